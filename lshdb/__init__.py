@@ -1,0 +1,45 @@
+"""An embedded, persistent similarity index: locality-sensitive hashing in one SQLite file."""
+
+from lshdb import tuning
+from lshdb.errors import (
+    BadStore,
+    Error,
+    InvalidType,
+    InvalidValue,
+    KeyNotFound,
+    ReadOnly,
+    SettingsMismatch,
+    StorageError,
+    StoreClosed,
+    StoreNotFound,
+    Timeout,
+)
+from lshdb.results import Document, Match, Stats, Verdict
+from lshdb.spaces import Sets, Space, Text
+from lshdb.store import Store, open
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BadStore",
+    "Document",
+    "Error",
+    "InvalidType",
+    "InvalidValue",
+    "KeyNotFound",
+    "Match",
+    "ReadOnly",
+    "Sets",
+    "SettingsMismatch",
+    "Space",
+    "Stats",
+    "StorageError",
+    "Store",
+    "StoreClosed",
+    "StoreNotFound",
+    "Text",
+    "Timeout",
+    "Verdict",
+    "open",
+    "tuning",
+]

@@ -1,0 +1,55 @@
+"""Small NumPy idioms for ragged data: rows of unequal length kept in one flat array."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+
+def offsets_of(lengths: ArrayLike) -> Array:
+    """Row boundaries: [2, 0, 3] -> [0, 2, 2, 5]."""
+    lengths = np.asarray(lengths, np.int64)
+    offsets = np.zeros(len(lengths) + 1, np.int64)
+    lengths.cumsum(out=offsets[1:])
+    return offsets
+
+
+def spans(starts: Array, lengths: Array) -> Array:
+    """Ranges laid end to end: starts [10, 3], lengths [2, 3] -> [10, 11, 3, 4, 5]."""
+    offsets = offsets_of(lengths)
+    positions: Array = np.arange(offsets[-1]) + (starts - offsets[:-1]).repeat(lengths)
+    return positions
+
+
+def firsts(ordered: Array) -> Array:
+    """A mask of the first element of each run of equal values."""
+    mask = np.empty(len(ordered), bool)
+    mask[:1] = True
+    np.not_equal(ordered[1:], ordered[:-1], out=mask[1:])
+    return mask
+
+
+def runs(ordered: Array) -> Array:
+    """The boundaries of the runs of equal values: [7, 7, 9] -> [0, 2, 3]."""
+    return np.append(np.flatnonzero(firsts(ordered)), len(ordered))
+
+
+def distinct(values: Array) -> Array:
+    """Sorted distinct integers; several times faster than `np.unique`, which hashes them."""
+    ordered = np.sort(values, axis=None)
+    unique: Array = ordered[firsts(ordered)]
+    return unique
+
+
+def blocks(sizes: Array, budget: int) -> Iterator[slice]:
+    """Consecutive slices whose sizes add up to at most `budget`, or that hold one row."""
+    offsets = offsets_of(sizes)
+    start = 0
+    while start < len(sizes):
+        stop = int(offsets.searchsorted(offsets[start] + budget, "right")) - 1
+        stop = max(stop, start + 1)
+        yield slice(start, stop)
+        start = stop

@@ -1,0 +1,59 @@
+"""Checks on numeric arguments, so that every call words its refusals alike."""
+
+import math
+import numbers
+import reprlib
+
+from lshdb.errors import InvalidType, InvalidValue
+
+
+def integer(name: str, value: object, low: int, high: int | None = None) -> int:
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise InvalidType(f"{name} must be an integer, not {reprlib.repr(value)}")
+    whole = int(value)
+    if whole < low or (high is not None and whole > high):
+        bounds = f"at least {low}" if high is None else f"from {low} to {high:,}"
+        raise InvalidValue(f"{name} must be {bounds}, not {whole}")
+    return whole
+
+
+def number(name: str, value: object) -> float:
+    """A finite real number."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InvalidType(f"{name} must be a number, not {reprlib.repr(value)}")
+    try:
+        real = float(value)
+    except OverflowError:
+        real = math.inf
+    if not math.isfinite(real):
+        raise InvalidValue(f"{name} must be finite, not {real}")
+    return real
+
+
+def non_negative(name: str, value: object) -> float:
+    real = number(name, value)
+    if real < 0:
+        raise InvalidValue(f"{name} must be at least 0, not {real}")
+    return real
+
+
+def fraction(name: str, value: object, *, zero: bool = True, one: bool = True) -> float:
+    """A number from 0 to 1; `zero` and `one` say whether the ends are allowed."""
+    real = number(name, value)
+    if not 0 <= real <= 1 or (real == 0 and not zero) or (real == 1 and not one):
+        low, high = "at least" if zero else "above", "at most" if one else "below"
+        raise InvalidValue(f"{name} must be {low} 0 and {high} 1, not {real}")
+    return real
+
+
+def flag(name: str, value: object) -> bool:
+    if value not in (True, False):
+        raise InvalidType(f"{name} must be True or False, not {reprlib.repr(value)}")
+    return bool(value)
+
+
+def choice(name: str, value: object, *options: str) -> str:
+    if not isinstance(value, str) or value not in options:
+        listed = ", ".join(map(repr, options))
+        raise InvalidValue(f"{name} must be one of {listed}, not {reprlib.repr(value)}")
+    return value

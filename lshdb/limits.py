@@ -1,0 +1,12 @@
+"""Sizes past which input is refused at once. docs/guarantees.md lists them for users."""
+
+CONTENT = 100_000_000  # characters of text, or of the JSON of a set or bag
+RECORD = 128_000_000  # characters of one record in a user's file
+KEY = 8_192  # characters
+META = 10_000_000  # characters of JSON
+META_DEPTH = 64
+SHINGLE = 256  # units
+DIM = 16_384
+BANDS = 1_024
+HASHES = 16_384  # bands × rows
+PLANE_VALUES = 2**25  # dim × bands × rows

@@ -1,0 +1,1 @@
+"""Spaces and storage put together: one file for each kind of question."""

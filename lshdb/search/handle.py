@@ -1,0 +1,82 @@
+"""An open store: its database, and the index that its present settings call for."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from lshdb.errors import BadStore, ReadOnly, SettingsMismatch
+from lshdb.search.index import BandIndex, Index
+from lshdb.settings import Request, Settings
+from lshdb.storage import documents, migration
+from lshdb.storage import settings as settings_table
+from lshdb.storage.connections import Connection
+from lshdb.storage.database import Database
+from lshdb.storage.documents import Row
+
+
+def make_index(settings: Settings) -> Index:
+    return BandIndex(settings)
+
+
+class Handle:
+    def __init__(self, database: Database, request: Request, *, create: bool) -> None:
+        self.database = database
+        self._current: tuple[object, Index] | None = None
+        with database.reading() as connection:
+            version = migration.version(connection, database.path)
+        if version < migration.latest():
+            self._upgrade(version, request, create)
+        request.check_against(self.index().settings)
+
+    def _upgrade(self, version: int, request: Request, create: bool) -> None:
+        database = self.database
+        if version == 0 and (database.readonly or not create):
+            raise BadStore(f"{database.path or 'the database'} is blank: no store was made in it")
+        if database.readonly:
+            raise ReadOnly(
+                f"{database.path} has the older format {version}; open it once with write "
+                "access, which upgrades it"
+            )
+        fresh = make_index(request.resolve()).settings if version == 0 else None
+        database.use_wal()
+        with database.writing() as connection:
+            version = migration.version(connection, database.path)  # another process may have won
+            if version < migration.latest():
+                migration.upgrade(connection)
+            if version == 0 and fresh:
+                settings_table.write(connection, fresh.to_rows())
+
+    def index_in(self, connection: Connection) -> Index:
+        """The index as this transaction sees it; any process may have retuned the store."""
+        generation, current = settings_table.generation(connection), self._current
+        if current is None or current[0] != generation:
+            index = make_index(Settings.from_rows(settings_table.read(connection)))
+            current = self._current = generation, index
+        return current[1]
+
+    def index(self) -> Index:
+        with self.database.reading() as connection:
+            return self.index_in(connection)
+
+    @contextmanager
+    def reading(self, index: Index) -> Iterator[Connection]:
+        """One step of a long call that began under `index`."""
+        with self.database.reading() as connection:
+            if self.index_in(connection).settings != index.settings:
+                raise SettingsMismatch("the store was retuned during this call; run it again")
+            yield connection
+
+    def pages(self, columns: str, index: Index | None = None) -> Iterator[list[Row]]:
+        """The documents present now, with no transaction open between pages."""
+        with self.database.reading() as connection:
+            after, last = 0, documents.last_id(connection)
+        while True:
+            with self.reading(index) if index else self.database.reading() as connection:
+                page = documents.page_after(connection, columns, after, last)
+            if not page:
+                return
+            yield page
+            after = page[-1][0]
+
+    def count(self) -> int:
+        with self.database.reading() as connection:
+            return documents.count(connection)

@@ -1,0 +1,175 @@
+"""Answering for one document at a time: through the buckets, or by a scan."""
+
+import json
+import logging
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lshdb.arrays import Array
+from lshdb.errors import KeyNotFound
+from lshdb.items import decode_meta
+from lshdb.results import Key, Match, Meta
+from lshdb.search.index import Index
+from lshdb.spaces.base import Stored
+from lshdb.spaces.features import Features
+from lshdb.storage import documents
+from lshdb.storage.connections import Connection
+from lshdb.storage.documents import Row
+
+log = logging.getLogger("lshdb")
+
+_SCAN_SCORES = 1 << 20  # computed at a time
+
+
+class Probe(NamedTuple):
+    """One document to look for."""
+
+    source: Any  # as `index.column` would hold it
+    signature: Array  # (1, width)
+    features: Features
+    own_id: int | None = None
+
+    @property
+    def empty(self) -> bool:
+        return not len(self.features.values)
+
+
+class Terms(NamedTuple):
+    """Which matches the caller wants. With no threshold, every document matches."""
+
+    threshold: float | None
+    limit: int | None = None
+    where: Meta | None = None
+
+
+def probe_of(index: Index, stored: Stored) -> Probe:
+    if not index.settings.keep_content:
+        return probes_of(index, [stored])[0]
+    features = index.space.features([stored])
+    return Probe(stored, index.family.sign(features), features)
+
+
+def probes_of(index: Index, stored: Sequence[Stored]) -> list[Probe]:
+    signed, features = index.sign_to_compare(stored)
+    sources = stored if index.settings.keep_content else signed.blobs()
+    return [
+        Probe(source, signed.signatures[row : row + 1], features.row(row))
+        for row, source in enumerate(sources)
+    ]
+
+
+def stored_probe(connection: Connection, index: Index, key: Key) -> Probe:
+    rows = list(documents.by_key(connection, f"id, {index.column}", [key]))
+    if not rows:
+        raise KeyNotFound(key)
+    doc_id, source = rows[0]
+    features = index.read([source])
+    keep_content = index.settings.keep_content
+    signature = index.family.sign(features) if keep_content else index.unpack([source])[1]
+    return Probe(source, signature, features, doc_id)
+
+
+def search(
+    connection: Connection, index: Index, probes: list[Probe], terms: Terms, exact: bool
+) -> list[list[Match]]:
+    assert terms.threshold is not None
+    if not exact and index.reaches(terms.threshold):
+        return [through_buckets(connection, index, probe, terms) for probe in probes]
+    if not exact:
+        log.warning(
+            "threshold %s is looser than the store's %s, so the query scans every document; "
+            "retune makes it fast",
+            terms.threshold,
+            index.settings.threshold,
+        )
+    return scan(connection, index, probes, terms)
+
+
+def candidate_ids(
+    connection: Connection, index: Index, probe: Probe, threshold: float
+) -> list[int]:
+    if probe.empty:
+        return []
+    ids = index.lookup(connection, probe.signature, threshold)
+    return ids if probe.own_id is None else [doc_id for doc_id in ids if doc_id != probe.own_id]
+
+
+def through_buckets(
+    connection: Connection, index: Index, probe: Probe, terms: Terms
+) -> list[Match]:
+    assert terms.threshold is not None
+    ids = candidate_ids(connection, index, probe, terms.threshold)
+    if not ids:
+        return []
+    ranking = Ranking(index, probe, terms)
+    rows = documents.by_id(connection, f"id, key, meta, {index.column}", ids)
+    for page in documents.in_pages(rows):
+        # An exact copy, the commonest candidate, needs no features.
+        ranking.take((row, index.measure.best) for row in page if row[3] == probe.source)
+        if others := [row for row in page if row[3] != probe.source]:
+            features = index.read([row[3] for row in others])
+            ranking.offer(others, index.measure.cross(probe.features, features)[0], features)
+    return ranking.matches()
+
+
+def scan(
+    connection: Connection, index: Index, probes: list[Probe], terms: Terms
+) -> list[list[Match]]:
+    """One pass over the store for all the probes."""
+    rankings = [Ranking(index, probe, terms) for probe in probes]
+    active = [ranking for ranking in rankings if not ranking.probe.empty]
+    step = _SCAN_SCORES // documents.PAGE_ROWS
+    groups = [active[start : start + step] for start in range(0, len(active), step)]
+    stacked = [Features.concatenate([r.probe.features for r in group]) for group in groups]
+    for page in documents.scan(connection, f"id, key, meta, {index.column}") if active else ():
+        features = index.read([row[3] for row in page])
+        for group, left in zip(groups, stacked, strict=True):
+            for ranking, scores in zip(group, index.measure.cross(left, features), strict=True):
+                ranking.offer(page, scores, features)
+    return [ranking.matches() for ranking in rankings]
+
+
+class Ranking:
+    """The best matches of one probe, from rows of (id, key, meta, …)."""
+
+    def __init__(self, index: Index, probe: Probe, terms: Terms) -> None:
+        self.probe, self._terms = probe, terms
+        self._measure, self._estimated = index.measure, not index.settings.keep_content
+        self._found: list[tuple[float, int, Key, float, str | None]] = []
+
+    def offer(self, page: list[Row], scores: Array, features: Features) -> None:
+        threshold, limit, where = self._terms
+        if threshold is None:
+            chosen = features.sizes.nonzero()[0]
+        else:
+            chosen = self._measure.meets(scores, threshold).nonzero()[0]
+        if limit is not None and where is None and len(chosen) > limit:
+            order = np.argsort(self._measure.cost(scores[chosen]), kind="stable")
+            chosen = chosen[order[: limit + 1]]  # one more, in case the probe itself is there
+        self.take(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True))
+
+    def take(self, scored: Iterable[tuple[Row, float]]) -> None:
+        _, limit, where = self._terms
+        for row, score in scored:
+            if row[0] != self.probe.own_id and (not where or _holds(where, row[2])):
+                self._found.append((self._measure.cost(score), row[0], row[1], score, row[2]))
+        if limit is not None:
+            self._found.sort()
+            del self._found[limit:]
+
+    def matches(self) -> list[Match]:
+        return [
+            Match(key, score, decode_meta(meta), self._estimated)
+            for _, _, key, score, meta in sorted(self._found)
+        ]
+
+
+def _holds(where: Meta, stored: str | None) -> bool:
+    meta = json.loads(stored or "{}")
+    return all(
+        # In Python True == 1; in JSON they differ.
+        name in meta and meta[name] == value and (type(meta[name]) is bool) == (type(value) is bool)
+        for name, value in where.items()
+    )

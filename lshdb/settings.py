@@ -1,0 +1,135 @@
+"""A store's settings: chosen once, kept in the file, and compared on every later open."""
+
+from __future__ import annotations
+
+import json
+import logging
+import reprlib
+import unicodedata
+from dataclasses import dataclass, fields
+from typing import Any
+
+from lshdb import checks, limits, tuning
+from lshdb.errors import BadStore, InvalidType, InvalidValue, SettingsMismatch
+from lshdb.spaces import Space, Text
+
+HASH_SCHEME = 1
+
+_ESTIMATE_HASHES = 128  # without content the signature is all there is to score by
+
+log = logging.getLogger("lshdb")
+
+
+@dataclass(frozen=True)
+class Settings:
+    space: Space
+    threshold: float
+    recall: float
+    bands: int
+    rows: int
+    seed: int
+    keep_content: bool
+    unicode_version: str = unicodedata.unidata_version
+
+    @property
+    def hashes(self) -> int:
+        return max(self.bands * self.rows, 0 if self.keep_content else _ESTIMATE_HASHES)
+
+    def recall_at(self, score: float) -> float:
+        collision = self.space.collision(score, self.threshold)
+        return tuning.candidate_probability(collision, self.bands, self.rows)
+
+    def to_rows(self) -> dict[str, Any]:
+        rows = {field.name: getattr(self, field.name) for field in fields(self)}
+        return rows | {"space": json.dumps(self.space.describe()), "hash_scheme": HASH_SCHEME}
+
+    @classmethod
+    def from_rows(cls, rows: dict[str, Any]) -> Settings:
+        try:
+            if rows["hash_scheme"] != HASH_SCHEME:
+                raise BadStore("the store uses a newer hash scheme; upgrade lshdb")
+            space = Space.from_description(json.loads(rows["space"]))
+            return cls(
+                space,
+                space.check_threshold(rows["threshold"]),
+                checks.fraction("recall", rows["recall"]),
+                checks.integer("bands", rows["bands"], 1, limits.BANDS),
+                checks.integer("rows", rows["rows"], 1, limits.HASHES),
+                checks.integer("seed", rows["seed"], 0),
+                checks.flag("keep_content", rows["keep_content"]),
+                rows["unicode_version"],
+            )
+        except (KeyError, TypeError, ValueError) as error:
+            raise BadStore(f"cannot read the store's settings: {error}") from error
+
+
+@dataclass
+class Request:
+    """What a caller asked for. None leaves the choice to the store."""
+
+    space: Space | None = None
+    threshold: float | None = None
+    recall: float | None = None
+    bands: int | None = None
+    rows: int | None = None
+    seed: int | None = None
+    keep_content: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.space is not None and not isinstance(self.space, Space):
+            raise InvalidType(
+                f"space must be a space such as lshdb.Text(), not {reprlib.repr(self.space)}"
+            )
+        if self.threshold is not None:
+            self.threshold = checks.number("threshold", self.threshold)
+        if self.recall is not None:
+            self.recall = checks.fraction("recall", self.recall, zero=False, one=False)
+        if self.bands is not None:
+            self.bands = checks.integer("bands", self.bands, 1, limits.BANDS)
+        if self.rows is not None:
+            self.rows = checks.integer("rows", self.rows, 1, limits.HASHES)
+        if self.seed is not None:
+            self.seed = checks.integer("seed", self.seed, 0, 2**63 - 1)
+        if self.keep_content is not None:
+            self.keep_content = checks.flag("keep_content", self.keep_content)
+
+    def resolve(self) -> Settings:
+        """The settings of a new store."""
+        space = self.space or Text()
+        threshold = space.default_threshold if self.threshold is None else self.threshold
+        if threshold is None:
+            raise InvalidValue(f"{space!r} needs a threshold: the largest distance that matches")
+        threshold = space.check_threshold(threshold)
+        bands, rows, recall = self._banding(space, threshold)
+        if bands * rows > limits.HASHES:
+            raise InvalidValue(f"bands × rows is {bands * rows:,}; the limit is {limits.HASHES:,}")
+        seed = 1 if self.seed is None else self.seed
+        return Settings(space, threshold, recall, bands, rows, seed, self.keep_content is not False)
+
+    def _banding(self, space: Space, threshold: float) -> tuple[int, int, float]:
+        recall = self.recall or tuning.DEFAULT_RECALL
+        if self.bands is None or self.rows is None:
+            chosen = tuning.choose(threshold, recall, space=space, bands=self.bands, rows=self.rows)
+            return *chosen, recall
+        collision = space.collision(threshold, threshold)
+        reached = tuning.candidate_probability(collision, self.bands, self.rows)
+        if reached < recall:
+            shortfall = (
+                f"{self.bands} bands of {self.rows} rows find a pair at threshold {threshold} "
+                f"with probability {reached:.3g}"
+            )
+            if self.recall is not None:
+                raise InvalidValue(f"{shortfall}, not recall={self.recall}")
+            log.warning(shortfall)
+        return self.bands, self.rows, min(recall, reached)
+
+    def check_against(self, settings: Settings) -> None:
+        for field in fields(self):
+            asked, stored = getattr(self, field.name), getattr(settings, field.name)
+            if asked is not None and asked != stored:
+                if field.name == "threshold":
+                    settings.space.check_threshold(asked)
+                raise SettingsMismatch(
+                    f"the store has {field.name}={stored!r}, not {asked!r}; leave the argument "
+                    "out, or change the store with retune"
+                )

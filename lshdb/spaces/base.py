@@ -1,0 +1,135 @@
+"""What a space must say: what content is, how it is scored, and how it is hashed."""
+
+from __future__ import annotations
+
+import dataclasses
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import Any, ClassVar, NamedTuple, TypeAlias
+
+import numpy as np
+
+from lshdb import checks
+from lshdb.arrays import Array
+from lshdb.errors import InvalidValue
+from lshdb.spaces.features import Features
+
+Stored: TypeAlias = str | bytes
+"""Content as the `documents` table holds it."""
+
+# A score on the threshold must meet it however either was rounded: 0.1 + 0.2 + 0.1 > 2 / 5.
+_SLACK = 1e-12
+
+
+class Measure(ABC):
+    """Turns stored values into features, and features into scores."""
+
+    is_distance: bool = False
+
+    @abstractmethod
+    def features(self, stored: Sequence[Any]) -> Features: ...
+
+    @abstractmethod
+    def paired(self, left: Features, i: Array, right: Features, j: Array) -> Array:
+        """The score of `left[i[n]]` and `right[j[n]]` for each n."""
+
+    def cross(self, left: Features, right: Features) -> Array:
+        """Every score, as (len(left), len(right)); equal to `paired`'s to the last bit."""
+        i, j = np.divmod(np.arange(len(left) * len(right)), len(right))
+        return self.paired(left, i, right, j).reshape(len(left), len(right))
+
+    @property
+    def best(self) -> float:
+        """The score of a document with itself."""
+        return 0.0 if self.is_distance else 1.0
+
+    def meets(self, scores: Any, threshold: float) -> Any:
+        if self.is_distance:
+            return scores <= threshold * (1 + _SLACK)
+        return scores >= threshold * (1 - _SLACK)
+
+    def cost(self, scores: Any) -> Any:
+        """Scores turned so that the best sorts first."""
+        return scores if self.is_distance else -scores
+
+
+class Family(ABC):
+    """`hashes` locality-sensitive functions, drawn from a seed."""
+
+    dtype: ClassVar[str]
+    """Of a signature's elements in the file."""
+
+    hashes: int
+
+    @abstractmethod
+    def sign(self, features: Features) -> Array:
+        """Signatures, one row a document. Those of empty documents mean nothing."""
+
+    def values(self, signatures: Array) -> Array:
+        """Signatures -> (documents, hashes)."""
+        return signatures
+
+    @abstractmethod
+    def estimate(self, agreement: Array) -> Array:
+        """The score at which this share of the hashes is expected to agree."""
+
+
+class Background(NamedTuple):
+    """The documents that a query should not meet, from which the tuner prices long bands."""
+
+    crowds: tuple[tuple[float, float], ...]
+    """(how many documents, their collision probability), in units of one bucket row's cost."""
+
+    unrelated: float = 0.0
+    """The collision probability of documents that have nothing in common."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Space(Measure):
+    """What content is and how it is compared. Only the constructors are public."""
+
+    default_threshold: ClassVar[float | None] = None
+    kinds: ClassVar[dict[str, type[Space]]] = {}
+
+    def __init_subclass__(cls, kind: str | None = None) -> None:
+        if kind:
+            Space.kinds[kind] = cls
+
+    @abstractmethod
+    def encode(self, content: Any) -> Stored:
+        """Validate content. Whatever passes here cannot fail later."""
+
+    @abstractmethod
+    def decode(self, stored: Any) -> Any: ...
+
+    @abstractmethod
+    def family(self, hashes: int, seed: int, threshold: float) -> Family: ...
+
+    @abstractmethod
+    def collision(self, score: float, threshold: float) -> float:
+        """The chance that one hash agrees at `score`, in a store made for `threshold`."""
+
+    @abstractmethod
+    def background(self, threshold: float) -> Background: ...
+
+    def check_threshold(self, threshold: object) -> float:
+        if self.is_distance:
+            return checks.non_negative("threshold", threshold)
+        return checks.fraction("threshold", threshold, zero=False)
+
+    def describe(self) -> dict[str, Any]:
+        kind = next(name for name, cls in Space.kinds.items() if isinstance(self, cls))
+        return {"kind": kind, **dataclasses.asdict(self)}
+
+    @staticmethod
+    def from_description(description: dict[str, Any]) -> Space:
+        options = dict(description)
+        kind = options.pop("kind")
+        if kind not in Space.kinds:
+            raise InvalidValue(f"this version of lshdb has no space called {kind!r}")
+        return Space.kinds[kind](**options)
+
+    def _set(self, **checked: object) -> None:
+        """Store validated options, as plain Python values, on the frozen instance."""
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)

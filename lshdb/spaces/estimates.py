@@ -1,0 +1,38 @@
+"""Scores from signatures alone, for stores that keep no content."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lshdb.arrays import Array
+from lshdb.spaces.base import Family, Measure
+from lshdb.spaces.features import Features
+
+_WORK = 1 << 20  # hashes compared at a time
+
+
+class Estimates(Measure):
+    """A document's features are its hash values; an empty document has none."""
+
+    def __init__(self, family: Family, is_distance: bool) -> None:
+        self._family = family
+        self.is_distance = is_distance
+
+    def features(self, stored: Sequence[bytes]) -> Features:
+        filled = np.array([len(blob) > 0 for blob in stored], bool)
+        values = np.frombuffer(b"".join(stored), self._family.dtype)
+        if len(values):
+            values = self._family.values(values.reshape(filled.sum(), -1)).reshape(-1)
+        return Features(values, np.append(0, filled.cumsum() * self._family.hashes))
+
+    def paired(self, left: Features, i: Array, right: Features, j: Array) -> Array:
+        hashes = self._family.hashes
+        ours, theirs = left.values.reshape(-1, hashes), right.values.reshape(-1, hashes)
+        agreement = np.zeros(len(i))
+        filled = np.flatnonzero((left.sizes[i] > 0) & (right.sizes[j] > 0))
+        step = max(_WORK // hashes, 1)
+        for low in range(0, len(filled), step):
+            part = filled[low : low + step]
+            same = ours[left.offsets[i[part]] // hashes] == theirs[right.offsets[j[part]] // hashes]
+            agreement[part] = same.mean(axis=1)
+        return self._family.estimate(agreement)

@@ -1,0 +1,94 @@
+"""The features of a batch of documents, in the one shape that every space shares."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+
+import mmh3
+import numpy as np
+
+from lshdb.arrays import Array, firsts, offsets_of, spans
+
+EMPTY_DIGEST = mmh3.mmh3_x64_128_digest(b"")
+
+
+@dataclass(slots=True)
+class Features:
+    """Document `i` owns `values[offsets[i]:offsets[i + 1]]`, and the same slice of `weights`.
+
+    The values are sorted distinct hashes for sets and bags, and coordinates for vectors.
+    """
+
+    values: Array
+    offsets: Array
+    weights: Array | None = None
+
+    @classmethod
+    def of_matrix(cls, matrix: Array) -> Features:
+        return cls(matrix.reshape(-1), np.arange(len(matrix) + 1) * matrix.shape[1])
+
+    @classmethod
+    def of_hashes(cls, hashes: Array, offsets: Array, *, counted: bool = False) -> Features:
+        """Sort each document's hashes in place and drop repeats, which `counted` makes weights."""
+        bounds = offsets.tolist()
+        for start, stop in pairwise(bounds):
+            hashes[start:stop].sort()
+        fresh = firsts(hashes)
+        if len(bounds) > 2:
+            fresh[offsets[offsets < len(hashes)]] = True
+        repeats = (~fresh).nonzero()[0]
+        counts = np.diff(fresh.nonzero()[0], append=len(hashes)).astype(float) if counted else None
+        if len(repeats):
+            hashes, offsets = hashes[fresh], offsets - repeats.searchsorted(offsets)
+        return cls(hashes, offsets, counts)
+
+    @classmethod
+    def concatenate(cls, parts: Sequence[Features]) -> Features:
+        if len(parts) == 1:
+            return parts[0]
+        weights = [part.weights for part in parts if part.weights is not None]
+        return cls(
+            np.concatenate([part.values for part in parts]),
+            offsets_of(np.concatenate([part.sizes for part in parts])),
+            np.concatenate(weights) if weights else None,
+        )
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def sizes(self) -> Array:
+        sizes: Array = self.offsets[1:] - self.offsets[:-1]
+        return sizes
+
+    @property
+    def owners(self) -> Array:
+        """The document of each value."""
+        return np.arange(len(self)).repeat(self.sizes)
+
+    @property
+    def matrix(self) -> Array:
+        """(documents, width), where all documents are equally long."""
+        return self.values.reshape(len(self), -1)
+
+    def row(self, row: int) -> Features:
+        start, stop = self.offsets[row : row + 2].tolist()
+        weights = None if self.weights is None else self.weights[start:stop]
+        return Features(self.values[start:stop], np.array([0, stop - start]), weights)
+
+    def take(self, rows: Array) -> Features:
+        starts = self.offsets[rows]
+        sizes = self.offsets[rows + 1] - starts
+        chosen = spans(starts, sizes)
+        weights = None if self.weights is None else self.weights[chosen]
+        return Features(self.values[chosen], offsets_of(sizes), weights)
+
+    def digests(self) -> list[bytes]:
+        """Sixteen bytes a document, equal where the features are."""
+        table = self.values.astype(self.values.dtype.newbyteorder("<"), copy=False)
+        if self.weights is not None:
+            table = np.column_stack([table, self.weights.astype("<f8").view("<u8")])
+        digest = mmh3.mmh3_x64_128_digest
+        return [digest(table[start:stop]) for start, stop in pairwise(self.offsets.tolist())]

@@ -1,0 +1,76 @@
+"""Sets of strings and integers, compared by Jaccard similarity."""
+
+import json
+import numbers
+import reprlib
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from itertools import chain
+from typing import Any
+
+from lshdb import limits
+from lshdb.arrays import Array, offsets_of
+from lshdb.errors import InvalidType, InvalidValue
+from lshdb.spaces.features import Features
+from lshdb.spaces.hashing import hash_each
+from lshdb.spaces.jaccard import Jaccard
+from lshdb.spaces.text import check_text
+
+_compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
+
+
+@dataclass(frozen=True)
+class Sets(Jaccard, kind="sets"):
+    """Any iterable of `str` or `int`. `1` and `"1"` are different items."""
+
+    def encode(self, content: Any) -> str:
+        if isinstance(content, str | bytes | bytearray):
+            raise InvalidType(
+                "content must be a collection of items, not a bare string; "
+                "split it, or use the Text space"
+            )
+        if isinstance(content, Mapping):
+            raise InvalidType("content must be a collection of items; for weights, use Bags")
+        try:
+            items = iter(content)
+        except TypeError:
+            raise InvalidType(
+                f"content must be an iterable of str or int, not {type(content).__name__}"
+            ) from None
+        return to_json(sort_items({check_item(item) for item in items}))
+
+    def decode(self, stored: Any) -> Any:
+        return set(json.loads(stored))
+
+    def features(self, stored: Sequence[str]) -> Features:
+        sets = json.loads(f"[{','.join(stored)}]")
+        hashes = hash_items(chain.from_iterable(sets))
+        return Features.of_hashes(hashes, offsets_of(list(map(len, sets))))
+
+
+def check_item(item: Any) -> str | int:
+    if type(item) is str or type(item) is int:
+        return item
+    if isinstance(item, str):
+        return str.__str__(item)
+    if isinstance(item, numbers.Integral) and not isinstance(item, bool):
+        return int(item)
+    raise InvalidType(f"an item must be a str or an int, not {reprlib.repr(item)}")
+
+
+def sort_items(items: Iterable[Any]) -> list[Any]:
+    """One order for equal sets, so that they are stored alike: integers, then strings."""
+    return sorted(items, key=lambda item: (type(item) is str, item))
+
+
+def to_json(value: object) -> str:
+    try:
+        text = _compact(value)
+    except ValueError:
+        raise InvalidValue("an integer item has too many digits") from None
+    return check_text("content", text, limits.CONTENT)
+
+
+def hash_items(items: Iterable[str | int]) -> Array:
+    # 0xFF starts no UTF-8 string, so an integer never hashes like a string.
+    return hash_each([i.encode() if isinstance(i, str) else b"\xff%d" % i for i in items])

@@ -1,0 +1,141 @@
+"""Text, compared by the Jaccard similarity of its shingles."""
+
+import re
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lshdb import checks, limits
+from lshdb.arrays import Array, offsets_of
+from lshdb.errors import InvalidType, InvalidValue
+from lshdb.spaces.features import Features
+from lshdb.spaces.hashing import mix, stream
+from lshdb.spaces.jaccard import Jaccard
+from lshdb.spaces.words import code_points, hash_words, normalise
+
+_PIECE = 1 << 20  # a longer text is read in pieces, to keep the temporary arrays small
+_SLAB = 1 << 15
+_BLANK = re.compile(r"[ \n]")
+_POSITION_WEIGHTS = list(stream(0, "shingle", limits.SHINGLE) | np.uint64(1))
+
+
+@dataclass(frozen=True)
+class Text(Jaccard, kind="text"):
+    """Shingles of `size` words, whitespace-separated tokens or characters."""
+
+    unit: str = "word"
+    size: int = 3
+    casefold: bool = True
+
+    def __post_init__(self) -> None:
+        self._set(
+            unit=checks.choice("unit", self.unit, "word", "token", "char"),
+            size=checks.integer("size", self.size, 1, limits.SHINGLE),
+            casefold=checks.flag("casefold", self.casefold),
+        )
+
+    def encode(self, content: Any) -> str:
+        if not isinstance(content, str):
+            raise InvalidType(f"content must be a str, not {type(content).__name__}")
+        return check_text("content", content, limits.CONTENT)
+
+    def decode(self, stored: Any) -> Any:
+        return stored
+
+    def features(self, stored: Sequence[str]) -> Features:
+        if max(map(len, stored), default=0) <= _PIECE:
+            features = self._shingle(*self._units(stored, self.unit))
+        else:
+            features = Features.concatenate([self._of_long(text) for text in stored])
+        if self.unit == "word" and not features.sizes.all():
+            return self._with_tokens_for_the_wordless(features, stored)
+        return features
+
+    def _units(self, texts: Sequence[str], unit: str) -> tuple[Array, Array]:
+        """Texts -> (a non-zero number for each word or character, each text's offset)."""
+        texts = [normalise(text, self.casefold) for text in texts]
+        if unit != "char":
+            return hash_words(texts, tokens=unit == "token")
+        texts = [" ".join(text.split()) for text in texts]
+        return code_points("".join(texts)) + 1, offsets_of(list(map(len, texts)))
+
+    def _of_long(self, text: str) -> Features:
+        parts: list[Array] = []
+        for piece in _pieces(text):
+            units, _ = self._units([piece], self.unit)
+            if self.unit == "char" and parts and len(units):
+                parts.append(np.array([ord(" ") + 1], np.uint8))
+            if len(units):
+                parts.append(units)
+        units = np.concatenate(parts) if parts else np.zeros(0, np.uint64)
+        parts.clear()
+        return self._shingle(units, np.array([0, len(units)]))
+
+    def _with_tokens_for_the_wordless(self, features: Features, texts: Sequence[str]) -> Features:
+        wordless = np.flatnonzero(features.sizes == 0)
+        tokens = self._shingle(*self._units([texts[row] for row in wordless], "token"))
+        if not len(tokens.values):
+            return features
+        order = np.arange(len(features))
+        order[wordless] = len(features) + np.arange(len(wordless))
+        return Features.concatenate([features, tokens]).take(order)
+
+    def _shingle(self, units: Array, offsets: Array) -> Features:
+        return Features.of_hashes(*_shingles(units, offsets, self.size))
+
+
+def check_text(name: str, text: str, limit: int) -> str:
+    """Refuse a string that is too long, or that UTF-8, and so SQLite, cannot hold."""
+    if len(text) > limit:
+        raise InvalidValue(f"{name} has {len(text):,} characters; the limit is {limit:,}")
+    if not text.isascii():
+        try:
+            text.encode()
+        except UnicodeEncodeError as error:
+            code = ord(text[error.start])
+            raise InvalidValue(f"{name} holds a lone surrogate, U+{code:04X}") from None
+    return text if type(text) is str else str.__str__(text)
+
+
+def _pieces(text: str) -> Iterator[str]:
+    """Cut at blanks, across which neither words nor normalisation reach."""
+    start = 0
+    while start < len(text):
+        blank = _BLANK.search(text, start + _PIECE)
+        stop = blank.start() if blank else len(text)
+        yield text[start:stop]
+        start = stop
+
+
+def _roll(units: Array, size: int) -> Array:
+    """The hash of each window of `size` units: `mix(Σ unit[k] · weight[k])`."""
+    hashes = np.empty(max(len(units) - size + 1, 0), np.uint64)
+    for low in range(0, len(hashes), _SLAB):
+        out = hashes[low : low + _SLAB]
+        window = units[low : low + len(out) + size - 1].astype(np.uint64, copy=False)
+        np.multiply(window[: len(out)], _POSITION_WEIGHTS[0], out=out)
+        for position in range(1, size):
+            out += window[position : position + len(out)] * _POSITION_WEIGHTS[position]
+        mix(out)
+    return hashes
+
+
+def _shingles(units: Array, offsets: Array, size: int) -> tuple[Array, Array]:
+    """Units and offsets -> shingle hashes and offsets."""
+    if len(offsets) == 2 and len(units) >= size:
+        return _roll(units, size), np.array([0, len(units) - size + 1])
+    lengths = np.diff(offsets)
+    missing = np.where(lengths > 0, np.maximum(size - lengths, 0), 0)
+    if missing.any():  # pad a short text with zeros to one whole shingle
+        units = np.insert(units, offsets[1:].repeat(missing), 0)
+        lengths = lengths + missing
+        offsets = offsets_of(lengths)
+    hashes = _roll(units, size)
+    counts = np.maximum(lengths - size + 1, 0)
+    # Windows that straddle two texts are dropped.
+    wanted = np.tile([True, False], len(counts)).repeat(
+        np.stack([counts, lengths - counts], 1).flat
+    )
+    return hashes[wanted[: len(hashes)]], offsets_of(counts)

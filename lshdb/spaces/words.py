@@ -1,0 +1,118 @@
+"""Finding and hashing the words of many texts at once, without a Python string per word."""
+
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+from lshdb.arrays import Array, distinct, offsets_of
+from lshdb.spaces.hashing import hash_spans
+
+# Classes of character. A SOLO character is a word by itself.
+_UNKNOWN, SPACE, OTHER, LETTER, SOLO = range(5)
+
+_UNSPACED = (
+    (0x0E00, 0x0EFF),  # Thai, Lao
+    (0x1000, 0x109F),  # Myanmar
+    (0x1780, 0x17FF),  # Khmer
+    (0x1950, 0x19DF),  # Tai Le, New Tai Lue
+    (0x1A20, 0x1AAF),  # Tai Tham
+    (0x1B00, 0x1B7F),  # Balinese
+    (0x2E80, 0x312F),  # radicals, iteration marks, kana, Bopomofo
+    (0x31A0, 0x31FF),  # Bopomofo and katakana extensions
+    (0x3400, 0xA48F),  # Han, Yi
+    (0xA980, 0xA9FF),  # Javanese, Myanmar extended B
+    (0xAA60, 0xAADF),  # Myanmar extended A, Tai Viet
+    (0xF900, 0xFAFF),  # Han compatibility
+    (0x17000, 0x18D7F),  # Tangut, Khitan
+    (0x1AFF0, 0x1B2FF),  # kana supplements, Nüshu
+    (0x20000, 0x3FFFF),  # Han extensions
+)
+_NOT_WORDS = (
+    (0x2190, 0x2BFF),  # arrows and symbols
+    (0xFE00, 0xFE0F),  # variation selectors: marks, but they would make all emoji one word
+    (0x1F000, 0x1FBFF),  # emoji
+    (0xE0000, 0xE0FFF),  # tags, more variation selectors
+)
+_PADDING = " " * 8
+
+_classes = np.zeros(0x110000, np.uint8)  # filled as characters are met
+
+
+def normalise(text: str, casefold: bool) -> str:
+    if text.isascii():
+        return text.lower() if casefold else text
+    text = unicodedata.normalize("NFKC", text)
+    return text.casefold() if casefold else text
+
+
+def classify(code: int) -> int:
+    """An unassigned code point counts as what its block will hold, so newer Pythons agree."""
+    character = chr(code)
+    if character.isspace():
+        return SPACE
+    category = unicodedata.category(character)
+    if (category[0] not in "LMN" and category != "Cn") or _within(code, _NOT_WORDS):
+        return OTHER
+    return SOLO if _within(code, _UNSPACED) else LETTER
+
+
+def _within(code: int, ranges: Sequence[tuple[int, int]]) -> bool:
+    return any(low <= code <= high for low, high in ranges)
+
+
+_ASCII_CLASSES = bytes(map(classify, range(128))).ljust(256, b"\0")
+
+
+def code_points(text: str) -> Array:
+    if text.isascii():
+        return np.frombuffer(text.encode(), np.uint8)
+    return np.frombuffer(text.encode("utf-32-le"), "<u4")
+
+
+def _classes_of(text: str) -> Array:
+    if text.isascii():
+        return np.frombuffer(text.encode().translate(_ASCII_CLASSES), np.uint8)
+    codes = code_points(text)
+    classes: Array = _classes.take(codes)
+    if not classes.all():
+        new = distinct(codes[classes == _UNKNOWN])
+        _classes[new] = list(map(classify, new.tolist()))
+        classes = _classes.take(codes)
+    return classes
+
+
+def _bounds(text: str, tokens: bool) -> tuple[Array, Array]:
+    """Where words start and end, in characters. `text` begins and ends with a space."""
+    classes = _classes_of(text)
+    inside = classes > (SPACE if tokens else OTHER)
+    if tokens or text.isascii():
+        edges = (inside[1:] != inside[:-1]).nonzero()[0]
+        edges += 1
+        return edges[::2], edges[1::2]
+    cut = (classes[1:] != LETTER) | (classes[:-1] != LETTER)
+    return (cut & inside[1:]).nonzero()[0] + 1, (cut & inside[:-1]).nonzero()[0] + 1
+
+
+def _find(texts: Sequence[str], tokens: bool) -> tuple[str, Array, Array, Array]:
+    joined = " ".join(["", *texts, _PADDING])
+    starts, ends = _bounds(joined, tokens)
+    if len(texts) == 1:
+        return joined, starts, ends, np.array([0, len(starts)])
+    return joined, starts, ends, starts.searchsorted(offsets_of([len(t) + 1 for t in texts]))
+
+
+def hash_words(texts: Sequence[str], tokens: bool) -> tuple[Array, Array]:
+    """Normalised texts -> (the hash of each word's UTF-8, each text's offset among them)."""
+    joined, starts, ends, offsets = _find(texts, tokens)
+    data = joined.encode()
+    if len(data) != len(joined):
+        byte_of = (np.frombuffer(data, np.int8) >= -64).nonzero()[0]  # skips 0b10xxxxxx
+        starts, ends = byte_of[starts], byte_of[ends]
+    return hash_spans(data, starts, ends), offsets
+
+
+def split_words(text: str) -> list[str]:
+    """The words of one normalised text, for callers that must show them."""
+    joined, starts, ends, _ = _find([text], tokens=False)
+    return [joined[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]

@@ -1,0 +1,1 @@
+"""The SQLite file. All the SQL is here, and none of it knows a metric."""

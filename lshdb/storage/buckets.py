@@ -1,0 +1,61 @@
+"""The `buckets` table. Writes and probes go band by band in sorted order, as the tree lies."""
+
+from functools import cache
+from itertools import chain
+
+import numpy as np
+
+from lshdb.arrays import Array
+from lshdb.storage.connections import Connection
+from lshdb.storage.statements import insert_flat, run_in
+
+_TERMS = 256  # under SQLite's limit of 500 terms in a compound SELECT
+_FEW = 16
+
+
+def insert(connection: Connection, ids: Array, keys: Array) -> None:
+    """`keys` is (documents, bands)."""
+    head = "INSERT OR IGNORE INTO buckets"
+    if len(ids) < _FEW:
+        insert_flat(connection, head, "(?,?,?)", _triples(ids, keys).reshape(-1).tolist())
+        return
+    for band, column in enumerate(keys.T):
+        order = column.argsort()
+        values = np.column_stack([column[order], ids[order]]).reshape(-1).tolist()
+        insert_flat(connection, head, f"({band},?,?)", values)
+
+
+def delete(connection: Connection, ids: Array, keys: Array) -> None:
+    for band, column in enumerate(keys.T):
+        order = column.argsort()
+        connection.executemany(
+            "DELETE FROM buckets WHERE band = ? AND bucket = ? AND doc_id = ?",
+            zip([band] * len(ids), column[order].tolist(), ids[order].tolist(), strict=True),
+        )
+
+
+def _triples(ids: Array, keys: Array) -> Array:
+    bands = np.arange(keys.shape[1])
+    return np.stack(np.broadcast_arrays(bands, keys, ids[:, None]), axis=-1)
+
+
+@cache
+def _lookup_sql(first: int, count: int) -> str:
+    term = "SELECT doc_id FROM buckets WHERE band = {} AND bucket = ?"
+    return " UNION ALL ".join(term.format(band) for band in range(first, first + count))
+
+
+def lookup(connection: Connection, keys: list[int]) -> list[int]:
+    """The sorted ids in one document's buckets, given its key in each band."""
+    found: set[int] = set()
+    for first in range(0, len(keys), _TERMS):
+        chunk = keys[first : first + _TERMS]
+        found.update(chain.from_iterable(connection.execute(_lookup_sql(first, len(chunk)), chunk)))
+    return sorted(found)
+
+
+def members(connection: Connection, band: int, keys: list[int], below: int) -> Array:
+    """(rows, 2) of bucket and id: what these buckets of one band hold, among ids under `below`."""
+    sql = "SELECT bucket, doc_id FROM buckets WHERE band = ? AND doc_id < ? AND bucket IN ({})"
+    rows = chain.from_iterable(run_in(connection, sql, keys, band, below))
+    return np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, 2)

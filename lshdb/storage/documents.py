@@ -1,0 +1,111 @@
+"""The `documents` and `signatures` tables."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from datetime import UTC, datetime
+from itertools import chain
+from typing import Any
+
+from lshdb.results import Key
+from lshdb.storage.connections import Connection
+from lshdb.storage.statements import delete_in, insert_flat, interleave, run_in, select_in
+
+PAGE_ROWS = 4_096
+PAGE_BYTES = 4 << 20
+
+Row = tuple[Any, ...]
+
+
+def _select(columns: str) -> str:
+    """`columns` is always the program's text, never a user's."""
+    join = " LEFT JOIN signatures ON doc_id = id" if "signature" in columns else ""
+    return f"SELECT {columns} FROM documents{join}"
+
+
+def by_key(connection: Connection, columns: str, keys: Sequence[Key]) -> Iterator[Row]:
+    return chain.from_iterable(run_in(connection, _select(columns) + " WHERE key IN ({})", keys))
+
+
+def by_id(connection: Connection, columns: str, ids: Sequence[int]) -> Iterator[Row]:
+    """In order of id, if `ids` is. Ids that are gone are skipped."""
+    sql = _select(columns) + " WHERE id IN ({}) ORDER BY id"
+    return chain.from_iterable(run_in(connection, sql, ids))
+
+
+def keys_of(connection: Connection, ids: Sequence[int]) -> dict[int, Key]:
+    return dict(select_in(connection, "SELECT id, key FROM documents WHERE id IN ({})", ids))
+
+
+def in_pages(rows: Iterable[Row]) -> Iterator[list[Row]]:
+    """Pages bounded in rows and in the bytes of the last column, which is the bulky one."""
+    page: list[Row] = []
+    room = PAGE_BYTES
+    for row in rows:
+        page.append(row)
+        room -= row[-1].__sizeof__()
+        if room <= 0 or len(page) == PAGE_ROWS:
+            yield page
+            page, room = [], PAGE_BYTES
+    if page:
+        yield page
+
+
+def page_after(connection: Connection, columns: str, after: int, last: int) -> list[Row]:
+    """The next page of ids in (after, last]. `columns` starts with `id`."""
+    cursor = connection.execute(
+        _select(columns) + " WHERE id > ? AND id <= ? ORDER BY id", (after, last)
+    )
+    try:
+        return next(in_pages(cursor), [])
+    finally:
+        cursor.close()
+
+
+def scan(connection: Connection, columns: str) -> Iterator[list[Row]]:
+    """Every document, page by page, within one transaction."""
+    after, last = 0, last_id(connection)
+    while page := page_after(connection, columns, after, last):
+        yield page
+        after = page[-1][0]
+
+
+def count(connection: Connection) -> int:
+    return int(connection.execute("SELECT count(*) FROM documents").fetchone()[0])
+
+
+def last_id(connection: Connection) -> int:
+    """The highest id ever given out."""
+    sql = """SELECT max(coalesce((SELECT seq FROM sqlite_sequence WHERE name = 'documents'), 0),
+                        coalesce((SELECT max(id) FROM documents), 0))"""
+    return int(connection.execute(sql).fetchone()[0])
+
+
+def keys_older_than(connection: Connection, moment: float, limit: int) -> list[Key]:
+    sql = "SELECT key FROM documents WHERE added_at < ? LIMIT ?"
+    return [key for (key,) in connection.execute(sql, (moment, limit))]
+
+
+def insert(
+    connection: Connection,
+    ids: list[int],
+    keys: Iterable[Key],
+    digests: Iterable[bytes],
+    metas: Iterable[str | None],
+    contents: Iterable[Any],
+    added_at: Iterable[float] | None = None,
+) -> None:
+    # Whole microseconds, so that the time survives the trip through a datetime.
+    added_at = added_at or [datetime.now(UTC).timestamp()] * len(ids)
+    values = interleave(ids, keys, digests, added_at, metas, contents, count=len(ids))
+    # OR FAIL spares SQLite a statement journal; the transaction is rolled back anyway.
+    head = "INSERT OR FAIL INTO documents (id, key, digest, added_at, meta, content)"
+    insert_flat(connection, head, "(?,?,?,?,?,?)", values)
+
+
+def put_signatures(connection: Connection, ids: list[int], blobs: Iterable[bytes]) -> None:
+    values = interleave(ids, blobs, count=len(ids))
+    insert_flat(connection, "INSERT OR REPLACE INTO signatures", "(?,?)", values)
+
+
+def delete(connection: Connection, ids: Sequence[int]) -> None:
+    delete_in(connection, "documents", "id", ids)
+    delete_in(connection, "signatures", "doc_id", ids)

@@ -1,0 +1,71 @@
+"""Recognising a file, and bringing it to the current format."""
+
+import os
+import threading
+from pathlib import Path
+
+from sqlalchemy.exc import DBAPIError
+
+from lshdb.errors import BadStore
+from lshdb.storage.connections import Connection
+from lshdb.storage.schema import APPLICATION_ID
+
+_PACKAGE = Path(__file__).parents[1]
+# The wheel carries the top-level migrations/ inside the package; a checkout has it alongside.
+LOCATION = _PACKAGE / "_migrations"
+if not LOCATION.is_dir():
+    LOCATION = _PACKAGE.parent / "migrations"
+
+_alembic = threading.Lock()  # its context is global to the process
+
+
+def latest() -> int:
+    """The current format, read off the revisions' file names to spare importing Alembic."""
+    names = os.listdir(LOCATION / "versions")
+    return max(int(name[:4]) for name in names if name[:4].isdigit())
+
+
+def version(connection: Connection, path: Path | None) -> int:
+    """The file's format, 0 if it is blank. Refuses what we must not touch."""
+    application, found, objects, pages, page_size = connection.execute(
+        """SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master),
+                  page_count, page_size
+        FROM pragma_application_id, pragma_user_version, pragma_page_count, pragma_page_size"""
+    ).fetchone()
+    # SQLite overlooks a partial last page, and takes a one-byte file for an empty one.
+    ragged = path is not None and path.stat().st_size % page_size and not _has_log(path)
+    if ragged and not pages:
+        raise BadStore(f"{path} is not an lshdb store, nor any SQLite database")
+    if application != APPLICATION_ID and (application or found or objects):
+        raise BadStore(f"{path} is another program's database, not an lshdb store")
+    if ragged:
+        raise BadStore(f"{path} is damaged or cut short; restore it from a backup")
+    if found > latest():
+        raise BadStore(
+            f"{path} has format {found}, newer than this lshdb's {latest()}; upgrade lshdb"
+        )
+    return int(found)
+
+
+def _has_log(path: Path) -> bool:
+    """Whether the file may be in mid-checkpoint, with its missing pages in the log."""
+    try:
+        return os.path.getsize(f"{path}-wal") > 0
+    except OSError:
+        return False
+
+
+def upgrade(connection: Connection) -> None:
+    """Run the missing revisions inside the caller's write transaction."""
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection.core})
+    config.set_main_option("script_location", str(LOCATION).replace("%", "%%"))
+    with _alembic, connection.core.begin():
+        try:
+            command.upgrade(config, "head")
+        except DBAPIError as error:
+            raise error.orig or error from None
+    connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+    connection.execute(f"PRAGMA user_version = {latest()}")

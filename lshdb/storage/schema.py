@@ -1,0 +1,81 @@
+"""The tables of the current format. The revisions in migrations/ must arrive at exactly these."""
+
+from typing import Any
+
+from sqlalchemy import REAL, Column, Index, Integer, LargeBinary, MetaData, Table, Text
+from sqlalchemy.types import UserDefinedType
+
+APPLICATION_ID = int.from_bytes(b"LSHD")
+VIEWS = ("bucket_sizes", "candidate_pairs")
+
+
+class AsGiven(UserDefinedType[Any]):
+    """No declared type, so SQLite converts nothing: 7 and '7' stay different."""
+
+    cache_ok = True
+
+    def get_col_spec(self, **_: Any) -> str:
+        return ""
+
+
+metadata = MetaData()
+
+settings = Table(
+    "settings",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("value", AsGiven),
+    sqlite_with_rowid=False,
+)
+
+# Ids are never reused, so rows left behind by a plain-SQL delete cannot pass to a new document.
+# `content` is last so that reading the other columns never walks its overflow pages.
+documents = Table(
+    "documents",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("key", AsGiven, nullable=False),
+    Column("digest", LargeBinary),
+    Column("added_at", REAL, nullable=False),
+    Column("meta", Text),
+    Column("content", AsGiven),
+    Index("documents_by_key", "key", unique=True),
+    Index("documents_by_age", "added_at"),
+    sqlite_autoincrement=True,
+)
+
+signatures = Table(
+    "signatures",
+    metadata,
+    Column("doc_id", Integer, primary_key=True),
+    Column("signature", LargeBinary, nullable=False),
+)
+
+buckets = Table(
+    "buckets",
+    metadata,
+    Column("band", Integer, primary_key=True),
+    Column("bucket", Integer, primary_key=True),
+    Column("doc_id", Integer, primary_key=True),
+    sqlite_with_rowid=False,
+)
+
+duplicates = Table(
+    "duplicates",
+    metadata,
+    Column("key", AsGiven, primary_key=True),
+    Column("fingerprint", Integer, primary_key=True),
+    Column("duplicate_of", AsGiven, nullable=False),
+    Column("score", REAL, nullable=False),
+    Column("stale", Integer, nullable=False, server_default="0"),
+    Index("duplicates_by_original", "duplicate_of"),
+    sqlite_with_rowid=False,
+)
+
+superseded = Table(
+    "superseded",
+    metadata,
+    Column("key", AsGiven, primary_key=True),
+    Column("fingerprint", Integer, primary_key=True),
+    sqlite_with_rowid=False,
+)

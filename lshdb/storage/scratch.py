@@ -1,0 +1,83 @@
+"""Working data that may outgrow memory, in temporary databases that vanish when closed."""
+
+import sqlite3
+import weakref
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+
+from lshdb.errors import StorageError
+from lshdb.storage.statements import insert_flat, interleave, select_in
+
+_IN_MEMORY = 50_000
+
+
+class Scratch:
+    def __init__(self, *definitions: str) -> None:
+        self._connection = sqlite3.connect("", isolation_level=None, check_same_thread=False)
+        weakref.finalize(self, self._connection.close)
+        with self._use() as connection:
+            for statement in ("PRAGMA journal_mode = OFF", "PRAGMA cache_size = -8000", "BEGIN"):
+                connection.execute(statement)
+            for statement in definitions:
+                connection.execute(statement)
+
+    @contextmanager
+    def _use(self) -> Iterator[sqlite3.Connection]:
+        try:
+            yield self._connection
+        except sqlite3.Error as error:
+            raise StorageError(f"cannot use the temporary folder: {error}") from error
+
+
+class _Numbers(Scratch):
+    def __init__(self) -> None:
+        super().__init__("CREATE TABLE numbers (name INTEGER PRIMARY KEY, value)")
+
+    def get(self, names: Sequence[int]) -> dict[int, int]:
+        with self._use() as connection:
+            sql = "SELECT name, value FROM numbers WHERE name IN ({})"
+            return dict(select_in(connection, sql, sorted(names)))
+
+    def put(self, entries: dict[int, int]) -> None:
+        names = sorted(entries)
+        values = interleave(names, map(entries.get, names), count=len(names))
+        with self._use() as connection:
+            insert_flat(connection, "INSERT OR REPLACE INTO numbers", "(?,?)", values)
+
+
+class Ledger:
+    """A mapping between 64-bit integers that moves to disk as it grows."""
+
+    def __init__(self) -> None:
+        self._recent: dict[int, int] = {}
+        self._older: _Numbers | None = None
+
+    def get_many(self, names: Sequence[int]) -> dict[int, int]:
+        found = self._older.get(names) if self._older else {}
+        return found | {name: self._recent[name] for name in names if name in self._recent}
+
+    def update(self, entries: dict[int, int]) -> None:
+        self._recent |= entries
+        if len(self._recent) > _IN_MEMORY:
+            self._older = self._older or _Numbers()
+            self._older.put(self._recent)
+            self._recent = {}
+
+
+class Groups(Scratch):
+    """Rows of (line, key, item, raw), given back with each key's rows together."""
+
+    def __init__(self) -> None:
+        super().__init__("CREATE TABLE rows (line INTEGER PRIMARY KEY, key, item, raw)")
+
+    def add(self, rows: Iterable[tuple[int, str, str, str]]) -> None:
+        with self._use() as connection:
+            connection.executemany("INSERT INTO rows VALUES (?, ?, ?, ?)", rows)
+
+    def by_first_appearance(self) -> Iterator[tuple[int, str, str, str]]:
+        with self._use() as connection:
+            yield from connection.execute(
+                """SELECT line, key, item, raw
+                FROM rows JOIN (SELECT key, min(line) AS first FROM rows GROUP BY key) USING (key)
+                ORDER BY first, line"""
+            )

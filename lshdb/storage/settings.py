@@ -1,0 +1,21 @@
+"""The `settings` table."""
+
+import os
+from typing import Any
+
+from lshdb.storage.connections import Connection
+
+
+def read(connection: Connection) -> dict[str, Any]:
+    return dict(connection.execute("SELECT name, value FROM settings"))
+
+
+def write(connection: Connection, values: dict[str, Any]) -> None:
+    # Random, not counted: a change that is rolled back must not share a generation with the next.
+    values = values | {"generation": os.urandom(8).hex()}
+    connection.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", values.items())
+
+
+def generation(connection: Connection) -> object:
+    """Changes whenever the settings do."""
+    return connection.execute("SELECT value FROM settings WHERE name = 'generation'").fetchall()

@@ -1,0 +1,62 @@
+"""Many values a statement, within the bound-variable limit of every SQLite build."""
+
+import sqlite3
+from collections.abc import Iterable, Iterator, Sequence
+from functools import cache
+from typing import Any
+
+VARIABLES = 960  # under 999, the limit before SQLite 3.32
+
+
+@cache
+def _marks(count: int, group: str = "?") -> str:
+    return ",".join([group] * count)
+
+
+def run_in(
+    connection: sqlite3.Connection, sql: str, values: Sequence[Any], *before: Any
+) -> Iterator[sqlite3.Cursor]:
+    """Run `sql`, whose last variables are an `IN ({})`, over all the values."""
+    for start in range(0, len(values), VARIABLES):
+        chunk = values[start : start + VARIABLES]
+        # Only powers of two and full chunks, or every length would be a statement to compile.
+        count = min(1 << (len(chunk) - 1).bit_length(), VARIABLES)
+        padding = [chunk[-1]] * (count - len(chunk))
+        yield connection.execute(sql.format(_marks(count)), [*before, *chunk, *padding])
+
+
+def select_in(
+    connection: sqlite3.Connection, sql: str, values: Sequence[Any], *before: Any
+) -> list[Any]:
+    rows: list[Any] = []
+    for cursor in run_in(connection, sql, values, *before):
+        rows += cursor.fetchall()
+    return rows
+
+
+def delete_in(
+    connection: sqlite3.Connection, table: str, column: str, values: Sequence[Any]
+) -> None:
+    select_in(connection, f"DELETE FROM {table} WHERE {column} IN ({{}})", values)
+
+
+def insert_flat(connection: sqlite3.Connection, head: str, row: str, values: list[Any]) -> None:
+    """Run `head VALUES row, row, …` over values laid out row after row."""
+    width = row.count("?")
+    step = VARIABLES // width * width
+    whole = len(values) - len(values) % step
+    if whole:
+        connection.executemany(
+            f"{head} VALUES {_marks(step // width, row)}",
+            (values[start : start + step] for start in range(0, whole, step)),
+        )
+    rest = iter(values[whole:])
+    connection.executemany(f"{head} VALUES {row}", zip(*[rest] * width, strict=True))
+
+
+def interleave(*columns: Iterable[Any], count: int) -> list[Any]:
+    """Columns of `count` values -> one list, row after row."""
+    flat: list[Any] = [None] * (count * len(columns))
+    for position, column in enumerate(columns):
+        flat[position :: len(columns)] = column
+    return flat

@@ -1,0 +1,56 @@
+"""What dedupe remembers: `duplicates` it dropped, and kept versions since `superseded`."""
+
+from collections.abc import Iterable, Sequence
+
+from lshdb.results import Key
+from lshdb.storage.connections import Connection
+from lshdb.storage.statements import delete_in, select_in
+
+Version = tuple[Key, int]
+"""A key and the fingerprint of a content."""
+
+
+def _any(connection: Connection, table: str) -> bool:
+    """One seek, which spares a seek per key while the table is empty."""
+    return connection.execute(f"SELECT min(key) FROM {table}").fetchone()[0] is not None
+
+
+def dropped(connection: Connection, keys: Sequence[Key]) -> dict[Version, tuple[Key, float]]:
+    """The verdicts on these keys that still stand."""
+    sql = """SELECT d.key, fingerprint, duplicate_of, score
+        FROM duplicates AS d CROSS JOIN documents ON documents.key = duplicate_of
+        WHERE NOT stale AND d.key IN ({})"""
+    rows = select_in(connection, sql, keys) if _any(connection, "duplicates") else []
+    return {(key, fingerprint): (original, score) for key, fingerprint, original, score in rows}
+
+
+def superseded(connection: Connection, keys: Sequence[Key]) -> set[Version]:
+    sql = "SELECT key, fingerprint FROM superseded WHERE key IN ({})"
+    return set(select_in(connection, sql, keys)) if _any(connection, "superseded") else set()
+
+
+def record(
+    connection: Connection,
+    *,
+    kept: Iterable[Version],
+    replaced: Iterable[Version],
+    drops: Iterable[tuple[Key, int, Key, float]],
+) -> None:
+    if _any(connection, "duplicates"):
+        connection.executemany("DELETE FROM duplicates WHERE key = ? AND fingerprint = ?", kept)
+    connection.executemany("INSERT OR IGNORE INTO superseded VALUES (?, ?)", replaced)
+    connection.executemany("INSERT OR REPLACE INTO duplicates VALUES (?, ?, ?, ?, 0)", drops)
+
+
+def forget_about(connection: Connection, keys: Sequence[Key]) -> None:
+    for table in ("duplicates", "superseded"):
+        if _any(connection, table):
+            delete_in(connection, table, "key", keys)
+
+
+def forget_pointing_to(connection: Connection, keys: Sequence[Key]) -> None:
+    delete_in(connection, "duplicates", "duplicate_of", keys)
+
+
+def count(connection: Connection) -> int:
+    return int(connection.execute("SELECT count(*) FROM duplicates").fetchone()[0])

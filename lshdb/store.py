@@ -1,0 +1,264 @@
+"""The facade: it checks arguments and hands the work to `search`."""
+
+from __future__ import annotations
+
+import json
+import os
+from collections.abc import Iterable, Iterator, Mapping, Sized
+from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
+from itertools import islice
+from pathlib import Path
+from typing import Any, Self, TypeAlias
+
+from lshdb import checks, opening
+from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
+from lshdb.items import check_key, decode_meta, encode_meta, iterate, read_items
+from lshdb.results import Document, Key, Match, Meta, Progress, Stats, Verdict
+from lshdb.search import dedupe, query, upkeep, writes
+from lshdb.search.handle import Handle
+from lshdb.search.index import Index
+from lshdb.settings import Request
+from lshdb.spaces import Space
+from lshdb.storage import documents
+
+Items: TypeAlias = Iterable[tuple[Key, Any] | tuple[Key, Any, Meta | None]] | Mapping[Any, Any]
+StrPath: TypeAlias = str | os.PathLike[str]
+
+
+def open(
+    path: StrPath | None = None,
+    space: Space | None = None,
+    *,
+    name: str | None = None,
+    threshold: float | None = None,
+    recall: float | None = None,
+    bands: int | None = None,
+    rows: int | None = None,
+    seed: int | None = None,
+    keep_content: bool | None = None,
+    readonly: bool = False,
+    timeout: float = 30,
+    durability: str = "full",
+) -> Store:
+    """Open the store at `path`, making it on first use.
+
+    The settings, from `space` to `keep_content`, are fixed at creation and kept in the file.
+    Later they can be left out; one that differs raises `SettingsMismatch`.
+    """
+    request = Request(space, threshold, recall, bands, rows, seed, keep_content)
+    location = opening.locate(path, name, create=not readonly)
+    return Store(
+        opening.open_handle(
+            location, request, readonly=readonly, timeout=timeout, durability=durability
+        )
+    )
+
+
+class Store:
+    """A similarity index in one SQLite file, made by `lshdb.open`. Threads can share it."""
+
+    def __init__(self, handle: Handle) -> None:
+        self._handle, self._database = handle, handle.database
+
+    def __repr__(self) -> str:
+        return f"<lshdb.Store {str(self.path or ':memory:')!r}>"
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._database.close()
+
+    @property
+    def path(self) -> Path | None:
+        """None for a store in memory."""
+        return self._database.path
+
+    @property
+    def space(self) -> Space:
+        return self._handle.index().space
+
+    @property
+    def threshold(self) -> float | None:
+        return self._handle.index().settings.threshold
+
+    # Documents
+
+    def add(self, key: Key, content: Any, meta: Meta | None = None) -> None:
+        """Insert a document, or replace that key whole."""
+        self.add_many([(key, content, meta)])
+
+    def add_many(self, items: Items, *, progress: Progress | None = None) -> int:
+        """Add items in batches and count them. On a bad item, all before it are committed."""
+        index = self._handle.index()
+        checked = read_items(index.space, items)
+        return writes.add(self._handle, index, checked, _with_total(progress, items))
+
+    def get(self, key: Key) -> Document:
+        """Raises `KeyNotFound` if there is none."""
+        key = check_key(key)
+        with self._database.reading() as connection:
+            space = self._handle.index_in(connection).space
+            rows = list(documents.by_key(connection, "added_at, meta, content", [key]))
+        if not rows:
+            raise KeyNotFound(key)
+        added_at, meta, stored = rows[0]
+        content = None if stored is None else space.decode(stored)
+        return Document(key, content, decode_meta(meta), datetime.fromtimestamp(added_at, UTC))
+
+    def __contains__(self, key: object) -> bool:
+        try:
+            keys = [check_key(key)]
+        except (InvalidType, InvalidValue):
+            keys = []
+        with self._database.reading() as connection:
+            return bool(list(documents.by_key(connection, "id", keys)))
+
+    def __len__(self) -> int:
+        return self._handle.count()
+
+    def __iter__(self) -> Iterator[Key]:
+        """The keys, in the order added."""
+        return (key for page in self._handle.pages("id, key") for _, key in page)
+
+    def remove(self, key: Key) -> None:
+        """Raises `KeyNotFound` if there is none."""
+        if not self.remove_many([key]):
+            raise KeyNotFound(check_key(key))
+
+    def remove_many(self, keys: Iterable[Key], *, progress: Progress | None = None) -> int:
+        """Remove those of the keys that are there, and count them."""
+        return writes.remove(self._handle, map(check_key, iterate("keys", keys)), progress)
+
+    def remove_older_than(
+        self, when: datetime | timedelta | float, *, progress: Progress | None = None
+    ) -> int:
+        """Remove what was added before a moment, an age or a Unix time, and count it."""
+        if isinstance(when, timedelta):
+            when = datetime.now(UTC).timestamp() - when.total_seconds()
+        elif isinstance(when, datetime):
+            when = when.timestamp()
+        moment = checks.number("when, unless it is a datetime or a timedelta,", when)
+        return writes.remove_older_than(self._handle, moment, progress)
+
+    @contextmanager
+    def transaction(self) -> Iterator[Self]:
+        """All or nothing. Reads inside see the writes; other writers wait."""
+        with self._database.transaction():
+            yield self
+
+    # One document's matches
+
+    def query(
+        self,
+        content: Any,
+        *,
+        threshold: float | None = None,
+        limit: int | None = None,
+        where: Meta | None = None,
+        exact: bool = False,
+    ) -> list[Match]:
+        """The documents that match, best first. `exact=True` scans instead of using buckets."""
+        with self._database.reading() as connection:
+            index = self._handle.index_in(connection)
+            terms = _terms(index, threshold, limit, where)
+            probe = query.probe_of(index, index.space.encode(content))
+            return query.search(connection, index, [probe], terms, exact)[0]
+
+    def query_many(
+        self,
+        contents: Iterable[Any],
+        *,
+        threshold: float | None = None,
+        limit: int | None = None,
+        where: Meta | None = None,
+        exact: bool = False,
+        progress: Progress | None = None,
+    ) -> list[list[Match]]:
+        """`query` for each content, in order."""
+        index, source = self._handle.index(), iterate("contents", contents)
+        terms, progress = _terms(index, threshold, limit, where), _with_total(progress, contents)
+        results: list[list[Match]] = []
+        while batch := [index.space.encode(content) for content in islice(source, 1_024)]:
+            probes = query.probes_of(index, batch)
+            with self._handle.reading(index) as connection:
+                results += query.search(connection, index, probes, terms, exact)
+            if progress:
+                progress(len(results), None)
+        return results
+
+    def similar_to(
+        self,
+        key: Key,
+        *,
+        threshold: float | None = None,
+        limit: int | None = None,
+        where: Meta | None = None,
+        exact: bool = False,
+    ) -> list[Match]:
+        """`query` for a stored document, which is itself left out."""
+        with self._database.reading() as connection:
+            index = self._handle.index_in(connection)
+            terms = _terms(index, threshold, limit, where)
+            probe = query.stored_probe(connection, index, check_key(key))
+            return query.search(connection, index, [probe], terms, exact)[0]
+
+    def candidates(self, content: Any) -> list[Key]:
+        """The keys that share a bucket with the content, unverified, in the order added."""
+        with self._database.reading() as connection:
+            index = self._handle.index_in(connection)
+            probe = query.probe_of(index, index.space.encode(content))
+            ids = query.candidate_ids(connection, index, probe, _threshold(index, None))
+            return [key for (key,) in documents.by_id(connection, "key", ids)]
+
+    def compare(self, content_a: Any, content_b: Any) -> float:
+        """The exact score of two contents."""
+        space = self.space
+        a, b = (space.features([space.encode(content)]) for content in (content_a, content_b))
+        return float(space.cross(a, b)[0, 0])
+
+    # Dedupe
+
+    def add_if_new(self, key: Key, content: Any, meta: Meta | None = None) -> Verdict:
+        """Store the document unless it matches a stored one. Check and insert are atomic."""
+        return self.dedupe([(key, content, meta)])[0]
+
+    def dedupe(self, items: Items, *, progress: Progress | None = None) -> list[Verdict]:
+        """`add_if_new` for each item in order, only faster."""
+        return list(self.iter_dedupe(items, progress=progress))
+
+    def iter_dedupe(self, items: Items, *, progress: Progress | None = None) -> Iterator[Verdict]:
+        """`dedupe` as a stream. A verdict is handed out once it is committed."""
+        index = self._handle.index()
+        checked = read_items(index.space, items)
+        return dedupe.dedupe(self._handle, index, checked, _with_total(progress, items))
+
+    # Upkeep and inspection
+
+    def stats(self) -> Stats:
+        return upkeep.stats(self._handle)
+
+
+def _threshold(index: Index, threshold: float | None) -> float:
+    return index.settings.threshold if threshold is None else index.space.check_threshold(threshold)
+
+
+def _terms(
+    index: Index, threshold: float | None, limit: int | None, where: Meta | None
+) -> query.Terms:
+    return query.Terms(
+        _threshold(index, threshold),
+        None if limit is None else checks.integer("limit", limit, 0),
+        None if where is None else json.loads(encode_meta(where, "where")),
+    )
+
+
+def _with_total(progress: Progress | None, items: object) -> Progress | None:
+    if progress is None or not isinstance(items, Sized):
+        return progress
+    total = len(items)
+    return lambda done, _: progress(done, total)
