@@ -1,0 +1,5 @@
+"""The `lshdb` command."""
+
+from lshdb.cli.app import main
+
+__all__ = ["main"]

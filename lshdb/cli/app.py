@@ -1,0 +1,79 @@
+"""The command group, and the one place where failures become a line and an exit code."""
+
+import io
+import logging
+import os
+import sys
+from typing import Any, NoReturn
+
+import click
+
+import lshdb
+from lshdb.cli import documents, ingest, searching, upkeep
+from lshdb.cli.terminal import say, warn
+
+
+class _Warnings(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        warn(record.getMessage())
+
+
+def _fail(error: BaseException, message: str, code: int) -> NoReturn:
+    sentences = [message, *getattr(error, "__notes__", [])]
+    say(". ".join(sentence.rstrip(".") for sentence in sentences))
+    sys.exit(code)
+
+
+class _App(click.Group):
+    def main(self, *args: Any, **kwargs: Any) -> Any:
+        if isinstance(sys.stdout, io.TextIOWrapper):
+            sys.stdout.reconfigure(errors="backslashreplace")
+        logger, handler = logging.getLogger("lshdb"), _Warnings(logging.WARNING)
+        logger.addHandler(handler)
+        try:
+            sys.exit(super().main(*args, **kwargs | {"standalone_mode": False}))
+        except click.exceptions.NoArgsIsHelpError as error:
+            error.show()
+            sys.exit(2)
+        except click.UsageError as error:
+            command = error.ctx.command_path if error.ctx else "lshdb"
+            _fail(error, f"error: {error.format_message().rstrip('.')} (see '{command} --help')", 2)
+        finally:
+            logger.removeHandler(handler)
+
+    def invoke(self, context: click.Context) -> Any:
+        try:
+            super().invoke(context)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # Python flushes stdout once more on exit, and would complain.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            sys.exit(1)
+        except KeyboardInterrupt as error:
+            _fail(
+                error, "Interrupted. What was committed is safe; run the same command to go on", 130
+            )
+        except lshdb.Error as error:
+            _fail(error, f"error: {error}", 1)
+        except OSError as error:
+            place = f"{error.filename}: " if error.filename else ""
+            _fail(error, f"error: {place}{error.strerror or error}", 1)
+        except MemoryError as error:
+            _fail(error, "error: out of memory", 1)
+
+
+@click.group(cls=_App, context_settings={"help_option_names": ["-h", "--help"]})
+@click.version_option(lshdb.__version__, prog_name="lshdb")
+def main() -> None:
+    """Find and drop near-duplicates, with an index that lives in one SQLite file.
+
+    \b
+    Example:
+      lshdb dedupe news.db monday.jsonl -o kept.jsonl
+      lshdb query news.db "some text"
+    """
+
+
+for _module in (ingest, searching, documents, upkeep):
+    for _command in _module.COMMANDS:
+        main.add_command(_command)

@@ -1,0 +1,149 @@
+"""From the inputs named on a command line to checked items, and the store that takes them."""
+
+import dataclasses
+import sys
+from collections.abc import Callable, Generator, Iterator, Sequence
+from itertools import chain, islice
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lshdb import opening
+from lshdb.cli import options
+from lshdb.cli.terminal import counted, warn
+from lshdb.errors import BadStore, InvalidType, InvalidValue
+from lshdb.formats import columns, sources
+from lshdb.formats.columns import Entry
+from lshdb.formats.outputs import store_files
+from lshdb.formats.records import BadRecord, Options, Source
+from lshdb.items import Item, make_item
+from lshdb.results import Key, Progress
+from lshdb.spaces import Space
+from lshdb.storage.scratch import Ledger
+from lshdb.store import Store
+
+_WARNINGS = 10  # about bad records, before they are only counted
+
+
+class Feed:
+    def __init__(
+        self, path: Path, inputs: Sequence[str], flags: dict[str, Any], outputs: Sequence[str] = ()
+    ) -> None:
+        if not inputs and sys.stdin.isatty():
+            raise click.UsageError("name a file or folder to read, or - for standard input")
+        if flags["lines"] and flags["format"] not in (None, "lines"):
+            raise click.UsageError("give --lines or --format, not both")
+        self._path, self.inputs, self._flags = path, inputs or ["-"], flags
+        for name in self.inputs:
+            if name != "-":
+                Path(name).stat()  # a mistyped name should stop the run before it starts
+        names = {field.name for field in dataclasses.fields(Options)} - {"kind"}
+        self._options = Options(
+            **{name: value for name, value in flags.items() if name in names},
+            ignore={*store_files(path), *(Path(name).resolve() for name in outputs)},
+            warn=warn,
+        )
+        if flags["lines"]:
+            self._options.format = "lines"
+        self.skipped = 0
+        self.on_source: Callable[[Source, bool], None] = lambda source, empty: None
+        self.progress: Progress | None = None
+        self._reuse = _Reuse()
+        self._reader = self._read()
+        self._first: list[tuple[Source, Entry]] = []
+
+    def open_store(self) -> Store:
+        """A new store is made only once a record has been read, so a wrong flag leaves no file."""
+        flags, location = self._flags, opening.check_path(self._path)
+        how = {"timeout": flags["timeout"], "durability": flags["durability"]}
+        present = self._present_space(how) if location.exists() else None
+        self._options.kind = flags["kind"] or (present.describe()["kind"] if present else "text")
+        if present is None:
+            self._first = list(islice(self._reader, 1))
+        request = options.request_from(flags, options.space_from(flags, present))
+        return Store(opening.open_handle(location, request, **how))
+
+    def _present_space(self, how: dict[str, Any]) -> Space | None:
+        try:
+            with options.existing(self._path, **how) as store:
+                return store.space
+        except BadStore:
+            return None  # blank; if it is worse than that, opening it for good will say so
+
+    def items(self, space: Space) -> Iterator[tuple[Item, Entry]]:
+        for source, entry in chain(self._first, self._reader):
+            try:
+                item = make_item(space, entry.key, entry.content, entry.meta)
+            except (InvalidType, InvalidValue) as error:
+                self._bad(BadRecord(source.place(entry.record.line), error))
+            else:
+                self._reuse.note(item)
+                yield item, entry
+
+    def _read(self) -> Generator[tuple[Source, Entry], None, None]:
+        sizes = [sources.size_of(n, self._options) if self.progress else 0 for n in self.inputs]
+        total = None if None in sizes else sum(filter(None, sizes))
+        done = 0
+        for name in self.inputs:
+            with sources.open_source(name, self._options) as (source, position):
+                count = 0
+                for entry in columns.entries(source):
+                    if isinstance(entry, BadRecord):
+                        self._bad(entry)
+                        continue
+                    if count == 0:
+                        self.on_source(source, False)
+                    if self.progress and count % 64 == 0:
+                        self.progress(done + position(), total)
+                    count += 1
+                    yield source, entry
+                if count == 0:
+                    warn(f"{source.name} holds no records")
+                    self.on_source(source, True)
+                done += position()
+
+    def _bad(self, error: BadRecord) -> None:
+        if not self._flags["skip_bad"]:
+            raise error
+        self.skipped += 1
+        if self.skipped <= _WARNINGS:
+            warn(f"skipped {error}")
+
+    def close(self) -> None:
+        self._reader.close()
+
+    def remarks(self) -> str:
+        """Warn of reused ids, and give the end of the closing summary."""
+        self._reuse.flush()
+        if self._reuse.count:
+            warn(
+                f"{counted(self._reuse.count, 'record')} repeated an id with different content, "
+                f"first {self._reuse.example!r}; a key holds only its latest kept content"
+            )
+        return f"; skipped {counted(self.skipped, 'bad record')}" if self.skipped else ""
+
+
+class _Reuse:
+    """Counts the ids that come again, in this run, with different content."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.example: Key | None = None
+        self._ledger = Ledger()
+        self._waiting: list[tuple[Key, int, int]] = []
+
+    def note(self, item: Item) -> None:
+        self._waiting.append((item.key, hash(repr(item.key)), hash(item.content)))
+        if len(self._waiting) >= 10_000:
+            self.flush()
+
+    def flush(self) -> None:
+        latest = self._ledger.get_many([name for _, name, _ in self._waiting])
+        for key, name, content in self._waiting:
+            if latest.get(name, content) != content:
+                self.example = self.example if self.count else key
+                self.count += 1
+            latest[name] = content
+        self._ledger.update(latest)
+        self._waiting = []

@@ -1,0 +1,210 @@
+"""`add` and `dedupe`: the commands that read users' files."""
+
+from collections import deque
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO, Any
+
+import click
+
+from lshdb.cli import options
+from lshdb.cli.feed import Feed
+from lshdb.cli.terminal import counted, progress_bar, say, show, warn
+from lshdb.errors import Error
+from lshdb.formats.outputs import RowWriter, plain_suffix, refuse_clashes, whole_file
+from lshdb.formats.records import BadFile, BadRecord, Source, Writer
+from lshdb.items import Item
+from lshdb.results import Verdict
+from lshdb.store import Store
+
+_ingesting = options.together(
+    options.store,
+    click.argument("inputs", metavar="[FILE]...", nargs=-1),
+    options.reading,
+    options.space,
+    options.banding,
+    options.creation,
+)
+
+
+@dataclass
+class _Tally:
+    committed: int = 0
+    kept: int = 0
+    seen: int = 0
+
+    def commit(self, done: int, total: int | None) -> None:
+        self.committed = done
+
+
+@contextmanager
+def _running(feed: Feed, label: str) -> Iterator[tuple[Store, _Tally]]:
+    """Open the store under a progress bar, and tell any failure what is already stored."""
+    tally = _Tally()
+    try:
+        with (
+            progress_bar(label, in_bytes=True) as feed.progress,
+            closing(feed),
+            feed.open_store() as store,
+        ):
+            yield store, tally
+    except (Error, OSError, KeyboardInterrupt) as error:
+        if tally.committed or isinstance(error, BadRecord):
+            error.add_note(f"Already stored from this run: {counted(tally.committed, 'record')}")
+        if isinstance(error, BadRecord):
+            error.add_note("Mend it and run again, or give --skip-bad")
+        raise
+
+
+@click.command()
+@_ingesting
+@options.style
+def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) -> None:
+    """Store every record, replacing any with the same key.
+
+    FILE is JSON Lines, JSON, CSV, Parquet, .xlsx, a text file or a folder; - is standard input.
+
+    \b
+    Example:
+      lshdb add papers.db ACM.csv --id id --text title --text authors --threshold 0.5
+      lshdb add users.db u.data --space sets --threshold 0.6
+    """
+    feed = Feed(path, inputs, flags)
+    with _running(feed, "Adding") as (store, tally):
+        items: Any = (item for item, _ in feed.items(store.space))
+        added, total = store.add_many(items, progress=tally.commit), len(store)
+    if style:
+        show(("added", "skipped", "documents"), [(added, feed.skipped, total)], style)
+    say(
+        f"Added {counted(added, 'record')}{feed.remarks()}. "
+        f"{path} holds {counted(total, 'document')}."
+    )
+
+
+class _Kept:
+    """The file of kept records, which takes its format from the first input that has any."""
+
+    def __init__(self, name: str, stream: IO[bytes]) -> None:
+        self._name, self._stream = name, stream
+        self._source: Source | None = None
+        self._writer: Writer | None = None
+        self._has_records = False
+
+    def expect(self, source: Source, empty: bool) -> None:
+        if not self._has_records:
+            self._source, self._has_records = source, not empty
+        elif not empty and self._source and source.layout != self._source.layout:
+            raise BadFile(
+                f"{source.name} and {self._source.name} differ in format or columns, so -o cannot "
+                "hold both; dedupe them in separate runs"
+            )
+
+    def _started(self) -> Writer:
+        assert self._source
+        if self._writer is None:
+            self._writer = self._source.writer(self._stream)
+            suffix, own = plain_suffix(self._name), self._source.written_as
+            if suffix in (".csv", ".json", ".jsonl", ".parquet", ".xlsx") and suffix != f".{own}":
+                warn(f"{self._name} is written as {own}, after the input, whatever its name")
+        return self._writer
+
+    def write(self, raw: Any) -> None:
+        self._started().write(raw)
+
+    def __enter__(self) -> "_Kept":
+        return self
+
+    def __exit__(self, failure: object, *_: object) -> None:
+        if failure is None:
+            self._started().finish()
+        elif self._writer:
+            self._writer.abandon()
+
+
+@click.command()
+@_ingesting
+@click.option("-o", "--output", help="Write the kept records here, in the input's format.")
+@click.option("--only-new", is_flag=True, help="Leave out the records that an earlier run saw.")
+@click.option("--duplicates", help="Write the dropped records' verdicts here (.csv or JSON Lines).")
+@options.style
+def dedupe(
+    path: Path,
+    inputs: tuple[str, ...],
+    output: str | None,
+    only_new: bool,
+    duplicates: str | None,
+    style: str | None,
+    **flags: Any,
+) -> None:
+    """Store the records that match nothing stored, and report the others.
+
+    Running it again gives the same output, so a stopped run can simply be repeated.
+
+    \b
+    Example:
+      lshdb dedupe news.db monday.jsonl -o kept.jsonl
+      lshdb dedupe news.db export.csv --text title --text body --duplicates dropped.csv
+    """
+    outputs = [name for name in (output, duplicates) if name]
+    if style and "-" in outputs:
+        raise click.UsageError(f"--{style} and an output of - would share standard output")
+    feed = Feed(path, inputs, flags, outputs)
+    refuse_clashes(outputs, feed.inputs, path)
+    with ExitStack() as stack:
+        kept = dropped = None
+        if output:
+            kept = stack.enter_context(_Kept(output, stack.enter_context(whole_file(output))))
+            feed.on_source = kept.expect
+        if duplicates:
+            as_csv = plain_suffix(duplicates) == ".csv"
+            stream = stack.enter_context(whole_file(duplicates))
+            dropped = RowWriter(stream, Verdict._fields, as_csv)
+        store, tally = stack.enter_context(_running(feed, "Deduping"))
+
+        def verdicts() -> Iterator[Verdict]:
+            for verdict, _, raw in _decide(store, feed, tally, hold_records=bool(kept)):
+                if only_new and verdict.seen:
+                    continue
+                if kept and verdict.duplicate_of is None:
+                    kept.write(raw)
+                if dropped and verdict.duplicate_of is not None:
+                    dropped.write(verdict)
+                yield verdict
+
+        if style:
+            show(Verdict._fields, verdicts(), style)
+        elif outputs:
+            deque(verdicts(), maxlen=0)
+        else:
+            show(
+                Verdict._fields[:3], (v[:3] for v in verdicts() if v.duplicate_of is not None), None
+            )
+        total = len(store)
+    seen = f" ({tally.seen:,} seen before)" if tally.seen else ""
+    say(
+        f"Read {counted(tally.committed, 'record')}{seen}: kept {tally.kept:,}, dropped "
+        f"{counted(tally.committed - tally.kept, 'duplicate')}{feed.remarks()}. "
+        f"{path} holds {counted(total, 'document')}."
+    )
+
+
+def _decide(
+    store: Store, feed: Feed, tally: _Tally, hold_records: bool
+) -> Iterator[tuple[Verdict, Item, Any]]:
+    """Each verdict with its item and its record as it was read."""
+    waiting: deque[tuple[Item, Any]] = deque()
+
+    def items() -> Any:
+        for item, entry in feed.items(store.space):
+            waiting.append((item, entry.record.raw if hold_records else None))
+            yield item._replace(luggage=entry.record.size) if hold_records else item
+
+    for verdict in store.iter_dedupe(items(), progress=tally.commit):
+        tally.kept += verdict.duplicate_of is None
+        tally.seen += verdict.seen
+        yield verdict, *waiting.popleft()
+
+
+COMMANDS = (add, dedupe)

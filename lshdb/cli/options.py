@@ -1,0 +1,149 @@
+"""Flags that several commands share, and opening a store by them."""
+
+import codecs
+import dataclasses
+import unicodedata
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar
+
+import click
+
+from lshdb import opening
+from lshdb.errors import InvalidType, InvalidValue
+from lshdb.formats.sources import FORMATS
+from lshdb.results import Key
+from lshdb.settings import Request
+from lshdb.spaces import Space
+from lshdb.store import Store
+
+Command = TypeVar("Command", bound=Callable[..., Any])
+
+
+def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
+    def apply(command: Command) -> Command:
+        for decorator in reversed(decorators):
+            command = decorator(command)
+        return command
+
+    return apply
+
+
+def _encoding(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+    try:
+        if name:
+            "a".encode(name)
+            return codecs.lookup(name).name
+    except LookupError:
+        raise click.BadParameter(f"{name!r} is not a text encoding") from None
+    return None
+
+
+def _delimiter(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
+    names = {"\\t": "\t", "tab": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
+    text = text and names.get(text, text)
+    if text is not None and text != "::" and (len(text) != 1 or text in '"\r\n'):
+        raise click.BadParameter("give one character, or tab")
+    return text
+
+
+def _style(context: click.Context, parameter: click.Parameter, chosen: bool) -> None:
+    if chosen and context.params.get("style"):
+        raise click.UsageError("give --json or --csv, not both")
+    context.params["style"] = parameter.name if chosen else context.params.get("style")
+
+
+store = click.argument("path", metavar="STORE", type=click.Path(path_type=Path))
+style = together(
+    click.option("--json", is_flag=True, expose_value=False, callback=_style, help="JSON Lines."),
+    click.option("--csv", is_flag=True, expose_value=False, callback=_style, help="CSV."),
+)
+encoding = click.option("--encoding", callback=_encoding, help="The input's encoding.")
+threshold = click.option("--threshold", type=float, help="Another threshold than the store's.")
+timeout = click.option(
+    "--timeout", type=click.FloatRange(0), default=30.0, help="Seconds to wait for other writers."
+)
+banding = together(
+    click.option("--threshold", type=float, help="The least similarity, or the most distance."),
+    click.option("--recall", type=float, help="Chance of finding a pair at the threshold [0.99]."),
+    click.option("--bands", type=int, help="Bands, instead of the tuner's choice."),
+    click.option("--rows", type=int, help="Hashes in a band, instead of the tuner's choice."),
+)
+space = together(
+    click.option("--space", "kind", type=click.Choice(list(Space.kinds)), help="What content is."),
+    click.option("--unit", type=click.Choice(["word", "token", "char"]), help="Of text shingles."),
+    click.option("--size", type=int, help="Units in a text shingle [3]."),
+    click.option("--casefold/--no-casefold", default=None, help="Ignore case in text [yes]."),
+)
+creation = together(
+    click.option("--seed", type=int, help="Picks the hash functions [1]."),
+    click.option(
+        "--keep-content/--no-keep-content",
+        default=None,
+        help="Without content, scores are estimates [keep].",
+    ),
+    click.option(
+        "--durability",
+        type=click.Choice(["full", "normal"]),
+        default="full",
+        help="normal is faster, but a power cut may undo the last commits.",
+    ),
+    timeout,
+)
+reading = together(
+    click.option("--id", help="The column that holds the key."),
+    click.option("--text", multiple=True, help="A column of content; repeat to join several."),
+    click.option("--meta", multiple=True, help="A column to keep as meta; repeatable."),
+    click.option("--format", type=click.Choice(FORMATS), help="The input's format."),
+    click.option("--lines", is_flag=True, help="One document a line."),
+    encoding,
+    click.option("--delimiter", callback=_delimiter, help="The character between cells."),
+    click.option("--header/--no-header", default=None, help="Whether rows of sets have one."),
+    click.option("--sheet", help="The sheet of an .xlsx workbook."),
+    click.option("--glob", help="In folders, read only the files that match, such as '*.txt'."),
+    click.option("--skip-bad", is_flag=True, help="Count bad records and go on."),
+)
+
+_SPACE_FLAGS = ("unit", "size", "casefold")
+
+
+def space_from(flags: dict[str, Any], present: Space | None, **inferred: Any) -> Space | None:
+    """The space that the flags describe; what they leave out comes from the present one."""
+    given = {name: flags[name] for name in _SPACE_FLAGS if flags.get(name) is not None}
+    if not given and not flags["kind"]:
+        return present
+    base = present.describe() if present else {"kind": "text"}
+    kind = flags["kind"] or base["kind"]
+    fields = {field.name for field in dataclasses.fields(Space.kinds[kind])}
+    if strays := sorted(given.keys() - fields):
+        raise click.UsageError(f"--{strays[0]} does not apply to the {kind} space")
+    kept = base if kind == base["kind"] else {}
+    known = {name: value for name, value in inferred.items() if name in fields}
+    try:
+        return Space.from_description(known | kept | given | {"kind": kind})
+    except (InvalidType, InvalidValue) as error:
+        raise click.UsageError(str(error)) from None
+
+
+def request_from(flags: dict[str, Any], space: Space | None) -> Request:
+    names = ("threshold", "recall", "bands", "rows", "seed", "keep_content")
+    try:
+        request = Request(space, *(flags.get(name) for name in names))
+        if request.threshold is not None:
+            (space or Space.kinds["text"]()).check_threshold(request.threshold)
+    except (InvalidType, InvalidValue) as error:
+        raise click.UsageError(str(error)) from None
+    return request
+
+
+def existing(path: Path, **how: Any) -> Store:
+    """Open a store that must be there already: a mistyped path makes nothing."""
+    return Store(opening.open_handle(opening.check_path(path), Request(), create=False, **how))
+
+
+def find_key(store: Store, typed: str) -> Key:
+    """The stored key that a typed one means: text if there is such a key, else an integer."""
+    forms: list[Key] = [typed, unicodedata.normalize("NFC", typed)]
+    if typed.removeprefix("-").isdecimal() and len(typed) < 21 and str(int(typed)) == typed:
+        forms.append(int(typed))
+    return next((form for form in forms if form in store), typed)

@@ -1,0 +1,84 @@
+"""The commands that ask what is alike."""
+
+import json
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lshdb.cli import options
+from lshdb.cli.terminal import counted, say, show, warn
+from lshdb.formats.contents import from_typed
+from lshdb.formats.records import Options
+from lshdb.formats.streams import Bytes, decompressed
+from lshdb.formats.texts import read_text
+from lshdb.results import Match
+
+
+def _where(context: click.Context, parameter: click.Parameter, terms: tuple[str, ...]) -> Any:
+    where = {}
+    for term in terms:
+        name, equals, value = term.partition("=")
+        if not equals:
+            raise click.BadParameter("write it as NAME=VALUE")
+        try:
+            where[name.removesuffix(":")] = json.loads(value) if name.endswith(":") else value
+        except ValueError:
+            raise click.BadParameter(f"{value!r} is not JSON") from None
+    return where or None
+
+
+def _read(name: str, encoding: str | None) -> str:
+    reading = Options(encoding=encoding, warn=warn)
+    with open(sys.stdin.fileno() if name == "-" else name, "rb", closefd=name != "-") as file:
+        return read_text(name, decompressed(name, Bytes(name, file)), reading)
+
+
+@click.command()
+@options.store
+@click.argument("content", required=False)
+@click.option("--file", help="Take the content from this file; - is standard input.")
+@click.option("--key", help="Look for a stored document's matches.")
+@options.threshold
+@click.option("--limit", type=click.IntRange(0), help="At most this many matches.")
+@click.option(
+    "--where", multiple=True, callback=_where, help="Meta must hold NAME=TEXT, or NAME:=JSON."
+)
+@click.option("--exact", is_flag=True, help="Scan every document instead of using the buckets.")
+@options.encoding
+@options.style
+def query(
+    path: Path,
+    content: str | None,
+    file: str | None,
+    key: str | None,
+    encoding: str | None,
+    style: str | None,
+    **terms: Any,
+) -> None:
+    """List the documents that match some content, best first.
+
+    \b
+    Example:
+      lshdb query news.db "some text"
+      lshdb query news.db --file article.txt --where lang=en
+    """
+    if sum(given is not None for given in (content, file, key)) != 1:
+        raise click.UsageError("give one of CONTENT, --file and --key")
+    with options.existing(path) as store:
+        if key is not None:
+            matches = store.similar_to(options.find_key(store, key), **terms)
+        else:
+            text = content if file is None else _read(file, encoding)
+            matches = store.query(from_typed(store.space.describe()["kind"], text or ""), **terms)
+    if style:
+        show(Match._fields, matches, style)
+    else:
+        width = 3 if any(match.meta for match in matches) else 2
+        show(Match._fields[:width], (match[:width] for match in matches), None)
+    estimated = ", scored by estimate" if any(match.estimated for match in matches) else ""
+    say(f"{counted(len(matches), 'match')}{estimated}.")
+
+
+COMMANDS = (query,)

@@ -1,0 +1,148 @@
+"""What people see. Results go to stdout, all else to stderr, and users' text never acts."""
+
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext
+from itertools import islice
+from typing import Any
+
+from lshdb.formats.outputs import RowWriter, csv_line, json_line
+from lshdb.results import Progress
+
+_ACTIVE = "\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff"
+_IN_A_LINE, _IN_A_TEXT = re.compile(f"[\t\n{_ACTIVE}]"), re.compile(f"[{_ACTIVE}]")
+_PAGE = 500
+
+_bars: list[Any] = []  # those on the screen now
+
+
+def inert(text: str, multiline: bool = False) -> str:
+    """Control characters spelled out as escapes."""
+    if multiline:
+        text = text.replace("\r\n", "\n")
+    pattern = _IN_A_TEXT if multiline else _IN_A_LINE
+    return pattern.sub(lambda found: ascii(found[0])[1:-1], text)
+
+
+def say(message: str) -> None:
+    print(inert(message), file=sys.stderr)
+
+
+def warn(message: str) -> None:
+    say(f"warning: {message}")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
+
+
+def show(columns: Sequence[str], rows: Iterable[Sequence[Any]], style: str | None) -> int:
+    """Stream rows as a table, `json` or `csv`, and count them."""
+    count, source = 0, iter(rows)
+    on_screen = sys.stdout.isatty()
+    if style and not on_screen:
+        writer = RowWriter(sys.stdout.buffer, columns, as_csv=style == "csv")
+        for row in source:
+            writer.write(row)
+            count += 1
+        return count
+    while page := list(islice(source, _PAGE)):
+        with _bars_hidden() if on_screen else nullcontext():
+            if style:
+                _lines_on_screen(columns, page, count == 0, style)
+            else:
+                cells = [list(map(cell, row)) for row in page]
+                (_rich_table if on_screen else _plain_table)(columns, cells, count == 0)
+        count += len(page)
+    return count
+
+
+def _lines_on_screen(
+    columns: Sequence[str], page: list[Sequence[Any]], header: bool, style: str
+) -> None:
+    if style == "csv":
+        lines = [csv_line(row).removesuffix("\r\n") for row in [columns] * header + page]
+    else:
+        lines = [json_line(dict(zip(columns, row, strict=True))) for row in page]
+    print(inert("\n".join(lines), multiline=True))
+
+
+def show_fields(fields: dict[str, Any], style: str | None) -> None:
+    """One record: for people, a line a field."""
+    if style:
+        show(list(fields), [list(fields.values())], style)
+        return
+    width = max(map(len, fields))
+    for name, value in fields.items():
+        print(f"{name:<{width}}  {cell(value)}".rstrip())
+
+
+def cell(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.4g}" if abs(value) < 1000 else f"{value:.1f}"
+    if isinstance(value, bytes):
+        return value.hex()
+    if isinstance(value, bool | dict | list):
+        return json_line(value)
+    return "" if value is None else inert(str(value))
+
+
+def _plain_table(columns: Sequence[str], page: list[list[str]], header: bool) -> None:
+    rows = [list(map(inert, columns)), *page] if header else page
+    widths = [min(max(map(len, column)), 60) for column in zip(*rows, strict=True)]
+    for row in rows:
+        print("  ".join(map(str.ljust, row, widths)).rstrip())
+
+
+def _rich_table(columns: Sequence[str], page: list[list[str]], header: bool) -> None:
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table
+    from rich.text import Text  # a Text is never read as markup
+
+    table = Table(box=box.SIMPLE_HEAD, show_header=header, show_edge=False, pad_edge=False)
+    for name in columns:
+        table.add_column(Text(inert(name)), overflow="fold")
+    for row in page:
+        table.add_row(*map(Text, row))
+    Console().print(table)
+
+
+@contextmanager
+def progress_bar(label: str, *, in_bytes: bool = False) -> Iterator[Progress | None]:
+    """A bar with rate and time left, on a terminal only."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich import progress
+    from rich.console import Console
+    from rich.text import Text
+
+    class Rate(progress.ProgressColumn):
+        def render(self, task: progress.Task) -> Text:
+            return Text(f"{task.speed or 0:,.0f}/s", "progress.data.speed")
+
+    amount = progress.DownloadColumn() if in_bytes else progress.MofNCompleteColumn()
+    rate = progress.TransferSpeedColumn() if in_bytes else Rate()
+    columns = (label, progress.BarColumn(), amount, rate, progress.TimeRemainingColumn())
+    with progress.Progress(
+        *columns, console=Console(stderr=True), transient=True, redirect_stdout=False
+    ) as bar:
+        task = bar.add_task(label, total=None)
+        _bars.append(bar)
+        try:
+            yield lambda done, total: bar.update(task, completed=done, total=total)
+        finally:
+            _bars.remove(bar)
+
+
+@contextmanager
+def _bars_hidden() -> Iterator[None]:
+    """Results and a bar share the screen, and the bar would redraw itself over them."""
+    for bar in _bars:
+        bar.stop()
+    yield
+    sys.stdout.flush()
+    for bar in _bars:
+        bar.start()

@@ -1,0 +1,179 @@
+"""Choosing a record's key, content and meta among its fields."""
+
+import json
+import unicodedata
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from pathlib import PurePath
+from typing import Any, NamedTuple
+
+import mmh3
+
+from lshdb.errors import InvalidValue
+from lshdb.formats import exports
+from lshdb.formats.contents import to_content, to_text
+from lshdb.formats.records import (
+    CONTENT_NAMES,
+    ID_NAMES,
+    BadFile,
+    BadRecord,
+    Record,
+    Source,
+    fold,
+)
+from lshdb.results import Key, Meta
+
+_LOOKAHEAD = 100  # records in which to look for a field that the first one lacks
+_MISSING = object()
+
+Field = tuple[str, ...]
+"""A field's name, or a path through nested JSON."""
+
+
+class Entry(NamedTuple):
+    """A record read as a document."""
+
+    key: Key
+    content: Any
+    meta: Meta | None
+    record: Record
+
+
+def entries(source: Source) -> Iterator[Entry | BadRecord]:
+    records, held = source.records(), []
+    columns = failure = None
+    for record in records:
+        held.append(record)
+        if isinstance(record, BadRecord):
+            if len(held) == 1:
+                yield held.pop()  # type: ignore[misc]
+            continue
+        try:
+            columns = Columns(source, [r.fields for r in held if isinstance(r, Record)])
+            break
+        except BadFile as error:
+            failure = error
+            if len(held) >= _LOOKAHEAD or sum(getattr(r, "size", 0) for r in held) > 1 << 24:
+                break
+    if columns is None:
+        if failure:
+            raise failure
+        return
+    for number, record in enumerate(chain(_drain(held), records), start=1):
+        if isinstance(record, BadRecord):
+            yield record
+            continue
+        try:
+            yield columns.entry(record, number)
+        except InvalidValue as error:
+            yield BadRecord(source.place(record.line), error)
+
+
+def _drain(held: list[Any]) -> Iterator[Any]:
+    while held:
+        yield held.pop(0)
+
+
+class Columns:
+    def __init__(self, source: Source, samples: Sequence[dict[str, Any]]) -> None:
+        self._source, self._samples, options = source, samples, source.options
+        self._kind = options.kind
+        self._export = exports.is_export(samples[0]) and not (options.id or options.text)
+        if source.own_fields and (options.id or options.text or options.meta):
+            raise BadFile(f"{source.name} has no columns for --id, --text or --meta to choose")
+        self._id = self._named(options.id) if options.id else self._obvious(ID_NAMES, "--id")
+        self._meta = {name.strip(): self._named(name) for name in options.meta}
+        self._content = [self._named(name) for name in options.text] or self._default_content()
+
+    def _default_content(self) -> list[Field]:
+        if obvious := self._obvious(CONTENT_NAMES, "--text"):
+            return [obvious]
+        raise self._refusal("has no column called text, content or body; choose with --text")
+
+    def _names(self) -> list[str]:
+        return list({name: None for sample in self._samples for name in sample})
+
+    def _refusal(self, why: str) -> BadFile:
+        names = self._names()
+        listed = ", ".join(name[:60] for name in names[:40]) + (", …" if len(names) > 40 else "")
+        return BadFile(f"{self._source.name} {why}. Its columns are: {listed}")
+
+    def _obvious(self, wanted: Iterable[str], flag: str) -> Field | None:
+        found = [name for name in self._names() if fold(name) in wanted]
+        if len(found) > 1:
+            raise self._refusal(f"has both {' and '.join(found)}; choose with {flag}")
+        return (found[0],) if found else None
+
+    def _named(self, name: str) -> Field:
+        for sample in self._samples:
+            if field := _find(sample, name):
+                return field
+        raise self._refusal(f"has no column {name!r}")
+
+    def entry(self, record: Record, number: int) -> Entry:
+        fields = record.fields
+        if self._export:
+            key, value, meta = exports.restore(fields, self._source.format == "csv")
+            return Entry(key, to_content(self._kind, [value], exact=True), meta, record)
+        values = [_get(fields, field) for field in self._content]
+        if all(value is None or value is _MISSING for value in values):
+            raise InvalidValue(f"{_label(self._content[0])} is missing or null")
+        content = to_content(self._kind, [None if v is _MISSING else v for v in values])
+        key = self._key(fields) if self._id else self._made_key(content, number)
+        return Entry(key, content, self._meta_of(fields), record)
+
+    def _key(self, fields: dict[str, Any]) -> str:
+        assert self._id
+        value = _get(fields, self._id)
+        if isinstance(value, bool | dict | list):
+            raise InvalidValue(f"{_label(self._id)} must be text or a number")
+        key = "" if value is _MISSING else to_text(value)
+        if not key.strip():
+            raise InvalidValue(f"{_label(self._id)} is missing or empty")
+        return unicodedata.normalize("NFC", key.strip())
+
+    def _made_key(self, content: Any, number: int) -> str:
+        """With a digest, so that tomorrow's file of the same name cannot overwrite today's."""
+        text = content if isinstance(content, str) else json.dumps(content, default=list)
+        text = unicodedata.normalize("NFC", text).replace("\r\n", "\n")
+        digest = mmh3.hash_bytes(text.encode("utf-8", "surrogatepass"))[:5].hex()
+        return f"{PurePath(self._source.name).name}:{number}:{digest}"
+
+    def _meta_of(self, fields: dict[str, Any]) -> Meta | None:
+        if not self._meta:
+            own = fields.get("meta")
+            return own if isinstance(own, dict) else None
+        found = {name: _get(fields, field) for name, field in self._meta.items()}
+        return {name: value for name, value in found.items() if value is not _MISSING}
+
+
+def _label(field: Field) -> str:
+    return repr(".".join(field))
+
+
+def _children(value: Any) -> dict[str, Any]:
+    if isinstance(value, list):
+        return {str(position): child for position, child in enumerate(value)}
+    return value if isinstance(value, dict) else {}
+
+
+def _find(value: Any, name: str) -> Field | None:
+    """A name that holds dots is tried whole before it is taken for a path."""
+    children = _children(value)
+    if name in children:
+        return (name,)
+    alike = [child for child in children if fold(child) == fold(name)]
+    if len(alike) > 1:
+        raise BadFile(f"{name!r} could be {' or '.join(map(repr, alike))}; spell it exactly")
+    if alike:
+        return (alike[0],)
+    first, _, rest = name.partition(".")
+    if rest and (head := _find(value, first)) and (tail := _find(children[head[0]], rest)):
+        return head + tail
+    return None
+
+
+def _get(value: Any, field: Field) -> Any:
+    for name in field:
+        value = _children(value).get(name, _MISSING)
+    return value

@@ -1,0 +1,178 @@
+"""Bytes to lines of text: the one place that knows about encodings."""
+
+import codecs
+import io
+import re
+from collections import deque
+from collections.abc import Iterator
+
+from lshdb import limits
+from lshdb.formats.records import BadFile, Options
+from lshdb.formats.streams import Bytes
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32-le"),
+    (codecs.BOM_UTF32_BE, "utf-32-be"),
+    (codecs.BOM_UTF8, "utf-8"),
+    (codecs.BOM_UTF16_LE, "utf-16-le"),
+    (codecs.BOM_UTF16_BE, "utf-16-be"),
+)
+_PIECE = 1 << 20
+_EVIDENCE = 1 << 20  # characters read ahead before guessing a legacy encoding
+_UNDECODED = re.compile("[\udc00-\udcff]")
+# What other code pages look like through Windows-1252: whole words of accents, or a sign or
+# a stray capital in mid-word.
+_FOREIGN = re.compile("[À-ÿ]{4}|[a-z][‚ƒ„†‡ˆ‰‹˜›Ÿ¡-¬¯±-³¸¹¼-¿][a-z]|[a-z][ŠŒŽÀ-ÖØ-Þ]")
+
+
+def _mark_undecoded(error: UnicodeError) -> tuple[str, int]:
+    """Like surrogateescape, but for any byte, as UTF-16 needs."""
+    assert isinstance(error, UnicodeDecodeError)
+    bad = error.object[error.start : error.end]
+    return "".join(chr(0xDC00 + byte) for byte in bad), error.end
+
+
+codecs.register_error("lshdb", _mark_undecoded)
+
+
+def declared_encoding(head: bytes) -> str | None:
+    """What a byte-order mark says, or the zero bytes of UTF-16 without one."""
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    sample = head[:4096]
+    even, odd = sample[0::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 8 and min(even, odd) <= max(even, odd) / 16:
+        encoding = "utf-16-le" if odd > even else "utf-16-be"
+        if not re.search("[\0-\x02\x04-\x08]", sample.decode(encoding, "ignore")):
+            return encoding
+    return None
+
+
+def is_binary(head: bytes) -> bool:
+    sample = head[:4096]
+    controls = len(re.findall(rb"[\x01-\x08\x0e-\x1a]", sample))
+    return (b"\0" in sample or controls > 2 + len(sample) / 25) and not declared_encoding(head)
+
+
+def undecoded(text: str) -> str | None:
+    """Why the text cannot be trusted, if any of its bytes could not be decoded."""
+    if text.isascii() or not (found := _UNDECODED.search(text)):
+        return None
+    return (
+        f"byte 0x{ord(found[0]) - 0xDC00:02X} does not fit the encoding of the rest of the file; "
+        "name the right one with --encoding"
+    )
+
+
+class Lines:
+    """Decoded lines with their ends. Bytes that do not decode are left for `undecoded` to find.
+
+    A file is UTF-8 unless it says otherwise, or its first non-ASCII line is not.
+    """
+
+    def __init__(self, name: str, stream: Bytes, options: Options) -> None:
+        self._name, self._warn = name, options.warn
+        head = stream.head(4)
+        self.marked = any(head.startswith(mark) for mark, _ in _MARKS)
+        declared = declared_encoding(head)
+        encoding = declared if self.marked else options.encoding or declared
+        if declared and not self.marked and not options.encoding:
+            self._warn(f"{name} has no byte-order mark; reading it as {declared}")
+        self._text = io.TextIOWrapper(
+            io.BufferedReader(stream), encoding or "utf-8", "lshdb", newline=""
+        )
+        self._undecided, self._legacy, self._first = encoding is None, False, True
+        self._unread: deque[str] = deque()  # not yet transcoded
+        self._returned: deque[str] = deque()
+        self.number = 0
+
+    def piece(self) -> str:
+        """The next line, or part of a very long one; empty at the end."""
+        if self._returned:
+            return self._returned.popleft()
+        text = self._unread.popleft() if self._unread else self._text.readline(_PIECE)
+        if self._first:
+            text, self._first = text.removeprefix("\ufeff"), False
+        if text.isascii():
+            return text
+        if self._undecided:
+            self._decide(text)
+        return _from_windows(text) if self._legacy else text
+
+    def __iter__(self) -> Iterator[str]:
+        return self
+
+    def __next__(self) -> str:
+        line = self.piece()
+        if not line:
+            raise StopIteration
+        self.number += 1
+        if line[-1] == "\n":
+            return line
+        parts, size = [line], len(line)
+        while parts[-1][-1] not in "\r\n" and (more := self.piece()):
+            parts.append(more)
+            size += len(more)
+            check_size(f"{self._name}, line {self.number}", size)
+        return "".join(parts)
+
+    def give_back(self, lines: list[str]) -> None:
+        self._returned.extendleft(reversed(lines))
+        self.number -= len(lines)
+
+    def peek(self, count: int) -> list[str]:
+        """The next few non-blank pieces, with the blank ones between them."""
+        pieces: list[str] = []
+        size = 0
+        while count and size < _PIECE and (piece := self.piece()):
+            pieces.append(piece)
+            size += len(piece)
+            count -= not piece.isspace()
+        self._returned.extendleft(reversed(pieces))
+        return pieces
+
+    def _decide(self, first: str) -> None:
+        self._undecided = False
+        if not _UNDECODED.search(first):
+            return
+        size = 0
+        while size < _EVIDENCE and (text := self._text.readline(_PIECE)):
+            self._unread.append(text)
+            size += len(text)
+        evidence = [text for text in (first, *self._unread) if not text.isascii()]
+        sample = "".join(evidence)
+        bad = len(_UNDECODED.findall(sample))
+        if len(re.findall("[^\0-\x7f]", sample)) - bad >= bad:
+            return  # UTF-8 with some broken bytes, each of which spoils only its record
+        _insist_on_western(self._name, sample.encode("utf-8", "surrogateescape"))
+        self._legacy = True
+        self._warn(f"{self._name} is not UTF-8; reading it as Windows-1252 (see --encoding)")
+
+
+def check_size(place: str, characters: int) -> None:
+    if characters > limits.RECORD:
+        raise BadFile(f"{place}: the record is over the limit of {limits.RECORD:,} characters")
+
+
+def _from_windows(text: str) -> str:
+    data = text.encode("utf-8", "surrogateescape")
+    # A line of valid UTF-8 in a legacy file is a mix of encodings: leave it undecoded.
+    return data.decode("cp1252" if _UNDECODED.search(text) else "ascii", "lshdb")
+
+
+def _insist_on_western(name: str, sample: bytes) -> None:
+    """Single-byte code pages cannot be told apart for sure, so only the commonest is assumed."""
+    from charset_normalizer import from_bytes
+
+    text = sample.decode("cp1252", "lshdb")
+    high = len(re.findall("[^\0-\x7f]", text))
+    odd = len(_FOREIGN.findall(text)) + len(_UNDECODED.findall(text))
+    if odd <= high / 20:
+        return
+    best = from_bytes(sample[: 1 << 16], cp_exclusion=["utf_16_be", "utf_16_le"]).best()
+    guess = f"perhaps {best.encoding}" if best and best.encoding != "cp1252" else "cp1252, say"
+    raise BadFile(
+        f"{name} is not UTF-8 and does not look like Windows-1252; "
+        f"name its encoding with --encoding ({guess})"
+    )

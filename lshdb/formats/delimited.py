@@ -1,0 +1,161 @@
+"""CSV and its relatives."""
+
+import csv
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import IO
+
+from lshdb import limits
+from lshdb.formats.decoding import Lines, check_size, undecoded
+from lshdb.formats.headers import HEADER_ROWS, Header, find_header, names_asked_for
+from lshdb.formats.json_files import TextSource
+from lshdb.formats.records import BadFile, BadRecord, Options, Record, Writer
+
+_DELIMITERS = ",;\t|"
+_NO_DELIMITER = "\x1f"  # for a file of one column, whose commas are text
+_SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t|]*\s*', re.IGNORECASE | re.DOTALL)
+
+csv.field_size_limit(limits.RECORD)
+
+
+def _sample(pieces: Sequence[str], delimiter: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    with suppress(csv.Error):
+        rows.extend(csv.reader(pieces, delimiter=delimiter, skipinitialspace=delimiter != " "))
+    return rows
+
+
+def delimiter_by_names(pieces: Sequence[str], options: Options) -> str | None:
+    """The delimiter under which a row near the top names the wanted columns."""
+    found = []
+    for delimiter in _DELIMITERS:
+        for position, row in enumerate(_sample(pieces, delimiter)):
+            if names_asked_for(row, options):
+                found.append((len(row) == 1, position, -len(row), delimiter))
+                if len(row) > 1:
+                    break
+    if not found:
+        return None
+    lone, _, _, delimiter = min(found)
+    return _NO_DELIMITER if lone else delimiter
+
+
+def _delimiter_by_shape(name: str, pieces: Sequence[str]) -> str:
+    """The one that cuts most rows into the same number of cells."""
+    scores = {}
+    for delimiter in _DELIMITERS:
+        widths = Counter(len(row) for row in _sample(pieces, delimiter) if len(row) > 1)
+        scores[delimiter] = max(widths.values(), default=0)
+    best = [delimiter for delimiter, score in scores.items() if score == max(scores.values())]
+    if len(best) > 1 and max(scores.values()):
+        choices = " or ".join(map(repr, best))
+        raise BadFile(f"{name} could be separated by {choices}; say which with --delimiter")
+    return best[0]
+
+
+class Delimited(TextSource):
+    format = "csv"
+
+    def __init__(self, name: str, lines: Lines, options: Options) -> None:
+        super().__init__(name, lines, options)
+        self._taken: list[str] = []
+        self._taken_size = 0
+        self._preamble = "\ufeff" if lines.marked else ""  # Excel needs the mark to see UTF-8
+        self._delimiter = self._choose_delimiter()
+        if len(self._delimiter) != 1:
+            raise BadFile(f"{name}: a table's --delimiter must be one character")
+        self._padded = self._pads_cells()
+        self._rows = self._read_rows()
+        self._header = self._read_header()
+
+    def _choose_delimiter(self) -> str:
+        first = self.lines.peek(1)
+        declared = _SEP_LINE.fullmatch(first[0]) if first else None
+        if declared:
+            self._preamble += next(self.lines)
+            return self.options.delimiter or declared[1]
+        if self.options.delimiter:
+            return self.options.delimiter
+        pieces = self.lines.peek(HEADER_ROWS)
+        return delimiter_by_names(pieces, self.options) or _delimiter_by_shape(self.name, pieces)
+
+    def _pads_cells(self) -> bool:
+        """Whether the header reads `id, text`: only then is a space after a delimiter not data."""
+        pieces, delimiter = self.lines.peek(HEADER_ROWS), self._delimiter
+        rows = (piece for piece in pieces if delimiter in piece.rstrip("\r\n" + delimiter))
+        first = next(rows, "")
+        return delimiter != " " and first.count(f"{delimiter} ") == first.count(delimiter) > 0
+
+    def _read_header(self) -> Header:
+        sample = _sample(self.lines.peek(HEADER_ROWS), self._delimiter)
+        header = find_header(self.name, sample, self.options)
+        for position in range(header.rows_before_data):
+            row = next(self._rows)
+            if position == header.rows_before_data - 1:
+                if isinstance(row, BadRecord):
+                    raise BadFile(str(row))
+                self._preamble += row[2]
+        return header
+
+    def _feed(self) -> Iterator[str]:
+        for line in self.lines:
+            self._taken.append(line)
+            self._taken_size += len(line)
+            if len(self._taken) > 1:
+                check_size(self.place(self.lines.number - len(self._taken) + 1), self._taken_size)
+            yield line
+
+    def _read_rows(self) -> Iterator[tuple[int, list[str], str] | BadRecord]:
+        """(first line, cells, the text as it stood)"""
+        reader = None
+        while True:
+            reader = reader or csv.reader(
+                self._feed(), delimiter=self._delimiter, strict=True, skipinitialspace=self._padded
+            )
+            self._taken, self._taken_size, line = [], 0, self.lines.number + 1
+            try:
+                cells = next(reader, None)
+            except csv.Error:
+                # The quote may have swallowed good lines, so only the first is given up.
+                self.lines.give_back(self._taken[1:])
+                del self._taken[1:]
+                reader, cells = None, self._without_quoting(self._taken[0])
+                if cells is None:
+                    yield BadRecord(self.place(line), "a quote is not closed, or text follows it")
+                    continue
+            if cells is None:
+                return
+            raw = "".join(self._taken)
+            problem = undecoded(raw)
+            yield BadRecord(self.place(line), problem) if problem else (line, cells, raw)
+
+    def _without_quoting(self, line: str) -> list[str] | None:
+        """Many programs write tabs and pipes with no quoting, so a quote there may be just text."""
+        if self._delimiter in "\t|" + _NO_DELIMITER:
+            return line.rstrip("\r\n").split(self._delimiter)
+        return None
+
+    def records(self) -> Iterator[Record | BadRecord]:
+        for row in self._rows:
+            if isinstance(row, BadRecord):
+                yield row
+                continue
+            line, cells, raw = row
+            if not any(map(str.strip, cells)) or self._header.repeats(cells):
+                continue
+            if problem := self._header.misfit(cells):
+                yield BadRecord(self.place(line), f"{problem}; check its quotes, or --delimiter")
+            else:
+                yield Record(line, self._header.fields(cells), raw, len(raw))
+
+    @property
+    def layout(self) -> object:
+        return self.format, self._delimiter, self._header.folded
+
+    def writer(self, stream: IO[bytes]) -> Writer:
+        writer = Writer(stream)
+        if self._header.rows_before_data:
+            writer.write(self._preamble)
+        return writer

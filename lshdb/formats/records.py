@@ -1,0 +1,101 @@
+"""What every reader gives, and what it is told."""
+
+import unicodedata
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import IO, Any, NamedTuple
+
+from lshdb.errors import InvalidValue
+
+ID_NAMES = ("id", "key")
+CONTENT_NAMES = ("text", "content", "body")
+
+
+class BadFile(InvalidValue):
+    """Reading cannot go on."""
+
+
+class BadRecord(InvalidValue):
+    """Readers yield this instead of raising it, so that the caller may skip it and go on."""
+
+    def __init__(self, place: str, cause: object) -> None:
+        super().__init__(f"{place}: {cause}")
+
+
+class Record(NamedTuple):
+    line: int
+    fields: dict[str, Any]
+    raw: Any  # what the source's writer needs to write the record again
+    size: int  # of `raw`, roughly, in bytes
+
+
+@dataclass
+class Options:
+    """The reading flags. `kind` is that of the store's space."""
+
+    kind: str = "text"
+    format: str | None = None
+    encoding: str | None = None
+    delimiter: str | None = None
+    glob: str | None = None
+    sheet: str | None = None
+    header: bool | None = None
+    id: str | None = None
+    text: tuple[str, ...] = ()
+    meta: tuple[str, ...] = ()
+    ignore: set[Path] = field(default_factory=set)  # our own files, should a folder hold them
+    warn: Callable[[str], None] = lambda message: None
+
+
+class Writer:
+    """Writes kept records as they were read."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self.stream = stream
+
+    def write(self, raw: Any) -> None:
+        self.stream.write((raw if raw.endswith(("\n", "\r")) else raw + "\n").encode())
+
+    def finish(self) -> None:
+        pass
+
+    def abandon(self) -> None:
+        pass
+
+
+class Source(ABC):
+    """One input. `name` is as the user typed it."""
+
+    format: str
+    row_word = "line"
+    own_fields = False
+    """True where the reader itself names the fields `id` and `content`."""
+
+    def __init__(self, name: str, options: Options) -> None:
+        self.name, self.options = name, options
+
+    @abstractmethod
+    def records(self) -> Iterator[Record | BadRecord]: ...
+
+    def writer(self, stream: IO[bytes]) -> Writer:
+        return Writer(stream)
+
+    @property
+    def written_as(self) -> str:
+        """The format that `writer` writes."""
+        return self.format
+
+    @property
+    def layout(self) -> object:
+        """Sources can share a writer if this is equal."""
+        return self.format
+
+    def place(self, line: int) -> str:
+        return f"{self.name}, {self.row_word} {line}"
+
+
+def fold(name: str) -> str:
+    """A column's name without the differences that people do not mean."""
+    return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").casefold().split())

@@ -1,0 +1,92 @@
+"""Sets from rows of `key item [ignored columns]`, in any order."""
+
+import csv
+import re
+import unicodedata
+from collections.abc import Iterator
+from itertools import groupby, islice
+from operator import itemgetter
+from typing import IO
+
+from lshdb.formats.decoding import undecoded
+from lshdb.formats.json_files import TextSource
+from lshdb.formats.records import BadRecord, Record, Writer, fold
+from lshdb.storage.scratch import Groups
+
+_SEPARATORS = ("\t", "::", ",", ";", "|", " ")
+_NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?")
+_COLUMN_WORD = re.compile(
+    r"(key|id|item|user|movie|article|page|category|tag|product|order|basket|customer|set|"
+    r"member|element|doc|document|word|token|name|value|source|target|from|to)s?([ _-]?(id|name))?"
+)
+
+
+class SetRows(TextSource):
+    format = "rows"
+    own_fields = True
+    _header = ""
+
+    def records(self) -> Iterator[Record | BadRecord]:
+        sample = [piece for piece in self.lines.peek(200) if _is_data(piece)]
+        self._separator = self.options.delimiter or self._choose_separator(sample)
+        rows = self._rows(skip_first=self._has_header([self._split(line) for line in sample]))
+        groups = Groups()
+        while batch := list(islice(rows, 20_000)):
+            yield from (row for row in batch if isinstance(row, BadRecord))
+            groups.add(row for row in batch if not isinstance(row, BadRecord))
+        for key, members in groupby(groups.by_first_appearance(), itemgetter(1)):
+            lines, _, items, raws = zip(*members, strict=True)
+            raw = "".join(raws)
+            yield Record(lines[0], {"id": key, "content": list(items)}, raw, len(raw))
+
+    def _rows(self, skip_first: bool) -> Iterator[tuple[int, str, str, str] | BadRecord]:
+        for line in filter(_is_data, self.lines):
+            place, cells = self.lines.number, self._split(line)
+            line = line if line.endswith(("\n", "\r")) else line + "\n"
+            if skip_first:
+                self._header, skip_first = line, False
+                self.options.warn(f"{self.place(place)} is taken for a header: {line.strip()[:80]}")
+            elif problem := undecoded(line):
+                yield BadRecord(self.place(place), problem)
+            elif len(cells) < 2 or not (cells[0] and cells[1]):
+                cause = f"expected a key and an item, separated by {self._separator!r}"
+                yield BadRecord(self.place(place), f"{cause} (see --delimiter)")
+            else:
+                yield place, unicodedata.normalize("NFC", cells[0]), cells[1], line
+
+    def _split(self, line: str) -> list[str]:
+        if self._separator == " ":
+            return line.split()
+        if '"' in line and self._separator in ",;\t":
+            cells = next(csv.reader([line], delimiter=self._separator, skipinitialspace=True))
+        else:
+            cells = line.split(self._separator)
+        return [cell.strip() for cell in cells]
+
+    def _choose_separator(self, sample: list[str]) -> str:
+        """The one on most rows: names hold commas and spaces too, but not every name does."""
+        counts = {s: sum(s in line.strip() for line in sample) for s in _SEPARATORS}
+        spaced = sum(len(line.split()) > 1 for line in sample)
+        return max(_SEPARATORS, key=(counts | {" ": spaced}).__getitem__)
+
+    def _has_header(self, rows: list[list[str]]) -> bool:
+        if self.options.header is not None:
+            return self.options.header
+        if not rows or len(rows[0]) < 2:
+            return False
+        first, rest = rows[0], [row for row in rows[1:] if len(row) == len(rows[0])]
+        if any(map(_NUMBER.fullmatch, first)):
+            return False
+        if any(all(map(_NUMBER.fullmatch, column)) for column in zip(*rest, strict=True)):
+            return True
+        recurs = any(row[0] == first[0] or row[1] == first[1] for row in rest)
+        return not recurs and all(_COLUMN_WORD.fullmatch(fold(cell)) for cell in first[:2])
+
+    def writer(self, stream: IO[bytes]) -> Writer:
+        stream.write(self._header.encode())
+        return Writer(stream)
+
+
+def _is_data(line: str) -> bool:
+    text = line.strip(" \t\r\n,;")
+    return bool(text) and not text.startswith("#") and not text.lower().startswith("sep=")
