@@ -31,7 +31,8 @@ class _App(click.Group):
         logger, handler = logging.getLogger("lshdb"), _Warnings(logging.WARNING)
         logger.addHandler(handler)
         try:
-            sys.exit(super().main(*args, **kwargs | {"standalone_mode": False}))
+            kwargs["standalone_mode"] = False
+            sys.exit(super().main(*args, **kwargs))
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()
             sys.exit(2)

@@ -60,6 +60,7 @@ class Feed:
         present = self._present_space(how) if location.exists() else None
         self._options.kind = flags["kind"] or (present.describe()["kind"] if present else "text")
         if present is None:
+            options.space_from(flags, None)  # wrong usage is reported before a wrong record
             self._first = list(islice(self._reader, 1))
         request = options.request_from(flags, options.space_from(flags, present))
         return Store(opening.open_handle(location, request, **how))

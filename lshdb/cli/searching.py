@@ -1,7 +1,6 @@
 """The commands that ask what is alike."""
 
 import json
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -31,7 +30,7 @@ def _where(context: click.Context, parameter: click.Parameter, terms: tuple[str,
 
 def _read(name: str, encoding: str | None) -> str:
     reading = Options(encoding=encoding, warn=warn)
-    with open(sys.stdin.fileno() if name == "-" else name, "rb", closefd=name != "-") as file:
+    with click.open_file(name, "rb") as file:
         return read_text(name, decompressed(name, Bytes(name, file)), reading)
 
 

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
+from typing import Any
 
 import mmh3
 import numpy as np
@@ -90,5 +91,5 @@ class Features:
         table = self.values.astype(self.values.dtype.newbyteorder("<"), copy=False)
         if self.weights is not None:
             table = np.column_stack([table, self.weights.astype("<f8").view("<u8")])
-        digest = mmh3.mmh3_x64_128_digest
+        digest: Callable[[Any], bytes] = mmh3.mmh3_x64_128_digest
         return [digest(table[start:stop]) for start, stop in pairwise(self.offsets.tolist())]

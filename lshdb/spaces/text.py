@@ -75,7 +75,7 @@ class Text(Jaccard, kind="text"):
 
     def _with_tokens_for_the_wordless(self, features: Features, texts: Sequence[str]) -> Features:
         wordless = np.flatnonzero(features.sizes == 0)
-        tokens = self._shingle(*self._units([texts[row] for row in wordless], "token"))
+        tokens = self._shingle(*self._units([texts[row] for row in wordless.tolist()], "token"))
         if not len(tokens.values):
             return features
         order = np.arange(len(features))

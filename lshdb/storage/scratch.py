@@ -77,7 +77,6 @@ class Groups(Scratch):
     def by_first_appearance(self) -> Iterator[tuple[int, str, str, str]]:
         with self._use() as connection:
             yield from connection.execute(
-                """SELECT line, key, item, raw
-                FROM rows JOIN (SELECT key, min(line) AS first FROM rows GROUP BY key) USING (key)
-                ORDER BY first, line"""
+                """SELECT line, key, item, raw FROM rows
+                ORDER BY min(line) OVER (PARTITION BY key), line"""
             )

@@ -1,0 +1,30 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint soak bench
+
+demo: $(VENV)/.has-demo
+	@rm -f demo.db demo.db-wal demo.db-shm
+	$(BIN)/lshdb dedupe demo.db examples/monday.jsonl
+	@echo
+	$(BIN)/lshdb dedupe demo.db examples/tuesday.jsonl
+
+test: $(VENV)/.has-test
+	$(BIN)/pytest -q -n auto --dist loadfile
+
+lint: $(VENV)/.has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/pip:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.has-demo: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable .
+	@touch $@
+
+$(VENV)/.has-%: pyproject.toml | $(BIN)/pip
+	$(BIN)/pip install --quiet --editable '.[$*]'
+	@touch $@

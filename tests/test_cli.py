@@ -1,0 +1,113 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, corpus, edit, json_lines, text, write_jsonl
+
+import lshdb
+from lshdb.cli import main
+
+RECORDS = [
+    {"id": 1, "text": text(1), "lang": "en"},
+    {"id": 2, "text": edit(text(1), 0), "lang": "de"},
+    {"id": 3, "text": text(2), "lang": "en"},
+]
+
+
+@pytest.fixture
+def news(cli):
+    cli("add", "news.db", write_jsonl("in.jsonl", RECORDS), "--meta", "lang")
+    return "news.db"
+
+
+def test_query_by_text_file_stdin_or_key(cli, news):
+    Path("query.txt").write_text(text(1))
+    expected = json_lines(cli("query", news, text(1), "--json").stdout)
+    assert expected[0] == {"key": "1", "score": 1.0, "meta": {"lang": "en"}, "estimated": False}
+    assert json_lines(cli("query", news, "--file", "query.txt", "--json").stdout) == expected
+    assert json_lines(cli("query", news, "--file", "-", "--json", stdin=text(1)).stdout) == expected
+    assert json_lines(cli("query", news, "--key", 1, "--json").stdout) == expected[1:]
+    german = cli("query", news, text(1), "--where", "lang=de", "--csv").stdout
+    assert [row["key"] for row in csv.DictReader(io.StringIO(german))] == ["2"]
+
+
+def test_get_remove_and_stats(cli, news):
+    assert json.loads(cli("get", news, 3, "--json").stdout)["content"] == text(2)
+    assert "Nothing was removed" in cli("remove", news, 3, "absent", code=1).stderr
+    cli("remove", news, 3)
+    assert json.loads(cli("stats", news, "--json").stdout)["documents"] == 2
+    assert "Removed 2" in cli("remove", news, "--older-than", "0s").stderr
+
+
+def test_a_typed_key_finds_an_integer_key(cli, store, path):
+    store.add(7, text(1))
+    assert json.loads(cli("get", path, "7", "--json").stdout)["key"] == 7
+
+
+def test_dedupe_writes_kept_lines_and_verdicts(cli):
+    lines = [json.dumps(record, separators=(" ,", ":")) + "\n" for record in RECORDS]
+    result = cli(
+        "dedupe", "s.db", "-o", "kept.jsonl", "--duplicates", "d.csv", stdin="".join(lines)
+    )
+    assert (result.stdout, "kept 2, dropped 1" in result.stderr) == ("", True)
+    assert Path("kept.jsonl").read_text() == lines[0] + lines[2]
+    assert Path("d.csv").read_text().splitlines()[1].startswith("2,1,0.9")
+    new = json.dumps({"id": 4, "text": text(4)}) + "\n"
+    assert cli("dedupe", "s.db", "-o", "-", "--only-new", stdin="".join(lines) + new).stdout == new
+
+
+def test_tomorrows_file_of_the_same_name_overwrites_nothing(cli):
+    for seed in (1, 1, 2):
+        cli("add", "s.db", write_jsonl("export.jsonl", [{"text": text(seed)}]))
+    with lshdb.open("s.db") as store:
+        assert [key.rpartition(":")[0] for key in store] == ["export.jsonl:1"] * 2
+
+
+@pytest.mark.parametrize("command", [["stats"], ["query", "x"], ["get", "k"], ["remove", "k"]])
+def test_a_mistyped_store_is_an_error_and_makes_no_file(cli, command):
+    assert "no store at" in cli(command[0], "typo.db", *command[1:], code=1).stderr
+    assert not Path("typo.db").exists()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "code", "words"),
+    [
+        (["query", "news.db"], 2, "one of CONTENT"),
+        (["query", "news.db", "x", "--json", "--csv"], 2, "not both"),
+        (["add", "new.db", "in.jsonl", "--threshold", "2"], 2, "threshold"),
+        (["add", "new.db", "in.jsonl", "--space", "sets", "--unit", "char"], 2, "--unit"),
+        (["add", "new.db", "absent.jsonl"], 1, "absent.jsonl"),
+        (["add", "news.db", "in.jsonl", "--threshold", "0.5"], 1, "retune"),
+        (["get", "news.db", "absent"], 1, "'absent'"),
+        (["stats", "in.jsonl"], 1, "not an lshdb store"),
+    ],
+)
+def test_a_failure_is_one_clear_line(cli, news, arguments, code, words):
+    (line,) = cli(*arguments, code=code).stderr.splitlines()
+    assert words in line
+    assert not Path("new.db").exists()
+
+
+def test_a_closed_pipe_is_quiet():
+    write_jsonl("in.jsonl", [{"id": k, "text": t} for k, t in corpus(5_000, words=8)])
+    command = [sys.executable, "-m", "lshdb", "dedupe", "s.db", "in.jsonl", "--json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline()
+        process.stdout.close()
+        assert process.stderr.read() == b""
+
+
+def test_version(cli):
+    assert lshdb.__version__ in cli("--version").stdout
+
+
+@pytest.mark.parametrize("name", main.commands)
+def test_every_command_has_an_example_and_is_documented_with_all_its_flags(cli, name):
+    assert f"lshdb {name} " in cli(name, "--help").stdout.partition("Example:")[2]
+    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
+    flags = [p.opts[-1] for p in main.commands[name].params if p.opts[-1].startswith("--")]
+    assert [word for word in (f"lshdb {name} ", *flags) if word not in manual] == []
