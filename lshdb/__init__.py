@@ -14,7 +14,7 @@ from lshdb.errors import (
     StoreNotFound,
     Timeout,
 )
-from lshdb.results import Document, Match, Stats, Verdict
+from lshdb.results import Bucket, Document, Evaluation, Match, Pair, Stats, Verdict
 from lshdb.spaces import Sets, Space, Text
 from lshdb.store import Store, open
 
@@ -22,12 +22,15 @@ __version__ = "0.1.0"
 
 __all__ = [
     "BadStore",
+    "Bucket",
     "Document",
     "Error",
+    "Evaluation",
     "InvalidType",
     "InvalidValue",
     "KeyNotFound",
     "Match",
+    "Pair",
     "ReadOnly",
     "Sets",
     "SettingsMismatch",

@@ -1,6 +1,6 @@
 """Small NumPy idioms for ragged data: rows of unequal length kept in one flat array."""
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -53,3 +53,31 @@ def blocks(sizes: Array, budget: int) -> Iterator[slice]:
         stop = max(stop, start + 1)
         yield slice(start, stop)
         start = stop
+
+
+def union_of(parts: Iterable[Array]) -> Array:
+    """`distinct` of many arrays, in memory that follows the result."""
+    held, room = [np.zeros(0, np.int64)], 1 << 20
+    for part in parts:
+        held.append(part)
+        room -= len(part)
+        if room < 0:
+            held = [distinct(np.concatenate(held))]
+            room = max(len(held[0]), 1 << 20)
+    return distinct(np.concatenate(held))
+
+
+def among(values: Array, ordered: Array) -> Array:
+    """`np.isin` for a sorted haystack, in time that follows the needles."""
+    if not len(ordered):
+        return np.zeros(len(values), bool)
+    found: Array = ordered.take(ordered.searchsorted(values), mode="clip") == values
+    return found
+
+
+def first_of_each(labels: Sequence[Hashable]) -> tuple[list[int], Array]:
+    """["a", "b", "a"] -> (where each label first stands, [0, 1]; each one's number, [0, 1, 0])."""
+    seen: dict[Hashable, int] = {}
+    first = [seen.setdefault(label, place) for place, label in enumerate(labels)]
+    places = list(seen.values())
+    return places, np.searchsorted(places, first)

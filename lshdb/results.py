@@ -44,3 +44,39 @@ class Stats(NamedTuple):
     seed: int
     keep_content: bool
     file_bytes: int
+
+
+class Pair(NamedTuple):
+    """Within a store `a` is the older; in a join `a` is this store's and `b` the other's."""
+
+    a: Key
+    b: Key
+    score: float
+
+
+class Bucket(NamedTuple):
+    band: int
+    bucket: int
+    size: int
+    keys: list[Key]
+    """Of its three oldest documents."""
+
+
+class Evaluation(NamedTuple):
+    """For `sample` documents a scan has `matches`, `identical` ones among them; the buckets
+    `found` so many. `recall` is None if there was nothing to find."""
+
+    sample: int
+    matches: int
+    identical: int
+    found: int
+    recall: float | None
+    candidates_per_query: float
+    crowded: list[Bucket]
+    advice: str | None
+
+
+class Rows(list[tuple[Any, ...]]):
+    """The result of `sql`: a list of tuples that also knows its column names."""
+
+    columns: list[str]

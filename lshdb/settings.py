@@ -23,7 +23,7 @@ log = logging.getLogger("lshdb")
 @dataclass(frozen=True)
 class Settings:
     space: Space
-    threshold: float
+    threshold: float | None
     recall: float
     bands: int
     rows: int
@@ -35,9 +35,26 @@ class Settings:
     def hashes(self) -> int:
         return max(self.bands * self.rows, 0 if self.keep_content else _ESTIMATE_HASHES)
 
+    @property
+    def span(self) -> float:
+        """The scores from 0 to this show the whole curve."""
+        if not self.space.is_distance:
+            return 1.0
+        return min(5.0 * (self.threshold or 1), self.space.farthest)
+
+    def collision(self, score: float) -> float:
+        return self.space.collision(score, self.threshold or 0.0)
+
     def recall_at(self, score: float) -> float:
-        collision = self.space.collision(score, self.threshold)
-        return tuning.candidate_probability(collision, self.bands, self.rows)
+        return tuning.candidate_probability(self.collision(score), self.bands, self.rows)
+
+    def hash_difference(self, other: Settings) -> str | None:
+        """What keeps signatures made under `other` from serving here, if anything does."""
+        names = ["space", "seed", "bands", "rows", "keep_content"]
+        for name in names + ["threshold"] * self.space.hashes_follow_threshold:
+            if (ours := getattr(self, name)) != (theirs := getattr(other, name)):
+                return f"{name}={ours!r} and {name}={theirs!r}"
+        return None
 
     def to_rows(self) -> dict[str, Any]:
         rows = {field.name: getattr(self, field.name) for field in fields(self)}

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sized
+from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from itertools import islice
@@ -14,8 +14,19 @@ from typing import Any, Self, TypeAlias
 from lshdb import checks, opening
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.items import check_key, decode_meta, encode_meta, iterate, read_items
-from lshdb.results import Document, Key, Match, Meta, Progress, Stats, Verdict
-from lshdb.search import dedupe, query, upkeep, writes
+from lshdb.results import (
+    Document,
+    Evaluation,
+    Key,
+    Match,
+    Meta,
+    Pair,
+    Progress,
+    Rows,
+    Stats,
+    Verdict,
+)
+from lshdb.search import clusters, dedupe, evaluate, join, pairs, query, retune, upkeep, writes
 from lshdb.search.handle import Handle
 from lshdb.search.index import Index
 from lshdb.settings import Request
@@ -102,13 +113,13 @@ class Store:
         """Raises `KeyNotFound` if there is none."""
         key = check_key(key)
         with self._database.reading() as connection:
-            space = self._handle.index_in(connection).space
+            index = self._handle.index_in(connection)
             rows = list(documents.by_key(connection, "added_at, meta, content", [key]))
         if not rows:
             raise KeyNotFound(key)
         added_at, meta, stored = rows[0]
-        content = None if stored is None else space.decode(stored)
-        return Document(key, content, decode_meta(meta), datetime.fromtimestamp(added_at, UTC))
+        when = datetime.fromtimestamp(added_at, UTC)
+        return Document(key, index.decode(stored), decode_meta(meta), when)
 
     def __contains__(self, key: object) -> bool:
         try:
@@ -207,12 +218,26 @@ class Store:
             probe = query.stored_probe(connection, index, check_key(key))
             return query.search(connection, index, [probe], terms, exact)[0]
 
+    def nearest(self, content: Any, k: int = 10, *, where: Meta | None = None) -> list[Match]:
+        """The best `k`, however far. It scans if fewer than `k` documents match."""
+        with self._database.reading() as connection:
+            index = self._handle.index_in(connection)
+            probe = query.probe_of(index, index.space.encode(content))
+            return query.nearest(connection, index, probe, checks.integer("k", k, 0), _where(where))
+
+    def nearest_to(self, key: Key, k: int = 10, *, where: Meta | None = None) -> list[Match]:
+        """`nearest` for a stored document, which is itself left out."""
+        with self._database.reading() as connection:
+            index = self._handle.index_in(connection)
+            probe = query.stored_probe(connection, index, check_key(key))
+            return query.nearest(connection, index, probe, checks.integer("k", k, 0), _where(where))
+
     def candidates(self, content: Any) -> list[Key]:
         """The keys that share a bucket with the content, unverified, in the order added."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             probe = query.probe_of(index, index.space.encode(content))
-            ids = query.candidate_ids(connection, index, probe, _threshold(index, None))
+            ids = query.candidate_ids(connection, index, probe, index.threshold(None))
             return [key for (key,) in documents.by_id(connection, "key", ids)]
 
     def compare(self, content_a: Any, content_b: Any) -> float:
@@ -237,24 +262,108 @@ class Store:
         checked = read_items(index.space, items)
         return dedupe.dedupe(self._handle, index, checked, _with_total(progress, items))
 
+    # The whole collection
+
+    def pairs(
+        self, *, threshold: float | None = None, progress: Progress | None = None
+    ) -> Iterator[Pair]:
+        """Every matching pair, once."""
+        index = self._handle.index()
+        return pairs.pairs(self._handle, index, index.within_reach(threshold), progress)
+
+    def candidate_pairs(self, *, progress: Progress | None = None) -> Iterator[Pair]:
+        """The pairs that share a bucket, unverified, with scores estimated from signatures."""
+        index = self._handle.index()
+        return pairs.candidate_pairs(self._handle, index, index.threshold(None), progress)
+
+    def join(
+        self,
+        other: Store,
+        *,
+        one_to_one: bool = False,
+        threshold: float | None = None,
+        progress: Progress | None = None,
+    ) -> Iterator[Pair]:
+        """Matches between this store (`a`) and another (`b`), by this store's threshold."""
+        one_to_one = checks.flag("one_to_one", one_to_one)
+        return join.join(self._handle, _handle_of(other), threshold, one_to_one, progress)
+
+    def clusters(
+        self,
+        *,
+        threshold: float | None = None,
+        linkage: str = "connected",
+        progress: Progress | None = None,
+    ) -> Iterator[list[Key]]:
+        """Groups joined by chains of matches; with `"star"`, groups that match their first."""
+        index, linkage = (
+            self._handle.index(),
+            checks.choice("linkage", linkage, "connected", "star"),
+        )
+        threshold = index.within_reach(threshold)
+        return clusters.clusters(self._handle, index, threshold, linkage, progress)
+
+    def exact_groups(self) -> Iterator[list[Key]]:
+        """Groups of documents with identical features."""
+        return clusters.exact_groups(self._handle)
+
     # Upkeep and inspection
 
     def stats(self) -> Stats:
         return upkeep.stats(self._handle)
 
+    def evaluate(
+        self,
+        sample: int = 500,
+        *,
+        seed: int = 0,
+        threshold: float | None = None,
+        progress: Progress | None = None,
+    ) -> Evaluation:
+        """Measure the buckets against a scan, for a random sample of the documents."""
+        sample, seed = checks.integer("sample", sample, 1), checks.integer("seed", seed, 0)
+        with self._database.reading() as connection:
+            index = self._handle.index_in(connection)
+            threshold = index.threshold(threshold)
+            return evaluate.evaluate(connection, index, threshold, sample, seed, progress)
 
-def _threshold(index: Index, threshold: float | None) -> float:
-    return index.settings.threshold if threshold is None else index.space.check_threshold(threshold)
+    def retune(
+        self,
+        *,
+        threshold: float | None = None,
+        recall: float | None = None,
+        bands: int | None = None,
+        rows: int | None = None,
+        space: Space | None = None,
+        seed: int | None = None,
+        progress: Progress | None = None,
+    ) -> None:
+        """Change the settings and index the stored content again, all or nothing."""
+        retune.retune(self._handle, Request(space, threshold, recall, bands, rows, seed), progress)
+
+    def sql(self, text: str, params: Sequence[Any] | Mapping[str, Any] = ()) -> Rows:
+        """Run one read-only statement."""
+        with upkeep.sql(self._handle, text, params) as (columns, cursor):
+            rows = Rows(cursor)
+        rows.columns = columns
+        return rows
+
+
+def _handle_of(other: object) -> Handle:
+    if not isinstance(other, Store):
+        raise InvalidType(f"other must be a store from lshdb.open, not {type(other).__name__}")
+    return other._handle
 
 
 def _terms(
     index: Index, threshold: float | None, limit: int | None, where: Meta | None
 ) -> query.Terms:
-    return query.Terms(
-        _threshold(index, threshold),
-        None if limit is None else checks.integer("limit", limit, 0),
-        None if where is None else json.loads(encode_meta(where, "where")),
-    )
+    limit = None if limit is None else checks.integer("limit", limit, 0)
+    return query.Terms(index.threshold(threshold), limit, _where(where))
+
+
+def _where(where: Meta | None) -> Meta | None:
+    return None if where is None else json.loads(encode_meta(where, "where"))
 
 
 def _with_total(progress: Progress | None, items: object) -> Progress | None:

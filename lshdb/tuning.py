@@ -144,13 +144,18 @@ def rivals(
     return sorted(options, key=cost)
 
 
-def from_points(low: float, at_most: float, high: float, at_least: float) -> Banding:
+def from_points(
+    low: float, at_most: float, high: float, at_least: float, *, space: Space | None = None
+) -> Banding:
     """The fewest hashes that pass `at_most` of the pairs at `low` and `at_least` at `high`."""
+    if space is not None:
+        far, threshold = checks.non_negative("low", low), space.check_threshold(high)
+        low, high = space.collision(far, threshold), space.collision(threshold, threshold)
     low, high = checks.fraction("low", low), checks.fraction("high", high)
     at_most = checks.fraction("at_most", at_most)
     at_least = checks.fraction("at_least", at_least, zero=False, one=False)
     if low >= high:
-        raise InvalidValue(f"low ({low}) must be below high ({high})")
+        raise InvalidValue("the first point must be less alike than the second")
     for option in _reaching(high, at_least):  # longer bands never need fewer hashes
         if candidate_probability(low, *option) <= at_most:
             return option

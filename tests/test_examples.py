@@ -18,3 +18,17 @@ def test_the_collection_grows_across_restarts():
     second = python(script, "n.db", EXAMPLES / "tuesday.jsonl").stdout
     assert "tue-1 repeats mon-1" in second
     assert "holds 10" in second
+
+
+def test_similar_users_reads_a_file_like_movielens(tmp_path):
+    rated = {3: range(10), 1: range(2, 10), 2: range(6, 16)}
+    rows = [f"{user}\t{movie}\t5\t881250949\n" for user in rated for movie in rated[user]]
+    (tmp_path / "u.data").write_text("".join(rows))
+    shown = python(EXAMPLES / "similar_users.py", "u.data").stdout
+    assert shown == "users 1 and 3: distance 0.200\n"
+
+
+def test_the_textbook_walk_arrives_at_the_two_pairs():
+    shown = python(EXAMPLES / "textbook.py").stdout
+    assert "A D  agree 0.143  Jaccard 0.143" in shown
+    assert shown.count("score=0.75") == 2

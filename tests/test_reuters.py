@@ -18,6 +18,7 @@ def test_reuters_against_brute_force(path, threshold, pairs, unequal):
             for key in store
             for match in store.similar_to(key)
         }
+        assert {(a, b): score for a, b, score in store.pairs()} == found
     assert found.items() <= truth.items()
     assert sum(score < 1 for score in found.values()) >= 0.99 * unequal
 

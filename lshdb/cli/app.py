@@ -9,7 +9,7 @@ from typing import Any, NoReturn
 import click
 
 import lshdb
-from lshdb.cli import documents, ingest, searching, upkeep
+from lshdb.cli import collection, documents, ingest, searching, tuning, upkeep
 from lshdb.cli.terminal import say, warn
 
 
@@ -75,6 +75,6 @@ def main() -> None:
     """
 
 
-for _module in (ingest, searching, documents, upkeep):
+for _module in (ingest, searching, collection, documents, tuning, upkeep):
     for _command in _module.COMMANDS:
         main.add_command(_command)

@@ -1,4 +1,4 @@
-"""The commands that ask what is alike."""
+"""`query`: what is like one document."""
 
 import json
 from pathlib import Path
@@ -40,6 +40,7 @@ def _read(name: str, encoding: str | None) -> str:
 @click.option("--file", help="Take the content from this file; - is standard input.")
 @click.option("--key", help="Look for a stored document's matches.")
 @options.threshold
+@click.option("--top", type=click.IntRange(0), help="The best so many, however far they are.")
 @click.option("--limit", type=click.IntRange(0), help="At most this many matches.")
 @click.option(
     "--where", multiple=True, callback=_where, help="Meta must hold NAME=TEXT, or NAME:=JSON."
@@ -52,6 +53,7 @@ def query(
     content: str | None,
     file: str | None,
     key: str | None,
+    top: int | None,
     encoding: str | None,
     style: str | None,
     **terms: Any,
@@ -62,15 +64,22 @@ def query(
     Example:
       lshdb query news.db "some text"
       lshdb query news.db --file article.txt --where lang=en
+      lshdb query news.db --key a1 --top 10
     """
     if sum(given is not None for given in (content, file, key)) != 1:
         raise click.UsageError("give one of CONTENT, --file and --key")
+    if top is not None:
+        if terms["threshold"] is not None or terms["limit"] is not None or terms["exact"]:
+            raise click.UsageError("--top goes without --threshold, --limit and --exact")
+        terms = {"k": top, "where": terms["where"]}
     with options.existing(path) as store:
         if key is not None:
-            matches = store.similar_to(options.find_key(store, key), **terms)
+            stored = options.find_key(store, key)
+            matches = (store.similar_to if top is None else store.nearest_to)(stored, **terms)
         else:
             text = content if file is None else _read(file, encoding)
-            matches = store.query(from_typed(store.space.describe()["kind"], text or ""), **terms)
+            typed = from_typed(store.space.describe()["kind"], text or "")
+            matches = (store.query if top is None else store.nearest)(typed, **terms)
     if style:
         show(Match._fields, matches, style)
     else:

@@ -69,7 +69,7 @@ class Batch:
     ) -> None:
         self._connection, self._index = connection, index
         self._items, self._signed, self._features = items, signed, features
-        self._threshold = index.settings.threshold
+        self._threshold = index.threshold(None)
         keep_content = index.settings.keep_content
         sources = [item.content for item in items] if keep_content else signed.digests
         self._versions = list(

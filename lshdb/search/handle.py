@@ -4,7 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lshdb.errors import BadStore, ReadOnly, SettingsMismatch
-from lshdb.search.index import BandIndex, Index
+from lshdb.search.bands import BandIndex
+from lshdb.search.index import Index
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents, migration
 from lshdb.storage import settings as settings_table

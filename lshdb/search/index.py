@@ -3,19 +3,18 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from lshdb.arrays import Array, blocks, offsets_of, runs
-from lshdb.errors import BadStore
+from lshdb.arrays import Array, blocks
+from lshdb.errors import BadStore, InvalidValue, SettingsMismatch
 from lshdb.settings import Settings
 from lshdb.spaces.base import Measure, Stored
 from lshdb.spaces.estimates import Estimates
 from lshdb.spaces.features import Features
-from lshdb.spaces.hashing import BUCKET_BITS, band_keys
 from lshdb.storage import buckets
 from lshdb.storage.connections import Connection
 
@@ -62,12 +61,23 @@ class Hits(NamedTuple):
     ids: Array
 
 
+class _AsStored:
+    """Stored content passed every check, so only an edit from outside can make it fail."""
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if isinstance(error, AttributeError | TypeError | ValueError):
+            raise BadStore("a stored document cannot be read; check() names it") from error
+
+
 class Index(ABC):
     """Immutable: when a store is retuned, its handles make a new one."""
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.space = settings, settings.space
-        self.family = self.space.family(settings.hashes, settings.seed, settings.threshold)
+        self.family = self.space.family(settings.hashes, settings.seed, settings.threshold or 0.0)
         self.estimates = Estimates(self.family, self.space.is_distance)
         self.measure: Measure = self.space if settings.keep_content else self.estimates
         self.column = "content" if settings.keep_content else "signature"
@@ -99,17 +109,31 @@ class Index(ABC):
 
     def read(self, values: Sequence[Any]) -> Features:
         """The features of values from `column`."""
-        try:
+        with _AsStored():
             if len(values) == 1 or not self.settings.keep_content:
                 features = self.measure.features(values)
             else:
                 parts = [self.measure.features(chunk) for chunk in self.chunks(values)]
                 features = Features.concatenate(parts)
-            if len(features) == len(values):
-                return features
-        except (AttributeError, TypeError, ValueError):
-            pass
-        raise BadStore("a stored document cannot be read; check() names it")
+            if len(features) != len(values):
+                raise ValueError
+        return features
+
+    def sign_stored(self, contents: Sequence[Any]) -> Signed:
+        with _AsStored():
+            signed = self.sign(contents)
+            if len(signed.digests) != len(contents):
+                raise ValueError
+        return signed
+
+    def decode(self, stored: Any) -> Any:
+        with _AsStored():
+            return None if stored is None else self.space.decode(stored)
+
+    def estimate(self, left: Array, i: Array, right: Array, j: Array) -> Array:
+        """The scores that the signatures `left[i]` and `right[j]` suggest."""
+        ours, theirs = (Features.of_matrix(self.family.values(side)) for side in (left, right))
+        return self.estimates.paired(ours, i, theirs, j)
 
     def unpack(self, blobs: Sequence[Any]) -> tuple[Array, Array]:
         """Stored signatures -> (the positions of those that are whole, their rows)."""
@@ -119,9 +143,39 @@ class Index(ABC):
         signatures = np.frombuffer(data, self.family.dtype).reshape(len(whole), self._width)
         return np.array(whole, np.int64), signatures
 
+    def threshold(self, asked: float | None) -> float:
+        """The threshold of one call: the store's, unless another is asked for."""
+        if asked is not None:
+            return self.space.check_threshold(asked)
+        if self.settings.threshold is None:
+            raise InvalidValue("the store has no threshold of its own, so this call needs one")
+        return self.settings.threshold
+
     def reaches(self, threshold: float) -> bool:
-        """Whether the buckets were made for matches this far out."""
-        return bool(self.space.meets(threshold, self.settings.threshold))
+        """Whether the buckets keep the stated recall for matches this far out."""
+        return self.space.exact or bool(self.space.meets(threshold, self.threshold(None)))
+
+    def within_reach(self, asked: float | None) -> float:
+        """`threshold`, for the calls that cannot fall back on a scan."""
+        threshold, settings = self.threshold(asked), self.settings
+        if not self.reaches(threshold) and settings.recall_at(threshold) < settings.recall:
+            raise SettingsMismatch(
+                f"threshold {threshold} is looser than the store's {settings.threshold}, whose "
+                f"buckets would find only {settings.recall_at(threshold):.1%} of such pairs; "
+                "retune the store first"
+            )
+        return threshold
+
+    @abstractmethod
+    def radii(self, connection: Connection, signature: Array, count: int) -> Iterator[float]:
+        """Thresholds in reach, ever looser, within which the `count` nearest may lie."""
+
+    @abstractmethod
+    def shared_buckets(self, connection: Connection) -> Iterator[tuple[Array, Array]] | None:
+        """Batches of (ids, offsets); None where candidates need not share a bucket."""
+
+    def clear(self, connection: Connection) -> None:
+        buckets.clear(connection)
 
     @abstractmethod
     def insert(self, connection: Connection, ids: Array, signatures: Array) -> None: ...
@@ -142,45 +196,3 @@ class Index(ABC):
     @abstractmethod
     def slots(self, signatures: Array) -> Array:
         """(documents, n): unstored documents are candidates if they have a number in common."""
-
-
-class BandIndex(Index):
-    def keys(self, signatures: Array) -> Array:
-        """(documents, bands)"""
-        bands, rows = self.settings.bands, self.settings.rows
-        step = max(_CHUNK_HASHES // self.settings.hashes, 1)
-        if len(signatures) <= step:
-            return band_keys(self.family.values(signatures), bands, rows)
-        starts = range(0, len(signatures), step)
-        return np.concatenate([self.keys(signatures[start : start + step]) for start in starts])
-
-    def slots(self, signatures: Array) -> Array:
-        slots: Array = self.keys(signatures) | np.arange(self.settings.bands) << BUCKET_BITS
-        return slots
-
-    def insert(self, connection: Connection, ids: Array, signatures: Array) -> None:
-        buckets.insert(connection, ids, self.keys(signatures))
-
-    def delete(self, connection: Connection, ids: Array, signatures: Array) -> None:
-        buckets.delete(connection, ids, self.keys(signatures))
-
-    def lookup(self, connection: Connection, signature: Array, threshold: float) -> list[int]:
-        return buckets.lookup(connection, self.keys(signature)[0].tolist())
-
-    def probe(
-        self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND
-    ) -> Hits:
-        rows, sizes, groups, ids = [], [], [], []
-        probed = 0
-        for band, column in enumerate(self.keys(signatures).T):
-            order = column.argsort()
-            bounds = runs(column[order])
-            wanted = column[order[bounds[:-1]]]
-            found = buckets.members(connection, band, wanted.tolist(), below)
-            rows.append(order)
-            sizes.append(np.diff(bounds))
-            groups.append(wanted.searchsorted(found[:, 0]) + probed)
-            ids.append(found[:, 1].copy())
-            probed += len(wanted)
-        join = np.concatenate
-        return Hits(join(rows), offsets_of(join(sizes)), join(groups), join(ids))

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshdb.arrays import Array, blocks, distinct, firsts, runs, spans
+from lshdb.arrays import Array, among, blocks, distinct, first_of_each, firsts, runs, spans
 from lshdb.search.index import NO_BOUND, Hits, Index
 from lshdb.spaces.base import Measure
 from lshdb.spaces.features import Features
@@ -50,23 +50,38 @@ def candidates(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple[Array
             yield rows, stored
 
 
+def _scores(
+    connection: Connection, index: Index, probes: Features, rows: Array, ids: Array
+) -> Array:
+    """The exact scores of `probes[rows]` and the sorted `ids`; NaN where a document is gone.
+
+    Identical documents are read and compared once.
+    """
+    scores = np.full(len(rows), np.nan)
+    stored = documents.by_id(connection, f"id, digest, {index.column}", ids[firsts(ids)].tolist())
+    for page in documents.in_pages(stored):
+        present = np.array([row[0] for row in page])
+        part = np.flatnonzero(among(ids, present))
+        originals, twins = first_of_each([row[1] for row in page])
+        features = index.read([page[n][2] for n in originals])
+        cells = rows[part] * len(page) + twins[present.searchsorted(ids[part])]
+        unique, inverse = np.unique(cells, return_inverse=True)
+        i, j = np.divmod(unique, len(page))
+        scores[part] = index.measure.paired(probes, i, features, j)[inverse]
+    return scores
+
+
 def verify(
     connection: Connection,
     index: Index,
     probes: Features,
     block: tuple[Array, Array],
     threshold: float,
+    twins: Array | None = None,
 ) -> Links:
-    """Score one block of candidates against the stored content."""
+    """The matches in one block of candidates. Row `n` has the features `probes[twins[n]]`."""
     rows, ids = block
-    scores = np.full(len(rows), np.nan)  # stays so for a document that is gone
-    stored = documents.by_id(connection, f"id, {index.column}", ids[firsts(ids)].tolist())
-    for page in documents.in_pages(stored):
-        present = np.array([row[0] for row in page])
-        part = np.flatnonzero(np.isin(ids, present))
-        features = index.read([row[1] for row in page])
-        positions = present.searchsorted(ids[part])
-        scores[part] = index.measure.paired(probes, rows[part], features, positions)
+    scores = _scores(connection, index, probes, rows if twins is None else twins[rows], ids)
     good = index.measure.meets(scores, threshold)
     return Links(rows[good], ids[good], scores[good])
 
@@ -86,6 +101,9 @@ class Best:
         held = self.scores[rows]
         better = (cost(scores) < cost(held)) | ((scores == held) & (ids < self.ids[rows]))
         self.ids[rows[better]], self.scores[rows[better]] = ids[better], scores[better]
+
+    def has(self, row: int) -> bool:
+        return bool(self.ids[row] != NO_BOUND)
 
     def found(self) -> Links:
         rows = np.flatnonzero(self.ids != NO_BOUND)

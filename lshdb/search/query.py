@@ -87,6 +87,19 @@ def search(
     return scan(connection, index, probes, terms)
 
 
+def nearest(
+    connection: Connection, index: Index, probe: Probe, count: int, where: Meta | None
+) -> list[Match]:
+    """The buckets vouch only for matches, so with fewer than `count` of those it scans."""
+    if probe.empty or not count:
+        return []
+    for radius in index.radii(connection, probe.signature, count + (probe.own_id is not None)):
+        matches = through_buckets(connection, index, probe, Terms(radius, count, where))
+        if len(matches) == count:
+            return matches
+    return scan(connection, index, [probe], Terms(None, count, where))[0]
+
+
 def candidate_ids(
     connection: Connection, index: Index, probe: Probe, threshold: float
 ) -> list[int]:

@@ -1,8 +1,12 @@
 """Looking after a store as a whole."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
 from lshdb.results import Stats
 from lshdb.search.handle import Handle
-from lshdb.storage import documents, files, verdicts
+from lshdb.storage import documents, files, user_sql, verdicts
 
 
 def stats(handle: Handle) -> Stats:
@@ -20,3 +24,12 @@ def stats(handle: Handle) -> Stats:
             keep_content=settings.keep_content,
             file_bytes=files.size(connection),
         )
+
+
+@contextmanager
+def sql(handle: Handle, text: str, params: Any) -> Iterator[tuple[list[str], Iterable[Any]]]:
+    with (
+        handle.database.reading() as connection,
+        user_sql.select(connection, text, params) as result,
+    ):
+        yield result

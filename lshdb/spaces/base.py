@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, TypeAlias
@@ -89,11 +90,23 @@ class Space(Measure):
     """What content is and how it is compared. Only the constructors are public."""
 
     default_threshold: ClassVar[float | None] = None
+    exact: ClassVar[bool] = False
+    """Whether its index misses nothing, at any threshold."""
+
     kinds: ClassVar[dict[str, type[Space]]] = {}
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind:
             Space.kinds[kind] = cls
+
+    @property
+    def farthest(self) -> float:
+        """The largest distance there can be."""
+        return math.inf
+
+    @property
+    def hashes_follow_threshold(self) -> bool:
+        return False
 
     @abstractmethod
     def encode(self, content: Any) -> Stored:

@@ -1,5 +1,6 @@
 """The `buckets` table. Writes and probes go band by band in sorted order, as the tree lies."""
 
+from collections.abc import Iterator
 from functools import cache
 from itertools import chain
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from lshdb.arrays import Array
 from lshdb.storage.connections import Connection
-from lshdb.storage.statements import insert_flat, run_in
+from lshdb.storage.statements import id_lists, insert_flat, run_in
 
 _TERMS = 256  # under SQLite's limit of 500 terms in a compound SELECT
 _FEW = 16
@@ -59,3 +60,24 @@ def members(connection: Connection, band: int, keys: list[int], below: int) -> A
     sql = "SELECT bucket, doc_id FROM buckets WHERE band = ? AND doc_id < ? AND bucket IN ({})"
     rows = chain.from_iterable(run_in(connection, sql, keys, band, below))
     return np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, 2)
+
+
+def shared(connection: Connection) -> Iterator[tuple[Array, Array]]:
+    """The members of every bucket that has several, as batches of (ids, offsets)."""
+    sql = "SELECT group_concat(doc_id) FROM buckets GROUP BY band, bucket HAVING count(*) > 1"
+    return id_lists(connection.execute(sql))
+
+
+def most_crowded(connection: Connection, count: int) -> list[tuple[int, int, int]]:
+    """(band, bucket, size)"""
+    sql = "SELECT * FROM bucket_sizes WHERE size > 1 ORDER BY size DESC, band, bucket LIMIT ?"
+    return connection.execute(sql, (count,)).fetchall()
+
+
+def oldest(connection: Connection, band: int, bucket: int, count: int) -> list[int]:
+    sql = "SELECT doc_id FROM buckets WHERE band = ? AND bucket = ? ORDER BY doc_id LIMIT ?"
+    return [doc_id for (doc_id,) in connection.execute(sql, (band, bucket, count))]
+
+
+def clear(connection: Connection) -> None:
+    connection.execute("DELETE FROM buckets")

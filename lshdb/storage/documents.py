@@ -5,9 +5,12 @@ from datetime import UTC, datetime
 from itertools import chain
 from typing import Any
 
+import numpy as np
+
+from lshdb.arrays import Array, distinct
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
-from lshdb.storage.statements import delete_in, insert_flat, interleave, run_in, select_in
+from lshdb.storage.statements import delete_in, id_lists, insert_flat, interleave, run_in, select_in
 
 PAGE_ROWS = 4_096
 PAGE_BYTES = 4 << 20
@@ -35,18 +38,42 @@ def keys_of(connection: Connection, ids: Sequence[int]) -> dict[int, Key]:
     return dict(select_in(connection, "SELECT id, key FROM documents WHERE id IN ({})", ids))
 
 
-def in_pages(rows: Iterable[Row]) -> Iterator[list[Row]]:
+def keys_in_order(connection: Connection, ids: Array) -> list[Key]:
+    keys = keys_of(connection, distinct(ids).tolist())
+    return [keys[doc_id] for doc_id in ids.tolist()]
+
+
+def all_ids(connection: Connection) -> Array:
+    # Sorting here lets SQLite read a narrow index instead of the table.
+    ids = np.fromiter(chain.from_iterable(connection.execute("SELECT id FROM documents")), np.int64)
+    ids.sort()
+    return ids
+
+
+def identical(connection: Connection, but: bytes) -> Iterator[tuple[Array, Array]]:
+    """The documents that share a digest, as batches of (ids, offsets)."""
+    sql = """SELECT group_concat(id) FROM documents WHERE digest != ?
+        GROUP BY digest HAVING count(*) > 1"""
+    return id_lists(connection.execute(sql, (but,)))
+
+
+def in_pages(rows: Iterable[Row], most: int = PAGE_ROWS) -> Iterator[list[Row]]:
     """Pages bounded in rows and in the bytes of the last column, which is the bulky one."""
     page: list[Row] = []
     room = PAGE_BYTES
     for row in rows:
         page.append(row)
         room -= row[-1].__sizeof__()
-        if room <= 0 or len(page) == PAGE_ROWS:
+        if room <= 0 or len(page) == most:
             yield page
             page, room = [], PAGE_BYTES
     if page:
         yield page
+
+
+def first_page(connection: Connection, columns: str, ids: Sequence[int]) -> list[Row]:
+    """As many of these sorted ids as fit in a page."""
+    return next(in_pages(by_id(connection, columns, ids)), [])
 
 
 def page_after(connection: Connection, columns: str, after: int, last: int) -> list[Row]:
@@ -109,3 +136,12 @@ def put_signatures(connection: Connection, ids: list[int], blobs: Iterable[bytes
 def delete(connection: Connection, ids: Sequence[int]) -> None:
     delete_in(connection, "documents", "id", ids)
     delete_in(connection, "signatures", "doc_id", ids)
+
+
+def update(connection: Connection, column: str, values: Iterable[tuple[Any, int]]) -> None:
+    """`values` are (value, id)."""
+    connection.executemany(f"UPDATE documents SET {column} = ? WHERE id = ?", values)
+
+
+def clear_signatures(connection: Connection) -> None:
+    connection.execute("DELETE FROM signatures")

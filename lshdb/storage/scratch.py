@@ -4,6 +4,7 @@ import sqlite3
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from typing import Any
 
 from lshdb.errors import StorageError
 from lshdb.storage.statements import insert_flat, interleave, select_in
@@ -80,3 +81,19 @@ class Groups(Scratch):
                 """SELECT line, key, item, raw FROM rows
                 ORDER BY min(line) OVER (PARTITION BY key), line"""
             )
+
+
+class RankedLinks(Scratch):
+    """Rows of (cost, id, id, key, key, score), given back in order, without the cost."""
+
+    def __init__(self) -> None:
+        super().__init__("CREATE TABLE links (cost, id_a, id_b, a, b, score)")
+
+    def add(self, rows: Iterable[tuple[Any, ...]]) -> None:
+        with self._use() as connection:
+            connection.executemany("INSERT INTO links VALUES (?, ?, ?, ?, ?, ?)", rows)
+
+    def best_first(self) -> Iterator[tuple[Any, ...]]:
+        with self._use() as connection:
+            sql = "SELECT id_a, id_b, a, b, score FROM links ORDER BY cost, id_a, id_b"
+            yield from connection.execute(sql)

@@ -5,6 +5,10 @@ from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
 from typing import Any
 
+import numpy as np
+
+from lshdb.arrays import Array, offsets_of
+
 VARIABLES = 960  # under 999, the limit before SQLite 3.32
 
 
@@ -60,3 +64,19 @@ def interleave(*columns: Iterable[Any], count: int) -> list[Any]:
     for position, column in enumerate(columns):
         flat[position :: len(columns)] = column
     return flat
+
+
+def id_lists(rows: Iterable[tuple[str]]) -> Iterator[tuple[Array, Array]]:
+    """Rows of `group_concat(id)` -> batches of (ids, each row's offset among them)."""
+    source = iter(rows)
+    while True:
+        batch, room = [], 1 << 20
+        for (text,) in source:
+            batch.append(text)
+            room -= len(text) + 16
+            if room < 0:
+                break
+        if not batch:
+            return
+        sizes = [text.count(",") + 1 for text in batch]
+        yield np.fromstring(",".join(batch), np.int64, sep=","), offsets_of(sizes)

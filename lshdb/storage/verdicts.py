@@ -1,6 +1,6 @@
 """What dedupe remembers: `duplicates` it dropped, and kept versions since `superseded`."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
@@ -54,3 +54,9 @@ def forget_pointing_to(connection: Connection, keys: Sequence[Key]) -> None:
 
 def count(connection: Connection) -> int:
     return int(connection.execute("SELECT count(*) FROM duplicates").fetchone()[0])
+
+
+def mark_stale(connection: Connection, lapsed: Callable[[float], bool]) -> None:
+    """A stale verdict stays on record, but its document is judged afresh if it comes again."""
+    connection.create_function("lapsed", 1, lapsed)
+    connection.execute("UPDATE duplicates SET stale = 1 WHERE NOT stale AND lapsed(score)")

@@ -1,0 +1,145 @@
+"""The commands that choose, measure and change the settings."""
+
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lshdb import tuning
+from lshdb.cli import options
+from lshdb.cli.terminal import counted, progress_bar, say, show, show_fields
+from lshdb.settings import Request, Settings
+from lshdb.tuning import Banding
+
+_RIVALS = 6
+_WIDTH, _HEIGHT = 61, 11
+_COLUMNS = ("bands", "rows", "hashes", "recall", "half_point", "false_positive_area", "chosen")
+
+
+def _point(context: click.Context, parameter: click.Parameter, text: str | None) -> Any:
+    try:
+        score, chance = map(float, text.split(":")) if text else (None, None)
+    except ValueError:
+        raise click.BadParameter("write it as SCORE:CHANCE, such as 0.6:0.01") from None
+    return text and (score, chance)
+
+
+@click.command()
+@options.banding
+@click.option("--at-most", callback=_point, help="SCORE:CHANCE, a point the curve stays under.")
+@click.option("--at-least", callback=_point, help="SCORE:CHANCE, a point the curve stays over.")
+@options.space
+@options.style
+def tune(at_most: Any, at_least: Any, style: str | None, **flags: Any) -> None:
+    """Choose bands and rows, and draw the chance that a pair becomes a candidate.
+
+    \b
+    Example:
+      lshdb tune --threshold 0.7
+      lshdb tune --at-most 0.6:0.01 --at-least 0.9:0.99
+    """
+    request = options.request_from(flags, options.space_from(flags, None, dim=100, bits=64))
+    if at_most or at_least:
+        if not (at_most and at_least) or request != Request(request.space):
+            raise click.UsageError("--at-most and --at-least go together, and replace the others")
+        request.threshold, request.recall = at_least
+        request.bands, request.rows = tuning.from_points(*at_most, *at_least, space=request.space)
+    settings = request.resolve()
+    if settings.threshold is None or settings.space.exact:
+        raise click.UsageError("that space is searched exactly, so there is nothing to tune")
+    chosen = Banding(settings.bands, settings.rows)
+    rivals = tuning.rivals(settings.threshold, min(settings.recall, 1 - 1e-9), space=settings.space)
+    shown = sorted({chosen, *rivals[:_RIVALS]}, key=lambda option: option.rows)
+    rows = [(*_describe(settings, option), option == chosen) for option in shown]
+    if style:
+        show(_COLUMNS, rows, style)
+        return
+    print(
+        f"{counted(chosen.bands, 'band')} of {counted(chosen.rows, 'row')} find a pair at "
+        f"{settings.threshold:g} with probability {settings.recall_at(settings.threshold):.4f},\n"
+        f"at a cost of {counted(chosen.bands, 'bucket row')} per document.\n"
+    )
+    show((*_COLUMNS[:-1], ""), [(*row[:-1], "chosen" * row[-1]) for row in rows], None)
+    print("\n" + _plot(settings.recall_at, settings.threshold, settings.span))
+
+
+def _describe(settings: Settings, option: Banding) -> tuple[Any, ...]:
+    """The half point and the area are in terms of one hash's chance to agree."""
+    collision = settings.collision(settings.threshold or 0)
+    return (
+        *option,
+        option.bands * option.rows,
+        tuning.candidate_probability(collision, *option),
+        tuning.half_point(*option),
+        tuning.false_positive_area(collision, *option),
+    )
+
+
+def _plot(chance: Callable[[float], float], threshold: float, span: float) -> str:
+    grid = [[" "] * _WIDTH for _ in range(_HEIGHT)]
+    for row in grid:
+        row[round(threshold / span * (_WIDTH - 1))] = ":"
+    for x in range(_WIDTH):
+        grid[round(chance(span * x / (_WIDTH - 1)) * (_HEIGHT - 1))][x] = "*"
+    lines = [f"{y / (_HEIGHT - 1):4.0%} |{''.join(grid[y])}".rstrip() for y in range(_HEIGHT)]
+    ticks = "".join(f"{span * n / 5:<12.3g}" for n in range(6))
+    axis = ["     +" + "-" * _WIDTH, f"      {ticks}".rstrip()]
+    return "\n".join(["Chance of becoming a candidate, by score", *reversed(lines), *axis])
+
+
+@click.command()
+@options.store
+@click.option("--sample", type=click.IntRange(1), default=500, help="Documents to try [500].")
+@click.option("--seed", type=click.IntRange(0), default=0, help="Picks the sample.")
+@options.threshold
+@options.style
+def evaluate(path: Path, style: str | None, **terms: Any) -> None:
+    """Measure the recall against a scan, on a sample of the store's own documents.
+
+    \b
+    Example:
+      lshdb evaluate news.db --sample 1000
+    """
+    with options.existing(path) as store, progress_bar("Evaluating") as progress:
+        result = store.evaluate(**terms, progress=progress)
+    fields = result._asdict() | {"crowded": [bucket._asdict() for bucket in result.crowded]}
+    if style:
+        show_fields(fields, style)
+        return
+    del fields["crowded"], fields["advice"]
+    show_fields(fields | ({} if result.matches else {"recall": "unknown: no match to find"}), None)
+    if result.crowded:
+        print("\nThe most crowded buckets")
+        show(("band", "bucket", "size", "oldest keys"), result.crowded, None)
+    if result.advice:
+        print("\n" + click.wrap_text(result.advice))
+
+
+@click.command()
+@options.store
+@options.banding
+@options.space
+@click.option("--seed", type=int, help="Picks other hash functions.")
+@options.timeout
+def retune(path: Path, timeout: float, **flags: Any) -> None:
+    """Change a store's settings, and index its content again. All or nothing.
+
+    \b
+    Example:
+      lshdb retune news.db --threshold 0.5
+      lshdb retune news.db --unit char --size 5
+    """
+    with options.existing(path, timeout=timeout) as store, progress_bar("Retuning") as progress:
+        present = store.space
+        space = options.space_from(flags, present, dim=getattr(present, "dim", None))
+        terms = {name: flags[name] for name in ("threshold", "recall", "bands", "rows", "seed")}
+        store.retune(**terms, space=None if space == present else space, progress=progress)
+        now = store.stats()
+    say(
+        f"{path} now has {now.space}, threshold {now.threshold} and "
+        f"{counted(now.bands, 'band')} of {counted(now.rows, 'row')}."
+    )
+
+
+COMMANDS = (tune, evaluate, retune)

@@ -1,0 +1,61 @@
+"""The index of the hashing spaces: a signature is cut into bands, and each names a bucket."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from lshdb.arrays import Array, offsets_of, runs
+from lshdb.search.index import NO_BOUND, Hits, Index
+from lshdb.spaces.hashing import BUCKET_BITS, band_keys
+from lshdb.storage import buckets
+from lshdb.storage.connections import Connection
+
+_CHUNK_HASHES = 1 << 19
+
+
+class BandIndex(Index):
+    def keys(self, signatures: Array) -> Array:
+        """(documents, bands)"""
+        bands, rows = self.settings.bands, self.settings.rows
+        step = max(_CHUNK_HASHES // self.settings.hashes, 1)
+        if len(signatures) <= step:
+            return band_keys(self.family.values(signatures), bands, rows)
+        starts = range(0, len(signatures), step)
+        return np.concatenate([self.keys(signatures[start : start + step]) for start in starts])
+
+    def slots(self, signatures: Array) -> Array:
+        slots: Array = self.keys(signatures) | np.arange(self.settings.bands) << BUCKET_BITS
+        return slots
+
+    def insert(self, connection: Connection, ids: Array, signatures: Array) -> None:
+        buckets.insert(connection, ids, self.keys(signatures))
+
+    def delete(self, connection: Connection, ids: Array, signatures: Array) -> None:
+        buckets.delete(connection, ids, self.keys(signatures))
+
+    def lookup(self, connection: Connection, signature: Array, threshold: float) -> list[int]:
+        return buckets.lookup(connection, self.keys(signature)[0].tolist())
+
+    def probe(
+        self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND
+    ) -> Hits:
+        rows, sizes, groups, ids = [], [], [], []
+        probed = 0
+        for band, column in enumerate(self.keys(signatures).T):
+            order = column.argsort()
+            bounds = runs(column[order])
+            wanted = column[order[bounds[:-1]]]
+            found = buckets.members(connection, band, wanted.tolist(), below)
+            rows.append(order)
+            sizes.append(np.diff(bounds))
+            groups.append(wanted.searchsorted(found[:, 0]) + probed)
+            ids.append(found[:, 1].copy())
+            probed += len(wanted)
+        join = np.concatenate
+        return Hits(join(rows), offsets_of(join(sizes)), join(groups), join(ids))
+
+    def radii(self, connection: Connection, signature: Array, count: int) -> Iterator[float]:
+        yield self.threshold(None)
+
+    def shared_buckets(self, connection: Connection) -> Iterator[tuple[Array, Array]]:
+        return buckets.shared(connection)

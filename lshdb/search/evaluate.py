@@ -1,0 +1,96 @@
+"""How well the settings suit the documents: the buckets measured against a scan."""
+
+import numpy as np
+
+from lshdb.arrays import Array, among
+from lshdb.results import Bucket, Evaluation, Progress
+from lshdb.search.index import Index
+from lshdb.search.probes import Probes
+from lshdb.spaces.hashing import stream
+from lshdb.storage import buckets, documents
+from lshdb.storage.connections import Connection
+
+_GROUP = 256  # probes to a pass over the store
+_SHOWN = 5
+_CROWD = 30  # documents in a bucket, from which it is worth a word
+_TASTE = 30  # members of a crowded bucket that are compared with each other
+
+
+def evaluate(
+    connection: Connection,
+    index: Index,
+    threshold: float,
+    sample: int,
+    seed: int,
+    progress: Progress | None,
+) -> Evaluation:
+    ids = documents.all_ids(connection)
+    chosen = np.sort(ids[stream(seed, "sample", len(ids)).argsort()[:sample]]).tolist()
+    totals = np.zeros(5, np.int64)
+    rows = documents.by_id(connection, Probes.columns(index), chosen)
+    done = 0
+    for page in documents.in_pages(rows, _GROUP):
+        if probes := Probes(index, page):
+            totals += _measure(connection, index, probes, threshold)
+        done += len(page)
+        if progress:
+            progress(done, len(chosen))
+    queries, candidates, matches, identical, found = totals.tolist()
+    crowded = [
+        (band, bucket, size, buckets.oldest(connection, band, bucket, _TASTE))
+        for band, bucket, size in buckets.most_crowded(connection, _SHOWN)
+    ]
+    return Evaluation(
+        sample=queries,
+        matches=matches,
+        identical=identical,
+        found=found,
+        recall=found / matches if matches else None,
+        candidates_per_query=candidates / max(queries, 1),
+        crowded=[
+            Bucket(band, bucket, size, list(documents.keys_of(connection, members[:3]).values()))
+            for band, bucket, size, members in crowded
+        ],
+        advice=_advice(connection, index, threshold, [row[2:] for row in crowded]),
+    )
+
+
+def _measure(connection: Connection, index: Index, probes: Probes, threshold: float) -> Array:
+    """Counts of queries, candidates, matches, identical matches, and matches found."""
+    met = [
+        np.array(index.lookup(connection, signature[None], threshold), np.int64)
+        for signature in probes.signatures
+    ]
+    candidates = sum(int((ids != own).sum()) for ids, own in zip(met, probes.ids, strict=True))
+    matches = identical = found = 0
+    for page in documents.scan(connection, f"id, {index.column}"):
+        ids = np.array([row[0] for row in page])
+        scores = index.measure.cross(probes.features, index.read([row[1] for row in page]))
+        scores = scores[probes.twins]
+        good = index.measure.meets(scores, threshold) & (ids != probes.ids[:, None])
+        matches += good.sum()
+        identical += (scores[good] == index.measure.best).sum()
+        found += sum(among(ids[good[row]], met[row]).sum() for row in good.any(1).nonzero()[0])
+    return np.array([len(probes), candidates, matches, identical, found])
+
+
+def _advice(
+    connection: Connection, index: Index, threshold: float, crowded: list[tuple[int, list[int]]]
+) -> str | None:
+    """A crowd whose members match each other is only duplicates, and no fault of the settings."""
+    for size, members in crowded:
+        stored = [value for (value,) in documents.by_id(connection, index.column, members)]
+        if size < _CROWD or len(stored) < 2 or index.space.exact:
+            break
+        features = index.read(stored)
+        good = index.measure.meets(index.measure.cross(features, features), threshold)
+        if good[np.triu_indices(len(stored), 1)].mean() < 0.25:
+            longer = f"retune with rows={index.settings.rows + 2}"
+            cause = f"{size:,} documents share one bucket, though few of them match each other"
+            if index.space.describe()["kind"] in ("text", "sets", "bags"):
+                return (
+                    f"{cause}: they have boilerplate in common. No match is lost, but queries "
+                    f"verify them all. If that is slow, strip the boilerplate, or {longer}."
+                )
+            return f"{cause}. If queries are slow, {longer}, or choose a stricter threshold."
+    return None

@@ -1,0 +1,93 @@
+"""Matches across two stores: the other's documents go through this one's buckets."""
+
+from collections.abc import Iterator
+from itertools import islice
+
+from lshdb.errors import SettingsMismatch
+from lshdb.results import Pair, Progress
+from lshdb.search import links
+from lshdb.search.handle import Handle
+from lshdb.search.index import Index
+from lshdb.search.probes import Probes
+from lshdb.storage import documents
+from lshdb.storage.scratch import Ledger, RankedLinks
+
+_Link = tuple[int, int, Pair]  # with the id on each side, which breaks ties
+
+
+def join(
+    handle: Handle,
+    other: Handle,
+    threshold: float | None,
+    one_to_one: bool,
+    progress: Progress | None,
+) -> Iterator[Pair]:
+    index, theirs = handle.index(), other.index()
+    _check(index, theirs)
+    found = _links(handle, index, other, theirs, index.within_reach(threshold), progress)
+    return _assign(index, found) if one_to_one else (pair for _, _, pair in found)
+
+
+def _check(index: Index, theirs: Index) -> None:
+    if index.space != theirs.space:
+        raise SettingsMismatch(
+            f"cannot join a store with space={index.space!r} and one with {theirs.space!r}; "
+            "retune one of them"
+        )
+    if not theirs.settings.keep_content:
+        if index.settings.keep_content:
+            raise SettingsMismatch(
+                "the other store has keep_content=False, so nothing in it can be verified; "
+                "join the other way round, for estimated scores"
+            )
+        if difference := index.settings.hash_difference(theirs.settings):
+            raise SettingsMismatch(f"cannot join stores without content that have {difference}")
+
+
+def _links(
+    handle: Handle,
+    index: Index,
+    other: Handle,
+    theirs: Index,
+    threshold: float,
+    progress: Progress | None,
+) -> Iterator[_Link]:
+    done, total = 0, other.count()
+    for page in other.pages(Probes.columns(theirs), theirs):
+        done += len(page)
+        if index.settings.hash_difference(theirs.settings):
+            blobs = index.sign_stored([row[4] for row in page]).blobs()
+            page = [
+                (*row[:3], blob, row[4] if index.settings.keep_content else blob)
+                for row, blob in zip(page, blobs, strict=True)
+            ]
+        if probes := Probes(index, page):
+            yield from _links_of(handle, index, probes, threshold)
+        if progress:
+            progress(done, total)
+
+
+def _links_of(handle: Handle, index: Index, probes: Probes, threshold: float) -> Iterator[_Link]:
+    with handle.reading(index) as connection:
+        hits = index.probe(connection, probes.signatures, threshold)
+    for block in links.candidates(hits):
+        with handle.reading(index) as connection:
+            rows, ids, scores = probes.verify(connection, block, threshold)
+            ours = documents.keys_in_order(connection, ids)
+        found = map(Pair, ours, [probes.keys[row] for row in rows.tolist()], scores.tolist())
+        yield from zip(ids.tolist(), probes.ids[rows].tolist(), found, strict=True)
+
+
+def _assign(index: Index, found: Iterator[_Link]) -> Iterator[Pair]:
+    """Greedily, best score first. The links are sorted on disk."""
+    ranked = RankedLinks()
+    while batch := list(islice(found, 20_000)):
+        ranked.add((index.measure.cost(pair.score), a, b, *pair) for a, b, pair in batch)
+    taken, ordered = Ledger(), ranked.best_first()
+    while rows := list(islice(ordered, 20_000)):
+        used = taken.get_many([side for a, b, *_ in rows for side in (a, -b)])
+        for a, b, *pair in rows:
+            if a not in used and -b not in used:  # the sign tells the two stores' ids apart
+                used[a] = used[-b] = 1
+                yield Pair(*pair)
+        taken.update(used)
