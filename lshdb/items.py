@@ -25,6 +25,9 @@ class Item(NamedTuple):
     key: Key
     content: Stored
     meta: str | None
+    added_at: float | None = None
+    """None for now."""
+
     luggage: int = 0
     """Bytes that the caller holds for this item until its batch is done."""
 
@@ -82,11 +85,12 @@ def _check_structure(value: Any, name: str, depth: int) -> None:
             _check_structure(child, name, depth + 1)
 
 
-def make_item(space: Space, key: Any, content: Any, meta: Any = None) -> Item:
+def make_item(
+    space: Space, key: Any, content: Any, meta: Any = None, added_at: float | None = None
+) -> Item:
     try:
-        return Item(
-            check_key(key), space.encode(content), None if meta is None else encode_meta(meta)
-        )
+        checked, stored = check_key(key), space.encode(content)
+        return Item(checked, stored, None if meta is None else encode_meta(meta), added_at)
     except (InvalidType, InvalidValue) as error:
         raise type(error)(f"key {_brief(key)}: {error}") from None
 
@@ -133,7 +137,7 @@ def batches(items: Iterable[Item], most: int, budget: int) -> Iterator[list[Item
         try:
             for item in source:
                 batch.append(item)
-                key, content, meta, luggage = item
+                key, content, meta, _, luggage = item
                 room -= key.__sizeof__() + content.__sizeof__() + len(meta or "") + luggage
                 if len(batch) >= count or room <= 0 or time.monotonic() > deadline:
                     break

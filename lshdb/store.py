@@ -36,6 +36,8 @@ from lshdb.storage import documents
 Items: TypeAlias = Iterable[tuple[Key, Any] | tuple[Key, Any, Meta | None]] | Mapping[Any, Any]
 StrPath: TypeAlias = str | os.PathLike[str]
 
+_DOCUMENT = "id, key, added_at, meta, content"
+
 
 def open(
     path: StrPath | None = None,
@@ -114,12 +116,16 @@ class Store:
         key = check_key(key)
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            rows = list(documents.by_key(connection, "added_at, meta, content", [key]))
+            rows = list(documents.by_key(connection, _DOCUMENT, [key]))
         if not rows:
             raise KeyNotFound(key)
-        added_at, meta, stored = rows[0]
-        when = datetime.fromtimestamp(added_at, UTC)
-        return Document(key, index.decode(stored), decode_meta(meta), when)
+        return _document(index, rows[0])
+
+    def documents(self, *, progress: Progress | None = None) -> Iterator[Document]:
+        """Every document, in the order added."""
+        index = self._handle.index()
+        pages = self._handle.pages(_DOCUMENT, index, progress)
+        return (_document(index, row) for page in pages for row in page)
 
     def __contains__(self, key: object) -> bool:
         try:
@@ -286,7 +292,7 @@ class Store:
     ) -> Iterator[Pair]:
         """Matches between this store (`a`) and another (`b`), by this store's threshold."""
         one_to_one = checks.flag("one_to_one", one_to_one)
-        return join.join(self._handle, _handle_of(other), threshold, one_to_one, progress)
+        return join.join(self._handle, handle_of(other), threshold, one_to_one, progress)
 
     def clusters(
         self,
@@ -349,7 +355,13 @@ class Store:
         return rows
 
 
-def _handle_of(other: object) -> Handle:
+def _document(index: Index, row: Sequence[Any]) -> Document:
+    _, key, added_at, meta, stored = row
+    when = datetime.fromtimestamp(added_at, UTC)
+    return Document(key, index.decode(stored), decode_meta(meta), when)
+
+
+def handle_of(other: object) -> Handle:
     if not isinstance(other, Store):
         raise InvalidType(f"other must be a store from lshdb.open, not {type(other).__name__}")
     return other._handle

@@ -8,6 +8,8 @@ import click
 
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, progress_bar, say, show
+from lshdb.formats.outputs import refuse_clashes, whole_file
+from lshdb.report import render
 from lshdb.results import Key, Pair
 
 
@@ -106,4 +108,24 @@ def join(
     say(f"{counted(count, 'pair')}.")
 
 
-COMMANDS = (pairs, clusters, join)
+@click.command()
+@options.store
+@click.option("-o", "--output", default="report.html", help="The page to write [report.html].")
+def report(path: Path, output: str) -> None:
+    """Write one HTML page that shows the weakest matches and largest clusters side by side.
+
+    \b
+    Example:
+      lshdb report news.db -o report.html
+    """
+    refuse_clashes([output], [], path)
+    with (
+        options.existing(path) as store,
+        whole_file(output) as page,
+        progress_bar("Comparing") as progress,
+    ):
+        page.write(render(store, progress=progress).encode())
+    say(f"Wrote {output}.")
+
+
+COMMANDS = (pairs, clusters, join, report)

@@ -7,9 +7,11 @@ from pathlib import Path
 import click
 
 from lshdb.cli import options
-from lshdb.cli.terminal import cell, counted, inert, say, show, show_fields
-from lshdb.errors import KeyNotFound
+from lshdb.cli.terminal import cell, counted, progress_bar, say, show, show_fields
+from lshdb.errors import InvalidValue, KeyNotFound
 from lshdb.formats import exports
+from lshdb.formats.escapes import inert
+from lshdb.formats.outputs import RowWriter, plain_suffix, refuse_clashes, whole_file
 from lshdb.results import Document
 
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
@@ -27,7 +29,7 @@ def get(path: Path, keys: tuple[str, ...], style: str | None) -> None:
       lshdb get news.db a1 --json
     """
     with options.existing(path) as store:
-        rows = [exports.row(store.get(options.find_key(store, key)))[:4] for key in keys]
+        rows = [exports.row(store.get(options.find_key(store, key))) for key in keys]
     if style:
         show(Document._fields, rows, style)
         return
@@ -86,4 +88,32 @@ def remove(
     say(f"Removed {counted(removed, 'document')}.")
 
 
-COMMANDS = (get, remove)
+@click.command()
+@options.store
+@click.option("-o", "--output", default="-", help="A .jsonl or .csv file, perhaps compressed.")
+@options.style
+def export(path: Path, output: str, style: str | None) -> None:
+    """Write every document as JSON Lines or CSV, from which add makes an equal store.
+
+    \b
+    Example:
+      lshdb export news.db -o news.jsonl.gz
+    """
+    refuse_clashes([output], [], path)
+    if plain_suffix(output) in (".parquet", ".xlsx", ".tsv"):
+        raise click.UsageError("export writes JSON Lines or CSV; name a .jsonl or .csv file")
+    style = style or ("csv" if plain_suffix(output) == ".csv" else "json")
+    with options.existing(path) as store, progress_bar("Exporting") as progress:
+        stats = store.stats()
+        if not stats.keep_content:
+            raise InvalidValue(f"{path} keeps no content to export; copy it with backup")
+        rows = exports.rows(store.documents(progress=progress), store.space, stats)
+        if output == "-":
+            count = show(exports.COLUMNS, rows, style)
+        else:
+            with whole_file(output) as stream:
+                count = RowWriter(stream, exports.COLUMNS, style == "csv").write_all(rows)
+    say(f"Exported {counted(count, 'document')}.")
+
+
+COMMANDS = (get, remove, export)

@@ -19,6 +19,7 @@ from lshdb.formats.outputs import store_files
 from lshdb.formats.records import BadRecord, Options, Source
 from lshdb.items import Item, make_item
 from lshdb.results import Key, Progress
+from lshdb.settings import Request
 from lshdb.spaces import Space
 from lshdb.storage.scratch import Ledger
 from lshdb.store import Store
@@ -58,11 +59,17 @@ class Feed:
         flags, location = self._flags, opening.check_path(self._path)
         how = {"timeout": flags["timeout"], "durability": flags["durability"]}
         present = self._present_space(how) if location.exists() else None
-        self._options.kind = flags["kind"] or (present.describe()["kind"] if present else "text")
+        self._options.kind = flags["kind"] or (present.kind if present else None)
+        exported = None
         if present is None:
             options.space_from(flags, None)  # wrong usage is reported before a wrong record
             self._first = list(islice(self._reader, 1))
-        request = options.request_from(flags, options.space_from(flags, present))
+            exported = self._options.exported
+            self._options.kind = self._options.kind or "text"
+        space = options.space_from(flags, exported.space if exported else present)
+        request = options.request_from(flags, space)
+        if exported and request == Request(exported.space):
+            request = exported
         return Store(opening.open_handle(location, request, **how))
 
     def _present_space(self, how: dict[str, Any]) -> Space | None:
@@ -75,7 +82,7 @@ class Feed:
     def items(self, space: Space) -> Iterator[tuple[Item, Entry]]:
         for source, entry in chain(self._first, self._reader):
             try:
-                item = make_item(space, entry.key, entry.content, entry.meta)
+                item = make_item(space, entry.key, entry.content, entry.meta, entry.added_at)
             except (InvalidType, InvalidValue) as error:
                 self._bad(BadRecord(source.place(entry.record.line), error))
             else:

@@ -16,6 +16,7 @@ from lshdb.errors import Error
 from lshdb.formats.outputs import RowWriter, plain_suffix, refuse_clashes, whole_file
 from lshdb.formats.records import BadFile, BadRecord, Source, Writer
 from lshdb.items import Item
+from lshdb.report import Dropped, render
 from lshdb.results import Verdict
 from lshdb.store import Store
 
@@ -128,6 +129,7 @@ class _Kept:
 @click.option("-o", "--output", help="Write the kept records here, in the input's format.")
 @click.option("--only-new", is_flag=True, help="Leave out the records that an earlier run saw.")
 @click.option("--duplicates", help="Write the dropped records' verdicts here (.csv or JSON Lines).")
+@click.option("--report", help="Write an HTML page that shows what was dropped, and why.")
 @options.style
 def dedupe(
     path: Path,
@@ -135,6 +137,7 @@ def dedupe(
     output: str | None,
     only_new: bool,
     duplicates: str | None,
+    report: str | None,
     style: str | None,
     **flags: Any,
 ) -> None:
@@ -147,7 +150,7 @@ def dedupe(
       lshdb dedupe news.db monday.jsonl -o kept.jsonl
       lshdb dedupe news.db export.csv --text title --text body --duplicates dropped.csv
     """
-    outputs = [name for name in (output, duplicates) if name]
+    outputs = [name for name in (output, duplicates, report) if name]
     if style and "-" in outputs:
         raise click.UsageError(f"--{style} and an output of - would share standard output")
     feed = Feed(path, inputs, flags, outputs)
@@ -161,12 +164,16 @@ def dedupe(
             as_csv = plain_suffix(duplicates) == ".csv"
             stream = stack.enter_context(whole_file(duplicates))
             dropped = RowWriter(stream, Verdict._fields, as_csv)
+        page = stack.enter_context(whole_file(report)) if report else None
         store, tally = stack.enter_context(_running(feed, "Deduping"))
+        run = Dropped(store)
 
         def verdicts() -> Iterator[Verdict]:
-            for verdict, _, raw in _decide(store, feed, tally, hold_records=bool(kept)):
+            for verdict, item, raw in _decide(store, feed, tally, hold_records=bool(kept)):
                 if only_new and verdict.seen:
                     continue
+                if page:
+                    run.note(verdict, item.content)
                 if kept and verdict.duplicate_of is None:
                     kept.write(raw)
                 if dropped and verdict.duplicate_of is not None:
@@ -181,6 +188,8 @@ def dedupe(
             show(
                 Verdict._fields[:3], (v[:3] for v in verdicts() if v.duplicate_of is not None), None
             )
+        if page:
+            page.write(render(store, run).encode())
         total = len(store)
     seen = f" ({tally.seen:,} seen before)" if tally.seen else ""
     say(

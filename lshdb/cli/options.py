@@ -13,7 +13,6 @@ from lshdb import opening
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.formats.sources import FORMATS
 from lshdb.results import Key
-from lshdb.search.handle import Handle
 from lshdb.settings import Request
 from lshdb.spaces import Space
 from lshdb.store import Store
@@ -137,13 +136,9 @@ def request_from(flags: dict[str, Any], space: Space | None) -> Request:
     return request
 
 
-def handle(path: Path, **how: Any) -> Handle:
-    """Open a store that must be there already: a mistyped path makes nothing."""
-    return opening.open_handle(opening.check_path(path), Request(), create=False, **how)
-
-
 def existing(path: Path, **how: Any) -> Store:
-    return Store(handle(path, **how))
+    """Open a store that must be there already: a mistyped path makes nothing."""
+    return Store(opening.open_handle(opening.check_path(path), Request(), create=False, **how))
 
 
 def find_key(store: Store, typed: str) -> Key:

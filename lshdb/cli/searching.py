@@ -78,7 +78,7 @@ def query(
             matches = (store.similar_to if top is None else store.nearest_to)(stored, **terms)
         else:
             text = content if file is None else _read(file, encoding)
-            typed = from_typed(store.space.describe()["kind"], text or "")
+            typed = from_typed(store.space.kind, text or "")
             matches = (store.query if top is None else store.nearest)(typed, **terms)
     if style:
         show(Match._fields, matches, style)

@@ -1,28 +1,18 @@
 """What people see. Results go to stdout, all else to stderr, and users' text never acts."""
 
-import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from itertools import islice
 from typing import Any
 
-from lshdb.formats.outputs import RowWriter, csv_line, json_line
+from lshdb.formats.escapes import csv_line, inert, json_line
+from lshdb.formats.outputs import RowWriter
 from lshdb.results import Progress
 
-_ACTIVE = "\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff"
-_IN_A_LINE, _IN_A_TEXT = re.compile(f"[\t\n{_ACTIVE}]"), re.compile(f"[{_ACTIVE}]")
 _PAGE = 500
 
 _bars: list[Any] = []  # those on the screen now
-
-
-def inert(text: str, multiline: bool = False) -> str:
-    """Control characters spelled out as escapes."""
-    if multiline:
-        text = text.replace("\r\n", "\n")
-    pattern = _IN_A_TEXT if multiline else _IN_A_LINE
-    return pattern.sub(lambda found: ascii(found[0])[1:-1], text)
 
 
 def say(message: str) -> None:
@@ -42,11 +32,7 @@ def show(columns: Sequence[str], rows: Iterable[Sequence[Any]], style: str | Non
     count, source = 0, iter(rows)
     on_screen = sys.stdout.isatty()
     if style and not on_screen:
-        writer = RowWriter(sys.stdout.buffer, columns, as_csv=style == "csv")
-        for row in source:
-            writer.write(row)
-            count += 1
-        return count
+        return RowWriter(sys.stdout.buffer, columns, as_csv=style == "csv").write_all(source)
     while page := list(islice(source, _PAGE)):
         with _bars_hidden() if on_screen else nullcontext():
             if style:

@@ -1,7 +1,6 @@
 """The commands that inspect and look after a store."""
 
 import json
-from contextlib import closing
 from pathlib import Path
 
 import click
@@ -9,6 +8,7 @@ import click
 from lshdb.cli import options
 from lshdb.cli.terminal import show, show_fields
 from lshdb.search import upkeep
+from lshdb.store import handle_of
 
 
 @click.command()
@@ -44,8 +44,8 @@ def sql(
         values = list(map(json.loads, params)) if typed else params
     except ValueError as error:
         raise click.UsageError(f"with --typed, a parameter must be JSON: {error}") from None
-    handle = options.handle(path)
-    with closing(handle.database), upkeep.sql(handle, statement, values) as (columns, rows):
+    with options.existing(path) as store, upkeep.sql(handle_of(store), statement, values) as result:
+        columns, rows = result
         # In JSON, a second column of the same name would hide the first.
         names = [f"{c}:{n}" if c in columns[:n] else c for n, c in enumerate(columns)]
         show(names, rows, style)

@@ -22,6 +22,7 @@ from lshdb.formats.records import (
     fold,
 )
 from lshdb.results import Key, Meta
+from lshdb.settings import Request
 
 _LOOKAHEAD = 100  # records in which to look for a field that the first one lacks
 _MISSING = object()
@@ -37,6 +38,7 @@ class Entry(NamedTuple):
     content: Any
     meta: Meta | None
     record: Record
+    added_at: float | None = None
 
 
 def entries(source: Source) -> Iterator[Entry | BadRecord]:
@@ -77,13 +79,23 @@ def _drain(held: list[Any]) -> Iterator[Any]:
 class Columns:
     def __init__(self, source: Source, samples: Sequence[dict[str, Any]]) -> None:
         self._source, self._samples, options = source, samples, source.options
-        self._kind = options.kind
         self._export = exports.is_export(samples[0]) and not (options.id or options.text)
+        if self._export:
+            self._adopt(exports.settings_of(samples[0]))
+        self._kind = options.kind or "text"
         if source.own_fields and (options.id or options.text or options.meta):
             raise BadFile(f"{source.name} has no columns for --id, --text or --meta to choose")
         self._id = self._named(options.id) if options.id else self._obvious(ID_NAMES, "--id")
         self._meta = {name.strip(): self._named(name) for name in options.meta}
         self._content = [self._named(name) for name in options.text] or self._default_content()
+
+    def _adopt(self, exported: Request | None) -> None:
+        options = self._source.options
+        if exported and exported.space:
+            kind = exported.space.kind
+            if options.kind not in (None, kind):
+                raise BadFile(f"{self._source.name} is an export of {kind}, not {options.kind}")
+            options.kind, options.exported = kind, exported
 
     def _default_content(self) -> list[Field]:
         if obvious := self._obvious(CONTENT_NAMES, "--text"):
@@ -113,8 +125,8 @@ class Columns:
     def entry(self, record: Record, number: int) -> Entry:
         fields = record.fields
         if self._export:
-            key, value, meta = exports.restore(fields, self._source.format == "csv")
-            return Entry(key, to_content(self._kind, [value], exact=True), meta, record)
+            key, value, meta, added_at = exports.restore(fields, self._source.format == "csv")
+            return Entry(key, to_content(self._kind, [value], exact=True), meta, record, added_at)
         values = [_get(fields, field) for field in self._content]
         if all(value is None or value is _MISSING for value in values):
             raise InvalidValue(f"{_label(self._content[0])} is missing or null")

@@ -58,26 +58,26 @@ def _delimiter_by_shape(name: str, pieces: Sequence[str]) -> str:
 class Delimited(TextSource):
     format = "csv"
 
-    def __init__(self, name: str, lines: Lines, options: Options) -> None:
+    def __init__(self, name: str, lines: Lines, options: Options, usual: str | None = None) -> None:
         super().__init__(name, lines, options)
         self._taken: list[str] = []
         self._taken_size = 0
         self._preamble = "\ufeff" if lines.marked else ""  # Excel needs the mark to see UTF-8
-        self._delimiter = self._choose_delimiter()
+        self._delimiter = self._choose_delimiter(options.delimiter or usual)
         if len(self._delimiter) != 1:
             raise BadFile(f"{name}: a table's --delimiter must be one character")
         self._padded = self._pads_cells()
         self._rows = self._read_rows()
         self._header = self._read_header()
 
-    def _choose_delimiter(self) -> str:
+    def _choose_delimiter(self, given: str | None) -> str:
         first = self.lines.peek(1)
         declared = _SEP_LINE.fullmatch(first[0]) if first else None
         if declared:
             self._preamble += next(self.lines)
-            return self.options.delimiter or declared[1]
-        if self.options.delimiter:
-            return self.options.delimiter
+            return given or declared[1]
+        if given:
+            return given
         pieces = self.lines.peek(HEADER_ROWS)
         return delimiter_by_names(pieces, self.options) or _delimiter_by_shape(self.name, pieces)
 

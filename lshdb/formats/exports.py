@@ -1,32 +1,59 @@
-"""The records of `lshdb export`. Their `key_type` field tells `add` to take them exactly."""
+"""The records of `lshdb export`. Their own fields tell `add` to take them exactly."""
 
 import json
+from collections.abc import Iterable, Iterator
+from datetime import datetime
 from typing import Any
 
-from lshdb.errors import InvalidValue
+from lshdb.errors import Error, InvalidValue
 from lshdb.formats.contents import to_json_value
-from lshdb.formats.outputs import unguard
-from lshdb.results import Document, Key
+from lshdb.formats.escapes import unguard
+from lshdb.results import Document, Key, Stats
+from lshdb.settings import Request
+from lshdb.spaces import Space
 
-COLUMNS = ("key", "content", "meta", "added_at", "key_type")
+COLUMNS = ("key", "content", "meta", "added_at", "key_type", "settings")
+
+_SETTINGS = ("threshold", "recall", "bands", "rows", "seed")
 
 
 def row(document: Document) -> tuple[Any, ...]:
     key, content, meta, added_at = document
-    return key, to_json_value(content), meta, added_at.isoformat(), type(key).__name__
+    return key, to_json_value(content), meta, added_at.isoformat()
+
+
+def rows(documents: Iterable[Document], space: Space, stats: Stats) -> Iterator[tuple[Any, ...]]:
+    """Only the first carries the settings."""
+    settings: Any = {"space": space.describe()}
+    settings |= {name: getattr(stats, name) for name in _SETTINGS[: 1 if space.exact else None]}
+    for document in documents:
+        yield *row(document), type(document.key).__name__, settings
+        settings = None
 
 
 def is_export(fields: dict[str, Any]) -> bool:
-    return set(COLUMNS) <= fields.keys()
+    return set(COLUMNS[:-1]) <= fields.keys()
 
 
-def restore(fields: dict[str, Any], from_csv: bool) -> tuple[Key, Any, Any]:
+def settings_of(fields: dict[str, Any]) -> Request | None:
+    if not (settings := fields.get("settings")):
+        return None
+    try:
+        settings = json.loads(settings) if isinstance(settings, str) else settings
+        return Request(Space.from_description(settings["space"]), *map(settings.get, _SETTINGS))
+    except (Error, KeyError, TypeError, ValueError, RecursionError) as error:
+        raise InvalidValue(f"the export's settings cannot be read: {error}") from None
+
+
+def restore(fields: dict[str, Any], from_csv: bool) -> tuple[Key, Any, Any, float]:
+    """(key, content, meta, added_at)"""
     try:
         key, content, meta = fields["key"], fields["content"], fields["meta"]
         if from_csv:
             key, content, meta = unguard(key), unguard(content), json.loads(meta or "null")
         if content is None:
             raise ValueError("it has no content")
-        return int(key) if fields["key_type"] == "int" else key, content, meta
-    except (KeyError, TypeError, ValueError, RecursionError) as error:
+        added_at = datetime.fromisoformat(fields["added_at"]).timestamp()
+        return int(key) if fields["key_type"] == "int" else key, content, meta, added_at
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
         raise InvalidValue(f"not a whole export record: {error}") from None

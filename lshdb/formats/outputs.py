@@ -1,11 +1,7 @@
-"""Writing files safely: whole or not at all, never over an input, and text as text."""
+"""Writing files safely: whole or not at all, and never over an input."""
 
-import csv
 import gzip
-import io
-import json
 import os
-import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -13,12 +9,8 @@ from pathlib import Path
 from typing import IO, Any
 
 from lshdb.errors import InvalidValue
+from lshdb.formats.escapes import csv_line, json_line
 from lshdb.formats.streams import COMPRESSIONS
-
-# With the apostrophe itself, so that the guard can be taken off again without doubt.
-_FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
-# JSON escapes C0 controls itself; these are the others that a terminal acts on.
-_ACTIVE = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def plain_suffix(name: str) -> str:
@@ -94,42 +86,6 @@ def _compressor(file: IO[bytes], suffix: str) -> Any:
     return COMPRESSIONS[suffix][1](file, "wb")
 
 
-def guard(text: str) -> str:
-    """A leading apostrophe makes a spreadsheet show a would-be formula as text."""
-    return f"'{text}" if _FORMULA.match(text) else text
-
-
-def unguard(text: str) -> str:
-    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
-
-
-def json_line(value: Any) -> str:
-    text = json.dumps(value, ensure_ascii=False, default=_json_default)
-    return text if text.isascii() and "\x7f" not in text else _ACTIVE.sub(_escape, text)
-
-
-def _escape(found: re.Match[str]) -> str:
-    return f"\\u{ord(found[0]):04x}"
-
-
-def _json_default(value: Any) -> Any:
-    return value.hex() if isinstance(value, bytes) else str(value)
-
-
-def csv_line(cells: Iterable[Any]) -> str:
-    out = io.StringIO()
-    csv.writer(out).writerow(map(_cell, cells))
-    return out.getvalue()
-
-
-def _cell(value: Any) -> Any:
-    if isinstance(value, str):
-        return guard(value)
-    if isinstance(value, bytes):
-        return value.hex()
-    return json_line(value) if isinstance(value, bool | dict | list) else value
-
-
 class RowWriter:
     """Rows as JSON Lines or CSV."""
 
@@ -144,3 +100,10 @@ class RowWriter:
         else:
             line = json_line(dict(zip(self._columns, row, strict=True))) + "\n"
         self._stream.write(line.encode())
+
+    def write_all(self, rows: Iterable[Sequence[Any]]) -> int:
+        count = 0
+        for row in rows:
+            self.write(row)
+            count += 1
+        return count

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from lshdb.errors import InvalidValue
+from lshdb.settings import Request
 
 ID_NAMES = ("id", "key")
 CONTENT_NAMES = ("text", "content", "body")
@@ -33,9 +34,10 @@ class Record(NamedTuple):
 
 @dataclass
 class Options:
-    """The reading flags. `kind` is that of the store's space."""
+    """The reading flags. `kind` is that of the store's space, or None while that is open."""
 
-    kind: str = "text"
+    kind: str | None = None
+    exported: Request | None = None  # the settings that an export brought along
     format: str | None = None
     encoding: str | None = None
     delimiter: str | None = None

@@ -1,6 +1,5 @@
 """Telling what kind of file an input is, and opening its reader."""
 
-import dataclasses
 import json
 import os
 import shutil
@@ -88,7 +87,7 @@ def _text_source(name: str, stream: Bytes, options: Options) -> Source:
     suffix, format = plain_suffix(name), options.format
     chose_columns = options.id or options.text or options.delimiter
     if format == "text" or (
-        not format and suffix in _PROSE and options.kind == "text" and not chose_columns
+        not format and suffix in _PROSE and options.kind in (None, "text") and not chose_columns
     ):
         return TextFiles(name, stream, options)
     if (
@@ -100,7 +99,7 @@ def _text_source(name: str, stream: Bytes, options: Options) -> Source:
     lines = Lines(name, stream, options)
     format = format or _detect(name, suffix, lines, options)
     if format == "tsv":
-        options = dataclasses.replace(options, delimiter=options.delimiter or "\t")
+        return Delimited(name, lines, options, usual="\t")
     return _TEXT[format](name, lines, options)
 
 
@@ -111,7 +110,7 @@ def _detect(name: str, suffix: str, lines: Lines, options: Options) -> str:
     if suffix not in (".csv", ".tsv") and (first[0] in "[{" or suffix == ".json"):
         return "jsonl" if _is_json_line(first, lines) else "json"
     if options.kind == "sets" and not options.text:
-        holds_lists = ",".join(exports.COLUMNS) in first or _has_list_cells(lines, options)
+        holds_lists = ",".join(exports.COLUMNS[:-1]) in first or _has_list_cells(lines, options)
         return "csv" if holds_lists else "rows"
     if suffix in (".csv", ".tsv", ".tab", ".psv") or options.delimiter or options.text:
         return "csv"

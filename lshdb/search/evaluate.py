@@ -87,7 +87,7 @@ def _advice(
         if good[np.triu_indices(len(stored), 1)].mean() < 0.25:
             longer = f"retune with rows={index.settings.rows + 2}"
             cause = f"{size:,} documents share one bucket, though few of them match each other"
-            if index.space.describe()["kind"] in ("text", "sets", "bags"):
+            if index.space.kind in ("text", "sets", "bags"):
                 return (
                     f"{cause}: they have boilerplate in common. No match is lost, but queries "
                     f"verify them all. If that is slow, strip the boilerplate, or {longer}."

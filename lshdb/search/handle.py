@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lshdb.errors import BadStore, ReadOnly, SettingsMismatch
+from lshdb.results import Progress
 from lshdb.search.bands import BandIndex
 from lshdb.search.index import Index
 from lshdb.settings import Request, Settings
@@ -66,17 +67,22 @@ class Handle:
                 raise SettingsMismatch("the store was retuned during this call; run it again")
             yield connection
 
-    def pages(self, columns: str, index: Index | None = None) -> Iterator[list[Row]]:
+    def pages(
+        self, columns: str, index: Index | None = None, progress: Progress | None = None
+    ) -> Iterator[list[Row]]:
         """The documents present now, with no transaction open between pages."""
         with self.database.reading() as connection:
             after, last = 0, documents.last_id(connection)
+            done, total = 0, documents.count(connection) if progress else None
         while True:
             with self.reading(index) if index else self.database.reading() as connection:
                 page = documents.page_after(connection, columns, after, last)
             if not page:
                 return
             yield page
-            after = page[-1][0]
+            after, done = page[-1][0], done + len(page)
+            if progress:
+                progress(done, total)
 
     def count(self) -> int:
         with self.database.reading() as connection:

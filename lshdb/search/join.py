@@ -52,9 +52,7 @@ def _links(
     threshold: float,
     progress: Progress | None,
 ) -> Iterator[_Link]:
-    done, total = 0, other.count()
-    for page in other.pages(Probes.columns(theirs), theirs):
-        done += len(page)
+    for page in other.pages(Probes.columns(theirs), theirs, progress):
         if index.settings.hash_difference(theirs.settings):
             blobs = index.sign_stored([row[4] for row in page]).blobs()
             page = [
@@ -63,8 +61,6 @@ def _links(
             ]
         if probes := Probes(index, page):
             yield from _links_of(handle, index, probes, threshold)
-        if progress:
-            progress(done, total)
 
 
 def _links_of(handle: Handle, index: Index, probes: Probes, threshold: float) -> Iterator[_Link]:

@@ -45,24 +45,17 @@ def add(handle: Handle, index: Index, items: Iterable[Item], progress: Progress 
 def restate(items: list[Item], old: Index, new: Index) -> list[Item]:
     """Items checked under one space, checked again under the one that a retune put in its place."""
     return [
-        make_item(new.space, key, old.space.decode(content))._replace(meta=meta)
-        for key, content, meta, _ in items
+        item._replace(content=make_item(new.space, item.key, old.decode(item.content)).content)
+        for item in items
     ]
 
 
-def put(
-    connection: Connection,
-    index: Index,
-    items: list[Item],
-    signed: Signed,
-    added_at: list[float] | None = None,
-) -> None:
+def put(connection: Connection, index: Index, items: list[Item], signed: Signed) -> None:
     """Insert or replace. As in a dict, a key keeps its first place and its last value."""
     latest = {item.key: row for row, item in enumerate(items)}
     if len(latest) < len(items):
         rows = list(latest.values())
         items, signed = [items[row] for row in rows], signed.take(rows)
-        added_at = added_at and [added_at[row] for row in rows]
     keys = list(latest)
     old = list(documents.by_key(connection, "id, signature, key, digest", keys))
     verdicts.forget_about(connection, keys)
@@ -77,18 +70,13 @@ def put(
     ids = (
         [known.get(key) or next(fresh) for key in keys] if known else list(islice(fresh, len(keys)))
     )
-    insert(connection, index, ids, items, signed, added_at)
+    insert(connection, index, ids, items, signed)
 
 
 def insert(
-    connection: Connection,
-    index: Index,
-    ids: list[int],
-    items: list[Item],
-    signed: Signed,
-    added_at: list[float] | None = None,
+    connection: Connection, index: Index, ids: list[int], items: list[Item], signed: Signed
 ) -> None:
-    keys, contents, metas, _ = zip(*items, strict=True)
+    keys, contents, metas, added_at, _ = zip(*items, strict=True)
     kept = contents if index.settings.keep_content else [None] * len(ids)
     documents.insert(connection, ids, keys, signed.digests, metas, kept, added_at)
     insert_derived(connection, index, ids, signed)

@@ -93,11 +93,12 @@ class Space(Measure):
     exact: ClassVar[bool] = False
     """Whether its index misses nothing, at any threshold."""
 
+    kind: ClassVar[str]
     kinds: ClassVar[dict[str, type[Space]]] = {}
 
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind:
-            Space.kinds[kind] = cls
+            Space.kinds[kind], cls.kind = cls, kind
 
     @property
     def farthest(self) -> float:
@@ -131,8 +132,7 @@ class Space(Measure):
         return checks.fraction("threshold", threshold, zero=False)
 
     def describe(self) -> dict[str, Any]:
-        kind = next(name for name, cls in Space.kinds.items() if isinstance(self, cls))
-        return {"kind": kind, **dataclasses.asdict(self)}
+        return {"kind": self.kind, **dataclasses.asdict(self)}
 
     @staticmethod
     def from_description(description: dict[str, Any]) -> Space:

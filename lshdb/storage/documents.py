@@ -118,10 +118,11 @@ def insert(
     digests: Iterable[bytes],
     metas: Iterable[str | None],
     contents: Iterable[Any],
-    added_at: Iterable[float] | None = None,
+    added_at: Iterable[float | None],
 ) -> None:
     # Whole microseconds, so that the time survives the trip through a datetime.
-    added_at = added_at or [datetime.now(UTC).timestamp()] * len(ids)
+    now = datetime.now(UTC).timestamp()
+    added_at = [now if moment is None else moment for moment in added_at]
     values = interleave(ids, keys, digests, added_at, metas, contents, count=len(ids))
     # OR FAIL spares SQLite a statement journal; the transaction is rolled back anyway.
     head = "INSERT OR FAIL INTO documents (id, key, digest, added_at, meta, content)"

@@ -60,3 +60,8 @@ def mark_stale(connection: Connection, lapsed: Callable[[float], bool]) -> None:
     """A stale verdict stays on record, but its document is judged afresh if it comes again."""
     connection.create_function("lapsed", 1, lapsed)
     connection.execute("UPDATE duplicates SET stale = 1 WHERE NOT stale AND lapsed(score)")
+
+
+def every_drop(connection: Connection) -> Iterable[tuple[Key, Key, float]]:
+    """(the kept key, the dropped key, score)"""
+    return connection.execute("SELECT duplicate_of, key, score FROM duplicates WHERE NOT stale")

@@ -1,0 +1,116 @@
+import contextlib
+import csv
+import io
+import json
+import os
+import pty
+import signal
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from support import corpus, text, write_jsonl
+
+import lshdb
+
+HOSTILE = [
+    "=1+1",
+    "'=1+1",
+    "@SUM(A1)",
+    "-2",
+    "\tx",
+    "\x1b[2J\x9b[bold]x[/bold]\u202e",
+    "a\r\nb",
+    "",
+]
+
+
+@pytest.mark.parametrize("name", ["out.jsonl", "out.csv", "out.csv.gz"])
+def test_add_reads_an_export_back_to_an_equal_store(cli, name):
+    with lshdb.open("a.db", lshdb.Text("char", 4), threshold=0.6, seed=3) as store:
+        store.add_many((value, value, {"note": value}) for value in HOSTILE)
+        store.add_many({7: "integer key", "7": " text key ", " e\u0301 ": "odd key"})
+        cli("export", "a.db", "-o", name)
+        cli("add", "b.db", name)
+        with lshdb.open("b.db") as copy:
+            assert list(copy.documents()) == list(store.documents())
+            assert copy.stats()[:-1] == store.stats()[:-1]
+
+
+def test_kept_rows_keep_all_their_columns(cli):
+    rows = ["id;text;price\r\n", f'1;"{text(1)}";1,50\r\n', f"2;{text(1)};2\r\n", "3;=other;3\r\n"]
+    Path("in.csv").write_bytes("".join(rows).encode())
+    cli("dedupe", "s.db", "in.csv", "-o", "kept.csv")
+    assert Path("kept.csv").read_bytes().decode() == rows[0] + rows[1] + rows[3]
+
+
+@pytest.mark.parametrize("flag", ["-o", "--duplicates", "--report"])
+@pytest.mark.parametrize("target", ["in.jsonl", "link.jsonl", "s.db", "s.db-wal"])
+def test_an_output_never_overwrites_an_input_or_the_store(cli, flag, target):
+    before = write_jsonl(Path("in.jsonl"), [{"text": "a"}]).read_bytes()
+    Path("link.jsonl").symlink_to("in.jsonl")
+    assert "choose another name" in cli("dedupe", "s.db", "in.jsonl", flag, target, code=1).stderr
+    assert Path("in.jsonl").read_bytes() == before
+
+
+def test_a_failed_run_leaves_the_earlier_output_as_it_was(cli):
+    Path("kept.jsonl").write_text("earlier")
+    cli("dedupe", "s.db", "-o", "kept.jsonl", stdin='{"text": "good"}\n{bad\n', code=1)
+    assert sorted(os.listdir()) == ["kept.jsonl", "s.db"]
+    assert Path("kept.jsonl").read_text() == "earlier"
+
+
+def test_no_cell_of_a_csv_report_is_a_formula(cli, store, path):
+    store.add_many((key, text(1)) for key in HOSTILE[:5])
+    for command in (["pairs"], ["clusters"], ["query", text(1)], ["export"]):
+        shown = cli(command[0], path, *command[1:], "--csv").stdout
+        cells = [cell for row in csv.reader(io.StringIO(shown)) for cell in row]
+        assert "'=1+1" in cells
+        assert not any(cell.startswith(("=", "@", "-", "+", "\t")) for cell in cells)
+
+
+def on_a_terminal(*arguments):
+    ours, theirs = pty.openpty()
+    command = [sys.executable, "-m", "lshdb", *map(str, arguments)]
+    environment = os.environ | {"TERM": "xterm", "COLUMNS": "120"}
+    with (
+        subprocess.Popen(command, stdout=theirs, stderr=theirs, env=environment),
+        open(ours, "rb", 0) as screen,
+    ):
+        os.close(theirs)
+        shown = b""
+        with contextlib.suppress(OSError):  # how Linux says that the other end closed
+            while more := screen.read(65_536):
+                shown += more
+    return shown.decode()
+
+
+@pytest.mark.parametrize("style", [[], ["--json"], ["--csv"]])
+def test_controls_and_markup_never_act_on_the_terminal(store, path, style):
+    key = HOSTILE[5]
+    store.add_many({key: key, "other": key})
+    shown = on_a_terminal("pairs", path, *style) + on_a_terminal("get", path, key, *style)
+    assert shown.count("[bold]x[/bold]") >= 3
+    assert not any(active in shown for active in ("\x1b[2J", "\x9b", "\u202e"))
+
+
+def test_progress_shows_on_a_terminal_only(cli):
+    write_jsonl("in.jsonl", [{"id": key, "text": content} for key, content in corpus(200)])
+    assert "Adding" in on_a_terminal("add", "s.db", "in.jsonl")
+    assert "Adding" not in cli("add", "s.db", "in.jsonl").stderr
+
+
+def test_ctrl_c_stops_cleanly_and_says_how_to_go_on():
+    command = [sys.executable, "-u", "-m", "lshdb", "dedupe", "s.db", "-o", "kept.jsonl", "--json"]
+    pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
+    with subprocess.Popen(command, **pipes, text=True) as process:
+        process.stdin.writelines(json.dumps({"text": str(n)}) + "\n" for n in range(1_100))
+        process.stdin.flush()
+        assert process.stdout.readline()
+        process.send_signal(signal.SIGINT)
+        process.stdout.read()
+        (message,) = process.stderr.read().splitlines()
+    assert (process.returncode, "run the same command" in message) == (130, True)
+    assert os.listdir() == ["s.db"]
+    assert len(lshdb.open("s.db")) == 1_024

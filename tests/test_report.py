@@ -1,0 +1,88 @@
+import os
+import shutil
+import subprocess
+from html.parser import HTMLParser
+from pathlib import Path
+
+import pytest
+from support import edit, text, write_jsonl
+
+from lshdb.report import diff, findings
+
+ATTACK = "</p><script>document.title='ran'</script><img/src=x/onerror=alert(1)>{{7*7}}"
+
+
+class Page(HTMLParser):
+    """The tags, and the text that stands directly inside each kind."""
+
+    def __init__(self, html):
+        super().__init__()
+        self.tags, self.attributes, self.texts = [], set(), {}
+        self.feed(html)
+
+    def handle_starttag(self, tag, attributes):
+        self.tags.append(tag)
+        self.attributes.update(name for name, _ in attributes)
+        self._inside = tag
+
+    def handle_endtag(self, tag):
+        self._inside = None
+
+    def handle_data(self, content):
+        self.texts.setdefault(getattr(self, "_inside", None), []).append(content)
+
+
+def in_chromium(name):
+    if not shutil.which("chromium"):
+        pytest.skip("Chromium is not installed")
+    flags = "--headless --disable-gpu --disable-quic --no-first-run --disable-sync --dump-dom"
+    flags += " --disable-background-networking --disable-component-update"
+    flags += " --no-sandbox" * (os.geteuid() == 0)
+    command = ["chromium", *flags.split(), f"--user-data-dir={Path.cwd() / 'profile'}"]
+    done = subprocess.run(
+        [*command, Path(name).resolve().as_uri()], capture_output=True, timeout=120
+    )
+    return Page(done.stdout.decode())
+
+
+def test_in_a_browser_the_page_is_self_contained_and_users_text_is_text(cli, store, path):
+    store.add_many({ATTACK: f"{text(1)} {ATTACK}", "plain": text(1)})
+    store.retune(threshold=0.7)
+    cli("report", path, "-o", "report.html")
+    page = in_chromium("report.html")
+    assert page.texts["title"][0] == "store.db: lshdb report"
+    assert ATTACK in page.texts["mark"]
+    assert ATTACK in page.texts["bdi"]
+    assert not {"script", "img", "link", "iframe"} & set(page.tags)
+    assert not {"src", "href", "onerror"} & page.attributes
+    assert {"rect", "polyline", "line"} <= set(page.tags)
+
+
+def test_dedupe_reports_the_texts_that_it_dropped(cli):
+    changed = edit(text(1), 0)
+    write_jsonl("in.jsonl", [{"id": "a", "text": text(1)}, {"id": "b", "text": changed}])
+    cli("dedupe", "s.db", "in.jsonl", "--report", "run.html")
+    marked = Page(Path("run.html").read_text("utf-8")).texts["mark"]
+    assert set(marked) == set(text(1).split()) ^ set(changed.split())
+    cli("report", "s.db")
+    assert "does not hold this content" in Path("report.html").read_text("utf-8")
+
+
+def test_the_size_is_bounded_and_the_page_says_what_it_left_out(cli, store, path, monkeypatch):
+    monkeypatch.setattr(findings, "MOST_PAIRS", 100)
+    store.add_many((f"{n:0>500}", edit(text(n % 12, 3_000), n, 30)) for n in range(100))
+    cli("report", path)
+    html = Path("report.html").read_text("utf-8")
+    assert len(html) < 300_000
+    for words in ("the other 80 are left out", "the other 2 are", "Only the first", "the rest is"):
+        assert words in html
+
+
+def test_an_empty_store_has_a_report(cli, store, path):
+    assert "No two stored documents match" in cli("report", path, "-o", "-").stdout
+
+
+def test_a_difference_deep_in_a_long_text_is_shown():
+    common = text(1, 5_000)
+    left, right = diff.side_by_side(f"{common} 旧的", f"{common} 新的")
+    assert [run.text for run in left + right if run.kind == "differs"] == ["旧", "新"]
