@@ -60,6 +60,7 @@ FORMS = {
     "lines-named.json": JSONL,
     "array.json": json.dumps(RECORDS),
     "pretty.json": json.dumps(RECORDS, indent=2),
+    "array-named.jsonl": json.dumps(RECORDS, indent=2),
     "comma.csv": table(),
     "semicolon.csv": table(";"),
     "pipe.csv": table("|"),
@@ -216,12 +217,19 @@ def test_an_id_that_comes_again_with_other_content_is_counted(cli):
 ROWS = [(196, 242, 3), (186, 302, 3), (196, 377, 1), (186, 242, 2)]
 
 
-@pytest.mark.parametrize("above", ["", "# a comment\n", "user{0}movie{0}rating\n"])
+@pytest.mark.parametrize("above", ["", "# a comment\n", "user{0}movie{0}rating\n", "My ratings\n"])
 @pytest.mark.parametrize("separator", ["\t", " ", ",", "::", "   "])
 def test_rows_of_key_and_item_are_grouped_into_sets(cli, separator, above):
     rows = "".join(separator.join(map(str, row)) + "\n" for row in ROWS)
     cli("add", "s.db", save("u.data", above.format(separator) + rows), "--space", "sets")
     assert stored() == {"196": {"242", "377"}, "186": {"302", "242"}}
+
+
+def test_a_row_that_is_taken_for_a_comment_is_mentioned(cli):
+    save("tags.tsv", "ann\t1\n#python\t2\n")
+    assert (
+        "line 2 is taken for a comment" in cli("add", "s.db", "tags.tsv", "--space", "sets").stderr
+    )
 
 
 def test_sets_come_as_json_lists_too(cli):

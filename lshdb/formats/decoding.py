@@ -52,7 +52,8 @@ def declared_encoding(head: bytes) -> str | None:
 def is_binary(head: bytes) -> bool:
     sample = head[:4096]
     controls = len(re.findall(rb"[\x01-\x08\x0e-\x1a]", sample))
-    return (b"\0" in sample or controls > 2 + len(sample) / 25) and not declared_encoding(head)
+    odd = sample.count(0) > 2 or controls > 2 + len(sample) / 25 or sample.startswith(b"%PDF-")
+    return odd and not declared_encoding(head)
 
 
 def undecoded(text: str) -> str | None:

@@ -29,7 +29,12 @@ class SetRows(TextSource):
     def records(self) -> Iterator[Record | BadRecord]:
         sample = [piece for piece in self.lines.peek(200) if _is_data(piece)]
         self._separator = self.options.delimiter or self._choose_separator(sample)
-        rows = self._rows(skip_first=self._has_header([self._split(line) for line in sample]))
+        cells = [self._split(line) for line in sample]
+        titles = _count_titles(cells)
+        if titles:
+            self.options.warn(f"{self.name}: skipped {titles} title line{'s' * (titles > 1)}")
+        lines = islice(self._data_lines(), titles, None)
+        rows = self._rows(lines, skip_first=self._has_header(cells[titles:]))
         groups = Groups()
         while batch := list(islice(rows, 20_000)):
             yield from (row for row in batch if isinstance(row, BadRecord))
@@ -39,8 +44,22 @@ class SetRows(TextSource):
             raw = "".join(raws)
             yield Record(lines[0], {"id": key, "content": list(items)}, raw, len(raw))
 
-    def _rows(self, skip_first: bool) -> Iterator[tuple[int, str, str, str] | BadRecord]:
-        for line in filter(_is_data, self.lines):
+    def _data_lines(self) -> Iterator[str]:
+        warned = False
+        for line in self.lines:
+            if _is_data(line):
+                yield line
+            elif not warned and re.match(r"#\w", line) and len(self._split(line)) > 1:
+                self.options.warn(
+                    f"{self.place(self.lines.number)} is taken for a comment, as is every line "
+                    "that starts with #; for such keys, use JSON lists"
+                )
+                warned = True
+
+    def _rows(
+        self, lines: Iterator[str], skip_first: bool
+    ) -> Iterator[tuple[int, str, str, str] | BadRecord]:
+        for line in lines:
             place, cells = self.lines.number, self._split(line)
             line = line if line.endswith(("\n", "\r")) else line + "\n"
             if skip_first:
@@ -90,3 +109,12 @@ class SetRows(TextSource):
 def _is_data(line: str) -> bool:
     text = line.strip(" \t\r\n,;")
     return bool(text) and not text.startswith("#") and not text.lower().startswith("sep=")
+
+
+def _count_titles(rows: list[list[str]]) -> int:
+    """Leading rows of words that are too narrow to be of a kind with all the others."""
+    widths = [sum(map(bool, row)) for row in rows]
+    for count in range(min(len(rows) - 1, 4)):
+        if widths[count] >= max(min(widths[-2:]), 2) or any(map(_NUMBER.fullmatch, rows[count])):
+            return count if count and min(widths[count:]) > max(widths[:count]) else 0
+    return 0

@@ -105,7 +105,7 @@ def _text_source(name: str, stream: Bytes, options: Options) -> Source:
 
 def _detect(name: str, suffix: str, lines: Lines, options: Options) -> str:
     first = "".join(lines.peek(1)).strip()
-    if suffix in (".jsonl", ".ndjson") or not first:
+    if not first or (suffix in (".jsonl", ".ndjson") and first != "["):
         return "jsonl"
     if suffix not in (".csv", ".tsv") and (first[0] in "[{" or suffix == ".json"):
         return "jsonl" if _is_json_line(first, lines) else "json"
