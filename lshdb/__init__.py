@@ -1,6 +1,6 @@
 """An embedded, persistent similarity index: locality-sensitive hashing in one SQLite file."""
 
-from lshdb import tuning
+from lshdb import distances, tuning
 from lshdb.errors import (
     BadStore,
     Error,
@@ -15,22 +15,28 @@ from lshdb.errors import (
     Timeout,
 )
 from lshdb.results import Bucket, Document, Evaluation, Match, Pair, Stats, Verdict
-from lshdb.spaces import Sets, Space, Text
+from lshdb.spaces import Bags, Cosine, Euclidean, Hamming, Manhattan, Points, Sets, Space, Text
 from lshdb.store import Store, open
 
 __version__ = "0.1.0"
 
 __all__ = [
     "BadStore",
+    "Bags",
     "Bucket",
+    "Cosine",
     "Document",
     "Error",
+    "Euclidean",
     "Evaluation",
+    "Hamming",
     "InvalidType",
     "InvalidValue",
     "KeyNotFound",
+    "Manhattan",
     "Match",
     "Pair",
+    "Points",
     "ReadOnly",
     "Sets",
     "SettingsMismatch",
@@ -43,6 +49,7 @@ __all__ = [
     "Text",
     "Timeout",
     "Verdict",
+    "distances",
     "open",
     "tuning",
 ]

@@ -59,9 +59,10 @@ def open_handle(
         durability=checks.choice("durability", durability, "full", "normal"),
     )
     try:
+        fresh = None
         if create and path is not None and not path.exists():
-            make_index(request.resolve())  # refused settings must leave no file behind
-        return Handle(database, request, create=create)
+            fresh = make_index(request.resolve())  # refused settings must leave no file behind
+        return Handle(database, request, create=create, fresh=fresh)
     except BaseException:
         database.close()
         raise

@@ -66,9 +66,10 @@ class Settings:
             if rows["hash_scheme"] != HASH_SCHEME:
                 raise BadStore("the store uses a newer hash scheme; upgrade lshdb")
             space = Space.from_description(json.loads(rows["space"]))
+            threshold = rows["threshold"]
             return cls(
                 space,
-                space.check_threshold(rows["threshold"]),
+                None if space.exact and threshold is None else space.check_threshold(threshold),
                 checks.fraction("recall", rows["recall"]),
                 checks.integer("bands", rows["bands"], 1, limits.BANDS),
                 checks.integer("rows", rows["rows"], 1, limits.HASHES),
@@ -114,13 +115,22 @@ class Request:
         """The settings of a new store."""
         space = self.space or Text()
         threshold = space.default_threshold if self.threshold is None else self.threshold
+        threshold = None if threshold is None else space.check_threshold(threshold)
+        seed = 1 if self.seed is None else self.seed
+        if space.exact:
+            if self.recall or self.bands or self.rows or self.keep_content is False:
+                raise InvalidValue(
+                    f"{space!r} is searched exactly, so it takes no recall, bands, rows or "
+                    "keep_content=False"
+                )
+            return Settings(space, threshold, 1.0, 1, 1, seed, True)
         if threshold is None:
             raise InvalidValue(f"{space!r} needs a threshold: the largest distance that matches")
-        threshold = space.check_threshold(threshold)
+        if space.caveat:
+            log.warning(space.caveat)
         bands, rows, recall = self._banding(space, threshold)
         if bands * rows > limits.HASHES:
             raise InvalidValue(f"bands × rows is {bands * rows:,}; the limit is {limits.HASHES:,}")
-        seed = 1 if self.seed is None else self.seed
         return Settings(space, threshold, recall, bands, rows, seed, self.keep_content is not False)
 
     def _banding(self, space: Space, threshold: float) -> tuple[int, int, float]:

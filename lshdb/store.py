@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
@@ -13,7 +12,7 @@ from typing import Any, Self, TypeAlias
 
 from lshdb import checks, opening
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
-from lshdb.items import check_key, decode_meta, encode_meta, iterate, read_items
+from lshdb.items import check_key, decode_meta, iterate, read_items
 from lshdb.results import (
     Document,
     Evaluation,
@@ -29,6 +28,7 @@ from lshdb.results import (
 from lshdb.search import clusters, dedupe, evaluate, join, pairs, query, retune, upkeep, writes
 from lshdb.search.handle import Handle
 from lshdb.search.index import Index
+from lshdb.search.tree_index import within
 from lshdb.settings import Request
 from lshdb.spaces import Space
 from lshdb.storage import documents
@@ -178,11 +178,12 @@ class Store:
         limit: int | None = None,
         where: Meta | None = None,
         exact: bool = False,
+        rerank: str | None = None,
     ) -> list[Match]:
         """The documents that match, best first. `exact=True` scans instead of using buckets."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            terms = _terms(index, threshold, limit, where)
+            terms = query.Terms.checked(index, threshold, limit, where, rerank)
             probe = query.probe_of(index, index.space.encode(content))
             return query.search(connection, index, [probe], terms, exact)[0]
 
@@ -194,11 +195,13 @@ class Store:
         limit: int | None = None,
         where: Meta | None = None,
         exact: bool = False,
+        rerank: str | None = None,
         progress: Progress | None = None,
     ) -> list[list[Match]]:
         """`query` for each content, in order."""
         index, source = self._handle.index(), iterate("contents", contents)
-        terms, progress = _terms(index, threshold, limit, where), _with_total(progress, contents)
+        terms = query.Terms.checked(index, threshold, limit, where, rerank)
+        progress = _with_total(progress, contents)
         results: list[list[Match]] = []
         while batch := [index.space.encode(content) for content in islice(source, 1_024)]:
             probes = query.probes_of(index, batch)
@@ -216,11 +219,12 @@ class Store:
         limit: int | None = None,
         where: Meta | None = None,
         exact: bool = False,
+        rerank: str | None = None,
     ) -> list[Match]:
         """`query` for a stored document, which is itself left out."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            terms = _terms(index, threshold, limit, where)
+            terms = query.Terms.checked(index, threshold, limit, where, rerank)
             probe = query.stored_probe(connection, index, check_key(key))
             return query.search(connection, index, [probe], terms, exact)[0]
 
@@ -229,14 +233,14 @@ class Store:
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             probe = query.probe_of(index, index.space.encode(content))
-            return query.nearest(connection, index, probe, checks.integer("k", k, 0), _where(where))
+            return query.nearest(connection, index, probe, k, where)
 
     def nearest_to(self, key: Key, k: int = 10, *, where: Meta | None = None) -> list[Match]:
         """`nearest` for a stored document, which is itself left out."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             probe = query.stored_probe(connection, index, check_key(key))
-            return query.nearest(connection, index, probe, checks.integer("k", k, 0), _where(where))
+            return query.nearest(connection, index, probe, k, where)
 
     def candidates(self, content: Any) -> list[Key]:
         """The keys that share a bucket with the content, unverified, in the order added."""
@@ -245,6 +249,11 @@ class Store:
             probe = query.probe_of(index, index.space.encode(content))
             ids = query.candidate_ids(connection, index, probe, index.threshold(None))
             return [key for (key,) in documents.by_id(connection, "key", ids)]
+
+    def within(self, low: Any, high: Any) -> list[Key]:
+        """For `Points`: the keys inside a box, edges included, in the order added."""
+        with self._database.reading() as connection:
+            return within(connection, self._handle.index_in(connection), low, high)
 
     def compare(self, content_a: Any, content_b: Any) -> float:
         """The exact score of two contents."""
@@ -365,17 +374,6 @@ def handle_of(other: object) -> Handle:
     if not isinstance(other, Store):
         raise InvalidType(f"other must be a store from lshdb.open, not {type(other).__name__}")
     return other._handle
-
-
-def _terms(
-    index: Index, threshold: float | None, limit: int | None, where: Meta | None
-) -> query.Terms:
-    limit = None if limit is None else checks.integer("limit", limit, 0)
-    return query.Terms(index.threshold(threshold), limit, _where(where))
-
-
-def _where(where: Meta | None) -> Meta | None:
-    return None if where is None else json.loads(encode_meta(where, "where"))
 
 
 def _with_total(progress: Progress | None, items: object) -> Progress | None:

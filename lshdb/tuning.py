@@ -102,8 +102,8 @@ def choose(
         )
     raise InvalidValue(
         f"recall {recall} at threshold {threshold} needs more than {_MOST_BANDS} bands in "
-        f"{space!r}; choose a stricter threshold or a lower recall, or give bands and rows "
-        "yourself and query with exact=True"
+        f"{space!r}, or makes most documents candidates; choose a stricter threshold or a lower "
+        "recall, or give bands and rows yourself and query with exact=True"
     )
 
 

@@ -139,7 +139,7 @@ def sql(path, statement, *values):
 
 
 def row_counts(path):
-    tables = ("documents", "signatures", "buckets", "duplicates", "superseded")
+    tables = ("documents", "signatures", "buckets", "duplicates", "superseded", "nodes")
     return {table: sql(path, f"SELECT count(*) FROM {table}")[0][0] for table in tables}
 
 

@@ -1,3 +1,5 @@
+import numpy as np
+from PIL import Image
 from support import ROOT, python
 
 EXAMPLES = ROOT / "examples"
@@ -32,3 +34,19 @@ def test_the_textbook_walk_arrives_at_the_two_pairs():
     shown = python(EXAMPLES / "textbook.py").stdout
     assert "A D  agree 0.143  Jaccard 0.143" in shown
     assert shown.count("score=0.75") == 2
+
+
+def test_similar_words(tmp_path):
+    np.save("vectors.npy", [[1, 0], [0, 1], [1, 0.1]])
+    (tmp_path / "words.txt").write_text("frog\ntrain\ntoad\n")
+    shown = python(EXAMPLES / "similar_words.py", "vectors.npy", "words.txt", "frog").stdout
+    assert shown == "frog: toad 1.00, train 0.00\n"
+
+
+def test_a_shrunken_jpeg_is_grouped_with_its_original():
+    for seed, name in enumerate(["other.png", "original.png"]):
+        noise = np.random.default_rng(seed).integers(256, size=(12, 12, 3), dtype=np.uint8)
+        picture = Image.fromarray(noise).resize((400, 400))
+        picture.save(name)
+    picture.resize((150, 150)).save("small.jpg", quality=60)
+    assert python(EXAMPLES / "similar_images.py", ".").stdout == "original.png small.jpg\n"

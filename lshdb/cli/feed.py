@@ -13,7 +13,7 @@ from lshdb import opening
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, warn
 from lshdb.errors import BadStore, InvalidType, InvalidValue
-from lshdb.formats import columns, sources
+from lshdb.formats import columns, contents, sources
 from lshdb.formats.columns import Entry
 from lshdb.formats.outputs import store_files
 from lshdb.formats.records import BadRecord, Options, Source
@@ -21,6 +21,7 @@ from lshdb.items import Item, make_item
 from lshdb.results import Key, Progress
 from lshdb.settings import Request
 from lshdb.spaces import Space
+from lshdb.spaces.vectors import Vectors
 from lshdb.storage.scratch import Ledger
 from lshdb.store import Store
 
@@ -62,11 +63,15 @@ class Feed:
         self._options.kind = flags["kind"] or (present.kind if present else None)
         exported = None
         if present is None:
-            options.space_from(flags, None)  # wrong usage is reported before a wrong record
+            options.space_from(
+                flags, None, dim=1, bits=1
+            )  # wrong usage comes before a wrong record
             self._first = list(islice(self._reader, 1))
             exported = self._options.exported
             self._options.kind = self._options.kind or "text"
-        space = options.space_from(flags, exported.space if exported else present)
+        sizes = contents.size_of(self._first[0][1].content) if self._first else {}
+        sizes |= {"dim": present.dim} if isinstance(present, Vectors) else {}
+        space = options.space_from(flags, exported.space if exported else present, **sizes)
         request = options.request_from(flags, space)
         if exported and request == Request(exported.space):
             request = exported

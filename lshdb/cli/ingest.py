@@ -65,12 +65,13 @@ def _running(feed: Feed, label: str) -> Iterator[tuple[Store, _Tally]]:
 def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) -> None:
     """Store every record, replacing any with the same key.
 
-    FILE is JSON Lines, JSON, CSV, Parquet, .xlsx, a text file or a folder; - is standard input.
+    FILE is JSON Lines, JSON, CSV, Parquet, .xlsx, .npy, a text file or a folder; - is stdin.
 
     \b
     Example:
       lshdb add papers.db ACM.csv --id id --text title --text authors --threshold 0.5
       lshdb add users.db u.data --space sets --threshold 0.6
+      lshdb add words.db vectors.npy --keys words.txt --space cosine
     """
     feed = Feed(path, inputs, flags)
     with _running(feed, "Adding") as (store, tally):
@@ -154,7 +155,7 @@ def dedupe(
     if style and "-" in outputs:
         raise click.UsageError(f"--{style} and an output of - would share standard output")
     feed = Feed(path, inputs, flags, outputs)
-    refuse_clashes(outputs, feed.inputs, path)
+    refuse_clashes(outputs, [*feed.inputs, *filter(None, [flags["keys"]])], path)
     with ExitStack() as stack:
         kept = dropped = None
         if output:

@@ -70,10 +70,17 @@ banding = together(
     click.option("--rows", type=int, help="Hashes in a band, instead of the tuner's choice."),
 )
 space = together(
-    click.option("--space", "kind", type=click.Choice(list(Space.kinds)), help="What content is."),
+    click.option(
+        "--space", "kind", type=click.Choice(sorted(Space.kinds)), help="What content is."
+    ),
     click.option("--unit", type=click.Choice(["word", "token", "char"]), help="Of text shingles."),
     click.option("--size", type=int, help="Units in a text shingle [3]."),
     click.option("--casefold/--no-casefold", default=None, help="Ignore case in text [yes]."),
+    click.option("--weighted/--no-weighted", default=None, help="Count repeated shingles [no]."),
+    click.option("--dim", type=int, help="Of vectors [as in the first record]."),
+    click.option("--bits", type=int, help="Of hashes [as in the first record]."),
+    click.option("--planes", type=click.Choice(["gaussian", "sign"]), help="For cosine."),
+    click.option("--width", type=float, help="Of the cells, for euclidean and manhattan."),
 )
 creation = together(
     click.option("--seed", type=int, help="Picks the hash functions [1]."),
@@ -94,17 +101,20 @@ reading = together(
     click.option("--id", help="The column that holds the key."),
     click.option("--text", multiple=True, help="A column of content; repeat to join several."),
     click.option("--meta", multiple=True, help="A column to keep as meta; repeatable."),
+    click.option("--keys", help="For a .npy file: a file with the key of each row, one a line."),
     click.option("--format", type=click.Choice(FORMATS), help="The input's format."),
     click.option("--lines", is_flag=True, help="One document a line."),
     encoding,
     click.option("--delimiter", callback=_delimiter, help="The character between cells."),
-    click.option("--header/--no-header", default=None, help="Whether rows of sets have one."),
+    click.option(
+        "--header/--no-header", default=None, help="Whether the first row is one [detected]."
+    ),
     click.option("--sheet", help="The sheet of an .xlsx workbook."),
     click.option("--glob", help="In folders, read only the files that match, such as '*.txt'."),
     click.option("--skip-bad", is_flag=True, help="Count bad records and go on."),
 )
 
-_SPACE_FLAGS = ("unit", "size", "casefold")
+_SPACE_FLAGS = ("unit", "size", "casefold", "weighted", "dim", "bits", "planes", "width")
 
 
 def space_from(flags: dict[str, Any], present: Space | None, **inferred: Any) -> Space | None:
@@ -119,8 +129,12 @@ def space_from(flags: dict[str, Any], present: Space | None, **inferred: Any) ->
         raise click.UsageError(f"--{strays[0]} does not apply to the {kind} space")
     kept = base if kind == base["kind"] else {}
     known = {name: value for name, value in inferred.items() if name in fields}
+    described = known | kept | given
+    for size in fields & {"dim", "bits"}:
+        if described.get(size) is None:
+            raise click.UsageError(f"cannot tell the size of the content; give --{size}")
     try:
-        return Space.from_description(known | kept | given | {"kind": kind})
+        return Space.from_description(described | {"kind": kind})
     except (InvalidType, InvalidValue) as error:
         raise click.UsageError(str(error)) from None
 

@@ -46,6 +46,7 @@ def _read(name: str, encoding: str | None) -> str:
     "--where", multiple=True, callback=_where, help="Meta must hold NAME=TEXT, or NAME:=JSON."
 )
 @click.option("--exact", is_flag=True, help="Scan every document instead of using the buckets.")
+@click.option("--rerank", type=click.Choice(["edit"]), help="Order text by edit distance.")
 @options.encoding
 @options.style
 def query(
@@ -69,8 +70,8 @@ def query(
     if sum(given is not None for given in (content, file, key)) != 1:
         raise click.UsageError("give one of CONTENT, --file and --key")
     if top is not None:
-        if terms["threshold"] is not None or terms["limit"] is not None or terms["exact"]:
-            raise click.UsageError("--top goes without --threshold, --limit and --exact")
+        if terms["exact"] or any(terms[n] is not None for n in ("threshold", "limit", "rerank")):
+            raise click.UsageError("--top goes without --threshold, --limit, --rerank and --exact")
         terms = {"k": top, "where": terms["where"]}
     with options.existing(path) as store:
         if key is not None:

@@ -114,7 +114,7 @@ class Excel(Source):
         top = list(islice(rows, HEADER_ROWS))
         self._header = find_header(name, [list(map(_cell_text, row)) for row in top], options)
         start = self._header.rows_before_data
-        self._titles = top[start - 1] if start else []
+        self._titles = [] if self._header.made_up else top[start - 1]
         self._rows = enumerate(chain(top[start:], rows), start=start + 1)
 
     def _choose_sheet(self, book: Any) -> Any:

@@ -11,9 +11,8 @@ import mmh3
 
 from lshdb.errors import InvalidValue
 from lshdb.formats import exports
-from lshdb.formats.contents import to_content, to_text
+from lshdb.formats.contents import is_number, to_content, to_json_value, to_text
 from lshdb.formats.records import (
-    CONTENT_NAMES,
     ID_NAMES,
     BadFile,
     BadRecord,
@@ -83,6 +82,8 @@ class Columns:
         if self._export:
             self._adopt(exports.settings_of(samples[0]))
         self._kind = options.kind or "text"
+        if options.keys and source.format != "npy":
+            raise BadFile(f"--keys goes with a .npy file; for {source.name}, give --id")
         if source.own_fields and (options.id or options.text or options.meta):
             raise BadFile(f"{source.name} has no columns for --id, --text or --meta to choose")
         self._id = self._named(options.id) if options.id else self._obvious(ID_NAMES, "--id")
@@ -98,9 +99,33 @@ class Columns:
             options.kind, options.exported = kind, exported
 
     def _default_content(self) -> list[Field]:
-        if obvious := self._obvious(CONTENT_NAMES, "--text"):
+        options = self._source.options
+        if obvious := self._obvious(options.content_names, "--text"):
             return [obvious]
-        raise self._refusal("has no column called text, content or body; choose with --text")
+        if options.numeric and (rest := self._other_columns()):
+            return rest
+        *some, last = options.content_names
+        raise self._refusal(f"has no column called {', '.join(some)} or {last}; choose with --text")
+
+    def _other_columns(self) -> list[Field]:
+        """A vector spread over all the columns that have no other use."""
+        used = [self._id, *self._meta.values()]
+        rest = [name for name in self._names() if (name,) not in used]
+        while rest[1:] and rest[-1].startswith("column") and self._samples[-1].get(rest[-1]) == "":
+            rest.pop()  # left by a separator at the end of each line
+        if self._id is None and rest[1:] and rest[0] == "column1" and rest[1] != "column2":
+            self._id = (rest.pop(0),)  # a data frame's index, which has no name
+        if len(rest) > 1:
+            if odd := [name for name in rest if not is_number(str(self._samples[-1].get(name)))]:
+                raise self._refusal(
+                    f"has no number in the column {odd[0]!r}; give it to --id or --meta, "
+                    "or choose the vector's columns with --text"
+                )
+            self._source.options.warn(
+                f"{self._source.name}: the vector is the {len(rest)} columns from {rest[0]} to "
+                f"{rest[-1]} (see --text and --id)"
+            )
+        return [(name,) for name in rest]
 
     def _names(self) -> list[str]:
         return list({name: None for sample in self._samples for name in sample})
@@ -130,7 +155,8 @@ class Columns:
         values = [_get(fields, field) for field in self._content]
         if all(value is None or value is _MISSING for value in values):
             raise InvalidValue(f"{_label(self._content[0])} is missing or null")
-        content = to_content(self._kind, [None if v is _MISSING else v for v in values])
+        values = [None if value is _MISSING else value for value in values]
+        content = to_content(self._kind, values, decimal_comma=self._source.decimal_comma)
         key = self._key(fields) if self._id else self._made_key(content, number)
         return Entry(key, content, self._meta_of(fields), record)
 
@@ -146,7 +172,7 @@ class Columns:
 
     def _made_key(self, content: Any, number: int) -> str:
         """With a digest, so that tomorrow's file of the same name cannot overwrite today's."""
-        text = content if isinstance(content, str) else json.dumps(content, default=list)
+        text = content if isinstance(content, str) else json.dumps(to_json_value(content))
         text = unicodedata.normalize("NFC", text).replace("\r\n", "\n")
         digest = mmh3.hash_bytes(text.encode("utf-8", "surrogatepass"))[:5].hex()
         return f"{PurePath(self._source.name).name}:{number}:{digest}"

@@ -20,10 +20,10 @@ _SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t|]*\s*', re.IGNORECASE | re.DOTALL)
 csv.field_size_limit(limits.RECORD)
 
 
-def _sample(pieces: Sequence[str], delimiter: str) -> list[list[str]]:
+def _sample(pieces: Sequence[str], delimiter: str, padded: bool = True) -> list[list[str]]:
     rows: list[list[str]] = []
     with suppress(csv.Error):
-        rows.extend(csv.reader(pieces, delimiter=delimiter, skipinitialspace=delimiter != " "))
+        rows.extend(csv.reader(pieces, delimiter=delimiter, skipinitialspace=padded))
     return rows
 
 
@@ -42,12 +42,14 @@ def delimiter_by_names(pieces: Sequence[str], options: Options) -> str | None:
     return _NO_DELIMITER if lone else delimiter
 
 
-def _delimiter_by_shape(name: str, pieces: Sequence[str]) -> str:
+def _delimiter_by_shape(name: str, pieces: Sequence[str], options: Options) -> str:
     """The one that cuts most rows into the same number of cells."""
     scores = {}
     for delimiter in _DELIMITERS:
         widths = Counter(len(row) for row in _sample(pieces, delimiter) if len(row) > 1)
         scores[delimiter] = max(widths.values(), default=0)
+    if options.numeric and pieces and not any(scores.values()):
+        return " "
     best = [delimiter for delimiter, score in scores.items() if score == max(scores.values())]
     if len(best) > 1 and max(scores.values()):
         choices = " or ".join(map(repr, best))
@@ -66,6 +68,7 @@ class Delimited(TextSource):
         self._delimiter = self._choose_delimiter(options.delimiter or usual)
         if len(self._delimiter) != 1:
             raise BadFile(f"{name}: a table's --delimiter must be one character")
+        self.decimal_comma = self._delimiter == ";"
         self._padded = self._pads_cells()
         self._rows = self._read_rows()
         self._header = self._read_header()
@@ -79,21 +82,26 @@ class Delimited(TextSource):
         if given:
             return given
         pieces = self.lines.peek(HEADER_ROWS)
-        return delimiter_by_names(pieces, self.options) or _delimiter_by_shape(self.name, pieces)
+        return delimiter_by_names(pieces, self.options) or _delimiter_by_shape(
+            self.name, pieces, self.options
+        )
 
     def _pads_cells(self) -> bool:
         """Whether the header reads `id, text`: only then is a space after a delimiter not data."""
         pieces, delimiter = self.lines.peek(HEADER_ROWS), self._delimiter
+        if delimiter == " ":
+            return self.options.numeric  # numbers are lined up with runs of spaces
         rows = (piece for piece in pieces if delimiter in piece.rstrip("\r\n" + delimiter))
         first = next(rows, "")
-        return delimiter != " " and first.count(f"{delimiter} ") == first.count(delimiter) > 0
+        return first.count(f"{delimiter} ") == first.count(delimiter) > 0
 
     def _read_header(self) -> Header:
-        sample = _sample(self.lines.peek(HEADER_ROWS), self._delimiter)
+        padded = self._padded or self._delimiter != " "
+        sample = _sample(self.lines.peek(HEADER_ROWS), self._delimiter, padded)
         header = find_header(self.name, sample, self.options)
         for position in range(header.rows_before_data):
             row = next(self._rows)
-            if position == header.rows_before_data - 1:
+            if position == header.rows_before_data - 1 and not header.made_up:
                 if isinstance(row, BadRecord):
                     raise BadFile(str(row))
                 self._preamble += row[2]
@@ -132,8 +140,8 @@ class Delimited(TextSource):
             yield BadRecord(self.place(line), problem) if problem else (line, cells, raw)
 
     def _without_quoting(self, line: str) -> list[str] | None:
-        """Many programs write tabs and pipes with no quoting, so a quote there may be just text."""
-        if self._delimiter in "\t|" + _NO_DELIMITER:
+        """Tabs, pipes and spaces often come with no quoting, so a quote may be just text."""
+        if self._delimiter in "\t| " + _NO_DELIMITER:
             return line.rstrip("\r\n").split(self._delimiter)
         return None
 
@@ -156,6 +164,6 @@ class Delimited(TextSource):
 
     def writer(self, stream: IO[bytes]) -> Writer:
         writer = Writer(stream)
-        if self._header.rows_before_data:
+        if not self._header.made_up:
             writer.write(self._preamble)
         return writer

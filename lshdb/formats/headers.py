@@ -1,17 +1,21 @@
 """Finding the header of a table, under any titles, and fitting rows to it."""
 
+import re
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from lshdb.formats.records import CONTENT_NAMES, ID_NAMES, BadFile, Options, fold
+from lshdb.formats.contents import is_number
+from lshdb.formats.records import ID_NAMES, BadFile, Options, fold
 
 HEADER_ROWS = 30  # how far down a header is looked for
 
+_LONG_HEX = "(0[xX])?[0-9a-fA-F]{8,}"
+
 
 class Header:
-    def __init__(self, cells: Sequence[str], rows_before_data: int) -> None:
-        self.rows_before_data = rows_before_data
+    def __init__(self, cells: Sequence[str], rows_before_data: int, made_up: bool = False) -> None:
+        self.rows_before_data, self.made_up = rows_before_data, made_up
         self._cells = [cell.strip() for cell in cells]
         self.folded = [fold(cell) for cell in cells]
         self.names = [cell or f"column{n}" for n, cell in enumerate(self._cells, start=1)]
@@ -37,30 +41,82 @@ class Header:
 def names_asked_for(row: Sequence[str], options: Options) -> bool:
     names = set(map(fold, row))
     asked = {fold(name) for name in (options.id, *options.text, *options.meta) if name}
-    return asked <= names and bool(options.text or names.intersection(CONTENT_NAMES))
+    return asked <= names and bool(options.text or names.intersection(options.content_names))
 
 
 def find_header(name: str, rows: Sequence[Sequence[str]], options: Options) -> Header:
     """The first row that names the wanted columns; failing that, the first full one."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     if not any(filled):
-        return Header([], 0)
+        return Header([], 0, True)
     usual = Counter(count for count in filled if count).most_common(1)[0][0]
+    if options.numeric and not options.header:
+        top = next(n for n, row in enumerate(rows) if len(_trimmed(row)) >= usual)
+        if options.header is False or _is_data(name, _trimmed(rows[top]), options):
+            top = 0 if options.header is False else top
+            _note_titles(name, filled[:top], options)
+            return Header(_made_up([r for r in map(_trimmed, rows[top:]) if r], options), top, True)
+    elif options.header is False:
+        return Header(_numbered(rows[filled.index(max(filled))]), 0, True)
     named = [n for n, row in enumerate(rows) if names_asked_for(row, options)]
     full = [n for n, count in enumerate(filled) if count >= usual - (usual > 2)]
     position = min(named, key=lambda n: filled[n] == 1 < usual) if named else full[0]
     # Whole rows above it mean that it is data which happens to hold the wanted word.
     if len([n for n in full if n < position and filled[n] >= filled[position] > 1]) > 3:
         position = full[0]
-    if titles := sum(count > 0 for count in filled[:position]):
-        options.warn(f"{name}: skipped {titles} row{'s' * (titles > 1)} above the header")
+    _note_titles(name, filled[:position], options)
     header = Header(rows[position], position + 1)
     _refuse_twins(name, header, options)
     return header
 
 
+def _note_titles(name: str, filled: Sequence[int], options: Options) -> None:
+    if titles := sum(count > 0 for count in filled):
+        options.warn(f"{name}: skipped {titles} row{'s' * (titles > 1)} above the table")
+
+
+def _trimmed(row: Sequence[str]) -> Sequence[str]:
+    return row[: max((n for n, cell in enumerate(row, start=1) if cell.strip()), default=0)]
+
+
+def _is_data(name: str, first: Sequence[str], options: Options) -> bool:
+    """Whether the first full row of a numeric table is a record, not the header."""
+    if options.kind == "hamming" and any(re.fullmatch(_LONG_HEX, cell.strip()) for cell in first):
+        return True
+    values = [cell.strip() for cell in first[len(first) > 1 :]]
+    # Data frames number their columns when they have no names.
+    numbered = first[0].strip() in ("", *ID_NAMES, "0") and len(values) > 2
+    if numbered and values in [list(map(str, range(n, n + len(values)))) for n in (0, 1)]:
+        return False
+    if all(map(is_number, values)):
+        return True
+    if any(map(is_number, first)) and not (options.id or options.text):
+        raise BadFile(
+            f"{name}: its first row mixes numbers and words; say with --header or --no-header "
+            "whether it names the columns"
+        )
+    return False
+
+
+def _numbered(row: Sequence[str]) -> list[str]:
+    return [f"column{n}" for n in range(1, len(row) + 1)]
+
+
+def _made_up(rows: Sequence[Sequence[str]], options: Options) -> list[str]:
+    """Columns by number; but a word before a vector, or anything beside a hash, is its id."""
+    names = _numbered(max(rows, key=len))
+    if len(names) > 1 and not (options.id or options.text):
+        if options.kind == "hamming" and len(names) == 2:
+            return (
+                ["id", "hash"] if re.fullmatch(_LONG_HEX, rows[0][-1].strip()) else ["hash", "id"]
+            )
+        if 2 * sum(is_number(row[0]) for row in rows) <= len(rows):
+            names[0] = "id"
+    return names
+
+
 def _refuse_twins(name: str, header: Header, options: Options) -> None:
-    used = [*options.meta, *(options.text or CONTENT_NAMES)]
+    used = [*options.meta, *(options.text or options.content_names)]
     used += [options.id] if options.id else ID_NAMES
     for column, count in Counter(header.names).items():
         if count > 1 and fold(column) in map(fold, used):

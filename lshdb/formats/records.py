@@ -11,7 +11,13 @@ from lshdb.errors import InvalidValue
 from lshdb.settings import Request
 
 ID_NAMES = ("id", "key")
-CONTENT_NAMES = ("text", "content", "body")
+VECTOR_KINDS = ("cosine", "euclidean", "manhattan", "points")
+
+_CONTENT_NAMES = {
+    "sets": ("items", "set"),
+    "bags": ("weights", "bag", "items"),
+    "hamming": ("hash", "phash", "dhash", "bits", "vector"),
+} | dict.fromkeys(VECTOR_KINDS, ("vector", "embedding", "point"))
 
 
 class BadFile(InvalidValue):
@@ -44,11 +50,23 @@ class Options:
     glob: str | None = None
     sheet: str | None = None
     header: bool | None = None
+    keys: str | None = None
     id: str | None = None
     text: tuple[str, ...] = ()
     meta: tuple[str, ...] = ()
     ignore: set[Path] = field(default_factory=set)  # our own files, should a folder hold them
     warn: Callable[[str], None] = lambda message: None
+
+    @property
+    def content_names(self) -> tuple[str, ...]:
+        """The obvious names of the content's column. Beside a vector, text is a caption."""
+        if self.kind in _CONTENT_NAMES:
+            return "content", *_CONTENT_NAMES[self.kind]
+        return "text", "content", "body"
+
+    @property
+    def numeric(self) -> bool:
+        return self.kind in (*VECTOR_KINDS, "hamming")
 
 
 class Writer:
@@ -72,6 +90,7 @@ class Source(ABC):
 
     format: str
     row_word = "line"
+    decimal_comma = False
     own_fields = False
     """True where the reader itself names the fields `id` and `content`."""
 

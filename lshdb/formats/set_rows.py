@@ -33,8 +33,8 @@ class SetRows(TextSource):
         titles = _count_titles(cells)
         if titles:
             self.options.warn(f"{self.name}: skipped {titles} title line{'s' * (titles > 1)}")
-        lines = islice(self._data_lines(), titles, None)
-        rows = self._rows(lines, skip_first=self._has_header(cells[titles:]))
+        data = islice(self._data_lines(), titles, None)
+        rows = self._rows(data, skip_first=self._has_header(cells[titles:]))
         groups = Groups()
         while batch := list(islice(rows, 20_000)):
             yield from (row for row in batch if isinstance(row, BadRecord))

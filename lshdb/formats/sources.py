@@ -15,6 +15,7 @@ from lshdb.formats.decoding import Lines, is_binary
 from lshdb.formats.delimited import Delimited, delimiter_by_names
 from lshdb.formats.headers import HEADER_ROWS
 from lshdb.formats.json_files import JsonArray, JsonLines, TextSource
+from lshdb.formats.npy import Npy
 from lshdb.formats.outputs import plain_suffix
 from lshdb.formats.records import BadFile, Options, Source
 from lshdb.formats.set_rows import SetRows
@@ -32,6 +33,7 @@ _TEXT: dict[str, type[TextSource]] = {
 _BINARY: dict[str, tuple[bytes, Callable[[str, IO[bytes], Options], Source]]] = {
     "parquet": (b"PAR1", Parquet),
     "xlsx": (b"PK\x03\x04", Excel),
+    "npy": (b"\x93NUMPY", Npy),
 }
 FORMATS = (*_TEXT, "text", *_BINARY)
 
@@ -69,7 +71,8 @@ def open_source(name: str, options: Options) -> Iterator[tuple[Source, Callable[
             file = stack.enter_context(tempfile.TemporaryFile())
             shutil.copyfileobj(stream, file)
         file.seek(0)
-        yield _BINARY[binary][1](name, file, options), file.tell
+        source = _BINARY[binary][1](name, file, options)
+        yield source, lambda: source.position if isinstance(source, Npy) else file.tell()
 
 
 def _binary_format(name: str, head: bytes) -> str | None:
@@ -114,7 +117,7 @@ def _detect(name: str, suffix: str, lines: Lines, options: Options) -> str:
         return "csv" if holds_lists else "rows"
     if suffix in (".csv", ".tsv", ".tab", ".psv") or options.delimiter or options.text:
         return "csv"
-    if delimiter_by_names(lines.peek(HEADER_ROWS), options):
+    if options.numeric or delimiter_by_names(lines.peek(HEADER_ROWS), options):
         return "csv"
     raise BadFile(
         f"cannot tell the format of {name}; give --format ({', '.join(FORMATS)}), "

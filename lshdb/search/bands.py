@@ -23,7 +23,10 @@ class BandIndex(Index):
         starts = range(0, len(signatures), step)
         return np.concatenate([self.keys(signatures[start : start + step]) for start in starts])
 
-    def slots(self, signatures: Array) -> Array:
+    def buckets_of(self, connection: Connection, ids: Array, signatures: Array) -> Array:
+        return self.keys(signatures)
+
+    def slots(self, signatures: Array, threshold: float) -> Array:
         slots: Array = self.keys(signatures) | np.arange(self.settings.bands) << BUCKET_BITS
         return slots
 

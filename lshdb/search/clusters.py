@@ -167,10 +167,10 @@ class _Stars(_Linkage):
 
     def _place(self, probes: Probes, best: links.Best) -> None:
         rows, ids = np.arange(len(probes)), probes.ids
-        mates = links.Mates(self._index, rows, probes.signatures, probes.features)
+        mates = links.Mates(self._index, rows, probes.signatures, probes.features, self._threshold)
         cost = self._index.measure.cost
         for row in filter(mates.__contains__, rows.tolist()):
-            for mate, score in mates.matches(row, self._threshold):
+            for mate, score in mates.matches(row):
                 if (cost(score), ids[mate]) < (cost(best.scores[row]), best.ids[row]):
                     best.scores[row], best.ids[row] = score, ids[mate]
             if not best.has(row):

@@ -95,7 +95,9 @@ class Batch:
         seen = met.get_many([mark for mark, old in zip(marks, known, strict=True) if old])
         filled = np.flatnonzero(self._signed.filled)
         signatures = self._signed.signatures
-        self._mates = links.Mates(self._index, filled, signatures[filled], self._features)
+        self._mates = links.Mates(
+            self._index, filled, signatures[filled], self._features, self._threshold
+        )
         self._stored = self._stored_matches(filled[~np.array(known)[filled]])
         decided = []
         for row, mark in enumerate(marks):
@@ -147,7 +149,7 @@ class Batch:
         for score, doc_id, other in self._stored.get(row, ()):
             if other != key and (other not in self._current or self._current[other].row is None):
                 found.append((score, doc_id, other))
-        for mate, score in self._mates.matches(row, self._threshold) if row in self._mates else ():
+        for mate, score in self._mates.matches(row) if row in self._mates else ():
             other = self._items[mate].key
             if other != key and self._current[other].row == mate:
                 found.append((score, self._current[other].id, other))

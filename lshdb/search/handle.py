@@ -7,6 +7,7 @@ from lshdb.errors import BadStore, ReadOnly, SettingsMismatch
 from lshdb.results import Progress
 from lshdb.search.bands import BandIndex
 from lshdb.search.index import Index
+from lshdb.search.tree_index import TreeIndex
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents, migration
 from lshdb.storage import settings as settings_table
@@ -16,20 +17,22 @@ from lshdb.storage.documents import Row
 
 
 def make_index(settings: Settings) -> Index:
-    return BandIndex(settings)
+    return TreeIndex(settings) if settings.space.exact else BandIndex(settings)
 
 
 class Handle:
-    def __init__(self, database: Database, request: Request, *, create: bool) -> None:
+    def __init__(
+        self, database: Database, request: Request, *, create: bool, fresh: Index | None
+    ) -> None:
         self.database = database
         self._current: tuple[object, Index] | None = None
         with database.reading() as connection:
             version = migration.version(connection, database.path)
         if version < migration.latest():
-            self._upgrade(version, request, create)
+            self._upgrade(version, request, create, fresh)
         request.check_against(self.index().settings)
 
-    def _upgrade(self, version: int, request: Request, create: bool) -> None:
+    def _upgrade(self, version: int, request: Request, create: bool, fresh: Index | None) -> None:
         database = self.database
         if version == 0 and (database.readonly or not create):
             raise BadStore(f"{database.path or 'the database'} is blank: no store was made in it")
@@ -38,14 +41,15 @@ class Handle:
                 f"{database.path} has the older format {version}; open it once with write "
                 "access, which upgrades it"
             )
-        fresh = make_index(request.resolve()).settings if version == 0 else None
+        if version == 0:
+            fresh = fresh or make_index(request.resolve())
         database.use_wal()
         with database.writing() as connection:
             version = migration.version(connection, database.path)  # another process may have won
             if version < migration.latest():
                 migration.upgrade(connection)
             if version == 0 and fresh:
-                settings_table.write(connection, fresh.to_rows())
+                settings_table.write(connection, fresh.settings.to_rows())
 
     def index_in(self, connection: Connection) -> Index:
         """The index as this transaction sees it; any process may have retuned the store."""

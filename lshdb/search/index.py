@@ -15,7 +15,7 @@ from lshdb.settings import Settings
 from lshdb.spaces.base import Measure, Stored
 from lshdb.spaces.estimates import Estimates
 from lshdb.spaces.features import Features
-from lshdb.storage import buckets
+from lshdb.storage import buckets, nodes
 from lshdb.storage.connections import Connection
 
 NO_BOUND = 2**63 - 1
@@ -176,12 +176,17 @@ class Index(ABC):
 
     def clear(self, connection: Connection) -> None:
         buckets.clear(connection)
+        nodes.clear(connection)
 
     @abstractmethod
     def insert(self, connection: Connection, ids: Array, signatures: Array) -> None: ...
 
     @abstractmethod
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None: ...
+
+    @abstractmethod
+    def buckets_of(self, connection: Connection, ids: Array, signatures: Array) -> Array:
+        """(documents, bands): where stored documents belong."""
 
     @abstractmethod
     def lookup(self, connection: Connection, signature: Array, threshold: float) -> list[int]:
@@ -194,5 +199,5 @@ class Index(ABC):
         """The candidates for many signatures, among the ids under `below`."""
 
     @abstractmethod
-    def slots(self, signatures: Array) -> Array:
+    def slots(self, signatures: Array, threshold: float) -> Array:
         """(documents, n): unstored documents are candidates if they have a number in common."""

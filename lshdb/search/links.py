@@ -116,10 +116,12 @@ class Mates:
     Dropped rows never enter, which is why a crowd of near-copies costs linear time.
     """
 
-    def __init__(self, index: Index, rows: Array, signatures: Array, features: Features) -> None:
-        self._measure, self._features = index.measure, features
+    def __init__(
+        self, index: Index, rows: Array, signatures: Array, features: Features, threshold: float
+    ) -> None:
+        self._measure, self._features, self._threshold = index.measure, features, threshold
         self._members: defaultdict[int, list[int]] = defaultdict(list)
-        slots = index.slots(signatures)
+        slots = index.slots(signatures, threshold)
         order = slots.argsort(axis=None)
         repeated = ~firsts(slots.reshape(-1)[order])
         repeated[:-1] |= repeated[1:]
@@ -142,12 +144,12 @@ class Mates:
         for slot in self._slots_of(row):
             self._members[slot].append(row)
 
-    def matches(self, row: int, threshold: float) -> list[tuple[int, float]]:
+    def matches(self, row: int) -> list[tuple[int, float]]:
         met = {mate for slot in self._slots_of(row) for mate in self._members.get(slot, ())}
         if not met:
             return []
         mates, features = np.array(list(met)), self._features
         others = features.row(mates[0]) if len(mates) == 1 else features.take(mates)
         scores = self._measure.cross(features.row(row), others)[0]
-        good = self._measure.meets(scores, threshold)
+        good = self._measure.meets(scores, self._threshold)
         return list(zip(mates[good].tolist(), scores[good].tolist(), strict=True))

@@ -3,17 +3,20 @@
 import json
 import logging
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from lshdb import checks, distances
 from lshdb.arrays import Array
-from lshdb.errors import KeyNotFound
-from lshdb.items import decode_meta
+from lshdb.errors import InvalidValue, KeyNotFound
+from lshdb.items import decode_meta, encode_meta
 from lshdb.results import Key, Match, Meta
 from lshdb.search.index import Index
+from lshdb.spaces import Text
 from lshdb.spaces.base import Stored
 from lshdb.spaces.features import Features
+from lshdb.spaces.words import normalise
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 from lshdb.storage.documents import Row
@@ -42,6 +45,20 @@ class Terms(NamedTuple):
     threshold: float | None
     limit: int | None = None
     where: Meta | None = None
+    rerank: str | None = None
+
+    @classmethod
+    def checked(cls, index: Index, threshold: Any, limit: Any, where: Any, rerank: Any) -> Self:
+        if rerank is not None:
+            checks.choice("rerank", rerank, "edit")
+            if not (isinstance(index.space, Text) and index.settings.keep_content):
+                raise InvalidValue("rerank='edit' needs a store of text that keeps its content")
+        limit = None if limit is None else checks.integer("limit", limit, 0)
+        return cls(index.threshold(threshold), limit, _checked_where(where), rerank)
+
+
+def _checked_where(where: Any) -> Meta | None:
+    return None if where is None else json.loads(encode_meta(where, "where"))
 
 
 def probe_of(index: Index, stored: Stored) -> Probe:
@@ -75,6 +92,10 @@ def search(
     connection: Connection, index: Index, probes: list[Probe], terms: Terms, exact: bool
 ) -> list[list[Match]]:
     assert terms.threshold is not None
+    if terms.rerank:
+        found = search(connection, index, probes, Terms(terms.threshold, None, terms.where), exact)
+        both = zip(probes, found, strict=True)
+        return [_by_edits(connection, index, *answer)[: terms.limit] for answer in both]
     if not exact and index.reaches(terms.threshold):
         return [through_buckets(connection, index, probe, terms) for probe in probes]
     if not exact:
@@ -87,10 +108,24 @@ def search(
     return scan(connection, index, probes, terms)
 
 
+def _by_edits(
+    connection: Connection, index: Index, probe: Probe, matches: list[Match]
+) -> list[Match]:
+    space, keys = index.space, [match.key for match in matches]
+    assert isinstance(space, Text)
+    asked = normalise(probe.source, space.casefold)
+    edits = {
+        key: distances.edit(asked, normalise(text, space.casefold))
+        for key, text in documents.by_key(connection, "key, content", keys)
+    }
+    return sorted(matches, key=lambda match: edits[match.key])
+
+
 def nearest(
     connection: Connection, index: Index, probe: Probe, count: int, where: Meta | None
 ) -> list[Match]:
     """The buckets vouch only for matches, so with fewer than `count` of those it scans."""
+    count, where = checks.integer("k", count, 0), _checked_where(where)
     if probe.empty or not count:
         return []
     for radius in index.radii(connection, probe.signature, count + (probe.own_id is not None)):
@@ -153,7 +188,7 @@ class Ranking:
         self._found: list[tuple[float, int, Key, float, str | None]] = []
 
     def offer(self, page: list[Row], scores: Array, features: Features) -> None:
-        threshold, limit, where = self._terms
+        threshold, limit, where, _ = self._terms
         if threshold is None:
             chosen = features.sizes.nonzero()[0]
         else:
@@ -164,7 +199,7 @@ class Ranking:
         self.take(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True))
 
     def take(self, scored: Iterable[tuple[Row, float]]) -> None:
-        _, limit, where = self._terms
+        _, limit, where, _ = self._terms
         for row, score in scored:
             if row[0] != self.probe.own_id and (not where or _holds(where, row[2])):
                 self._found.append((self._measure.cost(score), row[0], row[1], score, row[2]))

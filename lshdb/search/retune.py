@@ -37,18 +37,24 @@ def retune(handle: Handle, request: Request, progress: Progress | None) -> None:
 
 def _completed(request: Request, old: Settings) -> Request:
     """What was not asked for stays, except bands and rows, which follow from the rest."""
-    if request == Request():
+    if request == Request() and not old.space.exact:
         return Request(old.space, old.threshold, None, old.bands, old.rows, old.seed)
-    request = dataclasses.replace(request, space=request.space or old.space)
+    space = request.space or old.space
+    request = dataclasses.replace(request, space=space)
     if request.seed is None:
         request.seed = old.seed
-    if request.threshold is None and type(request.space) is type(old.space):
+    if request.threshold is None and space.kind == old.space.kind:
         request.threshold = old.threshold
     # A recall that merely came of given bands and rows was nobody's wish.
     wished = old.threshold is not None and not math.isclose(
         old.recall, old.recall_at(old.threshold)
     )
-    if request.recall is None and wished and None in (request.bands, request.rows):
+    if (
+        request.recall is None
+        and wished
+        and not space.exact
+        and None in (request.bands, request.rows)
+    ):
         request.recall = old.recall
     return request
 

@@ -1,7 +1,13 @@
 """Spaces: pure NumPy from content to signatures and scores. One file a space, and no SQL."""
 
+from lshdb.spaces.bags import Bags
 from lshdb.spaces.base import Space
+from lshdb.spaces.cosine import Cosine
+from lshdb.spaces.euclidean import Euclidean
+from lshdb.spaces.hamming import Hamming
+from lshdb.spaces.manhattan import Manhattan
+from lshdb.spaces.points import Points
 from lshdb.spaces.sets import Sets
 from lshdb.spaces.text import Text
 
-__all__ = ["Sets", "Space", "Text"]
+__all__ = ["Bags", "Cosine", "Euclidean", "Hamming", "Manhattan", "Points", "Sets", "Space", "Text"]

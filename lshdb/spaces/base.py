@@ -35,7 +35,7 @@ class Measure(ABC):
         """The score of `left[i[n]]` and `right[j[n]]` for each n."""
 
     def cross(self, left: Features, right: Features) -> Array:
-        """Every score, as (len(left), len(right)); equal to `paired`'s to the last bit."""
+        """Every score, as (len(left), len(right))."""
         i, j = np.divmod(np.arange(len(left) * len(right)), len(right))
         return self.paired(left, i, right, j).reshape(len(left), len(right))
 
@@ -75,6 +75,18 @@ class Family(ABC):
         """The score at which this share of the hashes is expected to agree."""
 
 
+class BitFamily(Family):
+    """Hashes of one bit, packed eight to a byte, lowest first."""
+
+    dtype = "u1"
+
+    def pack(self, bits: Array) -> Array:
+        return np.packbits(bits, axis=1, bitorder="little")
+
+    def values(self, signatures: Array) -> Array:
+        return np.unpackbits(signatures, axis=1, count=self.hashes, bitorder="little")
+
+
 class Background(NamedTuple):
     """The documents that a query should not meet, from which the tuner prices long bands."""
 
@@ -104,6 +116,11 @@ class Space(Measure):
     def farthest(self) -> float:
         """The largest distance there can be."""
         return math.inf
+
+    @property
+    def caveat(self) -> str | None:
+        """What the maker of a new store should be told."""
+        return None
 
     @property
     def hashes_follow_threshold(self) -> bool:

@@ -10,9 +10,12 @@ import numpy as np
 from lshdb import checks, limits
 from lshdb.arrays import Array, offsets_of
 from lshdb.errors import InvalidType, InvalidValue
+from lshdb.spaces.base import Family
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import mix, stream
 from lshdb.spaces.jaccard import Jaccard
+from lshdb.spaces.minhash import MinHash
+from lshdb.spaces.sampling import WeightedSampling
 from lshdb.spaces.words import code_points, hash_words, normalise
 
 _PIECE = 1 << 20  # a longer text is read in pieces, to keep the temporary arrays small
@@ -23,18 +26,26 @@ _POSITION_WEIGHTS = list(stream(0, "shingle", limits.SHINGLE) | np.uint64(1))
 
 @dataclass(frozen=True)
 class Text(Jaccard, kind="text"):
-    """Shingles of `size` words, whitespace-separated tokens or characters."""
+    """Shingles of `size` words, whitespace-separated tokens or characters.
+
+    With `weighted`, a shingle counts as often as it occurs.
+    """
 
     unit: str = "word"
     size: int = 3
     casefold: bool = True
+    weighted: bool = False
 
     def __post_init__(self) -> None:
         self._set(
             unit=checks.choice("unit", self.unit, "word", "token", "char"),
             size=checks.integer("size", self.size, 1, limits.SHINGLE),
             casefold=checks.flag("casefold", self.casefold),
+            weighted=checks.flag("weighted", self.weighted),
         )
+
+    def family(self, hashes: int, seed: int, threshold: float) -> Family:
+        return (WeightedSampling if self.weighted else MinHash)(hashes, seed)
 
     def encode(self, content: Any) -> str:
         if not isinstance(content, str):
@@ -83,7 +94,7 @@ class Text(Jaccard, kind="text"):
         return Features.concatenate([features, tokens]).take(order)
 
     def _shingle(self, units: Array, offsets: Array) -> Features:
-        return Features.of_hashes(*_shingles(units, offsets, self.size))
+        return Features.of_hashes(*_shingles(units, offsets, self.size), counted=self.weighted)
 
 
 def check_text(name: str, text: str, limit: int) -> str:

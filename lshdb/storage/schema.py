@@ -79,3 +79,15 @@ superseded = Table(
     Column("fingerprint", Integer, primary_key=True),
     sqlite_with_rowid=False,
 )
+
+nodes = Table(
+    "nodes",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("size", Integer, nullable=False),
+    Column("axis", Integer),
+    Column("split", REAL),
+    Column("tie", Integer),
+    Column("low", Integer),
+    Column("high", Integer),
+)

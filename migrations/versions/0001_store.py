@@ -56,6 +56,16 @@ def upgrade() -> None:
         sa.Column("fingerprint", sa.Integer, primary_key=True),
         sqlite_with_rowid=False,
     )
+    op.create_table(
+        "nodes",
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("size", sa.Integer, nullable=False),
+        sa.Column("axis", sa.Integer),
+        sa.Column("split", sa.REAL),
+        sa.Column("tie", sa.Integer),
+        sa.Column("low", sa.Integer),
+        sa.Column("high", sa.Integer),
+    )
     op.execute(
         """CREATE VIEW bucket_sizes (band, bucket, size) AS
         SELECT band, bucket, count(*) FROM buckets GROUP BY band, bucket"""

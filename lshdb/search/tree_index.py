@@ -1,0 +1,103 @@
+"""The index of `Points`: a document's one bucket is its leaf in the kd-tree."""
+
+from collections import defaultdict
+from collections.abc import Iterator
+from itertools import islice, product
+from typing import Any
+
+import numpy as np
+
+from lshdb.arrays import Array, offsets_of
+from lshdb.errors import InvalidValue, SettingsMismatch
+from lshdb.results import Key
+from lshdb.search.index import NO_BOUND, Hits, Index
+from lshdb.search.kdtree import Change, Tree
+from lshdb.spaces.euclidean import straight_line
+from lshdb.spaces.features import Features
+from lshdb.spaces.hashing import mix
+from lshdb.spaces.vectors import as_vector, to_float32
+from lshdb.storage import buckets, documents
+from lshdb.storage.connections import Connection
+
+_GRID_AXES = 3
+
+
+class TreeIndex(Index):
+    def insert(self, connection: Connection, ids: Array, signatures: Array) -> None:
+        Change(connection, self, 1).apply(ids, signatures)
+
+    def delete(self, connection: Connection, ids: Array, signatures: Array) -> None:
+        Change(connection, self, -1).apply(ids, signatures)
+
+    def buckets_of(self, connection: Connection, ids: Array, signatures: Array) -> Array:
+        return Tree(connection, self).route(ids, signatures)[:, None]
+
+    def lookup(self, connection: Connection, signature: Array, threshold: float) -> list[int]:
+        tree, found = Tree(connection, self), []
+        leaves = (leaf for _, leaf in tree.leaves_near(signature[0].tolist(), threshold))
+        for ids, points in _contents(tree, leaves):
+            found += ids[self.space.meets(straight_line(signature, points), threshold)].tolist()
+        return sorted(found)
+
+    def probe(
+        self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND
+    ) -> Hits:
+        tree, probers = Tree(connection, self), defaultdict(list)
+        for row, point in enumerate(signatures.tolist()):
+            for _, leaf in tree.leaves_near(point, threshold):
+                probers[leaf].append(row)
+        leaves = sorted(probers)
+        found = buckets.members(connection, 0, leaves, below)
+        rows = np.array([row for leaf in leaves for row in probers[leaf]], np.int64)
+        offsets = offsets_of([len(probers[leaf]) for leaf in leaves])
+        return Hits(rows, offsets, np.searchsorted(leaves, found[:, 0]), found[:, 1])
+
+    def slots(self, signatures: Array, threshold: float) -> Array:
+        """Cells a little over twice the threshold wide, in grids shifted by half a cell: two
+        points that match share a cell in at least one of them."""
+        wide = signatures.astype(float)
+        axes = np.argsort(-wide.std(axis=0))[:_GRID_AXES] if len(wide) else np.zeros(1, int)
+        shifts = np.array(list(product((0.0, 0.5), repeat=len(axes))))
+        cells = np.floor(wide[:, None, axes] / max(2.02 * threshold, 1e-100) + shifts) + 0.0
+        slots = np.broadcast_to(np.arange(len(shifts), dtype=np.uint64), cells.shape[:2])
+        for axis in range(len(axes)):
+            slots = mix(slots + mix(cells[:, :, axis].copy().view(np.uint64)))
+        return slots
+
+    def radii(self, connection: Connection, signature: Array, count: int) -> Iterator[float]:
+        """The distance to the `count`th nearest; then, should a filter want more, further."""
+        tree, distances = Tree(connection, self), np.zeros(0)
+        for bound, leaf in tree.leaves_near(signature[0].tolist()):
+            while len(distances) >= count and (radius := np.sort(distances)[count - 1]) <= bound:
+                yield float(radius)
+                count *= 4
+            if len(distances) > 20_000 + 4 * count:
+                return  # the tree is not pruning, and a scan is quicker
+            distances = np.append(distances, straight_line(signature, tree.points_in([leaf])[1]))
+        if len(distances) >= count:
+            yield float(np.sort(distances)[count - 1])
+
+    def shared_buckets(self, connection: Connection) -> None:
+        return None
+
+    def estimate(self, left: Array, i: Array, right: Array, j: Array) -> Array:
+        return self.space.paired(Features.of_matrix(left), i, Features.of_matrix(right), j)
+
+
+def within(connection: Connection, index: Index, low: Any, high: Any) -> list[Key]:
+    if not isinstance(index, TreeIndex):
+        raise SettingsMismatch(f"within needs the Points space, and the store has {index.space!r}")
+    # Rounded as the points were, so that a point given on the edge is inside.
+    low = to_float32(as_vector(low, index.family.hashes, "low"))
+    high = to_float32(as_vector(high, index.family.hashes, "high"))
+    if not (low <= high).all():
+        raise InvalidValue("low must be at most high in every dimension, and neither NaN")
+    tree, inside = Tree(connection, index), []
+    for ids, points in _contents(tree, tree.leaves_within(low.tolist(), high.tolist())):
+        inside += ids[((points >= low) & (points <= high)).all(axis=1)].tolist()
+    return [key for (key,) in documents.by_id(connection, "key", sorted(inside))]
+
+
+def _contents(tree: Tree, leaves: Iterator[int]) -> Iterator[tuple[Array, Array]]:
+    while batch := list(islice(leaves, 512)):
+        yield tree.points_in(batch)

@@ -1,0 +1,83 @@
+"""Vectors compared by the cosine of their angle, and hashed by random hyperplanes (SimHash)."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lshdb import checks
+from lshdb.arrays import Array
+from lshdb.errors import InvalidValue
+from lshdb.spaces import projection
+from lshdb.spaces.base import Background, BitFamily, Family
+from lshdb.spaces.features import Features
+from lshdb.spaces.vectors import Vectors
+
+
+@dataclass(frozen=True)
+class Cosine(Vectors, kind="cosine"):
+    """`planes="sign"` draws planes of ±1, which suit only dense vectors of many dimensions."""
+
+    planes: str = "gaussian"
+
+    default_threshold = 0.9
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        checks.choice("planes", self.planes, "gaussian", "sign")
+
+    @property
+    def caveat(self) -> str | None:
+        if self.planes == "gaussian":
+            return None
+        return "planes of ±1 keep the stated recall only for dense vectors of many dimensions"
+
+    def encode(self, content: Any) -> bytes:
+        stored = super().encode(content)
+        if not np.count_nonzero(np.frombuffer(stored, "<f4")):
+            raise InvalidValue("content is a zero vector, which has no direction")
+        return stored
+
+    def between(self, a: Array, b: Array) -> Array:
+        return _tidy((_unit(a) * _unit(b)).sum(axis=1))
+
+    def cross(self, left: Features, right: Features) -> Array:
+        return _tidy(_unit(left.matrix) @ _unit(right.matrix).T)
+
+    def family(self, hashes: int, seed: int, threshold: float) -> Family:
+        return Hyperplanes(self, hashes, seed)
+
+    def collision(self, score: float, threshold: float) -> float:
+        return 1 - math.acos(min(score, 1)) / math.pi
+
+    def background(self, threshold: float) -> Background:
+        # Embeddings are rarely centred: strangers have a cosine nearer 0.3 than 0.
+        return Background(((2_000, 0.6),), unrelated=0.5)
+
+
+def _unit(matrix: Array) -> Array:
+    wide = matrix.astype(float)
+    wide /= np.sqrt(np.einsum("ij,ij->i", wide, wide))[:, None]
+    return wide
+
+
+def _tidy(cosines: Array) -> Array:
+    """Without the rounding noise, so that parallel vectors score exactly 1 and ties are ties."""
+    tidy: Array = cosines.round(12) + 0.0
+    return tidy
+
+
+class Hyperplanes(BitFamily):
+    """A bit says on which side of a plane a vector lies: two agree with probability 1 − θ/π."""
+
+    def __init__(self, space: Cosine, hashes: int, seed: int) -> None:
+        self.hashes = hashes
+        draw = projection.gaussian if space.planes == "gaussian" else projection.signs
+        self._projection = projection.Projection(draw, space.dim, hashes, seed)
+
+    def sign(self, features: Features) -> Array:
+        return self.pack(self._projection.cut(features.values, lambda sums: sums > 0))
+
+    def estimate(self, agreement: Array) -> Array:
+        return _tidy(np.cos(np.pi * (1 - agreement)))

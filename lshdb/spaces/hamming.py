@@ -1,0 +1,104 @@
+"""Bit strings compared by how many bits differ, and hashed by sampling bits."""
+
+import numbers
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lshdb import checks, limits
+from lshdb.arrays import Array
+from lshdb.errors import InvalidType, InvalidValue
+from lshdb.spaces.base import Background, BitFamily, Family
+from lshdb.spaces.features import Features
+from lshdb.spaces.hashing import stream
+from lshdb.spaces.vectors import Rows, as_vector
+
+
+@dataclass(frozen=True)
+class Hamming(Rows, kind="hamming"):
+    """An unsigned `int`, its big-endian `bytes`, or a vector of 0 and 1, highest bit first."""
+
+    bits: int
+
+    is_distance = True
+
+    def __post_init__(self) -> None:
+        self._set(bits=checks.integer("bits", self.bits, 1, limits.DIM))
+
+    @property
+    def size(self) -> int:
+        """In bytes."""
+        return (self.bits + 7) // 8
+
+    @property
+    def farthest(self) -> float:
+        return self.bits
+
+    def encode(self, content: Any) -> bytes:
+        number = self._as_number(content)
+        if number < 0 or number >> self.bits:
+            raise InvalidValue(f"content must be from 0 to 2**{self.bits} - 1")
+        return number.to_bytes(self.size)
+
+    def _as_number(self, content: Any) -> int:
+        if isinstance(content, numbers.Integral) and not isinstance(content, bool):
+            return int(content)
+        if isinstance(content, bytes | bytearray | memoryview):
+            if (length := len(bytes(content))) != self.size:
+                raise InvalidValue(f"content has {length} bytes; {self.bits} bits are {self.size}")
+            return int.from_bytes(content)
+        if isinstance(content, str):
+            raise InvalidType("content must be bytes, an int or a vector; for hex, bytes.fromhex")
+        vector = as_vector(content, self.bits)
+        if not ((vector == 0) | (vector == 1)).all():
+            raise InvalidValue("content must hold only 0 and 1; give packed bits as bytes")
+        return int.from_bytes(np.packbits(vector != 0).tobytes()) >> -self.bits % 8
+
+    def decode(self, stored: Any) -> Any:
+        return stored
+
+    def features(self, stored: Sequence[bytes]) -> Features:
+        return Features.of_matrix(
+            np.frombuffer(b"".join(stored), "u1").reshape(len(stored), self.size)
+        )
+
+    def between(self, a: Array, b: Array) -> Array:
+        differing: Array = np.bitwise_count(a ^ b).sum(axis=1, dtype=float)
+        return differing
+
+    def check_threshold(self, threshold: object) -> float:
+        checked = super().check_threshold(threshold)
+        if checked > self.bits or not checked.is_integer():
+            raise InvalidValue(
+                f"threshold must be a whole number of bits from 0 to {self.bits}, not {checked:g}"
+            )
+        return checked
+
+    def family(self, hashes: int, seed: int, threshold: float) -> Family:
+        return BitSampling(self, hashes, seed)
+
+    def collision(self, score: float, threshold: float) -> float:
+        return max(1 - score / self.bits, 0.0)
+
+    def background(self, threshold: float) -> Background:
+        # Perceptual hashes are not uniform: pictures with a like layout agree on most bits.
+        return Background(((20_000, 0.5), (200, 0.7)), unrelated=0.5)
+
+
+class BitSampling(BitFamily):
+    """Positions are drawn with replacement, which makes the hashes independent."""
+
+    def __init__(self, space: Hamming, hashes: int, seed: int) -> None:
+        self.hashes, self._space = hashes, space
+        positions = stream(seed, "bits", hashes) % np.uint64(space.bits)
+        self._positions = positions.astype(np.int64) + -space.bits % 8
+
+    def sign(self, features: Features) -> Array:
+        bits = np.unpackbits(features.values.reshape(-1, self._space.size), axis=1)
+        return self.pack(bits.take(self._positions, axis=1))
+
+    def estimate(self, agreement: Array) -> Array:
+        differing: Array = (1 - agreement) * self._space.bits
+        return differing

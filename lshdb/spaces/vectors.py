@@ -1,0 +1,84 @@
+"""What the spaces of real vectors share: float32 content, and float64 scores of it."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from lshdb import checks, limits
+from lshdb.arrays import Array
+from lshdb.errors import InvalidType, InvalidValue
+from lshdb.spaces.base import Space
+from lshdb.spaces.features import Features
+
+_WORK = 1 << 17  # values compared at a time
+
+
+def as_vector(content: Any, length: int | None = None, name: str = "content") -> Array:
+    """Any one-dimensional run of numbers, of the given length."""
+    try:
+        vector = np.asarray(None if isinstance(content, bytearray | memoryview) else content)
+    except (TypeError, ValueError):
+        vector = np.asarray(None)
+    if vector.dtype.kind not in "biuf" or not vector.ndim:
+        raise InvalidType(f"{name} must be a vector of numbers, not this {type(content).__name__}")
+    if vector.ndim > 1:
+        raise InvalidValue(f"{name} must be one vector, not an array of shape {vector.shape}")
+    if length is not None and len(vector) != length:
+        raise InvalidValue(f"{name} has length {len(vector)}, not {length}")
+    return vector
+
+
+def to_float32(vector: Array) -> Array:
+    if vector.dtype == "<f4":
+        return vector
+    with np.errstate(over="ignore"):
+        return vector.astype("<f4")
+
+
+class Rows(Space):
+    """A space whose documents are all equally long, so that a batch is a matrix."""
+
+    @abstractmethod
+    def between(self, a: Array, b: Array) -> Array:
+        """The scores of the rows of (n, width) `b` with those of `a`, or with its only row."""
+
+    def paired(self, left: Features, i: Array, right: Features, j: Array) -> Array:
+        scores = np.empty(len(i))
+        step = max(_WORK // int(left.offsets[1]), 1) if len(i) else 1
+        for start in range(0, len(i), step):
+            part = slice(start, start + step)
+            scores[part] = self.between(left.matrix[i[part]], right.matrix[j[part]])
+        return scores
+
+    def cross(self, left: Features, right: Features) -> Array:
+        theirs = right.matrix
+        return np.array([self.between(row[None], theirs) for row in left.matrix])
+
+
+@dataclass(frozen=True)
+class Vectors(Rows):
+    dim: int
+
+    def __post_init__(self) -> None:
+        self._set(dim=checks.integer("dim", self.dim, 1, limits.DIM))
+
+    def encode(self, content: Any) -> bytes:
+        given = as_vector(content, self.dim)
+        vector = to_float32(given)
+        if not np.isfinite(vector).all():
+            place = int(np.isfinite(vector).argmin())
+            raise InvalidValue(
+                f"content has {given[place]} at position {place}; "
+                "NaN, infinity and numbers too large for float32 are refused"
+            )
+        return vector.tobytes()
+
+    def decode(self, stored: Any) -> Any:
+        return np.frombuffer(stored, "<f4").copy()
+
+    def features(self, stored: Sequence[bytes]) -> Features:
+        matrix = np.frombuffer(b"".join(stored), "<f4").reshape(len(stored), self.dim)
+        return Features.of_matrix(matrix + np.float32(0))  # makes -0.0 and 0.0 one digest

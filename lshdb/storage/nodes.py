@@ -1,0 +1,69 @@
+"""The `nodes` table: a kd-tree whose leaves are the buckets of band 0."""
+
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
+
+from lshdb.errors import BadStore
+from lshdb.storage.connections import Connection
+from lshdb.storage.statements import delete_in, insert_flat, select_in
+
+ROOT = 1
+
+
+class Node(NamedTuple):
+    """A point goes `low` if its (coordinate on `axis`, id) is below (`split`, `tie`).
+
+    Ids break ties, so equal points still halve. A leaf has NULL, read as 0, for all five.
+    """
+
+    id: int
+    size: int
+    axis: int = 0
+    split: float = 0.0
+    tie: int = 0
+    low: int = 0
+    high: int = 0
+
+
+def get(connection: Connection, node_id: int, dim: int) -> Node:
+    sql = "SELECT id, size, axis, split, tie, low, high FROM nodes WHERE id = ?"
+    rows = connection.execute(sql, (node_id,)).fetchall()
+    if not rows and node_id == ROOT:
+        return Node(ROOT, 0)
+    if rows and rows[0][5] is None:
+        return Node(*rows[0][:2])
+    # Children are always younger than their parent, so no walk can go round in circles.
+    if rows and None not in rows[0] and min(rows[0][5:]) > node_id and 0 <= rows[0][2] < dim:
+        return Node(*rows[0])
+    raise BadStore(f"node {node_id} of the tree is damaged; check(repair=True) rebuilds it")
+
+
+def last_id(connection: Connection) -> int:
+    return int(connection.execute("SELECT max(id) FROM nodes").fetchone()[0] or ROOT)
+
+
+def put(connection: Connection, nodes: Iterable[Node]) -> None:
+    values = [v for node in nodes for v in (node if node.low else (*node[:2], *[None] * 5))]
+    head = "INSERT OR REPLACE INTO nodes (id, size, axis, split, tie, low, high)"
+    insert_flat(connection, head, "(?,?,?,?,?,?,?)", values)
+
+
+def delete(connection: Connection, ids: Sequence[int]) -> None:
+    """With whatever they hold."""
+    delete_in(connection, "nodes", "id", ids)
+    select_in(connection, "DELETE FROM buckets WHERE band = 0 AND bucket IN ({})", ids)
+
+
+def points_in(connection: Connection, leaves: Sequence[int]) -> list[tuple[int, bytes]]:
+    """(id, signature)"""
+    sql = """SELECT doc_id, signature FROM buckets CROSS JOIN signatures USING (doc_id)
+        WHERE band = 0 AND bucket IN ({})"""
+    return select_in(connection, sql, leaves)
+
+
+def count(connection: Connection) -> int:
+    return int(connection.execute("SELECT count(*) FROM nodes").fetchone()[0])
+
+
+def clear(connection: Connection) -> None:
+    connection.execute("DELETE FROM nodes")

@@ -1,0 +1,86 @@
+import math
+
+import numpy as np
+import pytest
+from scipy.spatial import cKDTree
+
+import lshdb
+from lshdb import Points
+from lshdb.storage import nodes
+
+DEPTH = """WITH RECURSIVE walk (id, depth) AS (SELECT 1, 0 UNION ALL
+    SELECT iif(side, high, low), depth + 1 FROM walk JOIN nodes USING (id),
+    (SELECT 0 AS side UNION SELECT 1) WHERE low IS NOT NULL) SELECT max(depth) FROM walk"""
+
+
+def cloud(shape, count, dim):
+    rng = np.random.default_rng(dim)
+    points = rng.random((count, dim))
+    if shape == "sorted":
+        points = np.sort(points, axis=0)
+    elif shape == "clustered":
+        points = rng.random((5, dim))[rng.integers(5, size=count)] + points / 50
+    elif shape == "mostly equal":
+        points[rng.random(count) < 0.8] = 0.5
+    return np.float32(points)
+
+
+@pytest.mark.parametrize("dim", [1, 2, 16])
+@pytest.mark.parametrize("shape", ["random", "sorted", "clustered", "mostly equal"])
+def test_answers_equal_scipys_after_removals_and_a_reopen(path, shape, dim):
+    points, rng = cloud(shape, 3_000, dim), np.random.default_rng(0)
+    with lshdb.open(path, Points(dim)) as store, store.transaction():
+        for rows in np.split(np.arange(3_000), [*range(1, 200), *range(200, 3_000, 50)]):
+            store.add_many(zip(rows, points[rows], strict=True))
+        gone = {*range(500, 1_200), *rng.integers(3_000, size=500).tolist()}
+        store.remove_many(gone)
+    keys = np.array(sorted(set(range(3_000)) - gone))
+    points = points[keys]
+    scipys = cKDTree(points)
+    with lshdb.open(path) as store:
+        assert store.sql(DEPTH)[0][0] <= math.log(len(keys) / 16, 4 / 3)
+        assert store.sql("SELECT max(size) FROM bucket_sizes")[0][0] <= 32
+        for query in np.float32([*points[::250], *rng.normal(0.5, 1, (4, dim))]):
+            distances = scipys.query(query, 10)[0]
+            assert [match.score for match in store.nearest(query)] == pytest.approx(distances)
+            radius = distances[-1] * 1.0123
+            found = sorted(match.key for match in store.query(query, threshold=radius))
+            assert found == sorted(keys[scipys.query_ball_point(query, radius)])
+            low, high = query - np.float32(0.3), query + np.float32(0.1)
+            inside = keys[((points >= low) & (points <= high)).all(axis=1)]
+            assert store.within(low, high) == inside.tolist()
+        if shape == "random":
+            pairs = {(keys[a], keys[b]) for a, b in scipys.query_pairs(0.003 * dim**2)}
+            assert {pair[:2] for pair in store.pairs(threshold=0.003 * dim**2)} == pairs != set()
+
+
+def test_a_search_reads_only_the_nodes_it_needs(monkeypatch):
+    with lshdb.open(":memory:", Points(2)) as store:
+        store.add_many(enumerate(cloud("random", 20_000, 2)))
+        read, get = [], nodes.get
+        monkeypatch.setattr(nodes, "get", lambda *a: read.append(a) or get(*a))
+        assert store.query([0.5, 0.5], threshold=0.01)
+        assert store.within([0.2, 0.2], [0.21, 0.22])
+        assert store.nearest([0.7, 0.1], 3)
+        assert len(read) < store.sql("SELECT count(*) FROM nodes")[0][0] / 10
+
+
+def test_nearest_with_a_filter_and_with_too_few_points():
+    with lshdb.open(":memory:", Points(1)) as store:
+        assert store.nearest([0]) == store.within([0], [1]) == []
+        store.add_many((n, [n], {"round": n % 100 == 0}) for n in range(300))
+        assert [m.key for m in store.nearest([120], 2, where={"round": True})] == [100, 200]
+        assert [m.key for m in store.nearest_to(0, 9, where={"round": True})] == [100, 200]
+        assert [m.key for m in store.nearest([5.5], 3)] == [5, 6, 4]
+
+
+def test_a_box_includes_its_edges_and_may_be_open(store):
+    with lshdb.open(":memory:", Points(2)) as points:
+        points.add("edge", [0.1, 0.7])
+        assert points.within([0.1, -math.inf], [0.1, 0.7]) == ["edge"]
+        with pytest.raises(lshdb.InvalidValue, match="at most"):
+            points.within([1, 1], [0, 0])
+        with pytest.raises(lshdb.InvalidValue, match="threshold"):
+            points.query([0, 0])
+    with pytest.raises(lshdb.Error, match="Points"):
+        store.within([0], [1])
