@@ -13,6 +13,10 @@ demo: $(VENV)/.has-demo
 test: $(VENV)/.has-test
 	$(BIN)/pytest -q -n auto --dist loadfile
 
+soak: $(VENV)/.has-test
+	$(BIN)/pytest -q -n auto --soak tests/test_kills.py tests/test_concurrency.py \
+		tests/test_model.py tests/test_upgrades.py
+
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

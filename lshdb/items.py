@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from lshdb import limits
-from lshdb.errors import InvalidType, InvalidValue
+from lshdb.errors import BadStore, InvalidType, InvalidValue
 from lshdb.results import Key
 from lshdb.spaces.base import Space, Stored
 from lshdb.spaces.text import check_text
@@ -58,7 +58,10 @@ def encode_meta(meta: Any, name: str = "meta") -> str:
 
 
 def decode_meta(stored: str | None) -> Any:
-    return None if stored is None else json.loads(stored)
+    try:
+        return None if stored is None else json.loads(stored)
+    except (TypeError, ValueError, RecursionError):
+        raise BadStore("a stored document's meta is not JSON; check() names it") from None
 
 
 def _plain(value: object) -> object:

@@ -25,13 +25,24 @@ from lshdb.results import (
     Stats,
     Verdict,
 )
-from lshdb.search import clusters, dedupe, evaluate, join, pairs, query, retune, upkeep, writes
+from lshdb.search import (
+    check,
+    clusters,
+    dedupe,
+    evaluate,
+    join,
+    pairs,
+    query,
+    retune,
+    upkeep,
+    writes,
+)
 from lshdb.search.handle import Handle
 from lshdb.search.index import Index
 from lshdb.search.tree_index import within
 from lshdb.settings import Request
 from lshdb.spaces import Space
-from lshdb.storage import documents
+from lshdb.storage import documents, files
 
 Items: TypeAlias = Iterable[tuple[Key, Any] | tuple[Key, Any, Meta | None]] | Mapping[Any, Any]
 StrPath: TypeAlias = str | os.PathLike[str]
@@ -355,6 +366,21 @@ class Store:
     ) -> None:
         """Change the settings and index the stored content again, all or nothing."""
         retune.retune(self._handle, Request(space, threshold, recall, bands, rows, seed), progress)
+
+    def check(self, repair: bool = False, *, progress: Progress | None = None) -> list[str]:
+        """The problems found, none when sound. `repair` then rebuilds all that is derived."""
+        return check.check(self._handle, checks.flag("repair", repair), progress)
+
+    def backup(
+        self, path: StrPath, *, overwrite: bool = False, progress: Progress | None = None
+    ) -> None:
+        """Copy the store as it is at this moment. Others can go on writing."""
+        overwrite = checks.flag("overwrite", overwrite)
+        files.backup(self._database, opening.check_path(path), overwrite, progress)
+
+    def compact(self) -> int:
+        """Rewrite the file without its free space, and count the bytes saved."""
+        return files.compact(self._database)
 
     def sql(self, text: str, params: Sequence[Any] | Mapping[str, Any] = ()) -> Rows:
         """Run one read-only statement."""

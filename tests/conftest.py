@@ -5,6 +5,15 @@ import lshdb
 from lshdb.cli import main
 
 
+def pytest_addoption(parser):
+    parser.addoption("--soak", action="store_true", help="Many more kills, races and examples.")
+
+
+@pytest.fixture
+def soak(request):
+    return request.config.getoption("--soak")
+
+
 @pytest.fixture(autouse=True)
 def in_a_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

@@ -6,7 +6,8 @@ from pathlib import Path
 import click
 
 from lshdb.cli import options
-from lshdb.cli.terminal import show, show_fields
+from lshdb.cli.terminal import counted, progress_bar, say, show, show_fields
+from lshdb.errors import BadStore
 from lshdb.search import upkeep
 from lshdb.store import handle_of
 
@@ -51,4 +52,60 @@ def sql(
         show(names, rows, style)
 
 
-COMMANDS = (stats, sql)
+@click.command()
+@options.store
+@click.option("--repair", is_flag=True, help="Rebuild signatures and buckets if they are wrong.")
+@options.timeout
+@options.style
+def check(path: Path, repair: bool, timeout: float, style: str | None) -> None:
+    """List what is wrong with a store. It fails if anything still is at the end.
+
+    \b
+    Example:
+      lshdb check news.db --repair
+    """
+    with options.existing(path, timeout=timeout) as store, progress_bar("Checking") as progress:
+        found = store.check(repair, progress=progress)
+        left = store.check(progress=progress) if repair and found else found
+    show(["problem"], ([problem] for problem in found), style)
+    if left:
+        advice = f"repair cannot mend {left[0]}" if repair else "--repair mends what is derived"
+        raise BadStore(f"{path} has {counted(len(left), 'problem')}; {advice}")
+    say(
+        f"{path} is sound"
+        + (f", after mending {counted(len(found), 'problem')}." if found else ".")
+    )
+
+
+@click.command()
+@options.store
+@click.argument("copy", type=click.Path(path_type=Path))
+@click.option("--overwrite", is_flag=True, help="Replace COPY if it exists.")
+def backup(path: Path, copy: Path, overwrite: bool) -> None:
+    """Copy a store as it is at this moment, even while others write to it.
+
+    \b
+    Example:
+      lshdb backup news.db news-monday.db
+    """
+    with options.existing(path) as store, progress_bar("Copying") as progress:
+        store.backup(copy, overwrite=overwrite, progress=progress)
+    say(f"Wrote {copy}.")
+
+
+@click.command()
+@options.store
+@options.timeout
+def compact(path: Path, timeout: float) -> None:
+    """Give a store's free space back to the disk.
+
+    \b
+    Example:
+      lshdb compact news.db
+    """
+    with options.existing(path, timeout=timeout) as store:
+        saved, size = store.compact(), store.stats().file_bytes
+    say(f"Saved {saved:,} bytes; {path} has {size:,}.")
+
+
+COMMANDS = (stats, sql, check, backup, compact)

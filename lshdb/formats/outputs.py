@@ -11,6 +11,7 @@ from typing import IO, Any
 from lshdb.errors import InvalidValue
 from lshdb.formats.escapes import csv_line, json_line
 from lshdb.formats.streams import COMPRESSIONS
+from lshdb.storage import files
 
 
 def plain_suffix(name: str) -> str:
@@ -20,7 +21,7 @@ def plain_suffix(name: str) -> str:
 
 
 def store_files(store: Path) -> list[Path]:
-    return [Path(f"{store.resolve()}{end}") for end in ("", "-wal", "-shm", "-journal")]
+    return files.parts(store.resolve())
 
 
 def refuse_clashes(outputs: Sequence[str], inputs: Iterable[str], store: Path) -> None:
@@ -62,7 +63,7 @@ def whole_file(name: str) -> Iterator[IO[bytes]]:
             yield device
         return
     target = Path(name).resolve()
-    partial = target.with_name(f".{target.name[:100]}.{os.urandom(4).hex()}.partial")
+    partial = files.partial_name(target)
     if not target.parent.is_dir():
         raise InvalidValue(f"cannot write {name}: the folder {target.parent} does not exist")
     try:
@@ -75,7 +76,7 @@ def whole_file(name: str) -> Iterator[IO[bytes]]:
                 yield stack.enter_context(_compressor(file, suffix)) if packed else file
             file.flush()
             os.fsync(file.fileno())
-        partial.replace(target)
+        files.publish(partial, target)
     finally:
         partial.unlink(missing_ok=True)
 

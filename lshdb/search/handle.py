@@ -48,13 +48,18 @@ class Handle:
             version = migration.version(connection, database.path)  # another process may have won
             if version < migration.latest():
                 migration.upgrade(connection)
-            if version == 0 and fresh:
-                settings_table.write(connection, fresh.settings.to_rows())
+                # Even with nothing to set, a new generation tells open handles to look again.
+                made = fresh.settings.to_rows() if fresh and version == 0 else {}
+                settings_table.write(connection, made)
 
     def index_in(self, connection: Connection) -> Index:
         """The index as this transaction sees it; any process may have retuned the store."""
         generation, current = settings_table.generation(connection), self._current
         if current is None or current[0] != generation:
+            if current:
+                migration.version(
+                    connection, self.database.path
+                )  # a newer lshdb may have been here
             index = make_index(Settings.from_rows(settings_table.read(connection)))
             current = self._current = generation, index
         return current[1]

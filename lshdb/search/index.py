@@ -88,7 +88,7 @@ class Index(ABC):
     def chunks(self, stored: Sequence[Stored]) -> list[Sequence[Stored]]:
         least = _CHUNK * self.settings.hashes // _CHUNK_HASHES
         sizes = np.maximum(np.fromiter(map(len, stored), np.int64, len(stored)), least)
-        return [stored[block] for block in blocks(sizes, _CHUNK)]
+        return [stored[block] for block in blocks(sizes, _CHUNK)] or [stored]
 
     def sign(self, stored: Sequence[Stored]) -> Signed:
         return Signed.concatenate([self.sign_chunk(chunk) for chunk in self.chunks(stored)])
@@ -173,6 +173,10 @@ class Index(ABC):
     @abstractmethod
     def shared_buckets(self, connection: Connection) -> Iterator[tuple[Array, Array]] | None:
         """Batches of (ids, offsets); None where candidates need not share a bucket."""
+
+    def faults(self, connection: Connection) -> list[str]:
+        """What is wrong with the index's own structure, beyond the documents' rows."""
+        return []
 
     def clear(self, connection: Connection) -> None:
         buckets.clear(connection)

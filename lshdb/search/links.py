@@ -58,12 +58,12 @@ def _scores(
     Identical documents are read and compared once.
     """
     scores = np.full(len(rows), np.nan)
-    stored = documents.by_id(connection, f"id, digest, {index.column}", ids[firsts(ids)].tolist())
+    stored = documents.by_id(connection, f"id, {index.column}", ids[firsts(ids)].tolist())
     for page in documents.in_pages(stored):
         present = np.array([row[0] for row in page])
         part = np.flatnonzero(among(ids, present))
         originals, twins = first_of_each([row[1] for row in page])
-        features = index.read([page[n][2] for n in originals])
+        features = index.read([page[n][1] for n in originals])
         cells = rows[part] * len(page) + twins[present.searchsorted(ids[part])]
         unique, inverse = np.unique(cells, return_inverse=True)
         i, j = np.divmod(unique, len(page))

@@ -31,7 +31,7 @@ class Probes:
         self._index, self._rows = index, [page[n] for n in whole.tolist()]
         self.ids = np.array([row[0] for row in self._rows], np.int64)
         self.keys: list[Key] = [row[1] for row in self._rows]
-        self._distinct, self.twins = first_of_each([row[2] for row in self._rows])
+        self._distinct, self.twins = first_of_each([row[2::2] for row in self._rows])
 
     def __len__(self) -> int:
         return len(self.ids)

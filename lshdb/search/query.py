@@ -215,8 +215,8 @@ class Ranking:
 
 
 def _holds(where: Meta, stored: str | None) -> bool:
-    meta = json.loads(stored or "{}")
-    return all(
+    meta = decode_meta(stored)
+    return isinstance(meta, dict) and all(
         # In Python True == 1; in JSON they differ.
         name in meta and meta[name] == value and (type(meta[name]) is bool) == (type(value) is bool)
         for name, value in where.items()

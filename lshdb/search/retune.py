@@ -1,16 +1,14 @@
-"""New settings for a filled store, and making signatures and buckets again from the content."""
+"""New settings for a filled store."""
 
 import dataclasses
 import math
 
-import numpy as np
-
 from lshdb.errors import SettingsMismatch
 from lshdb.items import make_item
 from lshdb.results import Progress
-from lshdb.search import writes
 from lshdb.search.handle import Handle, make_index
 from lshdb.search.index import Index
+from lshdb.search.rebuild import rebuild
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents, verdicts
 from lshdb.storage import settings as settings_table
@@ -67,25 +65,3 @@ def _restate(connection: Connection, old: Index, new: Index) -> None:
             if content != stored:
                 changed.append((content, doc_id))
         documents.update(connection, "content", changed)
-
-
-def rebuild(connection: Connection, index: Index, progress: Progress | None) -> None:
-    """Make everything that is derived afresh: digests, signatures and buckets."""
-    index.clear(connection)
-    documents.clear_signatures(connection)
-    done, total = 0, documents.count(connection)
-    ids: list[int] = []
-    signatures = []
-    for page in documents.scan(connection, "id, digest, content"):
-        signed, page_ids = index.sign_stored([row[2] for row in page]), [row[0] for row in page]
-        digests = zip(signed.digests, page, strict=True)
-        documents.update(connection, "digest", [(d, row[0]) for d, row in digests if d != row[1]])
-        documents.put_signatures(connection, page_ids, signed.blobs())
-        ids += np.array(page_ids)[signed.filled].tolist()
-        signatures.append(signed.signatures[signed.filled])
-        done += len(page)
-        if len(ids) >= writes.batch_size(index) or done == total:
-            index.insert(connection, np.array(ids, np.int64), np.concatenate(signatures))
-            ids, signatures = [], []
-        if progress:
-            progress(done, total)

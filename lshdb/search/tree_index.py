@@ -16,7 +16,7 @@ from lshdb.spaces.euclidean import straight_line
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import mix
 from lshdb.spaces.vectors import as_vector, to_float32
-from lshdb.storage import buckets, documents
+from lshdb.storage import buckets, documents, nodes
 from lshdb.storage.connections import Connection
 
 _GRID_AXES = 3
@@ -76,6 +76,17 @@ class TreeIndex(Index):
             distances = np.append(distances, straight_line(signature, tree.points_in([leaf])[1]))
         if len(distances) >= count:
             yield float(np.sort(distances)[count - 1])
+
+    def faults(self, connection: Connection) -> list[str]:
+        tree, reached, wrong = Tree(connection, self), 0, 0
+        for node in tree.under(nodes.ROOT):
+            reached += node.size > 0
+            if node.low:
+                wrong += node.size != tree[node.low].size + tree[node.high].size
+            else:
+                wrong += node.size != len(buckets.members(connection, 0, [node.id], NO_BOUND))
+        wrong += abs(nodes.count(connection) - reached)
+        return [f"tree nodes that are miscounted or out of reach: {wrong:,}"] if wrong else []
 
     def shared_buckets(self, connection: Connection) -> None:
         return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import chain
+from itertools import chain, islice
 
 import numpy as np
 
@@ -81,3 +81,11 @@ def oldest(connection: Connection, band: int, bucket: int, count: int) -> list[i
 
 def clear(connection: Connection) -> None:
     connection.execute("DELETE FROM buckets")
+
+
+def every_row(connection: Connection) -> Iterator[Array]:
+    """Batches of (rows, 3). The casts make numbers of whatever an edit from outside has left."""
+    sql = "SELECT CAST(band AS INT), CAST(bucket AS INT), CAST(doc_id AS INT) FROM buckets"
+    values = chain.from_iterable(connection.execute(sql))
+    while len(batch := np.fromiter(islice(values, 3 << 16), np.int64)):
+        yield batch.reshape(-1, 3)

@@ -11,7 +11,7 @@ from pathlib import Path
 import sqlalchemy
 import sqlalchemy.dialects.sqlite  # loaded now, so that the first open does not pay for it
 
-from lshdb.errors import StoreClosed
+from lshdb.errors import StorageError, StoreClosed
 
 _FORK_WAIT = 10.0  # seconds that a fork waits for other threads' calls to end
 _MOST_IDLE = 8
@@ -61,6 +61,8 @@ class Pool:
                 raise StoreClosed(self._refusal)
             if not self._writable and self._idle and self._idle[-1].stamp != self._stamp():
                 _close_all(self._idle)
+            if self._path is None and self._lent:
+                raise StorageError("a store in memory cannot be used from its own call's callback")
             connection = self._idle.pop() if self._idle else self._open()
             self._lent[connection] = threading.get_ident()
             return connection

@@ -116,12 +116,12 @@ class Database:
                     connection.execute("PRAGMA user_version").fetchall()
                 return
             except sqlite3.Error as error:
-                if _code(error) != sqlite3.SQLITE_BUSY or time.monotonic() >= deadline:
+                if error_code(error) != sqlite3.SQLITE_BUSY or time.monotonic() >= deadline:
                     raise self.translate(error) from error
                 time.sleep(0.005)
 
     def translate(self, error: sqlite3.Error) -> Error:
-        code, path = _code(error), self.path or "the store"
+        code, path = error_code(error), self.path or "the store"
         if code in (sqlite3.SQLITE_BUSY, sqlite3.SQLITE_LOCKED):
             return timed_out(self._timeout)
         if code == sqlite3.SQLITE_READONLY:
@@ -193,7 +193,7 @@ def _roll_back(connection: Connection, *statements: str) -> None:
             connection.execute(statement)
 
 
-def _code(error: sqlite3.Error) -> int:
+def error_code(error: sqlite3.Error) -> int:
     return getattr(error, "sqlite_errorcode", 0) & 0xFF
 
 

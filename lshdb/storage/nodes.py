@@ -1,6 +1,7 @@
 """The `nodes` table: a kd-tree whose leaves are the buckets of band 0."""
 
 from collections.abc import Iterable, Sequence
+from types import NoneType
 from typing import NamedTuple
 
 from lshdb.errors import BadStore
@@ -30,11 +31,14 @@ def get(connection: Connection, node_id: int, dim: int) -> Node:
     rows = connection.execute(sql, (node_id,)).fetchall()
     if not rows and node_id == ROOT:
         return Node(ROOT, 0)
-    if rows and rows[0][5] is None:
+    kinds = tuple(map(type, rows[0][1:])) if rows else ()
+    if kinds == (int, *[NoneType] * 5):
         return Node(*rows[0][:2])
-    # Children are always younger than their parent, so no walk can go round in circles.
-    if rows and None not in rows[0] and min(rows[0][5:]) > node_id and 0 <= rows[0][2] < dim:
-        return Node(*rows[0])
+    if kinds == (int, int, float, int, int, int):
+        node = Node(*rows[0])
+        # Children are always younger than their parent, so no walk can go round in circles.
+        if min(node.low, node.high) > node_id and 0 <= node.axis < dim:
+            return node
     raise BadStore(f"node {node_id} of the tree is damaged; check(repair=True) rebuilds it")
 
 

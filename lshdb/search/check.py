@@ -1,0 +1,161 @@
+"""Checking that everything derived follows from the documents, and mending what does not."""
+
+import dataclasses
+import reprlib
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from lshdb.arrays import Array, among
+from lshdb.errors import BadStore
+from lshdb.items import check_key, decode_meta, encode_meta
+from lshdb.results import Key, Progress
+from lshdb.search.handle import Handle
+from lshdb.search.index import Index
+from lshdb.search.rebuild import rebuild
+from lshdb.spaces import Text
+from lshdb.spaces.hashing import mix
+from lshdb.storage import buckets, documents, integrity, verdicts
+from lshdb.storage import settings as settings_table
+from lshdb.storage.connections import Connection
+from lshdb.storage.documents import Row
+
+_NAMED = 5  # keys, for each kind of problem
+
+_UNREADABLE = "documents that cannot be read, which only adding or removing them again can mend"
+_OUTDATED = "documents whose signature or digest does not follow from their content"
+_MISPLACED = "documents whose bucket rows do not follow from their signature"
+
+
+def check(handle: Handle, repair: bool, progress: Progress | None) -> list[str]:
+    database = handle.database
+    with database.writing() if repair else database.reading() as connection:
+        problems = integrity.damage(connection)
+        if problems and repair and not integrity.mend_indexes(connection):
+            raise BadStore(
+                f"{database.path} is damaged past repair ({problems[0]}); restore it from a backup"
+            )
+        missing = [] if problems and not repair else integrity.missing(connection)
+        problems += [f"missing from the schema: {name}" for name in missing]
+        if problems and not repair:
+            return problems  # nothing else can be read with trust
+        integrity.restore(connection, missing)
+        with integrity.any_text(connection):
+            audit = _Audit(connection, handle.index_in(connection))
+            problems += audit.run(progress)
+            if problems and repair:
+                audit.mend(progress)
+    return problems
+
+
+class _Audit:
+    """One pass over the documents and one over the buckets, holding 16 bytes a document."""
+
+    def __init__(self, connection: Connection, index: Index) -> None:
+        self._connection, self._index = connection, index
+        self._ids = documents.all_ids(connection)
+        # The hashes of the rows that a document should have, less those of the rows that it has.
+        self._balances = np.zeros(len(self._ids), np.uint64)
+        self._counts: Counter[str] = Counter()
+        self._examples: defaultdict[str, list[Key]] = defaultdict(list)
+        self._unreadable: set[int] = set()
+        self._edited: list[int] = []
+
+    def run(self, progress: Progress | None) -> list[str]:
+        done, faults = 0, []
+        try:
+            for page in documents.scan(
+                self._connection, "id, key, meta, digest, signature, content"
+            ):
+                self._read(page)
+                done += len(page)
+                if progress:
+                    progress(done, len(self._ids))
+            self._balance()
+            faults += self._index.faults(self._connection)
+        except BadStore as error:  # a broken tree, through which no document can be routed
+            faults.append(str(error))
+        self._counts.update(integrity.orphans(self._connection))
+        return [self._describe(kind) for kind in +self._counts] + faults + self._drift()
+
+    def _read(self, page: list[Row]) -> None:
+        index = self._index
+        whole, signatures = index.unpack([row[4] for row in page])
+        if index.settings.keep_content:
+            lost = {row[0] for row in page if not self._has_content(row)}
+            self._compare([row for row in page if row[0] not in lost])
+        else:
+            lost = {row[0] for row in page if row[4] != b""} - {page[n][0] for n in whole}
+        self._unreadable |= lost
+        self._note(_UNREADABLE, (row[1] for row in page if row[0] in lost or not _has_labels(row)))
+        ids = np.array([row[0] for row in page])[whole]
+        keys = index.buckets_of(self._connection, ids, signatures)
+        hashes = _row_hashes(np.arange(keys.shape[1]), keys)
+        self._balances[self._ids.searchsorted(ids)] = hashes.sum(axis=1)
+
+    def _has_content(self, row: Row) -> bool:
+        space = self._index.space
+        try:
+            return type(space.encode(space.decode(row[5]))) is type(row[5])
+        except (TypeError, ValueError, RecursionError):
+            return False
+
+    def _compare(self, rows: list[Row]) -> None:
+        signed = self._index.sign_stored([row[5] for row in rows])
+        due = zip(signed.digests, signed.blobs(), strict=True)
+        wrong = [(row, right) for row, right in zip(rows, due, strict=True) if row[3:5] != right]
+        self._note(_OUTDATED, (row[1] for row, _ in wrong))
+        self._edited += [row[0] for row, right in wrong if row[3] != right[0]]
+
+    def _balance(self) -> None:
+        for rows in buckets.every_row(self._connection):
+            known = among(rows[:, 2], self._ids)
+            self._counts["bucket rows of no document"] += int((~known).sum())
+            bands, keys, ids = rows[known].T
+            np.subtract.at(self._balances, self._ids.searchsorted(ids), _row_hashes(bands, keys))
+        wrong = self._ids[self._balances != 0].tolist()
+        self._note(_MISPLACED, (key for (key,) in documents.by_id(self._connection, "key", wrong)))
+
+    def _note(self, kind: str, keys: Iterable[Key]) -> None:
+        for key in keys:
+            self._counts[kind] += 1
+            if self._counts[kind] <= _NAMED:
+                self._examples[kind].append(key)
+
+    def _describe(self, kind: str) -> str:
+        count, keys = self._counts[kind], self._examples.get(kind, [])
+        named = ", ".join([*map(reprlib.repr, keys), *["…"] * (count > _NAMED)])
+        return f"{kind}: {count:,}" + (f" ({named})" if keys else "")
+
+    def _drift(self) -> list[str]:
+        made, now = self._index.settings.unicode_version, unicodedata.unidata_version
+        if not (self._counts[_OUTDATED] and isinstance(self._index.space, Text) and made != now):
+            return []
+        return [
+            f"the store was made under Unicode {made} and this Python has {now}, a likely cause"
+        ]
+
+    def mend(self, progress: Progress | None) -> None:
+        connection, index = self._connection, self._index
+        edited = [key for (key,) in documents.by_id(connection, "key", self._edited)]
+        verdicts.forget_pointing_to(connection, edited)
+        integrity.delete_orphans(connection)
+        rebuild(connection, index, progress, self._unreadable)
+        if index.settings.keep_content:
+            now = dataclasses.replace(index.settings, unicode_version=unicodedata.unidata_version)
+            settings_table.write(connection, now.to_rows())
+
+
+def _has_labels(row: Row) -> bool:
+    """Whether the key and the meta are such as `add` would have taken."""
+    try:
+        check_key(row[1])
+        return row[2] is None or bool(encode_meta(decode_meta(row[2])))
+    except (TypeError, ValueError, RecursionError):
+        return False
+
+
+def _row_hashes(bands: Array, keys: Array) -> Array:
+    return mix(mix(bands.astype(np.uint64) + np.uint64(1)) ^ keys.astype(np.uint64))

@@ -1,0 +1,58 @@
+"""Making afresh what is derived: digests and signatures from content, buckets from signatures."""
+
+from collections.abc import Container, Iterator
+
+import numpy as np
+
+from lshdb.arrays import Array
+from lshdb.results import Progress
+from lshdb.search import writes
+from lshdb.search.index import Index
+from lshdb.storage import documents
+from lshdb.storage.connections import Connection
+
+_Page = tuple[int, Array, Array]
+"""How many documents; the ids of those that belong in buckets; their signatures."""
+
+
+def rebuild(
+    connection: Connection,
+    index: Index,
+    progress: Progress | None,
+    unreadable: Container[int] = (),
+) -> None:
+    """The `unreadable` ids stay stored, and out of the buckets."""
+    index.clear(connection)
+    if index.settings.keep_content:
+        pages = _signed_again(connection, index, unreadable)
+    else:
+        pages = _as_stored(connection, index)
+    done, total = 0, documents.count(connection)
+    held: list[tuple[Array, Array]] = []
+    for count, ids, signatures in pages:
+        held.append((ids, signatures))
+        done += count
+        if sum(len(ids) for ids, _ in held) >= writes.batch_size(index) or done == total:
+            index.insert(connection, *map(np.concatenate, zip(*held, strict=True)))
+            held = []
+        if progress:
+            progress(done, total)
+
+
+def _signed_again(
+    connection: Connection, index: Index, unreadable: Container[int]
+) -> Iterator[_Page]:
+    documents.clear_signatures(connection)
+    for page in documents.scan(connection, "id, digest, content"):
+        rows = [row for row in page if row[0] not in unreadable]
+        signed, ids = index.sign_stored([row[2] for row in rows]), [row[0] for row in rows]
+        digests = zip(signed.digests, rows, strict=True)
+        documents.update(connection, "digest", [(d, row[0]) for d, row in digests if d != row[1]])
+        documents.put_signatures(connection, ids, signed.blobs())
+        yield len(page), np.array(ids, np.int64)[signed.filled], signed.signatures[signed.filled]
+
+
+def _as_stored(connection: Connection, index: Index) -> Iterator[_Page]:
+    for page in documents.scan(connection, "id, signature"):
+        whole, signatures = index.unpack([row[1] for row in page])
+        yield len(page), np.array([row[0] for row in page])[whole], signatures

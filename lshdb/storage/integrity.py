@@ -1,0 +1,77 @@
+"""What SQL alone can tell of a store's health: pages, schema, and rows left without a document."""
+
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+
+from lshdb.errors import BadStore
+from lshdb.storage import migration, schema
+from lshdb.storage.connections import Connection
+from lshdb.storage.database import Database, error_code
+
+_ORPHANS = {
+    "signatures of no document": "signatures WHERE doc_id NOT IN (SELECT id FROM documents)",
+    "verdicts that point to no document": (
+        "duplicates WHERE duplicate_of NOT IN (SELECT key FROM documents)"
+    ),
+    "earlier versions of no document": "superseded WHERE key NOT IN (SELECT key FROM documents)",
+}
+
+
+def damage(connection: Connection) -> list[str]:
+    try:
+        found = [text for (text,) in connection.execute("PRAGMA integrity_check(10)")]
+    except sqlite3.DatabaseError as error:
+        if error_code(error) != sqlite3.SQLITE_CORRUPT:
+            raise
+        found = [str(error)]
+    return [f"SQLite reports: {' '.join(text.split())}" for text in found if text != "ok"]
+
+
+def mend_indexes(connection: Connection) -> bool:
+    """Whether that was all the damage."""
+    connection.execute("REINDEX")
+    return not damage(connection)
+
+
+def missing(connection: Connection) -> list[str]:
+    tables = schema.metadata.tables
+    indexes = sorted(str(index.name) for table in tables.values() for index in table.indexes)
+    present = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+    return [name for name in (*tables, *indexes, *schema.VIEWS) if name not in present]
+
+
+def restore(connection: Connection, names: list[str]) -> None:
+    """Make these tables, indexes and views again, as a new store has them."""
+    if lost := {"documents", "settings"}.intersection(names):
+        raise BadStore(f"the table {min(lost)} is gone; restore the store from a backup")
+    if not names:
+        return
+    blank = Database(None, create=True, readonly=False, timeout=0, durability="normal")
+    with closing(blank), blank.writing() as model:
+        migration.upgrade(model)
+        definitions = dict(model.execute("SELECT name, sql FROM sqlite_master"))
+    for name in names:
+        connection.execute(definitions[name])
+
+
+def orphans(connection: Connection) -> dict[str, int]:
+    return {
+        kind: connection.execute(f"SELECT count(*) FROM {rows}").fetchone()[0]
+        for kind, rows in _ORPHANS.items()
+    }
+
+
+def delete_orphans(connection: Connection) -> None:
+    for rows in _ORPHANS.values():
+        connection.execute(f"DELETE FROM {rows}")
+
+
+@contextmanager
+def any_text(connection: Connection) -> Iterator[None]:
+    """Read text that is not UTF-8 as lone surrogates, so that its document can be named."""
+    connection.text_factory = lambda data: data.decode("utf-8", "surrogateescape")
+    try:
+        yield
+    finally:
+        connection.text_factory = str

@@ -1,0 +1,73 @@
+import gzip
+
+import pytest
+
+import lshdb
+from lshdb import limits
+from lshdb.items import Item, batches
+
+
+def nested(depth):
+    return {"a": nested(depth - 1)} if depth else 0
+
+
+def test_what_is_on_a_limit_is_stored(store):
+    meta = {"a": "x" * (limits.META - len('{"a":""}'))}
+    store.add_many([("k" * limits.KEY, "a", meta), ("deep", "b", nested(limits.META_DEPTH))])
+    assert [d.meta for d in store.documents()] == [meta, nested(limits.META_DEPTH)]
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: ("k" * (limits.KEY + 1), "a"),
+        lambda: ("k", "a" * (limits.CONTENT + 1)),
+        lambda: ("k", "a", {"a": "x" * limits.META}),
+        lambda: ("k", "a", nested(limits.META_DEPTH + 1)),
+    ],
+)
+def test_what_is_past_a_limit_is_refused_with_the_limit(store, make):
+    with pytest.raises(lshdb.InvalidValue, match="limit") as caught:
+        store.add(*make())
+    assert len(str(caught.value)) < 300
+    assert len(store) == 0
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: lshdb.Cosine(limits.DIM + 1),
+        lambda: lshdb.Hamming(limits.DIM + 1),
+        lambda: lshdb.Points(limits.POINT_DIM + 1),
+        lambda: lshdb.Text(size=limits.SHINGLE + 1),
+        lambda: lshdb.open("s.db", bands=limits.BANDS + 1, rows=1),
+        lambda: lshdb.open("s.db", bands=limits.BANDS, rows=limits.HASHES // limits.BANDS + 1),
+        lambda: lshdb.open("s.db", lshdb.Cosine(limits.DIM), bands=200, rows=10),
+    ],
+)
+def test_oversized_settings_are_refused(make, tmp_path):
+    with pytest.raises(lshdb.InvalidValue, match=r"limit|from 1 to|at most"):
+        make()
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "filler"),
+    [
+        ("a.jsonl", b'{"text": "', b"x"),
+        ("a.json", b'[\n{"text": "', b"x"),
+        ("a.csv", b'id,text\n1,"', b"x" * 4_095 + b"\n"),
+        ("a.txt", b"", b"x" * 4_095 + b"\n"),
+    ],
+    ids=["jsonl", "json", "csv", "txt"],
+)
+def test_a_huge_record_in_a_small_gzip_file_is_refused_unread(cli, tmp_path, name, start, filler):
+    member = gzip.compress(filler * ((1 << 24) // len(filler)))
+    # 16 GB in all. The end is not gzip, so a reader that got there would say something else.
+    (tmp_path / f"{name}.gz").write_bytes(gzip.compress(start) + member * 1_000 + b"the end")
+    assert f"{limits.RECORD:,}" in cli("add", "s.db", f"{name}.gz", code=1).stderr
+
+
+def test_batches_are_bounded_in_bytes():
+    items = [Item(n, "x" * 1_000, None) for n in range(5)] + [Item(5, "x", "y" * 9_000)] * 2
+    assert [len(batch) for batch in batches(items, 100, 2_000)] == [2, 2, 2, 1]
