@@ -17,6 +17,9 @@ soak: $(VENV)/.has-test
 	$(BIN)/pytest -q -n auto --soak tests/test_kills.py tests/test_concurrency.py \
 		tests/test_model.py tests/test_upgrades.py
 
+bench: $(VENV)/.has-bench
+	$(BIN)/python -m benchmarks $(PARTS)
+
 lint: $(VENV)/.has-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .

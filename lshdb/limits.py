@@ -11,3 +11,4 @@ POINT_DIM = 64
 BANDS = 1_024
 HASHES = 16_384  # bands × rows
 PLANE_VALUES = 2**24  # dim × bands × rows
+WORKERS = 256

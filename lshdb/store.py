@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from lshdb import checks, opening
+from lshdb import checks, limits, opening
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.items import check_key, decode_meta, iterate, read_items
 from lshdb.results import (
@@ -116,11 +116,13 @@ class Store:
         """Insert a document, or replace that key whole."""
         self.add_many([(key, content, meta)])
 
-    def add_many(self, items: Items, *, progress: Progress | None = None) -> int:
+    def add_many(self, items: Items, *, workers: int = 1, progress: Progress | None = None) -> int:
         """Add items in batches and count them. On a bad item, all before it are committed."""
         index = self._handle.index()
         checked = read_items(index.space, items)
-        return writes.add(self._handle, index, checked, _with_total(progress, items))
+        return writes.add(
+            self._handle, index, checked, _workers(workers), _with_total(progress, items)
+        )
 
     def get(self, key: Key) -> Document:
         """Raises `KeyNotFound` if there is none."""
@@ -270,7 +272,7 @@ class Store:
         """The exact score of two contents."""
         space = self.space
         a, b = (space.features([space.encode(content)]) for content in (content_a, content_b))
-        return float(space.cross(a, b)[0, 0])
+        return space.score(a, b)
 
     # Dedupe
 
@@ -278,15 +280,21 @@ class Store:
         """Store the document unless it matches a stored one. Check and insert are atomic."""
         return self.dedupe([(key, content, meta)])[0]
 
-    def dedupe(self, items: Items, *, progress: Progress | None = None) -> list[Verdict]:
+    def dedupe(
+        self, items: Items, *, workers: int = 1, progress: Progress | None = None
+    ) -> list[Verdict]:
         """`add_if_new` for each item in order, only faster."""
-        return list(self.iter_dedupe(items, progress=progress))
+        return list(self.iter_dedupe(items, workers=workers, progress=progress))
 
-    def iter_dedupe(self, items: Items, *, progress: Progress | None = None) -> Iterator[Verdict]:
+    def iter_dedupe(
+        self, items: Items, *, workers: int = 1, progress: Progress | None = None
+    ) -> Iterator[Verdict]:
         """`dedupe` as a stream. A verdict is handed out once it is committed."""
         index = self._handle.index()
         checked = read_items(index.space, items)
-        return dedupe.dedupe(self._handle, index, checked, _with_total(progress, items))
+        return dedupe.dedupe(
+            self._handle, index, checked, _workers(workers), _with_total(progress, items)
+        )
 
     # The whole collection
 
@@ -400,6 +408,10 @@ def handle_of(other: object) -> Handle:
     if not isinstance(other, Store):
         raise InvalidType(f"other must be a store from lshdb.open, not {type(other).__name__}")
     return other._handle
+
+
+def _workers(count: object) -> int:
+    return checks.integer("workers", count, 1, limits.WORKERS)
 
 
 def _with_total(progress: Progress | None, items: object) -> Progress | None:

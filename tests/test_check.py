@@ -26,7 +26,8 @@ DAMAGE = {
     "INSERT INTO buckets VALUES (0, 0, 999)": "bucket rows of no document: 1",
     "INSERT INTO duplicates VALUES ('a', 0, 'gone', 1, 0)": "point to no document: 1",
     "INSERT INTO superseded VALUES ('gone', 0)": "earlier versions of no document: 1",
-    "DROP TABLE buckets": "missing from the schema: buckets",
+    "DROP TABLE settled_buckets": "missing from the schema: settled_buckets",
+    "DROP VIEW buckets": "missing from the schema: buckets",
     "DROP INDEX documents_by_key": "missing from the schema: documents_by_key",
     "DROP VIEW bucket_sizes": "missing from the schema: bucket_sizes",
 }

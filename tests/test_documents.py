@@ -175,7 +175,7 @@ def test_query_add_dedupe_and_remove_search_indexes_and_scan_no_table(path, on_c
         store.remove("d0")
         store.remove_older_than(timedelta(days=1))
     steps = [row[3] for s in set(statements) for row in sql(path, f"EXPLAIN QUERY PLAN {s}")]
-    assert any("SEARCH buckets USING PRIMARY KEY" in step for step in steps)
+    assert any("SEARCH settled_buckets USING PRIMARY KEY" in step for step in steps)
     scans = {step for step in steps if step.startswith("SCAN") and "CONSTANT" not in step}
     assert scans <= {"SCAN sqlite_sequence"}  # a single row
 

@@ -143,7 +143,8 @@ class History(RuleBasedStateMachine):
         assert self.store.stats().duplicates == len(self.model.dropped)
 
 
-def test_any_history_agrees_with_the_model(soak):
+def test_any_history_agrees_with_the_model(soak, monkeypatch):
+    monkeypatch.setattr("lshdb.storage.buckets.RECENT_ROWS", 24 * 7)  # so that bands are folded
     chosen = settings(
         max_examples=500 if soak else 25,
         stateful_step_count=30,

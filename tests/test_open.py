@@ -112,7 +112,8 @@ def test_the_migrations_arrive_at_the_schema(store, path):
     with engine.connect() as connection:
         context = MigrationContext.configure(connection, opts={"compare_type": False})
         assert compare_metadata(context, schema.metadata) == []
-    assert "WITHOUT ROWID" in sql(path, "SELECT sql FROM sqlite_master WHERE name='buckets'")[0][0]
+    tables = sql(path, "SELECT sql FROM sqlite_master WHERE name LIKE '%_buckets'")
+    assert ["WITHOUT ROWID" in table for (table,) in tables] == [True, True]
 
 
 def test_importing_and_reopening_load_nothing_heavy(store, path):

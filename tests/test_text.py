@@ -1,10 +1,17 @@
+import operator
 import random
+from unicodedata import normalize
 
+import mmh3
+import numpy as np
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from support import jaccard, shingles, text
 
 import lshdb
 from lshdb import Text
+from lshdb.spaces import hashing, words
 from lshdb.spaces import text as text_module
 
 PIECES = [
@@ -95,3 +102,37 @@ def test_empty_content_is_stored_and_matches_nothing(store, empty):
 def test_bad_options_are_refused(options):
     with pytest.raises(lshdb.Error, match=next(iter(options))):
         Text(**options)
+
+
+def plain_word_hash(word):
+    data = word.encode().replace(b"\0", b"\xff")
+    if len(data) > 32:
+        return mmh3.mmh3_x64_128_utupledigest(data)[0]
+    lanes = np.frombuffer(data.ljust(32, b"\0"), "<u8").copy()
+    weights = [1, *(weight | 1 for weight in hashing.stream(0, "lane", 3).tolist())]
+    return sum(map(operator.mul, hashing.mix(lanes).tolist(), weights)) % 2**64
+
+
+def test_word_hashes_equal_those_of_the_plain_twin():
+    rng = random.Random(0)
+    plain = ["".join(rng.choices("abc9", k=length)) for length in range(1, 41)]
+    tokens = [*plain, "a\0", "\0", *("é" * length for length in range(1, 20))]
+    hashes, _ = words.hash_words([" ".join(tokens[:9]), " ".join(tokens[9:])], tokens=True)
+    assert hashes.tolist() == list(map(plain_word_hash, tokens))
+    assert len(set(hashes.tolist())) == len(tokens)
+    few = words.hash_few_words(", ".join(plain[:16]).upper(), casefold=True)
+    assert few.tolist() == hashes[:16].tolist()
+
+
+AWKWARD = st.sampled_from([*"aB9_ \t\n\x1c\0,é\u0301\xa0\u3000，＜\u0338…Ｅ数", " word ", "x" * 15])
+
+
+@settings(derandomize=True, deadline=None, database=None)
+@given(st.lists(st.lists(AWKWARD, max_size=30).map("".join), min_size=2, max_size=5))
+@pytest.mark.parametrize(
+    "space",
+    [Text(), Text(casefold=False), Text("token"), Text("char"), Text(size=1, weighted=True)],
+)
+def test_a_text_has_the_same_features_alone_and_in_a_batch(space, texts):
+    assert space.features(texts).digests() == [space.features([t]).digests()[0] for t in texts]
+    assert [words.normalise(t, False) for t in texts] == [normalize("NFKC", t) for t in texts]

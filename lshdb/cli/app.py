@@ -1,5 +1,7 @@
 """The command group, and the one place where failures become a line and an exit code."""
 
+import atexit
+import gc
 import io
 import logging
 import os
@@ -26,6 +28,7 @@ def _fail(error: BaseException, message: str, code: int) -> NoReturn:
 
 class _App(click.Group):
     def main(self, *args: Any, **kwargs: Any) -> Any:
+        atexit.register(gc.freeze)  # collecting on the way out is a tenth of a short command
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(errors="backslashreplace")
         logger, handler = logging.getLogger("lshdb"), _Warnings(logging.WARNING)

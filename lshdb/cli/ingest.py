@@ -9,6 +9,7 @@ from typing import IO, Any
 
 import click
 
+from lshdb import limits
 from lshdb.cli import options
 from lshdb.cli.feed import Feed
 from lshdb.cli.terminal import counted, progress_bar, say, show, warn
@@ -27,6 +28,12 @@ _ingesting = options.together(
     options.space,
     options.banding,
     options.creation,
+    click.option(
+        "--workers",
+        type=click.IntRange(1, limits.WORKERS),
+        default=1,
+        help="Threads: one writes, the others sign [1].",
+    ),
 )
 
 
@@ -76,7 +83,8 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
     feed = Feed(path, inputs, flags)
     with _running(feed, "Adding") as (store, tally):
         items: Any = (item for item, _ in feed.items(store.space))
-        added, total = store.add_many(items, progress=tally.commit), len(store)
+        added = store.add_many(items, workers=flags["workers"], progress=tally.commit)
+        total = len(store)
     if style:
         show(("added", "skipped", "documents"), [(added, feed.skipped, total)], style)
     say(
@@ -170,7 +178,7 @@ def dedupe(
         run = Dropped(store)
 
         def verdicts() -> Iterator[Verdict]:
-            for verdict, item, raw in _decide(store, feed, tally, hold_records=bool(kept)):
+            for verdict, item, raw in _decide(store, feed, tally, flags["workers"], bool(kept)):
                 if only_new and verdict.seen:
                     continue
                 if page:
@@ -201,7 +209,7 @@ def dedupe(
 
 
 def _decide(
-    store: Store, feed: Feed, tally: _Tally, hold_records: bool
+    store: Store, feed: Feed, tally: _Tally, workers: int, hold_records: bool
 ) -> Iterator[tuple[Verdict, Item, Any]]:
     """Each verdict with its item and its record as it was read."""
     waiting: deque[tuple[Item, Any]] = deque()
@@ -211,7 +219,7 @@ def _decide(
             waiting.append((item, entry.record.raw if hold_records else None))
             yield item._replace(luggage=entry.record.size) if hold_records else item
 
-    for verdict in store.iter_dedupe(items(), progress=tally.commit):
+    for verdict in store.iter_dedupe(items(), workers=workers, progress=tally.commit):
         tally.kept += verdict.duplicate_of is None
         tally.seen += verdict.seen
         yield verdict, *waiting.popleft()

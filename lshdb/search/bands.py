@@ -9,6 +9,7 @@ from lshdb.search.index import NO_BOUND, Hits, Index
 from lshdb.spaces.hashing import BUCKET_BITS, band_keys
 from lshdb.storage import buckets
 from lshdb.storage.connections import Connection
+from lshdb.storage.documents import Row
 
 _CHUNK_HASHES = 1 << 19
 
@@ -17,7 +18,7 @@ class BandIndex(Index):
     def keys(self, signatures: Array) -> Array:
         """(documents, bands)"""
         bands, rows = self.settings.bands, self.settings.rows
-        step = max(_CHUNK_HASHES // self.settings.hashes, 1)
+        step = max(_CHUNK_HASHES // self.family.hashes, 1)
         if len(signatures) <= step:
             return band_keys(self.family.values(signatures), bands, rows)
         starts = range(0, len(signatures), step)
@@ -38,6 +39,11 @@ class BandIndex(Index):
 
     def lookup(self, connection: Connection, signature: Array, threshold: float) -> list[int]:
         return buckets.lookup(connection, self.keys(signature)[0].tolist())
+
+    def candidates(
+        self, connection: Connection, signature: Array, threshold: float
+    ) -> Iterator[Row]:
+        return buckets.documents_in(connection, self.columns, self.keys(signature)[0].tolist())
 
     def probe(
         self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND

@@ -9,9 +9,9 @@ import numpy as np
 
 from lshdb.items import Item, batches
 from lshdb.results import Key, Progress, Verdict
-from lshdb.search import links, writes
+from lshdb.search import links, signing, writes
 from lshdb.search.handle import Handle
-from lshdb.search.index import Index, Signed
+from lshdb.search.index import Index, Signed, joined
 from lshdb.spaces.base import Stored
 from lshdb.spaces.features import Features
 from lshdb.storage import documents, verdicts
@@ -24,12 +24,14 @@ _BATCH_SHARE = 4
 
 
 def dedupe(
-    handle: Handle, index: Index, items: Iterable[Item], progress: Progress | None
+    handle: Handle, index: Index, items: Iterable[Item], workers: int, progress: Progress | None
 ) -> Iterator[Verdict]:
     met = Ledger()  # every key and content of this call -> whether an earlier call had decided it
     done = 0
-    for batch in batches(items, max(writes.batch_size(index) // _BATCH_SHARE, 1), _BATCH_BYTES):
-        prepared = index.sign_to_compare([item.content for item in batch])
+    source = batches(items, max(writes.batch_size(index) // _BATCH_SHARE, 1), _BATCH_BYTES)
+    for batch, parts in signing.in_chunks(index, source, index.compare_chunk, workers):
+        prepared = joined(parts)
+        parts.clear()
         with handle.database.writing() as connection:
             present = handle.index_in(connection)
             if present.settings != index.settings:

@@ -15,8 +15,9 @@ from lshdb.settings import Settings
 from lshdb.spaces.base import Measure, Stored
 from lshdb.spaces.estimates import Estimates
 from lshdb.spaces.features import Features
-from lshdb.storage import buckets, nodes
+from lshdb.storage import buckets, documents, nodes
 from lshdb.storage.connections import Connection
+from lshdb.storage.documents import Row
 
 NO_BOUND = 2**63 - 1
 
@@ -51,6 +52,11 @@ class Signed:
         )
 
 
+def joined(parts: Sequence[tuple[Signed, Features]]) -> tuple[Signed, Features]:
+    signed, features = zip(*parts, strict=True)
+    return Signed.concatenate(signed), Features.concatenate(features)
+
+
 class Hits(NamedTuple):
     """What a batch of probes met: bucket `g` was probed by `rows[offsets[g]:offsets[g + 1]]`,
     and stored document `ids[h]` lies in bucket `groups[h]`."""
@@ -82,6 +88,8 @@ class Index(ABC):
         self.measure: Measure = self.space if settings.keep_content else self.estimates
         self.column = "content" if settings.keep_content else "signature"
         """What `measure` reads of a stored document."""
+        self.columns = f"id, key, meta, {self.column}"
+        """What a match is made from."""
         sample = self.family.sign(self.space.features([]))
         self._width: int = sample.shape[1]
 
@@ -98,11 +106,14 @@ class Index(ABC):
 
     def sign_to_compare(self, stored: Sequence[Stored]) -> tuple[Signed, Features]:
         """Also gives what `measure` compares."""
-        parts = [self.space.features(chunk) for chunk in self.chunks(stored)]
-        signed = Signed.concatenate([self._signed(part) for part in parts])
-        if self.settings.keep_content:
-            return signed, Features.concatenate(parts)
-        return signed, self.estimates.features(signed.blobs())
+        return joined([self.compare_chunk(chunk) for chunk in self.chunks(stored)])
+
+    def compare_chunk(self, stored: Sequence[Stored]) -> tuple[Signed, Features]:
+        features = self.space.features(stored)
+        signed = self._signed(features)
+        if not self.settings.keep_content:
+            features = self.estimates.features(signed.blobs())
+        return signed, features
 
     def _signed(self, features: Features) -> Signed:
         return Signed(self.family.sign(features), features.sizes > 0, features.digests())
@@ -195,6 +206,14 @@ class Index(ABC):
     @abstractmethod
     def lookup(self, connection: Connection, signature: Array, threshold: float) -> list[int]:
         """The sorted ids of the candidates for one (1, width) signature."""
+
+    def candidates(
+        self, connection: Connection, signature: Array, threshold: float
+    ) -> Iterator[Row]:
+        """`lookup` as rows of `columns`."""
+        return documents.by_id(
+            connection, self.columns, self.lookup(connection, signature, threshold)
+        )
 
     @abstractmethod
     def probe(

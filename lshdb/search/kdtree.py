@@ -107,7 +107,7 @@ class Change(Tree):
         self._descend(self[ROOT], ids, points)
         nodes.delete(self._connection, sorted(self._dropped))
         nodes.put(self._connection, sorted(node for node in self._written if node.size))
-        for rows, write in ((self._leaving, buckets.delete), (self._entering, buckets.insert)):
+        for rows, write in ((self._leaving, buckets.delete), (self._entering, buckets.settle)):
             if rows:
                 leaves = np.repeat([leaf for leaf, _ in rows], [len(part) for _, part in rows])
                 write(self._connection, np.concatenate([part for _, part in rows]), leaves[:, None])

@@ -24,6 +24,7 @@ from lshdb.storage.documents import Row
 log = logging.getLogger("lshdb")
 
 _SCAN_SCORES = 1 << 20  # computed at a time
+_FEW = 4  # candidates, up to which scoring them one by one is quicker
 
 
 class Probe(NamedTuple):
@@ -148,17 +149,19 @@ def through_buckets(
     connection: Connection, index: Index, probe: Probe, terms: Terms
 ) -> list[Match]:
     assert terms.threshold is not None
-    ids = candidate_ids(connection, index, probe, terms.threshold)
-    if not ids:
+    if probe.empty:
         return []
-    ranking = Ranking(index, probe, terms)
-    rows = documents.by_id(connection, f"id, key, meta, {index.column}", ids)
-    for page in documents.in_pages(rows):
-        # An exact copy, the commonest candidate, needs no features.
-        ranking.take((row, index.measure.best) for row in page if row[3] == probe.source)
-        if others := [row for row in page if row[3] != probe.source]:
-            features = index.read([row[3] for row in others])
-            ranking.offer(others, index.measure.cross(probe.features, features)[0], features)
+    ranking, measure = Ranking(index, probe, terms), index.measure
+    for page in documents.in_pages(index.candidates(connection, probe.signature, terms.threshold)):
+        if len(page) > _FEW:
+            features = index.read([row[3] for row in page])
+            ranking.offer(page, measure.cross(probe.features, features)[0], features)
+            continue
+        for row in page:
+            same = row[3] == probe.source  # an exact copy needs no features
+            score = measure.best if same else measure.score(probe.features, index.read(row[3:]))
+            if measure.meets(score, terms.threshold):
+                ranking.take([(row, score)])
     return ranking.matches()
 
 
@@ -171,7 +174,7 @@ def scan(
     step = _SCAN_SCORES // documents.PAGE_ROWS
     groups = [active[start : start + step] for start in range(0, len(active), step)]
     stacked = [Features.concatenate([r.probe.features for r in group]) for group in groups]
-    for page in documents.scan(connection, f"id, key, meta, {index.column}") if active else ():
+    for page in documents.scan(connection, index.columns) if active else ():
         features = index.read([row[3] for row in page])
         for group, left in zip(groups, stacked, strict=True):
             for ranking, scores in zip(group, index.measure.cross(left, features), strict=True):

@@ -7,6 +7,7 @@ import numpy as np
 
 from lshdb.items import Item, batches, make_item
 from lshdb.results import Key, Progress
+from lshdb.search import signing
 from lshdb.search.handle import Handle
 from lshdb.search.index import Index, Signed
 from lshdb.storage import documents, verdicts
@@ -25,10 +26,14 @@ def batch_size(index: Index) -> int:
     return min(_BATCH_DOCUMENTS, _BATCH_ROWS // settings.bands, (16 << 20) // settings.hashes)
 
 
-def add(handle: Handle, index: Index, items: Iterable[Item], progress: Progress | None) -> int:
+def add(
+    handle: Handle, index: Index, items: Iterable[Item], workers: int, progress: Progress | None
+) -> int:
     done = 0
-    for batch in batches(items, batch_size(index), _BATCH_BYTES):
-        signed = index.sign([item.content for item in batch])  # before taking the write lock
+    source = batches(items, batch_size(index), _BATCH_BYTES)
+    for batch, parts in signing.in_chunks(index, source, index.sign_chunk, workers):
+        signed = Signed.concatenate(parts)
+        parts.clear()
         with handle.database.writing() as connection:
             present = handle.index_in(connection)
             if present.settings != index.settings:

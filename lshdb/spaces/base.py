@@ -39,6 +39,10 @@ class Measure(ABC):
         i, j = np.divmod(np.arange(len(left) * len(right)), len(right))
         return self.paired(left, i, right, j).reshape(len(left), len(right))
 
+    def score(self, one: Features, other: Features) -> float:
+        """Of two single documents."""
+        return float(self.cross(one, other)[0, 0])
+
     @property
     def best(self) -> float:
         """The score of a document with itself."""

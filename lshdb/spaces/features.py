@@ -46,6 +46,15 @@ class Features:
         return cls(hashes, offsets, counts)
 
     @classmethod
+    def of_one(cls, hashes: Array, *, counted: bool = False) -> Features:
+        """`of_hashes` for one document."""
+        if counted:
+            return cls.of_hashes(hashes, np.array([0, len(hashes)]), counted=True)
+        hashes.sort()
+        hashes = hashes[firsts(hashes)]
+        return cls(hashes, np.array((0, len(hashes))))
+
+    @classmethod
     def concatenate(cls, parts: Sequence[Features]) -> Features:
         if len(parts) == 1:
             return parts[0]

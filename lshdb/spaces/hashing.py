@@ -11,6 +11,7 @@ BUCKET_BITS = 47  # the most that SQLite stores in six bytes
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
 _30, _27, _31 = np.uint64(30), np.uint64(27), np.uint64(31)
+_SPARE_BITS = np.uint64(64 - BUCKET_BITS)
 _LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 
 
@@ -41,22 +42,36 @@ def hash_each(pieces: list[bytes]) -> Array:
     return np.frombuffer(digests, "<u8")[::2].astype(np.uint64)
 
 
-def hash_spans(data: bytes, starts: Array, ends: Array) -> Array:
-    """Hash each `data[start:end]`; `data` goes on for eight bytes past the last span.
+_LANE_WEIGHTS = np.append(np.uint64(1), stream(0, "lane", 3) | np.uint64(1))
 
-    Nearly every word fits in two machine words, which NumPy reads for all words at once.
+
+def hash_spans(data: bytes, starts: Array, ends: Array) -> Array:
+    """Hash each `data[start:end]`; `data` has no NUL, and goes on for 8 bytes past the last span.
+
+    Up to 32 bytes, the hash is `Σ mix(lane) · weight` over lanes of eight bytes, padded with
+    zeros, which NumPy reads for all spans at once. Longer spans are rare, and go to mmh3.
     """
-    eights = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
-    lengths = ends - starts
-    hashes = mix(eights[starts] & _LOW_BYTES.take(lengths, mode="clip"))
-    long = (lengths > 8).nonzero()[0]
-    if len(long):
-        hashes[long] = mix(hashes[long] + eights[ends[long] - 8])
-        longer = long[lengths[long] > 16]
-        if len(longer):
-            bounds = zip(starts[longer].tolist(), ends[longer].tolist(), strict=True)
-            hashes[longer] = hash_each([data[start:end] for start, end in bounds])
-    hashes += lengths.view(np.uint64)
+    lanes = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
+    left = ends - starts
+    hashes = mix(lanes[starts] & _LOW_BYTES.take(left, mode="clip"))
+    long = (left > 8).nonzero()[0]
+    for weight, offset in zip(_LANE_WEIGHTS[1:], (8, 16, 24), strict=True):
+        if not len(long):
+            return hashes
+        at = starts[long] + offset
+        left = ends[long] - at
+        hashes[long] += mix(lanes[at] & _LOW_BYTES.take(left, mode="clip")) * weight
+        long = long[left > 8]
+    bounds = zip(starts[long].tolist(), ends[long].tolist(), strict=True)
+    hashes[long] = hash_each([data[start:end] for start, end in bounds])
+    return hashes
+
+
+def hash_short(pieces: list[bytes]) -> Array:
+    """What `hash_spans` gives for pieces of up to 16 bytes, in far fewer NumPy calls."""
+    lanes = mix(np.array(pieces, "S16").view("<u8"))
+    hashes: Array = lanes[1::2] * _LANE_WEIGHTS[1]
+    hashes += lanes[::2]
     return hashes
 
 
@@ -66,6 +81,6 @@ _ROW_WEIGHTS = stream(0, "band", limits.HASHES) | np.uint64(1)
 def band_keys(values: Array, bands: int, rows: int) -> Array:
     """Hash values (documents, hashes) -> bucket numbers (documents, bands)."""
     grouped = values[:, : bands * rows].astype(np.uint64).reshape(len(values), bands, rows)
-    keys = mix(grouped @ _ROW_WEIGHTS[:rows])
-    keys >>= np.uint64(64 - BUCKET_BITS)
+    keys: Array = grouped @ _ROW_WEIGHTS[:rows]  # multiply-shift: only the high bits are good
+    keys >>= _SPARE_BITS
     return keys.view(np.int64)

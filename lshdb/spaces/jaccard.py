@@ -41,6 +41,13 @@ class Jaccard(Space):
             shared[block] = np.bincount(pair[hit], overlap, block.stop - block.start)
         return _ratio(shared, _totals(left)[i], _totals(right)[j])
 
+    def score(self, one: Features, other: Features) -> float:
+        ours, theirs = one.values, other.values
+        if one.weights is not None or not len(ours):
+            return super().score(one, other)
+        shared = int(np.count_nonzero(ours[ours[:-1].searchsorted(theirs)] == theirs))
+        return shared / (len(ours) + len(theirs) - shared)
+
     def cross(self, left: Features, right: Features) -> Array:
         if len(left) == 1:
             shared = _shared_with_one(left, right)[None]

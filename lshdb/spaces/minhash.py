@@ -10,6 +10,7 @@ from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import stream
 
 _SLAB = 1 << 19  # products at a time: few enough to stay in the CPU's cache
+_16 = np.uint32(16)
 
 
 def slabs(offsets: Array, size: int) -> Iterator[tuple[slice, Array, Array]]:
@@ -61,7 +62,7 @@ class MinHash(Family):
     def sign(self, features: Features) -> Array:
         # Sixteen bits a hash halve the file; the chance agreement that they add is 1 in 65,536.
         least = self.minima(features.values, features.offsets)
-        signatures: Array = (least ^ (least >> 16)).astype(self.dtype, order="C")
+        signatures: Array = (least ^ (least >> _16)).astype(self.dtype, order="C")
         return signatures
 
     def estimate(self, agreement: Array) -> Array:

@@ -16,12 +16,13 @@ from lshdb.spaces.hashing import mix, stream
 from lshdb.spaces.jaccard import Jaccard
 from lshdb.spaces.minhash import MinHash
 from lshdb.spaces.sampling import WeightedSampling
-from lshdb.spaces.words import code_points, hash_words, normalise
+from lshdb.spaces.words import characters, hash_few_words, hash_words, normalise
 
 _PIECE = 1 << 20  # a longer text is read in pieces, to keep the temporary arrays small
 _SLAB = 1 << 15
+_FEW = 600  # units, up to which one slow NumPy call beats several fast ones
 _BLANK = re.compile(r"[ \n]")
-_POSITION_WEIGHTS = list(stream(0, "shingle", limits.SHINGLE) | np.uint64(1))
+_POSITION_WEIGHTS = stream(0, "shingle", limits.SHINGLE) | np.uint64(1)
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,10 @@ class Text(Jaccard, kind="text"):
         return stored
 
     def features(self, stored: Sequence[str]) -> Features:
+        if len(stored) == 1 and self.unit == "word":
+            words = hash_few_words(stored[0], self.casefold)
+            if words is not None and len(words) >= self.size:
+                return Features.of_one(_roll(words, self.size), counted=self.weighted)
         if max(map(len, stored), default=0) <= _PIECE:
             features = self._shingle(*self._units(stored, self.unit))
         else:
@@ -69,8 +74,8 @@ class Text(Jaccard, kind="text"):
         texts = [normalise(text, self.casefold) for text in texts]
         if unit != "char":
             return hash_words(texts, tokens=unit == "token")
-        texts = [" ".join(text.split()) for text in texts]
-        return code_points("".join(texts)) + 1, offsets_of(list(map(len, texts)))
+        codes, offsets = characters(texts)
+        return codes + 1, offsets
 
     def _of_long(self, text: str) -> Features:
         parts: list[Array] = []
@@ -122,6 +127,8 @@ def _pieces(text: str) -> Iterator[str]:
 
 def _roll(units: Array, size: int) -> Array:
     """The hash of each window of `size` units: `mix(Σ unit[k] · weight[k])`."""
+    if size <= len(units) <= _FEW:
+        return mix(np.correlate(units.astype(np.uint64, copy=False), _POSITION_WEIGHTS[:size]))
     hashes = np.empty(max(len(units) - size + 1, 0), np.uint64)
     for low in range(0, len(hashes), _SLAB):
         out = hashes[low : low + _SLAB]

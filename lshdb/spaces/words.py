@@ -1,12 +1,13 @@
 """Finding and hashing the words of many texts at once, without a Python string per word."""
 
+import re
 import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
 
 from lshdb.arrays import Array, distinct, offsets_of
-from lshdb.spaces.hashing import hash_spans
+from lshdb.spaces.hashing import hash_short, hash_spans
 
 # Classes of character. A SOLO character is a word by itself.
 _UNKNOWN, SPACE, OTHER, LETTER, SOLO = range(5)
@@ -34,7 +35,9 @@ _NOT_WORDS = (
     (0x1F000, 0x1FBFF),  # emoji
     (0xE0000, 0xE0FFF),  # tags, more variation selectors
 )
+_COMPATIBLE = re.compile("[\xa0…№\u3000！-～]")  # the commonest that NFKC rewrites
 _PADDING = " " * 8
+_BRIEF = 3_000  # characters, up to which a Python object a word is cheaper than more NumPy calls
 
 _classes = np.zeros(0x110000, np.uint8)  # filled as characters are met
 
@@ -42,7 +45,11 @@ _classes = np.zeros(0x110000, np.uint8)  # filled as characters are met
 def normalise(text: str, casefold: bool) -> str:
     if text.isascii():
         return text.lower() if casefold else text
-    text = unicodedata.normalize("NFKC", text)
+    if not unicodedata.is_normalized("NFKC", text):
+        # One such character sends a whole text down Python's slow path, so they go first.
+        for character in set(_COMPATIBLE.findall(text)):
+            text = text.replace(character, unicodedata.normalize("NFKC", character))
+        text = unicodedata.normalize("NFKC", text)
     return text.casefold() if casefold else text
 
 
@@ -62,9 +69,11 @@ def _within(code: int, ranges: Sequence[tuple[int, int]]) -> bool:
 
 
 _ASCII_CLASSES = bytes(map(classify, range(128))).ljust(256, b"\0")
+_ASCII_BLANKED = bytes(c if _ASCII_CLASSES[c] == LETTER else 32 for c in range(256))
+_ASCII_FOLDED = _ASCII_BLANKED.lower()
 
 
-def code_points(text: str) -> Array:
+def _code_points(text: str) -> Array:
     if text.isascii():
         return np.frombuffer(text.encode(), np.uint8)
     return np.frombuffer(text.encode("utf-32-le"), "<u4")
@@ -73,7 +82,7 @@ def code_points(text: str) -> Array:
 def _classes_of(text: str) -> Array:
     if text.isascii():
         return np.frombuffer(text.encode().translate(_ASCII_CLASSES), np.uint8)
-    codes = code_points(text)
+    codes = _code_points(text)
     classes: Array = _classes.take(codes)
     if not classes.all():
         new = distinct(codes[classes == _UNKNOWN])
@@ -105,11 +114,37 @@ def _find(texts: Sequence[str], tokens: bool) -> tuple[str, Array, Array, Array]
 def hash_words(texts: Sequence[str], tokens: bool) -> tuple[Array, Array]:
     """Normalised texts -> (the hash of each word's UTF-8, each text's offset among them)."""
     joined, starts, ends, offsets = _find(texts, tokens)
-    data = joined.encode()
+    data = joined.encode().replace(b"\0", b"\xff")  # a byte that UTF-8 never uses
     if len(data) != len(joined):
         byte_of = (np.frombuffer(data, np.int8) >= -64).nonzero()[0]  # skips 0b10xxxxxx
         starts, ends = byte_of[starts], byte_of[ends]
     return hash_spans(data, starts, ends), offsets
+
+
+def characters(texts: Sequence[str]) -> tuple[Array, Array]:
+    """Texts -> (the code points of each `" ".join(text.split())`, each text's offset)."""
+    if len(texts) <= 1:
+        folded = [" ".join(text.split()) for text in texts]
+        return _code_points("".join(folded)), offsets_of(list(map(len, folded)))
+    joined = " ".join([*texts, ""])
+    starts = offsets_of([len(text) + 1 for text in texts])
+    inside = _classes_of(joined) != SPACE
+    kept = inside.copy()
+    kept[1:] |= inside[:-1]  # the first blank after each word
+    places = kept.nonzero()[0]
+    offsets = places.searchsorted(starts)
+    filled = offsets[1:] > offsets[:-1]
+    kept[places[offsets[1:][filled] - 1]] = False  # but not after a text's last
+    codes = _code_points(joined)
+    return (codes * inside + ~inside * np.uint8(ord(" ")))[kept], offsets - offsets_of(filled)
+
+
+def hash_few_words(text: str, casefold: bool) -> Array | None:
+    """`hash_words` for one brief, plain text, as most queries are; None for any other."""
+    if len(text) > _BRIEF or not text.isascii():
+        return None
+    words = text.encode().translate(_ASCII_FOLDED if casefold else _ASCII_BLANKED).split()
+    return hash_short(words) if words and max(map(len, words)) <= 16 else None
 
 
 def split_words(text: str) -> list[str]:

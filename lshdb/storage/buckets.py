@@ -1,4 +1,9 @@
-"""The `buckets` table. Writes and probes go band by band in sorted order, as the tree lies."""
+"""The view `buckets` and its two tables. Work goes band by band in sorted order, as they lie.
+
+In a large store each new row dirties a page of its own. So a small batch goes to
+`recent_buckets`, whose pages it shares with its neighbours in time, and the bands take turns at
+being folded into `settled_buckets` in one sorted sweep.
+"""
 
 from collections.abc import Iterator
 from functools import cache
@@ -7,18 +12,44 @@ from itertools import chain, islice
 import numpy as np
 
 from lshdb.arrays import Array
+from lshdb.storage import documents
 from lshdb.storage.connections import Connection
+from lshdb.storage.documents import Row
 from lshdb.storage.statements import id_lists, insert_flat, run_in
 
-_TERMS = 256  # under SQLite's limit of 500 terms in a compound SELECT
+RECENT_ROWS = 600_000  # written between two folds of a band
+
+_TABLES = _SETTLED, _RECENT = "settled_buckets", "recent_buckets"
+_BANDS = 128  # at a time, to stay under SQLite's limit of 500 terms in a compound SELECT
 _FEW = 16
 
 
 def insert(connection: Connection, ids: Array, keys: Array) -> None:
-    """`keys` is (documents, bands)."""
-    head = "INSERT OR IGNORE INTO buckets"
+    """The rows of documents that were just stored. `keys` is (documents, bands)."""
+    bands, last = keys.shape[1], documents.last_id(connection)
+    period = max(RECENT_ROWS // bands, 1)  # in documents
+    if last <= period:
+        settle(connection, ids, keys)
+        return
+    # Turns follow from the ids, so nothing needs counting. Replacing an old document advances no
+    # turn, so its rows must not wait for one.
+    recent = (ids > last - period) & (2 * len(ids) < period)
+    _put(connection, _RECENT, ids[recent], keys[recent])
+    first_turn, last_turn = ((done * bands // period) for done in (last - len(ids), last))
+    for turn in range(first_turn, min(last_turn, first_turn + bands)):
+        _fold(connection, turn % bands)
+    settle(connection, ids[~recent], keys[~recent])
+
+
+def settle(connection: Connection, ids: Array, keys: Array) -> None:
+    _put(connection, _SETTLED, ids, keys)
+
+
+def _put(connection: Connection, table: str, ids: Array, keys: Array) -> None:
+    head = f"INSERT OR IGNORE INTO {table}"
     if len(ids) < _FEW:
-        insert_flat(connection, head, "(?,?,?)", _triples(ids, keys).reshape(-1).tolist())
+        rows = np.stack(np.broadcast_arrays(np.arange(keys.shape[1]), keys, ids[:, None]), axis=-1)
+        insert_flat(connection, head, "(?,?,?)", rows.reshape(-1).tolist())
         return
     for band, column in enumerate(keys.T):
         order = column.argsort()
@@ -26,46 +57,87 @@ def insert(connection: Connection, ids: Array, keys: Array) -> None:
         insert_flat(connection, head, f"({band},?,?)", values)
 
 
+def _fold(connection: Connection, band: int) -> None:
+    rows = f"FROM {_RECENT} WHERE band = ?"
+    connection.execute(f"INSERT OR IGNORE INTO {_SETTLED} SELECT * {rows}", (band,))
+    connection.execute(f"DELETE {rows}", (band,))
+
+
+def _in_use(connection: Connection) -> tuple[str, ...]:
+    """One seek, which spares a seek per key while nothing is recent."""
+    (lowest,) = connection.execute(f"SELECT min(band) FROM {_RECENT}").fetchone()
+    return (_SETTLED,) if lowest is None else _TABLES
+
+
 def delete(connection: Connection, ids: Array, keys: Array) -> None:
-    for band, column in enumerate(keys.T):
-        order = column.argsort()
-        connection.executemany(
-            "DELETE FROM buckets WHERE band = ? AND bucket = ? AND doc_id = ?",
-            zip([band] * len(ids), column[order].tolist(), ids[order].tolist(), strict=True),
-        )
+    for table in _in_use(connection):
+        for band, column in enumerate(keys.T):
+            order = column.argsort()
+            connection.executemany(
+                f"DELETE FROM {table} WHERE band = ? AND bucket = ? AND doc_id = ?",
+                zip([band] * len(ids), column[order].tolist(), ids[order].tolist(), strict=True),
+            )
 
 
-def _triples(ids: Array, keys: Array) -> Array:
-    bands = np.arange(keys.shape[1])
-    return np.stack(np.broadcast_arrays(bands, keys, ids[:, None]), axis=-1)
+def clear(connection: Connection) -> None:
+    for table in _TABLES:
+        connection.execute(f"DELETE FROM {table}")
 
 
 @cache
 def _lookup_sql(first: int, count: int) -> str:
-    term = "SELECT doc_id FROM buckets WHERE band = {} AND bucket = ?"
-    return " UNION ALL ".join(term.format(band) for band in range(first, first + count))
+    return " UNION ALL ".join(
+        f"SELECT doc_id FROM {table} WHERE band = {first + n} AND bucket = ?{n + 1}"
+        for table in _TABLES
+        for n in range(count)
+    )
 
 
 def lookup(connection: Connection, keys: list[int]) -> list[int]:
     """The sorted ids in one document's buckets, given its key in each band."""
     found: set[int] = set()
-    for first in range(0, len(keys), _TERMS):
-        chunk = keys[first : first + _TERMS]
+    for first in range(0, len(keys), _BANDS):
+        chunk = keys[first : first + _BANDS]
         found.update(chain.from_iterable(connection.execute(_lookup_sql(first, len(chunk)), chunk)))
     return sorted(found)
 
 
+@cache
+def _documents_sql(columns: str, bands: int) -> str:
+    return f"{documents.select(columns)} WHERE id IN ({_lookup_sql(0, bands)}) ORDER BY id"
+
+
+def documents_in(connection: Connection, columns: str, keys: list[int]) -> Iterator[Row]:
+    """`lookup` and the reading of its documents, in one statement where they fit."""
+    if len(keys) > _BANDS:
+        return documents.by_id(connection, columns, lookup(connection, keys))
+    return connection.execute(_documents_sql(columns, len(keys)), keys)
+
+
 def members(connection: Connection, band: int, keys: list[int], below: int) -> Array:
     """(rows, 2) of bucket and id: what these buckets of one band hold, among ids under `below`."""
-    sql = "SELECT bucket, doc_id FROM buckets WHERE band = ? AND doc_id < ? AND bucket IN ({})"
-    rows = chain.from_iterable(run_in(connection, sql, keys, band, below))
+    sql = "SELECT bucket, doc_id FROM {} WHERE band = ? AND doc_id < ? AND bucket IN ({{}})"
+    rows = (
+        row
+        for table in _in_use(connection)
+        for cursor in run_in(connection, sql.format(table), keys, band, below)
+        for row in cursor
+    )
     return np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, 2)
 
 
 def shared(connection: Connection) -> Iterator[tuple[Array, Array]]:
-    """The members of every bucket that has several, as batches of (ids, offsets)."""
-    sql = "SELECT group_concat(doc_id) FROM buckets GROUP BY band, bucket HAVING count(*) > 1"
-    return id_lists(connection.execute(sql))
+    """The members of every bucket that has several, as batches of (ids, offsets).
+
+    The settled part of a bucket may also come by itself: grouping the view would sort it all.
+    """
+    settled = f"""SELECT group_concat(doc_id) FROM {_SETTLED}
+        GROUP BY band, bucket HAVING count(*) > 1"""
+    recent = f"""SELECT group_concat(doc_id) || coalesce(',' || (
+            SELECT group_concat(doc_id) FROM {_SETTLED} WHERE band = r.band AND bucket = r.bucket
+        ), '') AS ids
+        FROM {_RECENT} AS r GROUP BY band, bucket HAVING instr(ids, ',')"""
+    return id_lists(row for sql in (settled, recent) for row in connection.execute(sql))
 
 
 def most_crowded(connection: Connection, count: int) -> list[tuple[int, int, int]]:
@@ -77,10 +149,6 @@ def most_crowded(connection: Connection, count: int) -> list[tuple[int, int, int
 def oldest(connection: Connection, band: int, bucket: int, count: int) -> list[int]:
     sql = "SELECT doc_id FROM buckets WHERE band = ? AND bucket = ? ORDER BY doc_id LIMIT ?"
     return [doc_id for (doc_id,) in connection.execute(sql, (band, bucket, count))]
-
-
-def clear(connection: Connection) -> None:
-    connection.execute("DELETE FROM buckets")
 
 
 def every_row(connection: Connection) -> Iterator[Array]:

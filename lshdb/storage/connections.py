@@ -46,17 +46,20 @@ class Pool:
         )
         self._idle: list[Connection] = []
         self._lent: dict[Connection, int] = {}  # to which thread
-        self._guard = threading.Condition(threading.Lock())
-        self._forking = False
+        self._new_guard()
         self._refusal: str | None = None
         weakref.finalize(self, _close_all, self._idle)
         with _registry:
             _pools.add(self)
 
+    def _new_guard(self) -> None:
+        self._guard = threading.Lock()
+        self._changed, self._forking = threading.Condition(self._guard), False
+
     def take(self) -> Connection:
         with self._guard:
             while self._forking and threading.get_ident() not in self._lent.values():
-                self._guard.wait()
+                self._changed.wait()
             if self._refusal:
                 raise StoreClosed(self._refusal)
             if not self._writable and self._idle and self._idle[-1].stamp != self._stamp():
@@ -76,7 +79,7 @@ class Pool:
             else:
                 self._idle.append(connection)
             if self._forking:
-                self._guard.notify_all()
+                self._changed.notify_all()
 
     def close(self) -> None:
         with self._guard:
@@ -140,17 +143,17 @@ class Pool:
         me = threading.get_ident()
         with self._guard:
             self._forking = True
-            self._guard.wait_for(lambda: set(self._lent.values()) <= {me}, _FORK_WAIT)
+            self._changed.wait_for(lambda: set(self._lent.values()) <= {me}, _FORK_WAIT)
             if self._path is not None:
                 _close_all(self._idle)
 
     def after_fork_in_parent(self) -> None:
         with self._guard:
             self._forking = False
-            self._guard.notify_all()
+            self._changed.notify_all()
 
     def after_fork_in_child(self) -> None:
-        self._guard, self._forking = threading.Condition(threading.Lock()), False
+        self._new_guard()
         if not self._lent:
             return
         import ctypes

@@ -44,21 +44,9 @@ class Database:
     def close(self) -> None:
         self._pool.close()
 
-    @contextmanager
-    def reading(self) -> Iterator[Connection]:
+    def reading(self) -> "_Snapshot":
         """A snapshot, or this thread's open transaction. Never yield to the user inside it."""
-        try:
-            if self._thread.writer is not None:
-                yield self._open_transaction()
-                return
-            connection = self._take()
-            try:
-                connection.execute("BEGIN")
-                yield connection
-            finally:
-                self._finish(connection)
-        except sqlite3.Error as error:
-            raise self.translate(error) from error
+        return _Snapshot(self)
 
     @contextmanager
     def writing(self) -> Iterator[Connection]:
@@ -174,16 +162,43 @@ class Database:
             self._memory_lock.release()
             raise
 
-    def _finish(self, connection: Connection) -> None:
-        try:
-            _roll_back(connection, "ROLLBACK")
-        finally:
-            self._give(connection)
-
     def _give(self, connection: Connection) -> None:
         self._pool.give(connection)
         if self.path is None:
             self._memory_lock.release()
+
+
+class _Snapshot:
+    """A class, as a generator's overhead would show in every query."""
+
+    __slots__ = ("_database", "_own")
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._own: Connection | None = None
+
+    def __enter__(self) -> Connection:
+        database = self._database
+        if database._thread.writer is not None:
+            return database._open_transaction()
+        try:
+            connection = self._own = database._take()
+            connection.execute("BEGIN")
+        except BaseException as error:
+            self.__exit__(type(error), error, None)
+            raise
+        return connection
+
+    def __exit__(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        if self._own is not None:
+            try:
+                _roll_back(self._own, "ROLLBACK")
+            except sqlite3.Error as failure:
+                error = error or failure
+            finally:
+                self._database._give(self._own)
+        if isinstance(error, sqlite3.Error):
+            raise self._database.translate(error) from error
 
 
 def _roll_back(connection: Connection, *statements: str) -> None:

@@ -18,19 +18,19 @@ PAGE_BYTES = 4 << 20
 Row = tuple[Any, ...]
 
 
-def _select(columns: str) -> str:
+def select(columns: str) -> str:
     """`columns` is always the program's text, never a user's."""
     join = " LEFT JOIN signatures ON doc_id = id" if "signature" in columns else ""
     return f"SELECT {columns} FROM documents{join}"
 
 
 def by_key(connection: Connection, columns: str, keys: Sequence[Key]) -> Iterator[Row]:
-    return chain.from_iterable(run_in(connection, _select(columns) + " WHERE key IN ({})", keys))
+    return chain.from_iterable(run_in(connection, select(columns) + " WHERE key IN ({})", keys))
 
 
 def by_id(connection: Connection, columns: str, ids: Sequence[int]) -> Iterator[Row]:
     """In order of id, if `ids` is. Ids that are gone are skipped."""
-    sql = _select(columns) + " WHERE id IN ({}) ORDER BY id"
+    sql = select(columns) + " WHERE id IN ({}) ORDER BY id"
     return chain.from_iterable(run_in(connection, sql, ids))
 
 
@@ -79,7 +79,7 @@ def first_page(connection: Connection, columns: str, ids: Sequence[int]) -> list
 def page_after(connection: Connection, columns: str, after: int, last: int) -> list[Row]:
     """The next page of ids in (after, last]. `columns` starts with `id`."""
     cursor = connection.execute(
-        _select(columns) + " WHERE id > ? AND id <= ? ORDER BY id", (after, last)
+        select(columns) + " WHERE id > ? AND id <= ? ORDER BY id", (after, last)
     )
     try:
         return next(in_pages(cursor), [])

@@ -38,7 +38,9 @@ def missing(connection: Connection) -> list[str]:
     tables = schema.metadata.tables
     indexes = sorted(str(index.name) for table in tables.values() for index in table.indexes)
     present = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
-    return [name for name in (*tables, *indexes, *schema.VIEWS) if name not in present]
+    return [
+        name for name in (*tables, *indexes, *schema.VIEWS, *schema.TRIGGERS) if name not in present
+    ]
 
 
 def restore(connection: Connection, names: list[str]) -> None:

@@ -1,4 +1,4 @@
-"""The `nodes` table: a kd-tree whose leaves are the buckets of band 0."""
+"""The `nodes` table: a kd-tree whose leaves are the buckets of band 0, always settled."""
 
 from collections.abc import Iterable, Sequence
 from types import NoneType
@@ -55,12 +55,12 @@ def put(connection: Connection, nodes: Iterable[Node]) -> None:
 def delete(connection: Connection, ids: Sequence[int]) -> None:
     """With whatever they hold."""
     delete_in(connection, "nodes", "id", ids)
-    select_in(connection, "DELETE FROM buckets WHERE band = 0 AND bucket IN ({})", ids)
+    select_in(connection, "DELETE FROM settled_buckets WHERE band = 0 AND bucket IN ({})", ids)
 
 
 def points_in(connection: Connection, leaves: Sequence[int]) -> list[tuple[int, bytes]]:
     """(id, signature)"""
-    sql = """SELECT doc_id, signature FROM buckets CROSS JOIN signatures USING (doc_id)
+    sql = """SELECT doc_id, signature FROM settled_buckets CROSS JOIN signatures USING (doc_id)
         WHERE band = 0 AND bucket IN ({})"""
     return select_in(connection, sql, leaves)
 

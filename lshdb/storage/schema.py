@@ -6,7 +6,8 @@ from sqlalchemy import REAL, Column, Index, Integer, LargeBinary, MetaData, Tabl
 from sqlalchemy.types import UserDefinedType
 
 APPLICATION_ID = int.from_bytes(b"LSHD")
-VIEWS = ("bucket_sizes", "candidate_pairs")
+VIEWS = ("buckets", "bucket_sizes", "candidate_pairs")
+TRIGGERS = ("buckets_insert", "buckets_delete", "buckets_update")
 
 
 class AsGiven(UserDefinedType[Any]):
@@ -51,13 +52,16 @@ signatures = Table(
     Column("signature", LargeBinary, nullable=False),
 )
 
-buckets = Table(
-    "buckets",
-    metadata,
-    Column("band", Integer, primary_key=True),
-    Column("bucket", Integer, primary_key=True),
-    Column("doc_id", Integer, primary_key=True),
-    sqlite_with_rowid=False,
+settled_buckets, recent_buckets = (
+    Table(
+        name,
+        metadata,
+        Column("band", Integer, primary_key=True),
+        Column("bucket", Integer, primary_key=True),
+        Column("doc_id", Integer, primary_key=True),
+        sqlite_with_rowid=False,
+    )
+    for name in ("settled_buckets", "recent_buckets")
 )
 
 duplicates = Table(

@@ -33,13 +33,14 @@ def upgrade() -> None:
         sa.Column("doc_id", sa.Integer, primary_key=True),
         sa.Column("signature", sa.LargeBinary, nullable=False),
     )
-    op.create_table(
-        "buckets",
-        sa.Column("band", sa.Integer, primary_key=True),
-        sa.Column("bucket", sa.Integer, primary_key=True),
-        sa.Column("doc_id", sa.Integer, primary_key=True),
-        sqlite_with_rowid=False,
-    )
+    for name in ("settled_buckets", "recent_buckets"):
+        op.create_table(
+            name,
+            sa.Column("band", sa.Integer, primary_key=True),
+            sa.Column("bucket", sa.Integer, primary_key=True),
+            sa.Column("doc_id", sa.Integer, primary_key=True),
+            sqlite_with_rowid=False,
+        )
     op.create_table(
         "duplicates",
         sa.Column("key", AsGiven, primary_key=True),
@@ -66,6 +67,20 @@ def upgrade() -> None:
         sa.Column("low", sa.Integer),
         sa.Column("high", sa.Integer),
     )
+    _create_views()
+
+
+def _create_views() -> None:
+    op.execute(
+        """CREATE VIEW buckets (band, bucket, doc_id) AS
+        SELECT * FROM settled_buckets UNION ALL SELECT * FROM recent_buckets"""
+    )
+    # To plain SQL, `buckets` behaves as the one table that it stands for.
+    old = "WHERE band = old.band AND bucket = old.bucket AND doc_id = old.doc_id"
+    delete = f"DELETE FROM settled_buckets {old}; DELETE FROM recent_buckets {old};"
+    insert = "INSERT INTO settled_buckets VALUES (new.band, new.bucket, new.doc_id);"
+    for event, body in {"insert": insert, "delete": delete, "update": delete + insert}.items():
+        op.execute(f"CREATE TRIGGER buckets_{event} INSTEAD OF {event} ON buckets BEGIN {body} END")
     op.execute(
         """CREATE VIEW bucket_sizes (band, bucket, size) AS
         SELECT band, bucket, count(*) FROM buckets GROUP BY band, bucket"""
