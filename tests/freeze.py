@@ -1,0 +1,68 @@
+"""Write the current format's frozen stores. Run it once for each new format, never again.
+
+python tests/freeze.py
+"""
+
+import json
+from pathlib import Path
+
+from models import MODELS
+from support import edit
+
+import lshdb
+from lshdb.formats.contents import to_json_value
+from lshdb.storage import buckets, migration
+
+FROZEN = Path(__file__).with_name("frozen")
+
+_SCRIPTS = (
+    "Straße ΟΔΟΣ naïve İstanbul ﬁne Ｗｉｄｅ 敏捷的狐狸，跳过 ひらがな ภาษาไทย हिन्दी привет 한국어 😀 "
+    "internationalisation Donaudampfschifffahrtsgesellschaftskapitän 1,000.5 don't a\0b"
+)
+
+
+def answers(store):
+    """Only what every later release must still give, as JSON values."""
+    documents = list(store.documents())
+    found = {
+        "documents": [
+            (d.key, to_json_value(d.content), d.meta, str(d.added_at)) for d in documents
+        ],
+        "pairs": sorted(((a, b, round(score, 9)) for a, b, score in store.pairs()), key=repr),
+        "clusters": list(store.clusters()),
+        "candidates": [store.candidates(d.content) for d in documents if d.content is not None],
+        "duplicates": store.sql("SELECT key, duplicate_of FROM duplicates ORDER BY key"),
+    }
+    return json.loads(json.dumps(found))
+
+
+def contents(name):
+    """The items that the store of this name was made from."""
+    if name in MODELS:
+        return MODELS[name].items(60)
+    return [(n, edit(f"{_SCRIPTS} {n // 3} " * 3, n, n % 3)) for n in range(60)]
+
+
+def _freeze(folder, name, space, **options):
+    items = contents(name)
+    with lshdb.open(folder / f"{name}.db", space, **options) as store:
+        buckets.RECENT_ROWS = 25 * store.stats().bands
+        store.add_many((key, content, {"n": key, "é": [None]}) for key, content in items[:40])
+        for key, content in items[40:]:
+            store.add_if_new(str(key), content)
+        store.remove(2)
+        store.compact()
+        (folder / f"{name}.json").write_text(json.dumps(answers(store)) + "\n")
+
+
+if __name__ == "__main__":
+    folder = FROZEN / f"format-{migration.latest()}"
+    folder.mkdir()
+    for name, model in MODELS.items():
+        _freeze(folder, name, model.space, threshold=model.threshold)
+    _freeze(folder, "scripts-by-word", lshdb.Text())
+    _freeze(folder, "scripts-by-token", lshdb.Text("token", 2, casefold=False))
+    _freeze(folder, "scripts-by-char", lshdb.Text("char", 5))
+    _freeze(folder, "no-content", lshdb.Text(), keep_content=False)
+    MODELS["sign-planes"] = MODELS["cosine"]
+    _freeze(folder, "sign-planes", lshdb.Cosine(20, planes="sign"))

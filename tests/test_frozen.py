@@ -1,0 +1,34 @@
+"""Stores that earlier releases wrote. Never make them again: they are the promise to users."""
+
+import json
+import shutil
+
+import pytest
+from freeze import FROZEN, answers, contents
+from models import MODELS
+
+import lshdb
+from lshdb.storage import migration
+
+
+@pytest.mark.parametrize(
+    "frozen", sorted(FROZEN.glob("*/*.db")), ids=lambda path: f"{path.parent.name}/{path.stem}"
+)
+def test_a_frozen_store_opens_whole_and_answers_as_it_did(frozen):
+    with lshdb.open(shutil.copy(frozen, "s.db")) as store:
+        assert store.check() == []  # so every hash still comes out as it did
+        assert answers(store) == json.loads(frozen.with_suffix(".json").read_text())
+        if store.stats().keep_content:
+            first = next(store.documents())
+            assert store.add_if_new("again", first.content).duplicate_of == first.key
+            assert store.add_if_new(first.key, first.content).seen
+        else:
+            assert store.query(contents(frozen.stem)[0][1])[0][:2] == (0, 1.0)
+
+
+def test_every_format_has_a_frozen_store_of_every_space():
+    assert {model.space.kind for model in MODELS.values()} == set(lshdb.Space.kinds)
+    for number in range(1, migration.latest() + 1):
+        assert list(FROZEN.glob(f"format-{number}/*.db"))
+    newest = FROZEN.glob(f"format-{migration.latest()}/*.db")
+    assert {path.stem for path in newest} >= set(MODELS)
