@@ -1,0 +1,40 @@
+"""Run the named parts, or all but the slowest, and print their tables as Markdown."""
+
+import argparse
+import os
+import platform
+import sqlite3
+from importlib import import_module
+from importlib.metadata import version
+
+PARTS = {
+    "words": "peers",
+    "dedupe": "peers",
+    "characters": "peers",
+    "workers": "peers",
+    "growth": "growth",
+    "scripts": "inputs",
+    "large": "inputs",
+    "costs": "collection",
+    "linkage": "collection",
+    "glove": "vectors",
+    "points": "vectors",
+    "ten_million": "growth",
+}
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser("python -m benchmarks", description=__doc__)
+    parser.add_argument("parts", nargs="*", metavar="PART", help=", ".join(PARTS))
+    parts = parser.parse_args().parts or list(PARTS)[:-1]
+    if unknown := set(parts) - PARTS.keys():
+        parser.error(f"there is no part called {min(unknown)}")
+    libraries = (f"{name} {version(name)}" for name in ("numpy", "datasketch", "rensa", "gaoya"))
+    machine = f"{os.cpu_count()} cores, Python {platform.python_version()}"
+    print(machine, f"SQLite {sqlite3.sqlite_version}", *libraries, sep=", ")
+    for part in parts:
+        getattr(import_module(f"benchmarks.{PARTS[part]}"), part)()
+
+
+if __name__ == "__main__":
+    main()

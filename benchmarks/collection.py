@@ -1,0 +1,89 @@
+"""Answers about a whole collection: their cost, and their quality against published labels."""
+
+import csv
+import json
+import subprocess
+import sys
+from functools import partial
+from itertools import combinations
+from pathlib import Path
+
+import lshdb
+from benchmarks import corpora
+from benchmarks.measure import fresh, in_turns, scratch, table, timed
+
+
+def _lshdb(*arguments: object) -> list[dict]:
+    command = [sys.executable, "-m", "lshdb", *map(str, arguments), "--json"]
+    output = subprocess.run(command, check=True, capture_output=True).stdout
+    return list(map(json.loads, output.splitlines()))
+
+
+def _fill(path: Path, texts: list[str], call: str = "add_many") -> Path:
+    with lshdb.open(path) as store:
+        getattr(store, call)(enumerate(texts))
+    return path
+
+
+def _drain(path: Path, call: str) -> None:
+    with lshdb.open(path) as store:
+        list(getattr(store, call)())
+
+
+def costs() -> None:
+    (original,) = corpora.generated(1, 200)
+    crowds = [[f"{original} {n}" for n in range(count)] for count in (20_000, 2_000)]
+    with scratch() as folder:
+        texts = corpora.reuters()
+        pairs = partial(_drain, _fill(fresh(folder), texts), "pairs")
+        rows = {
+            "Reuters: `pairs`, against `add_many`": in_turns(
+                pairs, lambda: _fill(fresh(folder), texts)
+            ),
+            "`clusters`: 20,000 near-copies, against 2,000": in_turns(
+                *(partial(_drain, _fill(fresh(folder), crowd), "clusters") for crowd in crowds)
+            ),
+            "`dedupe`: the same": in_turns(
+                *(lambda crowd=crowd: _fill(fresh(folder), crowd, "dedupe") for crowd in crowds)
+            ),
+        }
+        wiki, source = fresh(folder), corpora.data("wiki-100000/wiki-100000.txt")
+        adding, _ = timed(_lshdb, "add", wiki, source, "--space", "sets", "--threshold", 0.4)
+        pairing, found = timed(_lshdb, "pairs", wiki)
+        rows[f"Wikipedia: `lshdb pairs` ({len(found):,}), against `lshdb add`"] = [pairing, adding]
+    table(
+        "Whole collections",
+        ["", "Seconds", "Against", "Ratio"],
+        ([name, a, b, f"{a / b:.2f}×"] for name, (a, b) in rows.items()),
+    )
+
+
+def _scores(found: set, truth: set) -> list[str]:
+    right = len(found & truth)
+    shares = right / len(found), right / len(truth), 2 * right / (len(found) + len(truth))
+    return [f"{share:.3f}" for share in shares]
+
+
+def _labels(name: str, delimiter: str) -> list[list[str]]:
+    return list(csv.reader(corpora.data(name).read_text().splitlines(), delimiter=delimiter))
+
+
+def linkage() -> None:
+    rows = []
+    with scratch() as folder:
+        flags = ["--text", "title", "--unit", "char", "--threshold", 0.5]
+        dblp, acm, cora = (folder / name for name in ("dblp", "acm", "cora"))
+        for path, name in ((dblp, "DBLP2"), (acm, "ACM")):
+            source = corpora.data(f"dblp-acm/{name}.csv")
+            _lshdb("add", path, source, *flags, "--text", "authors", "--text", "year")
+        found = {(pair["a"], pair["b"]) for pair in _lshdb("join", dblp, acm, "--one-to-one")}
+        truth = set(map(tuple, _labels("dblp-acm/DBLP-ACM_perfectMapping.csv", ",")[1:]))
+        rows.append(["DBLP × ACM, one to one", *_scores(found, truth)])
+        source = corpora.data("cora/cora.csv")
+        _lshdb("add", cora, source, *flags, "--text", "author", "--id", "Entity Id")
+        truth = set(map(frozenset, _labels("cora/cora_gt.csv", "|")))
+        for kind in ("connected", "star"):
+            groups = [group["keys"] for group in _lshdb("clusters", cora, "--linkage", kind)]
+            found = {frozenset(pair) for keys in groups for pair in combinations(keys, 2)}
+            rows.append([f"Cora, {kind} clusters", *_scores(found, truth)])
+    table("Character 3-shingles at 0.5", ["", "Precision", "Recall", "Pairwise F1"], rows)

@@ -1,0 +1,98 @@
+"""The texts, and brute-force answers for them in plain Python."""
+
+import gzip
+import json
+import re
+import sys
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+DATA = Path(__file__).parents[2] / "shared" / "data"
+THRESHOLD = 0.8
+COPY_EVERY = 20
+
+LATIN = "abcdefghijklmnopqrstuvwxyz"
+_words = re.compile("[a-z0-9]+").findall
+
+Shingler = Callable[[str], list[str]]
+Truth = dict[tuple[int, int], float]
+"""(the query's number, its match's) -> score"""
+
+
+def data(name: str) -> Path:
+    if not (DATA / name).exists():
+        sys.exit(f"this part needs {name} in ../shared/data; see docs/performance.md")
+    return DATA / name
+
+
+@cache
+def reuters() -> list[str]:
+    with gzip.open(data("reuters-21578/reuters.jsonl.gz"), "rt", encoding="utf-8") as lines:
+        texts = [json.loads(line)["text"] for line in lines]
+    return [text for text in texts if len(_words(text.lower())) >= 3]
+
+
+def generated(count: int, words: int = 100, seed: int = 0, letters: str = LATIN) -> Iterator[str]:
+    """Words of 2 to 9 letters with Zipf's frequencies. Every 20th text is an edit of the last."""
+    rng = np.random.default_rng(0)
+    alphabet = np.array(list(letters))
+    vocabulary = np.array(
+        [
+            "".join(alphabet[rng.integers(len(letters), size=n)])
+            for n in rng.integers(2, 10, 50_000)
+        ],
+        object,
+    )
+    shares = np.cumsum(1 / np.arange(10, len(vocabulary) + 10))
+    rng = np.random.default_rng([1, seed])
+    for start in range(0, count, 2_000):
+        chosen = shares.searchsorted(rng.random((2_000, words)) * shares[-1])
+        copies = np.arange(COPY_EVERY - 1, len(chosen), COPY_EVERY)
+        edited = rng.random((len(copies), words)) < 0.025
+        chosen[copies] = np.where(edited, chosen[copies], chosen[copies - 1])
+        yield from map(" ".join, vocabulary[chosen[: count - start]].tolist())
+
+
+def word_shingles(text: str) -> list[str]:
+    words = _words(text.lower())
+    return list(map(" ".join, zip(words, words[1:], words[2:], strict=False)))
+
+
+def char_shingles(text: str) -> list[str]:
+    text = " ".join(text.lower().split())
+    return [text[start : start + 5] for start in range(len(text) - 4)]
+
+
+def brute_force(queries: dict[int, str], texts: Iterable[str], shingler: Shingler) -> Truth:
+    """Exact: a match shares 80% of a query's shingles, so one of its rarest 20% and one."""
+    sets = {number: set(shingler(text)) for number, text in queries.items()}
+    frequency = Counter(shingle for shingles in sets.values() for shingle in shingles)
+    holders = defaultdict(list)
+    for number, shingles in sets.items():
+        spare = int(len(shingles) * (1 - THRESHOLD) + 1e-9)
+        for shingle in sorted(shingles, key=frequency.get)[: spare + 1]:
+            holders[shingle].append(number)
+    truth = {}
+    for other, text in enumerate(texts):
+        theirs = set(shingler(text))
+        for number in {n for shingle in holders.keys() & theirs for n in holders[shingle]}:
+            sizes = sorted([len(sets[number]), len(theirs)])
+            if number != other and sizes[0] >= THRESHOLD * sizes[1] - 1e-9:
+                shared = len(sets[number] & theirs)
+                if (score := shared / (sum(sizes) - shared)) >= THRESHOLD:
+                    truth[number, other] = score
+    return truth
+
+
+def quality(answers: dict[int, Iterable[int]], truth: Truth) -> tuple[str, str]:
+    """(the recall of the pairs that are not identical, the precision)"""
+    found = {(number, key) for number, keys in answers.items() for key in keys if key != number}
+    unequal = {pair for pair, score in truth.items() if score < 1}
+    return (
+        f"{len(found & unequal) / len(unequal):.3f}",
+        f"{len(found & set(truth)) / len(found):.3f}",
+    )
