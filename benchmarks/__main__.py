@@ -19,6 +19,7 @@ PARTS = {
     "linkage": "collection",
     "glove": "vectors",
     "points": "vectors",
+    "topics": "topics",
     "ten_million": "growth",
 }
 

@@ -14,9 +14,10 @@ from lshdb.errors import (
     StoreNotFound,
     Timeout,
 )
-from lshdb.results import Bucket, Document, Evaluation, Match, Pair, Stats, Verdict
+from lshdb.opening import open
+from lshdb.results import Bucket, Document, Evaluation, Match, Pair, Stats, Topic, Verdict
 from lshdb.spaces import Bags, Cosine, Euclidean, Hamming, Manhattan, Points, Sets, Space, Text
-from lshdb.store import Store, open
+from lshdb.store import Store
 
 __version__ = "0.1.0"
 
@@ -48,6 +49,7 @@ __all__ = [
     "StoreNotFound",
     "Text",
     "Timeout",
+    "Topic",
     "Verdict",
     "distances",
     "open",

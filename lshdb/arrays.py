@@ -81,3 +81,25 @@ def first_of_each(labels: Sequence[Hashable]) -> tuple[list[int], Array]:
     first = [seen.setdefault(label, place) for place, label in enumerate(labels)]
     places = list(seen.values())
     return places, np.searchsorted(places, first)
+
+
+def crowds(labels: Array, least: int) -> tuple[Array, Array]:
+    """The places of each label that stands at least so often, as (places, offsets).
+
+    [7, 9, 7, 8, 9], 2 -> ([0, 2, 1, 4], [0, 2, 4])
+    """
+    order = labels.argsort()
+    sizes = np.diff(runs(labels[order]))
+    places, sizes = order[(sizes >= least).repeat(sizes)], sizes[sizes >= least]
+    # Several times faster than a stable sort of all the labels.
+    floors = np.arange(len(sizes)).repeat(sizes) * len(labels)
+    return np.sort(floors + places) - floors, offsets_of(sizes)
+
+
+def pairs_within(offsets: Array, budget: int) -> Iterator[tuple[Array, Array]]:
+    """Every two places i < j of one row, in blocks of about `budget` pairs."""
+    starts = offsets[:-1].repeat(np.diff(offsets))
+    places = np.arange(len(starts))
+    earlier = places - starts
+    for block in blocks(earlier, budget):
+        yield spans(starts[block], earlier[block]), places[block].repeat(earlier[block])

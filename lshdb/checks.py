@@ -1,8 +1,10 @@
-"""Checks on numeric arguments, so that every call words its refusals alike."""
+"""Checks on arguments, so that every call words its refusals alike."""
 
 import math
 import numbers
+import os
 import reprlib
+from pathlib import Path
 
 from lshdb.errors import InvalidType, InvalidValue
 
@@ -57,3 +59,13 @@ def choice(name: str, value: object, *options: str) -> str:
         listed = ", ".join(map(repr, options))
         raise InvalidValue(f"{name} must be one of {listed}, not {reprlib.repr(value)}")
     return value
+
+
+def path(value: object) -> Path:
+    """The real path: SQLite keeps its log beside the file, not beside a link to it."""
+    if not isinstance(value, str | bytes | os.PathLike):
+        raise InvalidType(f"path must be a str or a Path, not {type(value).__name__}")
+    text = os.fsdecode(value)
+    if not text or "\0" in text:
+        raise InvalidValue(f"{text!r} is not a usable path")
+    return Path(os.path.realpath(os.path.expanduser(text)))

@@ -19,6 +19,7 @@ __all__ = [
     "euclidean",
     "hamming",
     "jaccard",
+    "jaccard_cooccurrence",
     "manhattan",
     "weighted_jaccard",
 ]
@@ -34,6 +35,19 @@ def weighted_jaccard(a: Mapping[Any, float], b: Mapping[Any, float]) -> float:
     """1 − Σmin / Σmax, over mappings from items to weights."""
     least, most = _sums([_bag(a), _bag(b)])
     return (most - least) / most if most else 0.0
+
+
+def jaccard_cooccurrence(*sets_or_bags: Iterable[Hashable] | Mapping[Any, float]) -> float:
+    """Σmin / Σmax over all of them: the chance that they all agree on a MinHash value.
+
+    Unlike the rest of this module it is a similarity, which is 1 for equal values.
+    """
+    if not sets_or_bags:
+        raise InvalidValue("jaccard_cooccurrence needs at least one set or bag")
+    least, most = _sums(
+        [_bag(x) if isinstance(x, Mapping) else dict.fromkeys(_set(x), 1) for x in sets_or_bags]
+    )
+    return least / most if most else 0.0
 
 
 def cosine(a: Any, b: Any) -> float:

@@ -1,28 +1,46 @@
-"""From `open`'s arguments to an open file."""
+"""From `open`'s arguments to an open store."""
 
-import os
 import re
 from pathlib import Path
 
 import platformdirs
 
 from lshdb import checks
-from lshdb.errors import InvalidType, InvalidValue, StorageError
+from lshdb.errors import InvalidValue, StorageError
 from lshdb.search.handle import Handle, make_index
 from lshdb.settings import Request
+from lshdb.spaces import Space
 from lshdb.storage.database import Database
+from lshdb.store import Store, StrPath
 
 _LONGEST_WAIT = 2_000_000.0  # seconds; SQLite counts milliseconds in 32 bits
 
 
-def check_path(path: object) -> Path:
-    if not isinstance(path, str | bytes | os.PathLike):
-        raise InvalidType(f"path must be a str or a Path, not {type(path).__name__}")
-    text = os.fsdecode(path)
-    if not text or "\0" in text:
-        raise InvalidValue(f"{text!r} is not a usable path")
-    # SQLite keeps its log beside the real file, not beside a link to it.
-    return Path(os.path.realpath(os.path.expanduser(text)))
+def open(
+    path: StrPath | None = None,
+    space: Space | None = None,
+    *,
+    name: str | None = None,
+    threshold: float | None = None,
+    recall: float | None = None,
+    bands: int | None = None,
+    rows: int | None = None,
+    seed: int | None = None,
+    keep_content: bool | None = None,
+    readonly: bool = False,
+    timeout: float = 30,
+    durability: str = "full",
+) -> Store:
+    """Open the store at `path`, making it on first use.
+
+    The settings, from `space` to `keep_content`, are fixed at creation and kept in the file.
+    Later they can be left out; one that differs raises `SettingsMismatch`.
+    """
+    request = Request(space, threshold, recall, bands, rows, seed, keep_content)
+    location = locate(path, name, create=not readonly)
+    return Store(
+        open_handle(location, request, readonly=readonly, timeout=timeout, durability=durability)
+    )
 
 
 def locate(path: object, name: object, create: bool) -> Path | None:
@@ -30,7 +48,7 @@ def locate(path: object, name: object, create: bool) -> Path | None:
     if path is not None:
         if name is not None:
             raise InvalidValue("give a path or a name, not both")
-        return None if path == ":memory:" else check_path(path)
+        return None if path == ":memory:" else checks.path(path)
     name = "default" if name is None else name
     if not isinstance(name, str) or not re.fullmatch(r"[^/\\:\0]+", name):
         raise InvalidValue(f"name must be a plain file name, not {name!r}; for a path, use path=")
@@ -38,7 +56,7 @@ def locate(path: object, name: object, create: bool) -> Path | None:
         folder = platformdirs.user_data_dir("lshdb", appauthor=False, ensure_exists=create)
     except OSError as error:
         raise StorageError(f"cannot make the folder for named stores: {error}") from error
-    return check_path(Path(folder, f"{name}.db"))
+    return checks.path(Path(folder, f"{name}.db"))
 
 
 def open_handle(

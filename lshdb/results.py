@@ -76,6 +76,15 @@ class Evaluation(NamedTuple):
     advice: str | None
 
 
+class Topic(NamedTuple):
+    """`size` words, best first, from so many word `sets`; the `keys` of typical documents."""
+
+    words: list[str]
+    size: int
+    sets: int
+    keys: list[Key]
+
+
 class Rows(list[tuple[Any, ...]]):
     """The result of `sql`: a list of tuples that also knows its column names."""
 

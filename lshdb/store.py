@@ -10,7 +10,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from lshdb import checks, limits, opening
+from lshdb import checks, limits
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.items import check_key, decode_meta, iterate, read_items
 from lshdb.results import (
@@ -23,6 +23,7 @@ from lshdb.results import (
     Progress,
     Rows,
     Stats,
+    Topic,
     Verdict,
 )
 from lshdb.search import (
@@ -34,6 +35,7 @@ from lshdb.search import (
     pairs,
     query,
     retune,
+    topics,
     upkeep,
     writes,
 )
@@ -48,35 +50,6 @@ Items: TypeAlias = Iterable[tuple[Key, Any] | tuple[Key, Any, Meta | None]] | Ma
 StrPath: TypeAlias = str | os.PathLike[str]
 
 _DOCUMENT = "id, key, added_at, meta, content"
-
-
-def open(
-    path: StrPath | None = None,
-    space: Space | None = None,
-    *,
-    name: str | None = None,
-    threshold: float | None = None,
-    recall: float | None = None,
-    bands: int | None = None,
-    rows: int | None = None,
-    seed: int | None = None,
-    keep_content: bool | None = None,
-    readonly: bool = False,
-    timeout: float = 30,
-    durability: str = "full",
-) -> Store:
-    """Open the store at `path`, making it on first use.
-
-    The settings, from `space` to `keep_content`, are fixed at creation and kept in the file.
-    Later they can be left out; one that differs raises `SettingsMismatch`.
-    """
-    request = Request(space, threshold, recall, bands, rows, seed, keep_content)
-    location = opening.locate(path, name, create=not readonly)
-    return Store(
-        opening.open_handle(
-            location, request, readonly=readonly, timeout=timeout, durability=durability
-        )
-    )
 
 
 class Store:
@@ -341,6 +314,44 @@ class Store:
         """Groups of documents with identical features."""
         return clusters.exact_groups(self._handle)
 
+    def topics(
+        self,
+        *,
+        limit: int | None = None,
+        vocabulary: int = 20_000,
+        stop_words: Iterable[str] | None = None,
+        numbers: bool = False,
+        min_documents: int | None = None,
+        max_share: float | None = None,
+        tuple_size: int = 2,
+        cooccurrence: float | None = None,
+        overlap: float = 0.9,
+        min_sets: int = 5,
+        min_words: int = 5,
+        max_words: int = 50,
+        keys: int = 3,
+        seed: int = 1,
+        progress: Progress | None = None,
+    ) -> list[Topic]:
+        """The topics of the stored text, those of the most frequent words first."""
+        options = topics.Options(
+            limit=limit,
+            vocabulary=vocabulary,
+            stop_words=stop_words,
+            numbers=numbers,
+            min_documents=min_documents,
+            max_share=max_share,
+            tuple_size=tuple_size,
+            cooccurrence=cooccurrence,
+            overlap=overlap,
+            min_sets=min_sets,
+            min_words=min_words,
+            max_words=max_words,
+            keys=keys,
+            seed=seed,
+        )
+        return topics.topics(self._handle, options, progress)
+
     # Upkeep and inspection
 
     def stats(self) -> Stats:
@@ -384,7 +395,7 @@ class Store:
     ) -> None:
         """Copy the store as it is at this moment. Others can go on writing."""
         overwrite = checks.flag("overwrite", overwrite)
-        files.backup(self._database, opening.check_path(path), overwrite, progress)
+        files.backup(self._database, checks.path(path), overwrite, progress)
 
     def compact(self) -> int:
         """Rewrite the file without its free space, and count the bytes saved."""

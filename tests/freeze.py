@@ -16,8 +16,9 @@ from lshdb.storage import buckets, migration
 FROZEN = Path(__file__).with_name("frozen")
 
 _SCRIPTS = (
-    "Straße ΟΔΟΣ naïve İstanbul ﬁne Ｗｉｄｅ 敏捷的狐狸，跳过 ひらがな ภาษาไทย हिन्दी привет 한국어 😀 "
-    "internationalisation Donaudampfschifffahrtsgesellschaftskapitän 1,000.5 don't a\0b"
+    "Straße ΟΔΟΣ naïve İstanbul ﬁne Ｗｉｄｅ 敏捷的狐狸，跳过 ひらがな ภาษาไทย हिन्दी "
+    "привет 한국어 😀 internationalisation "
+    "Donaudampfschifffahrtsgesellschaftskapitän 1,000.5 don't a\0b"
 )
 
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from lshdb import opening
+from lshdb import checks, opening
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, warn
 from lshdb.errors import BadStore, InvalidType, InvalidValue
@@ -57,7 +57,7 @@ class Feed:
 
     def open_store(self) -> Store:
         """A new store is made only once a record has been read, so a wrong flag leaves no file."""
-        flags, location = self._flags, opening.check_path(self._path)
+        flags, location = self._flags, checks.path(self._path)
         how = {"timeout": flags["timeout"], "durability": flags["durability"]}
         present = self._present_space(how) if location.exists() else None
         self._options.kind = flags["kind"] or (present.kind if present else None)

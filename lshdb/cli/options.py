@@ -9,9 +9,13 @@ from typing import Any, TypeVar
 
 import click
 
-from lshdb import opening
+from lshdb import checks, opening
+from lshdb.cli.terminal import warn
 from lshdb.errors import InvalidType, InvalidValue
+from lshdb.formats.records import Options
 from lshdb.formats.sources import FORMATS
+from lshdb.formats.streams import Bytes, decompressed
+from lshdb.formats.texts import read_text
 from lshdb.results import Key
 from lshdb.settings import Request
 from lshdb.spaces import Space
@@ -152,7 +156,7 @@ def request_from(flags: dict[str, Any], space: Space | None) -> Request:
 
 def existing(path: Path, **how: Any) -> Store:
     """Open a store that must be there already: a mistyped path makes nothing."""
-    return Store(opening.open_handle(opening.check_path(path), Request(), create=False, **how))
+    return Store(opening.open_handle(checks.path(path), Request(), create=False, **how))
 
 
 def find_key(store: Store, typed: str) -> Key:
@@ -161,3 +165,9 @@ def find_key(store: Store, typed: str) -> Key:
     if typed.removeprefix("-").isdecimal() and len(typed) < 21 and str(int(typed)) == typed:
         forms.append(int(typed))
     return next((form for form in forms if form in store), typed)
+
+
+def read_file(name: str, encoding: str | None) -> str:
+    reading = Options(encoding=encoding, warn=warn)
+    with click.open_file(name, "rb") as file:
+        return read_text(name, decompressed(name, Bytes(name, file)), reading)

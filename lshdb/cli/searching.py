@@ -7,11 +7,8 @@ from typing import Any
 import click
 
 from lshdb.cli import options
-from lshdb.cli.terminal import counted, say, show, warn
+from lshdb.cli.terminal import counted, say, show
 from lshdb.formats.contents import from_typed
-from lshdb.formats.records import Options
-from lshdb.formats.streams import Bytes, decompressed
-from lshdb.formats.texts import read_text
 from lshdb.results import Match
 
 
@@ -26,12 +23,6 @@ def _where(context: click.Context, parameter: click.Parameter, terms: tuple[str,
         except ValueError:
             raise click.BadParameter(f"{value!r} is not JSON") from None
     return where or None
-
-
-def _read(name: str, encoding: str | None) -> str:
-    reading = Options(encoding=encoding, warn=warn)
-    with click.open_file(name, "rb") as file:
-        return read_text(name, decompressed(name, Bytes(name, file)), reading)
 
 
 @click.command()
@@ -78,7 +69,7 @@ def query(
             stored = options.find_key(store, key)
             matches = (store.similar_to if top is None else store.nearest_to)(stored, **terms)
         else:
-            text = content if file is None else _read(file, encoding)
+            text = content if file is None else options.read_file(file, encoding)
             typed = from_typed(store.space.kind, text or "")
             matches = (store.query if top is None else store.nearest)(typed, **terms)
     if style:

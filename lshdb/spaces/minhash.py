@@ -36,9 +36,9 @@ class MinHash(Family):
 
     dtype = "<u2"
 
-    def __init__(self, hashes: int, seed: int) -> None:
+    def __init__(self, hashes: int, seed: int, purpose: str = "minhash") -> None:
         self.hashes = hashes
-        factors = stream(seed, "minhash", hashes + hashes % 2).astype(np.uint32) | np.uint32(1)
+        factors = stream(seed, purpose, hashes + hashes % 2).astype(np.uint32) | np.uint32(1)
         self._factors = factors.reshape(-1, 2, 1)
 
     def minima(self, values: Array, offsets: Array) -> Array:

@@ -149,5 +149,7 @@ def hash_few_words(text: str, casefold: bool) -> Array | None:
 
 def split_words(text: str) -> list[str]:
     """The words of one normalised text, for callers that must show them."""
+    if text.isascii():
+        return text.encode().translate(_ASCII_BLANKED).decode().split()
     joined, starts, ends, _ = _find([text], tokens=False)
     return [joined[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]

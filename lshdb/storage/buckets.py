@@ -86,10 +86,11 @@ def clear(connection: Connection) -> None:
 
 @cache
 def _lookup_sql(first: int, count: int) -> str:
+    """It takes the keys twice: early Pythons 3.12 warn of numbered variables."""
     return " UNION ALL ".join(
-        f"SELECT doc_id FROM {table} WHERE band = {first + n} AND bucket = ?{n + 1}"
+        f"SELECT doc_id FROM {table} WHERE band = {band} AND bucket = ?"
         for table in _TABLES
-        for n in range(count)
+        for band in range(first, first + count)
     )
 
 
@@ -98,7 +99,8 @@ def lookup(connection: Connection, keys: list[int]) -> list[int]:
     found: set[int] = set()
     for first in range(0, len(keys), _BANDS):
         chunk = keys[first : first + _BANDS]
-        found.update(chain.from_iterable(connection.execute(_lookup_sql(first, len(chunk)), chunk)))
+        rows = connection.execute(_lookup_sql(first, len(chunk)), chunk * 2)
+        found.update(chain.from_iterable(rows))
     return sorted(found)
 
 
@@ -111,7 +113,7 @@ def documents_in(connection: Connection, columns: str, keys: list[int]) -> Itera
     """`lookup` and the reading of its documents, in one statement where they fit."""
     if len(keys) > _BANDS:
         return documents.by_id(connection, columns, lookup(connection, keys))
-    return connection.execute(_documents_sql(columns, len(keys)), keys)
+    return connection.execute(_documents_sql(columns, len(keys)), keys * 2)
 
 
 def members(connection: Connection, band: int, keys: list[int], below: int) -> Array:

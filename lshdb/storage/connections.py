@@ -122,7 +122,7 @@ class Pool:
             uri = f"{self._path.as_uri()}?mode=ro{'&immutable=1' if stamp else ''}"
         connection = sqlite3.connect(
             uri,
-            self._timeout,
+            timeout=self._timeout,
             uri=True,
             isolation_level=None,
             check_same_thread=False,

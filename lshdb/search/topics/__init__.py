@@ -1,0 +1,89 @@
+"""Topic discovery by Sampled Min-Hashing (Fuentes-Pineda and Meza-Ruiz, arXiv 1807.00938).
+
+A word is the bag of the documents that it occurs in. Words whose bags collide under MinHash form
+word sets, and word sets that overlap form topics.
+"""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator
+from itertools import count
+
+import numpy as np
+
+from lshdb.arrays import Array
+from lshdb.errors import SettingsMismatch
+from lshdb.results import Progress, Topic
+from lshdb.search.handle import Handle
+from lshdb.search.topics import linking, mining, typical
+from lshdb.search.topics.options import TOP, Options
+from lshdb.search.topics.vocabulary import Page, Vocabulary
+from lshdb.spaces import Text
+from lshdb.spaces.features import Features
+
+__all__ = ["Options", "topics"]
+
+_Found = tuple[Array, int]
+"""A topic's words, best first, and the number of its word sets."""
+
+
+def topics(handle: Handle, options: Options, progress: Progress | None) -> list[Topic]:
+    index = handle.index()
+    if not isinstance(index.space, Text) or not index.settings.keep_content:
+        lack = repr(index.space) if index.settings.keep_content else "keep_content=False"
+        raise SettingsMismatch(f"topics needs stored text, and the store has {lack}")
+    passes, shares = count(), mining.shares(options, handle.count())
+
+    def read() -> Iterator[Page]:
+        before = next(passes)
+
+        def report(done: int, total: int | None) -> None:
+            if progress and total:
+                progress(before * total + min(done, total), (len(shares) + 2) * total)
+
+        return handle.pages("id, key, content", index, report if progress else None)
+
+    vocabulary = Vocabulary(read(), options)
+    sets = mining.word_sets(read, vocabulary, shares, options)
+    found = _topics_of(sets, options)
+    chosen = _distinct(topic for topic in found if len(topic[0]) >= options.min_words)
+    chosen.sort(key=lambda topic: -vocabulary.documents[topic[0][:TOP]].mean())
+    chosen = chosen[: options.limit]
+    keys = typical.keys(read(), vocabulary, [words[:TOP] for words, _ in chosen], options.keys)
+    return [
+        Topic([vocabulary.words[word] for word in words], len(words), size, its_keys)
+        for (words, size), its_keys in zip(chosen, keys, strict=True)
+    ]
+
+
+def _topics_of(sets: Features, options: Options) -> Iterator[_Found]:
+    """Rare words meet by chance, and chain unrelated subjects together. So a component with too
+    many words is linked again without its rarest third, until it falls apart or is small."""
+    for members in map(sets.take, linking.components(sets, options)):
+        words = _by_support(members)
+        parts = []
+        if len(words) > options.max_words:
+            rare = np.sort(words)[2 * len(words) // 3]  # words are numbered by frequency
+            parts = list(_topics_of(mining.before_word(members, int(rare)), options))
+        yield from parts or [(words, len(members))]
+
+
+def _by_support(members: Features) -> Array:
+    """By how many sets hold them, and then by frequency. One set may hold a word by chance."""
+    words, support = np.unique(members.values, return_counts=True)
+    order = np.argsort(-support, kind="stable")
+    ordered: Array = words[order[support[order] > 1]].astype(np.int64)
+    return ordered
+
+
+def _distinct(found: Iterable[_Found]) -> list[_Found]:
+    """A topic goes if one with more word sets has half of its top words."""
+    kept: list[_Found] = []
+    holders: defaultdict[int, list[int]] = defaultdict(list)
+    for topic in sorted(found, key=lambda topic: -topic[1]):
+        words = topic[0].tolist()
+        shared = Counter(holder for word in words[:TOP] for holder in holders[word])
+        if 2 * max(shared.values(), default=0) < len(words[:TOP]):
+            for word in words:
+                holders[word].append(len(kept))
+            kept.append(topic)
+    return kept

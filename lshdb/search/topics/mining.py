@@ -1,0 +1,70 @@
+"""Word sets: the words that fall in one bucket when their bags of documents are hashed."""
+
+from collections.abc import Callable, Iterable, Iterator
+
+import numpy as np
+
+from lshdb.arrays import Array, crowds, firsts, offsets_of, runs
+from lshdb.search.topics.options import Options
+from lshdb.search.topics.vocabulary import Page, Vocabulary
+from lshdb.spaces.features import Features
+from lshdb.spaces.hashing import band_keys, mix
+from lshdb.spaces.minhash import MinHash
+
+_SMALLEST = 3  # words in a set
+_HASHES = 1_024  # of each word, held in one pass over the documents
+_WORDS = 2_048  # hashed at a time
+
+
+def shares(options: Options, documents: int) -> list[int]:
+    """How many tables each pass over the documents fills."""
+    whole, rest = divmod(options.tables(documents), _HASHES // options.tuple_size)
+    return [_HASHES // options.tuple_size] * whole + [rest] * bool(rest)
+
+
+def word_sets(
+    read: Callable[[], Iterable[Page]], vocabulary: Vocabulary, passes: list[int], options: Options
+) -> Features:
+    size, parts = options.tuple_size, []
+    for number, tables in enumerate(passes):
+        family = MinHash(tables * size, options.seed, f"topics {number}")
+        words, least = minima(read(), vocabulary, family)
+        for start in range(0, tables * size, size):
+            members, offsets = crowds(band_keys(least[:, start:], 1, size)[:, 0], _SMALLEST)
+            parts.append(Features(words[members].astype(np.uint64), offsets))
+    return Features.concatenate(parts)
+
+
+def before_word(sets: Features, word: int) -> Features:
+    """The sets cut down to the words that come before this one, if they are still large enough."""
+    kept = sets.values < word
+    cut = Features(sets.values[kept], offsets_of(kept)[sets.offsets])
+    return cut.take(np.flatnonzero(cut.sizes >= _SMALLEST))
+
+
+def minima(pages: Iterable[Page], vocabulary: Vocabulary, family: MinHash) -> tuple[Array, Array]:
+    """(the words that were met, their (words, hashes) weighted MinHash values)
+
+    A bag with whole counts is the set of its (document, nth occurrence), so plain MinHash of that
+    set is weighted MinHash of the bag, and it can be taken a page at a time.
+    """
+    least = np.full((len(vocabulary.words), family.hashes), 2**32 - 1, np.uint32)
+    met, before = np.zeros(len(least), bool), 0
+    for page in pages:
+        for words, items, offsets in _items(vocabulary.occurrences(page), len(page), before):
+            least[words] = np.minimum(least[words], family.minima(items, offsets))
+            met[words] = True
+        before += len(page)
+    return met.nonzero()[0], least if met.all() else least[met]
+
+
+def _items(cells: Array, rows: int, before: int) -> Iterator[tuple[Array, Array, Array]]:
+    """Blocks of (words, the hashes of their items, each word's offset)."""
+    words, documents = np.divmod(cells, rows)
+    places = np.arange(len(cells))
+    nth = places - np.maximum.accumulate(places * firsts(cells))
+    items = mix(((documents + before + 1) << 28 | nth).astype(np.uint64))
+    bounds = runs(words)
+    for start in range(0, len(bounds) - 1, _WORDS):
+        offsets = bounds[start : start + _WORDS + 1]
+        yield words[offsets[:-1]], items[offsets[0] : offsets[-1]], offsets - offsets[0]

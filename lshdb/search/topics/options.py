@@ -1,0 +1,98 @@
+"""What a search for topics can be told."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from lshdb import checks
+from lshdb.errors import InvalidType, InvalidValue
+from lshdb.items import iterate
+from lshdb.spaces.words import normalise, split_words
+
+TOP = 10  # words, by which a topic is shown, ranked and told from others
+
+_MOST_TABLES = 50_000
+
+ENGLISH = """
+a about above across after again against all almost along already also although always am among an
+and another any anyone anything are aren around as at b be became because become been before being
+below between both but by c can cannot could couldn d did didn do does doesn doing don done down
+during e each either else enough even ever every f few for from further g get got h had hadn has
+hasn have haven having he her here hers herself him himself his how however i if in into is isn it
+its itself j just k l least less ll m many may me might more most much must my myself n neither
+never no nor not nothing now o of off often on once one only onto or other others our ours
+ourselves out over own p per perhaps q quite r rather re s said same say says several shall she
+should shouldn since so some something still such t than that the their theirs them themselves then
+there therefore these they this those though through thus to too toward towards u under until up
+upon us v ve very via w was wasn we well were weren what when where whether which while who whom
+whose why will with within without would wouldn x y yet you your yours yourself z
+two three four five six seven eight nine ten first second third last next told
+"""
+
+
+@dataclass
+class Options:
+    limit: int | None
+    vocabulary: int
+    stop_words: Iterable[str] | None
+    numbers: bool
+    min_documents: int | None
+    max_share: float | None
+    tuple_size: int
+    cooccurrence: float | None
+    overlap: float
+    min_sets: int
+    min_words: int
+    max_words: int
+    keys: int
+    seed: int
+
+    def __post_init__(self) -> None:
+        least = {
+            "vocabulary": 3,
+            "min_sets": 2,
+            "min_words": 1,
+            "max_words": 3,
+            "keys": 0,
+            "seed": 0,
+        }
+        for name, low in least.items():
+            setattr(self, name, checks.integer(name, getattr(self, name), low))
+        if self.limit is not None:
+            self.limit = checks.integer("limit", self.limit, 0)
+        if self.min_documents is not None:
+            self.min_documents = checks.integer("min_documents", self.min_documents, 1)
+        if self.max_share is not None:
+            self.max_share = checks.fraction("max_share", self.max_share, zero=False)
+        self.numbers = checks.flag("numbers", self.numbers)
+        self.tuple_size = checks.integer("tuple_size", self.tuple_size, 1, 64)
+        self.overlap = checks.fraction("overlap", self.overlap, one=False)
+        if self.cooccurrence is not None:
+            self.cooccurrence = checks.fraction(
+                "cooccurrence", self.cooccurrence, zero=False, one=False
+            )
+        given = [ENGLISH] if self.stop_words is None else [*iterate("stop_words", self.stop_words)]
+        if not all(isinstance(word, str) for word in given):
+            raise InvalidType("stop_words must all be strings")
+        self.stopped = set(split_words(normalise(" ".join(given), casefold=True)))
+
+    def frequencies(self, total: int) -> tuple[int, float]:
+        """The fewest and the most documents that a word may be in.
+
+        A small collection has few subjects, each with a large share of it.
+        """
+        most = self.max_share * total if self.max_share else max(total / 10, min(total / 2, 1_000))
+        return self.min_documents or min(max(total // 1_000, 3), 20), most
+
+    def tables(self, total: int) -> int:
+        """Enough that words which co-occur just so much have even odds of meeting.
+
+        In a small collection all words are rare, and more tables would only add chance meetings.
+        """
+        cooccurrence = self.cooccurrence or (0.02 if total >= 10_000 else 0.04)
+        if cooccurrence**self.tuple_size * _MOST_TABLES < math.log(2):
+            raise InvalidValue(
+                f"cooccurrence {cooccurrence} with tuple_size {self.tuple_size} needs more "
+                f"than {_MOST_TABLES:,} tables; raise the first or lower the second"
+            )
+        return max(int(math.log(0.5) / math.log1p(-(cooccurrence**self.tuple_size))), 1)

@@ -1,0 +1,27 @@
+"""Each topic's most typical documents."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from lshdb.arrays import Array, distinct
+from lshdb.results import Key
+from lshdb.search.topics.vocabulary import Page, Vocabulary
+
+
+def keys(
+    pages: Iterable[Page], vocabulary: Vocabulary, tops: list[Array], count: int
+) -> list[list[Key]]:
+    """Those with the most of a topic's top words; of equals, those with the fewest others."""
+    best: list[list[tuple[int, int, int, Key]]] = [[] for _ in tops]
+    for page in pages:
+        words, rows = np.divmod(distinct(vocabulary.occurrences(page)), len(page))
+        sizes = np.bincount(rows, minlength=len(page))
+        bounds = words.searchsorted(np.arange(len(vocabulary.words) + 1))
+        for top, held in zip(tops, best, strict=True):
+            holders = np.concatenate([rows[bounds[word] : bounds[word + 1]] for word in top])
+            found, hits = np.unique(holders, return_counts=True)
+            for n in np.lexsort((sizes[found], -hits))[:count]:
+                held.append((-hits[n], sizes[found[n]], *page[found[n]][:2]))
+            held[:] = sorted(held)[:count]
+    return [[key for *_, key in held] for held in best]

@@ -1,0 +1,63 @@
+"""The words that topics are made of, and where they occur."""
+
+from collections import Counter
+from collections.abc import Iterable
+from itertools import repeat
+from typing import TypeAlias
+
+import numpy as np
+
+from lshdb.arrays import Array
+from lshdb.errors import BadStore
+from lshdb.search.topics.options import Options
+from lshdb.spaces.words import normalise, split_words
+from lshdb.storage.documents import Row
+
+Page: TypeAlias = list[Row]
+"""Rows of (id, key, content)."""
+
+_SPARE = 25  # candidates counted for each place in the vocabulary
+_LEAST_ROOM = 500_000
+
+
+def _words(row: Row) -> list[str]:
+    if not isinstance(row[2], str):
+        raise BadStore("a stored document cannot be read; check() names it")
+    return split_words(normalise(row[2], casefold=True))
+
+
+class Vocabulary:
+    """`words` come most frequent first; `documents` counts those that each is found in."""
+
+    def __init__(self, pages: Iterable[Page], options: Options) -> None:
+        found: Counter[str] = Counter()
+        total, room = 0, max(_SPARE * options.vocabulary, _LEAST_ROOM)
+        for page in pages:
+            total += len(page)
+            for row in page:
+                found.update(set(_words(row)))
+            if len(found) > room:  # forgetting the rarest keeps the memory flat
+                found = Counter({word: found[word] for word in _by_count(found)[: room // 2]})
+        fewest, most = options.frequencies(total)
+        self.words = [
+            word
+            for word in _by_count(found)
+            if fewest <= found[word] <= most
+            and word not in options.stopped
+            and (options.numbers or not word[0].isdigit())
+        ][: options.vocabulary]
+        self.documents = np.array([found[word] for word in self.words], np.int64)
+        self._numbers = {word: number for number, word in enumerate(self.words)}
+
+    def occurrences(self, page: Page) -> Array:
+        """Sorted `word · len(page) + row`, once for each time that the word occurs there."""
+        numbers = [
+            np.fromiter(map(self._numbers.get, _words(row), repeat(-1)), np.int64) for row in page
+        ]
+        words, rows = np.concatenate(numbers), np.arange(len(page)).repeat(list(map(len, numbers)))
+        return np.sort((words * len(page) + rows)[words >= 0])
+
+
+def _by_count(counts: Counter[str]) -> list[str]:
+    """Ties go by spelling: the order of a set differs from run to run."""
+    return sorted(sorted(counts), key=counts.__getitem__, reverse=True)
