@@ -76,14 +76,17 @@ def _by_support(members: Features) -> Array:
 
 
 def _distinct(found: Iterable[_Found]) -> list[_Found]:
-    """A topic goes if one with more word sets has half of its top words."""
+    """A topic goes if one with more word sets leads with half of its top words.
+
+    The tail of a large topic does not count: it touches on other subjects.
+    """
     kept: list[_Found] = []
     holders: defaultdict[int, list[int]] = defaultdict(list)
     for topic in sorted(found, key=lambda topic: -topic[1]):
         words = topic[0].tolist()
         shared = Counter(holder for word in words[:TOP] for holder in holders[word])
         if 2 * max(shared.values(), default=0) < len(words[:TOP]):
-            for word in words:
+            for word in words[: 2 * TOP]:
                 holders[word].append(len(kept))
             kept.append(topic)
     return kept
