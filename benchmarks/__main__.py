@@ -20,6 +20,7 @@ PARTS = {
     "glove": "vectors",
     "points": "vectors",
     "topics": "topics",
+    "shards": "shards",
     "ten_million": "growth",
 }
 

@@ -7,6 +7,7 @@ from lshdb.errors import (
     InvalidType,
     InvalidValue,
     KeyNotFound,
+    MissingExtra,
     ReadOnly,
     SettingsMismatch,
     StorageError,
@@ -15,7 +16,7 @@ from lshdb.errors import (
     Timeout,
 )
 from lshdb.opening import open
-from lshdb.results import Bucket, Document, Evaluation, Match, Pair, Stats, Topic, Verdict
+from lshdb.results import Bucket, Document, Evaluation, Match, Merged, Pair, Stats, Topic, Verdict
 from lshdb.spaces import Bags, Cosine, Euclidean, Hamming, Manhattan, Points, Sets, Space, Text
 from lshdb.store import Store
 
@@ -36,6 +37,8 @@ __all__ = [
     "KeyNotFound",
     "Manhattan",
     "Match",
+    "Merged",
+    "MissingExtra",
     "Pair",
     "Points",
     "ReadOnly",

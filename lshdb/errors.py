@@ -46,3 +46,7 @@ class ReadOnly(StorageError, PermissionError):
 
 class BadStore(StorageError, ValueError):
     """The file is damaged, is not an lshdb store, or has a newer format."""
+
+
+class MissingExtra(Error, ImportError):
+    """A part of lshdb needs libraries that are not installed."""

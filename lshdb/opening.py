@@ -8,7 +8,7 @@ import platformdirs
 from lshdb import checks
 from lshdb.errors import InvalidValue, StorageError
 from lshdb.search.handle import Handle, make_index
-from lshdb.settings import Request
+from lshdb.settings import Request, Settings
 from lshdb.spaces import Space
 from lshdb.storage.database import Database
 from lshdb.store import Store, StrPath
@@ -63,11 +63,13 @@ def open_handle(
     path: Path | None,
     request: Request,
     *,
+    like: Settings | None = None,
     create: bool = True,
     readonly: bool = False,
     timeout: float = 30,
     durability: str = "full",
 ) -> Handle:
+    """A store that is new takes the settings `like`, or those that follow from the request."""
     create = create and not checks.flag("readonly", readonly)
     database = Database(
         path,
@@ -77,8 +79,8 @@ def open_handle(
         durability=checks.choice("durability", durability, "full", "normal"),
     )
     try:
-        fresh = None
-        if create and path is not None and not path.exists():
+        fresh = make_index(like) if like else None
+        if not fresh and create and path is not None and not path.exists():
             fresh = make_index(request.resolve())  # refused settings must leave no file behind
         return Handle(database, request, create=create, fresh=fresh)
     except BaseException:

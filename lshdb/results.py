@@ -76,6 +76,15 @@ class Evaluation(NamedTuple):
     advice: str | None
 
 
+class Merged(NamedTuple):
+    """What became of the other store's documents. `skipped` ones had their key here already."""
+
+    added: int
+    replaced: int
+    skipped: int
+    duplicates: int
+
+
 class Topic(NamedTuple):
     """`size` words, best first, from so many word `sets`; the `keys` of typical documents."""
 

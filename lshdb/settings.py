@@ -50,7 +50,9 @@ class Settings:
 
     def hash_difference(self, other: Settings) -> str | None:
         """What keeps signatures made under `other` from serving here, if anything does."""
-        names = ["space", "seed", "bands", "rows", "keep_content"]
+        names = (
+            ["space"] if self.space.exact else ["space", "seed", "bands", "rows", "keep_content"]
+        )
         for name in names + ["threshold"] * self.space.hashes_follow_threshold:
             if (ours := getattr(self, name)) != (theirs := getattr(other, name)):
                 return f"{name}={ours!r} and {name}={theirs!r}"

@@ -18,6 +18,7 @@ from lshdb.results import (
     Evaluation,
     Key,
     Match,
+    Merged,
     Meta,
     Pair,
     Progress,
@@ -32,6 +33,7 @@ from lshdb.search import (
     dedupe,
     evaluate,
     join,
+    merge,
     pairs,
     query,
     retune,
@@ -68,7 +70,7 @@ class Store:
         self.close()
 
     def close(self) -> None:
-        self._database.close()
+        self._handle.close()
 
     @property
     def path(self) -> Path | None:
@@ -385,6 +387,19 @@ class Store:
     ) -> None:
         """Change the settings and index the stored content again, all or nothing."""
         retune.retune(self._handle, Request(space, threshold, recall, bands, rows, seed), progress)
+
+    def merge(
+        self,
+        other: Store,
+        *,
+        on_conflict: str = "error",
+        dedupe: bool = False,
+        progress: Progress | None = None,
+    ) -> Merged:
+        """Add the documents of a store that hashes alike. After a kill, run it again."""
+        on_conflict = checks.choice("on_conflict", on_conflict, *merge.POLICIES)
+        dedupe = checks.flag("dedupe", dedupe)
+        return merge.merge(self._handle, handle_of(other), on_conflict, dedupe, progress)
 
     def check(self, repair: bool = False, *, progress: Progress | None = None) -> list[str]:
         """The problems found, none when sound. `repair` then rebuilds all that is derived."""

@@ -14,6 +14,7 @@ from support import corpus, sql, write_jsonl
 
 import lshdb
 from lshdb.cli import main
+from lshdb.search import writes
 
 ITEMS = corpus(3_000, words=30)
 KEYS = [key for key, _ in ITEMS]
@@ -65,6 +66,13 @@ def retune():
         acknowledge(1)
 
 
+def merge():
+    writes._BATCH_DOCUMENTS = 1_000
+    with lshdb.open("s.db") as store, lshdb.open("source.db") as source:
+        store.merge(source)
+        acknowledge(len(KEYS))
+
+
 def verdicts():
     lines = Path("verdicts").read_text().split("\n")[:-1] if os.path.exists("verdicts") else []
     return [(v["key"], v["duplicate_of"], v["score"]) for v in map(json.loads, lines)]
@@ -72,7 +80,7 @@ def verdicts():
 
 def assert_acknowledged(job, store):
     done, keys = acknowledged(), list(store)
-    if job in (create, add):
+    if job in (create, add, merge):
         assert keys == KEYS[: max(len(keys), done)]
     elif job is dedupe:
         dropped = set(store.sql("SELECT key, duplicate_of, score FROM duplicates"))
@@ -94,13 +102,15 @@ def outcome():
     return [sql("s.db", query) for query in queries], kept, verdicts()
 
 
-@pytest.mark.parametrize("job", [create, add, dedupe, remove, retune], ids=lambda job: job.__name__)
+@pytest.mark.parametrize(
+    "job", [create, add, dedupe, remove, retune, merge], ids=lambda job: job.__name__
+)
 def test_a_kill_loses_nothing_and_a_rerun_ends_as_an_unbroken_run(job, soak, tmp_path):
     write_jsonl("in.jsonl", [{"id": key, "text": content} for key, content in ITEMS])
     os.mkdir("start")
     Path("start/acknowledged").touch()
-    if job in (remove, retune):
-        with lshdb.open("start/s.db") as store:
+    if job in (remove, retune, merge):
+        with lshdb.open("start/source.db" if job is merge else "start/s.db") as store:
             store.add_many(ITEMS)
 
     def begin():

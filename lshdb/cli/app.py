@@ -11,7 +11,7 @@ from typing import Any, NoReturn
 import click
 
 import lshdb
-from lshdb.cli import collection, documents, ingest, searching, topics, tuning, upkeep
+from lshdb.cli import collection, documents, ingest, merging, searching, topics, tuning, upkeep
 from lshdb.cli.terminal import say, warn
 
 
@@ -78,6 +78,6 @@ def main() -> None:
     """
 
 
-for _module in (ingest, searching, collection, topics, documents, tuning, upkeep):
+for _module in (ingest, merging, searching, collection, topics, documents, tuning, upkeep):
     for _command in _module.COMMANDS:
         main.add_command(_command)

@@ -23,12 +23,17 @@ _BATCH_BYTES = 12 << 20
 _BATCH_SHARE = 4
 
 
+def batch_limits(index: Index) -> tuple[int, int]:
+    """(documents, bytes)"""
+    return max(writes.batch_limits(index)[0] // _BATCH_SHARE, 1), _BATCH_BYTES
+
+
 def dedupe(
     handle: Handle, index: Index, items: Iterable[Item], workers: int, progress: Progress | None
 ) -> Iterator[Verdict]:
     met = Ledger()  # every key and content of this call -> whether an earlier call had decided it
     done = 0
-    source = batches(items, max(writes.batch_size(index) // _BATCH_SHARE, 1), _BATCH_BYTES)
+    source = batches(items, *batch_limits(index))
     for batch, parts in signing.in_chunks(index, source, index.compare_chunk, workers):
         prepared = joined(parts)
         parts.clear()

@@ -32,6 +32,9 @@ class Handle:
             self._upgrade(version, request, create, fresh)
         request.check_against(self.index().settings)
 
+    def close(self) -> None:
+        self.database.close()
+
     def _upgrade(self, version: int, request: Request, create: bool, fresh: Index | None) -> None:
         database = self.database
         if version == 0 and (database.readonly or not create):

@@ -1,7 +1,8 @@
 """From a batch's bucket hits to verified links, in blocks of bounded size."""
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,6 +18,9 @@ _BLOCK = 1 << 19  # bucket meetings expanded at a time
 
 Wanted = Callable[[Array, Array], Array]
 """(probe rows, stored ids) -> a mask of the candidates that are worth verifying."""
+
+Reader = Callable[[str, Sequence[int]], Iterable[documents.Row]]
+"""(columns, sorted ids) -> those documents."""
 
 
 class Links(NamedTuple):
@@ -50,15 +54,13 @@ def candidates(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple[Array
             yield rows, stored
 
 
-def _scores(
-    connection: Connection, index: Index, probes: Features, rows: Array, ids: Array
-) -> Array:
+def scores_of(read: Reader, index: Index, probes: Features, rows: Array, ids: Array) -> Array:
     """The exact scores of `probes[rows]` and the sorted `ids`; NaN where a document is gone.
 
     Identical documents are read and compared once.
     """
     scores = np.full(len(rows), np.nan)
-    stored = documents.by_id(connection, f"id, {index.column}", ids[firsts(ids)].tolist())
+    stored = read(f"id, {index.column}", ids[firsts(ids)].tolist())
     for page in documents.in_pages(stored):
         present = np.array([row[0] for row in page])
         part = np.flatnonzero(among(ids, present))
@@ -81,7 +83,8 @@ def verify(
 ) -> Links:
     """The matches in one block of candidates. Row `n` has the features `probes[twins[n]]`."""
     rows, ids = block
-    scores = _scores(connection, index, probes, rows if twins is None else twins[rows], ids)
+    read = partial(documents.by_id, connection)
+    scores = scores_of(read, index, probes, rows if twins is None else twins[rows], ids)
     good = index.measure.meets(scores, threshold)
     return Links(rows[good], ids[good], scores[good])
 

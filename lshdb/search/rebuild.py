@@ -32,7 +32,7 @@ def rebuild(
     for count, ids, signatures in pages:
         held.append((ids, signatures))
         done += count
-        if sum(len(ids) for ids, _ in held) >= writes.batch_size(index) or done == total:
+        if sum(len(ids) for ids, _ in held) >= writes.batch_limits(index)[0] or done == total:
             index.insert(connection, *map(np.concatenate, zip(*held, strict=True)))
             held = []
         if progress:

@@ -21,16 +21,18 @@ _BATCH_BYTES = 64 << 20
 _REMOVALS = 20_000
 
 
-def batch_size(index: Index) -> int:
+def batch_limits(index: Index) -> tuple[int, int]:
+    """(documents, bytes)"""
     settings = index.settings
-    return min(_BATCH_DOCUMENTS, _BATCH_ROWS // settings.bands, (16 << 20) // settings.hashes)
+    count = min(_BATCH_DOCUMENTS, _BATCH_ROWS // settings.bands, (16 << 20) // settings.hashes)
+    return count, _BATCH_BYTES
 
 
 def add(
     handle: Handle, index: Index, items: Iterable[Item], workers: int, progress: Progress | None
 ) -> int:
     done = 0
-    source = batches(items, batch_size(index), _BATCH_BYTES)
+    source = batches(items, *batch_limits(index))
     for batch, parts in signing.in_chunks(index, source, index.sign_chunk, workers):
         signed = Signed.concatenate(parts)
         parts.clear()

@@ -1,6 +1,7 @@
 """The database as a file: its size, copies of it, and giving back its free space."""
 
 import os
+import shutil
 import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
@@ -53,6 +54,24 @@ def backup(database: Database, target: Path, overwrite: bool, progress: Progress
         for part in parts(partial):
             with suppress(OSError):
                 part.unlink()
+
+
+def deliver(closed: Path, target: Path) -> None:
+    """Copy a closed store to where it will only be read, which may be over a network."""
+    partial = partial_name(target)
+    try:
+        # Without a log, readers need no shared memory and leave no files beside it.
+        with closing(sqlite3.connect(closed, isolation_level=None)) as connection:
+            connection.execute("PRAGMA journal_mode = DELETE").fetchall()
+        with closed.open("rb") as source, partial.open("wb") as copy:
+            shutil.copyfileobj(source, copy)
+            copy.flush()
+            os.fsync(copy.fileno())
+        publish(partial, target)
+    except sqlite3.Error as error:
+        raise OSError(str(error)) from error
+    finally:
+        partial.unlink(missing_ok=True)
 
 
 def partial_name(target: Path) -> Path:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
+from lshdb.storage.documents import Row
 from lshdb.storage.statements import delete_in, select_in
 
 Version = tuple[Key, int]
@@ -65,3 +66,21 @@ def mark_stale(connection: Connection, lapsed: Callable[[float], bool]) -> None:
 def every_drop(connection: Connection) -> Iterable[tuple[Key, Key, float]]:
     """(the kept key, the dropped key, score)"""
     return connection.execute("SELECT duplicate_of, key, score FROM duplicates WHERE NOT stale")
+
+
+def drops_after(connection: Connection, after: Row | None) -> list[Row]:
+    """A page of the standing (key, fingerprint, the kept key, score, the kept one's digest)."""
+    sql = f"""SELECT d.key, fingerprint, duplicate_of, score, digest
+        FROM duplicates AS d CROSS JOIN documents ON documents.key = duplicate_of
+        WHERE NOT stale {"AND (d.key, fingerprint) > (?, ?)" if after else ""}
+        ORDER BY d.key, fingerprint LIMIT 20000"""
+    return connection.execute(sql, after or ()).fetchall()
+
+
+def adopt(connection: Connection, drops: Iterable[Row]) -> None:
+    """Another store's `drops_after`, where its kept document is here and its dropped one is not."""
+    sql = """INSERT OR IGNORE INTO duplicates SELECT ?, ?, key, ?, 0 FROM documents
+        WHERE key = ? AND digest = ? AND NOT EXISTS (SELECT 1 FROM documents WHERE key = ?)"""
+    connection.executemany(
+        sql, ((key, mark, score, kept, digest, key) for key, mark, kept, score, digest in drops)
+    )

@@ -1,0 +1,102 @@
+"""What a folder of shards can be asked, with the answers of one store that holds them all."""
+
+from collections.abc import Iterator
+from functools import partial
+from itertools import chain, combinations, pairwise, product
+from pathlib import Path
+from typing import Any
+
+import dask
+import numpy as np
+
+from lshdb import checks
+from lshdb.arrays import Array
+from lshdb.distributed import shuffle
+from lshdb.distributed.shards import Shards, opened
+from lshdb.errors import SettingsMismatch
+from lshdb.results import Key, Match, Meta, Pair
+from lshdb.search.handle import make_index
+from lshdb.search.query import Terms
+from lshdb.settings import Settings
+from lshdb.store import Store, StrPath
+from lshdb.union_find import UnionFind
+
+
+def query(
+    folder: StrPath,
+    content: Any,
+    *,
+    threshold: float | None = None,
+    limit: int | None = None,
+    where: Meta | None = None,
+    exact: bool = False,
+    client: Any = None,
+) -> list[Match]:
+    """The documents of every shard that match, best first."""
+    shards = Shards(checks.path(folder))
+    index = make_index(shards.settings)
+    terms = Terms.checked(index, threshold, limit, where, None)
+    content = index.space.decode(index.space.encode(content))  # an iterator could not be sent
+    ask = dask.delayed(partial(_ask, shards.settings, content, terms, exact))
+    answers = dask.compute(*(ask(shards.path(n)) for n in range(len(shards))), scheduler=client)
+    return sorted(chain(*answers), key=lambda match: index.measure.cost(match.score))[: terms.limit]
+
+
+def _ask(settings: Settings, content: Any, terms: Terms, exact: bool, path: Path) -> list[Match]:
+    with opened(path, settings) as handle:
+        return Store(handle).query(content, **terms._asdict(), exact=exact)
+
+
+def pairs(folder: StrPath, *, threshold: float | None = None, client: Any = None) -> Iterator[Pair]:
+    """Every matching pair within and across the shards, once."""
+    return chain.from_iterable(map(_spelled_out, _matches(folder, threshold, client)))
+
+
+def clusters(
+    folder: StrPath, *, threshold: float | None = None, client: Any = None
+) -> Iterator[list[Key]]:
+    """Groups joined by chains of matches, oldest first."""
+    return _connected(_matches(folder, threshold, client))
+
+
+def _matches(folder: StrPath, threshold: float | None, client: Any) -> Iterator[shuffle.Found]:
+    shards = Shards(checks.path(folder))
+    if shards.settings.space.exact:
+        raise SettingsMismatch(
+            f"{shards.settings.space!r} has no buckets that shards could share; merge the shards, "
+            "or build them with Euclidean"
+        )
+    return shuffle.matches(shards, make_index(shards.settings).within_reach(threshold), client)
+
+
+def _spelled_out(found: shuffle.Found) -> Iterator[Pair]:
+    """n copies make n²/2 pairs, which exist only as this stream."""
+    members = list(zip(found.numbers.tolist(), found.keys, strict=True))
+    sets = [members[start:stop] for start, stop in pairwise(found.offsets)]
+    for a, b, score in zip(found.a.tolist(), found.b.tolist(), found.scores.tolist(), strict=True):
+        for one, other in combinations(sets[a], 2) if a == b else product(sets[a], sets[b]):
+            older, newer = (one, other) if one[0] < other[0] else (other, one)
+            yield Pair(older[1], newer[1], score)
+
+
+def _connected(matches: Iterator[shuffle.Found]) -> Iterator[list[Key]]:
+    keys: dict[int, Key] = {}
+    links: list[Array] = []
+    for found in matches:
+        keys.update(zip(found.numbers.tolist(), found.keys, strict=True))
+        links.append(_spanning_links(found))
+    numbers = np.array(sorted(keys), np.int64)
+    forest = UnionFind(len(numbers))
+    for ends in links:
+        forest.union(*numbers.searchsorted(ends))
+    for group in forest.groups():
+        yield [keys[number] for number in numbers[group].tolist()]
+
+
+def _spanning_links(found: shuffle.Found) -> Array:
+    """(2, documents): one link for each, which connect all that the matches do."""
+    forest = UnionFind(len(found.offsets) - 1)
+    forest.union(found.a, found.b)
+    roots = forest.find(np.arange(len(found.offsets) - 1))
+    anchors = found.numbers[found.offsets[roots]].repeat(np.diff(found.offsets))
+    return np.stack([found.numbers, anchors])

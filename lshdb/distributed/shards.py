@@ -1,0 +1,65 @@
+"""A folder of shards, read as one collection.
+
+A document's number is its shard's place in the folder and then its id there, so numbers run in
+the order added.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import closing
+from itertools import groupby
+from pathlib import Path
+
+from lshdb.errors import SettingsMismatch, StoreNotFound
+from lshdb.opening import open_handle
+from lshdb.search.handle import Handle
+from lshdb.settings import Request, Settings
+from lshdb.storage import documents
+from lshdb.storage.database import Database
+from lshdb.storage.documents import Row
+
+ID_BITS = 40
+
+
+def paths_in(folder: Path) -> list[Path]:
+    return sorted(folder.glob("[!.]*.db"))
+
+
+def opened(path: Path, like: Settings | None = None) -> closing[Handle]:
+    """For reading. It is refused if it hashes otherwise than `like`."""
+    handle = open_handle(path, Request(), readonly=True)
+    if like and (difference := like.hash_difference(handle.index().settings)):
+        handle.close()
+        raise SettingsMismatch(f"the first shard and {path} have {difference}; retune one of them")
+    return closing(handle)
+
+
+class Shards:
+    """The shards that the folder has now. Workers get a copy, so all see the same."""
+
+    def __init__(self, folder: Path) -> None:
+        self._folder, self._names = folder, [path.name for path in paths_in(folder)]
+        if not self._names:
+            raise StoreNotFound(f"there are no shards in {folder}")
+        with opened(self.path(0)) as first:
+            self.settings = first.index().settings
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+    def path(self, place: int) -> Path:
+        return self._folder / self._names[place]
+
+    def count(self, place: int) -> int:
+        with opened(self.path(place), self.settings) as handle:
+            return handle.count()
+
+    def read(self, columns: str, numbers: Sequence[int]) -> Iterator[Row]:
+        """`documents.by_id` for sorted numbers. `columns` starts with `id`."""
+        for place, group in groupby(numbers, lambda number: number >> ID_BITS):
+            first = place << ID_BITS
+            database = Database(
+                self.path(place), create=False, readonly=True, timeout=30, durability="full"
+            )
+            with closing(database), database.reading() as connection:
+                for row in documents.by_id(connection, columns, [n - first for n in group]):
+                    yield first + row[0], *row[1:]

@@ -1,0 +1,150 @@
+"""The matches among all shards, by one shuffle that brings each bucket's members together.
+
+Only (slot, digest, number) travels, where a slot is a band and a bucket. Identical documents share
+every bucket and act as one. Two documents may meet in several buckets, on several workers; the
+pair belongs to the lowest band of those, so that it is verified and reported once.
+"""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import dask
+import dask.dataframe
+import numpy as np
+import pandas as pd
+
+from lshdb.arrays import (
+    Array,
+    among,
+    crowds,
+    distinct,
+    firsts,
+    offsets_of,
+    pairs_within,
+    runs,
+    spans,
+)
+from lshdb.distributed.shards import ID_BITS, Shards, opened
+from lshdb.errors import StorageError
+from lshdb.results import Key
+from lshdb.search import links
+from lshdb.search.bands import BandIndex
+from lshdb.search.probes import Probes
+from lshdb.storage import documents
+
+_COLUMNS = ("slot", "digest", "number")
+_PART_ROWS = 2_000_000  # of a partition after the shuffle
+_LEAST_PARTS = 4  # so that a small collection also keeps a few workers busy
+_BLOCK_SLOTS = 1 << 21  # compared at a time
+
+
+class Found(NamedTuple):
+    """Sets of identical documents: set `s` has the `numbers` and `keys` from `offsets[s]` to
+    `offsets[s + 1]`. Sets `a[n]` and `b[n]`, which may be the same, match with `scores[n]`."""
+
+    numbers: Array
+    keys: list[Key]
+    offsets: Array
+    a: Array
+    b: Array
+    scores: Array
+
+
+def matches(shards: Shards, threshold: float, client: Any) -> Iterator[Found]:
+    """The results wait on the workers, and come to the caller one at a time."""
+    places = range(len(shards))
+    # Counting also sees that all shards hash alike, before any long work.
+    count = dask.delayed(Shards.count)
+    shared = dask.delayed(shards)
+    total = sum(dask.compute(*(count(shared, place) for place in places), scheduler=client))
+    parts = max(-(-total * shards.settings.bands // _PART_ROWS), _LEAST_PARTS)
+    frame = dask.dataframe.from_delayed(
+        [dask.delayed(_bucket_rows)(shared, place) for place in places],
+        meta=_frame(np.zeros((0, 3), np.int64)),
+    )
+    buckets = frame.shuffle("slot", npartitions=parts, ignore_index=True).to_delayed()
+    tasks = [dask.delayed(_match)(shared, threshold, part) for part in buckets]
+    for task in dask.persist(*tasks, scheduler=client):
+        yield task.compute(scheduler=client)
+
+
+def _frame(rows: Array) -> Any:
+    return pd.DataFrame(rows, columns=_COLUMNS)
+
+
+def _bucket_rows(shards: Shards, place: int) -> Any:
+    parts = [np.zeros((0, 3), np.int64)]
+    with opened(shards.path(place), shards.settings) as handle:
+        index = handle.index()
+        for page in handle.pages("id, digest, signature", index):
+            whole, signatures = index.unpack([row[2] for row in page])
+            numbers = np.array([row[0] for row in page])[whole] + (place << ID_BITS)
+            digests = np.frombuffer(b"".join([page[n][1][:8] for n in whole]), "<i8")
+            columns = index.slots(signatures, 0), digests[:, None], numbers[:, None]
+            parts.append(np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, 3))
+    return _frame(np.concatenate(parts))
+
+
+class _Buckets:
+    """The buckets with several members, each as its sets of identical documents."""
+
+    def __init__(self, frame: Any) -> None:
+        mates, _ = crowds(frame["slot"].to_numpy(), 2)
+        slots, digests, numbers = (frame[name].to_numpy()[mates] for name in _COLUMNS)
+        order = np.lexsort((numbers, digests, slots))
+        slots, self.numbers = slots[order], numbers[order]
+        self.starts = np.flatnonzero(firsts(slots) | firsts(digests[order]))
+        self.sizes = np.diff(self.starts, append=len(slots))
+        self.slots, self.oldest = slots[self.starts], self.numbers[self.starts]
+
+    def candidates(self, budget: int) -> Iterator[tuple[Array, Array]]:
+        """Two sets of one bucket, or one set of several documents twice."""
+        several = np.flatnonzero(self.sizes > 1)
+        for start in range(0, len(several), budget):
+            yield several[start : start + budget], several[start : start + budget]
+        yield from pairs_within(runs(self.slots), budget)
+
+
+def _match(shards: Shards, threshold: float, frame: Any) -> Found:
+    index, buckets = BandIndex(shards.settings), _Buckets(frame)
+    found = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
+    for a, b in buckets.candidates(_BLOCK_SLOTS // index.settings.bands):
+        ours = (
+            _lowest_slots(shards, index, buckets.oldest[a], buckets.oldest[b]) == buckets.slots[a]
+        )
+        a, b = a[ours], b[ours]
+        scores = _scores(shards, index, buckets.oldest[a], buckets.oldest[b])
+        good = index.measure.meets(scores, threshold)
+        found.append((a[good], b[good], scores[good]))
+    a, b, scores = map(np.concatenate, zip(*found, strict=True))
+    sets = distinct(np.concatenate([a, b]))
+    numbers = buckets.numbers[spans(buckets.starts[sets], buckets.sizes[sets])]
+    names: dict[int, Key] = dict(shards.read("id, key", distinct(numbers).tolist()))
+    keys = [names[number] for number in numbers.tolist()]
+    offsets = offsets_of(buckets.sizes[sets])
+    return Found(numbers, keys, offsets, sets.searchsorted(a), sets.searchsorted(b), scores)
+
+
+def _lowest_slots(shards: Shards, index: BandIndex, a: Array, b: Array) -> Array:
+    """Where the documents of each pair first meet."""
+    numbers = distinct(np.concatenate([a, b]))
+    slots = [np.zeros((0, index.settings.bands), np.int64)]
+    for page in documents.in_pages(shards.read("id, signature", numbers.tolist())):
+        slots.append(index.slots(index.unpack([row[1] for row in page])[1], 0))
+    table = np.concatenate(slots)
+    if len(table) < len(numbers):
+        raise StorageError("a shard was changed during the search; run it again")
+    left, right = table[numbers.searchsorted(a)], table[numbers.searchsorted(b)]
+    lowest: Array = left[np.arange(len(a)), (left == right).argmax(axis=1)]
+    return lowest
+
+
+def _scores(shards: Shards, index: BandIndex, a: Array, b: Array) -> Array:
+    scores = np.full(len(a), np.nan)
+    for page in documents.in_pages(shards.read(Probes.columns(index), distinct(b).tolist())):
+        probes = Probes(index, page)
+        part = np.flatnonzero(among(b, probes.ids))
+        part = part[a[part].argsort()]
+        rows = probes.twins[probes.ids.searchsorted(b[part])]
+        scores[part] = links.scores_of(shards.read, index, probes.features, rows, a[part])
+    return scores

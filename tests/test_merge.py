@@ -1,0 +1,129 @@
+import json
+from pathlib import Path
+
+import pytest
+from models import MODELS
+from support import corpus, edit, row_counts, sql, text
+
+import lshdb
+from lshdb.search import writes
+
+EVERYTHING = "SELECT id, key, digest, meta, content, signature FROM documents JOIN signatures"
+EVERYTHING += " ON doc_id = id"
+
+
+@pytest.fixture
+def other():
+    with lshdb.open("other.db") as opened:
+        yield opened
+
+
+@pytest.mark.parametrize("keep_content", [True, False])
+@pytest.mark.parametrize("name", MODELS)
+def test_merged_halves_are_the_whole_and_nothing_is_signed_again(name, keep_content, monkeypatch):
+    model, items = MODELS[name], MODELS[name].items(60)
+    whole, first, second = (
+        model.open(":memory:", keep_content=keep_content or model.space.exact) for _ in range(3)
+    )
+    for store, share in ((whole, items), (first, items[:30]), (second, items[30:])):
+        store.add_many((key, content, {"n": key}) for key, content in share)
+    with monkeypatch.context() as patch:
+        patch.setattr(writes, "_BATCH_DOCUMENTS", 7)
+        patch.setattr(type(model.space.family(1, 1, 1.0)), "sign", None)
+        assert first.merge(second) == (30, 0, 0, 0)
+        assert first.merge(second) == (0, 0, 30, 0)
+    assert first.sql(EVERYTHING) == whole.sql(EVERYTHING)
+    assert first.get(59).added_at == second.get(59).added_at
+    assert sorted(first.pairs()) == sorted(whole.pairs()) != []
+    assert first.check() == []
+
+
+@pytest.mark.parametrize("dedupe", [False, True])
+@pytest.mark.parametrize("theirs", [(text(2), {"a": 1, "b": 2}), (text(1), {"a": 0})])
+def test_conflicts(store, other, theirs, dedupe):
+    ours = text(1), {"a": 1, "b": 2}
+    store.add_many([("k", *ours), ("same", text(3), {"a": 1, "b": 2})])
+    other.add_many([("empty", ""), ("same", text(3), {"b": 2, "a": 1}), ("k", *theirs)])
+    with pytest.raises(lshdb.InvalidValue, match=r"'k'.*on_conflict"):
+        store.merge(other, dedupe=dedupe)
+    assert list(store) == ["k", "same"]
+    assert store.merge(other, on_conflict="keep", dedupe=dedupe) == (1, 0, 2, 0)
+    assert store.get("k")[1:3] == ours
+    assert store.merge(other, on_conflict="replace", dedupe=dedupe) == (0, 1, 2, 0)
+    assert store.get("k")[1:3] == theirs
+    assert store.check() == []
+
+
+def test_a_late_conflict_is_refused_before_the_first_batch(store, other, monkeypatch):
+    monkeypatch.setattr(writes, "_BATCH_DOCUMENTS", 5)
+    store.add("d29", "other words")
+    other.add_many(corpus(30))
+    with pytest.raises(lshdb.InvalidValue):
+        store.merge(other)
+    assert len(store) == 1
+
+
+@pytest.mark.parametrize("keep_content", [True, False])
+def test_with_dedupe_it_is_dedupe_of_the_others_documents(keep_content):
+    items = corpus(400)
+    merged, source, direct = (lshdb.open(":memory:", keep_content=keep_content) for _ in range(3))
+    source.add_many(items[100:])
+    for store in (merged, direct):
+        store.add_many(items[:100])
+    dropped = sum(verdict.duplicate_of is not None for verdict in direct.dedupe(items[100:]))
+    assert dropped > 30
+    assert merged.merge(source, dedupe=True) == (300 - dropped, 0, 0, dropped)
+    assert merged.merge(source, dedupe=True) == (0, 0, 300 - dropped, dropped)
+    for statement in (EVERYTHING, "SELECT * FROM duplicates"):
+        assert merged.sql(statement) == direct.sql(statement)
+
+
+def test_the_others_verdicts_come_along_where_they_still_hold(store, other):
+    items = [(f"{n}{copy}", edit(text(n), copy)) for n in range(3) for copy in "ab"]
+    before = other.dedupe(items)
+    assert [verdict.duplicate_of for verdict in before[1::2]] == ["0a", "1a", "2a"]
+    store.add_many({"1a": text("else"), "2b": text("more")})
+    store.merge(other, on_conflict="keep")
+    assert store.sql("SELECT key, duplicate_of FROM duplicates") == [("0b", "0a")]
+    assert store.add_if_new(*items[1]) == before[1]._replace(seen=True)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [{"seed": 2}, {"space": lshdb.Text(size=2)}, {"bands": 50}, {"keep_content": False}],
+)
+def test_other_hashes_are_refused_by_name_before_any_change(store, path, settings):
+    with lshdb.open(":memory:", **settings) as other:
+        other.add("k", text(1))
+        with pytest.raises(lshdb.SettingsMismatch, match=f"{next(iter(settings))}="):
+            store.merge(other)
+    assert set(row_counts(path).values()) == {0}
+
+
+def test_bad_arguments_a_damaged_source_and_the_store_itself(store, other):
+    other.add("k", text(1))
+    for source, options in (
+        ("other.db", {}),
+        (other, {"on_conflict": "x"}),
+        (other, {"dedupe": 2}),
+    ):
+        with pytest.raises(lshdb.Error, match="must be"):
+            store.merge(source, **options)
+    assert other.merge(other) == (0, 0, 1, 0)
+    sql("other.db", "DELETE FROM signatures")
+    with pytest.raises(lshdb.BadStore, match="repair"):
+        store.merge(other)
+
+
+def test_the_command(cli):
+    for name, seed in (("a", 1), ("b", 1), ("c", 2)):
+        with lshdb.open(f"{name}.db", threshold=0.6, seed=seed) as store:
+            store.add_many({name: text(name), f"{name}2": text(0)})
+    for wrong, words in (("c.db", "seed=2"), ("typo.db", "no store")):
+        (line,) = cli("merge", "all.db", "a.db", wrong, code=1).stderr.splitlines()
+        assert words in line and wrong in line
+        assert not Path("all.db").exists()
+    counts = json.loads(cli("merge", "all.db", "a.db", "b.db", "--dedupe", "--json").stdout)
+    assert counts == {"added": 3, "replaced": 0, "skipped": 0, "duplicates": 1, "documents": 3}
+    assert lshdb.open("all.db").threshold == 0.6
+    assert "seed=" in cli("merge", "all.db", "c.db", code=1).stderr
