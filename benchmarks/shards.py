@@ -23,11 +23,9 @@ def _items(path: Path) -> list[tuple[str, str]]:
 
 
 def _write_inputs(folder: Path, count: int) -> list[Path]:
-    """Texts are dealt out in turn, so that every near-copy lies in another shard than its source."""
-    paths, texts = (
-        [folder / f"{count}-{n}" for n in range(count)],
-        corpora.generated(count * _SHARD),
-    )
+    """Texts are dealt out in turn, so that every pair of near-copies spans two shards."""
+    paths = [folder / f"{count}-{n}" for n in range(count)]
+    texts = corpora.generated(count * _SHARD)
     while hand := list(islice(texts, 1_000 * count)):
         for n, path in enumerate(paths):
             with path.open("a") as file:
