@@ -130,8 +130,8 @@ def read_items(space: Space, items: Any) -> Iterator[Item]:
 def batches(items: Iterable[Item], most: int, budget: int) -> Iterator[list[Item]]:
     """Batches of up to `most` items and about `budget` bytes.
 
-    They start small, so that the first results come early. When the source fails, what it gave
-    until then is yielded before the error is raised.
+    They start small, so that the first results come early. When the source fails or is
+    interrupted, what it gave until then is yielded before the error is raised.
     """
     source, count = iter(items), min(_FIRST_BATCH, most)
     while True:
@@ -144,7 +144,7 @@ def batches(items: Iterable[Item], most: int, budget: int) -> Iterator[list[Item
                 room -= key.__sizeof__() + content.__sizeof__() + len(meta or "") + luggage
                 if len(batch) >= count or room <= 0 or time.monotonic() > deadline:
                     break
-        except Exception:
+        except BaseException:
             if batch:
                 yield batch
             raise

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
-from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
 from itertools import islice
 from pathlib import Path
@@ -47,6 +46,7 @@ from lshdb.search.tree_index import within
 from lshdb.settings import Request
 from lshdb.spaces import Space
 from lshdb.storage import documents, files
+from lshdb.storage.transactions import UsersBlock
 
 Items: TypeAlias = Iterable[tuple[Key, Any] | tuple[Key, Any, Meta | None]] | Mapping[Any, Any]
 StrPath: TypeAlias = str | os.PathLike[str]
@@ -150,11 +150,9 @@ class Store:
         moment = checks.number("when, unless it is a datetime or a timedelta,", when)
         return writes.remove_older_than(self._handle, moment, progress)
 
-    @contextmanager
-    def transaction(self) -> Iterator[Self]:
-        """All or nothing. Reads inside see the writes; other writers wait."""
-        with self._database.transaction():
-            yield self
+    def transaction(self) -> UsersBlock[Self]:
+        """All or nothing, for this task and those it starts inside. Other writers wait."""
+        return UsersBlock(self._database, self)
 
     # One document's matches
 

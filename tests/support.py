@@ -3,6 +3,7 @@
 import gzip
 import json
 import math
+import os
 import random
 import re
 import sqlite3
@@ -148,6 +149,12 @@ def python(*arguments, check=True, **options):
     done = subprocess.run(command, capture_output=True, text=True, timeout=300, **options)
     assert done.returncode == 0 or not check, done.stderr
     return done
+
+
+def as_nobody(function, *arguments):
+    if os.getuid() == 0:  # to whom nothing is read-only
+        os.setuid(65_534)
+    return function(*arguments)
 
 
 def write_jsonl(path, records):

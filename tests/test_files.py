@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from processes import Job
-from support import corpus, sql, text
+from support import as_nobody, corpus, sql, text
 
 import lshdb
 
@@ -89,12 +89,6 @@ def test_a_closed_store_says_so(store):
     for call in (*calls, lambda: len(store), lambda: store.add("a", "b"), lambda: "a" in store):
         with pytest.raises(lshdb.StoreClosed, match="closed"):
             call()
-
-
-def as_nobody(function, *arguments):
-    if os.getuid() == 0:  # to whom nothing is read-only
-        os.setuid(65_534)
-    return function(*arguments)
 
 
 def read_but_fail_to_write(path):

@@ -113,4 +113,6 @@ def test_ctrl_c_stops_cleanly_and_says_how_to_go_on():
         (message,) = process.stderr.read().splitlines()
     assert (process.returncode, "run the same command" in message) == (130, True)
     assert os.listdir() == ["s.db"]
-    assert len(lshdb.open("s.db")) == 1_024
+    stored = len(lshdb.open("s.db"))  # as many as had been read
+    assert 1_024 <= stored <= 1_100
+    assert f"this run: {stored:,} records" in message

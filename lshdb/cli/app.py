@@ -29,12 +29,16 @@ def _fail(error: BaseException, message: str, code: int) -> NoReturn:
 class _App(click.Group):
     def main(self, *args: Any, **kwargs: Any) -> Any:
         atexit.register(gc.freeze)  # collecting on the way out is a tenth of a short command
-        if isinstance(sys.stdout, io.TextIOWrapper):
-            sys.stdout.reconfigure(errors="backslashreplace")
+        for stream in (sys.stdout, sys.stderr):
+            if isinstance(stream, io.TextIOWrapper):
+                # On Windows a pipe would get the ANSI code page, which lacks most scripts.
+                encoding = stream.encoding if stream.isatty() else "utf-8"
+                stream.reconfigure(encoding=encoding, errors="backslashreplace")
         logger, handler = logging.getLogger("lshdb"), _Warnings(logging.WARNING)
         logger.addHandler(handler)
         try:
-            kwargs["standalone_mode"] = False
+            # On Windows, Click would expand *, ~ and variables in SQL, keys and typed text too.
+            kwargs |= {"standalone_mode": False, "windows_expand_args": False}
             sys.exit(super().main(*args, **kwargs))
         except click.exceptions.NoArgsIsHelpError as error:
             error.show()

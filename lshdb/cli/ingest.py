@@ -23,7 +23,7 @@ from lshdb.store import Store
 
 _ingesting = options.together(
     options.store,
-    click.argument("inputs", metavar="[FILE]...", nargs=-1),
+    click.argument("inputs", metavar="[FILE]...", nargs=-1, callback=options.patterns),
     options.reading,
     options.space,
     options.banding,

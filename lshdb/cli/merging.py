@@ -20,7 +20,12 @@ from lshdb.store import Store, handle_of
 @click.command()
 @click.argument("path", metavar="TARGET", type=click.Path(path_type=Path))
 @click.argument(
-    "sources", metavar="SOURCE...", nargs=-1, required=True, type=click.Path(path_type=Path)
+    "sources",
+    metavar="SOURCE...",
+    nargs=-1,
+    required=True,
+    type=click.Path(path_type=Path),
+    callback=options.patterns,
 )
 @click.option(
     "--on-conflict",

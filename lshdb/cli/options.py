@@ -2,6 +2,9 @@
 
 import codecs
 import dataclasses
+import glob
+import os
+import sys
 import unicodedata
 from collections.abc import Callable
 from pathlib import Path
@@ -23,6 +26,8 @@ from lshdb.store import Store
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
+_SHELL_EXPANDS = sys.platform != "win32"
+
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
     def apply(command: Command) -> Command:
@@ -31,6 +36,18 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
         return command
 
     return apply
+
+
+def patterns(context: click.Context, parameter: click.Parameter, names: tuple[Any, ...]) -> Any:
+    """For arguments that name many files: what a Unix shell would have made of them."""
+    if _SHELL_EXPANDS:
+        return names
+    found: list[Any] = []
+    for name in names:
+        whole = os.path.expanduser(name)
+        matches = [] if os.path.exists(whole) else sorted(glob.glob(whole))
+        found += map(type(name), matches or [whole])
+    return tuple(found)
 
 
 def _encoding(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:

@@ -11,7 +11,7 @@ from typing import IO, Any
 from lshdb.errors import InvalidValue
 from lshdb.formats.escapes import csv_line, json_line
 from lshdb.formats.streams import COMPRESSIONS
-from lshdb.storage import files
+from lshdb.storage import files, paths
 
 
 def plain_suffix(name: str) -> str:
@@ -21,7 +21,7 @@ def plain_suffix(name: str) -> str:
 
 
 def store_files(store: Path) -> list[Path]:
-    return files.parts(store.resolve())
+    return paths.parts(store.resolve())
 
 
 def refuse_clashes(outputs: Sequence[str], inputs: Iterable[str], store: Path) -> None:
@@ -74,8 +74,7 @@ def whole_file(name: str) -> Iterator[IO[bytes]]:
                 suffix = target.suffix.lower()
                 packed = suffix in COMPRESSIONS
                 yield stack.enter_context(_compressor(file, suffix)) if packed else file
-            file.flush()
-            os.fsync(file.fileno())
+            files.sync(file)
         files.publish(partial, target)
     finally:
         partial.unlink(missing_ok=True)

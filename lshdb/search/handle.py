@@ -46,7 +46,6 @@ class Handle:
             )
         if version == 0:
             fresh = fresh or make_index(request.resolve())
-        database.use_wal()
         with database.writing() as connection:
             version = migration.version(connection, database.path)  # another process may have won
             if version < migration.latest():

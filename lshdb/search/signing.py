@@ -45,7 +45,7 @@ def in_chunks(
         while True:
             try:
                 batch = next(source, [])
-            except Exception:
+            except BaseException:
                 if ahead:
                     yield oldest()  # what came before a bad item is still stored
                 raise

@@ -11,7 +11,9 @@ from pathlib import Path
 import sqlalchemy
 import sqlalchemy.dialects.sqlite  # loaded now, so that the first open does not pay for it
 
-from lshdb.errors import StorageError, StoreClosed
+from lshdb.errors import StoreClosed
+from lshdb.storage import paths
+from lshdb.storage.lock import Log
 
 _FORK_WAIT = 10.0  # seconds that a fork waits for other threads' calls to end
 _MOST_IDLE = 8
@@ -25,12 +27,27 @@ class Connection(sqlite3.Connection):
 
     core: sqlalchemy.Connection
     stamp: object = None
+    log: Log | None = None
 
     def commit(self) -> None:
         pass
 
     def rollback(self) -> None:
         pass
+
+    def attach_log(self, path: Path) -> None:
+        self.execute("PRAGMA user_version").fetchall()  # SQLite opens the log at the first read
+        if self.execute("PRAGMA journal_mode").fetchall() == [("wal",)]:
+            self.log = Log.of(path)
+
+    def discard(self) -> None:
+        self.log = None
+        self.core.close()
+
+
+class Borrower:
+    connection: Connection
+    thread: int
 
 
 class Pool:
@@ -39,16 +56,16 @@ class Pool:
     def __init__(
         self, path: Path | None, *, create: bool, writable: bool, timeout: float, pragmas: list[str]
     ) -> None:
-        self._path, self._create, self._writable = path, create, writable
+        self._path, self._create, self.writable = path, create, writable
         self._timeout, self._pragmas = timeout, pragmas
         self._engine = sqlalchemy.create_engine(
             "sqlite://", creator=self._connect, poolclass=sqlalchemy.NullPool
         )
-        self._idle: list[Connection] = []
-        self._lent: dict[Connection, int] = {}  # to which thread
+        # One assignment lends a connection or takes it back, so no interrupt can mislay it.
+        self._borrowers: dict[Connection, Borrower | None] = {}
         self._new_guard()
         self._refusal: str | None = None
-        weakref.finalize(self, _close_all, self._idle)
+        weakref.finalize(self, _close_idle, self._borrowers)
         with _registry:
             _pools.add(self)
 
@@ -56,35 +73,51 @@ class Pool:
         self._guard = threading.Lock()
         self._changed, self._forking = threading.Condition(self._guard), False
 
-    def take(self) -> Connection:
+    def lend(self, borrower: Borrower) -> None:
         with self._guard:
-            while self._forking and threading.get_ident() not in self._lent.values():
+            while self._forking and borrower.thread not in self._threads():
                 self._changed.wait()
             if self._refusal:
                 raise StoreClosed(self._refusal)
-            if not self._writable and self._idle and self._idle[-1].stamp != self._stamp():
-                _close_all(self._idle)
-            if self._path is None and self._lent:
-                raise StorageError("a store in memory cannot be used from its own call's callback")
-            connection = self._idle.pop() if self._idle else self._open()
-            self._lent[connection] = threading.get_ident()
-            return connection
+            borrower.connection = self._idle() or self._open()
+            self._borrowers[borrower.connection] = borrower
 
-    def give(self, connection: Connection) -> None:
+    def has_lent(self, borrower: Borrower) -> bool:
+        """What was lent before a fork is the parent's."""
+        return (
+            hasattr(borrower, "connection") and self._borrowers.get(borrower.connection) is borrower
+        )
+
+    def take_back(self, borrower: Borrower, reuse: bool) -> None:
+        """For a borrower to which it `has_lent`."""
+        connection = borrower.connection
         with self._guard:
-            if self._lent.pop(connection, None) is None:
-                return  # lent before a fork: it is the parent's
-            if self._refusal or connection.in_transaction or len(self._idle) >= _MOST_IDLE:
-                connection.core.close()
+            idle = list(self._borrowers.values()).count(None)
+            reuse = reuse and not connection.in_transaction and idle < _MOST_IDLE
+            if not self._refusal and (reuse or self._path is None):
+                self._borrowers[connection] = None
             else:
-                self._idle.append(connection)
+                del self._borrowers[connection]
+                connection.discard()
             if self._forking:
                 self._changed.notify_all()
 
     def close(self) -> None:
         with self._guard:
             self._refusal = "the store is closed"
-            _close_all(self._idle)
+            _close_idle(self._borrowers)
+
+    def _threads(self) -> set[int]:
+        return {borrower.thread for borrower in self._borrowers.values() if borrower}
+
+    def _idle(self) -> Connection | None:
+        for connection, borrower in self._borrowers.items():
+            if borrower is None:
+                if self.writable or connection.stamp == self._stamp():
+                    return connection
+                break
+        _close_idle(self._borrowers)
+        return None
 
     def _open(self) -> Connection:
         if self._path in _inherited:
@@ -95,7 +128,12 @@ class Pool:
         try:
             core = self._engine.connect()
         except sqlalchemy.exc.DBAPIError as error:
-            raise error.orig or error from None
+            if not (self._path and self.writable and paths.refuses_files(self._path.parent)):
+                raise error.orig or error from None
+            if not self._path.exists():
+                raise paths.cannot_create(self._path) from None
+            self.writable = False
+            return self._open()
         connection = core.connection.driver_connection
         assert isinstance(connection, Connection)
         connection.core = core
@@ -103,11 +141,14 @@ class Pool:
         return connection
 
     def _stamp(self) -> tuple[int, int] | None:
-        """The state of an unwritable file that nobody has open; None in every other case.
+        """The state of an unwritable file that nobody is writing to; None in every other case.
 
         Without a log, and no right to make one, SQLite reads only what it takes to be immutable.
+        It then overlooks a journal, without which the file holds half a write.
         """
-        if self._writable or self._path is None or os.path.exists(f"{self._path}-wal"):
+        if self.writable or self._path is None:
+            return None
+        if os.path.exists(f"{self._path}-wal") or os.path.exists(f"{self._path}-journal"):
             return None
         status = self._path.stat()
         return status.st_mtime_ns, status.st_size
@@ -116,10 +157,10 @@ class Pool:
         stamp = self._stamp()
         if self._path is None:
             uri = ":memory:"
-        elif self._writable:
-            uri = f"{self._path.as_uri()}?mode={'rwc' if self._create else 'rw'}"
+        elif self.writable:
+            uri = f"{paths.uri(self._path)}?mode={'rwc' if self._create else 'rw'}"
         else:
-            uri = f"{self._path.as_uri()}?mode=ro{'&immutable=1' if stamp else ''}"
+            uri = f"{paths.uri(self._path)}?mode=ro{'&immutable=1' if stamp else ''}"
         connection = sqlite3.connect(
             uri,
             timeout=self._timeout,
@@ -133,6 +174,8 @@ class Pool:
         try:
             for pragma in self._pragmas:
                 connection.execute(f"PRAGMA {pragma}").fetchall()
+            if self._path:
+                connection.attach_log(self._path)
         except BaseException:
             connection.close()
             raise
@@ -143,9 +186,9 @@ class Pool:
         me = threading.get_ident()
         with self._guard:
             self._forking = True
-            self._changed.wait_for(lambda: set(self._lent.values()) <= {me}, _FORK_WAIT)
+            self._changed.wait_for(lambda: self._threads() <= {me}, _FORK_WAIT)
             if self._path is not None:
-                _close_all(self._idle)
+                _close_idle(self._borrowers)
 
     def after_fork_in_parent(self) -> None:
         with self._guard:
@@ -154,22 +197,24 @@ class Pool:
 
     def after_fork_in_child(self) -> None:
         self._new_guard()
-        if not self._lent:
+        if not self._threads():
             return
         import ctypes
 
-        for connection in self._lent:  # closing it, even at exit, could undo the parent's work
+        for connection in self._borrowers:  # closing it, even at exit, could undo the parent's work
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(connection))
-        self._lent.clear()
+        self._borrowers.clear()
         if self._path is None:
             self._refusal = "this process was forked while the store was in use"
         else:
             _inherited.add(self._path)
 
 
-def _close_all(connections: list[Connection]) -> None:
-    while connections:
-        connections.pop().core.close()
+def _close_idle(borrowers: dict[Connection, Borrower | None]) -> None:
+    for connection, borrower in list(borrowers.items()):
+        if borrower is None:
+            del borrowers[connection]
+            connection.discard()
 
 
 _pools: weakref.WeakSet[Pool] = weakref.WeakSet()

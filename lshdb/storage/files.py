@@ -3,20 +3,18 @@
 import os
 import shutil
 import sqlite3
+import sys
 from contextlib import closing, suppress
 from pathlib import Path
+from typing import IO
 
 from lshdb.errors import Error, InvalidValue, StorageError, StoreNotFound
 from lshdb.results import Progress
 from lshdb.storage.connections import Connection
 from lshdb.storage.database import Database
+from lshdb.storage.paths import is_part, parts
 
 _STEP = 4_096  # pages
-
-
-def parts(path: Path) -> list[Path]:
-    """The file, and those that SQLite may keep beside it."""
-    return [Path(f"{path}{end}") for end in ("", "-wal", "-shm", "-journal")]
 
 
 def size(connection: Connection) -> int:
@@ -27,14 +25,11 @@ def size(connection: Connection) -> int:
 
 def compact(database: Database) -> int:
     _refuse_in_transaction(database, "compact")
-    try:
-        with database.exclusive() as connection:
-            before = size(connection)
-            connection.execute("VACUUM")
-            connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
-            return max(before - size(connection), 0)
-    except sqlite3.Error as error:
-        raise database.translate(error) from error
+    with database.exclusive() as connection:
+        before = size(connection)
+        connection.execute("VACUUM")
+        connection.execute("PRAGMA wal_checkpoint(TRUNCATE)").fetchall()
+        return max(before - size(connection), 0)
 
 
 def backup(database: Database, target: Path, overwrite: bool, progress: Progress | None) -> None:
@@ -65,13 +60,23 @@ def deliver(closed: Path, target: Path) -> None:
             connection.execute("PRAGMA journal_mode = DELETE").fetchall()
         with closed.open("rb") as source, partial.open("wb") as copy:
             shutil.copyfileobj(source, copy)
-            copy.flush()
-            os.fsync(copy.fileno())
+            sync(copy)
         publish(partial, target)
     except sqlite3.Error as error:
         raise OSError(str(error)) from error
     finally:
         partial.unlink(missing_ok=True)
+
+
+def sync(file: IO[bytes]) -> None:
+    file.flush()
+    os.fsync(file.fileno())
+    if sys.platform != "win32":
+        import fcntl
+
+        if full := getattr(fcntl, "F_FULLFSYNC", None):  # macOS's fsync leaves data in a cache
+            with suppress(OSError):  # not every file system can
+                fcntl.fcntl(file.fileno(), full)
 
 
 def partial_name(target: Path) -> Path:
@@ -106,7 +111,7 @@ def _copy(source: Connection, path: Path, progress: Progress | None) -> None:
 def _check_target(database: Database, target: Path, overwrite: bool) -> None:
     if not target.parent.is_dir():
         raise StoreNotFound(f"cannot write {target}: the folder {target.parent} does not exist")
-    if database.path and target in parts(database.path):
+    if database.path and is_part(target, database.path):
         raise InvalidValue(f"{target} is the store itself; choose another name for the backup")
     if target.exists() and not (overwrite and target.is_file()):
         raise InvalidValue(

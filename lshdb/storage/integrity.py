@@ -7,7 +7,8 @@ from contextlib import closing, contextmanager
 from lshdb.errors import BadStore
 from lshdb.storage import migration, schema
 from lshdb.storage.connections import Connection
-from lshdb.storage.database import Database, error_code
+from lshdb.storage.database import Database
+from lshdb.storage.failures import error_code
 
 _ORPHANS = {
     "signatures of no document": "signatures WHERE doc_id NOT IN (SELECT id FROM documents)",

@@ -7,15 +7,17 @@ The lock is taken on the `-wal` file. It exists for as long as any connection is
 is left behind, and SQLite keeps no POSIX lock on it that closing our descriptor could drop.
 """
 
+import io
 import os
 import sys
-import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
+import weakref
+from contextlib import suppress
 from pathlib import Path
 
-from lshdb.errors import Timeout
+from lshdb.errors import StorageError, Timeout
+from lshdb.storage import paths
+from lshdb.storage.guard import Turn
 
 _POLL = 0.001
 _TURN = 0.1  # seconds of writing after which the others get a turn
@@ -43,12 +45,12 @@ else:
 
     def _drop_inherited() -> None:
         """A child's copy would keep the lock alive if its parent were killed."""
-        while _descriptors:
-            os.close(_descriptors.pop())
+        while _open_logs:
+            _open_logs.pop().close()
 
     os.register_at_fork(after_in_child=_drop_inherited)
 
-_descriptors: set[int] = set()
+_open_logs: set[io.FileIO] = set()
 
 
 def timed_out(timeout: float) -> Timeout:
@@ -57,30 +59,70 @@ def timed_out(timeout: float) -> Timeout:
     )
 
 
-class WriteLock:
-    def __init__(self, path: Path, timeout: float) -> None:
-        self._log, self._timeout = f"{path}-wal", timeout
-        self._streak = 0.0  # seconds held since the last pause
-        self._released = 0.0
-        self._threads, self._pid = threading.Lock(), os.getpid()
+class Log:
+    """The log to which this process's connections to one store write.
 
-    @contextmanager
-    def held(self) -> Iterator[None]:
-        if self._pid != os.getpid():
-            self._threads, self._pid = threading.Lock(), os.getpid()
+    Once their locks are dropped, another process can take itself for the last one and delete it.
+    SQLite would not notice, and would commit to a file that nobody else can see.
+    """
+
+    def __init__(self, path: Path) -> None:
+        self._store, self.name = str(path), f"{path}-wal"
+        self._identities = self._on_disk()
+
+    @staticmethod
+    def of(path: Path) -> "Log":
+        """Connections of one process share their index of the log, and so its fate."""
+        return _logs.setdefault(paths.identity(path), Log(path))
+
+    def _on_disk(self) -> tuple[paths.Identity | None, ...]:
+        return paths.identity(self._store), paths.identity(self.name)
+
+    def require_in_place(self) -> None:
+        if None in self._identities or self._on_disk() != self._identities:
+            raise StorageError(
+                f"{self._store} or its log was deleted or replaced while the store was open, so "
+                "writes would be lost. Close all its handles and open it again. Opening its files "
+                "by other means in this process drops SQLite's locks, which can cause this"
+            )
+
+
+_logs: weakref.WeakValueDictionary[object, Log] = weakref.WeakValueDictionary()
+
+
+class WriteLock:
+    def __init__(self, timeout: float) -> None:
+        self._timeout, self._threads = timeout, Turn()
+        self._file: io.FileIO | None = None
+        self._streak = 0.0  # seconds held since the last pause
+        self._taken = self._released = 0.0
+
+    def take(self, taker: object, log: Log | None) -> None:
+        """Without a log there is no checkpoint to race, and SQLite's own lock is enough."""
         deadline = time.monotonic() + self._timeout
         self._give_way()
-        threads = self._threads
-        if not threads.acquire(timeout=self._timeout):
+        if not self._threads.take(taker, self._timeout):
             raise timed_out(self._timeout)
-        try:
-            with self._among_processes(deadline):
-                start = time.monotonic()
-                yield
-                self._released = time.monotonic()
-                self._streak += self._released - start
-        finally:
-            threads.release()
+        self._taken = 0.0
+        if log:
+            self._wait_for(self._open(log), deadline)
+            log.require_in_place()
+        self._taken = time.monotonic()
+
+    def give(self, taker: object) -> None:
+        if self._threads.holder is not taker:
+            return
+        if file := self._file:
+            if not file.closed:
+                with suppress(OSError):  # Windows, if the wait timed out
+                    _unlock(file.fileno())
+                file.close()
+            _open_logs.discard(file)
+            self._file = None
+        if self._taken:
+            self._released = time.monotonic()
+            self._streak += self._released - self._taken
+        self._threads.give(taker)
 
     def _give_way(self) -> None:
         """Waiters poll, so a writer that never paused would starve them."""
@@ -88,28 +130,16 @@ class WriteLock:
             time.sleep(max(self._released + 4 * _POLL - time.monotonic(), 0))
             self._streak = 0.0
 
-    @contextmanager
-    def _among_processes(self, deadline: float) -> Iterator[None]:
+    def _open(self, log: Log) -> int:
         try:
-            descriptor = os.open(self._log, os.O_RDWR)
-        except FileNotFoundError:
-            descriptor = None  # not in WAL mode: there is no checkpoint to race
-        if descriptor is None:
-            yield
-            return
-        pid = os.getpid()
-        _descriptors.add(descriptor)
-        try:
-            self._wait_for(descriptor, deadline)
-            try:
-                yield
-            finally:
-                if pid == os.getpid():
-                    _unlock(descriptor)
-        finally:
-            if pid == os.getpid():
-                _descriptors.discard(descriptor)
-                os.close(descriptor)
+            # In text mode Windows would cut a final 0x1A byte off the log.
+            descriptor = os.open(log.name, os.O_RDWR | getattr(os, "O_BINARY", 0))
+        except OSError as error:
+            log.require_in_place()
+            raise StorageError(f"cannot lock {log.name}: {error.strerror}") from error
+        self._file = io.FileIO(descriptor, "r+")
+        _open_logs.add(self._file)
+        return descriptor
 
     def _wait_for(self, descriptor: int, deadline: float) -> None:
         while True:

@@ -25,6 +25,8 @@ _VALUES = (
     "freelist_count",
     "journal_mode",
     "synchronous",
+    "fullfsync",
+    "checkpoint_fullfsync",
 )
 _USERS_FAULTS = (sqlite3.SQLITE_ERROR, sqlite3.SQLITE_MISMATCH, sqlite3.SQLITE_TOOBIG)
 

@@ -1,0 +1,71 @@
+"""What can be told of a store's files without opening one, which would drop SQLite's locks."""
+
+import os
+from pathlib import Path, PurePath
+
+from lshdb.errors import BadStore, Error, ReadOnly, StorageError, StoreNotFound
+
+Identity = tuple[int, int]
+"""Device and inode: the same for every name of a file."""
+
+
+def parts(path: Path) -> list[Path]:
+    """The file, and those that SQLite may keep beside it."""
+    return [Path(f"{path}{end}") for end in ("", "-wal", "-shm", "-journal")]
+
+
+def identity(file: str | Path | int) -> Identity | None:
+    """Of a path or a descriptor; None if there is no such file."""
+    try:
+        status = os.stat(file)
+    except (OSError, ValueError):
+        return None
+    return status.st_dev, status.st_ino
+
+
+def is_part(file: str | Path | int, store: Path) -> bool:
+    """Whether it is one of the store's files under any name, or would be if it were made."""
+    if found := identity(file):
+        return found in map(identity, parts(store))
+    return not isinstance(file, int) and Path(os.path.realpath(file)) in parts(store)
+
+
+def uri(path: PurePath) -> str:
+    """SQLite takes no host, so a Windows share goes into the path: file:////host/share."""
+    rest = path.as_uri().removeprefix("file://")
+    return f"file://{rest}" if rest.startswith("/") else f"file:////{rest}"
+
+
+def is_writable(path: Path, create: bool) -> bool:
+    """Refuses a path that cannot hold a store."""
+    try:
+        if path.is_dir():
+            raise BadStore(f"{path} is a folder, not a store")
+        exists = path.exists()
+    except OSError as error:
+        raise error if isinstance(error, Error) else StorageError(str(error)) from None
+    folder_writable = os.access(path.parent, os.W_OK)
+    if exists:
+        return folder_writable and os.access(path, os.W_OK)
+    if not create:
+        raise StoreNotFound(f"there is no store at {path}")
+    if not path.parent.is_dir():
+        raise StoreNotFound(f"cannot create {path}: the folder {path.parent} does not exist")
+    if not folder_writable:
+        raise cannot_create(path)
+    return True
+
+
+def cannot_create(path: Path) -> ReadOnly:
+    return ReadOnly(f"cannot create {path}: its folder is read-only")
+
+
+def refuses_files(folder: Path) -> bool:
+    """By trying, since `os.access` calls every folder writable on Windows."""
+    probe = folder / f".{os.urandom(8).hex()}"
+    try:
+        probe.touch(exist_ok=False)
+    except OSError as error:
+        return isinstance(error, PermissionError)
+    probe.unlink()
+    return False

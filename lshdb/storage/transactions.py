@@ -1,0 +1,241 @@
+"""The `with` blocks that use a connection, and whose they are.
+
+A transaction belongs to the thread and the context that opened it. An asyncio task starts with a
+copy of its maker's context, so the tasks started inside a transaction are in it, and no others.
+"""
+
+from __future__ import annotations
+
+import os
+import sqlite3
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from contextvars import ContextVar
+from functools import wraps
+from threading import get_ident
+from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
+
+from lshdb.errors import ReadOnly, StorageError, StoreClosed, Timeout
+from lshdb.storage.connections import Borrower, Connection
+from lshdb.storage.failures import error_code, translate
+from lshdb.storage.guard import Guard, Value
+from lshdb.storage.lock import timed_out
+
+if TYPE_CHECKING:
+    from lshdb.storage.database import Database
+
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+_entered: ContextVar[tuple[_Block[Any], ...]] = ContextVar("lshdb_transactions", default=())
+_stacks: dict[tuple[int, object], list[_Block[Any]]] = {}
+"""The open blocks of each thread on each file, outermost first."""
+
+
+def own_block(database: Database) -> _Block[Any] | None:
+    """The innermost one that the caller is in."""
+    for block in _entered.get()[::-1]:
+        if block.database is database and block.is_open and block.thread == get_ident():
+            return block
+    return None
+
+
+class _Access(Guard[Value], Borrower):
+    def __init__(self, database: Database) -> None:
+        self.database, self.thread = database, get_ident()
+
+    @property
+    def _place(self) -> tuple[int, object]:
+        return self.thread, self.database.path or self.database
+
+    def _refuse_another_tasks_transaction(self) -> None:
+        """Waiting would stop the thread on which that task has to go on."""
+        stack = _stacks.get(self._place)
+        if stack and stack[-1] not in _entered.get():
+            raise StorageError(
+                "another task on this thread has a transaction open on the store; to wait for it, "
+                "make this call through asyncio.to_thread"
+            )
+
+    def _borrow(self) -> None:
+        database = self.database
+        if turn := database.only_connection:
+            if (holder := turn.holder) and holder.thread == self.thread:
+                self._refuse_another_tasks_transaction()
+                raise StorageError("a store in memory cannot be used from its own call's callback")
+            if not turn.take(self, database.timeout):
+                raise timed_out(database.timeout)
+        database.pool.lend(self)
+
+    def _lock(self) -> None:
+        database = self.database
+        self._borrow()
+        if database.readonly:
+            why = "was opened" if database.opened_readonly else "or its folder is"
+            raise ReadOnly(f"cannot write: {database.path} {why} read-only")
+        if database.path and not self.connection.log:
+            _use_wal(self.connection, database.timeout)
+            self.connection.attach_log(database.path)
+        database.lock.take(self, self.connection.log)
+
+    def _require_log(self) -> None:
+        if self.connection.log:
+            self.connection.log.require_in_place()
+
+    def _release(self, interrupted: bool) -> None:
+        database = self.database
+        if database.pool.has_lent(self):
+            if self.connection.in_transaction:  # after a full disk SQLite has rolled back by itself
+                with suppress(sqlite3.Error):  # the pool closes it then, which does the same
+                    self.connection.execute("ROLLBACK")
+            database.lock.give(self)
+            # An interrupted cursor may live on, and hold its connection to an old snapshot.
+            database.pool.take_back(self, reuse=not interrupted)
+        if database.only_connection:
+            database.only_connection.give(self)
+
+    def _explain(self, error: BaseException, in_block: bool) -> None:
+        database = self.database
+        if isinstance(error, sqlite3.Error):
+            raise translate(error, database.path, database.timeout) from error
+        if isinstance(error, Timeout) and not in_block:
+            around = (block for block in _entered.get() if block.database is database)
+            if any(block.is_open and block.thread != self.thread for block in around):
+                raise Timeout(
+                    "this call waited for the transaction in which its thread was started; "
+                    "make it on the thread that opened it"
+                ) from None
+
+
+def _use_wal(connection: Connection, timeout: float) -> None:
+    """A blank file and a shard have no log. Switching ignores the timeout, so retry."""
+    deadline = time.monotonic() + timeout
+    while True:
+        try:
+            connection.execute("PRAGMA journal_mode = WAL").fetchall()
+            return
+        except sqlite3.Error as error:
+            if error_code(error) != sqlite3.SQLITE_BUSY or time.monotonic() >= deadline:
+                raise
+            time.sleep(0.005)
+
+
+class Reading(_Access[Connection]):
+    def _take(self) -> Connection:
+        if _entered.get() and (block := own_block(self.database)):
+            return block.live_connection()
+        self._borrow()
+        self.connection.execute("BEGIN")
+        return self.connection
+
+
+class Exclusive(_Access[Connection]):
+    def _take(self) -> Connection:
+        self._refuse_another_tasks_transaction()
+        self._lock()
+        return self.connection
+
+    def _finish(self) -> None:
+        self._require_log()
+
+
+class _Block(_Access[Value]):
+    """A transaction, or a savepoint inside one."""
+
+    is_open = False
+    _savepoint: str | None = None
+
+    def _begin(self) -> None:
+        self.thread, self._pid = get_ident(), os.getpid()
+        outer = own_block(self.database)
+        if outer:
+            self.connection = outer.live_connection()
+        self._refuse_another_tasks_transaction()
+        if not outer:
+            self._lock()
+        stack = _stacks.setdefault(self._place, [])
+        self._savepoint = f"step{len(stack)}" if outer else None
+        stack.append(self)
+        self.connection.execute(f"SAVEPOINT {self._savepoint}" if outer else "BEGIN IMMEDIATE")
+        self.is_open = True
+        _entered.set((*_still_open(), self))
+
+    def live_connection(self) -> Connection:
+        if self._pid != os.getpid():
+            raise StoreClosed("this process was forked inside a transaction, which is its parent's")
+        if self not in _stacks.get(self._place, ()):
+            raise StorageError("the transaction around this one has ended, so this one was undone")
+        if not self.connection.in_transaction:
+            raise StorageError("an earlier failure rolled this whole transaction back")
+        return self.connection
+
+    def _finish(self) -> None:
+        connection, stack = self.live_connection(), _stacks[self._place]
+        if stack[-1] is not self:  # a task that was started inside has not finished its own block
+            connection.execute(f"ROLLBACK TO {stack[stack.index(self) + 1]._savepoint}")
+        if self._savepoint:
+            connection.execute(f"RELEASE {self._savepoint}")
+            self._savepoint = None
+        else:
+            self._require_log()
+            connection.execute("COMMIT")
+            self._require_log()
+
+    def _release(self, interrupted: bool) -> None:
+        self.is_open = False
+        stack = _stacks.get(self._place, [])
+        if self in stack:
+            if self._savepoint and self._pid == os.getpid():
+                _undo(self.connection, self._savepoint)
+            del stack[stack.index(self) :]
+        if not stack:
+            _stacks.pop(self._place, None)
+        super()._release(interrupted)
+        _entered.set(_still_open())
+
+
+def _still_open() -> tuple[_Block[Any], ...]:
+    return tuple([block for block in _entered.get() if block.is_open])
+
+
+def _undo(connection: Connection, savepoint: str) -> None:
+    try:
+        connection.execute(f"ROLLBACK TO {savepoint}")
+        connection.execute(f"RELEASE {savepoint}")
+    except sqlite3.Error as error:
+        # Unless there just is no such savepoint, the outer block must not commit what is left.
+        if error_code(error) != sqlite3.SQLITE_ERROR and connection.in_transaction:
+            connection.execute("ROLLBACK")
+
+
+class Writing(_Block[Connection]):
+    def _take(self) -> Connection:
+        self._begin()
+        return self.connection
+
+
+class UsersBlock(_Block[Value]):
+    """It gives `value`, and lets the block's own sqlite3 errors pass unchanged."""
+
+    def __init__(self, database: Database, value: Value) -> None:
+        super().__init__(database)
+        self._value = value
+
+    def _take(self) -> Value:
+        self._begin()
+        return self._value
+
+    def _explain(self, error: BaseException, in_block: bool) -> None:
+        if not in_block:
+            super()._explain(error, in_block)
+
+    def __call__(self, function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+        """As a decorator, it makes each call a transaction."""
+
+        @wraps(function)
+        def inside(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+            with UsersBlock(self.database, self._value):
+                return function(*args, **kwargs)
+
+        return inside

@@ -1,0 +1,99 @@
+"""The files beside a store: its log, and the journal of a store that has none."""
+
+import os
+import shutil
+import sqlite3
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from processes import Job
+from support import as_nobody, corpus, python, sql, text
+
+import lshdb
+
+
+def visit(key=None):
+    """Another process comes and goes. Finding itself alone, it deletes the log."""
+    write = f"store.add({key!r}, 'x')" if key else "pass"
+    python("-c", f"import lshdb\nwith lshdb.open('store.db') as store: {write}")
+
+
+def test_a_writer_whose_locks_were_dropped_fails_when_its_log_is_gone(store, path):
+    store.add("before", text(0))
+    path.read_bytes()
+    visit("visitor")
+    with pytest.raises(lshdb.StorageError, match="deleted or replaced"):
+        store.add("lost", text(1))
+    store.close()
+    with lshdb.open(path) as again:
+        again.add("after", text(2))
+        assert (list(again), again.check()) == (["before", "visitor", "after"], [])
+
+
+def test_a_new_log_under_the_old_name_fools_no_handle_of_the_process(store, path):
+    path.read_bytes()
+    visit()
+    with lshdb.open(path) as second:
+        assert Path(f"{path}-wal").exists()
+        for handle in (store, second):
+            with pytest.raises(lshdb.StorageError, match="deleted or replaced"):
+                handle.add("lost", text(1))
+
+
+@pytest.mark.parametrize("end", ["", "-wal"])
+def test_a_transaction_does_not_commit_to_a_file_that_is_gone(store, path, end):
+    with pytest.raises(lshdb.StorageError, match="deleted or replaced"), store.transaction():
+        store.add("lost", text(1))
+        os.unlink(f"{path}{end}")
+
+
+def test_a_new_store_works_where_one_that_is_still_open_was_deleted(store, path):
+    for file in Path().glob("store.db*"):
+        file.unlink()
+    with lshdb.open(path) as fresh:
+        fresh.add("a", text(1))
+        with pytest.raises(lshdb.StorageError, match="deleted or replaced"):
+            store.add("b", text(2))
+        assert list(fresh) == ["a"]
+
+
+def without_a_log(path):
+    """As a shard is delivered."""
+    with lshdb.open(path) as store:
+        store.add_many(corpus(300))
+    sql(path, "PRAGMA journal_mode = DELETE")
+    return path
+
+
+def test_the_first_write_brings_the_log_back_so_that_readers_do_not_wait(path):
+    with lshdb.open(without_a_log(path)) as store, lshdb.open(path, timeout=0) as reader:
+        assert sql(path, "PRAGMA journal_mode") == [("delete",)]
+        with store.transaction():
+            store.add("bulky", "a", {"spills": "x" * 9_000_000})
+            store.add("bulkier", "b", {"the cache": "x" * 9_000_000})
+            assert len(reader) == 300
+        reader.add("from the reader", text(1))
+        assert len(store) == 303
+    assert sql(path, "PRAGMA journal_mode") == [("wal",)]
+
+
+def refuse_to_read(path):
+    with pytest.raises(lshdb.ReadOnly, match="unfinished write"):
+        len(lshdb.open(path))
+
+
+def test_half_a_write_is_never_read_from_a_read_only_folder(path):
+    with (
+        tempfile.TemporaryDirectory() as name,
+        closing(sqlite3.connect(without_a_log(path), isolation_level=None)) as client,
+    ):
+        client.executescript("PRAGMA cache_size = 1; BEGIN; UPDATE documents SET content = 'half'")
+        for file in Path().glob("store.db*"):  # what a kill would leave
+            shutil.copy(file, name)
+        os.chmod(name, 0o555)
+        Job(as_nobody, refuse_to_read, Path(name, path.name)).result()
+        os.chmod(name, 0o755)
+        with lshdb.open(Path(name, path.name)) as store:
+            assert [document[:2] for document in store.documents()] == corpus(300)
