@@ -4,6 +4,8 @@ import math
 import numbers
 import os
 import reprlib
+import sys
+from collections.abc import Sized
 from pathlib import Path
 
 from lshdb.errors import InvalidType, InvalidValue
@@ -59,6 +61,16 @@ def choice(name: str, value: object, *options: str) -> str:
         listed = ", ".join(map(repr, options))
         raise InvalidValue(f"{name} must be one of {listed}, not {reprlib.repr(value)}")
     return value
+
+
+def length(values: object) -> int:
+    """Of a collection that can tell it without being read; else 0."""
+    try:
+        return len(values) if isinstance(values, Sized) else 0
+    except OverflowError:
+        return sys.maxsize
+    except TypeError:  # an array of no dimensions
+        return 0
 
 
 def path(value: object) -> Path:

@@ -9,10 +9,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lshdb import limits
+from lshdb import checks, limits
 from lshdb.errors import BadStore, InvalidType, InvalidValue
 from lshdb.results import Key
 from lshdb.spaces.base import Space, Stored
+from lshdb.spaces.sets import least_size
 from lshdb.spaces.text import check_text
 
 _FIRST_BATCH = 1_024
@@ -28,8 +29,10 @@ class Item(NamedTuple):
     added_at: float | None = None
     """None for now."""
 
-    luggage: int = 0
-    """Bytes that the caller holds for this item until its batch is done."""
+    luggage: Any = None
+    """What the caller keeps with this item until its batch is done."""
+
+    luggage_bytes: int = 0
 
 
 def check_key(key: Any) -> Key:
@@ -45,8 +48,11 @@ def check_key(key: Any) -> Key:
 def encode_meta(meta: Any, name: str = "meta") -> str:
     if not isinstance(meta, Mapping):
         raise InvalidType(f"{name} must be a JSON object (a dict), not {type(meta).__name__}")
-    meta = dict(meta)
-    _check_structure(meta, name, depth=1)
+    if (
+        checks.length(meta) > limits.META
+        or _least_size(meta := dict(meta), name, 1, {}) > limits.META
+    ):
+        raise InvalidValue(f"{name} has more characters than the limit of {limits.META:,}")
     try:
         return check_text(name, _to_json(meta), limits.META)
     except InvalidValue:
@@ -64,6 +70,15 @@ def decode_meta(stored: str | None) -> Any:
         raise BadStore("a stored document's meta is not JSON; check() names it") from None
 
 
+def same_json(a: Any, b: Any) -> bool:
+    """In Python True == 1; in JSON they differ."""
+    if isinstance(a, dict) and isinstance(b, dict):
+        return a.keys() == b.keys() and all(same_json(a[name], b[name]) for name in a)
+    if isinstance(a, list) and isinstance(b, list):
+        return len(a) == len(b) and all(map(same_json, a, b))
+    return bool(a == b) and (type(a) is bool) == (type(b) is bool)
+
+
 def _plain(value: object) -> object:
     if isinstance(value, np.bool_ | np.integer | np.float16 | np.float32):
         return value.item()
@@ -75,17 +90,28 @@ _to_json = json.JSONEncoder(
 ).encode
 
 
-def _check_structure(value: Any, name: str, depth: int) -> None:
+def _least_size(value: Any, name: str, depth: int, known: dict[tuple[int, int], int]) -> int:
+    """The characters that a container takes as JSON, at least. What is in it many times over is
+    measured once, by `known`, and never spelled out."""
     if depth > limits.META_DEPTH:
         raise InvalidValue(f"{name} is nested deeper than the limit of {limits.META_DEPTH}")
+    size = len(value) + 1
     if isinstance(value, dict):
         # json would turn other names into strings, and they would not come back as given.
         if not all(isinstance(field, str) for field in value):
             raise InvalidType(f"{name} is not JSON: its names must be strings")
+        size += sum(map(len, value))
         value = value.values()
     for child in value:
-        if isinstance(child, dict | list | tuple):
-            _check_structure(child, name, depth + 1)
+        if size > limits.META:
+            break
+        if isinstance(child, str | int):
+            size += least_size(child)
+        elif isinstance(child, dict | list | tuple):
+            if (place := (id(child), depth)) not in known:
+                known[place] = _least_size(child, name, depth + 1, known)
+            size += known[place]
+    return size
 
 
 def make_item(
@@ -101,7 +127,7 @@ def make_item(
 def _brief(key: object) -> str:
     if isinstance(key, int) and key.bit_length() > 256:
         return f"of {key.bit_length()} bits"
-    text = repr(key)
+    text = repr(key[:120]) if isinstance(key, str) else reprlib.repr(key)
     return text if len(text) <= 120 else text[:117] + "..."
 
 
@@ -140,7 +166,7 @@ def batches(items: Iterable[Item], most: int, budget: int) -> Iterator[list[Item
         try:
             for item in source:
                 batch.append(item)
-                key, content, meta, _, luggage = item
+                key, content, meta, _, _, luggage = item
                 room -= key.__sizeof__() + content.__sizeof__() + len(meta or "") + luggage
                 if len(batch) >= count or room <= 0 or time.monotonic() > deadline:
                     break

@@ -1,6 +1,7 @@
 """Sizes past which input is refused at once. docs/guarantees.md lists them for users."""
 
 CONTENT = 100_000_000  # characters of text, or of the JSON of a set or bag
+ITEMS = 50_000_000  # given for a set or bag, repeats included
 RECORD = 128_000_000  # characters of one record in a user's file
 KEY = 8_192  # characters
 META = 10_000_000  # characters of JSON

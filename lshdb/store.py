@@ -29,6 +29,7 @@ from lshdb.results import (
 from lshdb.search import (
     check,
     clusters,
+    conflicts,
     dedupe,
     evaluate,
     join,
@@ -87,17 +88,25 @@ class Store:
 
     # Documents
 
-    def add(self, key: Key, content: Any, meta: Meta | None = None) -> None:
+    def add(
+        self, key: Key, content: Any, meta: Meta | None = None, *, on_conflict: str = "replace"
+    ) -> None:
         """Insert a document, or replace that key whole."""
-        self.add_many([(key, content, meta)])
+        self.add_many([(key, content, meta)], on_conflict=on_conflict)
 
-    def add_many(self, items: Items, *, workers: int = 1, progress: Progress | None = None) -> int:
+    def add_many(
+        self,
+        items: Items,
+        *,
+        on_conflict: str = "replace",
+        workers: int = 1,
+        progress: Progress | None = None,
+    ) -> int:
         """Add items in batches and count them. On a bad item, all before it are committed."""
-        index = self._handle.index()
-        checked = read_items(index.space, items)
-        return writes.add(
-            self._handle, index, checked, _workers(workers), _with_total(progress, items)
-        )
+        index, policy = self._handle.index(), _policy(on_conflict)
+        source = writes.in_batches(index, read_items(index.space, items))
+        progress = _with_total(progress, items)
+        return writes.add(self._handle, index, source, policy, _workers(workers), progress)
 
     def get(self, key: Key) -> Document:
         """Raises `KeyNotFound` if there is none."""
@@ -249,25 +258,38 @@ class Store:
 
     # Dedupe
 
-    def add_if_new(self, key: Key, content: Any, meta: Meta | None = None) -> Verdict:
+    def add_if_new(
+        self, key: Key, content: Any, meta: Meta | None = None, *, on_conflict: str = "replace"
+    ) -> Verdict:
         """Store the document unless it matches a stored one. Check and insert are atomic."""
-        return self.dedupe([(key, content, meta)])[0]
+        return self.dedupe([(key, content, meta)], on_conflict=on_conflict)[0]
 
     def dedupe(
-        self, items: Items, *, workers: int = 1, progress: Progress | None = None
+        self,
+        items: Items,
+        *,
+        on_conflict: str = "replace",
+        workers: int = 1,
+        progress: Progress | None = None,
     ) -> list[Verdict]:
         """`add_if_new` for each item in order, only faster."""
-        return list(self.iter_dedupe(items, workers=workers, progress=progress))
+        return list(
+            self.iter_dedupe(items, on_conflict=on_conflict, workers=workers, progress=progress)
+        )
 
     def iter_dedupe(
-        self, items: Items, *, workers: int = 1, progress: Progress | None = None
+        self,
+        items: Items,
+        *,
+        on_conflict: str = "replace",
+        workers: int = 1,
+        progress: Progress | None = None,
     ) -> Iterator[Verdict]:
-        """`dedupe` as a stream. A verdict is handed out once it is committed."""
-        index = self._handle.index()
-        checked = read_items(index.space, items)
-        return dedupe.dedupe(
-            self._handle, index, checked, _workers(workers), _with_total(progress, items)
-        )
+        """`dedupe` as a stream. A verdict is handed out once all that was read is committed."""
+        index, policy = self._handle.index(), _policy(on_conflict)
+        source = dedupe.in_batches(index, read_items(index.space, items))
+        progress = _with_total(progress, items)
+        return dedupe.dedupe(self._handle, index, source, policy, _workers(workers), progress)
 
     # The whole collection
 
@@ -432,6 +454,10 @@ def handle_of(other: object) -> Handle:
     if not isinstance(other, Store):
         raise InvalidType(f"other must be a store from lshdb.open, not {type(other).__name__}")
     return other._handle
+
+
+def _policy(on_conflict: object) -> conflicts.Conflicts:
+    return conflicts.Conflicts(checks.choice("on_conflict", on_conflict, *conflicts.POLICIES))
 
 
 def _workers(count: object) -> int:

@@ -41,8 +41,7 @@ def test_verdicts_are_those_of_brute_force_at_any_batch_size(path, size):
 def test_the_same_job_again_gives_the_same_verdicts_and_store(store, batch, monkeypatch):
     monkeypatch.setattr(writes, "_BATCH_DOCUMENTS", batch)
     monkeypatch.setattr(scratch, "_IN_MEMORY", 10)
-    rng, texts = random.Random(1), [content for _, content in corpus(40)]
-    items = [(rng.randrange(25), rng.choice(texts)) for _ in range(300)]
+    items = random.Random(1).choices(corpus(60), k=300)  # with repeats, but one content a key
     first = store.dedupe(items)
     documents = [store.get(key)[:2] for key in store]
     assert not any(verdict.seen for verdict in first)
@@ -87,3 +86,50 @@ def test_removing_a_document_forgets_the_verdicts_that_point_to_it(store):
 def test_a_verdict_is_committed_before_it_is_handed_out(store, path):
     verdict = next(store.iter_dedupe(corpus(3_000, words=8)))
     assert sql(path, "SELECT 1 FROM documents WHERE key = ?", verdict.key)
+
+
+X, Z = text("x"), text("z")
+NEAR_X = edit(X, 0)
+
+
+def one_by_one(store, items):
+    return [store.add_if_new(*item) for item in items]
+
+
+@pytest.mark.parametrize("send", [one_by_one, lshdb.Store.dedupe])
+def test_a_copy_is_judged_afresh_once_its_original_has_been_edited(store, send):
+    verdicts = send(store, [("a", X), ("b", NEAR_X), ("a", Z), ("b", NEAR_X)])
+    assert [verdict.duplicate_of for verdict in verdicts] == [None, "a", None, None]
+    assert (verdicts[3].seen, store.stats().duplicates, list(store)) == (False, 0, ["a", "b"])
+
+
+@pytest.mark.parametrize("send", [one_by_one, lshdb.Store.dedupe])
+def test_an_old_version_that_comes_again_is_compared_first(store, send):
+    assert send(store, [("a", X), ("a", Z), ("b", X), ("a", X)])[3] == ("a", "b", 1.0, False)
+    assert store.get("a").content == Z
+    store.remove("b")
+    assert store.add_if_new("a", X) == ("a", None, None, True)
+    assert store.get("a").content == X
+
+
+def test_a_repeat_is_a_duplicate_only_while_its_key_still_holds_it(store):
+    verdicts = store.dedupe([("a", X), ("a", Z), ("a", X), ("a", X)])
+    assert [verdict.duplicate_of for verdict in verdicts] == [None, None, None, "a"]
+    assert store.get("a").content == X
+
+
+def test_a_verdict_outlasts_new_meta_but_not_new_content(store):
+    store.dedupe({"a": X, "b": NEAR_X})
+    store.add("a", X, {"new": "meta"})
+    assert store.add_if_new("b", NEAR_X).seen
+    store.add("a", X.upper())
+    assert not store.add_if_new("b", NEAR_X).seen
+
+
+@pytest.mark.parametrize("keep_content", [True, False])
+def test_a_false_verdict_that_is_already_in_the_file_is_never_handed_out(path, keep_content):
+    with lshdb.open(path, keep_content=keep_content) as store:
+        first = store.dedupe({"a": X, "b": NEAR_X, "c": Z})[1]
+        assert store.add_if_new("b", NEAR_X) == first._replace(seen=True)
+        sql(path, "UPDATE duplicates SET duplicate_of = 'c'")
+        assert store.add_if_new("b", NEAR_X) == first

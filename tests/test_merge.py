@@ -88,6 +88,35 @@ def test_the_others_verdicts_come_along_where_they_still_hold(store, other):
     assert store.add_if_new(*items[1]) == before[1]._replace(seen=True)
 
 
+def test_the_verdict_on_a_dropped_edit_comes_along_with_its_key(store, other):
+    other.dedupe({"a": text(1), "b": text(2)})
+    verdict = other.add_if_new("a", edit(text(2), 0))
+    store.merge(other)
+    assert store.add_if_new("a", edit(text(2), 0)) == verdict._replace(seen=True)
+
+
+@pytest.mark.parametrize("batch", [4, 100_000])
+def test_replacements_come_first_so_that_no_document_is_lost(store, other, batch, monkeypatch):
+    monkeypatch.setattr(writes, "_BATCH_DOCUMENTS", batch)
+    store.add_many((n, text(n)) for n in range(6))
+    theirs = [("new", edit(text(0), 0)), *((n, text(n + 1)) for n in range(6))]  # each moves up
+    other.add_many(theirs)
+    assert store.merge(other, on_conflict="replace", dedupe=True) == (1, 6, 0, 0)
+    assert {document[:2] for document in store.documents()} == set(theirs)
+    assert store.stats().duplicates == 0
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs"), [(1, True), (False, 0.0), ([{"deep": 1}], [{"deep": True}])]
+)
+def test_true_is_not_one_in_meta(store, other, ours, theirs):
+    store.add("k", text(1), {"ok": ours})
+    other.add("k", text(1), {"ok": theirs})
+    with pytest.raises(lshdb.InvalidValue, match="on_conflict"):
+        store.merge(other)
+    assert [len(store.query(text(1), where={"ok": value})) for value in (ours, theirs)] == [1, 0]
+
+
 @pytest.mark.parametrize(
     "settings",
     [{"seed": 2}, {"space": lshdb.Text(size=2)}, {"bands": 50}, {"keep_content": False}],

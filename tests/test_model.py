@@ -1,11 +1,12 @@
-"""Random histories of a store, against a model that keeps everything in dicts and lists."""
+"""Random histories of a store, held to what the manual promises and not to a second dedupe."""
 
 import copy
 import tempfile
+from collections import defaultdict
 from itertools import combinations
 from pathlib import Path
 
-from hypothesis import settings
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -17,63 +18,24 @@ from support import components, jaccard
 
 import lshdb
 
-THRESHOLD = 0.6
+SURE = {"bands": 24, "rows": 1}  # misses one match in 10⁷
+SEEDED = {"deadline": None, "derandomize": True, "database": None}
 
 keys = st.sampled_from([0, 1, 2, 3, "0", "a"])
 contents = st.frozensets(st.integers(0, 4))
-items = st.lists(st.tuples(keys, contents), min_size=1, max_size=6)
+items = st.lists(st.tuples(keys, contents), min_size=1, max_size=8)
 
 
-class Model:
-    def __init__(self):
-        self.documents = {}
-        self.dropped = {}  # (key, content) -> (the kept key, score)
-        self.replaced = set()  # the (key, content) that dedupe kept and then replaced
+def fresh(path=":memory:", threshold=0.6):
+    return lshdb.open(path, lshdb.Sets(), threshold=threshold, **SURE, durability="normal")
 
-    def matches(self, content, but=None):
-        scored = [(k, jaccard(content, c)) for k, c in self.documents.items() if k != but]
-        return sorted([pair for pair in scored if pair[1] >= THRESHOLD], key=lambda p: -p[1])
 
-    def _forget(self, key, pointing_to):
-        self.replaced = {version for version in self.replaced if version[0] != key}
-        self.dropped = {
-            version: verdict
-            for version, verdict in self.dropped.items()
-            if version[0] != key and not (pointing_to and verdict[0] == key)
-        }
+def held(store):
+    return {key: frozenset(content) for key, content, *_ in store.documents()}
 
-    def add(self, batch):
-        for key, content in dict(batch).items():
-            self._forget(key, pointing_to=self.documents.get(key) != content)
-            self.documents[key] = content
 
-    def remove(self, doomed):
-        for key in self.documents.keys() & doomed:
-            self._forget(key, pointing_to=True)
-            del self.documents[key]
-
-    def dedupe(self, batch):
-        first, verdicts = {}, []
-        for version in batch:
-            if version in first:
-                key, original, _, seen = first[version]
-                verdicts.append((key, key, 1.0, seen) if original is None else first[version])
-            else:
-                verdicts.append(first.setdefault(version, self._decide(*version)))
-        return verdicts
-
-    def _decide(self, key, content):
-        seen = self.documents.get(key) == content or (key, content) in self.replaced
-        if not seen:
-            if (key, content) in self.dropped:
-                return key, *self.dropped[key, content], True
-            if matches := self.matches(content, but=key):
-                self.dropped[key, content] = matches[0]
-                return key, *matches[0], False
-        if self.documents.get(key, content) != content:
-            self.replaced.add((key, self.documents[key]))
-        self.documents[key] = content
-        return key, None, None, seen
+def standing(store):
+    return store.sql("SELECT key, duplicate_of, score FROM duplicates WHERE NOT stale")
 
 
 class Rollback(Exception):
@@ -83,43 +45,89 @@ class Rollback(Exception):
 class History(RuleBasedStateMachine):
     def __init__(self):
         super().__init__()
-        self.folder, self.model = tempfile.TemporaryDirectory(), Model()
+        self.folder = tempfile.TemporaryDirectory()
         self.path = Path(self.folder.name, "s.db")
-        sure = {"threshold": THRESHOLD, "bands": 24, "rows": 1}  # misses one match in 10⁹
-        self.store = lshdb.open(self.path, lshdb.Sets(), **sure, durability="normal")
+        self.store = fresh(self.path)
+        self.documents = {}
+        self.sent = defaultdict(set)  # every content that a key has come with
 
     def teardown(self):
         assert self.store.check() == []
         self.store.close()
         self.folder.cleanup()
 
+    def matches(self, content, but=None):
+        scored = [(k, jaccard(content, c)) for k, c in self.documents.items() if k != but]
+        return sorted([p for p in scored if p[1] >= self.store.threshold], key=lambda p: -p[1])
+
+    def send(self, batch):
+        for key, content in batch:
+            self.sent[key].add(content)
+        return batch
+
     @rule(batch=items)
     def add(self, batch):
-        self.store.add_many(batch)
-        self.model.add(batch)
+        self.store.add_many(self.send(batch))
+        self.documents.update(batch)
 
     @rule(doomed=st.lists(keys, max_size=3))
     def remove(self, doomed):
-        assert self.store.remove_many(doomed) == len(self.model.documents.keys() & doomed)
-        self.model.remove(doomed)
+        assert self.store.remove_many(doomed) == len(self.documents.keys() & doomed)
+        self.documents = {k: c for k, c in self.documents.items() if k not in doomed}
 
     @rule(batch=items)
     def dedupe(self, batch):
-        assert self.store.dedupe(batch) == self.model.dedupe(batch)
+        """Each verdict is true of the documents that the verdicts before it leave."""
+        for place, verdict in enumerate(self.store.dedupe(self.send(batch))):
+            key, content = batch[place]
+            assert verdict.key == key
+            if self.documents.get(key) == content:
+                assert verdict.duplicate_of == (key if batch[place] in batch[:place] else None)
+            elif verdict.duplicate_of is None:
+                assert self.matches(content, but=key) == []
+                self.documents[key] = content
+            else:
+                matches = self.matches(content, but=key)
+                assert verdict[1:3] in (matches if verdict.seen else matches[:1]) or (
+                    batch[place] in batch[:place] and verdict[1:3] in matches
+                )
+
+    @rule(batch=items, policy=st.sampled_from(["keep", "replace"]), dedupe=st.booleans())
+    def merge(self, batch, policy, dedupe):
+        with fresh(threshold=0.5) as other:
+            other.dedupe(self.send(batch))
+            theirs, before = held(other), self.documents
+            counts = self.store.merge(other, on_conflict=policy, dedupe=dedupe)
+        self.documents = after = held(self.store)
+        assert list(after)[: len(before)] == list(before)
+        assert all(content in (before.get(k), theirs.get(k)) for k, content in after.items())
+        changed = {key for key in after if after[key] != before.get(key)}
+        wanted = {k for k in theirs if policy == "replace" or k not in before}
+        dropped = {key for key in wanted if after.get(key) != theirs[key]}
+        assert changed <= wanted
+        assert all(dedupe and self.matches(theirs[key], but=key) for key in dropped)  # none is lost
+        assert not any(dedupe and self.matches(after[key], but=key) for key in changed)
+        added, replaced = len(changed - before.keys()), len(changed & before.keys())
+        assert counts == (added, replaced, len(theirs) - len(changed | dropped), len(dropped))
+
+    @rule(threshold=st.sampled_from([0.5, 0.6, 0.75]))
+    def retune(self, threshold):
+        self.store.retune(threshold=threshold, **SURE)
 
     @rule(batch=items, more=items, doomed=st.lists(keys, max_size=3), commit=st.booleans())
     def transact(self, batch, more, doomed, commit):
-        before = copy.deepcopy(self.model)
+        before = copy.copy(self.documents), standing(self.store)
         try:
             with self.store.transaction():
                 self.add(batch)
                 self.remove(doomed)
                 self.dedupe(more)
-                self.agrees()
+                self.answers_as_brute_force()
                 if not commit:
                     raise Rollback
         except Rollback:
-            self.model = before
+            self.documents = before[0]
+            assert standing(self.store) == before[1]
 
     @rule()
     def reopen(self):
@@ -128,28 +136,46 @@ class History(RuleBasedStateMachine):
 
     @rule(content=contents)
     def query(self, content):
-        assert [match[:2] for match in self.store.query(content)] == self.model.matches(content)
+        assert [match[:2] for match in self.store.query(content)] == self.matches(content)
 
     @invariant()
-    def agrees(self):
-        documents = self.model.documents
-        assert [document[:2] for document in self.store.documents()] == list(documents.items())
+    def answers_as_brute_force(self):
+        documents = self.documents
+        assert list(held(self.store).items()) == list(documents.items())
         scored = {
             (a, b): jaccard(documents[a], documents[b]) for a, b in combinations(documents, 2)
         }
-        pairs = {pair: score for pair, score in scored.items() if score >= THRESHOLD}
+        pairs = {pair: score for pair, score in scored.items() if score >= self.store.threshold}
         assert {(a, b): score for a, b, score in self.store.pairs()} == pairs
         assert list(self.store.clusters()) == components(documents, pairs)
-        assert self.store.stats().duplicates == len(self.model.dropped)
+
+    @invariant()
+    def every_standing_verdict_is_true_now(self):
+        for key, original, score in standing(self.store):
+            dropped = self.sent[key] - {self.documents.get(key)}
+            assert any((original, score) in self.matches(content, but=key) for content in dropped)
 
 
-def test_any_history_agrees_with_the_model(soak, monkeypatch):
+def test_any_history_keeps_the_promises(soak, monkeypatch):
     monkeypatch.setattr("lshdb.storage.buckets.RECENT_ROWS", 24 * 7)  # so that bands are folded
-    chosen = settings(
-        max_examples=500 if soak else 25,
-        stateful_step_count=30,
-        deadline=None,
-        derandomize=True,
-        database=None,
-    )
+    chosen = settings(max_examples=500 if soak else 20, stateful_step_count=30, **SEEDED)
     run_state_machine_as_test(History, settings=chosen)
+
+
+def remembered(store):
+    tables = ("duplicates", "superseded")
+    return list(held(store).items()), [store.sql(f"SELECT * FROM {table}") for table in tables]
+
+
+def test_a_feed_cut_anywhere_leaves_the_same_store(soak):
+    @settings(max_examples=2_000 if soak else 60, **SEEDED)
+    @given(st.lists(items, min_size=2, max_size=5))
+    def check(calls):
+        with fresh() as whole, fresh() as cut:
+            whole.dedupe(item for call in calls for item in call)
+            for call in calls:
+                cut.dedupe(call)
+            assert remembered(whole) == remembered(cut)
+            assert list(whole.pairs()) == []
+
+    check()

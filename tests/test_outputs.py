@@ -9,8 +9,9 @@ import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
-from support import corpus, text, write_jsonl
+from support import corpus, python, text, write_jsonl
 
 import lshdb
 
@@ -52,6 +53,41 @@ def test_an_output_never_overwrites_an_input_or_the_store(cli, flag, target):
     Path("link.jsonl").symlink_to("in.jsonl")
     assert "choose another name" in cli("dedupe", "s.db", "in.jsonl", flag, target, code=1).stderr
     assert Path("in.jsonl").read_bytes() == before
+
+
+@pytest.mark.parametrize("link", ["hardlink_to", "symlink_to"])
+def test_no_file_of_the_store_is_opened_as_an_input_under_any_name(cli, store, path, link):
+    Path("folder").mkdir()
+    Path("folder/note.txt").write_text(text(1))
+    np.save("vectors.npy", np.ones((1, 2)))
+    own = sorted(map(str, Path().glob("store.db*")))
+    assert len(own) == 3
+    for number, name in enumerate(own):
+        getattr(Path(f"folder/{number}"), link)(Path(name).resolve())
+    opened = []
+    sys.addaudithook(lambda event, arguments: event == "open" and opened.append(arguments[:2]))
+    for command in ("add", "dedupe"):
+        said = cli(command, path, *own, "folder/0", "folder", "--format", "text").stderr
+        assert said.count("is a file of the store itself; skipped") == 4
+    for command in (
+        ["add", path, "folder/0"],
+        ["add", path, "vectors.npy", "--keys", "folder/1"],
+        ["query", path, "--file", "folder/0"],
+        ["topics", path, "--stop-words", "folder/2"],
+        ["backup", path, "folder/0", "--overwrite"],
+    ):
+        assert "the store itself" in cli(*command, code=1).stderr
+    assert "is the store" in cli("export", path, "-o", "folder/0", code=1).stderr
+    names = {str(name) for name, mode in opened if mode and not isinstance(name, int)}
+    assert {name for name in names if "folder" in name or ".db" in name} == {"folder/note.txt"}
+    assert list(store) == ["folder/note.txt"]
+
+
+def test_the_store_as_standard_input_is_refused(path):
+    lshdb.open(path).close()
+    with path.open("rb") as file:
+        failed = python("-m", "lshdb", "add", path, "--format", "text", stdin=file, check=False)
+    assert (failed.returncode, "the store itself" in failed.stderr) == (1, True)
 
 
 def test_a_failed_run_leaves_the_earlier_output_as_it_was(cli):

@@ -1,22 +1,28 @@
 """From the inputs named on a command line to checked items, and the store that takes them."""
 
 import dataclasses
+import os
+import re
 import sys
+import unicodedata
 from collections.abc import Callable, Generator, Iterator, Sequence
+from contextlib import suppress
+from functools import cache
 from itertools import chain, islice
-from pathlib import Path
-from typing import Any
+from pathlib import Path, PurePath
+from typing import Any, NamedTuple
 
 import click
 
 from lshdb import checks, opening
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, warn
-from lshdb.errors import BadStore, InvalidType, InvalidValue
+from lshdb.errors import BadStore, Error, InvalidType, InvalidValue
 from lshdb.formats import columns, contents, sources
 from lshdb.formats.columns import Entry
-from lshdb.formats.outputs import store_files
+from lshdb.formats.outputs import file_identity, is_store, refuse_store
 from lshdb.formats.records import BadRecord, Options, Source
+from lshdb.formats.texts import path_key
 from lshdb.items import Item, make_item
 from lshdb.results import Key, Progress
 from lshdb.settings import Request
@@ -26,6 +32,37 @@ from lshdb.storage.scratch import Ledger
 from lshdb.store import Store
 
 _WARNINGS = 10  # about bad records, before they are only counted
+_HEAD = 50  # records
+
+
+class Origin(NamedTuple):
+    """An item's luggage."""
+
+    prefix: str  # what its key has before the id
+    raw: Any  # the record as it was read, where it may have to be written
+
+
+def _without_the_store(inputs: Sequence[str], store: Path) -> list[str]:
+    """A shell's * names the store too."""
+    wanted = []
+    for name in inputs:
+        if is_store(name, store):
+            continue
+        if name != "-":
+            Path(name).stat()  # a mistyped name should stop the run before it starts
+        wanted.append(name)
+    if not wanted:
+        refuse_store(inputs[0], store)
+    for name in sorted(set(inputs) - set(wanted)):
+        warn(f"{name} is a file of the store itself; skipped")
+    return wanted
+
+
+@cache
+def _prefix(pattern: str, source: str) -> str:
+    names = {"{file}": PurePath(source).name, "{path}": source}
+    prefix = re.sub(r"\{(file|path)\}", lambda found: path_key(names[found[0]]), pattern)
+    return unicodedata.normalize("NFC", prefix)
 
 
 class Feed:
@@ -36,14 +73,15 @@ class Feed:
             raise click.UsageError("name a file or folder to read, or - for standard input")
         if flags["lines"] and flags["format"] not in (None, "lines"):
             raise click.UsageError("give --lines or --format, not both")
-        self._path, self.inputs, self._flags = path, inputs or ["-"], flags
-        for name in self.inputs:
-            if name != "-":
-                Path(name).stat()  # a mistyped name should stop the run before it starts
+        self._path, self._flags = path, flags
+        self.inputs = _without_the_store(inputs or ["-"], path)
+        if flags["keys"]:
+            refuse_store(flags["keys"], path)
+        written = {file_identity(name) for name in outputs if name != "-"}
         names = {field.name for field in dataclasses.fields(Options)} - {"kind"}
         self._options = Options(
             **{name: value for name, value in flags.items() if name in names},
-            ignore={*store_files(path), *(Path(name).resolve() for name in outputs)},
+            is_ours=lambda file: file_identity(file) in written or is_store(file, path),
             warn=warn,
         )
         if flags["lines"]:
@@ -84,15 +122,37 @@ class Feed:
         except BadStore:
             return None  # blank; if it is worse than that, opening it for good will say so
 
-    def items(self, space: Space) -> Iterator[tuple[Item, Entry]]:
+    @property
+    def is_live(self) -> bool:
+        """Whether an input is a pipe, which may never end."""
+        return any(n == "-" or not (os.path.isfile(n) or os.path.isdir(n)) for n in self.inputs)
+
+    def items(self, space: Space, with_records: bool = False) -> Iterator[Item]:
         for source, entry in chain(self._first, self._reader):
             try:
-                item = make_item(space, entry.key, entry.content, entry.meta, entry.added_at)
+                item = self._item(space, source, entry, with_records)
             except (InvalidType, InvalidValue) as error:
                 self._bad(BadRecord(source.place(entry.record.line), error))
             else:
                 self._reuse.note(item)
-                yield item, entry
+                yield item
+
+    def heads(self, space: Space) -> Iterator[Item]:
+        """A look ahead at each file's first items. Their faults are told when their turn comes."""
+        quiet = dataclasses.replace(self._options, warn=lambda message: None)
+        for name in self.inputs:
+            if name != "-" and os.path.isfile(name):
+                with suppress(Error, OSError), sources.open_source(name, quiet) as (source, _):
+                    for entry in islice(columns.entries(source), _HEAD):
+                        if isinstance(entry, Entry):
+                            yield self._item(space, source, entry, False)
+
+    def _item(self, space: Space, source: Source, entry: Entry, with_record: bool) -> Item:
+        prefix = _prefix(self._flags["id_prefix"] or "", source.name)
+        key = f"{prefix}{entry.key}" if prefix else entry.key
+        item = make_item(space, key, entry.content, entry.meta, entry.added_at)
+        raw, size = (entry.record.raw, entry.record.size) if with_record else (None, 0)
+        return Item(item.key, item.content, item.meta, item.added_at, Origin(prefix, raw), size)
 
     def _read(self) -> Generator[tuple[Source, Entry], None, None]:
         sizes = [sources.size_of(n, self._options) if self.progress else 0 for n in self.inputs]

@@ -12,6 +12,7 @@ import click
 from lshdb import limits
 from lshdb.cli import options
 from lshdb.cli.feed import Feed
+from lshdb.cli.restarts import Restart, Watch
 from lshdb.cli.terminal import counted, progress_bar, say, show, warn
 from lshdb.errors import Error
 from lshdb.formats.outputs import RowWriter, plain_suffix, refuse_clashes, whole_file
@@ -19,7 +20,10 @@ from lshdb.formats.records import BadFile, BadRecord, Source, Writer
 from lshdb.items import Item
 from lshdb.report import Dropped, render
 from lshdb.results import Verdict
-from lshdb.store import Store
+from lshdb.search import dedupe as deduping
+from lshdb.search import writes
+from lshdb.search.conflicts import POLICIES, Conflicts
+from lshdb.store import Store, handle_of
 
 _ingesting = options.together(
     options.store,
@@ -28,6 +32,11 @@ _ingesting = options.together(
     options.space,
     options.banding,
     options.creation,
+    click.option(
+        "--on-conflict",
+        type=click.Choice(POLICIES),
+        help="When a key is stored already, with other content [replace].",
+    ),
     click.option(
         "--workers",
         type=click.IntRange(1, limits.WORKERS),
@@ -39,6 +48,7 @@ _ingesting = options.together(
 
 @dataclass
 class _Tally:
+    conflicts: Conflicts
     committed: int = 0
     kept: int = 0
     seen: int = 0
@@ -46,11 +56,15 @@ class _Tally:
     def commit(self, done: int, total: int | None) -> None:
         self.committed = done
 
+    @property
+    def replaced(self) -> str:
+        return f"replaced {counted(self.conflicts.replaced, 'stored document')}"
+
 
 @contextmanager
-def _running(feed: Feed, label: str) -> Iterator[tuple[Store, _Tally]]:
+def _running(feed: Feed, label: str, on_conflict: str | None) -> Iterator[tuple[Store, _Tally]]:
     """Open the store under a progress bar, and tell any failure what is already stored."""
-    tally = _Tally()
+    tally = _Tally(Conflicts(on_conflict or "replace"))
     try:
         with (
             progress_bar(label, in_bytes=True) as feed.progress,
@@ -60,7 +74,12 @@ def _running(feed: Feed, label: str) -> Iterator[tuple[Store, _Tally]]:
             yield store, tally
     except (Error, OSError, KeyboardInterrupt) as error:
         if tally.committed or isinstance(error, BadRecord):
-            error.add_note(f"Already stored from this run: {counted(tally.committed, 'record')}")
+            replaced = f", which {tally.replaced}" if tally.conflicts.replaced else ""
+            error.add_note(
+                f"Already stored from this run: {counted(tally.committed, 'record')}{replaced}"
+            )
+        if isinstance(error, Restart) and tally.committed:
+            error.add_note("Under a prefix those would be duplicates of themselves: leave them out")
         if isinstance(error, BadRecord):
             error.add_note("Mend it and run again, or give --skip-bad")
         raise
@@ -81,14 +100,18 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
       lshdb add words.db vectors.npy --keys words.txt --space cosine
     """
     feed = Feed(path, inputs, flags)
-    with _running(feed, "Adding") as (store, tally):
-        items: Any = (item for item, _ in feed.items(store.space))
-        added = store.add_many(items, workers=flags["workers"], progress=tally.commit)
+    with _running(feed, "Adding", flags["on_conflict"]) as (store, tally):
+        handle, workers = handle_of(store), flags["workers"]
+        index = handle.index()
+        batches = writes.in_batches(index, feed.items(index.space))
+        if not flags["on_conflict"]:
+            batches = Watch(handle, index, workers).warning(batches)
+        added = writes.add(handle, index, batches, tally.conflicts, workers, tally.commit)
         total = len(store)
     if style:
         show(("added", "skipped", "documents"), [(added, feed.skipped, total)], style)
     say(
-        f"Added {counted(added, 'record')}{feed.remarks()}. "
+        f"Added {counted(added, 'record')}; {tally.replaced}{feed.remarks()}. "
         f"{path} holds {counted(total, 'document')}."
     )
 
@@ -157,6 +180,7 @@ def dedupe(
     \b
     Example:
       lshdb dedupe news.db monday.jsonl -o kept.jsonl
+      lshdb dedupe news.db mon.csv tue.csv --id-prefix '{file}:'
       lshdb dedupe news.db export.csv --text title --text body --duplicates dropped.csv
     """
     outputs = [name for name in (output, duplicates, report) if name]
@@ -174,17 +198,17 @@ def dedupe(
             stream = stack.enter_context(whole_file(duplicates))
             dropped = RowWriter(stream, Verdict._fields, as_csv)
         page = stack.enter_context(whole_file(report)) if report else None
-        store, tally = stack.enter_context(_running(feed, "Deduping"))
+        store, tally = stack.enter_context(_running(feed, "Deduping", flags["on_conflict"]))
         run = Dropped(store)
 
         def verdicts() -> Iterator[Verdict]:
-            for verdict, item, raw in _decide(store, feed, tally, flags["workers"], bool(kept)):
+            for verdict, item in _decide(store, feed, tally, flags, bool(kept)):
                 if only_new and verdict.seen:
                     continue
                 if page:
                     run.note(verdict, item.content)
                 if kept and verdict.duplicate_of is None:
-                    kept.write(raw)
+                    kept.write(item.luggage.raw)
                 if dropped and verdict.duplicate_of is not None:
                     dropped.write(verdict)
                 yield verdict
@@ -203,26 +227,32 @@ def dedupe(
     seen = f" ({tally.seen:,} seen before)" if tally.seen else ""
     say(
         f"Read {counted(tally.committed, 'record')}{seen}: kept {tally.kept:,}, dropped "
-        f"{counted(tally.committed - tally.kept, 'duplicate')}{feed.remarks()}. "
-        f"{path} holds {counted(total, 'document')}."
+        f"{counted(tally.committed - tally.kept, 'duplicate')}; {tally.replaced}"
+        f"{feed.remarks()}. {path} holds {counted(total, 'document')}."
     )
 
 
 def _decide(
-    store: Store, feed: Feed, tally: _Tally, workers: int, hold_records: bool
-) -> Iterator[tuple[Verdict, Item, Any]]:
-    """Each verdict with its item and its record as it was read."""
-    waiting: deque[tuple[Item, Any]] = deque()
+    store: Store, feed: Feed, tally: _Tally, flags: dict[str, Any], with_records: bool
+) -> Iterator[tuple[Verdict, Item]]:
+    handle, workers = handle_of(store), flags["workers"]
+    index = handle.index()
+    waiting: deque[Item] = deque()
 
-    def items() -> Any:
-        for item, entry in feed.items(store.space):
-            waiting.append((item, entry.record.raw if hold_records else None))
-            yield item._replace(luggage=entry.record.size) if hold_records else item
+    def noted(batch: list[Item]) -> list[Item]:
+        waiting.extend(batch)
+        return batch
 
-    for verdict in store.iter_dedupe(items(), workers=workers, progress=tally.commit):
+    batches = deduping.in_batches(index, feed.items(index.space, with_records))
+    if not flags["on_conflict"]:
+        if len(feed.inputs) > 1:
+            Watch(handle, index, workers).look_ahead(feed.heads(index.space))
+        batches = Watch(handle, index, workers).stopping(batches, feed.is_live)
+    source = map(noted, batches)
+    for verdict in deduping.dedupe(handle, index, source, tally.conflicts, workers, tally.commit):
         tally.kept += verdict.duplicate_of is None
         tally.seen += verdict.seen
-        yield verdict, *waiting.popleft()
+        yield verdict, waiting.popleft()
 
 
 COMMANDS = (add, dedupe)

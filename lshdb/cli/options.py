@@ -15,6 +15,7 @@ import click
 from lshdb import checks, opening
 from lshdb.cli.terminal import warn
 from lshdb.errors import InvalidType, InvalidValue
+from lshdb.formats.outputs import refuse_store
 from lshdb.formats.records import Options
 from lshdb.formats.sources import FORMATS
 from lshdb.formats.streams import Bytes, decompressed
@@ -120,6 +121,9 @@ creation = together(
 )
 reading = together(
     click.option("--id", help="The column that holds the key."),
+    click.option(
+        "--id-prefix", help="Put this before each key; {file} or {path} stands for its input."
+    ),
     click.option("--text", multiple=True, help="A column of content; repeat to join several."),
     click.option("--meta", multiple=True, help="A column to keep as meta; repeatable."),
     click.option("--keys", help="For a .npy file: a file with the key of each row, one a line."),
@@ -184,7 +188,8 @@ def find_key(store: Store, typed: str) -> Key:
     return next((form for form in forms if form in store), typed)
 
 
-def read_file(name: str, encoding: str | None) -> str:
+def read_file(name: str, encoding: str | None, store: Path) -> str:
+    refuse_store(name, store)
     reading = Options(encoding=encoding, warn=warn)
     with click.open_file(name, "rb") as file:
         return read_text(name, decompressed(name, Bytes(name, file)), reading)

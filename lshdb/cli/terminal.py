@@ -3,12 +3,12 @@
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from itertools import islice
 from typing import Any
 
 from lshdb.formats.escapes import csv_line, inert, json_line
 from lshdb.formats.outputs import RowWriter
 from lshdb.results import Progress
+from lshdb.storage.documents import Row, in_pages
 
 _PAGE = 500
 
@@ -33,7 +33,7 @@ def show(columns: Sequence[str], rows: Iterable[Sequence[Any]], style: str | Non
     on_screen = sys.stdout.isatty()
     if style and not on_screen:
         return RowWriter(sys.stdout.buffer, columns, as_csv=style == "csv").write_all(source)
-    while page := list(islice(source, _PAGE)):
+    for page in in_pages(map(tuple, source), _PAGE):
         with _bars_hidden() if on_screen else nullcontext():
             if style:
                 _lines_on_screen(columns, page, count == 0, style)
@@ -44,11 +44,9 @@ def show(columns: Sequence[str], rows: Iterable[Sequence[Any]], style: str | Non
     return count
 
 
-def _lines_on_screen(
-    columns: Sequence[str], page: list[Sequence[Any]], header: bool, style: str
-) -> None:
+def _lines_on_screen(columns: Sequence[str], page: list[Row], header: bool, style: str) -> None:
     if style == "csv":
-        lines = [csv_line(row).removesuffix("\r\n") for row in [columns] * header + page]
+        lines = [csv_line(row).removesuffix("\r\n") for row in [tuple(columns)] * header + page]
     else:
         lines = [json_line(dict(zip(columns, row, strict=True))) for row in page]
     print(inert("\n".join(lines), multiline=True))

@@ -43,7 +43,7 @@ def topics(path: Path, encoding: str | None, style: str | None, **flags: Any) ->
     """
     given = {name: value for name, value in flags.items() if value is not None}
     if "stop_words" in given:
-        given["stop_words"] = options.read_file(given["stop_words"], encoding).split()
+        given["stop_words"] = options.read_file(given["stop_words"], encoding, path).split()
     with options.existing(path) as store, progress_bar("Finding topics") as progress:
         try:
             found = store.topics(**given, progress=progress)

@@ -8,6 +8,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import IO, Any
 
+from lshdb import checks
 from lshdb.errors import InvalidValue
 from lshdb.formats.escapes import csv_line, json_line
 from lshdb.formats.streams import COMPRESSIONS
@@ -20,36 +21,39 @@ def plain_suffix(name: str) -> str:
     return path.with_suffix("").suffix if path.suffix in COMPRESSIONS else path.suffix
 
 
-def store_files(store: Path) -> list[Path]:
-    return paths.parts(store.resolve())
+def is_store(name: str | Path, store: Path) -> bool:
+    """Told without opening it, which would drop SQLite's locks. `-` is standard input."""
+    return paths.is_part(_descriptor(sys.stdin) if name == "-" else name, checks.path(store))
+
+
+def refuse_store(name: str, store: Path) -> None:
+    if is_store(name, store):
+        raise InvalidValue(f"{name} is a file of the store itself, and cannot be its input")
 
 
 def refuse_clashes(outputs: Sequence[str], inputs: Iterable[str], store: Path) -> None:
-    taken = {_identity(path): "the store" for path in store_files(store)}
-    for name in inputs:
-        taken[_stdin_identity() if name == "-" else _identity(Path(name))] = "an input"
+    taken = {file_identity(name): "an input" for name in inputs}
     for name in outputs:
-        identity = name if name == "-" else _identity(Path(name))
+        identity = name if name == "-" else file_identity(name)
+        if paths.is_part(_descriptor(sys.stdout) if name == "-" else name, checks.path(store)):
+            taken[identity] = "the store"
         if identity in taken:
             raise InvalidValue(f"{name} is {taken[identity]}; choose another name for the output")
         taken[identity] = "another output"
 
 
-def _identity(path: Path) -> object:
-    """The same for every link to a file."""
-    try:
-        status = path.stat()
-    except OSError:
-        return path.resolve()
-    return status.st_dev, status.st_ino
+def file_identity(name: str | Path) -> object:
+    """The same for every name of a file, also of one that is not there yet."""
+    if name == "-":
+        return paths.identity(_descriptor(sys.stdin))
+    return paths.identity(name) or os.path.realpath(name)
 
 
-def _stdin_identity() -> object:
+def _descriptor(stream: IO[str]) -> int:
     try:
-        status = os.fstat(sys.stdin.fileno())
-    except (OSError, ValueError):
-        return None
-    return status.st_dev, status.st_ino
+        return stream.fileno()
+    except (AttributeError, OSError, ValueError):
+        return -1
 
 
 @contextmanager

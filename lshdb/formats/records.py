@@ -3,7 +3,7 @@
 import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, NamedTuple
 
@@ -54,7 +54,7 @@ class Options:
     id: str | None = None
     text: tuple[str, ...] = ()
     meta: tuple[str, ...] = ()
-    ignore: set[Path] = field(default_factory=set)  # our own files, should a folder hold them
+    is_ours: Callable[[Path], bool] = lambda path: False  # the store or an output, in a folder
     warn: Callable[[str], None] = lambda message: None
 
     @property

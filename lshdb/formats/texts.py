@@ -74,7 +74,7 @@ class TextFiles(Source):
         except BadFile as error:
             yield BadRecord(self._current, str(error).removeprefix(self._current).lstrip(": "))
             return
-        fields = {"content": text} if key == "stdin" else {"id": _key(key), "content": text}
+        fields = {"content": text} if key == "stdin" else {"id": path_key(key), "content": text}
         yield Record(1, fields, fields, len(text))
 
     @property
@@ -92,7 +92,7 @@ class FieldsWriter(Writer):
         super().write(json.dumps(raw, ensure_ascii=False))
 
 
-def _key(path: str) -> str:
+def path_key(path: str) -> str:
     """A name that is not UTF-8 keeps its odd bytes as escapes."""
     return os.fsencode(PurePath(path).as_posix()).decode("utf-8", "backslashreplace")
 
@@ -112,7 +112,7 @@ def files_in(folder: str, options: Options) -> Iterator[tuple[Path, str]]:
             inner = path.relative_to(top)
             if name.startswith(".") or not _matches(inner, options.glob):
                 continue
-            if path.is_file() and path.resolve() not in options.ignore:
+            if path.is_file() and not options.is_ours(path):
                 yield path, str(prefix / inner)
 
 

@@ -12,12 +12,13 @@ from lshdb.arrays import Array, among
 from lshdb.errors import BadStore
 from lshdb.items import check_key, decode_meta, encode_meta
 from lshdb.results import Key, Progress
+from lshdb.search import verdicts
 from lshdb.search.handle import Handle
 from lshdb.search.index import Index
 from lshdb.search.rebuild import rebuild
 from lshdb.spaces import Text
 from lshdb.spaces.hashing import mix
-from lshdb.storage import buckets, documents, integrity, verdicts
+from lshdb.storage import buckets, documents, integrity
 from lshdb.storage import settings as settings_table
 from lshdb.storage.connections import Connection
 from lshdb.storage.documents import Row
@@ -140,7 +141,7 @@ class _Audit:
     def mend(self, progress: Progress | None) -> None:
         connection, index = self._connection, self._index
         edited = [key for (key,) in documents.by_id(connection, "key", self._edited)]
-        verdicts.forget_pointing_to(connection, edited)
+        verdicts.on_change(connection, edited)
         integrity.delete_orphans(connection)
         rebuild(connection, index, progress, self._unreadable)
         if index.settings.keep_content:

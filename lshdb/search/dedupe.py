@@ -1,26 +1,33 @@
-"""Dedupe: a batch at a time, with the verdicts of a run that took the items one by one."""
+"""Dedupe: a batch at a time, with the verdicts of a run that took the items one by one.
+
+It never stores a document that matches a stored one, so an old version that comes again is
+compared like any other edit.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import NamedTuple
 
-import mmh3
 import numpy as np
 
+from lshdb.arrays import Array
 from lshdb.items import Item, batches
 from lshdb.results import Key, Progress, Verdict
-from lshdb.search import links, signing, writes
+from lshdb.search import conflicts, links, signing, verdicts, writes
+from lshdb.search.conflicts import Conflicts, fingerprint
 from lshdb.search.handle import Handle
 from lshdb.search.index import Index, Signed, joined
-from lshdb.spaces.base import Stored
 from lshdb.spaces.features import Features
-from lshdb.storage import documents, verdicts
+from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 from lshdb.storage.scratch import Ledger
+from lshdb.storage.verdicts import Version
 
 # Smaller than add's batches, because the features are held too.
 _BATCH_BYTES = 12 << 20
 _BATCH_SHARE = 4
+_ROUND = 4  # batches that workers sign ahead of the writer before their verdicts go out
 
 
 def batch_limits(index: Index) -> tuple[int, int]:
@@ -28,34 +35,61 @@ def batch_limits(index: Index) -> tuple[int, int]:
     return max(writes.batch_limits(index)[0] // _BATCH_SHARE, 1), _BATCH_BYTES
 
 
+def in_batches(index: Index, items: Iterable[Item]) -> Iterator[list[Item]]:
+    return batches(items, *batch_limits(index))
+
+
 def dedupe(
-    handle: Handle, index: Index, items: Iterable[Item], workers: int, progress: Progress | None
+    handle: Handle,
+    index: Index,
+    source: Iterator[list[Item]],
+    on_conflict: Conflicts,
+    workers: int,
+    progress: Progress | None,
 ) -> Iterator[Verdict]:
-    met = Ledger()  # every key and content of this call -> whether an earlier call had decided it
-    done = 0
-    source = batches(items, *batch_limits(index))
-    for batch, parts in signing.in_chunks(index, source, index.compare_chunk, workers):
-        prepared = joined(parts)
-        parts.clear()
-        with handle.database.writing() as connection:
-            present = handle.index_in(connection)
-            if present.settings != index.settings:
-                batch = writes.restate(batch, index, present)
-                prepared = present.sign_to_compare([item.content for item in batch])
-            decided = Batch(connection, present, batch, *prepared).decide(met)
-        done += len(batch)
-        del batch, prepared
-        if progress:
-            progress(done, None)
-        yield from decided
+    """The caller may stop at any verdict, so none goes out while a batch is read and not stored."""
+    answered, done = Ledger(), 0
+    for first in source:
+        this_round = chain(iter([first]), islice(source, _ROUND - 1 if workers > 1 else 0))
+        del first
+        committed: list[Verdict] = []
+        try:
+            for items, parts in signing.in_chunks(index, this_round, index.compare_chunk, workers):
+                decided = _commit(handle, index, items, parts, answered, on_conflict)
+                committed += decided
+                done += len(decided)
+                if progress:
+                    progress(done, None)
+                if len(decided) < len(items):
+                    raise conflicts.refusal(items[len(decided)].key)
+                del items
+        finally:
+            yield from committed
 
 
-def fingerprint(content: Stored) -> int:
-    """Tells apart the contents that one key has had."""
-    return mmh3.hash64(content)[0]
+def _commit(
+    handle: Handle,
+    index: Index,
+    items: list[Item],
+    parts: list[tuple[Signed, Features]],
+    answered: Ledger,
+    on_conflict: Conflicts,
+) -> list[Verdict]:
+    prepared = joined(parts)
+    parts.clear()
+    with handle.database.writing() as connection:
+        present = handle.index_in(connection)
+        if present.settings != index.settings:
+            items = writes.restate(items, index, present)
+            prepared = present.sign_to_compare([item.content for item in items])
+        batch = Batch(connection, present, items, *prepared)
+        decided = batch.decide(answered, stop_at_edit=on_conflict.refused)
+        batch.write()
+    on_conflict.replaced += batch.replaced
+    return decided
 
 
-class _Current(NamedTuple):
+class _Held(NamedTuple):
     """What a key holds: a stored document, or the batch's `row` that will be written."""
 
     id: int
@@ -63,8 +97,14 @@ class _Current(NamedTuple):
     row: int | None = None
 
 
+class _Match(NamedTuple):
+    score: float
+    id: int
+    key: Key
+
+
 class Batch:
-    """One transaction: read what is known, decide in order in memory, then write."""
+    """One transaction: read what is known, `decide` in order in memory, then `write`."""
 
     def __init__(
         self,
@@ -77,118 +117,108 @@ class Batch:
         self._connection, self._index = connection, index
         self._items, self._signed, self._features = items, signed, features
         self._threshold = index.threshold(None)
-        keep_content = index.settings.keep_content
-        sources = [item.content for item in items] if keep_content else signed.digests
-        self._versions = list(
-            zip([item.key for item in items], map(fingerprint, sources), strict=True)
-        )
-        keys = list({item.key: None for item in items})
-        source = "content" if keep_content else "digest"
-        self._current = {
-            key: _Current(doc_id, fingerprint(stored if isinstance(stored, Stored) else b""))
-            for doc_id, key, stored in documents.by_key(connection, f"id, key, {source}", keys)
+        keys = [item.key for item in items]
+        sources = conflicts.sources(index, items, signed.digests)
+        self._versions = list(map(Version._make, zip(keys, map(fingerprint, sources), strict=True)))
+        columns = f"id, key, {conflicts.source_column(index)}"
+        self._held = {
+            key: _Held(doc_id, fingerprint(source))
+            for doc_id, key, source in documents.by_key(connection, columns, list(set(keys)))
         }
-        self._dropped = verdicts.dropped(connection, keys)
-        self._superseded = verdicts.superseded(connection, keys)
-        self._first_id = documents.last_id(connection) + 1
-        self._next_id = self._first_id
-        self._new_drops: list[tuple[Key, int, Key, float]] = []
-        self._newly_kept: list[verdicts.Version] = []
-        self._replaced: list[verdicts.Version] = []
+        self._record = verdicts.Record(connection, index, self._versions, features)
+        self._first_id = self._next_id = documents.last_id(connection) + 1
+        self.replaced = 0
+        filled = np.flatnonzero(signed.filled)
+        signatures = signed.signatures[filled]
+        self._mates = links.Mates(index, filled, signatures, features, self._threshold)
+        self._stored_matches = self._match_with_stored(filled)
 
-    def decide(self, met: Ledger) -> list[Verdict]:
-        known = [self._was_kept(version) or version in self._dropped for version in self._versions]
+    def decide(self, answered: Ledger, stop_at_edit: bool = False) -> list[Verdict]:
+        """`answered` has the versions that came earlier in this call, each with its `seen`."""
         marks = [hash(repr(key)) ^ content for key, content in self._versions]
-        seen = met.get_many([mark for mark, old in zip(marks, known, strict=True) if old])
-        filled = np.flatnonzero(self._signed.filled)
-        signatures = self._signed.signatures
-        self._mates = links.Mates(
-            self._index, filled, signatures[filled], self._features, self._threshold
+        repeats = answered.get_many(
+            [mark for mark, v in zip(marks, self._versions, strict=True) if self._is_known(v)]
         )
-        self._stored = self._stored_matches(filled[~np.array(known)[filled]])
         decided = []
-        for row, mark in enumerate(marks):
-            if mark in seen:
-                verdict = self._repeat(row, bool(seen[mark]))
+        for row, (mark, version) in enumerate(zip(marks, self._versions, strict=True)):
+            key, held = version.key, self._held.get(version.key)
+            if held and held.fingerprint == version.fingerprint:
+                if mark in repeats:
+                    verdict = Verdict(key, key, self._index.space.best, bool(repeats[mark]))
+                else:
+                    verdict = Verdict(key, None, None, True)
+            elif held and stop_at_edit:
+                break
+            elif standing := self._record.standing(version):
+                verdict = Verdict(key, *standing, bool(repeats.get(mark, True)))
             else:
-                verdict = self._replay(row) if known[row] else self._judge(row)
-                seen[mark] = int(verdict.seen)
+                verdict = self._judge(row)
+            repeats[mark] = int(verdict.seen)
             decided.append(verdict)
-        self._write()
-        met.update(seen)
+        answered.update(repeats)
         return decided
 
-    def _was_kept(self, version: verdicts.Version) -> bool:
-        current = self._current.get(version[0])
-        return current is not None and (
-            current.fingerprint == version[1] or version in self._superseded
-        )
+    def _holds(self, version: Version) -> bool:
+        held = self._held.get(version.key)
+        return held is not None and held.fingerprint == version.fingerprint
 
-    def _repeat(self, row: int, seen: bool) -> Verdict:
-        version = key, _ = self._versions[row]
-        if self._was_kept(version):
-            return Verdict(key, key, self._index.space.best, seen)
-        return Verdict(key, *self._dropped[version], seen)
-
-    def _replay(self, row: int) -> Verdict:
-        version = key, content = self._versions[row]
-        if not self._was_kept(version):
-            return Verdict(key, *self._dropped[version], True)
-        if self._current[key].fingerprint != content:  # kept means stored, so bring it back
-            self._keep(row)
-        return Verdict(key, None, None, True)
+    def _is_known(self, version: Version) -> bool:
+        return self._holds(version) or self._record.standing(version) is not None
 
     def _judge(self, row: int) -> Verdict:
-        version = key, _ = self._versions[row]
-        matches = self._matches(row, key) if row in self._stored or row in self._mates else None
-        if not matches:
-            self._keep(row)
-            return Verdict(key, None, None, False)
-        cost = self._index.space.cost
-        score, _, original = min(matches, key=lambda match: (cost(match[0]), match[1]))
-        self._dropped[version] = original, score
-        self._new_drops.append((*version, original, score))
-        return Verdict(key, original, score, False)
+        version = self._versions[row]
+        if (row in self._stored_matches or row in self._mates) and (matches := self._matches(row)):
+            cost = self._index.space.cost
+            best = min(matches, key=lambda match: (cost(match.score), match.id))
+            self._record.drop(version, best.key, best.score)
+            return Verdict(version.key, best.key, best.score, False)
+        seen = self._record.was_kept_once(version)
+        self._keep(row)
+        return Verdict(version.key, None, None, seen)
 
-    def _matches(self, row: int, key: Key) -> list[tuple[float, int, Key]]:
-        """(score, id, key) of the other documents that the row matches at this point."""
-        found = []
-        for score, doc_id, other in self._stored.get(row, ()):
-            if other != key and (other not in self._current or self._current[other].row is None):
-                found.append((score, doc_id, other))
+    def _matches(self, row: int) -> list[_Match]:
+        """The other documents that the row matches at this point."""
+        held, found = self._held, []
+        for match in self._stored_matches.get(row, ()):
+            if match.key not in held or held[match.key].row is None:
+                found.append(match)
         for mate, score in self._mates.matches(row) if row in self._mates else ():
             other = self._items[mate].key
-            if other != key and self._current[other].row == mate:
-                found.append((score, self._current[other].id, other))
-        return found
+            if held[other].row == mate:
+                found.append(_Match(score, held[other].id, other))
+        return [match for match in found if match.key != self._items[row].key]
 
     def _keep(self, row: int) -> None:
         version = key, content = self._versions[row]
-        old = self._current.get(key)
-        if old is None:
-            self._current[key] = _Current(self._next_id, content, row)
-            self._next_id += 1
+        if old := self._held.get(key):
+            self._held[key] = _Held(old.id, content, row)
+            self._record.keep(version, instead_of=Version(key, old.fingerprint))
+            self.replaced += 1
         else:
-            self._current[key] = _Current(old.id, content, row)
-            self._superseded.add((key, old.fingerprint))
-            self._replaced.append((key, old.fingerprint))
-        self._newly_kept.append(version)
+            self._held[key] = _Held(self._next_id, content, row)
+            self._record.keep(version, instead_of=None)
+            self._next_id += 1
         if row in self._mates:
             self._mates.keep(row)
 
-    def _stored_matches(self, rows: np.ndarray) -> dict[int, list[tuple[float, int, Key]]]:
+    def _is_settled(self, version: Version, edited: set[Key]) -> bool:
+        """Whether it has a verdict that nothing in this batch can overturn."""
+        if self._holds(version):
+            return version.key not in edited
+        standing = self._record.standing(version)
+        return standing is not None and standing[0] not in edited
+
+    def _match_with_stored(self, rows: Array) -> dict[int, list[_Match]]:
         """Each row's best stored match, and all its matches that this batch may yet replace."""
-        index, current = self._index, self._current
-        edited = [
-            current[key].id
-            for key, content in self._versions
-            if key in current and current[key].fingerprint != content
-        ]
-        best, found = links.Best(index.measure, len(self._items)), []
+        index, held, versions = self._index, self._held, self._versions
+        edited = {v.key for v in versions if v.key in held and not self._holds(v)}
+        edited_ids = [held[key].id for key in edited]
+        rows = rows[~np.array([self._is_settled(v, edited) for v in versions])[rows]]
+        best, found = links.Best(index.measure, len(versions)), []
         hits = index.probe(self._connection, self._signed.signatures[rows], self._threshold)
         for block in links.candidates(hits._replace(rows=rows[hits.rows])):
             good = links.verify(self._connection, index, self._features, block, self._threshold)
-            unsure = np.isin(good.ids, edited)
+            unsure = np.isin(good.ids, edited_ids)
             best.offer(links.Links(*(column[~unsure] for column in good)))
             found.append(links.Links(*(column[unsure] for column in good)))
         rows_, ids, scores = (
@@ -197,20 +227,15 @@ class Batch:
         keys = documents.keys_of(self._connection, list(set(ids)))
         matches = defaultdict(list)
         for row, doc_id, score in zip(rows_, ids, scores, strict=True):
-            matches[row].append((score, doc_id, keys[doc_id]))
+            matches[row].append(_Match(score, doc_id, keys[doc_id]))
         return matches
 
-    def _write(self) -> None:
+    def write(self) -> None:
         connection, index = self._connection, self._index
-        kept = [(now.id, now.row) for now in self._current.values() if now.row is not None]
+        kept = [(held.id, held.row) for held in self._held.values() if held.row is not None]
         if kept:
             ids, rows = map(list, zip(*kept, strict=True))
-            edits = [doc_id for doc_id in ids if doc_id < self._first_id]
-            if edits:
-                old = list(documents.by_id(connection, "id, signature", edits))
-                writes.erase(connection, index, old)
+            writes.erase(connection, index, [doc_id for doc_id in ids if doc_id < self._first_id])
             items = [self._items[row] for row in rows]
             writes.insert(connection, index, ids, items, self._signed.take(rows))
-        verdicts.record(
-            connection, kept=self._newly_kept, replaced=self._replaced, drops=self._new_drops
-        )
+        self._record.write()

@@ -1,18 +1,20 @@
 """One store's documents into another, with the signatures that they already have."""
 
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
+from itertools import chain
 
 import numpy as np
 
 from lshdb.errors import BadStore, InvalidValue, SettingsMismatch
-from lshdb.items import Item, decode_meta
-from lshdb.results import Key, Merged, Progress
-from lshdb.search import dedupe, writes
+from lshdb.items import Item
+from lshdb.results import Key, Merged, Progress, Verdict
+from lshdb.search import conflicts, dedupe, verdicts, writes
 from lshdb.search.handle import Handle
 from lshdb.search.index import Index, Signed
 from lshdb.settings import Settings
-from lshdb.storage import documents, verdicts
+from lshdb.storage import documents
+from lshdb.storage import verdicts as verdict_tables
 from lshdb.storage.connections import Connection
 from lshdb.storage.documents import Row
 from lshdb.storage.scratch import Ledger
@@ -30,88 +32,154 @@ def require_same_hashes(ours: Settings, theirs: Settings) -> None:
 def merge(
     handle: Handle, source: Handle, on_conflict: str, deduping: bool, progress: Progress | None
 ) -> Merged:
-    index, theirs = handle.index(), source.index()
-    require_same_hashes(index.settings, theirs.settings)
-    if deduping:
-        index.threshold(None)
-    if on_conflict == "error":  # a pass of its own, so that the refusal comes before any change
-        for page in source.pages(_COLUMNS, theirs):
-            with handle.reading(index) as connection:
-                _sort_out(connection, page, on_conflict)
-    counts: Counter[str] = Counter()
-    limits = dedupe.batch_limits(index) if deduping else writes.batch_limits(index)
-    for rows in _batches(source.pages(_COLUMNS, theirs, progress), *limits):
-        with handle.database.writing() as connection:
-            present = handle.index_in(connection)
-            require_same_hashes(present.settings, theirs.settings)
-            counts.update(_write(connection, present, rows, on_conflict, deduping))
-    _adopt_verdicts(handle, source, theirs)
+    run = _Merge(handle, source, on_conflict, deduping)
+    if on_conflict == "error":
+        run.refuse_conflicts()
+    early = run.replace_first() if deduping and on_conflict == "replace" else 0
+    counts = run.add_all(progress)
+    run.adopt_verdicts()
+    counts.update(replaced=early, skipped=-min(early, counts["skipped"]))
     return Merged(*(counts[outcome] for outcome in Merged._fields))
 
 
-def _batches(pages: Iterable[list[Row]], most: int, budget: int) -> Iterator[list[Row]]:
-    batch: list[Row] = []
-    room = budget
-    for page in pages:
-        for row in page:
-            batch.append(row)
-            room -= row[-2].__sizeof__() + row[-1].__sizeof__()
-            if len(batch) == most or room <= 0:
-                yield batch
-                batch, room = [], budget
-    if batch:
-        yield batch
+class _Merge:
+    def __init__(self, handle: Handle, source: Handle, on_conflict: str, deduping: bool) -> None:
+        self._handle, self._source = handle, source
+        self._index, self._theirs = handle.index(), source.index()
+        self._on_conflict, self._deduping = on_conflict, deduping
+        require_same_hashes(self._index.settings, self._theirs.settings)
+        if deduping:
+            self._index.threshold(None)
+
+    def refuse_conflicts(self) -> None:
+        """A pass of its own, so that the refusal comes before any change."""
+        for page in self._source.pages(_COLUMNS, self._theirs):
+            with self._handle.reading(self._index) as connection:
+                _Step(connection, self._index, page, self._on_conflict)
+
+    def replace_first(self) -> int:
+        """Nothing may be dropped for a content that this merge then replaces. Among the
+        replacements themselves no order ensures that, so those that it hits are judged again."""
+        replaced = 0
+        for rows in self._batches():
+            waiting: list[Key] = []
+            while rows:
+                with self._handle.database.writing() as connection:
+                    step = self._step(connection, rows)
+                    count, freed = step.replace_by_dedupe()
+                replaced += count
+                waiting += freed
+                rows = self._take_rows(waiting)
+        return replaced
+
+    def add_all(self, progress: Progress | None) -> Counter[str]:
+        counts: Counter[str] = Counter()
+        for rows in self._batches(progress):
+            with self._handle.database.writing() as connection:
+                counts += self._step(connection, rows).write(self._deduping)
+            del rows  # before the next are read
+        return counts
+
+    def adopt_verdicts(self) -> None:
+        last = None
+        while True:
+            with self._source.reading(self._theirs) as connection:
+                page = verdict_tables.page_after(connection, last)
+            if not page:
+                return
+            with self._handle.database.writing() as connection:
+                verdicts.on_merge(connection, self._handle.index_in(connection).settings, page)
+            last = page[-1]
+
+    def _batches(self, progress: Progress | None = None) -> Iterator[list[Row]]:
+        limits = (dedupe if self._deduping else writes).batch_limits(self._index)
+        pages = self._source.pages(_COLUMNS, self._theirs, progress)
+        return documents.in_pages(chain.from_iterable(pages), *limits)
+
+    def _take_rows(self, keys: list[Key]) -> list[Row]:
+        """A page of the source's documents with these keys, which leave the list."""
+        while keys:
+            wanted = keys[-documents.PAGE_ROWS :]
+            del keys[-documents.PAGE_ROWS :]
+            with self._source.reading(self._theirs) as connection:
+                named: dict[int, Key] = dict(documents.by_key(connection, "id, key", wanted))
+                page = documents.first_page(connection, _COLUMNS, sorted(named))
+            keys += [named[doc_id] for doc_id in sorted(named)[len(page) :]]
+            if page:
+                return page
+        return []
+
+    def _step(self, connection: Connection, rows: list[Row]) -> "_Step":
+        index = self._handle.index_in(connection)
+        require_same_hashes(index.settings, self._theirs.settings)
+        return _Step(connection, index, rows, self._on_conflict)
 
 
-def _sort_out(
-    connection: Connection, rows: list[Row], on_conflict: str
-) -> tuple[list[Row], dict[Key, Row]]:
-    """(the rows to write, the (digest, meta, content) that the target has under their keys)
+class _Step:
+    """Some of the source's documents, sorted out against the store within one transaction.
 
-    A document that the target has as it is makes no conflict, so a merge can be run again.
+    One that the store has as it is makes no conflict, so a merge can be run again.
     """
-    stored = documents.by_key(connection, "key, digest, meta, content", [row[1] for row in rows])
-    held = {row[0]: row[1:] for row in stored}
-    wanted = []
-    for row in rows:
-        ours = held.get(row[1])
-        if ours and (on_conflict == "keep" or _same(ours, row[4:])):
-            continue
-        if ours and on_conflict == "error":
+
+    def __init__(
+        self, connection: Connection, index: Index, rows: list[Row], on_conflict: str
+    ) -> None:
+        self._connection, self._index = connection, index
+        self._items, self._signed = _unpack(index, rows)
+        stored, differing = conflicts.compare(connection, index, self._items, self._signed.digests)
+        if differing and on_conflict == "error":
             raise InvalidValue(
-                f"both stores have the key {row[1]!r}, with different content or meta; give "
-                "on_conflict (--on-conflict) as keep or replace"
+                f"both stores have the key {self._items[min(differing)].key!r}, with different "
+                "content or meta; give on_conflict (--on-conflict) as keep or replace"
             )
-        wanted.append(row)
-    return wanted, held
+        taken = sorted(differing) if on_conflict == "replace" else []
+        self._new = [row for row, item in enumerate(self._items) if item.key not in stored]
+        self._edited = [row for row in taken if differing[row]]
+        # Dedupe goes by key and content, and would take new meta for nothing new.
+        self._relabelled = [row for row in taken if not differing[row]]
+
+    def write(self, deduping: bool) -> Counter[str]:
+        """What became of the rows, by the names of `Merged`."""
+        counts = Counter(added=len(self._new), replaced=len(self._edited) + len(self._relabelled))
+        counts["skipped"] = len(self._items) - counts.total()
+        if not deduping:
+            self._put(sorted(self._new + self._edited + self._relabelled))
+            return counts
+        self._put(self._relabelled)
+        for outcome, rows in (("replaced", self._edited), ("added", self._new)):
+            if rows:
+                batch = self._batch(rows)
+                dropped = len(rows) - len(_kept(batch.decide(Ledger())))
+                batch.write()
+                counts.update({outcome: -dropped, "duplicates": dropped})
+        return counts
+
+    def replace_by_dedupe(self) -> tuple[int, list[Key]]:
+        """(how many were replaced, the keys whose edits were dropped for one of those)"""
+        if not self._edited:
+            return 0, []
+        batch = self._batch(self._edited)
+        decided = batch.decide(Ledger())
+        kept = _kept(decided)
+        freed = verdict_tables.edits_dropped_for(self._connection, list(kept))
+        batch.write()
+        return len(kept), freed + [v.key for v in decided if v.duplicate_of in kept]
+
+    def _take(self, rows: list[int]) -> tuple[list[Item], Signed]:
+        return [self._items[row] for row in rows], self._signed.take(rows)
+
+    def _put(self, rows: list[int]) -> None:
+        if rows:
+            writes.put(self._connection, self._index, *self._take(rows))
+
+    def _batch(self, rows: list[int]) -> dedupe.Batch:
+        index, (items, signed) = self._index, self._take(rows)
+        values = [item.content for item in items] if index.settings.keep_content else signed.blobs()
+        return dedupe.Batch(self._connection, index, items, signed, index.read(values))
 
 
-def _same(ours: Row, theirs: Row) -> bool:
-    return ours == theirs or (
-        ours[::2] == theirs[::2] and decode_meta(ours[1]) == decode_meta(theirs[1])
-    )
-
-
-def _write(
-    connection: Connection, index: Index, rows: list[Row], on_conflict: str, deduping: bool
-) -> list[str]:
-    """What became of each row, by the names of `Merged`."""
-    wanted, held = _sort_out(connection, rows, on_conflict)
-    # Dedupe goes by key and content, and would take new meta for nothing new.
-    judged = [r for r in wanted if held.get(r[1], ())[::2] != r[4::2]] if deduping else []
-    judged_ids = {row[0] for row in judged}
-    if direct := [row for row in wanted if row[0] not in judged_ids]:
-        writes.put(connection, index, *_unpack(index, direct))
-    dropped = set()
-    if judged:
-        items, signed = _unpack(index, judged)
-        features = index.read([row[6 if index.settings.keep_content else 3] for row in judged])
-        decided = dedupe.Batch(connection, index, items, signed, features).decide(Ledger())
-        dropped = {verdict.key for verdict in decided if verdict.duplicate_of is not None}
-    return ["skipped"] * (len(rows) - len(wanted)) + [
-        "duplicates" if key in dropped else "replaced" if key in held else "added"
-        for _, key, *_ in wanted
-    ]
+def _kept(decided: list[Verdict]) -> set[Key]:
+    return {verdict.key for verdict in decided if verdict.duplicate_of is None}
 
 
 def _unpack(index: Index, rows: list[Row]) -> tuple[list[Item], Signed]:
@@ -126,18 +194,3 @@ def _unpack(index: Index, rows: list[Row]) -> tuple[list[Item], Signed]:
     signatures[whole], filled[whole] = stored, True
     items = list(map(Item, keys, contents, metas, added_at))
     return items, Signed(signatures, filled, list(digests))
-
-
-def _adopt_verdicts(handle: Handle, source: Handle, theirs: Index) -> None:
-    """The source's record of what it dropped is all that is left of those documents."""
-    after = None
-    while True:
-        with source.reading(theirs) as connection:
-            drops = verdicts.drops_after(connection, after)
-        if not drops:
-            return
-        with handle.database.writing() as connection:
-            index = handle.index_in(connection)
-            if (threshold := index.settings.threshold) is not None:
-                verdicts.adopt(connection, [d for d in drops if index.space.meets(d[3], threshold)])
-        after = drops[-1][:2]

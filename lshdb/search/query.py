@@ -10,7 +10,7 @@ import numpy as np
 from lshdb import checks, distances
 from lshdb.arrays import Array
 from lshdb.errors import InvalidValue, KeyNotFound
-from lshdb.items import decode_meta, encode_meta
+from lshdb.items import decode_meta, encode_meta, same_json
 from lshdb.results import Key, Match, Meta
 from lshdb.search.index import Index
 from lshdb.spaces import Text
@@ -220,7 +220,5 @@ class Ranking:
 def _holds(where: Meta, stored: str | None) -> bool:
     meta = decode_meta(stored)
     return isinstance(meta, dict) and all(
-        # In Python True == 1; in JSON they differ.
-        name in meta and meta[name] == value and (type(meta[name]) is bool) == (type(value) is bool)
-        for name, value in where.items()
+        name in meta and same_json(meta[name], value) for name, value in where.items()
     )

@@ -6,11 +6,12 @@ import math
 from lshdb.errors import SettingsMismatch
 from lshdb.items import make_item
 from lshdb.results import Progress
+from lshdb.search import verdicts
 from lshdb.search.handle import Handle, make_index
 from lshdb.search.index import Index
 from lshdb.search.rebuild import rebuild
 from lshdb.settings import Request, Settings
-from lshdb.storage import documents, verdicts
+from lshdb.storage import documents
 from lshdb.storage import settings as settings_table
 from lshdb.storage.connections import Connection
 
@@ -26,9 +27,7 @@ def retune(handle: Handle, request: Request, progress: Progress | None) -> None:
         new = make_index(_completed(request, old.settings).resolve())
         if new.space != old.space:
             _restate(connection, old, new)
-            verdicts.mark_stale(connection, lambda score: True)
-        elif (threshold := new.settings.threshold) is not None:
-            verdicts.mark_stale(connection, lambda score: not new.space.meets(score, threshold))
+        verdicts.on_retune(connection, old.settings, new.settings)
         settings_table.write(connection, new.settings.to_rows())
         rebuild(connection, new, progress)
 

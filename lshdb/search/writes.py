@@ -1,18 +1,18 @@
 """Adding, replacing and removing documents, with everything that is derived from them."""
 
-from collections.abc import Iterable, Sequence
-from itertools import islice
+from collections.abc import Iterable, Iterator
+from itertools import count, islice
 
 import numpy as np
 
 from lshdb.items import Item, batches, make_item
 from lshdb.results import Key, Progress
-from lshdb.search import signing
+from lshdb.search import conflicts, signing, verdicts
+from lshdb.search.conflicts import Conflicts
 from lshdb.search.handle import Handle
 from lshdb.search.index import Index, Signed
-from lshdb.storage import documents, verdicts
+from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.documents import Row
 
 # A batch rewrites most pages of the bucket tree whatever its size, so batches are large.
 _BATCH_ROWS = 1_200_000  # of `buckets`
@@ -24,15 +24,23 @@ _REMOVALS = 20_000
 def batch_limits(index: Index) -> tuple[int, int]:
     """(documents, bytes)"""
     settings = index.settings
-    count = min(_BATCH_DOCUMENTS, _BATCH_ROWS // settings.bands, (16 << 20) // settings.hashes)
-    return count, _BATCH_BYTES
+    most = min(_BATCH_DOCUMENTS, _BATCH_ROWS // settings.bands, (16 << 20) // settings.hashes)
+    return most, _BATCH_BYTES
+
+
+def in_batches(index: Index, items: Iterable[Item]) -> Iterator[list[Item]]:
+    return batches(items, *batch_limits(index))
 
 
 def add(
-    handle: Handle, index: Index, items: Iterable[Item], workers: int, progress: Progress | None
+    handle: Handle,
+    index: Index,
+    source: Iterable[list[Item]],
+    on_conflict: Conflicts,
+    workers: int,
+    progress: Progress | None,
 ) -> int:
     done = 0
-    source = batches(items, *batch_limits(index))
     for batch, parts in signing.in_chunks(index, source, index.sign_chunk, workers):
         signed = Signed.concatenate(parts)
         parts.clear()
@@ -41,11 +49,14 @@ def add(
             if present.settings != index.settings:
                 batch = restate(batch, index, present)
                 signed = present.sign([item.content for item in batch])
-            put(connection, present, batch, signed)
-        done += len(batch)
-        del batch, signed
+            written, replaced = put(connection, present, batch, signed, on_conflict.refused)
+        done += written
+        on_conflict.replaced += replaced
         if progress:
             progress(done, None)
+        if written < len(batch):
+            raise conflicts.refusal(batch[written].key)
+        del batch, signed
     return done
 
 
@@ -57,33 +68,40 @@ def restate(items: list[Item], old: Index, new: Index) -> list[Item]:
     ]
 
 
-def put(connection: Connection, index: Index, items: list[Item], signed: Signed) -> None:
-    """Insert or replace. As in a dict, a key keeps its first place and its last value."""
+def put(
+    connection: Connection,
+    index: Index,
+    items: list[Item],
+    signed: Signed,
+    stop_at_conflict: bool = False,
+) -> tuple[int, int]:
+    """Insert or replace. As in a dict, a key keeps its first place and its last value.
+
+    Gives the count of items written, and of the documents that they changed.
+    """
+    stored, differing = conflicts.compare(connection, index, items, signed.digests)
+    if differing and stop_at_conflict:
+        items, differing = items[: min(differing)], {}
     latest = {item.key: row for row, item in enumerate(items)}
-    if len(latest) < len(items):
+    if not latest:
+        return 0, 0
+    changed = [items[row].key for row, new_content in differing.items() if new_content]
+    verdicts.on_add(connection, list(latest), changed)
+    erase(connection, index, [doc_id for key, doc_id in stored.items() if key in latest])
+    fresh = count(documents.last_id(connection) + 1)
+    ids = [stored.get(key) or next(fresh) for key in latest]
+    if len(latest) == len(signed.digests):
+        insert(connection, index, ids, items, signed)
+    else:
         rows = list(latest.values())
-        items, signed = [items[row] for row in rows], signed.take(rows)
-    keys = list(latest)
-    old = list(documents.by_key(connection, "id, signature, key, digest", keys))
-    verdicts.forget_about(connection, keys)
-    known: dict[Key, int] = {}
-    if old:
-        digests = dict(zip(keys, signed.digests, strict=True))
-        changed = [key for _, _, key, digest in old if digest != digests[key]]
-        verdicts.forget_pointing_to(connection, changed)
-        erase(connection, index, old)
-        known = {key: doc_id for doc_id, _, key, _ in old}
-    fresh = iter(range(documents.last_id(connection) + 1, 2**63))
-    ids = (
-        [known.get(key) or next(fresh) for key in keys] if known else list(islice(fresh, len(keys)))
-    )
-    insert(connection, index, ids, items, signed)
+        insert(connection, index, ids, [items[row] for row in rows], signed.take(rows))
+    return len(items), len(differing)
 
 
 def insert(
     connection: Connection, index: Index, ids: list[int], items: list[Item], signed: Signed
 ) -> None:
-    keys, contents, metas, added_at, _ = zip(*items, strict=True)
+    keys, contents, metas, added_at, *_ = zip(*items, strict=True)
     kept = contents if index.settings.keep_content else [None] * len(ids)
     documents.insert(connection, ids, keys, signed.digests, metas, kept, added_at)
     insert_derived(connection, index, ids, signed)
@@ -94,10 +112,13 @@ def insert_derived(connection: Connection, index: Index, ids: list[int], signed:
     index.insert(connection, np.array(ids)[signed.filled], signed.signatures[signed.filled])
 
 
-def erase(connection: Connection, index: Index, rows: Sequence[Row]) -> None:
-    """Delete documents, given rows that start with id and signature."""
-    ids = [row[0] for row in rows]
-    whole, signatures = index.unpack([row[1] for row in rows])
+def erase(connection: Connection, index: Index, ids: list[int]) -> None:
+    """`ids` are those of stored documents."""
+    if not ids:
+        return
+    ids = sorted(ids)
+    blobs = [blob for (blob,) in documents.by_id(connection, "signature", ids)]
+    whole, signatures = index.unpack(blobs)
     index.delete(connection, np.array(ids, np.int64)[whole], signatures)
     documents.delete(connection, ids)
 
@@ -125,9 +146,7 @@ def remove_older_than(handle: Handle, moment: float, progress: Progress | None) 
 
 
 def _remove(connection: Connection, index: Index, keys: list[Key]) -> int:
-    rows = list(documents.by_key(connection, "id, signature, key", keys))
-    erase(connection, index, rows)
-    gone = [key for _, _, key in rows]
-    verdicts.forget_about(connection, gone)
-    verdicts.forget_pointing_to(connection, gone)
-    return len(rows)
+    found: dict[Key, int] = dict(documents.by_key(connection, "key, id", keys))
+    erase(connection, index, list(found.values()))
+    verdicts.on_remove(connection, list(found))
+    return len(found)

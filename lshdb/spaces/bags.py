@@ -16,7 +16,15 @@ from lshdb.spaces.base import Family
 from lshdb.spaces.features import Features
 from lshdb.spaces.jaccard import Jaccard
 from lshdb.spaces.sampling import WeightedSampling
-from lshdb.spaces.sets import check_item, hash_items, sort_items, to_json
+from lshdb.spaces.sets import (
+    check_count,
+    check_item,
+    check_size,
+    hash_items,
+    least_size,
+    sort_items,
+    to_json,
+)
 
 _HEAVIEST = 1e300  # in all, so that two bags' sum is finite
 
@@ -52,7 +60,9 @@ def check_bag(content: Any) -> dict[str | int, float]:
             f"content must map items to weights, as a dict or a Counter does, "
             f"not be a {type(content).__name__}"
         )
+    check_count(checks.length(content))
     bag = {check_item(item): _weight(item, weight) for item, weight in content.items()}
+    check_size(sum(map(least_size, bag)))
     if sum(bag.values()) > _HEAVIEST:
         raise InvalidValue(f"the weights add up to more than {_HEAVIEST}")
     return bag

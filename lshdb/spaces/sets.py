@@ -3,18 +3,20 @@
 import json
 import numbers
 import reprlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, islice
 from typing import Any
 
-from lshdb import limits
+from lshdb import checks, limits
 from lshdb.arrays import Array, offsets_of
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import hash_each
 from lshdb.spaces.jaccard import Jaccard
 from lshdb.spaces.text import check_text
+
+_CHUNK = 128  # items read between two looks at the limits
 
 _compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
@@ -37,7 +39,8 @@ class Sets(Jaccard, kind="sets"):
             raise InvalidType(
                 f"content must be an iterable of str or int, not {type(content).__name__}"
             ) from None
-        return to_json(sort_items({check_item(item) for item in items}))
+        check_count(checks.length(content))
+        return to_json(sort_items(_distinct(items)))
 
     def decode(self, stored: Any) -> Any:
         return set(json.loads(stored))
@@ -56,6 +59,34 @@ def check_item(item: Any) -> str | int:
     if isinstance(item, numbers.Integral) and not isinstance(item, bool):
         return int(item)
     raise InvalidType(f"an item must be a str or an int, not {reprlib.repr(item)}")
+
+
+def _distinct(items: Iterator[Any]) -> set[str | int]:
+    """It gives up as soon as they are too many or too long: there may be no end to them."""
+    found: set[str | int] = set()
+    size = given = 0
+    while chunk := list(islice(items, _CHUNK)):
+        fresh = {item if type(item) in (str, int) else check_item(item) for item in chunk} - found
+        found |= fresh
+        given, size = given + len(chunk), size + sum(map(least_size, fresh)) + len(fresh)
+        check_count(given)
+        check_size(size)
+    return found
+
+
+def least_size(item: str | int) -> int:
+    """The characters that it takes as JSON, at least."""
+    return len(item) + 2 if isinstance(item, str) else item.bit_length() * 3 // 10
+
+
+def check_count(count: int) -> None:
+    if count > limits.ITEMS:
+        raise InvalidValue(f"content has more items than the limit of {limits.ITEMS:,}")
+
+
+def check_size(size: int) -> None:
+    if size > limits.CONTENT:
+        raise InvalidValue(f"content has more characters than the limit of {limits.CONTENT:,}")
 
 
 def sort_items(items: Iterable[Any]) -> list[Any]:

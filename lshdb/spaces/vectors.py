@@ -3,6 +3,7 @@
 from abc import abstractmethod
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -18,17 +19,41 @@ _WORK = 1 << 17  # values compared at a time
 
 def as_vector(content: Any, length: int | None = None, name: str = "content") -> Array:
     """Any one-dimensional run of numbers, of the given length."""
+    if isinstance(content, str | bytes | bytearray | memoryview):
+        raise _not_numbers(content, name)
+    if length is not None and isinstance(content, Sequence):
+        _refuse_unconverted(content, length, name)
     try:
-        vector = np.asarray(None if isinstance(content, bytearray | memoryview) else content)
+        vector = np.asarray(content)
     except (TypeError, ValueError):
-        vector = np.asarray(None)
+        raise _not_numbers(content, name) from None
     if vector.dtype.kind not in "biuf" or not vector.ndim:
-        raise InvalidType(f"{name} must be a vector of numbers, not this {type(content).__name__}")
-    if vector.ndim > 1:
-        raise InvalidValue(f"{name} must be one vector, not an array of shape {vector.shape}")
-    if length is not None and len(vector) != length:
-        raise InvalidValue(f"{name} has length {len(vector)}, not {length}")
+        raise _not_numbers(content, name)
+    _check_shape(vector.shape, length, name)
     return vector
+
+
+def _refuse_unconverted(content: Sequence[Any], length: int, name: str) -> None:
+    """NumPy would spell out a range, or a text that a list holds many times, whatever its size."""
+    head = list(islice(content, length))
+    shape: tuple[int, ...] = (checks.length(content),)
+    if any(issubclass(kind, Sequence | np.ndarray) for kind in set(map(type, head))):
+        widths = set(map(checks.length, head))
+        if len(widths) > 1 or any(isinstance(part, str | bytes) for part in head):
+            raise _not_numbers(content, name)
+        shape += tuple(widths - {0})
+    _check_shape(shape, length, name)
+
+
+def _not_numbers(content: Any, name: str) -> InvalidType:
+    return InvalidType(f"{name} must be a vector of numbers, not this {type(content).__name__}")
+
+
+def _check_shape(shape: tuple[int, ...], length: int | None, name: str) -> None:
+    if len(shape) > 1:
+        raise InvalidValue(f"{name} must be one vector, not an array of shape {shape}")
+    if length is not None and shape[0] != length:
+        raise InvalidValue(f"{name} has length {shape[0]}, not {length}")
 
 
 def to_float32(vector: Array) -> Array:

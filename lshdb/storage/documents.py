@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import chain
+from operator import length_hint
 from typing import Any
 
 import numpy as np
@@ -57,16 +58,18 @@ def identical(connection: Connection, but: bytes) -> Iterator[tuple[Array, Array
     return id_lists(connection.execute(sql, (but,)))
 
 
-def in_pages(rows: Iterable[Row], most: int = PAGE_ROWS) -> Iterator[list[Row]]:
-    """Pages bounded in rows and in the bytes of the last column, which is the bulky one."""
+def in_pages(
+    rows: Iterable[Row], most: int = PAGE_ROWS, budget: int = PAGE_BYTES
+) -> Iterator[list[Row]]:
+    """Pages of up to `most` rows, and about `budget` characters and bytes in all their columns."""
     page: list[Row] = []
-    room = PAGE_BYTES
+    room = budget
     for row in rows:
         page.append(row)
-        room -= row[-1].__sizeof__()
+        room -= sum(map(length_hint, row))
         if room <= 0 or len(page) == most:
             yield page
-            page, room = [], PAGE_BYTES
+            page, room = [], budget
     if page:
         yield page
 

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from lshdb.errors import StorageError
-from lshdb.storage.statements import insert_flat, interleave, select_in
+from lshdb.storage.statements import insert_flat, interleave, run_in, select_in
 
 _IN_MEMORY = 50_000
 
@@ -97,3 +97,43 @@ class RankedLinks(Scratch):
         with self._use() as connection:
             sql = "SELECT id_a, id_b, a, b, score FROM links ORDER BY cost, id_a, id_b"
             yield from connection.execute(sql)
+
+
+class HeldBack(Scratch):
+    """Pickled batches in their order, and the last content of each key among them."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "CREATE TABLE batches (data)", "CREATE TABLE contents (key PRIMARY KEY, content)"
+        )
+
+    def add(self, data: bytes, contents: Iterable[tuple[Any, Any]]) -> None:
+        with self._use() as connection:
+            connection.execute("INSERT INTO batches VALUES (?)", (data,))
+            connection.executemany("INSERT OR REPLACE INTO contents VALUES (?, ?)", contents)
+
+    def contents(self, keys: Sequence[Any]) -> Iterator[tuple[Any, Any]]:
+        with self._use() as connection:
+            for cursor in run_in(connection, "SELECT * FROM contents WHERE key IN ({})", keys):
+                yield from cursor
+
+    def batches(self) -> Iterator[bytes]:
+        with self._use() as connection:
+            yield from (data for (data,) in connection.execute("SELECT data FROM batches"))
+
+
+class Numbering(Scratch):
+    """Rows of (prefix, number, grade), given back in order with each number's highest grade."""
+
+    def __init__(self) -> None:
+        super().__init__("CREATE TABLE ids (prefix, number, grade, PRIMARY KEY (prefix, number))")
+
+    def add(self, rows: Iterable[tuple[str, int, int]]) -> None:
+        sql = """INSERT INTO ids VALUES (?, ?, ?)
+            ON CONFLICT (prefix, number) DO UPDATE SET grade = max(grade, excluded.grade)"""
+        with self._use() as connection:
+            connection.executemany(sql, rows)
+
+    def in_order(self) -> Iterator[tuple[str, int, int]]:
+        with self._use() as connection:
+            yield from connection.execute("SELECT * FROM ids ORDER BY prefix, number")

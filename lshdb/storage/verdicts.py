@@ -1,14 +1,47 @@
-"""What dedupe remembers: `duplicates` it dropped, and kept versions since `superseded`."""
+"""The tables `duplicates` and `superseded`. Only `search.verdicts` may change them."""
 
 from collections.abc import Callable, Iterable, Sequence
+from contextlib import closing
+from typing import NamedTuple
 
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
-from lshdb.storage.documents import Row
+from lshdb.storage.documents import in_pages
 from lshdb.storage.statements import delete_in, select_in
 
-Version = tuple[Key, int]
-"""A key and the fingerprint of a content."""
+_PAGE_ROWS = 20_000
+
+
+class Version(NamedTuple):
+    """A key with one of the contents that it has come with."""
+
+    key: Key
+    fingerprint: int
+
+
+class Drop(NamedTuple):
+    """A standing verdict, with the id of the document that it names."""
+
+    key: Key
+    fingerprint: int
+    duplicate_of: Key
+    score: float
+    original_id: int
+
+
+class Portable(NamedTuple):
+    """A standing verdict, with the digests of what its store holds under its two keys."""
+
+    key: Key
+    fingerprint: int
+    duplicate_of: Key
+    score: float
+    original_digest: bytes
+    own_digest: bytes | None
+
+
+_STANDING = """duplicates AS d CROSS JOIN documents AS original ON original.key = duplicate_of
+    WHERE NOT stale"""
 
 
 def _any(connection: Connection, table: str) -> bool:
@@ -16,41 +49,46 @@ def _any(connection: Connection, table: str) -> bool:
     return connection.execute(f"SELECT min(key) FROM {table}").fetchone()[0] is not None
 
 
-def dropped(connection: Connection, keys: Sequence[Key]) -> dict[Version, tuple[Key, float]]:
-    """The verdicts on these keys that still stand."""
-    sql = """SELECT d.key, fingerprint, duplicate_of, score
-        FROM duplicates AS d CROSS JOIN documents ON documents.key = duplicate_of
-        WHERE NOT stale AND d.key IN ({})"""
-    rows = select_in(connection, sql, keys) if _any(connection, "duplicates") else []
-    return {(key, fingerprint): (original, score) for key, fingerprint, original, score in rows}
+def standing(connection: Connection, keys: Sequence[Key]) -> list[Drop]:
+    if not _any(connection, "duplicates"):
+        return []
+    sql = f"SELECT d.key, fingerprint, duplicate_of, score, id FROM {_STANDING} AND d.key IN ({{}})"
+    return list(map(Drop._make, select_in(connection, sql, keys)))
 
 
 def superseded(connection: Connection, keys: Sequence[Key]) -> set[Version]:
     sql = "SELECT key, fingerprint FROM superseded WHERE key IN ({})"
-    return set(select_in(connection, sql, keys)) if _any(connection, "superseded") else set()
+    rows = select_in(connection, sql, keys) if _any(connection, "superseded") else []
+    return set(map(Version._make, rows))
 
 
-def record(
-    connection: Connection,
-    *,
-    kept: Iterable[Version],
-    replaced: Iterable[Version],
-    drops: Iterable[tuple[Key, int, Key, float]],
-) -> None:
-    if _any(connection, "duplicates"):
-        connection.executemany("DELETE FROM duplicates WHERE key = ? AND fingerprint = ?", kept)
-    connection.executemany("INSERT OR IGNORE INTO superseded VALUES (?, ?)", replaced)
+def edits_dropped_for(connection: Connection, originals: Sequence[Key]) -> list[Key]:
+    """The stored keys that came with another content, which was a duplicate of one of these."""
+    sql = "SELECT key FROM duplicates CROSS JOIN documents USING (key) WHERE duplicate_of IN ({})"
+    return [key for (key,) in select_in(connection, sql, originals)]
+
+
+def insert(connection: Connection, drops: Iterable[tuple[Key, int, Key, float]]) -> None:
     connection.executemany("INSERT OR REPLACE INTO duplicates VALUES (?, ?, ?, ?, 0)", drops)
 
 
-def forget_about(connection: Connection, keys: Sequence[Key]) -> None:
+def supersede(connection: Connection, versions: Iterable[Version]) -> None:
+    connection.executemany("INSERT OR IGNORE INTO superseded VALUES (?, ?)", versions)
+
+
+def delete(connection: Connection, versions: Iterable[tuple[Key, int]]) -> None:
+    if _any(connection, "duplicates"):
+        connection.executemany("DELETE FROM duplicates WHERE key = ? AND fingerprint = ?", versions)
+
+
+def delete_about(connection: Connection, keys: Sequence[Key]) -> None:
     for table in ("duplicates", "superseded"):
         if _any(connection, table):
             delete_in(connection, table, "key", keys)
 
 
-def forget_pointing_to(connection: Connection, keys: Sequence[Key]) -> None:
-    delete_in(connection, "duplicates", "duplicate_of", keys)
+def delete_naming(connection: Connection, originals: Sequence[Key]) -> None:
+    delete_in(connection, "duplicates", "duplicate_of", originals)
 
 
 def count(connection: Connection) -> int:
@@ -58,7 +96,6 @@ def count(connection: Connection) -> int:
 
 
 def mark_stale(connection: Connection, lapsed: Callable[[float], bool]) -> None:
-    """A stale verdict stays on record, but its document is judged afresh if it comes again."""
     connection.create_function("lapsed", 1, lapsed)
     connection.execute("UPDATE duplicates SET stale = 1 WHERE NOT stale AND lapsed(score)")
 
@@ -68,19 +105,21 @@ def every_drop(connection: Connection) -> Iterable[tuple[Key, Key, float]]:
     return connection.execute("SELECT duplicate_of, key, score FROM duplicates WHERE NOT stale")
 
 
-def drops_after(connection: Connection, after: Row | None) -> list[Row]:
-    """A page of the standing (key, fingerprint, the kept key, score, the kept one's digest)."""
-    sql = f"""SELECT d.key, fingerprint, duplicate_of, score, digest
-        FROM duplicates AS d CROSS JOIN documents ON documents.key = duplicate_of
-        WHERE NOT stale {"AND (d.key, fingerprint) > (?, ?)" if after else ""}
-        ORDER BY d.key, fingerprint LIMIT 20000"""
-    return connection.execute(sql, after or ()).fetchall()
+def page_after(connection: Connection, after: Portable | None) -> list[Portable]:
+    sql = f"""SELECT d.key, fingerprint, duplicate_of, score, digest,
+            (SELECT digest FROM documents WHERE key = d.key)
+        FROM {_STANDING} {"AND (d.key, fingerprint) > (?, ?)" if after else ""}
+        ORDER BY d.key, fingerprint"""
+    bounds = (after.key, after.fingerprint) if after else ()
+    with closing(connection.execute(sql, bounds)) as cursor:
+        return list(map(Portable._make, next(in_pages(cursor, _PAGE_ROWS), [])))
 
 
-def adopt(connection: Connection, drops: Iterable[Row]) -> None:
-    """Another store's `drops_after`, where its kept document is here and its dropped one is not."""
-    sql = """INSERT OR IGNORE INTO duplicates SELECT ?, ?, key, ?, 0 FROM documents
-        WHERE key = ? AND digest = ? AND NOT EXISTS (SELECT 1 FROM documents WHERE key = ?)"""
-    connection.executemany(
-        sql, ((key, mark, score, kept, digest, key) for key, mark, kept, score, digest in drops)
-    )
+def adopt(connection: Connection, drops: Iterable[Portable]) -> None:
+    """Those whose original is here, unless their own key names another document here."""
+    sql = """INSERT INTO duplicates SELECT :key, :fingerprint, key, :score, 0 FROM documents
+        WHERE key = :duplicate_of AND digest = :original_digest
+            AND NOT EXISTS (SELECT 1 FROM documents WHERE key = :key AND digest IS NOT :own_digest)
+        ON CONFLICT (key, fingerprint) DO UPDATE
+        SET duplicate_of = excluded.duplicate_of, score = excluded.score, stale = 0 WHERE stale"""
+    connection.executemany(sql, (drop._asdict() for drop in drops))

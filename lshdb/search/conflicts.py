@@ -1,0 +1,95 @@
+"""Keys that come again with another content or meta."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import mmh3
+
+from lshdb.errors import InvalidValue
+from lshdb.items import Item, same_json
+from lshdb.results import Key
+from lshdb.search.index import Index
+from lshdb.spaces.base import Stored
+from lshdb.storage import documents
+from lshdb.storage.connections import Connection
+
+POLICIES = ("replace", "error")
+
+
+@dataclass
+class Conflicts:
+    """What one call is to do about them, and how many stored documents it has replaced."""
+
+    policy: str = "replace"
+    replaced: int = 0
+
+    @property
+    def refused(self) -> bool:
+        return self.policy == "error"
+
+
+def refusal(key: Key) -> InvalidValue:
+    return InvalidValue(
+        f"the key {key!r} is stored already, with another content or meta; give it a key of its "
+        "own (--id-prefix), or on_conflict='replace' (--on-conflict replace)"
+    )
+
+
+def fingerprint(source: Stored | None) -> int:
+    """Tells apart the contents that one key has had. Text and its UTF-8 have the same."""
+    return mmh3.hash64(source or b"")[0]
+
+
+def sources(index: Index, items: Sequence[Item], digests: Sequence[bytes]) -> Sequence[Stored]:
+    """What the store will know each item's content by."""
+    return [item.content for item in items] if index.settings.keep_content else digests
+
+
+def source_column(index: Index) -> str:
+    """As bytes, so that a document whose text is damaged can still be replaced."""
+    return f"CAST({'content' if index.settings.keep_content else 'digest'} AS BLOB)"
+
+
+class Comparison(NamedTuple):
+    """A batch against the store, as if its items were written one by one."""
+
+    stored: dict[Key, int]
+    """The ids of its keys that are there."""
+
+    conflicts: dict[int, bool]
+    """The rows that differ from what their key holds by then; True where the content does."""
+
+
+def compare(
+    connection: Connection, index: Index, items: Sequence[Item], digests: Sequence[bytes]
+) -> Comparison:
+    ours, found = sources(index, items, digests), Comparison({}, {})
+
+    def note(row: int, same_content: bool, meta: Any) -> None:
+        if not (same_content and _same_meta(items[row].meta, meta)):
+            found.conflicts[row] = not same_content
+
+    first = {items[row].key: row for row in reversed(range(len(items)))}
+    columns = f"id, key, CAST(meta AS BLOB), {source_column(index)}"
+    for doc_id, key, meta, source in documents.by_key(connection, columns, list(first)[::-1]):
+        found.stored[key] = doc_id
+        note(first[key], fingerprint(source) == fingerprint(ours[first[key]]), meta)
+    if len(first) < len(items):
+        latest: dict[Key, int] = {}
+        for row, item in enumerate(items):
+            if (earlier := latest.get(item.key)) is not None:
+                note(row, ours[earlier] == ours[row], items[earlier].meta)
+            latest[item.key] = row
+    return found
+
+
+def _same_meta(new: str | None, old: str | bytes | None) -> bool:
+    if new is None or old is None:
+        return new is old
+    try:
+        text = old.decode() if isinstance(old, bytes) else old
+        return new == text or same_json(json.loads(new), json.loads(text))
+    except (TypeError, ValueError, RecursionError):
+        return False

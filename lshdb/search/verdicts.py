@@ -1,0 +1,118 @@
+"""The one owner of verdicts. Whatever changes a document says so here.
+
+A standing verdict is true now: it names a stored document whose content is the one that was
+matched. When that content changes or goes, the verdict goes, and the dropped document is judged
+afresh if it comes again.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
+from lshdb.results import Key
+from lshdb.search import links
+from lshdb.search.index import Index
+from lshdb.settings import Settings
+from lshdb.spaces.features import Features
+from lshdb.storage import documents
+from lshdb.storage import verdicts as tables
+from lshdb.storage.connections import Connection
+from lshdb.storage.verdicts import Portable, Version
+
+Standing = tuple[Key, float]
+"""The kept key, and the score."""
+
+
+def on_change(connection: Connection, keys: Sequence[Key]) -> None:
+    """These keys no longer hold the content that they did."""
+    tables.delete_naming(connection, keys)
+
+
+def on_add(connection: Connection, keys: Sequence[Key], changed: Sequence[Key]) -> None:
+    """`add` replaces a key whole, with all that dedupe knew of it."""
+    tables.delete_about(connection, keys)
+    on_change(connection, changed)
+
+
+def on_remove(connection: Connection, keys: Sequence[Key]) -> None:
+    on_add(connection, keys, keys)
+
+
+def on_retune(connection: Connection, old: Settings, new: Settings) -> None:
+    """A stale verdict stays on record, but no longer stands."""
+    if new.space != old.space:
+        tables.mark_stale(connection, lambda score: True)
+    elif (threshold := new.threshold) is not None:
+        tables.mark_stale(connection, lambda score: not new.space.meets(score, threshold))
+
+
+def on_merge(connection: Connection, settings: Settings, theirs: list[Portable]) -> None:
+    """Another store's verdicts are all that is left of the documents that it dropped."""
+    if (threshold := settings.threshold) is not None:
+        tables.adopt(connection, (d for d in theirs if settings.space.meets(d.score, threshold)))
+
+
+class Record:
+    """The verdicts on one batch of dedupe, kept true in memory from item to item."""
+
+    def __init__(
+        self, connection: Connection, index: Index, versions: list[Version], features: Features
+    ) -> None:
+        self._connection = connection
+        keys = list({version.key: None for version in versions})
+        self._superseded = tables.superseded(connection, keys)
+        self._standing: dict[Version, Standing] = {}
+        self._naming: defaultdict[Key, list[Version]] = defaultdict(list)
+        self._decided: set[Version] = set()
+        self._replaced: list[Version] = []
+        if drops := tables.standing(connection, keys):
+            self._take_the_true(drops, index, versions, features)
+
+    def _take_the_true(
+        self, drops: list[tables.Drop], index: Index, versions: list[Version], features: Features
+    ) -> None:
+        """Each is scored again: plain SQL can outdate a verdict, and so could lshdb 0.1.0."""
+        row_of = {version: row for row, version in enumerate(versions)}
+        wanted = [
+            (Version(drop.key, drop.fingerprint), drop)
+            for drop in sorted(drops, key=lambda drop: drop.original_id)
+            if (drop.key, drop.fingerprint) in row_of
+        ]
+        rows = np.array([row_of[version] for version, _ in wanted], np.int64)
+        ids = np.array([drop.original_id for _, drop in wanted], np.int64)
+        read = partial(documents.by_id, self._connection)
+        scores = links.scores_of(read, index, features, rows, ids).tolist()
+        for (version, drop), score in zip(wanted, scores, strict=True):
+            if abs(score - drop.score) <= 1e-9 * max(abs(score), 1):
+                self._stand(version, drop.duplicate_of, drop.score)
+
+    def _stand(self, version: Version, original: Key, score: float) -> None:
+        self._standing[version] = original, score
+        self._naming[original].append(version)
+
+    def standing(self, version: Version) -> Standing | None:
+        return self._standing.get(version)
+
+    def was_kept_once(self, version: Version) -> bool:
+        return version in self._superseded
+
+    def drop(self, version: Version, original: Key, score: float) -> None:
+        self._decided.add(version)
+        self._stand(version, original, score)
+
+    def keep(self, version: Version, instead_of: Version | None) -> None:
+        self._decided.add(version)
+        if instead_of:
+            self._superseded.add(instead_of)
+            self._replaced.append(instead_of)
+            for dropped in self._naming.pop(version.key, ()):
+                del self._standing[dropped]
+
+    def write(self) -> None:
+        connection, standing = self._connection, self._standing
+        on_change(connection, [version.key for version in self._replaced])
+        tables.supersede(connection, self._replaced)
+        tables.delete(connection, (v for v in self._decided if v not in standing))
+        tables.insert(connection, ((*v, *standing[v]) for v in standing if v in self._decided))

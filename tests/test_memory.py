@@ -1,0 +1,88 @@
+"""Memory, measured in processes of their own."""
+
+import itertools
+import re
+import resource
+from pathlib import Path
+
+import pytest
+from processes import Job
+from support import python, text
+
+import lshdb
+
+MEGABYTE = "x" * 1_000_000
+
+
+@pytest.fixture(scope="module")
+def bulky(tmp_path_factory):
+    """800 documents with a megabyte of meta each."""
+    path = tmp_path_factory.mktemp("bulky") / "bulky.db"
+    with lshdb.open(path, durability="normal") as store:
+        store.add_many((n, text(n, 5), {"pad": MEGABYTE}) for n in range(800))
+    yield path
+    path.unlink()
+
+
+def peak_megabytes(code):
+    # Not ru_maxrss, which starts from the parent's.
+    status = python("-c", f"import lshdb\n{code}\nprint(open('/proc/self/status').read())").stdout
+    return int(re.search(r"VmHWM:\s*(\d+) kB", status)[1]) / 1024
+
+
+CALLS = {
+    "documents": "assert sum(1 for _ in store.documents()) == 800",
+    "nearest": "assert len(store.nearest('no such words')) == 10",
+    "check": "assert store.check() == []",
+    "merge from it": "assert lshdb.open('s.db', durability='normal').merge(store).added == 800",
+    "merge into it": "few = lshdb.open(':memory:'); few.add_many((n, 'a') for n in range(800))\n"
+    "assert store.merge(few, on_conflict='keep').skipped == 800",
+    "sql as a table": "import contextlib, os; from lshdb.cli import main\n"
+    "with contextlib.redirect_stdout(open(os.devnull, 'w')), contextlib.suppress(SystemExit):\n"
+    "    main(['sql', str(store.path), 'SELECT meta, key FROM documents'])",
+}
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_bulky_meta_is_read_a_few_documents_at_a_time(bulky, name):
+    assert peak_megabytes(f"store = lshdb.open({str(bulky)!r})\n{CALLS[name]}") < 300
+    Path("s.db").unlink(missing_ok=True)
+
+
+def doubling(depth):
+    return [doubling(depth - 1)] * 2 if depth else 0
+
+
+VAST = {
+    "a range as a set": lambda: (lshdb.Sets(), "k", range(10**9)),
+    "a range past any length": lambda: (lshdb.Sets(), "k", range(10**30)),
+    "endless long items": lambda: (
+        lshdb.Sets(),
+        "k",
+        (f"{n}{MEGABYTE}" for n in itertools.count()),
+    ),
+    "long items in a bag": lambda: (lshdb.Bags(), "k", {f"{n}{MEGABYTE}": 1 for n in range(900)}),
+    "a range as a vector": lambda: (lshdb.Cosine(3), "k", range(10**9)),
+    "a range as bits": lambda: (lshdb.Hamming(8), "k", range(10**9)),
+    "ranges in a vector": lambda: (lshdb.Points(2), "k", [range(10**9)] * 2),
+    "texts in a vector": lambda: (lshdb.Cosine(5_000), "k", [MEGABYTE] * 5_000),
+    "one text many times in meta": lambda: (lshdb.Text(), "k", "a", {"a": [MEGABYTE] * 5_000}),
+    "one name many times in meta": lambda: (lshdb.Text(), "k", "a", {"a": [{MEGABYTE: 1}] * 5_000}),
+    "one number many times in meta": lambda: (lshdb.Text(), "k", "a", {"a": [10**4000] * 10**6}),
+    "meta that doubles": lambda: (lshdb.Text(), "k", "a", {"a": doubling(60)}),
+    "texts as a key": lambda: (lshdb.Text(), [MEGABYTE] * 5_000, "a"),
+}
+
+
+def refuse_under_a_cap(name):
+    resource.setrlimit(resource.RLIMIT_AS, (2 << 30, 2 << 30))
+    space, *item = VAST[name]()
+    with lshdb.open(":memory:", space, threshold=1) as store:
+        with pytest.raises((lshdb.InvalidValue, lshdb.InvalidType)) as caught:
+            store.add(*item)
+        return len(str(caught.value)) < 400, len(store)
+
+
+@pytest.mark.parametrize("name", VAST)
+def test_what_is_small_to_write_and_vast_to_spell_out_is_refused(name):
+    assert Job(refuse_under_a_cap, name).result() == (True, 0)
