@@ -25,7 +25,7 @@ class Match(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """`duplicate_of` is None for a kept document; `seen` says that an earlier call decided."""
+    """`duplicate_of` is None for a kept document; `seen` says that it was decided before."""
 
     key: Key
     duplicate_of: Key | None

@@ -3,33 +3,47 @@
 import os
 import signal
 import sqlite3
+import sys
+import tempfile
 from contextlib import closing
 from itertools import islice
 from pathlib import Path
 
+import cloudpickle
 import dask.bag
 import dask.dataframe
 import pandas as pd
 import pytest
-from distributed import Client, LocalCluster
+from distributed import Client, LocalCluster, WorkerPlugin
 from models import MODELS
 from pytest import approx
-from support import ROOT, corpus, edit, python, reuters, text
+from support import ROOT, corpus, edit, python, reuters, sql, text
 
 import lshdb
 from lshdb import distributed
 from lshdb.distributed import shuffle
 from lshdb.distributed.shards import Shards
 
+cloudpickle.register_pickle_by_value(sys.modules[__name__])
+
+
+class OwnFolder(WorkerPlugin):
+    def __init__(self, parent):
+        self.parent = parent
+
+    def setup(self, worker):
+        tempfile.tempdir = tempfile.mkdtemp(dir=self.parent)
+
 
 @pytest.fixture(scope="module")
-def client():
+def client(tmp_path_factory):
+    """Not Dask's default client, and each worker has a temporary folder of its own."""
     quiet = {"dashboard_address": None, "worker_dashboard_address": "127.0.0.1:0"}
-    with (
-        LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet) as cluster,
-        Client(cluster, set_as_default=False) as connected,
-    ):
+    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", **quiet) as cluster:
+        connected = Client(cluster, set_as_default=False)  # `with` would make it the current one
+        connected.register_plugin(OwnFolder(tmp_path_factory.mktemp("workers")))
         yield connected
+        connected.close()
 
 
 def bag(items, parts):
@@ -146,6 +160,60 @@ def test_a_dataframe_with_meta(client):
     assert ask(text(1)) == [(1, {"lang": "en"}), (3, {"lang": "de"})]
     assert ask(text(1), limit=1) == ask(text(1), where={"lang": "en"}) == ask(text(1))[:1]
     assert ask(text(2), client=client) == [(2, {"lang": None})]
+
+
+def objects():
+    columns = {"id": [1, 2], "name": ["a", None], "tags": [["x"], ["y", 1]]}
+    return pd.DataFrame(columns, dtype=object).assign(text=[text(1), text(2)], sound=["a", "b"])
+
+
+FRAMES = {
+    "from_pandas": lambda: dask.dataframe.from_pandas(objects(), npartitions=2),
+    "from_map": lambda: dask.dataframe.from_map(lambda _: objects(), [0]),
+    "from_delayed": lambda: dask.dataframe.from_delayed([dask.delayed(objects)()]),
+}
+
+
+@pytest.mark.parametrize("make", FRAMES.values(), ids=FRAMES)
+def test_keys_and_meta_that_dask_has_turned_into_text_are_refused(make):
+    for frame, columns in (
+        (make(), {}),
+        (make().rename(columns={"id": "n"}), {"key": "n"}),
+        (make(), {"key": "sound", "meta": ["tags"]}),
+    ):
+        with pytest.raises(lshdb.InvalidValue, match=r"(int|list) values.*convert-string"):
+            distributed.build(frame, "shards", **columns)
+    distributed.build(make(), "harmless", key="sound", meta=["name"])
+    with dask.config.set({"dataframe.convert-string": False}):
+        frame = make()
+    distributed.build(frame, "shards", meta=["tags"])
+    assert distributed.query("shards", text(2)) == [(2, 1.0, {"tags": ["y", 1]}, False)]
+
+
+def test_a_persisted_frame_hides_what_it_held_and_gets_a_warning(caplog):
+    distributed.build(FRAMES["from_pandas"]().persist(), "shards")
+    assert "convert-string" in caplog.text
+
+
+def test_a_shuffle_that_loses_rows_is_an_error_before_any_answer(monkeypatch):
+    (path,) = distributed.build(bag(corpus(90), 1), "shards")
+    with monkeypatch.context() as patch:
+        patch.setattr("partd.Buffer.append", lambda *_, **__: None)
+        with pytest.raises(lshdb.StorageError, match="delivered 0 of 1,080"):
+            next(distributed.pairs("shards"))
+    sql(path, "DELETE FROM signatures WHERE doc_id = 1")
+    with pytest.raises(lshdb.StorageError, match="delivered 1,068 of 1,080"):
+        next(distributed.clusters("shards"))
+
+
+@pytest.mark.parametrize("scheduler", [None, "threads", "processes"])
+def test_a_shuffle_without_a_cluster_leaves_no_files(scheduler, monkeypatch, tmp_path):
+    distributed.build(bag(corpus(90), 2), "shards", client="threads")
+    (tmp_path / "temporary").mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path / "temporary"))
+    monkeypatch.setenv("TMPDIR", tempfile.tempdir)
+    assert next(distributed.pairs("shards", client=scheduler))
+    assert [name for name in os.listdir("temporary") if not name.startswith("pymp")] == []
 
 
 def test_a_crowd_of_identical_documents_is_compared_as_one(client):

@@ -21,9 +21,9 @@ import dask.dataframe
 from distributed import get_worker
 
 from lshdb import checks
-from lshdb.distributed import shards
-from lshdb.errors import Error, InvalidType, InvalidValue, StorageError
-from lshdb.items import Item, iterate, read_items
+from lshdb.distributed import frames, shards
+from lshdb.errors import Error, InvalidType, StorageError
+from lshdb.items import Item, read_items
 from lshdb.opening import open_handle
 from lshdb.settings import Request, Settings
 from lshdb.spaces import Space
@@ -56,7 +56,7 @@ def build(
     `meta` name. The settings are those of `lshdb.open`, and the folder's first shard fixes them.
     """
     request = Request(space, threshold, recall, bands, rows, seed, keep_content)
-    partitions, location = _partitions(items, key, content, meta), checks.path(folder)
+    partitions, location = _partitions(items, key, content, meta, client), checks.path(folder)
     if shards.paths_in(location):
         settings = shards.Shards(location).settings
         request.check_against(settings)
@@ -70,26 +70,12 @@ def build(
         return _publish(location, digests)
 
 
-def _partitions(items: Any, key: str, content: str, meta: Iterable[str]) -> list[Any]:
+def _partitions(items: Any, key: str, content: str, meta: Iterable[str], client: Any) -> list[Any]:
     if isinstance(items, dask.bag.Bag):
         return list(items.to_delayed())
     if not isinstance(items, dask.dataframe.DataFrame):
         raise InvalidType(f"items must be a Dask bag or dataframe, not {type(items).__name__}")
-    kept = list(iterate("meta", meta))
-    columns = list(dict.fromkeys([key, content, *kept]))
-    if absent := [name for name in columns if name not in items.columns]:
-        raise InvalidValue(
-            f"the dataframe has no column {absent[0]!r}, only {list(items.columns)}; "
-            "name the columns with key=, content= and meta="
-        )
-    task = dask.delayed(partial(_frame_items, key, content, kept))
-    return list(map(task, items[columns].to_delayed()))
-
-
-def _frame_items(key: str, content: str, meta: list[str], frame: Any) -> list[Any]:
-    frame = frame.astype(object).where(frame.notna(), None)
-    metas = frame[meta].to_dict("records") if meta else [None] * len(frame)
-    return list(zip(frame[key], frame[content], metas, strict=True))
+    return frames.partitions(items, key, content, meta, client)
 
 
 def _write_shard(folder: Path, settings: Settings, partition: Any) -> str | None:

@@ -49,9 +49,13 @@ class Shards:
     def path(self, place: int) -> Path:
         return self._folder / self._names[place]
 
-    def count(self, place: int) -> int:
-        with opened(self.path(place), self.settings) as handle:
-            return handle.count()
+    def count_signed(self, place: int) -> int:
+        """The documents that lie in buckets."""
+        with (
+            opened(self.path(place), self.settings) as handle,
+            handle.database.reading() as connection,
+        ):
+            return documents.count_signed(connection)
 
     def read(self, columns: str, numbers: Sequence[int]) -> Iterator[Row]:
         """`documents.by_id` for sorted numbers. `columns` starts with `id`."""

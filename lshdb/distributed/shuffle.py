@@ -5,13 +5,17 @@ every bucket and act as one. Two documents may meet in several buckets, on sever
 pair belongs to the lowest band of those, so that it is verified and reported once.
 """
 
+import tempfile
+import threading
 from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 import dask
 import dask.dataframe
 import numpy as np
 import pandas as pd
+from distributed import Client
 
 from lshdb.arrays import (
     Array,
@@ -37,6 +41,8 @@ _PART_ROWS = 2_000_000  # of a partition after the shuffle
 _LEAST_PARTS = 4  # so that a small collection also keeps a few workers busy
 _BLOCK_SLOTS = 1 << 21  # compared at a time
 
+_configuring = threading.Lock()  # Dask's configuration is global to the process
+
 
 class Found(NamedTuple):
     """Sets of identical documents: set `s` has the `numbers` and `keys` from `offsets[s]` to
@@ -52,20 +58,54 @@ class Found(NamedTuple):
 
 def matches(shards: Shards, threshold: float, client: Any) -> Iterator[Found]:
     """The results wait on the workers, and come to the caller one at a time."""
-    places = range(len(shards))
+    cluster, shared = _cluster_of(client), dask.delayed(shards)
     # Counting also sees that all shards hash alike, before any long work.
-    count = dask.delayed(Shards.count)
-    shared = dask.delayed(shards)
-    total = sum(dask.compute(*(count(shared, place) for place in places), scheduler=client))
-    parts = max(-(-total * shards.settings.bands // _PART_ROWS), _LEAST_PARTS)
+    counts = [dask.delayed(Shards.count_signed)(shared, place) for place in range(len(shards))]
+    rows = sum(dask.compute(*counts, scheduler=client)) * shards.settings.bands
+    with _shuffled(shared, len(shards), rows, cluster) as parts:
+        tasks = [dask.delayed(_match)(shared, threshold, part) for part in parts]
+        arrived = dask.delayed(sum)([dask.delayed(len)(part) for part in parts])
+        if cluster:
+            arrived, *results = cluster.compute([arrived, *tasks])
+            arrived = arrived.result()
+        else:
+            arrived, *results = dask.compute(arrived, *tasks, scheduler=client)
+    if arrived != rows:
+        raise StorageError(
+            f"the shuffle delivered {arrived:,} of {rows:,} bucket rows, so pairs would be "
+            "missed; was a shard changed during the search? check() finds a damaged one"
+        )
+    while results:
+        yield results.pop(0).result() if cluster else results.pop(0)
+
+
+def _cluster_of(client: Any) -> Any:
+    """The client that will compute; None if that happens on this machine."""
+    owner = getattr(dask.base.get_scheduler(scheduler=client), "__self__", None)
+    return owner if isinstance(owner, Client) else None
+
+
+@contextmanager
+def _shuffled(shards: Any, count: int, rows: int, cluster: Any) -> Iterator[list[Any]]:
+    """Left to itself, Dask picks the method by its default client, whichever one computes. Its
+    disk method needs one temporary folder for all workers, and leaves it behind."""
     frame = dask.dataframe.from_delayed(
-        [dask.delayed(_bucket_rows)(shared, place) for place in places],
+        [dask.delayed(_bucket_rows)(shards, place) for place in range(count)],
         meta=_frame(np.zeros((0, 3), np.int64)),
     )
-    buckets = frame.shuffle("slot", npartitions=parts, ignore_index=True).to_delayed()
-    tasks = [dask.delayed(_match)(shared, threshold, part) for part in buckets]
-    for task in dask.persist(*tasks, scheduler=client):
-        yield task.compute(scheduler=client)
+    shuffled = frame.shuffle(
+        "slot",
+        npartitions=max(-(-rows // _PART_ROWS), _LEAST_PARTS),
+        ignore_index=True,
+        shuffle_method="p2p" if cluster else "disk",
+    )
+    if cluster:
+        yield shuffled.to_delayed()
+        return
+    with tempfile.TemporaryDirectory(dir=dask.config.get("temporary_directory", None)) as folder:
+        with _configuring, dask.config.set(temporary_directory=folder):
+            parts = shuffled.to_delayed()
+        yield parts
 
 
 def _frame(rows: Array) -> Any:

@@ -102,6 +102,12 @@ def count(connection: Connection) -> int:
     return int(connection.execute("SELECT count(*) FROM documents").fetchone()[0])
 
 
+def count_signed(connection: Connection) -> int:
+    """Without the empty ones. One whose signature is lost counts too, so that it is missed."""
+    sql = select("count(*) FILTER (WHERE signature IS NOT x'')")
+    return int(connection.execute(sql).fetchone()[0])
+
+
 def last_id(connection: Connection) -> int:
     """The highest id ever given out."""
     sql = """SELECT max(coalesce((SELECT seq FROM sqlite_sequence WHERE name = 'documents'), 0),
