@@ -7,7 +7,7 @@ import platformdirs
 
 from lshdb import checks
 from lshdb.errors import InvalidValue, StorageError
-from lshdb.search.handle import Handle, make_index
+from lshdb.index.handle import Handle, make_index
 from lshdb.settings import Request, Settings
 from lshdb.spaces import Space
 from lshdb.storage.database import Database

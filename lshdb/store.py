@@ -11,6 +11,8 @@ from typing import Any, Self, TypeAlias
 
 from lshdb import checks, limits
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle
 from lshdb.items import check_key, decode_meta, iterate, read_items
 from lshdb.results import (
     Document,
@@ -41,9 +43,7 @@ from lshdb.search import (
     upkeep,
     writes,
 )
-from lshdb.search.handle import Handle
-from lshdb.search.index import Index
-from lshdb.search.tree_index import within
+from lshdb.search.within import within
 from lshdb.settings import Request
 from lshdb.spaces import Space
 from lshdb.storage import documents, files

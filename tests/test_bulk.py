@@ -23,7 +23,7 @@ def tables(path):
 @pytest.mark.parametrize("name", MODELS)
 def test_workers_give_the_identical_store(name, call, monkeypatch):
     monkeypatch.setattr("lshdb.items._FIRST_BATCH", 8)
-    monkeypatch.setattr("lshdb.search.index._CHUNK", 2_000)
+    monkeypatch.setattr("lshdb.index.base._CHUNK", 2_000)
     results = []
     for workers in (1, 3):
         with MODELS[name].open(f"{workers}.db") as store:

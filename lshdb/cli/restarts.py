@@ -9,11 +9,11 @@ from typing import Any
 
 from lshdb.cli.terminal import warn
 from lshdb.errors import InvalidValue
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle
 from lshdb.items import Item
 from lshdb.results import Key
 from lshdb.search import dedupe
-from lshdb.search.handle import Handle
-from lshdb.search.index import Index
 from lshdb.search.strangers import unrelated
 from lshdb.spaces.features import Features
 from lshdb.storage import documents

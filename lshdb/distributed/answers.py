@@ -14,8 +14,8 @@ from lshdb.arrays import Array
 from lshdb.distributed import shuffle
 from lshdb.distributed.shards import Shards, opened
 from lshdb.errors import SettingsMismatch
+from lshdb.index.handle import make_index
 from lshdb.results import Key, Match, Meta, Pair
-from lshdb.search.handle import make_index
 from lshdb.search.query import Terms
 from lshdb.settings import Settings
 from lshdb.store import Store, StrPath

@@ -10,8 +10,8 @@ from itertools import groupby
 from pathlib import Path
 
 from lshdb.errors import SettingsMismatch, StoreNotFound
+from lshdb.index.handle import Handle
 from lshdb.opening import open_handle
-from lshdb.search.handle import Handle
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents
 from lshdb.storage.database import Database

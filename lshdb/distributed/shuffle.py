@@ -30,9 +30,9 @@ from lshdb.arrays import (
 )
 from lshdb.distributed.shards import ID_BITS, Shards, opened
 from lshdb.errors import StorageError
+from lshdb.index.bands import BandIndex
 from lshdb.results import Key
 from lshdb.search import links
-from lshdb.search.bands import BandIndex
 from lshdb.search.probes import Probes
 from lshdb.storage import documents
 

@@ -10,11 +10,11 @@ import numpy as np
 
 from lshdb.arrays import Array, among
 from lshdb.errors import BadStore
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle
 from lshdb.items import check_key, decode_meta, encode_meta
 from lshdb.results import Key, Progress
 from lshdb.search import verdicts
-from lshdb.search.handle import Handle
-from lshdb.search.index import Index
 from lshdb.search.rebuild import rebuild
 from lshdb.spaces import Text
 from lshdb.spaces.hashing import mix

@@ -11,10 +11,10 @@ from itertools import islice
 import numpy as np
 
 from lshdb.arrays import Array, among, distinct, firsts, offsets_of, union_of
+from lshdb.index.base import Hits, Index
+from lshdb.index.handle import Handle
 from lshdb.results import Key, Progress
 from lshdb.search import links
-from lshdb.search.handle import Handle
-from lshdb.search.index import Hits, Index
 from lshdb.search.probes import Probes, pages_of, with_older_mates
 from lshdb.spaces.features import EMPTY_DIGEST
 from lshdb.storage import documents

@@ -8,9 +8,9 @@ from typing import Any, NamedTuple
 import mmh3
 
 from lshdb.errors import InvalidValue
+from lshdb.index.base import Index
 from lshdb.items import Item, same_json
 from lshdb.results import Key
-from lshdb.search.index import Index
 from lshdb.spaces.base import Stored
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection

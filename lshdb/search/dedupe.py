@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lshdb.arrays import Array
+from lshdb.index.base import Index, Signed, joined
+from lshdb.index.handle import Handle
 from lshdb.items import Item, batches
 from lshdb.results import Key, Progress, Verdict
 from lshdb.search import conflicts, links, signing, verdicts, writes
 from lshdb.search.conflicts import Conflicts, fingerprint
-from lshdb.search.handle import Handle
-from lshdb.search.index import Index, Signed, joined
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection

@@ -3,8 +3,8 @@
 import numpy as np
 
 from lshdb.arrays import Array, among
+from lshdb.index.base import Index
 from lshdb.results import Bucket, Evaluation, Progress
-from lshdb.search.index import Index
 from lshdb.search.probes import Probes
 from lshdb.spaces.hashing import stream
 from lshdb.storage import buckets, documents

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from itertools import islice
 
 from lshdb.errors import SettingsMismatch
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle
 from lshdb.results import Pair, Progress
 from lshdb.search import links
-from lshdb.search.handle import Handle
-from lshdb.search.index import Index
 from lshdb.search.probes import Probes
 from lshdb.storage import documents
 from lshdb.storage.scratch import Ledger, RankedLinks

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lshdb.arrays import Array, among, blocks, distinct, first_of_each, firsts, runs, spans
-from lshdb.search.index import NO_BOUND, Hits, Index
+from lshdb.index.base import NO_BOUND, Hits, Index
 from lshdb.spaces.base import Measure
 from lshdb.spaces.features import Features
 from lshdb.storage import documents

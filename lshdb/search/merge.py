@@ -7,11 +7,11 @@ from itertools import chain
 import numpy as np
 
 from lshdb.errors import BadStore, InvalidValue, SettingsMismatch
+from lshdb.index.base import Index, Signed
+from lshdb.index.handle import Handle
 from lshdb.items import Item
 from lshdb.results import Key, Merged, Progress, Verdict
 from lshdb.search import conflicts, dedupe, verdicts, writes
-from lshdb.search.handle import Handle
-from lshdb.search.index import Index, Signed
 from lshdb.settings import Settings
 from lshdb.storage import documents
 from lshdb.storage import verdicts as verdict_tables

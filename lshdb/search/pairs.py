@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from lshdb.arrays import Array
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle
 from lshdb.results import Pair, Progress
 from lshdb.search import links
-from lshdb.search.handle import Handle
-from lshdb.search.index import Index
 from lshdb.search.probes import Probes, pages_of, with_older_mates
 from lshdb.storage import documents
 

@@ -7,9 +7,9 @@ from functools import cached_property
 import numpy as np
 
 from lshdb.arrays import Array, first_of_each, union_of
+from lshdb.index.base import Index
 from lshdb.results import Key, Progress
 from lshdb.search import links
-from lshdb.search.index import Index
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection

@@ -10,9 +10,9 @@ import numpy as np
 from lshdb import checks, distances
 from lshdb.arrays import Array
 from lshdb.errors import InvalidValue, KeyNotFound
+from lshdb.index.base import Index
 from lshdb.items import decode_meta, encode_meta, same_json
 from lshdb.results import Key, Match, Meta
-from lshdb.search.index import Index
 from lshdb.spaces import Text
 from lshdb.spaces.base import Stored
 from lshdb.spaces.features import Features

@@ -5,9 +5,9 @@ from collections.abc import Container, Iterator
 import numpy as np
 
 from lshdb.arrays import Array
+from lshdb.index.base import Index
 from lshdb.results import Progress
 from lshdb.search import writes
-from lshdb.search.index import Index
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 

@@ -4,11 +4,11 @@ import dataclasses
 import math
 
 from lshdb.errors import SettingsMismatch
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle, make_index
 from lshdb.items import make_item
 from lshdb.results import Progress
 from lshdb.search import verdicts
-from lshdb.search.handle import Handle, make_index
-from lshdb.search.index import Index
 from lshdb.search.rebuild import rebuild
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents

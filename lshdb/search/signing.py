@@ -7,8 +7,8 @@ need no pickling, no start-up time and no `__main__` guard.
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
+from lshdb.index.base import Index
 from lshdb.items import Item
-from lshdb.search.index import Index
 from lshdb.spaces.base import Stored
 
 Part = TypeVar("Part")

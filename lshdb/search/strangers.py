@@ -3,7 +3,7 @@
 import numpy as np
 
 from lshdb.arrays import Array
-from lshdb.search.index import Index
+from lshdb.index.base import Index
 from lshdb.spaces.features import Features
 from lshdb.spaces.jaccard import Jaccard
 

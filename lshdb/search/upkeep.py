@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from lshdb.index.handle import Handle
 from lshdb.results import Stats
-from lshdb.search.handle import Handle
 from lshdb.storage import documents, files, user_sql, verdicts
 
 

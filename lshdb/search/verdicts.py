@@ -11,9 +11,9 @@ from functools import partial
 
 import numpy as np
 
+from lshdb.index.base import Index
 from lshdb.results import Key
 from lshdb.search import links
-from lshdb.search.index import Index
 from lshdb.settings import Settings
 from lshdb.spaces.features import Features
 from lshdb.storage import documents

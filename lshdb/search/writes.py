@@ -5,12 +5,12 @@ from itertools import count, islice
 
 import numpy as np
 
+from lshdb.index.base import Index, Signed
+from lshdb.index.handle import Handle
 from lshdb.items import Item, batches, make_item
 from lshdb.results import Key, Progress
 from lshdb.search import conflicts, signing, verdicts
 from lshdb.search.conflicts import Conflicts
-from lshdb.search.handle import Handle
-from lshdb.search.index import Index, Signed
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 

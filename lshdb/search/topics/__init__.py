@@ -12,8 +12,8 @@ import numpy as np
 
 from lshdb.arrays import Array
 from lshdb.errors import SettingsMismatch
+from lshdb.index.handle import Handle
 from lshdb.results import Progress, Topic
-from lshdb.search.handle import Handle
 from lshdb.search.topics import linking, mining, typical
 from lshdb.search.topics.options import TOP, Options
 from lshdb.search.topics.vocabulary import Page, Vocabulary

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lshdb.arrays import Array, offsets_of, runs
-from lshdb.search.index import NO_BOUND, Hits, Index
+from lshdb.index.base import NO_BOUND, Hits, Index
 from lshdb.spaces.hashing import BUCKET_BITS, band_keys
 from lshdb.storage import buckets
 from lshdb.storage.connections import Connection

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lshdb.errors import BadStore, ReadOnly, SettingsMismatch
+from lshdb.index.bands import BandIndex
+from lshdb.index.base import Index
+from lshdb.index.tree import TreeIndex
 from lshdb.results import Progress
-from lshdb.search.bands import BandIndex
-from lshdb.search.index import Index
-from lshdb.search.tree_index import TreeIndex
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents, migration
 from lshdb.storage import settings as settings_table

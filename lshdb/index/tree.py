@@ -3,20 +3,16 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from itertools import islice, product
-from typing import Any
 
 import numpy as np
 
 from lshdb.arrays import Array, offsets_of
-from lshdb.errors import InvalidValue, SettingsMismatch
-from lshdb.results import Key
-from lshdb.search.index import NO_BOUND, Hits, Index
-from lshdb.search.kdtree import Change, Tree
+from lshdb.index.base import NO_BOUND, Hits, Index
+from lshdb.index.kdtree import Change, Tree
 from lshdb.spaces.euclidean import straight_line
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import mix
-from lshdb.spaces.vectors import as_vector, to_float32
-from lshdb.storage import buckets, documents, nodes
+from lshdb.storage import buckets, nodes
 from lshdb.storage.connections import Connection
 
 _GRID_AXES = 3
@@ -35,7 +31,7 @@ class TreeIndex(Index):
     def lookup(self, connection: Connection, signature: Array, threshold: float) -> list[int]:
         tree, found = Tree(connection, self), []
         leaves = (leaf for _, leaf in tree.leaves_near(signature[0].tolist(), threshold))
-        for ids, points in _contents(tree, leaves):
+        for ids, points in contents_of(tree, leaves):
             found += ids[self.space.meets(straight_line(signature, points), threshold)].tolist()
         return sorted(found)
 
@@ -95,20 +91,6 @@ class TreeIndex(Index):
         return self.space.paired(Features.of_matrix(left), i, Features.of_matrix(right), j)
 
 
-def within(connection: Connection, index: Index, low: Any, high: Any) -> list[Key]:
-    if not isinstance(index, TreeIndex):
-        raise SettingsMismatch(f"within needs the Points space, and the store has {index.space!r}")
-    # Rounded as the points were, so that a point given on the edge is inside.
-    low = to_float32(as_vector(low, index.family.hashes, "low"))
-    high = to_float32(as_vector(high, index.family.hashes, "high"))
-    if not (low <= high).all():
-        raise InvalidValue("low must be at most high in every dimension, and neither NaN")
-    tree, inside = Tree(connection, index), []
-    for ids, points in _contents(tree, tree.leaves_within(low.tolist(), high.tolist())):
-        inside += ids[((points >= low) & (points <= high)).all(axis=1)].tolist()
-    return [key for (key,) in documents.by_id(connection, "key", sorted(inside))]
-
-
-def _contents(tree: Tree, leaves: Iterator[int]) -> Iterator[tuple[Array, Array]]:
+def contents_of(tree: Tree, leaves: Iterator[int]) -> Iterator[tuple[Array, Array]]:
     while batch := list(islice(leaves, 512)):
         yield tree.points_in(batch)

@@ -11,7 +11,7 @@ from itertools import count
 import numpy as np
 
 from lshdb.arrays import Array, among
-from lshdb.search.index import Index
+from lshdb.index.base import Index
 from lshdb.storage import buckets, nodes
 from lshdb.storage.connections import Connection
 from lshdb.storage.nodes import ROOT, Node

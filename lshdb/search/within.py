@@ -1,0 +1,26 @@
+"""The points inside a box."""
+
+from typing import Any
+
+from lshdb.errors import InvalidValue, SettingsMismatch
+from lshdb.index.base import Index
+from lshdb.index.kdtree import Tree
+from lshdb.index.tree import TreeIndex, contents_of
+from lshdb.results import Key
+from lshdb.spaces.vectors import as_vector, to_float32
+from lshdb.storage import documents
+from lshdb.storage.connections import Connection
+
+
+def within(connection: Connection, index: Index, low: Any, high: Any) -> list[Key]:
+    if not isinstance(index, TreeIndex):
+        raise SettingsMismatch(f"within needs the Points space, and the store has {index.space!r}")
+    # Rounded as the points were, so that a point given on the edge is inside.
+    low = to_float32(as_vector(low, index.family.hashes, "low"))
+    high = to_float32(as_vector(high, index.family.hashes, "high"))
+    if not (low <= high).all():
+        raise InvalidValue("low must be at most high in every dimension, and neither NaN")
+    tree, inside = Tree(connection, index), []
+    for ids, points in contents_of(tree, tree.leaves_within(low.tolist(), high.tolist())):
+        inside += ids[((points >= low) & (points <= high)).all(axis=1)].tolist()
+    return [key for (key,) in documents.by_id(connection, "key", sorted(inside))]
