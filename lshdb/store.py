@@ -1,4 +1,4 @@
-"""The facade: it checks arguments and hands the work to `search`."""
+"""The facade: it checks arguments and hands the work to `write` and `search`."""
 
 from __future__ import annotations
 
@@ -28,26 +28,14 @@ from lshdb.results import (
     Topic,
     Verdict,
 )
-from lshdb.search import (
-    check,
-    clusters,
-    conflicts,
-    dedupe,
-    evaluate,
-    join,
-    merge,
-    pairs,
-    query,
-    retune,
-    topics,
-    upkeep,
-    writes,
-)
+from lshdb.search import audit, clusters, evaluate, join, pairs, query, topics, upkeep
 from lshdb.search.within import within
 from lshdb.settings import Request
 from lshdb.spaces import Space
 from lshdb.storage import documents, files
 from lshdb.storage.transactions import UsersBlock
+from lshdb.write import changes, conflicts, dedupe, merge, retune
+from lshdb.write import repair as repairing
 
 Items: TypeAlias = Iterable[tuple[Key, Any] | tuple[Key, Any, Meta | None]] | Mapping[Any, Any]
 StrPath: TypeAlias = str | os.PathLike[str]
@@ -104,9 +92,9 @@ class Store:
     ) -> int:
         """Add items in batches and count them. On a bad item, all before it are committed."""
         index, policy = self._handle.index(), _policy(on_conflict)
-        source = writes.in_batches(index, read_items(index.space, items))
+        source = changes.in_batches(index, read_items(index.space, items))
         progress = _with_total(progress, items)
-        return writes.add(self._handle, index, source, policy, _workers(workers), progress)
+        return changes.add(self._handle, index, source, policy, _workers(workers), progress)
 
     def get(self, key: Key) -> Document:
         """Raises `KeyNotFound` if there is none."""
@@ -146,7 +134,7 @@ class Store:
 
     def remove_many(self, keys: Iterable[Key], *, progress: Progress | None = None) -> int:
         """Remove those of the keys that are there, and count them."""
-        return writes.remove(self._handle, map(check_key, iterate("keys", keys)), progress)
+        return changes.remove(self._handle, map(check_key, iterate("keys", keys)), progress)
 
     def remove_older_than(
         self, when: datetime | timedelta | float, *, progress: Progress | None = None
@@ -157,7 +145,7 @@ class Store:
         elif isinstance(when, datetime):
             when = when.timestamp()
         moment = checks.number("when, unless it is a datetime or a timedelta,", when)
-        return writes.remove_older_than(self._handle, moment, progress)
+        return changes.remove_older_than(self._handle, moment, progress)
 
     def transaction(self) -> UsersBlock[Self]:
         """All or nothing, for this task and those it starts inside. Other writers wait."""
@@ -423,7 +411,8 @@ class Store:
 
     def check(self, repair: bool = False, *, progress: Progress | None = None) -> list[str]:
         """The problems found, none when sound. `repair` then rebuilds all that is derived."""
-        return check.check(self._handle, checks.flag("repair", repair), progress)
+        call = repairing.repair if checks.flag("repair", repair) else audit.check
+        return call(self._handle, progress)
 
     def backup(
         self, path: StrPath, *, overwrite: bool = False, progress: Progress | None = None

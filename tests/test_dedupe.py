@@ -5,8 +5,8 @@ from support import corpus, edit, jaccard, shingles, sql, text
 
 import lshdb
 from lshdb import Sets, Verdict
-from lshdb.search import writes
 from lshdb.storage import scratch
+from lshdb.write import changes
 
 SURE = {"bands": 60, "rows": 2}  # misses one pair at 0.8 in 10²⁶, so brute force must agree
 
@@ -39,7 +39,7 @@ def test_verdicts_are_those_of_brute_force_at_any_batch_size(path, size):
 
 @pytest.mark.parametrize("batch", [4, 100_000])
 def test_the_same_job_again_gives_the_same_verdicts_and_store(store, batch, monkeypatch):
-    monkeypatch.setattr(writes, "_BATCH_DOCUMENTS", batch)
+    monkeypatch.setattr(changes, "_BATCH_DOCUMENTS", batch)
     monkeypatch.setattr(scratch, "_IN_MEMORY", 10)
     items = random.Random(1).choices(corpus(60), k=300)  # with repeats, but one content a key
     first = store.dedupe(items)

@@ -75,7 +75,7 @@ def test_reuters_in_eight_shards_with_a_worker_killed_and_then_merged(client, st
             os.kill(os.getpid(), signal.SIGKILL)
 
         if in_the_sixth in partition and trigger.exists():
-            lshdb.search.writes.insert_derived = die
+            lshdb.write.changes.insert_derived = die
         return partition
 
     in_the_sixth = items[len(items) * 11 // 16]

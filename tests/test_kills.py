@@ -14,7 +14,7 @@ from support import corpus, sql, write_jsonl
 
 import lshdb
 from lshdb.cli import main
-from lshdb.search import writes
+from lshdb.write import changes
 
 ITEMS = corpus(3_000, words=30)
 KEYS = [key for key, _ in ITEMS]
@@ -67,7 +67,7 @@ def retune():
 
 
 def merge():
-    writes._BATCH_DOCUMENTS = 1_000
+    changes._BATCH_DOCUMENTS = 1_000
     with lshdb.open("s.db") as store, lshdb.open("source.db") as source:
         store.merge(source)
         acknowledge(len(KEYS))

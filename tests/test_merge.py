@@ -6,7 +6,7 @@ from models import MODELS
 from support import corpus, edit, row_counts, sql, text
 
 import lshdb
-from lshdb.search import writes
+from lshdb.write import changes
 
 EVERYTHING = "SELECT id, key, digest, meta, content, signature FROM documents JOIN signatures"
 EVERYTHING += " ON doc_id = id"
@@ -28,7 +28,7 @@ def test_merged_halves_are_the_whole_and_nothing_is_signed_again(name, keep_cont
     for store, share in ((whole, items), (first, items[:30]), (second, items[30:])):
         store.add_many((key, content, {"n": key}) for key, content in share)
     with monkeypatch.context() as patch:
-        patch.setattr(writes, "_BATCH_DOCUMENTS", 7)
+        patch.setattr(changes, "_BATCH_DOCUMENTS", 7)
         patch.setattr(type(model.space.family(1, 1, 1.0)), "sign", None)
         assert first.merge(second) == (30, 0, 0, 0)
         assert first.merge(second) == (0, 0, 30, 0)
@@ -55,7 +55,7 @@ def test_conflicts(store, other, theirs, dedupe):
 
 
 def test_a_late_conflict_is_refused_before_the_first_batch(store, other, monkeypatch):
-    monkeypatch.setattr(writes, "_BATCH_DOCUMENTS", 5)
+    monkeypatch.setattr(changes, "_BATCH_DOCUMENTS", 5)
     store.add("d29", "other words")
     other.add_many(corpus(30))
     with pytest.raises(lshdb.InvalidValue):
@@ -97,7 +97,7 @@ def test_the_verdict_on_a_dropped_edit_comes_along_with_its_key(store, other):
 
 @pytest.mark.parametrize("batch", [4, 100_000])
 def test_replacements_come_first_so_that_no_document_is_lost(store, other, batch, monkeypatch):
-    monkeypatch.setattr(writes, "_BATCH_DOCUMENTS", batch)
+    monkeypatch.setattr(changes, "_BATCH_DOCUMENTS", batch)
     store.add_many((n, text(n)) for n in range(6))
     theirs = [("new", edit(text(0), 0)), *((n, text(n + 1)) for n in range(6))]  # each moves up
     other.add_many(theirs)

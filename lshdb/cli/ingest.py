@@ -20,10 +20,10 @@ from lshdb.formats.records import BadFile, BadRecord, Source, Writer
 from lshdb.items import Item
 from lshdb.report import Dropped, render
 from lshdb.results import Verdict
-from lshdb.search import dedupe as deduping
-from lshdb.search import writes
-from lshdb.search.conflicts import POLICIES, Conflicts
 from lshdb.store import Store, handle_of
+from lshdb.write import changes
+from lshdb.write import dedupe as deduping
+from lshdb.write.conflicts import POLICIES, Conflicts
 
 _ingesting = options.together(
     options.store,
@@ -103,10 +103,10 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
     with _running(feed, "Adding", flags["on_conflict"]) as (store, tally):
         handle, workers = handle_of(store), flags["workers"]
         index = handle.index()
-        batches = writes.in_batches(index, feed.items(index.space))
+        batches = changes.in_batches(index, feed.items(index.space))
         if not flags["on_conflict"]:
             batches = Watch(handle, index, workers).warning(batches)
-        added = writes.add(handle, index, batches, tally.conflicts, workers, tally.commit)
+        added = changes.add(handle, index, batches, tally.conflicts, workers, tally.commit)
         total = len(store)
     if style:
         show(("added", "skipped", "documents"), [(added, feed.skipped, total)], style)

@@ -12,9 +12,9 @@ from lshdb.cli import options
 from lshdb.cli.terminal import counted, progress_bar, say, show
 from lshdb.errors import Error
 from lshdb.results import Merged
-from lshdb.search.merge import POLICIES, require_same_hashes
 from lshdb.settings import Request, Settings
 from lshdb.store import Store, handle_of
+from lshdb.write.merge import POLICIES, require_same_hashes
 
 
 @click.command()

@@ -13,11 +13,11 @@ from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.items import Item
 from lshdb.results import Key
-from lshdb.search import dedupe
 from lshdb.search.strangers import unrelated
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.scratch import HeldBack, Numbering
+from lshdb.write import dedupe
 
 _RUN, _NEARLY_ALL = 10, 9  # stored ids, and the strangers among them
 _PATIENCE = 30.0  # seconds for which a pipe's records are held back, since it may never end

@@ -1,1 +1,1 @@
-"""Spaces and storage put together: one file for each kind of question."""
+"""The questions that a store answers, one file for each kind. Nothing here writes."""

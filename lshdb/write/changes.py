@@ -9,10 +9,10 @@ from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
 from lshdb.items import Item, batches, make_item
 from lshdb.results import Key, Progress
-from lshdb.search import conflicts, signing, verdicts
-from lshdb.search.conflicts import Conflicts
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
+from lshdb.write import conflicts, signing, verdicts
+from lshdb.write.conflicts import Conflicts
 
 # A batch rewrites most pages of the bucket tree whatever its size, so batches are large.
 _BATCH_ROWS = 1_200_000  # of `buckets`

@@ -7,9 +7,9 @@ import numpy as np
 from lshdb.arrays import Array
 from lshdb.index.base import Index
 from lshdb.results import Progress
-from lshdb.search import writes
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
+from lshdb.write import changes
 
 _Page = tuple[int, Array, Array]
 """How many documents; the ids of those that belong in buckets; their signatures."""
@@ -32,7 +32,7 @@ def rebuild(
     for count, ids, signatures in pages:
         held.append((ids, signatures))
         done += count
-        if sum(len(ids) for ids, _ in held) >= writes.batch_limits(index)[0] or done == total:
+        if sum(len(ids) for ids, _ in held) >= changes.batch_limits(index)[0] or done == total:
             index.insert(connection, *map(np.concatenate, zip(*held, strict=True)))
             held = []
         if progress:

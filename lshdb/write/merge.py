@@ -11,13 +11,13 @@ from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
 from lshdb.items import Item
 from lshdb.results import Key, Merged, Progress, Verdict
-from lshdb.search import conflicts, dedupe, verdicts, writes
 from lshdb.settings import Settings
 from lshdb.storage import documents
 from lshdb.storage import verdicts as verdict_tables
 from lshdb.storage.connections import Connection
 from lshdb.storage.documents import Row
 from lshdb.storage.scratch import Ledger
+from lshdb.write import changes, conflicts, dedupe, verdicts
 
 POLICIES = ("error", "keep", "replace")
 
@@ -92,7 +92,7 @@ class _Merge:
             last = page[-1]
 
     def _batches(self, progress: Progress | None = None) -> Iterator[list[Row]]:
-        limits = (dedupe if self._deduping else writes).batch_limits(self._index)
+        limits = (dedupe if self._deduping else changes).batch_limits(self._index)
         pages = self._source.pages(_COLUMNS, self._theirs, progress)
         return documents.in_pages(chain.from_iterable(pages), *limits)
 
@@ -170,7 +170,7 @@ class _Step:
 
     def _put(self, rows: list[int]) -> None:
         if rows:
-            writes.put(self._connection, self._index, *self._take(rows))
+            changes.put(self._connection, self._index, *self._take(rows))
 
     def _batch(self, rows: list[int]) -> dedupe.Batch:
         index, (items, signed) = self._index, self._take(rows)

@@ -16,13 +16,14 @@ from lshdb.index.base import Index, Signed, joined
 from lshdb.index.handle import Handle
 from lshdb.items import Item, batches
 from lshdb.results import Key, Progress, Verdict
-from lshdb.search import conflicts, links, signing, verdicts, writes
-from lshdb.search.conflicts import Conflicts, fingerprint
+from lshdb.search import links
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 from lshdb.storage.scratch import Ledger
 from lshdb.storage.verdicts import Version
+from lshdb.write import changes, conflicts, signing, verdicts
+from lshdb.write.conflicts import Conflicts, fingerprint
 
 # Smaller than add's batches, because the features are held too.
 _BATCH_BYTES = 12 << 20
@@ -32,7 +33,7 @@ _ROUND = 4  # batches that workers sign ahead of the writer before their verdict
 
 def batch_limits(index: Index) -> tuple[int, int]:
     """(documents, bytes)"""
-    return max(writes.batch_limits(index)[0] // _BATCH_SHARE, 1), _BATCH_BYTES
+    return max(changes.batch_limits(index)[0] // _BATCH_SHARE, 1), _BATCH_BYTES
 
 
 def in_batches(index: Index, items: Iterable[Item]) -> Iterator[list[Item]]:
@@ -80,7 +81,7 @@ def _commit(
     with handle.database.writing() as connection:
         present = handle.index_in(connection)
         if present.settings != index.settings:
-            items = writes.restate(items, index, present)
+            items = changes.restate(items, index, present)
             prepared = present.sign_to_compare([item.content for item in items])
         batch = Batch(connection, present, items, *prepared)
         decided = batch.decide(answered, stop_at_edit=on_conflict.refused)
@@ -235,7 +236,7 @@ class Batch:
         kept = [(held.id, held.row) for held in self._held.values() if held.row is not None]
         if kept:
             ids, rows = map(list, zip(*kept, strict=True))
-            writes.erase(connection, index, [doc_id for doc_id in ids if doc_id < self._first_id])
+            changes.erase(connection, index, [doc_id for doc_id in ids if doc_id < self._first_id])
             items = [self._items[row] for row in rows]
-            writes.insert(connection, index, ids, items, self._signed.take(rows))
+            changes.insert(connection, index, ids, items, self._signed.take(rows))
         self._record.write()

@@ -1,6 +1,5 @@
-"""Checking that everything derived follows from the documents, and mending what does not."""
+"""Checking that everything derived follows from the documents."""
 
-import dataclasses
 import reprlib
 import unicodedata
 from collections import Counter, defaultdict
@@ -14,12 +13,9 @@ from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.items import check_key, decode_meta, encode_meta
 from lshdb.results import Key, Progress
-from lshdb.search import verdicts
-from lshdb.search.rebuild import rebuild
 from lshdb.spaces import Text
 from lshdb.spaces.hashing import mix
 from lshdb.storage import buckets, documents, integrity
-from lshdb.storage import settings as settings_table
 from lshdb.storage.connections import Connection
 from lshdb.storage.documents import Row
 
@@ -30,28 +26,19 @@ _OUTDATED = "documents whose signature or digest does not follow from their cont
 _MISPLACED = "documents whose bucket rows do not follow from their signature"
 
 
-def check(handle: Handle, repair: bool, progress: Progress | None) -> list[str]:
-    database = handle.database
-    with database.writing() if repair else database.reading() as connection:
-        problems = integrity.damage(connection)
-        if problems and repair and not integrity.mend_indexes(connection):
-            raise BadStore(
-                f"{database.path} is damaged past repair ({problems[0]}); restore it from a backup"
-            )
-        missing = [] if problems and not repair else integrity.missing(connection)
-        problems += [f"missing from the schema: {name}" for name in missing]
-        if problems and not repair:
+def check(handle: Handle, progress: Progress | None) -> list[str]:
+    with handle.database.reading() as connection:
+        if problems := integrity.damage(connection) or as_problems(integrity.missing(connection)):
             return problems  # nothing else can be read with trust
-        integrity.restore(connection, missing)
         with integrity.any_text(connection):
-            audit = _Audit(connection, handle.index_in(connection))
-            problems += audit.run(progress)
-            if problems and repair:
-                audit.mend(progress)
-    return problems
+            return Audit(connection, handle.index_in(connection)).run(progress)
 
 
-class _Audit:
+def as_problems(missing: list[str]) -> list[str]:
+    return [f"missing from the schema: {name}" for name in missing]
+
+
+class Audit:
     """One pass over the documents and one over the buckets, holding 16 bytes a document."""
 
     def __init__(self, connection: Connection, index: Index) -> None:
@@ -61,8 +48,9 @@ class _Audit:
         self._balances = np.zeros(len(self._ids), np.uint64)
         self._counts: Counter[str] = Counter()
         self._examples: defaultdict[str, list[Key]] = defaultdict(list)
-        self._unreadable: set[int] = set()
-        self._edited: list[int] = []
+        self.unreadable: set[int] = set()
+        self.edited: list[int] = []
+        """The ids whose content was changed from outside."""
 
     def run(self, progress: Progress | None) -> list[str]:
         done, faults = 0, []
@@ -89,7 +77,7 @@ class _Audit:
             self._compare([row for row in page if row[0] not in lost])
         else:
             lost = {row[0] for row in page if row[4] != b""} - {page[n][0] for n in whole}
-        self._unreadable |= lost
+        self.unreadable |= lost
         self._note(_UNREADABLE, (row[1] for row in page if row[0] in lost or not _has_labels(row)))
         ids = np.array([row[0] for row in page])[whole]
         keys = index.buckets_of(self._connection, ids, signatures)
@@ -108,7 +96,7 @@ class _Audit:
         due = zip(signed.digests, signed.blobs(), strict=True)
         wrong = [(row, right) for row, right in zip(rows, due, strict=True) if row[3:5] != right]
         self._note(_OUTDATED, (row[1] for row, _ in wrong))
-        self._edited += [row[0] for row, right in wrong if row[3] != right[0]]
+        self.edited += [row[0] for row, right in wrong if row[3] != right[0]]
 
     def _balance(self) -> None:
         for rows in buckets.every_row(self._connection):
@@ -137,16 +125,6 @@ class _Audit:
         return [
             f"the store was made under Unicode {made} and this Python has {now}, a likely cause"
         ]
-
-    def mend(self, progress: Progress | None) -> None:
-        connection, index = self._connection, self._index
-        edited = [key for (key,) in documents.by_id(connection, "key", self._edited)]
-        verdicts.on_change(connection, edited)
-        integrity.delete_orphans(connection)
-        rebuild(connection, index, progress, self._unreadable)
-        if index.settings.keep_content:
-            now = dataclasses.replace(index.settings, unicode_version=unicodedata.unidata_version)
-            settings_table.write(connection, now.to_rows())
 
 
 def _has_labels(row: Row) -> bool:

@@ -8,12 +8,12 @@ from lshdb.index.base import Index
 from lshdb.index.handle import Handle, make_index
 from lshdb.items import make_item
 from lshdb.results import Progress
-from lshdb.search import verdicts
-from lshdb.search.rebuild import rebuild
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents
 from lshdb.storage import settings as settings_table
 from lshdb.storage.connections import Connection
+from lshdb.write import verdicts
+from lshdb.write.rebuild import rebuild
 
 
 def retune(handle: Handle, request: Request, progress: Progress | None) -> None:

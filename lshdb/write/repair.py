@@ -1,0 +1,45 @@
+"""Mending what `search.audit` finds, by making all that is derived afresh."""
+
+import dataclasses
+import unicodedata
+
+from lshdb.errors import BadStore
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle
+from lshdb.results import Progress
+from lshdb.search.audit import Audit, as_problems
+from lshdb.storage import documents, integrity
+from lshdb.storage import settings as settings_table
+from lshdb.storage.connections import Connection
+from lshdb.write import verdicts
+from lshdb.write.rebuild import rebuild
+
+
+def repair(handle: Handle, progress: Progress | None) -> list[str]:
+    """Gives the problems that it found."""
+    with handle.database.writing() as connection:
+        problems = integrity.damage(connection)
+        if problems and not integrity.mend_indexes(connection):
+            raise BadStore(
+                f"{handle.database.path} is damaged past repair ({problems[0]}); "
+                "restore it from a backup"
+            )
+        missing = integrity.missing(connection)
+        integrity.restore(connection, missing)
+        with integrity.any_text(connection):
+            index = handle.index_in(connection)
+            audit = Audit(connection, index)
+            problems += as_problems(missing) + audit.run(progress)
+            if problems:
+                _mend(connection, index, audit, progress)
+    return problems
+
+
+def _mend(connection: Connection, index: Index, audit: Audit, progress: Progress | None) -> None:
+    edited = [key for (key,) in documents.by_id(connection, "key", audit.edited)]
+    verdicts.on_change(connection, edited)
+    integrity.delete_orphans(connection)
+    rebuild(connection, index, progress, audit.unreadable)
+    if index.settings.keep_content:
+        now = dataclasses.replace(index.settings, unicode_version=unicodedata.unidata_version)
+        settings_table.write(connection, now.to_rows())
