@@ -9,9 +9,9 @@ from sklearn.feature_extraction.text import CountVectorizer
 import lshdb
 from benchmarks import corpora
 from benchmarks.measure import alone, scratch, table, timed
-from lshdb.search.topics import Options
-from lshdb.search.topics.vocabulary import Vocabulary
 from lshdb.spaces.words import normalise, split_words
+from lshdb.topics import Options
+from lshdb.topics.vocabulary import Vocabulary
 
 _TOPICS = 200
 

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from lshdb import checks, limits
+from lshdb import checks, limits, topics
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
@@ -28,7 +28,7 @@ from lshdb.results import (
     Topic,
     Verdict,
 )
-from lshdb.search import audit, clusters, evaluate, join, pairs, query, topics, upkeep
+from lshdb.search import audit, clusters, evaluate, join, pairs, query, upkeep
 from lshdb.search.within import within
 from lshdb.settings import Request
 from lshdb.spaces import Space

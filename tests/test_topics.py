@@ -9,10 +9,10 @@ from support import components, data, json_lines, near, python
 
 import lshdb
 from lshdb.distances import jaccard_cooccurrence
-from lshdb.search.topics import Options, _topics_of, linking, mining
-from lshdb.search.topics.vocabulary import Vocabulary
 from lshdb.spaces.features import Features
 from lshdb.spaces.minhash import MinHash
+from lshdb.topics import Options, _topics_of, linking, mining
+from lshdb.topics.vocabulary import Vocabulary
 
 
 def options(**changes):

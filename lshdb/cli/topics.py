@@ -9,7 +9,7 @@ from lshdb.cli import options
 from lshdb.cli.terminal import counted, progress_bar, say, show
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.results import Topic
-from lshdb.search.topics.options import TOP
+from lshdb.topics.options import TOP
 
 _SCREEN = 20  # topics
 

@@ -5,11 +5,11 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from lshdb.arrays import Array, crowds, firsts, offsets_of, runs
-from lshdb.search.topics.options import Options
-from lshdb.search.topics.vocabulary import Page, Vocabulary
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import band_keys, mix
 from lshdb.spaces.minhash import MinHash
+from lshdb.topics.options import Options
+from lshdb.topics.vocabulary import Page, Vocabulary
 
 _SMALLEST = 3  # words in a set
 _HASHES = 1_024  # of each word, held in one pass over the documents

@@ -6,7 +6,7 @@ import numpy as np
 
 from lshdb.arrays import Array, distinct
 from lshdb.results import Key
-from lshdb.search.topics.vocabulary import Page, Vocabulary
+from lshdb.topics.vocabulary import Page, Vocabulary
 
 
 def keys(

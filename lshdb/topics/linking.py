@@ -5,11 +5,11 @@ from collections.abc import Iterator
 import numpy as np
 
 from lshdb.arrays import Array, crowds, first_of_each, pairs_within
-from lshdb.search.topics.options import Options
 from lshdb.spaces import Sets
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import band_keys, mix
 from lshdb.spaces.minhash import MinHash
+from lshdb.topics.options import Options
 from lshdb.union_find import UnionFind
 
 _TABLES, _ROWS = 255, 3

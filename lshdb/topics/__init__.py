@@ -14,11 +14,11 @@ from lshdb.arrays import Array
 from lshdb.errors import SettingsMismatch
 from lshdb.index.handle import Handle
 from lshdb.results import Progress, Topic
-from lshdb.search.topics import linking, mining, typical
-from lshdb.search.topics.options import TOP, Options
-from lshdb.search.topics.vocabulary import Page, Vocabulary
 from lshdb.spaces import Text
 from lshdb.spaces.features import Features
+from lshdb.topics import linking, mining, typical
+from lshdb.topics.options import TOP, Options
+from lshdb.topics.vocabulary import Page, Vocabulary
 
 __all__ = ["Options", "topics"]
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from lshdb.arrays import Array
 from lshdb.errors import BadStore
-from lshdb.search.topics.options import Options
 from lshdb.spaces.words import normalise, split_words
 from lshdb.storage.documents import Row
+from lshdb.topics.options import Options
 
 Page: TypeAlias = list[Row]
 """Rows of (id, key, content)."""
