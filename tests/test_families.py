@@ -11,7 +11,7 @@ from support import data, near
 
 import lshdb
 from lshdb import Bags, Cosine, Euclidean, Hamming, Manhattan, Text
-from lshdb.spaces import projection
+from lshdb.spaces.families import projection
 from lshdb.spaces.hashing import mix, stream
 
 

@@ -6,7 +6,7 @@ from support import near, python
 
 import lshdb
 from lshdb import Sets
-from lshdb.spaces import minhash
+from lshdb.spaces.families import minhash
 from lshdb.spaces.hashing import stream
 
 

@@ -9,8 +9,8 @@ from support import components, data, json_lines, near, python
 
 import lshdb
 from lshdb.distances import jaccard_cooccurrence
+from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
-from lshdb.spaces.minhash import MinHash
 from lshdb.topics import Options, _topics_of, linking, mining
 from lshdb.topics.vocabulary import Vocabulary
 

@@ -12,10 +12,10 @@ import numpy as np
 from lshdb import checks
 from lshdb.arrays import offsets_of
 from lshdb.errors import InvalidType, InvalidValue
-from lshdb.spaces.base import Family
+from lshdb.spaces.families.base import Family
+from lshdb.spaces.families.sampling import WeightedSampling
 from lshdb.spaces.features import Features
 from lshdb.spaces.jaccard import Jaccard
-from lshdb.spaces.sampling import WeightedSampling
 from lshdb.spaces.sets import (
     check_count,
     check_item,

@@ -13,6 +13,7 @@ import numpy as np
 from lshdb import checks
 from lshdb.arrays import Array
 from lshdb.errors import InvalidValue
+from lshdb.spaces.families.base import Family
 from lshdb.spaces.features import Features
 
 Stored: TypeAlias = str | bytes
@@ -56,39 +57,6 @@ class Measure(ABC):
     def cost(self, scores: Any) -> Any:
         """Scores turned so that the best sorts first."""
         return scores if self.is_distance else -scores
-
-
-class Family(ABC):
-    """`hashes` locality-sensitive functions, drawn from a seed."""
-
-    dtype: ClassVar[str]
-    """Of a signature's elements in the file."""
-
-    hashes: int
-
-    @abstractmethod
-    def sign(self, features: Features) -> Array:
-        """Signatures, one row a document. Those of empty documents mean nothing."""
-
-    def values(self, signatures: Array) -> Array:
-        """Signatures -> (documents, hashes)."""
-        return signatures
-
-    @abstractmethod
-    def estimate(self, agreement: Array) -> Array:
-        """The score at which this share of the hashes is expected to agree."""
-
-
-class BitFamily(Family):
-    """Hashes of one bit, packed eight to a byte, lowest first."""
-
-    dtype = "u1"
-
-    def pack(self, bits: Array) -> Array:
-        return np.packbits(bits, axis=1, bitorder="little")
-
-    def values(self, signatures: Array) -> Array:
-        return np.unpackbits(signatures, axis=1, count=self.hashes, bitorder="little")
 
 
 class Background(NamedTuple):

@@ -9,8 +9,10 @@ import numpy as np
 from lshdb import checks
 from lshdb.arrays import Array
 from lshdb.errors import InvalidValue
-from lshdb.spaces import projection
-from lshdb.spaces.base import Background, BitFamily, Family
+from lshdb.spaces.base import Background
+from lshdb.spaces.families import projection
+from lshdb.spaces.families.base import Family
+from lshdb.spaces.families.hyperplanes import Hyperplanes, tidy
 from lshdb.spaces.features import Features
 from lshdb.spaces.vectors import Vectors
 
@@ -40,13 +42,14 @@ class Cosine(Vectors, kind="cosine"):
         return stored
 
     def between(self, a: Array, b: Array) -> Array:
-        return _tidy((_unit(a) * _unit(b)).sum(axis=1))
+        return tidy((_unit(a) * _unit(b)).sum(axis=1))
 
     def cross(self, left: Features, right: Features) -> Array:
-        return _tidy(_unit(left.matrix) @ _unit(right.matrix).T)
+        return tidy(_unit(left.matrix) @ _unit(right.matrix).T)
 
     def family(self, hashes: int, seed: int, threshold: float) -> Family:
-        return Hyperplanes(self, hashes, seed)
+        draw = projection.gaussian if self.planes == "gaussian" else projection.signs
+        return Hyperplanes(draw, self.dim, hashes, seed)
 
     def collision(self, score: float, threshold: float) -> float:
         return 1 - math.acos(min(score, 1)) / math.pi
@@ -60,24 +63,3 @@ def _unit(matrix: Array) -> Array:
     wide = matrix.astype(float)
     wide /= np.sqrt(np.einsum("ij,ij->i", wide, wide))[:, None]
     return wide
-
-
-def _tidy(cosines: Array) -> Array:
-    """Without the rounding noise, so that parallel vectors score exactly 1 and ties are ties."""
-    tidy: Array = cosines.round(12) + 0.0
-    return tidy
-
-
-class Hyperplanes(BitFamily):
-    """A bit says on which side of a plane a vector lies: two agree with probability 1 − θ/π."""
-
-    def __init__(self, space: Cosine, hashes: int, seed: int) -> None:
-        self.hashes = hashes
-        draw = projection.gaussian if space.planes == "gaussian" else projection.signs
-        self._projection = projection.Projection(draw, space.dim, hashes, seed)
-
-    def sign(self, features: Features) -> Array:
-        return self.pack(self._projection.cut(features.values, lambda sums: sums > 0))
-
-    def estimate(self, agreement: Array) -> Array:
-        return _tidy(np.cos(np.pi * (1 - agreement)))

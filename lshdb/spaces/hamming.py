@@ -10,9 +10,10 @@ import numpy as np
 from lshdb import checks, limits
 from lshdb.arrays import Array
 from lshdb.errors import InvalidType, InvalidValue
-from lshdb.spaces.base import Background, BitFamily, Family
+from lshdb.spaces.base import Background
+from lshdb.spaces.families.base import Family
+from lshdb.spaces.families.bits import BitSampling
 from lshdb.spaces.features import Features
-from lshdb.spaces.hashing import stream
 from lshdb.spaces.vectors import Rows, as_vector
 
 
@@ -77,7 +78,7 @@ class Hamming(Rows, kind="hamming"):
         return checked
 
     def family(self, hashes: int, seed: int, threshold: float) -> Family:
-        return BitSampling(self, hashes, seed)
+        return BitSampling(self.bits, hashes, seed)
 
     def collision(self, score: float, threshold: float) -> float:
         return max(1 - score / self.bits, 0.0)
@@ -85,20 +86,3 @@ class Hamming(Rows, kind="hamming"):
     def background(self, threshold: float) -> Background:
         # Perceptual hashes are not uniform: pictures with a like layout agree on most bits.
         return Background(((20_000, 0.5), (200, 0.7)), unrelated=0.5)
-
-
-class BitSampling(BitFamily):
-    """Positions are drawn with replacement, which makes the hashes independent."""
-
-    def __init__(self, space: Hamming, hashes: int, seed: int) -> None:
-        self.hashes, self._space = hashes, space
-        positions = stream(seed, "bits", hashes) % np.uint64(space.bits)
-        self._positions = positions.astype(np.int64) + -space.bits % 8
-
-    def sign(self, features: Features) -> Array:
-        bits = np.unpackbits(features.values.reshape(-1, self._space.size), axis=1)
-        return self.pack(bits.take(self._positions, axis=1))
-
-    def estimate(self, agreement: Array) -> Array:
-        differing: Array = (1 - agreement) * self._space.bits
-        return differing

@@ -3,9 +3,10 @@
 import numpy as np
 
 from lshdb.arrays import Array, blocks, distinct, spans
-from lshdb.spaces.base import Background, Family, Space
+from lshdb.spaces.base import Background, Space
+from lshdb.spaces.families.base import Family
+from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
-from lshdb.spaces.minhash import MinHash
 
 _WORK = 1 << 18  # values compared at a time
 

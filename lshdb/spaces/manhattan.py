@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lshdb.arrays import Array
-from lshdb.spaces import projection
+from lshdb.spaces.families import projection
 from lshdb.spaces.stable import Stable
 
 

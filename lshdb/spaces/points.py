@@ -5,9 +5,10 @@ from dataclasses import dataclass
 from lshdb import limits
 from lshdb.arrays import Array
 from lshdb.errors import InvalidValue
-from lshdb.spaces.base import Background, Family
+from lshdb.spaces.base import Background
 from lshdb.spaces.euclidean import straight_line
-from lshdb.spaces.features import Features
+from lshdb.spaces.families.base import Family
+from lshdb.spaces.families.coordinates import Coordinates
 from lshdb.spaces.vectors import Vectors
 
 
@@ -37,18 +38,3 @@ class Points(Vectors, kind="points"):
 
     def background(self, threshold: float) -> Background:
         return Background(())
-
-
-class Coordinates(Family):
-    """A point is its own signature."""
-
-    dtype = "<f4"
-
-    def __init__(self, dim: int) -> None:
-        self.hashes = dim
-
-    def sign(self, features: Features) -> Array:
-        return features.values.reshape(-1, self.hashes).astype(self.dtype, copy=False)
-
-    def estimate(self, agreement: Array) -> Array:
-        raise InvalidValue("points are compared exactly, never estimated")

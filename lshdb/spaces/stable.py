@@ -4,15 +4,13 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-import numpy as np
-
 from lshdb import checks
 from lshdb.arrays import Array
 from lshdb.errors import InvalidValue
-from lshdb.spaces.base import Background, Family
-from lshdb.spaces.features import Features
-from lshdb.spaces.hashing import stream, uniform
-from lshdb.spaces.projection import Projection
+from lshdb.spaces.base import Background
+from lshdb.spaces.families.base import Family
+from lshdb.spaces.families.cells import Cells
+from lshdb.spaces.families.projection import Projection
 from lshdb.spaces.vectors import Vectors
 
 _NARROWEST, _WIDEST = 1e-100, 1e100  # keep every projection, in cells, finite
@@ -51,7 +49,8 @@ class Stable(Vectors):
         return min(max(width, _NARROWEST), _WIDEST)
 
     def family(self, hashes: int, seed: int, threshold: float) -> Family:
-        return Cells(self, hashes, seed, self.width_for(threshold))
+        projection = Projection(self.draw, self.dim, hashes, seed)
+        return Cells(projection, seed, self.width_for(threshold), self.same_cell)
 
     def collision(self, score: float, threshold: float) -> float:
         if score == 0:
@@ -62,27 +61,3 @@ class Stable(Vectors):
         near = threshold or self.width_for(threshold)
         crowds = ((100, 2 * near), (2_000, 4 * near))
         return Background(tuple((count, self.collision(far, threshold)) for count, far in crowds))
-
-
-class Cells(Family):
-    """A hash is ⌊(plane · vector) / width + shift⌋, modulo 2¹⁶."""
-
-    dtype = "<u2"
-
-    def __init__(self, space: Stable, hashes: int, seed: int, width: float) -> None:
-        self.hashes, self._space, self._width = hashes, space, width
-        self._projection = Projection(space.draw, space.dim, hashes, seed)
-        self._shifts = uniform(stream(seed, "shifts", hashes))
-
-    def sign(self, features: Features) -> Array:
-        cells = self._projection.cut(
-            features.values, lambda sums: np.floor(sums / self._width + self._shifts)
-        )
-        cells -= np.floor(cells * 2.0**-16) * 2.0**16  # in floats, as a cell may exceed int64
-        return cells.astype(self.dtype)
-
-    def estimate(self, agreement: Array) -> Array:
-        ratios = np.geomspace(1e-3, 1e5, 400)
-        chances = [*map(self._space.same_cell, ratios.tolist()), 1.0]
-        distances: Array = np.interp(agreement, chances, [*(self._width / ratios), 0.0])
-        return distances

@@ -10,12 +10,12 @@ import numpy as np
 from lshdb import checks, limits
 from lshdb.arrays import Array, offsets_of
 from lshdb.errors import InvalidType, InvalidValue
-from lshdb.spaces.base import Family
+from lshdb.spaces.families.base import Family
+from lshdb.spaces.families.minhash import MinHash
+from lshdb.spaces.families.sampling import WeightedSampling
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import mix, stream
 from lshdb.spaces.jaccard import Jaccard
-from lshdb.spaces.minhash import MinHash
-from lshdb.spaces.sampling import WeightedSampling
 from lshdb.spaces.words import characters, hash_few_words, hash_words, normalise
 
 _PIECE = 1 << 20  # a longer text is read in pieces, to keep the temporary arrays small

@@ -6,9 +6,9 @@ import numpy as np
 
 from lshdb.arrays import Array, crowds, first_of_each, pairs_within
 from lshdb.spaces import Sets
+from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import band_keys, mix
-from lshdb.spaces.minhash import MinHash
 from lshdb.topics.options import Options
 from lshdb.union_find import UnionFind
 

@@ -5,9 +5,9 @@ from collections.abc import Callable, Iterable, Iterator
 import numpy as np
 
 from lshdb.arrays import Array, crowds, firsts, offsets_of, runs
+from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import band_keys, mix
-from lshdb.spaces.minhash import MinHash
 from lshdb.topics.options import Options
 from lshdb.topics.vocabulary import Page, Vocabulary
 

@@ -7,10 +7,10 @@ each item, so that no vocabulary is needed.
 import numpy as np
 
 from lshdb.arrays import Array
-from lshdb.spaces.base import Family
+from lshdb.spaces.families.base import Family
+from lshdb.spaces.families.minhash import slabs
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import mix, stream
-from lshdb.spaces.minhash import slabs
 
 _SLAB = 1 << 14  # samples at a time: a dozen temporaries must fit in the CPU's cache
 _STEP_LABEL = 0x9E3779B1

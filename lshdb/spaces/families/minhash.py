@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from lshdb.arrays import Array
-from lshdb.spaces.base import Family
+from lshdb.spaces.families.base import Family
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import stream
 

@@ -1,0 +1,21 @@
+"""No hashing at all, for the kd-tree."""
+
+from lshdb.arrays import Array
+from lshdb.errors import InvalidValue
+from lshdb.spaces.families.base import Family
+from lshdb.spaces.features import Features
+
+
+class Coordinates(Family):
+    """A point is its own signature."""
+
+    dtype = "<f4"
+
+    def __init__(self, dim: int) -> None:
+        self.hashes = dim
+
+    def sign(self, features: Features) -> Array:
+        return features.values.reshape(-1, self.hashes).astype(self.dtype, copy=False)
+
+    def estimate(self, agreement: Array) -> Array:
+        raise InvalidValue("points are compared exactly, never estimated")
