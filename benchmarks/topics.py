@@ -10,6 +10,7 @@ import lshdb
 from benchmarks import corpora
 from benchmarks.measure import alone, scratch, table, timed
 from lshdb.spaces.words import normalise, split_words
+from lshdb.storage.rows import Valued
 from lshdb.topics import Options
 from lshdb.topics.vocabulary import Vocabulary
 
@@ -44,7 +45,9 @@ def _npmi(present: np.ndarray) -> float:
 
 def topics() -> None:
     defaults = {k: v for k, v in lshdb.Store.topics.__kwdefaults__.items() if k != "progress"}
-    words = Vocabulary([[(0, 0, text) for text in corpora.reuters()]], Options(**defaults)).words
+    words = Vocabulary(
+        [[Valued(0, 0, text) for text in corpora.reuters()]], Options(**defaults)
+    ).words
     with scratch() as folder:
         with lshdb.open(folder / "s.db") as store:
             store.add_many(enumerate(corpora.reuters()))

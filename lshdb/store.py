@@ -33,14 +33,17 @@ from lshdb.search.within import within
 from lshdb.settings import Request
 from lshdb.spaces import Space
 from lshdb.storage import documents, files
+from lshdb.storage.rows import (
+    EVERYTHING,
+    NAMES,
+    Whole,
+)
 from lshdb.storage.transactions import UsersBlock
 from lshdb.write import changes, conflicts, dedupe, merge, retune
 from lshdb.write import repair as repairing
 
 Items: TypeAlias = Iterable[tuple[Key, Any] | tuple[Key, Any, Meta | None]] | Mapping[Any, Any]
 StrPath: TypeAlias = str | os.PathLike[str]
-
-_DOCUMENT = "id, key, added_at, meta, content"
 
 
 class Store:
@@ -101,7 +104,7 @@ class Store:
         key = check_key(key)
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            rows = list(documents.by_key(connection, _DOCUMENT, [key]))
+            rows = list(documents.by_key(connection, EVERYTHING, [key]))
         if not rows:
             raise KeyNotFound(key)
         return _document(index, rows[0])
@@ -109,7 +112,7 @@ class Store:
     def documents(self, *, progress: Progress | None = None) -> Iterator[Document]:
         """Every document, in the order added."""
         index = self._handle.index()
-        pages = self._handle.pages(_DOCUMENT, index, progress)
+        pages = self._handle.pages(EVERYTHING, index, progress)
         return (_document(index, row) for page in pages for row in page)
 
     def __contains__(self, key: object) -> bool:
@@ -118,14 +121,14 @@ class Store:
         except (InvalidType, InvalidValue):
             keys = []
         with self._database.reading() as connection:
-            return bool(list(documents.by_key(connection, "id", keys)))
+            return bool(list(documents.by_key(connection, NAMES, keys)))
 
     def __len__(self) -> int:
         return self._handle.count()
 
     def __iter__(self) -> Iterator[Key]:
         """The keys, in the order added."""
-        return (key for page in self._handle.pages("id, key") for _, key in page)
+        return (row.key for page in self._handle.pages(NAMES) for row in page)
 
     def remove(self, key: Key) -> None:
         """Raises `KeyNotFound` if there is none."""
@@ -231,7 +234,7 @@ class Store:
             index = self._handle.index_in(connection)
             probe = query.probe_of(index, index.space.encode(content))
             ids = query.candidate_ids(connection, index, probe, index.threshold(None))
-            return [key for (key,) in documents.by_id(connection, "key", ids)]
+            return [row.key for row in documents.by_id(connection, NAMES, ids)]
 
     def within(self, low: Any, high: Any) -> list[Key]:
         """For `Points`: the keys inside a box, edges included, in the order added."""
@@ -433,10 +436,9 @@ class Store:
         return rows
 
 
-def _document(index: Index, row: Sequence[Any]) -> Document:
-    _, key, added_at, meta, stored = row
-    when = datetime.fromtimestamp(added_at, UTC)
-    return Document(key, index.decode(stored), decode_meta(meta), when)
+def _document(index: Index, row: Whole) -> Document:
+    when = datetime.fromtimestamp(row.added_at, UTC)
+    return Document(row.key, index.decode(row.content), decode_meta(row.meta), when)
 
 
 def handle_of(other: object) -> Handle:

@@ -218,8 +218,11 @@ def dedupe(
         elif outputs:
             deque(verdicts(), maxlen=0)
         else:
+            drops = (v for v in verdicts() if v.duplicate_of is not None)
             show(
-                Verdict._fields[:3], (v[:3] for v in verdicts() if v.duplicate_of is not None), None
+                ("key", "duplicate_of", "score"),
+                ((v.key, v.duplicate_of, v.score) for v in drops),
+                None,
             )
         if page:
             page.write(render(store, run).encode())

@@ -140,8 +140,10 @@ class Watch:
             self._compare(batch, grades, ((first[k], old) for k, old in held), self._features)
         keys = [key for key, row in first.items() if grades[row] == _FREE]
         with self._handle.database.reading() as connection:
-            stored = documents.by_key(connection, f"key, {self._index.column}", keys)
-            self._compare(batch, grades, ((first[k], old) for k, old in stored), self._index.read)
+            stored = documents.by_key(connection, self._index.values, keys)
+            self._compare(
+                batch, grades, ((first[r.key], r.value) for r in stored), self._index.read
+            )
         if self._stranger is None and _STRANGER in grades:
             self._stranger = batch[grades.index(_STRANGER)].key
         return grades

@@ -8,7 +8,7 @@ from typing import Any
 from lshdb.formats.escapes import csv_line, inert, json_line
 from lshdb.formats.outputs import RowWriter
 from lshdb.results import Progress
-from lshdb.storage.documents import Row, in_pages
+from lshdb.storage.documents import in_pages
 
 _PAGE = 500
 
@@ -44,7 +44,9 @@ def show(columns: Sequence[str], rows: Iterable[Sequence[Any]], style: str | Non
     return count
 
 
-def _lines_on_screen(columns: Sequence[str], page: list[Row], header: bool, style: str) -> None:
+def _lines_on_screen(
+    columns: Sequence[str], page: list[tuple[Any, ...]], header: bool, style: str
+) -> None:
     if style == "csv":
         lines = [csv_line(row).removesuffix("\r\n") for row in [tuple(columns)] * header + page]
     else:

@@ -60,7 +60,7 @@ def tune(at_most: Any, at_least: Any, style: str | None, **flags: Any) -> None:
         f"{settings.threshold:g} with probability {settings.recall_at(settings.threshold):.4f},\n"
         f"at a cost of {counted(chosen.bands, 'bucket row')} per document.\n"
     )
-    show((*_COLUMNS[:-1], ""), [(*row[:-1], "chosen" * row[-1]) for row in rows], None)
+    show((*_COLUMNS[:-1], ""), [(*row, "chosen" * best) for *row, best in rows], None)
     print("\n" + _plot(settings.recall_at, settings.threshold, settings.span))
 
 

@@ -18,6 +18,7 @@ from lshdb.index.handle import make_index
 from lshdb.results import Key, Match, Meta, Pair
 from lshdb.search.query import Terms
 from lshdb.settings import Settings
+from lshdb.storage.rows import Named
 from lshdb.store import Store, StrPath
 from lshdb.union_find import UnionFind
 
@@ -71,12 +72,12 @@ def _matches(folder: StrPath, threshold: float | None, client: Any) -> Iterator[
 
 def _spelled_out(found: shuffle.Found) -> Iterator[Pair]:
     """n copies make n²/2 pairs, which exist only as this stream."""
-    members = list(zip(found.numbers.tolist(), found.keys, strict=True))
+    members = list(map(Named, found.numbers.tolist(), found.keys))
     sets = [members[start:stop] for start, stop in pairwise(found.offsets)]
     for a, b, score in zip(found.a.tolist(), found.b.tolist(), found.scores.tolist(), strict=True):
         for one, other in combinations(sets[a], 2) if a == b else product(sets[a], sets[b]):
-            older, newer = (one, other) if one[0] < other[0] else (other, one)
-            yield Pair(older[1], newer[1], score)
+            older, newer = (one, other) if one.id < other.id else (other, one)
+            yield Pair(older.key, newer.key, score)
 
 
 def _connected(matches: Iterator[shuffle.Found]) -> Iterator[list[Key]]:

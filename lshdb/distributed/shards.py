@@ -15,7 +15,10 @@ from lshdb.opening import open_handle
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents
 from lshdb.storage.database import Database
-from lshdb.storage.documents import Row
+from lshdb.storage.rows import (
+    Row,
+    Select,
+)
 
 ID_BITS = 40
 
@@ -57,13 +60,13 @@ class Shards:
         ):
             return documents.count_signed(connection)
 
-    def read(self, columns: str, numbers: Sequence[int]) -> Iterator[Row]:
-        """`documents.by_id` for sorted numbers. `columns` starts with `id`."""
+    def read(self, select: Select[Row], numbers: Sequence[int]) -> Iterator[Row]:
+        """`documents.by_id` for sorted numbers."""
         for place, group in groupby(numbers, lambda number: number >> ID_BITS):
             first = place << ID_BITS
             database = Database(
                 self.path(place), create=False, readonly=True, timeout=30, durability="full"
             )
             with closing(database), database.reading() as connection:
-                for row in documents.by_id(connection, columns, [n - first for n in group]):
-                    yield first + row[0], *row[1:]
+                for row in documents.by_id(connection, select, [n - first for n in group]):
+                    yield row._replace(id=first + row.id)

@@ -35,6 +35,11 @@ from lshdb.results import Key
 from lshdb.search import links
 from lshdb.search.probes import Probes
 from lshdb.storage import documents
+from lshdb.storage.rows import (
+    HASHES,
+    NAMES,
+    SIGNATURES,
+)
 
 _COLUMNS = ("slot", "digest", "number")
 _PART_ROWS = 2_000_000  # of a partition after the shuffle
@@ -116,10 +121,10 @@ def _bucket_rows(shards: Shards, place: int) -> Any:
     parts = [np.zeros((0, 3), np.int64)]
     with opened(shards.path(place), shards.settings) as handle:
         index = handle.index()
-        for page in handle.pages("id, digest, signature", index):
-            whole, signatures = index.unpack([row[2] for row in page])
-            numbers = np.array([row[0] for row in page])[whole] + (place << ID_BITS)
-            digests = np.frombuffer(b"".join([page[n][1][:8] for n in whole]), "<i8")
+        for page in handle.pages(HASHES, index):
+            whole, signatures = index.unpack([row.signature for row in page])
+            numbers = np.array([row.id for row in page])[whole] + (place << ID_BITS)
+            digests = np.frombuffer(b"".join([page[n].digest[:8] for n in whole]), "<i8")
             columns = index.slots(signatures, 0), digests[:, None], numbers[:, None]
             parts.append(np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, 3))
     return _frame(np.concatenate(parts))
@@ -159,7 +164,7 @@ def _match(shards: Shards, threshold: float, frame: Any) -> Found:
     a, b, scores = map(np.concatenate, zip(*found, strict=True))
     sets = distinct(np.concatenate([a, b]))
     numbers = buckets.numbers[spans(buckets.starts[sets], buckets.sizes[sets])]
-    names: dict[int, Key] = dict(shards.read("id, key", distinct(numbers).tolist()))
+    names = {row.id: row.key for row in shards.read(NAMES, distinct(numbers).tolist())}
     keys = [names[number] for number in numbers.tolist()]
     offsets = offsets_of(buckets.sizes[sets])
     return Found(numbers, keys, offsets, sets.searchsorted(a), sets.searchsorted(b), scores)
@@ -169,8 +174,8 @@ def _lowest_slots(shards: Shards, index: BandIndex, a: Array, b: Array) -> Array
     """Where the documents of each pair first meet."""
     numbers = distinct(np.concatenate([a, b]))
     slots = [np.zeros((0, index.settings.bands), np.int64)]
-    for page in documents.in_pages(shards.read("id, signature", numbers.tolist())):
-        slots.append(index.slots(index.unpack([row[1] for row in page])[1], 0))
+    for page in documents.in_pages(shards.read(SIGNATURES, numbers.tolist())):
+        slots.append(index.slots(index.unpack([row.value for row in page])[1], 0))
     table = np.concatenate(slots)
     if len(table) < len(numbers):
         raise StorageError("a shard was changed during the search; run it again")
@@ -181,7 +186,7 @@ def _lowest_slots(shards: Shards, index: BandIndex, a: Array, b: Array) -> Array
 
 def _scores(shards: Shards, index: BandIndex, a: Array, b: Array) -> Array:
     scores = np.full(len(a), np.nan)
-    for page in documents.in_pages(shards.read(Probes.columns(index), distinct(b).tolist())):
+    for page in documents.in_pages(shards.read(index.hashed, distinct(b).tolist())):
         probes = Probes(index, page)
         part = np.flatnonzero(among(b, probes.ids))
         part = part[a[part].argsort()]

@@ -9,7 +9,9 @@ from lshdb.index.base import NO_BOUND, Hits, Index
 from lshdb.spaces.hashing import BUCKET_BITS, band_keys
 from lshdb.storage import buckets
 from lshdb.storage.connections import Connection
-from lshdb.storage.documents import Row
+from lshdb.storage.rows import (
+    Labelled,
+)
 
 _CHUNK_HASHES = 1 << 19
 
@@ -42,8 +44,8 @@ class BandIndex(Index):
 
     def candidates(
         self, connection: Connection, signature: Array, threshold: float
-    ) -> Iterator[Row]:
-        return buckets.documents_in(connection, self.columns, self.keys(signature)[0].tolist())
+    ) -> Iterator[Labelled]:
+        return buckets.documents_in(connection, self.labelled, self.keys(signature)[0].tolist())
 
     def probe(
         self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND

@@ -17,7 +17,12 @@ from lshdb.spaces.estimates import Estimates
 from lshdb.spaces.features import Features
 from lshdb.storage import buckets, documents, nodes
 from lshdb.storage.connections import Connection
-from lshdb.storage.documents import Row
+from lshdb.storage.rows import (
+    Hashed,
+    Labelled,
+    Select,
+    Valued,
+)
 
 NO_BOUND = 2**63 - 1
 
@@ -86,10 +91,16 @@ class Index(ABC):
         self.family = self.space.family(settings.hashes, settings.seed, settings.threshold or 0.0)
         self.estimates = Estimates(self.family, self.space.is_distance)
         self.measure: Measure = self.space if settings.keep_content else self.estimates
-        self.column = "content" if settings.keep_content else "signature"
-        """What `measure` reads of a stored document."""
-        self.columns = f"id, key, meta, {self.column}"
-        """What a match is made from."""
+        value = "content" if settings.keep_content else "signature"
+        self.values = Select(Valued, value=value)
+        """Rows whose `value` is what `measure` reads, as in the next two."""
+        self.labelled = Select(Labelled, value=value)
+        self.hashed = Select(Hashed, value=value)
+        # As bytes, so that a document whose text is damaged can still be replaced.
+        source = f"CAST({'content' if settings.keep_content else 'digest'} AS BLOB)"
+        self.sources = Select(Valued, value=source)
+        """Rows whose `value` tells one content from another, as in the next."""
+        self.labelled_sources = Select(Labelled, meta="CAST(meta AS BLOB)", value=source)
         sample = self.family.sign(self.space.features([]))
         self._width: int = sample.shape[1]
 
@@ -119,7 +130,7 @@ class Index(ABC):
         return Signed(self.family.sign(features), features.sizes > 0, features.digests())
 
     def read(self, values: Sequence[Any]) -> Features:
-        """The features of values from `column`."""
+        """The features of stored `values`."""
         with _AsStored():
             if len(values) == 1 or not self.settings.keep_content:
                 features = self.measure.features(values)
@@ -209,10 +220,10 @@ class Index(ABC):
 
     def candidates(
         self, connection: Connection, signature: Array, threshold: float
-    ) -> Iterator[Row]:
-        """`lookup` as rows of `columns`."""
+    ) -> Iterator[Labelled]:
+        """`lookup` as `labelled` rows."""
         return documents.by_id(
-            connection, self.columns, self.lookup(connection, signature, threshold)
+            connection, self.labelled, self.lookup(connection, signature, threshold)
         )
 
     @abstractmethod

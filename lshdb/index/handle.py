@@ -13,7 +13,10 @@ from lshdb.storage import documents, migration
 from lshdb.storage import settings as settings_table
 from lshdb.storage.connections import Connection
 from lshdb.storage.database import Database
-from lshdb.storage.documents import Row
+from lshdb.storage.rows import (
+    Row,
+    Select,
+)
 
 
 def make_index(settings: Settings) -> Index:
@@ -79,7 +82,7 @@ class Handle:
             yield connection
 
     def pages(
-        self, columns: str, index: Index | None = None, progress: Progress | None = None
+        self, select: Select[Row], index: Index | None = None, progress: Progress | None = None
     ) -> Iterator[list[Row]]:
         """The documents present now, with no transaction open between pages."""
         with self.database.reading() as connection:
@@ -87,11 +90,11 @@ class Handle:
             done, total = 0, documents.count(connection) if progress else None
         while True:
             with self.reading(index) if index else self.database.reading() as connection:
-                page = documents.page_after(connection, columns, after, last)
+                page = documents.page_after(connection, select, after, last)
             if not page:
                 return
             yield page
-            after, done = page[-1][0], done + len(page)
+            after, done = page[-1].id, done + len(page)
             if progress:
                 progress(done, total)
 

@@ -34,9 +34,9 @@ class Tree:
 
     def points_in(self, leaves: list[int]) -> tuple[Array, Array]:
         """(ids, (points, dim))"""
-        rows = nodes.points_in(self._connection, leaves)
-        whole, points = self._index.unpack([row[1] for row in rows])
-        return np.array([row[0] for row in rows], np.int64)[whole], points
+        signatures = nodes.points_in(self._connection, leaves)
+        whole, points = self._index.unpack(list(signatures.values()))
+        return np.array(list(signatures), np.int64)[whole], points
 
     def under(self, top: int) -> Iterator[Node]:
         waiting = [top]

@@ -34,6 +34,14 @@ class Cluster(NamedTuple):
     example: Comparison
 
 
+class Weak(NamedTuple):
+    rank: tuple[float, int]
+    a: Key
+    b: Key
+    score: float
+    text: str | None  # of `b`, where the store does not have it
+
+
 class Scores:
     """Counts a stream of matches, and holds on to the weakest few."""
 
@@ -41,7 +49,7 @@ class Scores:
         self.total = 0
         self.tally: dict[float, int] = {}
         self._sign = -1 if store.space.is_distance else 1
-        self._weakest: list[tuple[float, int, Key, Key, float, str | None]] = []
+        self._weakest: list[Weak] = []
 
     def add(self, a: Key, b: Key, score: float, text: Callable[[], str] | None = None) -> None:
         self.total += 1
@@ -49,12 +57,12 @@ class Scores:
         self.tally[rounded] = self.tally.get(rounded, 0) + 1
         rank = -self._sign * score, -self.total
         if len(self._weakest) < _MATCHES:
-            heapq.heappush(self._weakest, (*rank, a, b, score, text() if text else None))
-        elif rank > self._weakest[0][:2]:
-            heapq.heapreplace(self._weakest, (*rank, a, b, score, text() if text else None))
+            heapq.heappush(self._weakest, Weak(rank, a, b, score, text() if text else None))
+        elif rank > self._weakest[0].rank:
+            heapq.heapreplace(self._weakest, Weak(rank, a, b, score, text() if text else None))
 
-    def weakest(self) -> list[tuple[Key, Key, float, str | None]]:
-        return [entry[2:] for entry in sorted(self._weakest, reverse=True)]
+    def weakest(self) -> list[Weak]:
+        return sorted(self._weakest, reverse=True)
 
 
 class Dropped(Scores):
@@ -79,13 +87,12 @@ class Findings:
         for pair in islice(store.pairs(progress=progress), MOST_PAIRS):
             self.pairs.add(*pair)
         self.all_pairs = self.pairs.total < MOST_PAIRS
-        self.weakest = [self._compare(a, b, score) for a, b, score, _ in self.pairs.weakest()]
+        self.weakest = [self._compare(w.a, w.b, w.score) for w in self.pairs.weakest()]
         self.clusters = self.clustered = 0
         self.largest = self._largest(store.clusters(progress=progress) if self.pairs.total else [])
         self.dropped = run or self._on_record()
         self.closest_calls = [
-            _comparison(a, b, score, self._text(a), text)
-            for a, b, score, text in self.dropped.weakest()
+            _comparison(w.a, w.b, w.score, self._text(w.a), w.text) for w in self.dropped.weakest()
         ]
 
     def _on_record(self) -> Scores:

@@ -17,7 +17,11 @@ from lshdb.spaces import Text
 from lshdb.spaces.hashing import mix
 from lshdb.storage import buckets, documents, integrity
 from lshdb.storage.connections import Connection
-from lshdb.storage.documents import Row
+from lshdb.storage.rows import (
+    EVERYTHING,
+    NAMES,
+    Whole,
+)
 
 _NAMED = 5  # keys, for each kind of problem
 
@@ -49,15 +53,13 @@ class Audit:
         self._counts: Counter[str] = Counter()
         self._examples: defaultdict[str, list[Key]] = defaultdict(list)
         self.unreadable: set[int] = set()
-        self.edited: list[int] = []
-        """The ids whose content was changed from outside."""
+        self.edited: list[Key] = []
+        """The keys whose content was changed from outside."""
 
     def run(self, progress: Progress | None) -> list[str]:
         done, faults = 0, []
         try:
-            for page in documents.scan(
-                self._connection, "id, key, meta, digest, signature, content"
-            ):
+            for page in documents.scan(self._connection, EVERYTHING):
                 self._read(page)
                 done += len(page)
                 if progress:
@@ -69,34 +71,35 @@ class Audit:
         self._counts.update(integrity.orphans(self._connection))
         return [self._describe(kind) for kind in +self._counts] + faults + self._drift()
 
-    def _read(self, page: list[Row]) -> None:
+    def _read(self, page: list[Whole]) -> None:
         index = self._index
-        whole, signatures = index.unpack([row[4] for row in page])
+        whole, signatures = index.unpack([row.signature for row in page])
         if index.settings.keep_content:
-            lost = {row[0] for row in page if not self._has_content(row)}
-            self._compare([row for row in page if row[0] not in lost])
+            lost = {row.id for row in page if not self._has_content(row)}
+            self._compare([row for row in page if row.id not in lost])
         else:
-            lost = {row[0] for row in page if row[4] != b""} - {page[n][0] for n in whole}
+            lost = {row.id for row in page if row.signature != b""} - {page[n].id for n in whole}
         self.unreadable |= lost
-        self._note(_UNREADABLE, (row[1] for row in page if row[0] in lost or not _has_labels(row)))
-        ids = np.array([row[0] for row in page])[whole]
+        self._note(_UNREADABLE, (row.key for row in page if row.id in lost or not _has_labels(row)))
+        ids = np.array([row.id for row in page])[whole]
         keys = index.buckets_of(self._connection, ids, signatures)
         hashes = _row_hashes(np.arange(keys.shape[1]), keys)
         self._balances[self._ids.searchsorted(ids)] = hashes.sum(axis=1)
 
-    def _has_content(self, row: Row) -> bool:
+    def _has_content(self, row: Whole) -> bool:
         space = self._index.space
         try:
-            return type(space.encode(space.decode(row[5]))) is type(row[5])
+            return type(space.encode(space.decode(row.content))) is type(row.content)
         except (TypeError, ValueError, RecursionError):
             return False
 
-    def _compare(self, rows: list[Row]) -> None:
-        signed = self._index.sign_stored([row[5] for row in rows])
-        due = zip(signed.digests, signed.blobs(), strict=True)
-        wrong = [(row, right) for row, right in zip(rows, due, strict=True) if row[3:5] != right]
-        self._note(_OUTDATED, (row[1] for row, _ in wrong))
-        self.edited += [row[0] for row, right in wrong if row[3] != right[0]]
+    def _compare(self, rows: list[Whole]) -> None:
+        signed = self._index.sign_stored([row.content for row in rows])
+        for row, digest, signature in zip(rows, signed.digests, signed.blobs(), strict=True):
+            if row.digest != digest:
+                self.edited.append(row.key)
+            if row.digest != digest or row.signature != signature:
+                self._note(_OUTDATED, [row.key])
 
     def _balance(self) -> None:
         for rows in buckets.every_row(self._connection):
@@ -105,7 +108,7 @@ class Audit:
             bands, keys, ids = rows[known].T
             np.subtract.at(self._balances, self._ids.searchsorted(ids), _row_hashes(bands, keys))
         wrong = self._ids[self._balances != 0].tolist()
-        self._note(_MISPLACED, (key for (key,) in documents.by_id(self._connection, "key", wrong)))
+        self._note(_MISPLACED, (row.key for row in documents.by_id(self._connection, NAMES, wrong)))
 
     def _note(self, kind: str, keys: Iterable[Key]) -> None:
         for key in keys:
@@ -127,11 +130,11 @@ class Audit:
         ]
 
 
-def _has_labels(row: Row) -> bool:
+def _has_labels(row: Whole) -> bool:
     """Whether the key and the meta are such as `add` would have taken."""
     try:
-        check_key(row[1])
-        return row[2] is None or bool(encode_meta(decode_meta(row[2])))
+        check_key(row.key)
+        return row.meta is None or bool(encode_meta(decode_meta(row.meta)))
     except (TypeError, ValueError, RecursionError):
         return False
 

@@ -27,7 +27,7 @@ def evaluate(
     ids = documents.all_ids(connection)
     chosen = np.sort(ids[stream(seed, "sample", len(ids)).argsort()[:sample]]).tolist()
     totals = np.zeros(5, np.int64)
-    rows = documents.by_id(connection, Probes.columns(index), chosen)
+    rows = documents.by_id(connection, index.hashed, chosen)
     done = 0
     for page in documents.in_pages(rows, _GROUP):
         if probes := Probes(index, page):
@@ -51,7 +51,7 @@ def evaluate(
             Bucket(band, bucket, size, list(documents.keys_of(connection, members[:3]).values()))
             for band, bucket, size, members in crowded
         ],
-        advice=_advice(connection, index, threshold, [row[2:] for row in crowded]),
+        advice=_advice(connection, index, threshold, [(size, ids) for *_, size, ids in crowded]),
     )
 
 
@@ -63,9 +63,9 @@ def _measure(connection: Connection, index: Index, probes: Probes, threshold: fl
     ]
     candidates = sum(int((ids != own).sum()) for ids, own in zip(met, probes.ids, strict=True))
     matches = identical = found = 0
-    for page in documents.scan(connection, f"id, {index.column}"):
-        ids = np.array([row[0] for row in page])
-        scores = index.measure.cross(probes.features, index.read([row[1] for row in page]))
+    for page in documents.scan(connection, index.values):
+        ids = np.array([row.id for row in page])
+        scores = index.measure.cross(probes.features, index.read([row.value for row in page]))
         scores = scores[probes.twins]
         good = index.measure.meets(scores, threshold) & (ids != probes.ids[:, None])
         matches += good.sum()
@@ -79,7 +79,7 @@ def _advice(
 ) -> str | None:
     """A crowd whose members match each other is only duplicates, and no fault of the settings."""
     for size, members in crowded:
-        stored = [value for (value,) in documents.by_id(connection, index.column, members)]
+        stored = [row.value for row in documents.by_id(connection, index.values, members)]
         if size < _CROWD or len(stored) < 2 or index.space.exact:
             break
         features = index.read(stored)

@@ -52,11 +52,13 @@ def _links(
     threshold: float,
     progress: Progress | None,
 ) -> Iterator[_Link]:
-    for page in other.pages(Probes.columns(theirs), theirs, progress):
+    for page in other.pages(theirs.hashed, theirs, progress):
         if index.settings.hash_difference(theirs.settings):
-            blobs = index.sign_stored([row[4] for row in page]).blobs()
+            blobs = index.sign_stored([row.value for row in page]).blobs()
             page = [
-                (*row[:3], blob, row[4] if index.settings.keep_content else blob)
+                row._replace(
+                    signature=blob, value=row.value if index.settings.keep_content else blob
+                )
                 for row, blob in zip(page, blobs, strict=True)
             ]
         if probes := Probes(index, page):

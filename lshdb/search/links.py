@@ -13,14 +13,18 @@ from lshdb.spaces.base import Measure
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
+from lshdb.storage.rows import (
+    Select,
+    Valued,
+)
 
 _BLOCK = 1 << 19  # bucket meetings expanded at a time
 
 Wanted = Callable[[Array, Array], Array]
 """(probe rows, stored ids) -> a mask of the candidates that are worth verifying."""
 
-Reader = Callable[[str, Sequence[int]], Iterable[documents.Row]]
-"""(columns, sorted ids) -> those documents."""
+Reader = Callable[[Select[Valued], Sequence[int]], Iterable[Valued]]
+"""(what to read, sorted ids) -> those documents."""
 
 
 class Links(NamedTuple):
@@ -60,12 +64,12 @@ def scores_of(read: Reader, index: Index, probes: Features, rows: Array, ids: Ar
     Identical documents are read and compared once.
     """
     scores = np.full(len(rows), np.nan)
-    stored = read(f"id, {index.column}", ids[firsts(ids)].tolist())
+    stored = read(index.values, ids[firsts(ids)].tolist())
     for page in documents.in_pages(stored):
-        present = np.array([row[0] for row in page])
+        present = np.array([row.id for row in page])
         part = np.flatnonzero(among(ids, present))
-        originals, twins = first_of_each([row[1] for row in page])
-        features = index.read([page[n][1] for n in originals])
+        originals, twins = first_of_each([row.value for row in page])
+        features = index.read([page[n].value for n in originals])
         cells = rows[part] * len(page) + twins[present.searchsorted(ids[part])]
         unique, inverse = np.unique(cells, return_inverse=True)
         i, j = np.divmod(unique, len(page))

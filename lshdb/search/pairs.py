@@ -11,6 +11,9 @@ from lshdb.results import Pair, Progress
 from lshdb.search import links
 from lshdb.search.probes import Probes, pages_of, with_older_mates
 from lshdb.storage import documents
+from lshdb.storage.rows import (
+    SIGNATURES,
+)
 
 
 def pairs(
@@ -29,16 +32,14 @@ def candidate_pairs(
     """Unverified, and scored by their signatures."""
     for probes, (rows, ids) in _candidates(handle, index, threshold, progress):
         with handle.reading(index) as connection:
-            stored = list(
-                documents.by_id(connection, "id, key, signature", np.unique(ids).tolist())
-            )
-        whole, signatures = index.unpack([row[2] for row in stored])
-        present = np.array([stored[n][0] for n in whole], np.int64)
+            stored = list(documents.by_id(connection, SIGNATURES, np.unique(ids).tolist()))
+        whole, signatures = index.unpack([row.value for row in stored])
+        present = np.array([stored[n].id for n in whole], np.int64)
         still = np.isin(ids, present)
         rows, places = rows[still], present.searchsorted(ids[still])
         scores = index.estimate(probes.signatures, rows, signatures, places)
         for place, row, score in zip(whole[places], rows, scores.tolist(), strict=True):
-            yield Pair(stored[place][1], probes.keys[row], score)
+            yield Pair(stored[place].key, probes.keys[row], score)
 
 
 def _candidates(

@@ -13,32 +13,30 @@ from lshdb.search import links
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.documents import Row
+from lshdb.storage.rows import (
+    Hashed,
+)
 
 
 class Probes:
-    """The non-empty documents among rows of `columns(index)`.
+    """The non-empty documents among rows of `index.hashed`.
 
     Identical documents share their features: row `n` has `features[twins[n]]`.
     """
 
-    @staticmethod
-    def columns(index: Index) -> str:
-        return f"id, key, digest, signature, {index.column}"
-
-    def __init__(self, index: Index, page: list[Row]) -> None:
-        whole, self.signatures = index.unpack([row[3] for row in page])
+    def __init__(self, index: Index, page: list[Hashed]) -> None:
+        whole, self.signatures = index.unpack([row.signature for row in page])
         self._index, self._rows = index, [page[n] for n in whole.tolist()]
-        self.ids = np.array([row[0] for row in self._rows], np.int64)
-        self.keys: list[Key] = [row[1] for row in self._rows]
-        self._distinct, self.twins = first_of_each([row[2::2] for row in self._rows])
+        self.ids = np.array([row.id for row in self._rows], np.int64)
+        self.keys: list[Key] = [row.key for row in self._rows]
+        self._distinct, self.twins = first_of_each([(row.digest, row.value) for row in self._rows])
 
     def __len__(self) -> int:
         return len(self.ids)
 
     @cached_property
     def features(self) -> Features:
-        return self._index.read([self._rows[n][4] for n in self._distinct])
+        return self._index.read([self._rows[n].value for n in self._distinct])
 
     def verify(
         self, connection: Connection, block: tuple[Array, Array], threshold: float
@@ -61,10 +59,10 @@ def pages_of(
     while done < len(ids):
         wanted = ids[done : done + documents.PAGE_ROWS].tolist()
         with reading() as connection:
-            page = documents.first_page(connection, Probes.columns(index), wanted)
+            page = documents.first_page(connection, index.hashed, wanted)
         if probes := Probes(index, page):
             yield probes
-        done = int(ids.searchsorted(page[-1][0] if page else wanted[-1], "right"))
+        done = int(ids.searchsorted(page[-1].id if page else wanted[-1], "right"))
         if progress:
             progress(done, len(ids))
 

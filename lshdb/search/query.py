@@ -19,7 +19,10 @@ from lshdb.spaces.features import Features
 from lshdb.spaces.words import normalise
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.documents import Row
+from lshdb.storage.rows import (
+    CONTENTS,
+    Labelled,
+)
 
 log = logging.getLogger("lshdb")
 
@@ -30,7 +33,7 @@ _FEW = 4  # candidates, up to which scoring them one by one is quicker
 class Probe(NamedTuple):
     """One document to look for."""
 
-    source: Any  # as `index.column` would hold it
+    source: Any  # as `index.values` would hold it
     signature: Array  # (1, width)
     features: Features
     own_id: int | None = None
@@ -79,10 +82,10 @@ def probes_of(index: Index, stored: Sequence[Stored]) -> list[Probe]:
 
 
 def stored_probe(connection: Connection, index: Index, key: Key) -> Probe:
-    rows = list(documents.by_key(connection, f"id, {index.column}", [key]))
+    rows = list(documents.by_key(connection, index.values, [key]))
     if not rows:
         raise KeyNotFound(key)
-    doc_id, source = rows[0]
+    doc_id, source = rows[0].id, rows[0].value
     features = index.read([source])
     keep_content = index.settings.keep_content
     signature = index.family.sign(features) if keep_content else index.unpack([source])[1]
@@ -116,8 +119,8 @@ def _by_edits(
     assert isinstance(space, Text)
     asked = normalise(probe.source, space.casefold)
     edits = {
-        key: distances.edit(asked, normalise(text, space.casefold))
-        for key, text in documents.by_key(connection, "key, content", keys)
+        row.key: distances.edit(asked, normalise(row.value, space.casefold))
+        for row in documents.by_key(connection, CONTENTS, keys)
     }
     return sorted(matches, key=lambda match: edits[match.key])
 
@@ -154,12 +157,12 @@ def through_buckets(
     ranking, measure = Ranking(index, probe, terms), index.measure
     for page in documents.in_pages(index.candidates(connection, probe.signature, terms.threshold)):
         if len(page) > _FEW:
-            features = index.read([row[3] for row in page])
+            features = index.read([row.value for row in page])
             ranking.offer(page, measure.cross(probe.features, features)[0], features)
             continue
         for row in page:
-            same = row[3] == probe.source  # an exact copy needs no features
-            score = measure.best if same else measure.score(probe.features, index.read(row[3:]))
+            same = row.value == probe.source  # an exact copy needs no features
+            score = measure.best if same else measure.score(probe.features, index.read([row.value]))
             if measure.meets(score, terms.threshold):
                 ranking.take([(row, score)])
     return ranking.matches()
@@ -174,23 +177,33 @@ def scan(
     step = _SCAN_SCORES // documents.PAGE_ROWS
     groups = [active[start : start + step] for start in range(0, len(active), step)]
     stacked = [Features.concatenate([r.probe.features for r in group]) for group in groups]
-    for page in documents.scan(connection, index.columns) if active else ():
-        features = index.read([row[3] for row in page])
+    for page in documents.scan(connection, index.labelled) if active else ():
+        features = index.read([row.value for row in page])
         for group, left in zip(groups, stacked, strict=True):
             for ranking, scores in zip(group, index.measure.cross(left, features), strict=True):
                 ranking.offer(page, scores, features)
     return [ranking.matches() for ranking in rankings]
 
 
+class _Ranked(NamedTuple):
+    """Sorts best first, and of equals the oldest."""
+
+    cost: float
+    id: int
+    key: Key
+    score: float
+    meta: str | None
+
+
 class Ranking:
-    """The best matches of one probe, from rows of (id, key, meta, …)."""
+    """The best matches of one probe."""
 
     def __init__(self, index: Index, probe: Probe, terms: Terms) -> None:
         self.probe, self._terms = probe, terms
         self._measure, self._estimated = index.measure, not index.settings.keep_content
-        self._found: list[tuple[float, int, Key, float, str | None]] = []
+        self._found: list[_Ranked] = []
 
-    def offer(self, page: list[Row], scores: Array, features: Features) -> None:
+    def offer(self, page: list[Labelled], scores: Array, features: Features) -> None:
         threshold, limit, where, _ = self._terms
         if threshold is None:
             chosen = features.sizes.nonzero()[0]
@@ -201,19 +214,21 @@ class Ranking:
             chosen = chosen[order[: limit + 1]]  # one more, in case the probe itself is there
         self.take(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True))
 
-    def take(self, scored: Iterable[tuple[Row, float]]) -> None:
+    def take(self, scored: Iterable[tuple[Labelled, float]]) -> None:
         _, limit, where, _ = self._terms
         for row, score in scored:
-            if row[0] != self.probe.own_id and (not where or _holds(where, row[2])):
-                self._found.append((self._measure.cost(score), row[0], row[1], score, row[2]))
+            if row.id != self.probe.own_id and (not where or _holds(where, row.meta)):
+                self._found.append(
+                    _Ranked(self._measure.cost(score), row.id, row.key, score, row.meta)
+                )
         if limit is not None:
             self._found.sort()
             del self._found[limit:]
 
     def matches(self) -> list[Match]:
         return [
-            Match(key, score, decode_meta(meta), self._estimated)
-            for _, _, key, score, meta in sorted(self._found)
+            Match(found.key, found.score, decode_meta(found.meta), self._estimated)
+            for found in sorted(self._found)
         ]
 
 

@@ -10,6 +10,9 @@ from lshdb.results import Key
 from lshdb.spaces.vectors import as_vector, to_float32
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
+from lshdb.storage.rows import (
+    NAMES,
+)
 
 
 def within(connection: Connection, index: Index, low: Any, high: Any) -> list[Key]:
@@ -23,4 +26,4 @@ def within(connection: Connection, index: Index, low: Any, high: Any) -> list[Ke
     tree, inside = Tree(connection, index), []
     for ids, points in contents_of(tree, tree.leaves_within(low.tolist(), high.tolist())):
         inside += ids[((points >= low) & (points <= high)).all(axis=1)].tolist()
-    return [key for (key,) in documents.by_id(connection, "key", sorted(inside))]
+    return [row.key for row in documents.by_id(connection, NAMES, sorted(inside))]

@@ -14,7 +14,10 @@ import numpy as np
 from lshdb.arrays import Array
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.documents import Row
+from lshdb.storage.rows import (
+    Row,
+    Select,
+)
 from lshdb.storage.statements import id_lists, insert_flat, run_in
 
 RECENT_ROWS = 600_000  # written between two folds of a band
@@ -105,15 +108,15 @@ def lookup(connection: Connection, keys: list[int]) -> list[int]:
 
 
 @cache
-def _documents_sql(columns: str, bands: int) -> str:
-    return f"{documents.select(columns)} WHERE id IN ({_lookup_sql(0, bands)}) ORDER BY id"
+def _documents_sql(select: str, bands: int) -> str:
+    return f"{select} WHERE id IN ({_lookup_sql(0, bands)}) ORDER BY id"
 
 
-def documents_in(connection: Connection, columns: str, keys: list[int]) -> Iterator[Row]:
+def documents_in(connection: Connection, select: Select[Row], keys: list[int]) -> Iterator[Row]:
     """`lookup` and the reading of its documents, in one statement where they fit."""
     if len(keys) > _BANDS:
-        return documents.by_id(connection, columns, lookup(connection, keys))
-    return connection.execute(_documents_sql(columns, len(keys)), keys * 2)
+        return documents.by_id(connection, select, lookup(connection, keys))
+    return select.rows(connection.execute(_documents_sql(select.sql, len(keys)), keys * 2))
 
 
 def members(connection: Connection, band: int, keys: list[int], below: int) -> Array:

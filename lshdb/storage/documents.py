@@ -4,35 +4,31 @@ from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import chain
 from operator import length_hint
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from lshdb.arrays import Array, distinct
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
+from lshdb.storage.rows import Row, Select
 from lshdb.storage.statements import delete_in, id_lists, insert_flat, interleave, run_in, select_in
 
 PAGE_ROWS = 4_096
 PAGE_BYTES = 4 << 20
 
-Row = tuple[Any, ...]
+Tuple = TypeVar("Tuple", bound=tuple[Any, ...])
 
 
-def select(columns: str) -> str:
-    """`columns` is always the program's text, never a user's."""
-    join = " LEFT JOIN signatures ON doc_id = id" if "signature" in columns else ""
-    return f"SELECT {columns} FROM documents{join}"
+def by_key(connection: Connection, select: Select[Row], keys: Sequence[Key]) -> Iterator[Row]:
+    cursors = run_in(connection, select.sql + " WHERE key IN ({})", keys)
+    return select.rows(chain.from_iterable(cursors))
 
 
-def by_key(connection: Connection, columns: str, keys: Sequence[Key]) -> Iterator[Row]:
-    return chain.from_iterable(run_in(connection, select(columns) + " WHERE key IN ({})", keys))
-
-
-def by_id(connection: Connection, columns: str, ids: Sequence[int]) -> Iterator[Row]:
+def by_id(connection: Connection, select: Select[Row], ids: Sequence[int]) -> Iterator[Row]:
     """In order of id, if `ids` is. Ids that are gone are skipped."""
-    sql = select(columns) + " WHERE id IN ({}) ORDER BY id"
-    return chain.from_iterable(run_in(connection, sql, ids))
+    cursors = run_in(connection, select.sql + " WHERE id IN ({}) ORDER BY id", ids)
+    return select.rows(chain.from_iterable(cursors))
 
 
 def keys_of(connection: Connection, ids: Sequence[int]) -> dict[int, Key]:
@@ -59,10 +55,10 @@ def identical(connection: Connection, but: bytes) -> Iterator[tuple[Array, Array
 
 
 def in_pages(
-    rows: Iterable[Row], most: int = PAGE_ROWS, budget: int = PAGE_BYTES
-) -> Iterator[list[Row]]:
+    rows: Iterable[Tuple], most: int = PAGE_ROWS, budget: int = PAGE_BYTES
+) -> Iterator[list[Tuple]]:
     """Pages of up to `most` rows, and about `budget` characters and bytes in all their columns."""
-    page: list[Row] = []
+    page: list[Tuple] = []
     room = budget
     for row in rows:
         page.append(row)
@@ -74,28 +70,26 @@ def in_pages(
         yield page
 
 
-def first_page(connection: Connection, columns: str, ids: Sequence[int]) -> list[Row]:
+def first_page(connection: Connection, select: Select[Row], ids: Sequence[int]) -> list[Row]:
     """As many of these sorted ids as fit in a page."""
-    return next(in_pages(by_id(connection, columns, ids)), [])
+    return next(in_pages(by_id(connection, select, ids)), [])
 
 
-def page_after(connection: Connection, columns: str, after: int, last: int) -> list[Row]:
-    """The next page of ids in (after, last]. `columns` starts with `id`."""
-    cursor = connection.execute(
-        select(columns) + " WHERE id > ? AND id <= ? ORDER BY id", (after, last)
-    )
+def page_after(connection: Connection, select: Select[Row], after: int, last: int) -> list[Row]:
+    """The next page of ids in (after, last]."""
+    cursor = connection.execute(select.sql + " WHERE id > ? AND id <= ? ORDER BY id", (after, last))
     try:
-        return next(in_pages(cursor), [])
+        return next(in_pages(select.rows(cursor)), [])
     finally:
         cursor.close()
 
 
-def scan(connection: Connection, columns: str) -> Iterator[list[Row]]:
+def scan(connection: Connection, select: Select[Row]) -> Iterator[list[Row]]:
     """Every document, page by page, within one transaction."""
     after, last = 0, last_id(connection)
-    while page := page_after(connection, columns, after, last):
+    while page := page_after(connection, select, after, last):
         yield page
-        after = page[-1][0]
+        after = page[-1].id
 
 
 def count(connection: Connection) -> int:
@@ -104,7 +98,8 @@ def count(connection: Connection) -> int:
 
 def count_signed(connection: Connection) -> int:
     """Without the empty ones. One whose signature is lost counts too, so that it is missed."""
-    sql = select("count(*) FILTER (WHERE signature IS NOT x'')")
+    sql = """SELECT count(*) FROM documents LEFT JOIN signatures ON doc_id = id
+        WHERE signature IS NOT x''"""
     return int(connection.execute(sql).fetchone()[0])
 
 

@@ -28,17 +28,16 @@ class Node(NamedTuple):
 
 def get(connection: Connection, node_id: int, dim: int) -> Node:
     sql = "SELECT id, size, axis, split, tie, low, high FROM nodes WHERE id = ?"
-    rows = connection.execute(sql, (node_id,)).fetchall()
-    if not rows and node_id == ROOT:
+    row = connection.execute(sql, (node_id,)).fetchone()
+    if row is None and node_id == ROOT:
         return Node(ROOT, 0)
-    kinds = tuple(map(type, rows[0][1:])) if rows else ()
-    if kinds == (int, *[NoneType] * 5):
-        return Node(*rows[0][:2])
-    if kinds == (int, int, float, int, int, int):
-        node = Node(*rows[0])
-        # Children are always younger than their parent, so no walk can go round in circles.
-        if min(node.low, node.high) > node_id and 0 <= node.axis < dim:
-            return node
+    node, kinds = Node(*row or (node_id, 0)), tuple(map(type, row or ()))
+    if kinds == (int, int, *[NoneType] * 5):
+        return Node(node.id, node.size)
+    whole = kinds == (int, int, int, float, int, int, int)
+    # Children are always younger than their parent, so no walk can go round in circles.
+    if whole and min(node.low, node.high) > node_id and 0 <= node.axis < dim:
+        return node
     raise BadStore(f"node {node_id} of the tree is damaged; check(repair=True) rebuilds it")
 
 
@@ -58,11 +57,11 @@ def delete(connection: Connection, ids: Sequence[int]) -> None:
     select_in(connection, "DELETE FROM settled_buckets WHERE band = 0 AND bucket IN ({})", ids)
 
 
-def points_in(connection: Connection, leaves: Sequence[int]) -> list[tuple[int, bytes]]:
-    """(id, signature)"""
+def points_in(connection: Connection, leaves: Sequence[int]) -> dict[int, bytes]:
+    """Their signatures, by id."""
     sql = """SELECT doc_id, signature FROM settled_buckets CROSS JOIN signatures USING (doc_id)
         WHERE band = 0 AND bucket IN ({})"""
-    return select_in(connection, sql, leaves)
+    return dict(select_in(connection, sql, leaves))
 
 
 def count(connection: Connection) -> int:

@@ -7,6 +7,7 @@ word sets, and word sets that overlap form topics.
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import count
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,14 +17,17 @@ from lshdb.index.handle import Handle
 from lshdb.results import Progress, Topic
 from lshdb.spaces import Text
 from lshdb.spaces.features import Features
+from lshdb.storage.rows import CONTENTS
 from lshdb.topics import linking, mining, typical
 from lshdb.topics.options import TOP, Options
 from lshdb.topics.vocabulary import Page, Vocabulary
 
 __all__ = ["Options", "topics"]
 
-_Found = tuple[Array, int]
-"""A topic's words, best first, and the number of its word sets."""
+
+class _Found(NamedTuple):
+    words: Array  # best first
+    sets: int
 
 
 def topics(handle: Handle, options: Options, progress: Progress | None) -> list[Topic]:
@@ -40,13 +44,13 @@ def topics(handle: Handle, options: Options, progress: Progress | None) -> list[
             if progress and total:
                 progress(before * total + min(done, total), (len(shares) + 2) * total)
 
-        return handle.pages("id, key, content", index, report if progress else None)
+        return handle.pages(CONTENTS, index, report if progress else None)
 
     vocabulary = Vocabulary(read(), options)
     sets = mining.word_sets(read, vocabulary, shares, options)
     found = _topics_of(sets, options)
-    chosen = _distinct(topic for topic in found if len(topic[0]) >= options.min_words)
-    chosen.sort(key=lambda topic: -vocabulary.documents[topic[0][:TOP]].mean())
+    chosen = _distinct(topic for topic in found if len(topic.words) >= options.min_words)
+    chosen.sort(key=lambda topic: -vocabulary.documents[topic.words[:TOP]].mean())
     chosen = chosen[: options.limit]
     keys = typical.keys(read(), vocabulary, [words[:TOP] for words, _ in chosen], options.keys)
     return [
@@ -64,7 +68,7 @@ def _topics_of(sets: Features, options: Options) -> Iterator[_Found]:
         if len(words) > options.max_words:
             rare = np.sort(words)[2 * len(words) // 3]  # words are numbered by frequency
             parts = list(_topics_of(mining.before_word(members, int(rare)), options))
-        yield from parts or [(words, len(members))]
+        yield from parts or [_Found(words, len(members))]
 
 
 def _by_support(members: Features) -> Array:
@@ -82,8 +86,8 @@ def _distinct(found: Iterable[_Found]) -> list[_Found]:
     """
     kept: list[_Found] = []
     holders: defaultdict[int, list[int]] = defaultdict(list)
-    for topic in sorted(found, key=lambda topic: -topic[1]):
-        words = topic[0].tolist()
+    for topic in sorted(found, key=lambda topic: -topic.sets):
+        words = topic.words.tolist()
         shared = Counter(holder for word in words[:TOP] for holder in holders[word])
         if 2 * max(shared.values(), default=0) < len(words[:TOP]):
             for word in words[: 2 * TOP]:

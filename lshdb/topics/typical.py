@@ -22,6 +22,7 @@ def keys(
             holders = np.concatenate([rows[bounds[word] : bounds[word + 1]] for word in top])
             found, hits = np.unique(holders, return_counts=True)
             for n in np.lexsort((sizes[found], -hits))[:count]:
-                held.append((-hits[n], sizes[found[n]], *page[found[n]][:2]))
+                row = page[found[n]]
+                held.append((-hits[n], sizes[found[n]], row.id, row.key))
             held[:] = sorted(held)[:count]
     return [[key for *_, key in held] for held in best]

@@ -10,20 +10,21 @@ import numpy as np
 from lshdb.arrays import Array
 from lshdb.errors import BadStore
 from lshdb.spaces.words import normalise, split_words
-from lshdb.storage.documents import Row
+from lshdb.storage.rows import (
+    Valued,
+)
 from lshdb.topics.options import Options
 
-Page: TypeAlias = list[Row]
-"""Rows of (id, key, content)."""
+Page: TypeAlias = list[Valued]
 
 _SPARE = 25  # candidates counted for each place in the vocabulary
 _LEAST_ROOM = 500_000
 
 
-def _words(row: Row) -> list[str]:
-    if not isinstance(row[2], str):
+def _words(row: Valued) -> list[str]:
+    if not isinstance(row.value, str):
         raise BadStore("a stored document cannot be read; check() names it")
-    return split_words(normalise(row[2], casefold=True))
+    return split_words(normalise(row.value, casefold=True))
 
 
 class Vocabulary:

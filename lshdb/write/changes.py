@@ -11,6 +11,10 @@ from lshdb.items import Item, batches, make_item
 from lshdb.results import Key, Progress
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
+from lshdb.storage.rows import (
+    NAMES,
+    SIGNATURES,
+)
 from lshdb.write import conflicts, signing, verdicts
 from lshdb.write.conflicts import Conflicts
 
@@ -117,7 +121,7 @@ def erase(connection: Connection, index: Index, ids: list[int]) -> None:
     if not ids:
         return
     ids = sorted(ids)
-    blobs = [blob for (blob,) in documents.by_id(connection, "signature", ids)]
+    blobs = [row.value for row in documents.by_id(connection, SIGNATURES, ids)]
     whole, signatures = index.unpack(blobs)
     index.delete(connection, np.array(ids, np.int64)[whole], signatures)
     documents.delete(connection, ids)
@@ -146,7 +150,7 @@ def remove_older_than(handle: Handle, moment: float, progress: Progress | None) 
 
 
 def _remove(connection: Connection, index: Index, keys: list[Key]) -> int:
-    found: dict[Key, int] = dict(documents.by_key(connection, "key, id", keys))
+    found = {row.key: row.id for row in documents.by_key(connection, NAMES, keys)}
     erase(connection, index, list(found.values()))
     verdicts.on_remove(connection, list(found))
     return len(found)

@@ -47,11 +47,6 @@ def sources(index: Index, items: Sequence[Item], digests: Sequence[bytes]) -> Se
     return [item.content for item in items] if index.settings.keep_content else digests
 
 
-def source_column(index: Index) -> str:
-    """As bytes, so that a document whose text is damaged can still be replaced."""
-    return f"CAST({'content' if index.settings.keep_content else 'digest'} AS BLOB)"
-
-
 class Comparison(NamedTuple):
     """A batch against the store, as if its items were written one by one."""
 
@@ -72,10 +67,9 @@ def compare(
             found.conflicts[row] = not same_content
 
     first = {items[row].key: row for row in reversed(range(len(items)))}
-    columns = f"id, key, CAST(meta AS BLOB), {source_column(index)}"
-    for doc_id, key, meta, source in documents.by_key(connection, columns, list(first)[::-1]):
-        found.stored[key] = doc_id
-        note(first[key], fingerprint(source) == fingerprint(ours[first[key]]), meta)
+    for held in documents.by_key(connection, index.labelled_sources, list(first)[::-1]):
+        found.stored[held.key], row = held.id, first[held.key]
+        note(row, fingerprint(held.value) == fingerprint(ours[row]), held.meta)
     if len(first) < len(items):
         latest: dict[Key, int] = {}
         for row, item in enumerate(items):

@@ -121,11 +121,8 @@ class Batch:
         keys = [item.key for item in items]
         sources = conflicts.sources(index, items, signed.digests)
         self._versions = list(map(Version._make, zip(keys, map(fingerprint, sources), strict=True)))
-        columns = f"id, key, {conflicts.source_column(index)}"
-        self._held = {
-            key: _Held(doc_id, fingerprint(source))
-            for doc_id, key, source in documents.by_key(connection, columns, list(set(keys)))
-        }
+        stored = documents.by_key(connection, index.sources, list(dict.fromkeys(keys)))
+        self._held = {row.key: _Held(row.id, fingerprint(row.value)) for row in stored}
         self._record = verdicts.Record(connection, index, self._versions, features)
         self._first_id = self._next_id = documents.last_id(connection) + 1
         self.replaced = 0
@@ -207,7 +204,7 @@ class Batch:
         if self._holds(version):
             return version.key not in edited
         standing = self._record.standing(version)
-        return standing is not None and standing[0] not in edited
+        return standing is not None and standing.duplicate_of not in edited
 
     def _match_with_stored(self, rows: Array) -> dict[int, list[_Match]]:
         """Each row's best stored match, and all its matches that this batch may yet replace."""

@@ -15,13 +15,15 @@ from lshdb.settings import Settings
 from lshdb.storage import documents
 from lshdb.storage import verdicts as verdict_tables
 from lshdb.storage.connections import Connection
-from lshdb.storage.documents import Row
+from lshdb.storage.rows import (
+    EVERYTHING,
+    NAMES,
+    Whole,
+)
 from lshdb.storage.scratch import Ledger
 from lshdb.write import changes, conflicts, dedupe, verdicts
 
 POLICIES = ("error", "keep", "replace")
-
-_COLUMNS = "id, key, added_at, signature, digest, meta, content"
 
 
 def require_same_hashes(ours: Settings, theirs: Settings) -> None:
@@ -53,7 +55,7 @@ class _Merge:
 
     def refuse_conflicts(self) -> None:
         """A pass of its own, so that the refusal comes before any change."""
-        for page in self._source.pages(_COLUMNS, self._theirs):
+        for page in self._source.pages(EVERYTHING, self._theirs):
             with self._handle.reading(self._index) as connection:
                 _Step(connection, self._index, page, self._on_conflict)
 
@@ -91,25 +93,25 @@ class _Merge:
                 verdicts.on_merge(connection, self._handle.index_in(connection).settings, page)
             last = page[-1]
 
-    def _batches(self, progress: Progress | None = None) -> Iterator[list[Row]]:
+    def _batches(self, progress: Progress | None = None) -> Iterator[list[Whole]]:
         limits = (dedupe if self._deduping else changes).batch_limits(self._index)
-        pages = self._source.pages(_COLUMNS, self._theirs, progress)
+        pages = self._source.pages(EVERYTHING, self._theirs, progress)
         return documents.in_pages(chain.from_iterable(pages), *limits)
 
-    def _take_rows(self, keys: list[Key]) -> list[Row]:
+    def _take_rows(self, keys: list[Key]) -> list[Whole]:
         """A page of the source's documents with these keys, which leave the list."""
         while keys:
             wanted = keys[-documents.PAGE_ROWS :]
             del keys[-documents.PAGE_ROWS :]
             with self._source.reading(self._theirs) as connection:
-                named: dict[int, Key] = dict(documents.by_key(connection, "id, key", wanted))
-                page = documents.first_page(connection, _COLUMNS, sorted(named))
+                named = {row.id: row.key for row in documents.by_key(connection, NAMES, wanted)}
+                page = documents.first_page(connection, EVERYTHING, sorted(named))
             keys += [named[doc_id] for doc_id in sorted(named)[len(page) :]]
             if page:
                 return page
         return []
 
-    def _step(self, connection: Connection, rows: list[Row]) -> "_Step":
+    def _step(self, connection: Connection, rows: list[Whole]) -> "_Step":
         index = self._handle.index_in(connection)
         require_same_hashes(index.settings, self._theirs.settings)
         return _Step(connection, index, rows, self._on_conflict)
@@ -122,7 +124,7 @@ class _Step:
     """
 
     def __init__(
-        self, connection: Connection, index: Index, rows: list[Row], on_conflict: str
+        self, connection: Connection, index: Index, rows: list[Whole], on_conflict: str
     ) -> None:
         self._connection, self._index = connection, index
         self._items, self._signed = _unpack(index, rows)
@@ -182,8 +184,8 @@ def _kept(decided: list[Verdict]) -> set[Key]:
     return {verdict.key for verdict in decided if verdict.duplicate_of is None}
 
 
-def _unpack(index: Index, rows: list[Row]) -> tuple[list[Item], Signed]:
-    _, keys, added_at, blobs, digests, metas, contents = zip(*rows, strict=True)
+def _unpack(index: Index, rows: list[Whole]) -> tuple[list[Item], Signed]:
+    blobs = [row.signature for row in rows]
     whole, stored = index.unpack(blobs)
     if len(whole) + blobs.count(b"") < len(rows):
         raise BadStore("a signature in the other store is missing; check(repair=True) mends it")
@@ -192,5 +194,5 @@ def _unpack(index: Index, rows: list[Row]) -> tuple[list[Item], Signed]:
         np.zeros(len(rows), bool),
     )
     signatures[whole], filled[whole] = stored, True
-    items = list(map(Item, keys, contents, metas, added_at))
-    return items, Signed(signatures, filled, list(digests))
+    items = [Item(row.key, row.content, row.meta, row.added_at) for row in rows]
+    return items, Signed(signatures, filled, [row.digest for row in rows])

@@ -9,6 +9,9 @@ from lshdb.index.base import Index
 from lshdb.results import Progress
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
+from lshdb.storage.rows import (
+    SIGNATURES,
+)
 from lshdb.write import changes
 
 _Page = tuple[int, Array, Array]
@@ -43,16 +46,18 @@ def _signed_again(
     connection: Connection, index: Index, unreadable: Container[int]
 ) -> Iterator[_Page]:
     documents.clear_signatures(connection)
-    for page in documents.scan(connection, "id, digest, content"):
-        rows = [row for row in page if row[0] not in unreadable]
-        signed, ids = index.sign_stored([row[2] for row in rows]), [row[0] for row in rows]
+    for page in documents.scan(connection, index.hashed):
+        rows = [row for row in page if row.id not in unreadable]
+        signed, ids = index.sign_stored([row.value for row in rows]), [row.id for row in rows]
         digests = zip(signed.digests, rows, strict=True)
-        documents.update(connection, "digest", [(d, row[0]) for d, row in digests if d != row[1]])
+        documents.update(
+            connection, "digest", [(d, row.id) for d, row in digests if d != row.digest]
+        )
         documents.put_signatures(connection, ids, signed.blobs())
         yield len(page), np.array(ids, np.int64)[signed.filled], signed.signatures[signed.filled]
 
 
 def _as_stored(connection: Connection, index: Index) -> Iterator[_Page]:
-    for page in documents.scan(connection, "id, signature"):
-        whole, signatures = index.unpack([row[1] for row in page])
-        yield len(page), np.array([row[0] for row in page])[whole], signatures
+    for page in documents.scan(connection, SIGNATURES):
+        whole, signatures = index.unpack([row.value for row in page])
+        yield len(page), np.array([row.id for row in page])[whole], signatures

@@ -8,7 +8,7 @@ from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.results import Progress
 from lshdb.search.audit import Audit, as_problems
-from lshdb.storage import documents, integrity
+from lshdb.storage import integrity
 from lshdb.storage import settings as settings_table
 from lshdb.storage.connections import Connection
 from lshdb.write import verdicts
@@ -36,8 +36,7 @@ def repair(handle: Handle, progress: Progress | None) -> list[str]:
 
 
 def _mend(connection: Connection, index: Index, audit: Audit, progress: Progress | None) -> None:
-    edited = [key for (key,) in documents.by_id(connection, "key", audit.edited)]
-    verdicts.on_change(connection, edited)
+    verdicts.on_change(connection, audit.edited)
     integrity.delete_orphans(connection)
     rebuild(connection, index, progress, audit.unreadable)
     if index.settings.keep_content:

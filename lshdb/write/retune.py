@@ -12,6 +12,9 @@ from lshdb.settings import Request, Settings
 from lshdb.storage import documents
 from lshdb.storage import settings as settings_table
 from lshdb.storage.connections import Connection
+from lshdb.storage.rows import (
+    CONTENTS,
+)
 from lshdb.write import verdicts
 from lshdb.write.rebuild import rebuild
 
@@ -57,10 +60,10 @@ def _completed(request: Request, old: Settings) -> Request:
 
 
 def _restate(connection: Connection, old: Index, new: Index) -> None:
-    for page in documents.scan(connection, "id, key, content"):
+    for page in documents.scan(connection, CONTENTS):
         changed = []
-        for doc_id, key, stored in page:
-            content = make_item(new.space, key, old.decode(stored)).content
-            if content != stored:
-                changed.append((content, doc_id))
+        for row in page:
+            content = make_item(new.space, row.key, old.decode(row.value)).content
+            if content != row.value:
+                changed.append((content, row.id))
         documents.update(connection, "content", changed)

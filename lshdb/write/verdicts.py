@@ -8,6 +8,7 @@ afresh if it comes again.
 from collections import defaultdict
 from collections.abc import Sequence
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,8 +22,10 @@ from lshdb.storage import verdicts as tables
 from lshdb.storage.connections import Connection
 from lshdb.storage.verdicts import Portable, Version
 
-Standing = tuple[Key, float]
-"""The kept key, and the score."""
+
+class Standing(NamedTuple):
+    duplicate_of: Key
+    score: float
 
 
 def on_change(connection: Connection, keys: Sequence[Key]) -> None:
@@ -89,7 +92,7 @@ class Record:
                 self._stand(version, drop.duplicate_of, drop.score)
 
     def _stand(self, version: Version, original: Key, score: float) -> None:
-        self._standing[version] = original, score
+        self._standing[version] = Standing(original, score)
         self._naming[original].append(version)
 
     def standing(self, version: Version) -> Standing | None:
