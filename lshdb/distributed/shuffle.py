@@ -142,7 +142,7 @@ class _Buckets:
         self.sizes = np.diff(self.starts, append=len(slots))
         self.slots, self.oldest = slots[self.starts], self.numbers[self.starts]
 
-    def candidates(self, budget: int) -> Iterator[tuple[Array, Array]]:
+    def meetings(self, budget: int) -> Iterator[tuple[Array, Array]]:
         """Two sets of one bucket, or one set of several documents twice."""
         several = np.flatnonzero(self.sizes > 1)
         for start in range(0, len(several), budget):
@@ -153,7 +153,7 @@ class _Buckets:
 def _match(shards: Shards, threshold: float, frame: Any) -> Found:
     index, buckets = BandIndex(shards.settings), _Buckets(frame)
     found = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
-    for a, b in buckets.candidates(_BLOCK_SLOTS // index.settings.bands):
+    for a, b in buckets.meetings(_BLOCK_SLOTS // index.settings.bands):
         ours = (
             _lowest_slots(shards, index, buckets.oldest[a], buckets.oldest[b]) == buckets.slots[a]
         )

@@ -11,7 +11,7 @@ from typing import IO
 from lshdb.formats.decoding import undecoded
 from lshdb.formats.json_files import TextSource
 from lshdb.formats.records import BadRecord, Record, Writer, fold
-from lshdb.storage.scratch import Groups
+from lshdb.storage.scratch import RowsByKey
 
 _SEPARATORS = ("\t", "::", ",", ";", "|", " ")
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?")
@@ -35,7 +35,7 @@ class SetRows(TextSource):
             self.options.warn(f"{self.name}: skipped {titles} title line{'s' * (titles > 1)}")
         data = islice(self._data_lines(), titles, None)
         rows = self._rows(data, skip_first=self._has_header(cells[titles:]))
-        groups = Groups()
+        groups = RowsByKey()
         while batch := list(islice(rows, 20_000)):
             yield from (row for row in batch if isinstance(row, BadRecord))
             groups.add(row for row in batch if not isinstance(row, BadRecord))

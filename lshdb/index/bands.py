@@ -42,7 +42,7 @@ class BandIndex(Index):
     def lookup(self, connection: Connection, signature: Array, threshold: float) -> list[int]:
         return buckets.lookup(connection, self.keys(signature)[0].tolist())
 
-    def candidates(
+    def read_candidates(
         self, connection: Connection, signature: Array, threshold: float
     ) -> Iterator[Labelled]:
         return buckets.documents_in(connection, self.labelled, self.keys(signature)[0].tolist())

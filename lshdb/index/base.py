@@ -218,7 +218,7 @@ class Index(ABC):
     def lookup(self, connection: Connection, signature: Array, threshold: float) -> list[int]:
         """The sorted ids of the candidates for one (1, width) signature."""
 
-    def candidates(
+    def read_candidates(
         self, connection: Connection, signature: Array, threshold: float
     ) -> Iterator[Labelled]:
         """`lookup` as `labelled` rows."""

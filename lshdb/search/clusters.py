@@ -27,18 +27,18 @@ _PIVOTS = 2  # in a round, from inside the largest component, and as many from o
 
 def exact_groups(handle: Handle) -> Iterator[list[Key]]:
     with handle.database.reading() as connection:
-        groups = Groups(connection)
-    yield from _named(handle, groups)
+        components = Components(connection)
+    yield from _named(handle, components)
 
 
 def clusters(
     handle: Handle, index: Index, threshold: float, linkage: str, progress: Progress | None
 ) -> Iterator[list[Key]]:
     with handle.reading(index) as connection:
-        groups = Groups(connection)
+        components = Components(connection)
         method = _Connected if linkage == "connected" else _Stars
-        method(connection, index, threshold, groups).run(progress)
-    yield from _named(handle, groups)
+        method(connection, index, threshold, components).run(progress)
+    yield from _named(handle, components)
 
 
 def _named(handle: Handle, groups: Iterable[Array]) -> Iterator[list[Key]]:
@@ -50,7 +50,7 @@ def _named(handle: Handle, groups: Iterable[Array]) -> Iterator[list[Key]]:
         yield from (group for group in named if len(group) > 1)
 
 
-class Groups:
+class Components:
     """Union-find over document ids, in which identical documents start out together."""
 
     def __init__(self, connection: Connection) -> None:
@@ -74,16 +74,16 @@ class Groups:
 
 class _Linkage:
     def __init__(
-        self, connection: Connection, index: Index, threshold: float, groups: Groups
+        self, connection: Connection, index: Index, threshold: float, components: Components
     ) -> None:
         self._connection, self._index = connection, index
-        self._threshold, self._groups = threshold, groups
+        self._threshold, self._components = threshold, components
 
     def _pages(self, ids: Array, progress: Progress | None = None) -> Iterator[Probes]:
         return pages_of(lambda: nullcontext(self._connection), self._index, ids, progress)
 
     def _originals(self, hits: Hits) -> Hits:
-        return links.only(hits, among(hits.ids, self._groups.originals))
+        return links.only(hits, among(hits.ids, self._components.originals))
 
 
 class _Connected(_Linkage):
@@ -93,36 +93,38 @@ class _Connected(_Linkage):
     def run(self, progress: Progress | None) -> None:
         shared = self._index.shared_buckets(self._connection)
         if shared is None:
-            self._seekers = self._groups.originals
+            self._seekers = self._components.originals
         else:
             self._seekers = union_of(self._outsiders(*buckets) for buckets in shared)
         for probes in self._pages(self._seekers, progress):
             hits = self._index.probe(self._connection, probes.signatures, self._threshold)
-            for block in links.candidates(self._originals(hits), partial(self._wanted, probes)):
+            for block in links.candidate_blocks(
+                self._originals(hits), partial(self._wanted, probes)
+            ):
                 rows, ids, _ = probes.verify(self._connection, block, self._threshold)
-                self._groups.join(probes.ids[rows], ids)
+                self._components.join(probes.ids[rows], ids)
 
     def _wanted(self, probes: Probes, rows: Array, ids: Array) -> Array:
-        apart = self._groups.roots(probes.ids)[rows] != self._groups.roots(ids)
+        apart = self._components.roots(probes.ids)[rows] != self._components.roots(ids)
         wanted: Array = apart & (probes.is_older(rows, ids) | ~among(ids, self._seekers))
         return wanted
 
     def _outsiders(self, ids: Array, offsets: Array) -> Array:
         buckets = np.arange(len(offsets) - 1).repeat(np.diff(offsets))
-        original = among(ids, self._groups.originals)
+        original = among(ids, self._components.originals)
         ids, buckets = ids[original], buckets[original]
         sizes = np.bincount(buckets)
         offsets = offsets_of(sizes)
         for bucket in np.flatnonzero(sizes >= _CROWD):
             self._try_pivots(np.sort(ids[offsets[bucket] : offsets[bucket + 1]]))
-        outside: Array = ids[~_in_largest(buckets, self._groups.roots(ids))]
+        outside: Array = ids[~_in_largest(buckets, self._components.roots(ids))]
         return outside
 
     def _try_pivots(self, members: Array) -> None:
         """Compare a few members with all the rest, for as long as that gathers the crowd."""
         measure, before = self._index.measure, np.inf
         for turn in range(1, len(members)):
-            inside = _in_largest(np.zeros_like(members), self._groups.roots(members))
+            inside = _in_largest(np.zeros_like(members), self._components.roots(members))
             outside = members[~inside]
             if not 0 < len(outside) < 0.9 * before:
                 return
@@ -133,7 +135,7 @@ class _Connected(_Linkage):
                 for page in self._pages(outside):
                     scores = measure.cross(pivots.features, page.features)  # no twins here
                     i, j = measure.meets(scores, self._threshold).nonzero()
-                    self._groups.join(pivots.ids[i], page.ids[j])
+                    self._components.join(pivots.ids[i], page.ids[j])
 
 
 def _in_largest(buckets: Array, roots: Array) -> Array:
@@ -152,16 +154,16 @@ class _Stars(_Linkage):
 
     def run(self, progress: Progress | None) -> None:
         seekers = with_older_mates(self._connection, self._index)
-        for probes in self._pages(seekers[among(seekers, self._groups.originals)], progress):
+        for probes in self._pages(seekers[among(seekers, self._components.originals)], progress):
             self._place(probes, self._best_outside(probes))
 
     def _best_outside(self, probes: Probes) -> links.Best:
         below = int(probes.ids[-1])
         hits = self._index.probe(self._connection, probes.signatures, self._threshold, below)
         hits = self._originals(hits)
-        centres = (self._groups.roots(hits.ids) == hits.ids) & ~among(hits.ids, probes.ids)
+        centres = (self._components.roots(hits.ids) == hits.ids) & ~among(hits.ids, probes.ids)
         best = links.Best(self._index.measure, len(probes))
-        for block in links.candidates(links.only(hits, centres), probes.is_older):
+        for block in links.candidate_blocks(links.only(hits, centres), probes.is_older):
             best.offer(probes.verify(self._connection, block, self._threshold))
         return best
 
@@ -176,4 +178,4 @@ class _Stars(_Linkage):
             if not best.has(row):
                 mates.keep(row)
         rows, centres, _ = best.found()
-        self._groups.join(ids[rows], centres)
+        self._components.join(ids[rows], centres)

@@ -68,7 +68,7 @@ def _links(
 def _links_of(handle: Handle, index: Index, probes: Probes, threshold: float) -> Iterator[_Link]:
     with handle.reading(index) as connection:
         hits = index.probe(connection, probes.signatures, threshold)
-    for block in links.candidates(hits):
+    for block in links.candidate_blocks(hits):
         with handle.reading(index) as connection:
             rows, ids, scores = probes.verify(connection, block, threshold)
             ours = documents.keys_in_order(connection, ids)

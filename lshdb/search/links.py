@@ -39,7 +39,7 @@ def only(hits: Hits, mask: Array) -> Hits:
     return hits._replace(groups=hits.groups[mask], ids=hits.ids[mask])
 
 
-def candidates(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple[Array, Array]]:
+def candidate_blocks(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple[Array, Array]]:
     """Distinct (probe rows, stored ids), by id. A stored document is in one block only."""
     order = hits.ids.argsort()
     groups, ids = hits.groups[order], hits.ids[order]

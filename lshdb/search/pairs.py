@@ -19,7 +19,7 @@ from lshdb.storage.rows import (
 def pairs(
     handle: Handle, index: Index, threshold: float, progress: Progress | None
 ) -> Iterator[Pair]:
-    for probes, block in _candidates(handle, index, threshold, progress):
+    for probes, block in _probes_and_blocks(handle, index, threshold, progress):
         with handle.reading(index) as connection:
             rows, ids, scores = probes.verify(connection, block, threshold)
             older = documents.keys_in_order(connection, ids)
@@ -30,7 +30,7 @@ def candidate_pairs(
     handle: Handle, index: Index, threshold: float, progress: Progress | None
 ) -> Iterator[Pair]:
     """Unverified, and scored by their signatures."""
-    for probes, (rows, ids) in _candidates(handle, index, threshold, progress):
+    for probes, (rows, ids) in _probes_and_blocks(handle, index, threshold, progress):
         with handle.reading(index) as connection:
             stored = list(documents.by_id(connection, SIGNATURES, np.unique(ids).tolist()))
         whole, signatures = index.unpack([row.value for row in stored])
@@ -42,7 +42,7 @@ def candidate_pairs(
             yield Pair(stored[place].key, probes.keys[row], score)
 
 
-def _candidates(
+def _probes_and_blocks(
     handle: Handle, index: Index, threshold: float, progress: Progress | None
 ) -> Iterator[tuple[Probes, tuple[Array, Array]]]:
     """No transaction is open while a block is out, so the caller may write meanwhile."""
@@ -51,5 +51,5 @@ def _candidates(
     for probes in pages_of(lambda: handle.reading(index), index, seekers, progress):
         with handle.reading(index) as connection:
             hits = index.probe(connection, probes.signatures, threshold, int(probes.ids[-1]))
-        for block in links.candidates(hits, probes.is_older):
+        for block in links.candidate_blocks(hits, probes.is_older):
             yield probes, block

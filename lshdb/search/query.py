@@ -155,7 +155,9 @@ def through_buckets(
     if probe.empty:
         return []
     ranking, measure = Ranking(index, probe, terms), index.measure
-    for page in documents.in_pages(index.candidates(connection, probe.signature, terms.threshold)):
+    for page in documents.in_pages(
+        index.read_candidates(connection, probe.signature, terms.threshold)
+    ):
         if len(page) > _FEW:
             features = index.read([row.value for row in page])
             ranking.offer(page, measure.cross(probe.features, features)[0], features)

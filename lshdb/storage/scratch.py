@@ -65,7 +65,7 @@ class Ledger:
             self._recent = {}
 
 
-class Groups(Scratch):
+class RowsByKey(Scratch):
     """Rows of (line, key, item, raw), given back with each key's rows together."""
 
     def __init__(self) -> None:

@@ -17,7 +17,7 @@ from lshdb.topics.options import Options
 
 Page: TypeAlias = list[Valued]
 
-_SPARE = 25  # candidates counted for each place in the vocabulary
+_SPARE = 25  # words counted for each place in the vocabulary
 _LEAST_ROOM = 500_000
 
 

@@ -47,7 +47,7 @@ def sources(index: Index, items: Sequence[Item], digests: Sequence[bytes]) -> Se
     return [item.content for item in items] if index.settings.keep_content else digests
 
 
-class Comparison(NamedTuple):
+class Differences(NamedTuple):
     """A batch against the store, as if its items were written one by one."""
 
     stored: dict[Key, int]
@@ -59,8 +59,8 @@ class Comparison(NamedTuple):
 
 def compare(
     connection: Connection, index: Index, items: Sequence[Item], digests: Sequence[bytes]
-) -> Comparison:
-    ours, found = sources(index, items, digests), Comparison({}, {})
+) -> Differences:
+    ours, found = sources(index, items, digests), Differences({}, {})
 
     def note(row: int, same_content: bool, meta: Any) -> None:
         if not (same_content and _same_meta(items[row].meta, meta)):

@@ -123,7 +123,7 @@ class Batch:
         self._versions = list(map(Version._make, zip(keys, map(fingerprint, sources), strict=True)))
         stored = documents.by_key(connection, index.sources, list(dict.fromkeys(keys)))
         self._held = {row.key: _Held(row.id, fingerprint(row.value)) for row in stored}
-        self._record = verdicts.Record(connection, index, self._versions, features)
+        self._verdicts = verdicts.OfBatch(connection, index, self._versions, features)
         self._first_id = self._next_id = documents.last_id(connection) + 1
         self.replaced = 0
         filled = np.flatnonzero(signed.filled)
@@ -147,7 +147,7 @@ class Batch:
                     verdict = Verdict(key, None, None, True)
             elif held and stop_at_edit:
                 break
-            elif standing := self._record.standing(version):
+            elif standing := self._verdicts.standing(version):
                 verdict = Verdict(key, *standing, bool(repeats.get(mark, True)))
             else:
                 verdict = self._judge(row)
@@ -161,16 +161,16 @@ class Batch:
         return held is not None and held.fingerprint == version.fingerprint
 
     def _is_known(self, version: Version) -> bool:
-        return self._holds(version) or self._record.standing(version) is not None
+        return self._holds(version) or self._verdicts.standing(version) is not None
 
     def _judge(self, row: int) -> Verdict:
         version = self._versions[row]
         if (row in self._stored_matches or row in self._mates) and (matches := self._matches(row)):
             cost = self._index.space.cost
             best = min(matches, key=lambda match: (cost(match.score), match.id))
-            self._record.drop(version, best.key, best.score)
+            self._verdicts.drop(version, best.key, best.score)
             return Verdict(version.key, best.key, best.score, False)
-        seen = self._record.was_kept_once(version)
+        seen = self._verdicts.was_kept_once(version)
         self._keep(row)
         return Verdict(version.key, None, None, seen)
 
@@ -190,11 +190,11 @@ class Batch:
         version = key, content = self._versions[row]
         if old := self._held.get(key):
             self._held[key] = _Held(old.id, content, row)
-            self._record.keep(version, instead_of=Version(key, old.fingerprint))
+            self._verdicts.keep(version, instead_of=Version(key, old.fingerprint))
             self.replaced += 1
         else:
             self._held[key] = _Held(self._next_id, content, row)
-            self._record.keep(version, instead_of=None)
+            self._verdicts.keep(version, instead_of=None)
             self._next_id += 1
         if row in self._mates:
             self._mates.keep(row)
@@ -203,7 +203,7 @@ class Batch:
         """Whether it has a verdict that nothing in this batch can overturn."""
         if self._holds(version):
             return version.key not in edited
-        standing = self._record.standing(version)
+        standing = self._verdicts.standing(version)
         return standing is not None and standing.duplicate_of not in edited
 
     def _match_with_stored(self, rows: Array) -> dict[int, list[_Match]]:
@@ -214,7 +214,7 @@ class Batch:
         rows = rows[~np.array([self._is_settled(v, edited) for v in versions])[rows]]
         best, found = links.Best(index.measure, len(versions)), []
         hits = index.probe(self._connection, self._signed.signatures[rows], self._threshold)
-        for block in links.candidates(hits._replace(rows=rows[hits.rows])):
+        for block in links.candidate_blocks(hits._replace(rows=rows[hits.rows])):
             good = links.verify(self._connection, index, self._features, block, self._threshold)
             unsure = np.isin(good.ids, edited_ids)
             best.offer(links.Links(*(column[~unsure] for column in good)))
@@ -236,4 +236,4 @@ class Batch:
             changes.erase(connection, index, [doc_id for doc_id in ids if doc_id < self._first_id])
             items = [self._items[row] for row in rows]
             changes.insert(connection, index, ids, items, self._signed.take(rows))
-        self._record.write()
+        self._verdicts.write()

@@ -57,7 +57,7 @@ def on_merge(connection: Connection, settings: Settings, theirs: list[Portable])
         tables.adopt(connection, (d for d in theirs if settings.space.meets(d.score, threshold)))
 
 
-class Record:
+class OfBatch:
     """The verdicts on one batch of dedupe, kept true in memory from item to item."""
 
     def __init__(
