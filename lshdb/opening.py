@@ -2,6 +2,7 @@
 
 import re
 from pathlib import Path
+from typing import Any
 
 import platformdirs
 
@@ -59,6 +60,23 @@ def locate(path: object, name: object, create: bool) -> Path | None:
     return checks.path(Path(folder, f"{name}.db"))
 
 
+def open_database(
+    path: Path | None,
+    *,
+    create: bool = False,
+    readonly: bool = False,
+    timeout: float = 30,
+    durability: str = "full",
+) -> Database:
+    return Database(
+        path,
+        create=create,
+        readonly=readonly,
+        timeout=min(checks.non_negative("timeout", timeout), _LONGEST_WAIT),
+        durability=checks.choice("durability", durability, "full", "normal"),
+    )
+
+
 def open_handle(
     path: Path | None,
     request: Request,
@@ -66,18 +84,11 @@ def open_handle(
     like: Settings | None = None,
     create: bool = True,
     readonly: bool = False,
-    timeout: float = 30,
-    durability: str = "full",
+    **how: Any,
 ) -> Handle:
     """A store that is new takes the settings `like`, or those that follow from the request."""
     create = create and not checks.flag("readonly", readonly)
-    database = Database(
-        path,
-        create=create,
-        readonly=readonly,
-        timeout=min(checks.non_negative("timeout", timeout), _LONGEST_WAIT),
-        durability=checks.choice("durability", durability, "full", "normal"),
-    )
+    database = open_database(path, create=create, readonly=readonly, **how)
     try:
         fresh = make_index(like) if like else None
         if not fresh and create and path is not None and not path.exists():

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from lshdb import checks, limits, topics
+from lshdb import checks, limits
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
@@ -347,23 +347,11 @@ class Store:
         progress: Progress | None = None,
     ) -> list[Topic]:
         """The topics of the stored text, those of the most frequent words first."""
-        options = topics.Options(
-            limit=limit,
-            vocabulary=vocabulary,
-            stop_words=stop_words,
-            numbers=numbers,
-            min_documents=min_documents,
-            max_share=max_share,
-            tuple_size=tuple_size,
-            cooccurrence=cooccurrence,
-            overlap=overlap,
-            min_sets=min_sets,
-            min_words=min_words,
-            max_words=max_words,
-            keys=keys,
-            seed=seed,
-        )
-        return topics.topics(self._handle, options, progress)
+        given = {name: value for name, value in locals().items() if name != "self"}
+        from lshdb.topics import Options, topics
+
+        progress = given.pop("progress")
+        return topics(self._handle, Options(**given), progress)
 
     # Upkeep and inspection
 

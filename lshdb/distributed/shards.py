@@ -11,10 +11,9 @@ from pathlib import Path
 
 from lshdb.errors import SettingsMismatch, StoreNotFound
 from lshdb.index.handle import Handle
-from lshdb.opening import open_handle
+from lshdb.opening import open_database, open_handle
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents
-from lshdb.storage.database import Database
 from lshdb.storage.rows import (
     Row,
     Select,
@@ -64,9 +63,7 @@ class Shards:
         """`documents.by_id` for sorted numbers."""
         for place, group in groupby(numbers, lambda number: number >> ID_BITS):
             first = place << ID_BITS
-            database = Database(
-                self.path(place), create=False, readonly=True, timeout=30, durability="full"
-            )
+            database = open_database(self.path(place), readonly=True)  # an index is dear to make
             with closing(database), database.reading() as connection:
                 for row in documents.by_id(connection, select, [n - first for n in group]):
                     yield row._replace(id=first + row.id)
