@@ -7,6 +7,7 @@ import reprlib
 import sys
 from collections.abc import Sized
 from pathlib import Path
+from typing import get_args
 
 from lshdb.errors import InvalidType, InvalidValue
 
@@ -56,7 +57,9 @@ def flag(name: str, value: object) -> bool:
     return bool(value)
 
 
-def choice(name: str, value: object, *options: str) -> str:
+def choice(name: str, value: object, literal: object) -> str:
+    """`literal` is one of `lshdb.choices`."""
+    options = get_args(literal)
     if not isinstance(value, str) or value not in options:
         listed = ", ".join(map(repr, options))
         raise InvalidValue(f"{name} must be one of {listed}, not {reprlib.repr(value)}")

@@ -7,6 +7,7 @@ from typing import Any
 import platformdirs
 
 from lshdb import checks
+from lshdb.choices import Durability
 from lshdb.errors import InvalidValue, StorageError
 from lshdb.index.handle import Handle, make_index
 from lshdb.settings import Request, Settings
@@ -30,7 +31,7 @@ def open(
     keep_content: bool | None = None,
     readonly: bool = False,
     timeout: float = 30,
-    durability: str = "full",
+    durability: Durability = "full",
 ) -> Store:
     """Open the store at `path`, making it on first use.
 
@@ -66,14 +67,14 @@ def open_database(
     create: bool = False,
     readonly: bool = False,
     timeout: float = 30,
-    durability: str = "full",
+    durability: Durability = "full",
 ) -> Database:
     return Database(
         path,
         create=create,
         readonly=readonly,
         timeout=min(checks.non_negative("timeout", timeout), _LONGEST_WAIT),
-        durability=checks.choice("durability", durability, "full", "normal"),
+        durability=checks.choice("durability", durability, Durability),
     )
 
 

@@ -1,11 +1,13 @@
 """What the store's calls return."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from datetime import datetime
 from typing import Any, NamedTuple, TypeAlias
 
 Key: TypeAlias = str | int
 Meta: TypeAlias = dict[str, Any]
+GivenMeta: TypeAlias = Mapping[str, Any]
+"""Meta as an argument, where a TypedDict will do."""
 Progress: TypeAlias = Callable[[int, int | None], object]
 """Called with the units of work done, and their total where it is known."""
 

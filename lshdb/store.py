@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import Any, Self, TypeAlias
 
 from lshdb import checks, limits
+from lshdb.choices import Linkage, OnConflict, OnMergeConflict, Rerank
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
@@ -17,10 +18,10 @@ from lshdb.items import check_key, decode_meta, iterate, read_items
 from lshdb.results import (
     Document,
     Evaluation,
+    GivenMeta,
     Key,
     Match,
     Merged,
-    Meta,
     Pair,
     Progress,
     Rows,
@@ -42,7 +43,7 @@ from lshdb.storage.transactions import UsersBlock
 from lshdb.write import changes, conflicts, dedupe, merge, retune
 from lshdb.write import repair as repairing
 
-Items: TypeAlias = Iterable[tuple[Key, Any] | tuple[Key, Any, Meta | None]] | Mapping[Any, Any]
+Items: TypeAlias = Iterable[tuple[Key, Any] | tuple[Key, Any, GivenMeta | None]] | Mapping[Any, Any]
 StrPath: TypeAlias = str | os.PathLike[str]
 
 
@@ -80,7 +81,12 @@ class Store:
     # Documents
 
     def add(
-        self, key: Key, content: Any, meta: Meta | None = None, *, on_conflict: str = "replace"
+        self,
+        key: Key,
+        content: Any,
+        meta: GivenMeta | None = None,
+        *,
+        on_conflict: OnConflict = "replace",
     ) -> None:
         """Insert a document, or replace that key whole."""
         self.add_many([(key, content, meta)], on_conflict=on_conflict)
@@ -89,7 +95,7 @@ class Store:
         self,
         items: Items,
         *,
-        on_conflict: str = "replace",
+        on_conflict: OnConflict = "replace",
         workers: int = 1,
         progress: Progress | None = None,
     ) -> int:
@@ -162,9 +168,9 @@ class Store:
         *,
         threshold: float | None = None,
         limit: int | None = None,
-        where: Meta | None = None,
+        where: GivenMeta | None = None,
         exact: bool = False,
-        rerank: str | None = None,
+        rerank: Rerank | None = None,
     ) -> list[Match]:
         """The documents that match, best first. `exact=True` scans instead of using buckets."""
         with self._database.reading() as connection:
@@ -179,9 +185,9 @@ class Store:
         *,
         threshold: float | None = None,
         limit: int | None = None,
-        where: Meta | None = None,
+        where: GivenMeta | None = None,
         exact: bool = False,
-        rerank: str | None = None,
+        rerank: Rerank | None = None,
         progress: Progress | None = None,
     ) -> list[list[Match]]:
         """`query` for each content, in order."""
@@ -203,9 +209,9 @@ class Store:
         *,
         threshold: float | None = None,
         limit: int | None = None,
-        where: Meta | None = None,
+        where: GivenMeta | None = None,
         exact: bool = False,
-        rerank: str | None = None,
+        rerank: Rerank | None = None,
     ) -> list[Match]:
         """`query` for a stored document, which is itself left out."""
         with self._database.reading() as connection:
@@ -214,14 +220,14 @@ class Store:
             probe = query.stored_probe(connection, index, check_key(key))
             return query.search(connection, index, [probe], terms, exact)[0]
 
-    def nearest(self, content: Any, k: int = 10, *, where: Meta | None = None) -> list[Match]:
+    def nearest(self, content: Any, k: int = 10, *, where: GivenMeta | None = None) -> list[Match]:
         """The best `k`, however far. It scans if fewer than `k` documents match."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             probe = query.probe_of(index, index.space.encode(content))
             return query.nearest(connection, index, probe, k, where)
 
-    def nearest_to(self, key: Key, k: int = 10, *, where: Meta | None = None) -> list[Match]:
+    def nearest_to(self, key: Key, k: int = 10, *, where: GivenMeta | None = None) -> list[Match]:
         """`nearest` for a stored document, which is itself left out."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
@@ -250,7 +256,12 @@ class Store:
     # Dedupe
 
     def add_if_new(
-        self, key: Key, content: Any, meta: Meta | None = None, *, on_conflict: str = "replace"
+        self,
+        key: Key,
+        content: Any,
+        meta: GivenMeta | None = None,
+        *,
+        on_conflict: OnConflict = "replace",
     ) -> Verdict:
         """Store the document unless it matches a stored one. Check and insert are atomic."""
         return self.dedupe([(key, content, meta)], on_conflict=on_conflict)[0]
@@ -259,7 +270,7 @@ class Store:
         self,
         items: Items,
         *,
-        on_conflict: str = "replace",
+        on_conflict: OnConflict = "replace",
         workers: int = 1,
         progress: Progress | None = None,
     ) -> list[Verdict]:
@@ -272,7 +283,7 @@ class Store:
         self,
         items: Items,
         *,
-        on_conflict: str = "replace",
+        on_conflict: OnConflict = "replace",
         workers: int = 1,
         progress: Progress | None = None,
     ) -> Iterator[Verdict]:
@@ -312,14 +323,12 @@ class Store:
         self,
         *,
         threshold: float | None = None,
-        linkage: str = "connected",
+        linkage: Linkage = "connected",
         progress: Progress | None = None,
     ) -> Iterator[list[Key]]:
         """Groups joined by chains of matches; with `"star"`, groups that match their first."""
-        index, linkage = (
-            self._handle.index(),
-            checks.choice("linkage", linkage, "connected", "star"),
-        )
+        index = self._handle.index()
+        checks.choice("linkage", linkage, Linkage)
         threshold = index.within_reach(threshold)
         return clusters.clusters(self._handle, index, threshold, linkage, progress)
 
@@ -391,12 +400,12 @@ class Store:
         self,
         other: Store,
         *,
-        on_conflict: str = "error",
+        on_conflict: OnMergeConflict = "error",
         dedupe: bool = False,
         progress: Progress | None = None,
     ) -> Merged:
         """Add the documents of a store that hashes alike. After a kill, run it again."""
-        on_conflict = checks.choice("on_conflict", on_conflict, *merge.POLICIES)
+        checks.choice("on_conflict", on_conflict, OnMergeConflict)
         dedupe = checks.flag("dedupe", dedupe)
         return merge.merge(self._handle, handle_of(other), on_conflict, dedupe, progress)
 
@@ -436,7 +445,7 @@ def handle_of(other: object) -> Handle:
 
 
 def _policy(on_conflict: object) -> conflicts.Conflicts:
-    return conflicts.Conflicts(checks.choice("on_conflict", on_conflict, *conflicts.POLICIES))
+    return conflicts.Conflicts(checks.choice("on_conflict", on_conflict, OnConflict))
 
 
 def _workers(count: object) -> int:

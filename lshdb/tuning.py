@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lshdb import checks, limits
+from lshdb.choices import Step
 from lshdb.errors import InvalidValue
 from lshdb.spaces import Sets, Space
 
@@ -58,10 +59,10 @@ def approximate_threshold(bands: int, rows: int) -> float:
     return math.pow(1 / bands, 1 / rows)
 
 
-def amplify(p1: float, p2: float, *steps: tuple[str, int]) -> tuple[float, float]:
+def amplify(p1: float, p2: float, *steps: tuple[Step, int]) -> tuple[float, float]:
     """A (p₁, p₂) family after steps such as `("and", 5), ("or", 8)`."""
     for operation, count in steps:
-        both = checks.choice("a step", operation, "and", "or") == "and"
+        both = checks.choice("a step", operation, Step) == "and"
         shape = (1, count) if both else (count, 1)
         p1, p2 = candidate_probability(p1, *shape), candidate_probability(p2, *shape)
     return p1, p2

@@ -6,6 +6,7 @@ from pathlib import Path
 
 import click
 
+from lshdb.choices import Linkage
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, progress_bar, say, show
 from lshdb.formats.outputs import refuse_clashes, whole_file
@@ -43,13 +44,13 @@ def pairs(path: Path, threshold: float | None, candidates: bool, style: str | No
 @options.threshold
 @click.option(
     "--linkage",
-    type=click.Choice(["connected", "star"]),
+    type=options.one_of(Linkage),
     help="Chains of matches [connected], or groups that all match their first.",
 )
 @click.option("--identical", is_flag=True, help="Only groups with identical features.")
 @options.style
 def clusters(
-    path: Path, threshold: float | None, linkage: str | None, identical: bool, style: str | None
+    path: Path, threshold: float | None, linkage: Linkage | None, identical: bool, style: str | None
 ) -> None:
     """List the groups of documents that are alike, oldest first.
 

@@ -10,6 +10,7 @@ from typing import IO, Any
 import click
 
 from lshdb import limits
+from lshdb.choices import OnConflict
 from lshdb.cli import options
 from lshdb.cli.feed import Feed
 from lshdb.cli.restarts import Restart, Watch
@@ -23,7 +24,7 @@ from lshdb.results import Verdict
 from lshdb.store import Store, handle_of
 from lshdb.write import changes
 from lshdb.write import dedupe as deduping
-from lshdb.write.conflicts import POLICIES, Conflicts
+from lshdb.write.conflicts import Conflicts
 
 _ingesting = options.together(
     options.store,
@@ -34,7 +35,7 @@ _ingesting = options.together(
     options.creation,
     click.option(
         "--on-conflict",
-        type=click.Choice(POLICIES),
+        type=options.one_of(OnConflict),
         help="When a key is stored already, with other content [replace].",
     ),
     click.option(

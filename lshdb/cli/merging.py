@@ -8,13 +8,14 @@ from pathlib import Path
 import click
 
 from lshdb import checks, opening
+from lshdb.choices import OnMergeConflict
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, progress_bar, say, show
 from lshdb.errors import Error
 from lshdb.results import Merged
 from lshdb.settings import Request, Settings
 from lshdb.store import Store, handle_of
-from lshdb.write.merge import POLICIES, require_same_hashes
+from lshdb.write.merge import require_same_hashes
 
 
 @click.command()
@@ -29,7 +30,7 @@ from lshdb.write.merge import POLICIES, require_same_hashes
 )
 @click.option(
     "--on-conflict",
-    type=click.Choice(POLICIES),
+    type=options.one_of(OnMergeConflict),
     default="error",
     help="When a key is in both, with different content or meta [error].",
 )
@@ -39,7 +40,7 @@ from lshdb.write.merge import POLICIES, require_same_hashes
 def merge(
     path: Path,
     sources: tuple[Path, ...],
-    on_conflict: str,
+    on_conflict: OnMergeConflict,
     dedupe: bool,
     timeout: float,
     style: str | None,

@@ -8,11 +8,12 @@ import sys
 import unicodedata
 from collections.abc import Callable
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import Any, TypeVar, get_args
 
 import click
 
 from lshdb import checks, opening
+from lshdb.choices import Durability, Planes, Unit
 from lshdb.cli.terminal import warn
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.formats.outputs import refuse_store
@@ -37,6 +38,10 @@ def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
         return command
 
     return apply
+
+
+def one_of(literal: object) -> click.Choice[str]:
+    return click.Choice(get_args(literal))
 
 
 def patterns(context: click.Context, parameter: click.Parameter, names: tuple[Any, ...]) -> Any:
@@ -95,13 +100,13 @@ space = together(
     click.option(
         "--space", "kind", type=click.Choice(sorted(Space.kinds)), help="What content is."
     ),
-    click.option("--unit", type=click.Choice(["word", "token", "char"]), help="Of text shingles."),
+    click.option("--unit", type=one_of(Unit), help="Of text shingles."),
     click.option("--size", type=int, help="Units in a text shingle [3]."),
     click.option("--casefold/--no-casefold", default=None, help="Ignore case in text [yes]."),
     click.option("--weighted/--no-weighted", default=None, help="Count repeated shingles [no]."),
     click.option("--dim", type=int, help="Of vectors [as in the first record]."),
     click.option("--bits", type=int, help="Of hashes [as in the first record]."),
-    click.option("--planes", type=click.Choice(["gaussian", "sign"]), help="For cosine."),
+    click.option("--planes", type=one_of(Planes), help="For cosine."),
     click.option("--width", type=float, help="Of the cells, for euclidean and manhattan."),
 )
 creation = together(
@@ -113,7 +118,7 @@ creation = together(
     ),
     click.option(
         "--durability",
-        type=click.Choice(["full", "normal"]),
+        type=one_of(Durability),
         default="full",
         help="normal is faster, but a power cut may undo the last commits.",
     ),

@@ -6,6 +6,7 @@ from typing import Any
 
 import click
 
+from lshdb.choices import Rerank
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, say, show
 from lshdb.formats.contents import from_typed
@@ -37,7 +38,7 @@ def _where(context: click.Context, parameter: click.Parameter, terms: tuple[str,
     "--where", multiple=True, callback=_where, help="Meta must hold NAME=TEXT, or NAME:=JSON."
 )
 @click.option("--exact", is_flag=True, help="Scan every document instead of using the buckets.")
-@click.option("--rerank", type=click.Choice(["edit"]), help="Order text by edit distance.")
+@click.option("--rerank", type=options.one_of(Rerank), help="Order text by edit distance.")
 @options.encoding
 @options.style
 def query(

@@ -15,7 +15,7 @@ from lshdb.distributed import shuffle
 from lshdb.distributed.shards import Shards, opened
 from lshdb.errors import SettingsMismatch
 from lshdb.index.handle import make_index
-from lshdb.results import Key, Match, Meta, Pair
+from lshdb.results import GivenMeta, Key, Match, Pair
 from lshdb.search.query import Terms
 from lshdb.settings import Settings
 from lshdb.storage.rows import Named
@@ -29,7 +29,7 @@ def query(
     *,
     threshold: float | None = None,
     limit: int | None = None,
-    where: Meta | None = None,
+    where: GivenMeta | None = None,
     exact: bool = False,
     client: Any = None,
 ) -> list[Match]:

@@ -9,10 +9,11 @@ import numpy as np
 
 from lshdb import checks, distances
 from lshdb.arrays import Array
+from lshdb.choices import Rerank
 from lshdb.errors import InvalidValue, KeyNotFound
 from lshdb.index.base import Index
 from lshdb.items import decode_meta, encode_meta, same_json
-from lshdb.results import Key, Match, Meta
+from lshdb.results import GivenMeta, Key, Match, Meta
 from lshdb.spaces import Text
 from lshdb.spaces.base import Stored
 from lshdb.spaces.features import Features
@@ -49,12 +50,12 @@ class Terms(NamedTuple):
     threshold: float | None
     limit: int | None = None
     where: Meta | None = None
-    rerank: str | None = None
+    rerank: Rerank | None = None
 
     @classmethod
     def checked(cls, index: Index, threshold: Any, limit: Any, where: Any, rerank: Any) -> Self:
         if rerank is not None:
-            checks.choice("rerank", rerank, "edit")
+            checks.choice("rerank", rerank, Rerank)
             if not (isinstance(index.space, Text) and index.settings.keep_content):
                 raise InvalidValue("rerank='edit' needs a store of text that keeps its content")
         limit = None if limit is None else checks.integer("limit", limit, 0)
@@ -126,7 +127,7 @@ def _by_edits(
 
 
 def nearest(
-    connection: Connection, index: Index, probe: Probe, count: int, where: Meta | None
+    connection: Connection, index: Index, probe: Probe, count: int, where: GivenMeta | None
 ) -> list[Match]:
     """The buckets vouch only for matches, so with fewer than `count` of those it scans."""
     count, where = checks.integer("k", count, 0), _checked_where(where)

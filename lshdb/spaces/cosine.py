@@ -8,6 +8,7 @@ import numpy as np
 
 from lshdb import checks
 from lshdb.arrays import Array
+from lshdb.choices import Planes
 from lshdb.errors import InvalidValue
 from lshdb.spaces.base import Background
 from lshdb.spaces.families import projection
@@ -21,13 +22,13 @@ from lshdb.spaces.vectors import Vectors
 class Cosine(Vectors, kind="cosine"):
     """`planes="sign"` draws planes of ±1, which suit only dense vectors of many dimensions."""
 
-    planes: str = "gaussian"
+    planes: Planes = "gaussian"
 
     default_threshold = 0.9
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.choice("planes", self.planes, "gaussian", "sign")
+        checks.choice("planes", self.planes, Planes)
 
     @property
     def caveat(self) -> str | None:

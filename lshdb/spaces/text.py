@@ -9,6 +9,7 @@ import numpy as np
 
 from lshdb import checks, limits
 from lshdb.arrays import Array, offsets_of
+from lshdb.choices import Unit
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.families.minhash import MinHash
@@ -32,14 +33,14 @@ class Text(Jaccard, kind="text"):
     With `weighted`, a shingle counts as often as it occurs.
     """
 
-    unit: str = "word"
+    unit: Unit = "word"
     size: int = 3
     casefold: bool = True
     weighted: bool = False
 
     def __post_init__(self) -> None:
         self._set(
-            unit=checks.choice("unit", self.unit, "word", "token", "char"),
+            unit=checks.choice("unit", self.unit, Unit),
             size=checks.integer("size", self.size, 1, limits.SHINGLE),
             casefold=checks.flag("casefold", self.casefold),
             weighted=checks.flag("weighted", self.weighted),
@@ -69,7 +70,7 @@ class Text(Jaccard, kind="text"):
             return self._with_tokens_for_the_wordless(features, stored)
         return features
 
-    def _units(self, texts: Sequence[str], unit: str) -> tuple[Array, Array]:
+    def _units(self, texts: Sequence[str], unit: Unit) -> tuple[Array, Array]:
         """Texts -> (a non-zero number for each word or character, each text's offset)."""
         texts = [normalise(text, self.casefold) for text in texts]
         if unit != "char":

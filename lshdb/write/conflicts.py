@@ -15,8 +15,6 @@ from lshdb.spaces.base import Stored
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 
-POLICIES = ("replace", "error")
-
 
 @dataclass
 class Conflicts:

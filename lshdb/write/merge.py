@@ -23,8 +23,6 @@ from lshdb.storage.rows import (
 from lshdb.storage.scratch import Ledger
 from lshdb.write import changes, conflicts, dedupe, verdicts
 
-POLICIES = ("error", "keep", "replace")
-
 
 def require_same_hashes(ours: Settings, theirs: Settings) -> None:
     if difference := ours.hash_difference(theirs):

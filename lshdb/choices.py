@@ -1,0 +1,12 @@
+"""The words that arguments can be, for type checkers, the checks and the flags alike."""
+
+from typing import Literal, TypeAlias
+
+Durability: TypeAlias = Literal["full", "normal"]
+Linkage: TypeAlias = Literal["connected", "star"]
+OnConflict: TypeAlias = Literal["replace", "error"]
+OnMergeConflict: TypeAlias = Literal["error", "keep", "replace"]
+Planes: TypeAlias = Literal["gaussian", "sign"]
+Rerank: TypeAlias = Literal["edit"]
+Step: TypeAlias = Literal["and", "or"]
+Unit: TypeAlias = Literal["word", "token", "char"]
