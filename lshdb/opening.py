@@ -4,8 +4,6 @@ import re
 from pathlib import Path
 from typing import Any
 
-import platformdirs
-
 from lshdb import checks
 from lshdb.choices import Durability
 from lshdb.errors import InvalidValue, StorageError
@@ -54,6 +52,8 @@ def locate(path: object, name: object, create: bool) -> Path | None:
     name = "default" if name is None else name
     if not isinstance(name, str) or not re.fullmatch(r"[^/\\:\0]+", name):
         raise InvalidValue(f"name must be a plain file name, not {name!r}; for a path, use path=")
+    import platformdirs
+
     try:
         folder = platformdirs.user_data_dir("lshdb", appauthor=False, ensure_exists=create)
     except OSError as error:

@@ -9,7 +9,7 @@ from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
-from lshdb import checks, limits
+from lshdb import checks, limits, search, write
 from lshdb.choices import Linkage, OnConflict, OnMergeConflict, Rerank
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.index.base import Index
@@ -29,8 +29,7 @@ from lshdb.results import (
     Topic,
     Verdict,
 )
-from lshdb.search import audit, clusters, evaluate, join, pairs, query, upkeep
-from lshdb.search.within import within
+from lshdb.search import query
 from lshdb.settings import Request
 from lshdb.spaces import Space
 from lshdb.storage import documents, files
@@ -40,8 +39,6 @@ from lshdb.storage.rows import (
     Whole,
 )
 from lshdb.storage.transactions import UsersBlock
-from lshdb.write import changes, conflicts, dedupe, merge, retune
-from lshdb.write import repair as repairing
 
 Items: TypeAlias = Iterable[tuple[Key, Any] | tuple[Key, Any, GivenMeta | None]] | Mapping[Any, Any]
 StrPath: TypeAlias = str | os.PathLike[str]
@@ -101,9 +98,9 @@ class Store:
     ) -> int:
         """Add items in batches and count them. On a bad item, all before it are committed."""
         index, policy = self._handle.index(), _policy(on_conflict)
-        source = changes.in_batches(index, read_items(index.space, items))
+        source = write.changes.in_batches(index, read_items(index.space, items))
         progress = _with_total(progress, items)
-        return changes.add(self._handle, index, source, policy, _workers(workers), progress)
+        return write.changes.add(self._handle, index, source, policy, _workers(workers), progress)
 
     def get(self, key: Key) -> Document:
         """Raises `KeyNotFound` if there is none."""
@@ -143,7 +140,7 @@ class Store:
 
     def remove_many(self, keys: Iterable[Key], *, progress: Progress | None = None) -> int:
         """Remove those of the keys that are there, and count them."""
-        return changes.remove(self._handle, map(check_key, iterate("keys", keys)), progress)
+        return write.changes.remove(self._handle, map(check_key, iterate("keys", keys)), progress)
 
     def remove_older_than(
         self, when: datetime | timedelta | float, *, progress: Progress | None = None
@@ -154,7 +151,7 @@ class Store:
         elif isinstance(when, datetime):
             when = when.timestamp()
         moment = checks.number("when, unless it is a datetime or a timedelta,", when)
-        return changes.remove_older_than(self._handle, moment, progress)
+        return write.changes.remove_older_than(self._handle, moment, progress)
 
     def transaction(self) -> UsersBlock[Self]:
         """All or nothing, for this task and those it starts inside. Other writers wait."""
@@ -245,7 +242,7 @@ class Store:
     def within(self, low: Any, high: Any) -> list[Key]:
         """For `Points`: the keys inside a box, edges included, in the order added."""
         with self._database.reading() as connection:
-            return within(connection, self._handle.index_in(connection), low, high)
+            return search.within.within(connection, self._handle.index_in(connection), low, high)
 
     def compare(self, content_a: Any, content_b: Any) -> float:
         """The exact score of two contents."""
@@ -289,9 +286,9 @@ class Store:
     ) -> Iterator[Verdict]:
         """`dedupe` as a stream. A verdict is handed out once all that was read is committed."""
         index, policy = self._handle.index(), _policy(on_conflict)
-        source = dedupe.in_batches(index, read_items(index.space, items))
+        source = write.dedupe.in_batches(index, read_items(index.space, items))
         progress = _with_total(progress, items)
-        return dedupe.dedupe(self._handle, index, source, policy, _workers(workers), progress)
+        return write.dedupe.dedupe(self._handle, index, source, policy, _workers(workers), progress)
 
     # The whole collection
 
@@ -300,12 +297,12 @@ class Store:
     ) -> Iterator[Pair]:
         """Every matching pair, once."""
         index = self._handle.index()
-        return pairs.pairs(self._handle, index, index.within_reach(threshold), progress)
+        return search.pairs.pairs(self._handle, index, index.within_reach(threshold), progress)
 
     def candidate_pairs(self, *, progress: Progress | None = None) -> Iterator[Pair]:
         """The pairs that share a bucket, unverified, with scores estimated from signatures."""
         index = self._handle.index()
-        return pairs.candidate_pairs(self._handle, index, index.threshold(None), progress)
+        return search.pairs.candidate_pairs(self._handle, index, index.threshold(None), progress)
 
     def join(
         self,
@@ -317,7 +314,7 @@ class Store:
     ) -> Iterator[Pair]:
         """Matches between this store (`a`) and another (`b`), by this store's threshold."""
         one_to_one = checks.flag("one_to_one", one_to_one)
-        return join.join(self._handle, handle_of(other), threshold, one_to_one, progress)
+        return search.join.join(self._handle, handle_of(other), threshold, one_to_one, progress)
 
     def clusters(
         self,
@@ -330,11 +327,11 @@ class Store:
         index = self._handle.index()
         checks.choice("linkage", linkage, Linkage)
         threshold = index.within_reach(threshold)
-        return clusters.clusters(self._handle, index, threshold, linkage, progress)
+        return search.clusters.clusters(self._handle, index, threshold, linkage, progress)
 
     def exact_groups(self) -> Iterator[list[Key]]:
         """Groups of documents with identical features."""
-        return clusters.exact_groups(self._handle)
+        return search.clusters.exact_groups(self._handle)
 
     def topics(
         self,
@@ -365,7 +362,7 @@ class Store:
     # Upkeep and inspection
 
     def stats(self) -> Stats:
-        return upkeep.stats(self._handle)
+        return search.upkeep.stats(self._handle)
 
     def evaluate(
         self,
@@ -380,7 +377,7 @@ class Store:
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             threshold = index.threshold(threshold)
-            return evaluate.evaluate(connection, index, threshold, sample, seed, progress)
+            return search.evaluate.evaluate(connection, index, threshold, sample, seed, progress)
 
     def retune(
         self,
@@ -394,7 +391,9 @@ class Store:
         progress: Progress | None = None,
     ) -> None:
         """Change the settings and index the stored content again, all or nothing."""
-        retune.retune(self._handle, Request(space, threshold, recall, bands, rows, seed), progress)
+        write.retune.retune(
+            self._handle, Request(space, threshold, recall, bands, rows, seed), progress
+        )
 
     def merge(
         self,
@@ -407,11 +406,11 @@ class Store:
         """Add the documents of a store that hashes alike. After a kill, run it again."""
         checks.choice("on_conflict", on_conflict, OnMergeConflict)
         dedupe = checks.flag("dedupe", dedupe)
-        return merge.merge(self._handle, handle_of(other), on_conflict, dedupe, progress)
+        return write.merge.merge(self._handle, handle_of(other), on_conflict, dedupe, progress)
 
     def check(self, repair: bool = False, *, progress: Progress | None = None) -> list[str]:
         """The problems found, none when sound. `repair` then rebuilds all that is derived."""
-        call = repairing.repair if checks.flag("repair", repair) else audit.check
+        call = write.repair.repair if checks.flag("repair", repair) else search.audit.check
         return call(self._handle, progress)
 
     def backup(
@@ -427,7 +426,7 @@ class Store:
 
     def sql(self, text: str, params: Sequence[Any] | Mapping[str, Any] = ()) -> Rows:
         """Run one read-only statement."""
-        with upkeep.sql(self._handle, text, params) as (columns, cursor):
+        with search.upkeep.sql(self._handle, text, params) as (columns, cursor):
             rows = Rows(cursor)
         rows.columns = columns
         return rows
@@ -444,8 +443,8 @@ def handle_of(other: object) -> Handle:
     return other._handle
 
 
-def _policy(on_conflict: object) -> conflicts.Conflicts:
-    return conflicts.Conflicts(checks.choice("on_conflict", on_conflict, OnConflict))
+def _policy(on_conflict: object) -> write.conflicts.Conflicts:
+    return write.conflicts.Conflicts(checks.choice("on_conflict", on_conflict, OnConflict))
 
 
 def _workers(count: object) -> int:

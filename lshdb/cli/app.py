@@ -6,13 +6,42 @@ import io
 import logging
 import os
 import sys
+from collections.abc import Iterator, Mapping
+from importlib import import_module
 from typing import Any, NoReturn
 
 import click
 
 import lshdb
-from lshdb.cli import collection, documents, ingest, merging, searching, topics, tuning, upkeep
 from lshdb.cli.terminal import say, warn
+
+_MODULES = {
+    "ingest": ("add", "dedupe"),
+    "merging": ("merge",),
+    "searching": ("query",),
+    "collection": ("pairs", "clusters", "join", "report"),
+    "topics": ("topics",),
+    "documents": ("get", "remove", "export"),
+    "tuning": ("tune", "evaluate", "retune"),
+    "upkeep": ("stats", "sql", "check", "backup", "compact"),
+}
+
+
+class _Commands(Mapping[str, click.Command]):
+    """A command's module is imported when it is asked for, so that each starts quickly."""
+
+    def __init__(self) -> None:
+        self._homes = {name: module for module, names in _MODULES.items() for name in names}
+
+    def __getitem__(self, name: str) -> click.Command:
+        command: click.Command = getattr(import_module(f"lshdb.cli.{self._homes[name]}"), name)
+        return command
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._homes)
+
+    def __len__(self) -> int:
+        return len(self._homes)
 
 
 class _Warnings(logging.Handler):
@@ -70,7 +99,9 @@ class _App(click.Group):
             _fail(error, "error: out of memory", 1)
 
 
-@click.group(cls=_App, context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=_App, commands=_Commands(), context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(lshdb.__version__, prog_name="lshdb")
 def main() -> None:
     """Find and drop near-duplicates, with an index that lives in one SQLite file.
@@ -80,8 +111,3 @@ def main() -> None:
       lshdb dedupe news.db monday.jsonl -o kept.jsonl
       lshdb query news.db "some text"
     """
-
-
-for _module in (ingest, merging, searching, collection, topics, documents, tuning, upkeep):
-    for _command in _module.COMMANDS:
-        main.add_command(_command)

@@ -127,6 +127,3 @@ def report(path: Path, output: str) -> None:
     ):
         page.write(render(store, progress=progress).encode())
     say(f"Wrote {output}.")
-
-
-COMMANDS = (pairs, clusters, join, report)

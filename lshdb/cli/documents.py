@@ -114,6 +114,3 @@ def export(path: Path, output: str, style: str | None) -> None:
             with whole_file(output) as stream:
                 count = RowWriter(stream, exports.COLUMNS, style == "csv").write_all(rows)
     say(f"Exported {counted(count, 'document')}.")
-
-
-COMMANDS = (get, remove, export)

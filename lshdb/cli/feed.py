@@ -35,6 +35,35 @@ _WARNINGS = 10  # about bad records, before they are only counted
 _HEAD = 50  # records
 
 
+def _delimiter(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
+    names = {"\\t": "\t", "tab": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
+    text = text and names.get(text, text)
+    if text is not None and text != "::" and (len(text) != 1 or text in '"\r\n'):
+        raise click.BadParameter("give one character, or tab")
+    return text
+
+
+reading = options.together(
+    click.option("--id", help="The column that holds the key."),
+    click.option(
+        "--id-prefix", help="Put this before each key; {file} or {path} stands for its input."
+    ),
+    click.option("--text", multiple=True, help="A column of content; repeat to join several."),
+    click.option("--meta", multiple=True, help="A column to keep as meta; repeatable."),
+    click.option("--keys", help="For a .npy file: a file with the key of each row, one a line."),
+    click.option("--format", type=click.Choice(sources.FORMATS), help="The input's format."),
+    click.option("--lines", is_flag=True, help="One document a line."),
+    options.encoding,
+    click.option("--delimiter", callback=_delimiter, help="The character between cells."),
+    click.option(
+        "--header/--no-header", default=None, help="Whether the first row is one [detected]."
+    ),
+    click.option("--sheet", help="The sheet of an .xlsx workbook."),
+    click.option("--glob", help="In folders, read only the files that match, such as '*.txt'."),
+    click.option("--skip-bad", is_flag=True, help="Count bad records and go on."),
+)
+
+
 class Origin(NamedTuple):
     """An item's luggage."""
 

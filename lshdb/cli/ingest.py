@@ -12,7 +12,7 @@ import click
 from lshdb import limits
 from lshdb.choices import OnConflict
 from lshdb.cli import options
-from lshdb.cli.feed import Feed
+from lshdb.cli.feed import Feed, reading
 from lshdb.cli.restarts import Restart, Watch
 from lshdb.cli.terminal import counted, progress_bar, say, show, warn
 from lshdb.errors import Error
@@ -29,7 +29,7 @@ from lshdb.write.conflicts import Conflicts
 _ingesting = options.together(
     options.store,
     click.argument("inputs", metavar="[FILE]...", nargs=-1, callback=options.patterns),
-    options.reading,
+    reading,
     options.space,
     options.banding,
     options.creation,
@@ -257,6 +257,3 @@ def _decide(
         tally.kept += verdict.duplicate_of is None
         tally.seen += verdict.seen
         yield verdict, waiting.popleft()
-
-
-COMMANDS = (add, dedupe)

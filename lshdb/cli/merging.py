@@ -85,6 +85,3 @@ def _naming(source: Path) -> Iterator[None]:
     except Error as error:
         error.add_note(f"Stopped at {source}")
         raise
-
-
-COMMANDS = (merge,)

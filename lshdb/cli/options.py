@@ -17,10 +17,6 @@ from lshdb.choices import Durability, Planes, Unit
 from lshdb.cli.terminal import warn
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.formats.outputs import refuse_store
-from lshdb.formats.records import Options
-from lshdb.formats.sources import FORMATS
-from lshdb.formats.streams import Bytes, decompressed
-from lshdb.formats.texts import read_text
 from lshdb.results import Key
 from lshdb.settings import Request
 from lshdb.spaces import Space
@@ -64,14 +60,6 @@ def _encoding(context: click.Context, parameter: click.Parameter, name: str | No
     except LookupError:
         raise click.BadParameter(f"{name!r} is not a text encoding") from None
     return None
-
-
-def _delimiter(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
-    names = {"\\t": "\t", "tab": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
-    text = text and names.get(text, text)
-    if text is not None and text != "::" and (len(text) != 1 or text in '"\r\n'):
-        raise click.BadParameter("give one character, or tab")
-    return text
 
 
 def _style(context: click.Context, parameter: click.Parameter, chosen: bool) -> None:
@@ -124,26 +112,6 @@ creation = together(
     ),
     timeout,
 )
-reading = together(
-    click.option("--id", help="The column that holds the key."),
-    click.option(
-        "--id-prefix", help="Put this before each key; {file} or {path} stands for its input."
-    ),
-    click.option("--text", multiple=True, help="A column of content; repeat to join several."),
-    click.option("--meta", multiple=True, help="A column to keep as meta; repeatable."),
-    click.option("--keys", help="For a .npy file: a file with the key of each row, one a line."),
-    click.option("--format", type=click.Choice(FORMATS), help="The input's format."),
-    click.option("--lines", is_flag=True, help="One document a line."),
-    encoding,
-    click.option("--delimiter", callback=_delimiter, help="The character between cells."),
-    click.option(
-        "--header/--no-header", default=None, help="Whether the first row is one [detected]."
-    ),
-    click.option("--sheet", help="The sheet of an .xlsx workbook."),
-    click.option("--glob", help="In folders, read only the files that match, such as '*.txt'."),
-    click.option("--skip-bad", is_flag=True, help="Count bad records and go on."),
-)
-
 _SPACE_FLAGS = ("unit", "size", "casefold", "weighted", "dim", "bits", "planes", "width")
 
 
@@ -194,6 +162,10 @@ def find_key(store: Store, typed: str) -> Key:
 
 
 def read_file(name: str, encoding: str | None, store: Path) -> str:
+    from lshdb.formats.records import Options
+    from lshdb.formats.streams import Bytes, decompressed
+    from lshdb.formats.texts import read_text
+
     refuse_store(name, store)
     reading = Options(encoding=encoding, warn=warn)
     with click.open_file(name, "rb") as file:

@@ -80,6 +80,3 @@ def query(
         show(Match._fields[:width], (match[:width] for match in matches), None)
     estimated = ", scored by estimate" if any(match.estimated for match in matches) else ""
     say(f"{counted(len(matches), 'match')}{estimated}.")
-
-
-COMMANDS = (query,)

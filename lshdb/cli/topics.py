@@ -63,6 +63,3 @@ def topics(path: Path, encoding: str | None, style: str | None, **flags: Any) ->
         say(f"{counted(shown, 'topic')}.")
     else:
         say("No topics. For a small collection, try --max-share 1 --min-documents 2.")
-
-
-COMMANDS = (topics,)

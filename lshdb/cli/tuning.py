@@ -140,6 +140,3 @@ def retune(path: Path, timeout: float, **flags: Any) -> None:
         f"{path} now has {now.space}, threshold {now.threshold} and "
         f"{counted(now.bands, 'band')} of {counted(now.rows, 'row')}."
     )
-
-
-COMMANDS = (tune, evaluate, retune)

@@ -106,6 +106,3 @@ def compact(path: Path, timeout: float) -> None:
     with options.existing(path, timeout=timeout) as store:
         saved, size = store.compact(), store.stats().file_bytes
     say(f"Saved {saved:,} bytes; {path} has {size:,}.")
-
-
-COMMANDS = (stats, sql, check, backup, compact)

@@ -6,7 +6,6 @@ from contextlib import contextmanager
 from lshdb.errors import BadStore, ReadOnly, SettingsMismatch
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import Index
-from lshdb.index.tree import TreeIndex
 from lshdb.results import Progress
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents, migration
@@ -20,7 +19,11 @@ from lshdb.storage.rows import (
 
 
 def make_index(settings: Settings) -> Index:
-    return TreeIndex(settings) if settings.space.exact else BandIndex(settings)
+    if not settings.space.exact:
+        return BandIndex(settings)
+    from lshdb.index.tree import TreeIndex
+
+    return TreeIndex(settings)
 
 
 class Handle:

@@ -8,9 +8,6 @@ import threading
 import weakref
 from pathlib import Path
 
-import sqlalchemy
-import sqlalchemy.dialects.sqlite  # loaded now, so that the first open does not pay for it
-
 from lshdb.errors import StoreClosed
 from lshdb.storage import paths
 from lshdb.storage.lock import Log
@@ -20,14 +17,11 @@ _MOST_IDLE = 8
 
 
 class Connection(sqlite3.Connection):
-    """A driver connection, and in `core` the SQLAlchemy one that owns it.
+    """Transactions begin and end by explicit SQL only, so that no library can end one early."""
 
-    Transactions begin and end by explicit SQL only, so that no library can end one early.
-    """
-
-    core: sqlalchemy.Connection
     stamp: object = None
     log: Log | None = None
+    has_functions = False
 
     def commit(self) -> None:
         pass
@@ -40,9 +34,9 @@ class Connection(sqlite3.Connection):
         if self.execute("PRAGMA journal_mode").fetchall() == [("wal",)]:
             self.log = Log.of(path)
 
-    def discard(self) -> None:
+    def close(self) -> None:
         self.log = None
-        self.core.close()
+        super().close()
 
 
 class Borrower:
@@ -58,9 +52,6 @@ class Pool:
     ) -> None:
         self._path, self._create, self.writable = path, create, writable
         self._timeout, self._pragmas = timeout, pragmas
-        self._engine = sqlalchemy.create_engine(
-            "sqlite://", creator=self._connect, poolclass=sqlalchemy.NullPool
-        )
         # One assignment lends a connection or takes it back, so no interrupt can mislay it.
         self._borrowers: dict[Connection, Borrower | None] = {}
         self._new_guard()
@@ -98,7 +89,7 @@ class Pool:
                 self._borrowers[connection] = None
             else:
                 del self._borrowers[connection]
-                connection.discard()
+                connection.close()
             if self._forking:
                 self._changed.notify_all()
 
@@ -126,17 +117,14 @@ class Pool:
                 "it safely here; fork outside transactions, or use the spawn start method"
             )
         try:
-            core = self._engine.connect()
-        except sqlalchemy.exc.DBAPIError as error:
+            connection = self._connect()
+        except sqlite3.Error:
             if not (self._path and self.writable and paths.refuses_files(self._path.parent)):
-                raise error.orig or error from None
+                raise
             if not self._path.exists():
                 raise paths.cannot_create(self._path) from None
             self.writable = False
             return self._open()
-        connection = core.connection.driver_connection
-        assert isinstance(connection, Connection)
-        connection.core = core
         self._create = False  # a file that vanishes later is an error, not a fresh start
         return connection
 
@@ -214,7 +202,7 @@ def _close_idle(borrowers: dict[Connection, Borrower | None]) -> None:
     for connection, borrower in list(borrowers.items()):
         if borrower is None:
             del borrowers[connection]
-            connection.discard()
+            connection.close()
 
 
 _pools: weakref.WeakSet[Pool] = weakref.WeakSet()

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 
 from lshdb.errors import BadStore
-from lshdb.storage import migration, schema
+from lshdb.storage import migration
 from lshdb.storage.connections import Connection
 from lshdb.storage.database import Database
 from lshdb.storage.failures import error_code
@@ -36,6 +36,8 @@ def mend_indexes(connection: Connection) -> bool:
 
 
 def missing(connection: Connection) -> list[str]:
+    from lshdb.storage import schema  # here, as it imports SQLAlchemy
+
     tables = schema.metadata.tables
     indexes = sorted(str(index.name) for table in tables.values() for index in table.indexes)
     present = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}

@@ -4,11 +4,10 @@ import os
 import threading
 from pathlib import Path
 
-from sqlalchemy.exc import DBAPIError
-
 from lshdb.errors import BadStore
 from lshdb.storage.connections import Connection
-from lshdb.storage.schema import APPLICATION_ID
+
+APPLICATION_ID = int.from_bytes(b"LSHD")
 
 _PACKAGE = Path(__file__).parents[1]
 # The wheel carries the top-level migrations/ inside the package; a checkout has it alongside.
@@ -57,15 +56,20 @@ def _has_log(path: Path) -> bool:
 
 def upgrade(connection: Connection) -> None:
     """Run the missing revisions inside the caller's write transaction."""
+    import sqlalchemy  # here, as these take longer to import than all that a query needs
     from alembic import command
     from alembic.config import Config
 
-    config = Config(attributes={"connection": connection.core})
-    config.set_main_option("script_location", str(LOCATION).replace("%", "%%"))
-    with _alembic, connection.core.begin():
+    # A static pool never closes what it is given.
+    engine = sqlalchemy.create_engine(
+        "sqlite://", creator=lambda: connection, poolclass=sqlalchemy.StaticPool
+    )
+    with _alembic, engine.begin() as wrapped:
+        config = Config(attributes={"connection": wrapped})
+        config.set_main_option("script_location", str(LOCATION).replace("%", "%%"))
         try:
             command.upgrade(config, "head")
-        except DBAPIError as error:
+        except sqlalchemy.exc.DBAPIError as error:
             raise error.orig or error from None
     connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
     connection.execute(f"PRAGMA user_version = {latest()}")

@@ -5,7 +5,6 @@ from typing import Any
 from sqlalchemy import REAL, Column, Index, Integer, LargeBinary, MetaData, Table, Text
 from sqlalchemy.types import UserDefinedType
 
-APPLICATION_ID = int.from_bytes(b"LSHD")
 VIEWS = ("buckets", "bucket_sizes", "candidate_pairs")
 TRIGGERS = ("buckets_insert", "buckets_delete", "buckets_update")
 

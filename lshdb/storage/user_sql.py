@@ -1,5 +1,7 @@
 """Running a user's own SQL, which may read and nothing else."""
 
+import math
+import re
 import sqlite3
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -39,6 +41,18 @@ def _is_read(action: int, name: str | None, argument: str | None) -> bool:
     return action in _READS or (action == sqlite3.SQLITE_UPDATE and name == "sqlite_master")
 
 
+def _add_functions(connection: Connection) -> None:
+    """SQLite leaves REGEXP to its host, and only some builds have floor."""
+    if not connection.has_functions:
+        connection.create_function("regexp", 2, _regexp, deterministic=True)
+        connection.create_function("floor", 1, math.floor, deterministic=True)
+        connection.has_functions = True
+
+
+def _regexp(pattern: str, text: str | None) -> bool | None:
+    return None if text is None else re.search(pattern, text) is not None
+
+
 def _bindable(params: Any) -> Any:
     def plain(value: Any) -> Any:  # the driver would bind a NumPy number as a blob
         return value.item() if isinstance(value, np.generic) else value
@@ -65,6 +79,7 @@ def select(
         refused.append(action)
         return sqlite3.SQLITE_DENY
 
+    _add_functions(connection)
     connection.set_authorizer(authorise)
     try:
         cursor.execute(text, values)

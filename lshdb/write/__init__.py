@@ -1,1 +1,12 @@
 """Everything that changes a store."""
+
+from typing import TYPE_CHECKING
+
+from lshdb import lazy
+
+if TYPE_CHECKING:
+    from lshdb.write import changes, conflicts, dedupe, merge, repair, retune
+else:
+    __getattr__ = lazy.modules_of(__name__)
+
+__all__ = ["changes", "conflicts", "dedupe", "merge", "repair", "retune"]
