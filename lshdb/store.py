@@ -33,11 +33,7 @@ from lshdb.search import query
 from lshdb.settings import Request
 from lshdb.spaces import Space
 from lshdb.storage import documents, files
-from lshdb.storage.rows import (
-    EVERYTHING,
-    NAMES,
-    Whole,
-)
+from lshdb.storage.rows import EVERYTHING, NAMES, Whole
 from lshdb.storage.transactions import UsersBlock
 
 Items: TypeAlias = Iterable[tuple[Key, Any] | tuple[Key, Any, GivenMeta | None]] | Mapping[Any, Any]

@@ -14,10 +14,7 @@ from lshdb.index.handle import Handle
 from lshdb.opening import open_database, open_handle
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents
-from lshdb.storage.rows import (
-    Row,
-    Select,
-)
+from lshdb.storage.rows import Row, Select
 
 ID_BITS = 40
 

@@ -35,11 +35,7 @@ from lshdb.results import Key
 from lshdb.search import links
 from lshdb.search.probes import Probes
 from lshdb.storage import documents
-from lshdb.storage.rows import (
-    HASHES,
-    NAMES,
-    SIGNATURES,
-)
+from lshdb.storage.rows import HASHES, NAMES, SIGNATURES
 
 _COLUMNS = ("slot", "digest", "number")
 _PART_ROWS = 2_000_000  # of a partition after the shuffle

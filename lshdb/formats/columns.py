@@ -12,14 +12,7 @@ import mmh3
 from lshdb.errors import InvalidValue
 from lshdb.formats import exports
 from lshdb.formats.contents import is_number, to_content, to_json_value, to_text
-from lshdb.formats.records import (
-    ID_NAMES,
-    BadFile,
-    BadRecord,
-    Record,
-    Source,
-    fold,
-)
+from lshdb.formats.records import ID_NAMES, BadFile, BadRecord, Record, Source, fold
 from lshdb.results import Key, Meta
 from lshdb.settings import Request
 

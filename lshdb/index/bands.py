@@ -9,9 +9,7 @@ from lshdb.index.base import NO_BOUND, Hits, Index
 from lshdb.spaces.hashing import BUCKET_BITS, band_keys
 from lshdb.storage import buckets
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import (
-    Labelled,
-)
+from lshdb.storage.rows import Labelled
 
 _CHUNK_HASHES = 1 << 19
 

@@ -17,12 +17,7 @@ from lshdb.spaces.estimates import Estimates
 from lshdb.spaces.features import Features
 from lshdb.storage import buckets, documents, nodes
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import (
-    Hashed,
-    Labelled,
-    Select,
-    Valued,
-)
+from lshdb.storage.rows import Hashed, Labelled, Select, Valued
 
 NO_BOUND = 2**63 - 1
 

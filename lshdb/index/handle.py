@@ -12,10 +12,7 @@ from lshdb.storage import documents, migration
 from lshdb.storage import settings as settings_table
 from lshdb.storage.connections import Connection
 from lshdb.storage.database import Database
-from lshdb.storage.rows import (
-    Row,
-    Select,
-)
+from lshdb.storage.rows import Row, Select
 
 
 def make_index(settings: Settings) -> Index:

@@ -17,11 +17,7 @@ from lshdb.spaces import Text
 from lshdb.spaces.hashing import mix
 from lshdb.storage import buckets, documents, integrity
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import (
-    EVERYTHING,
-    NAMES,
-    Whole,
-)
+from lshdb.storage.rows import EVERYTHING, NAMES, Whole
 
 _NAMED = 5  # keys, for each kind of problem
 

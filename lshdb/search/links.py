@@ -13,10 +13,7 @@ from lshdb.spaces.base import Measure
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import (
-    Select,
-    Valued,
-)
+from lshdb.storage.rows import Select, Valued
 
 _BLOCK = 1 << 19  # bucket meetings expanded at a time
 

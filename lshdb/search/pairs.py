@@ -11,9 +11,7 @@ from lshdb.results import Pair, Progress
 from lshdb.search import links
 from lshdb.search.probes import Probes, pages_of, with_older_mates
 from lshdb.storage import documents
-from lshdb.storage.rows import (
-    SIGNATURES,
-)
+from lshdb.storage.rows import SIGNATURES
 
 
 def pairs(

@@ -13,9 +13,7 @@ from lshdb.search import links
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import (
-    Hashed,
-)
+from lshdb.storage.rows import Hashed
 
 
 class Probes:

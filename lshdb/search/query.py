@@ -20,10 +20,7 @@ from lshdb.spaces.features import Features
 from lshdb.spaces.words import normalise
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import (
-    CONTENTS,
-    Labelled,
-)
+from lshdb.storage.rows import CONTENTS, Labelled
 
 log = logging.getLogger("lshdb")
 

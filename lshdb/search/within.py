@@ -10,9 +10,7 @@ from lshdb.results import Key
 from lshdb.spaces.vectors import as_vector, to_float32
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import (
-    NAMES,
-)
+from lshdb.storage.rows import NAMES
 
 
 def within(connection: Connection, index: Index, low: Any, high: Any) -> list[Key]:

@@ -14,10 +14,7 @@ import numpy as np
 from lshdb.arrays import Array
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import (
-    Row,
-    Select,
-)
+from lshdb.storage.rows import Row, Select
 from lshdb.storage.statements import id_lists, insert_flat, run_in
 
 RECENT_ROWS = 600_000  # written between two folds of a band

@@ -10,9 +10,7 @@ import numpy as np
 from lshdb.arrays import Array
 from lshdb.errors import BadStore
 from lshdb.spaces.words import normalise, split_words
-from lshdb.storage.rows import (
-    Valued,
-)
+from lshdb.storage.rows import Valued
 from lshdb.topics.options import Options
 
 Page: TypeAlias = list[Valued]

@@ -11,10 +11,7 @@ from lshdb.items import Item, batches, make_item
 from lshdb.results import Key, Progress
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import (
-    NAMES,
-    SIGNATURES,
-)
+from lshdb.storage.rows import NAMES, SIGNATURES
 from lshdb.write import conflicts, signing, verdicts
 from lshdb.write.conflicts import Conflicts
 

@@ -15,11 +15,7 @@ from lshdb.settings import Settings
 from lshdb.storage import documents
 from lshdb.storage import verdicts as verdict_tables
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import (
-    EVERYTHING,
-    NAMES,
-    Whole,
-)
+from lshdb.storage.rows import EVERYTHING, NAMES, Whole
 from lshdb.storage.scratch import Ledger
 from lshdb.write import changes, conflicts, dedupe, verdicts
 

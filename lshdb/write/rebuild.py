@@ -9,9 +9,7 @@ from lshdb.index.base import Index
 from lshdb.results import Progress
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import (
-    SIGNATURES,
-)
+from lshdb.storage.rows import SIGNATURES
 from lshdb.write import changes
 
 _Page = tuple[int, Array, Array]

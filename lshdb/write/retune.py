@@ -12,9 +12,7 @@ from lshdb.settings import Request, Settings
 from lshdb.storage import documents
 from lshdb.storage import settings as settings_table
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import (
-    CONTENTS,
-)
+from lshdb.storage.rows import CONTENTS
 from lshdb.write import verdicts
 from lshdb.write.rebuild import rebuild
 
