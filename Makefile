@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint soak bench
+.PHONY: demo test test-all lint soak bench
 
 demo: $(VENV)/.has-demo
 	@rm -f demo.db demo.db-wal demo.db-shm
@@ -11,7 +11,10 @@ demo: $(VENV)/.has-demo
 	$(BIN)/lshdb dedupe demo.db examples/tuesday.jsonl
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto --dist loadfile
+	$(BIN)/pytest -q -n auto -m 'not real_data'
+
+test-all: test
+	$(BIN)/pytest -q -n auto -m real_data
 
 soak: $(VENV)/.has-test
 	$(BIN)/pytest -q -n auto --soak tests/test_kills.py tests/test_concurrency.py \

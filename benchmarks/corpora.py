@@ -2,6 +2,7 @@
 
 import gzip
 import json
+import os
 import re
 import sys
 from collections import Counter, defaultdict
@@ -11,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-DATA = Path(__file__).parents[2] / "shared" / "data"
+DATA = Path(os.environ.get("LSHDB_DATA") or Path(__file__).parents[2] / "shared" / "data")
 THRESHOLD = 0.8
 COPY_EVERY = 20
 
@@ -25,7 +26,7 @@ Truth = dict[tuple[int, int], float]
 
 def data(name: str) -> Path:
     if not (DATA / name).exists():
-        sys.exit(f"this part needs {name} in ../shared/data; see docs/performance.md")
+        sys.exit(f"this part needs {name} in {DATA} (LSHDB_DATA); see docs/performance.md")
     return DATA / name
 
 

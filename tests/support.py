@@ -18,12 +18,12 @@ from pathlib import Path
 import pytest
 
 ROOT = Path(__file__).parents[1]
-DATA = ROOT.parent / "shared" / "data"
+DATA = Path(os.environ.get("LSHDB_DATA") or ROOT.parent / "shared" / "data").resolve()
 
 
 def data(name):
     if not (DATA / name).exists():
-        pytest.skip(f"the real data set {name} is not in ../shared/data")
+        pytest.skip(f"the real data set {name} is not in {DATA}; set LSHDB_DATA")
     return DATA / name
 
 

@@ -63,8 +63,12 @@ def assert_answers_as(store, folder, client, **options):
 
 
 @pytest.mark.filterwarnings("ignore:Sending large graph")
-def test_reuters_in_eight_shards_with_a_worker_killed_and_then_merged(client, store, cli, tmp_path):
-    items, trigger = list(reuters().items()), tmp_path / "trigger"
+@pytest.mark.parametrize(
+    "name", ["generated", pytest.param("reuters", marks=pytest.mark.real_data)]
+)
+def test_eight_shards_with_a_worker_killed_and_then_merged(name, client, store, cli, tmp_path):
+    texts = reuters() if name == "reuters" else dict(corpus(1_600))
+    items, trigger = list(texts.items()), tmp_path / "trigger"
     trigger.touch()
 
     def fatal(partition):
@@ -90,8 +94,8 @@ def test_reuters_in_eight_shards_with_a_worker_killed_and_then_merged(client, st
         assert merged.check() == []
         assert list(merged.pairs()) == list(store.pairs())
         for key, *_ in islice(store.clusters(), 0, None, 50):
-            found = distributed.query("shards", reuters()[key], client=client)
-            assert found == merged.query(reuters()[key]) == store.query(reuters()[key])
+            found = distributed.query("shards", texts[key], client=client)
+            assert found == merged.query(texts[key]) == store.query(texts[key])
 
 
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "points"])

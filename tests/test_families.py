@@ -132,6 +132,7 @@ def test_nine_hundred_vectors_from_two_normal_distributions():
     assert max(map(max, found)) < 300
 
 
+@pytest.mark.real_data
 def test_glove_at_cosine_point_nine(cli):
     folder = data("glove-50d")
     cli("add", "g.db", folder / "vectors.npy", "--keys", folder / "words.txt", "--space", "cosine")

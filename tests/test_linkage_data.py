@@ -9,6 +9,8 @@ from support import ROOT, all_pairs, components, data, json_lines, python, shing
 
 import lshdb
 
+pytestmark = pytest.mark.real_data
+
 
 def test_wikipedia_categories(cli):
     source, sets = data("wiki-100000/wiki-100000.txt"), defaultdict(set)

@@ -5,6 +5,8 @@ from support import data, python, reuters, reuters_pairs
 
 import lshdb
 
+pytestmark = pytest.mark.real_data
+
 
 @pytest.mark.parametrize(("threshold", "pairs", "unequal"), [(0.8, 569, 232), (0.5, 1_080, 743)])
 def test_reuters_against_brute_force(path, threshold, pairs, unequal):

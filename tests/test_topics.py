@@ -169,6 +169,7 @@ def test_refusals_and_stores_with_nothing_to_find(cli, store, path):
             other.topics()
 
 
+@pytest.mark.real_data
 def test_reuters_has_its_known_subjects_and_no_two_alike(cli):
     cli("add", "r.db", data("reuters-21578/reuters.jsonl.gz"))
     tops = [
