@@ -97,7 +97,7 @@ async def test_tasks_started_inside_belong_to_it_until_it_ends(store):
 async def test_a_nested_transaction_does_not_take_in_another_tasks_write(store):
     with store.transaction():
         task, leave = await holding(store, "child", Rollback)
-        with pytest.raises(lshdb.StorageError, match="another task"):
+        with pytest.raises(lshdb.StorageError, match=r"another task.*await it first"):
             store.add("parent", text(0))
         leave.set()
         with pytest.raises(Rollback):

@@ -32,14 +32,64 @@ def test_a_writer_whose_locks_were_dropped_fails_when_its_log_is_gone(store, pat
         assert (list(again), again.check()) == (["before", "visitor", "after"], [])
 
 
+@pytest.mark.parametrize("end", ["store.close()", "del store", "os.fork() or os._exit(0)", "pass"])
+@pytest.mark.parametrize("visitor_ends", ["store.close()", "os._exit(0)"])
+def test_a_handle_whose_log_is_gone_ends_without_touching_the_file_or_the_new_log(
+    end, visitor_ends
+):
+    begin = "import os, lshdb; store = lshdb.open('store.db')"
+    visitor = f"{begin}; store.add_many((n, f'b {{n}}') for n in range(20)); {visitor_ends}"
+    program = f"""{begin}; store.add('first', 'a')
+open('store.db').close()
+import subprocess, sys
+for code in ({begin + "; store.close()"!r}, {visitor!r}):
+    subprocess.run([sys.executable, '-c', code], check=True)
+{end}"""
+    assert python("-c", program).stderr == ""
+    with lshdb.open("store.db") as store:
+        assert (list(store), store.check()) == (["first", *range(20)], [])
+
+
+def test_a_process_that_closes_leaves_the_log_to_a_writer_even_if_its_locks_were_dropped(
+    store, path
+):
+    with store.transaction():
+        store.add("a", text(1))
+        path.read_bytes()
+        visit()
+    store.close()
+    assert (os.listdir(), sql(path, "SELECT key FROM documents")) == (["store.db"], [("a",)])
+
+
+def test_a_reader_whose_log_is_gone_fails_and_one_whose_store_was_replaced_reads_on(store, path):
+    with lshdb.open("replaced.db") as replaced:
+        replaced.add("old", text(1))
+        for file in Path().glob("replaced.db*"):
+            file.unlink()
+        assert list(replaced) == ["old"]
+    path.read_bytes()
+    visit("visitor")
+    with pytest.raises(lshdb.StorageError, match="deleted or replaced"):
+        len(store)
+
+
+def test_an_error_that_is_still_held_does_not_bind_later_handles_to_the_old_log(path):
+    with lshdb.open(path) as first, lshdb.open(path, timeout=0) as second, first.transaction():
+        os.link(f"{path}-wal", "keeps its inode from being used again")
+        with pytest.raises(lshdb.Timeout) as held:
+            second.add("a", text(1))
+    with lshdb.open(path) as again:
+        again.add("a", text(1))
+        assert (list(again), held.type) == (["a"], lshdb.Timeout)
+
+
 def test_a_new_log_under_the_old_name_fools_no_handle_of_the_process(store, path):
     path.read_bytes()
     visit()
-    with lshdb.open(path) as second:
+    for attempt in (lambda: lshdb.open(path), lambda: store.add("lost", text(1))):
+        with pytest.raises(lshdb.StorageError, match="deleted or replaced"):
+            attempt()
         assert Path(f"{path}-wal").exists()
-        for handle in (store, second):
-            with pytest.raises(lshdb.StorageError, match="deleted or replaced"):
-                handle.add("lost", text(1))
 
 
 @pytest.mark.parametrize("end", ["", "-wal"])

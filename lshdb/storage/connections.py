@@ -10,7 +10,7 @@ from pathlib import Path
 
 from lshdb.errors import StoreClosed
 from lshdb.storage import paths
-from lshdb.storage.lock import Log
+from lshdb.storage.log import Log
 
 _FORK_WAIT = 10.0  # seconds that a fork waits for other threads' calls to end
 _MOST_IDLE = 8
@@ -32,11 +32,14 @@ class Connection(sqlite3.Connection):
     def attach_log(self, path: Path) -> None:
         self.execute("PRAGMA user_version").fetchall()  # SQLite opens the log at the first read
         if self.execute("PRAGMA journal_mode").fetchall() == [("wal",)]:
-            self.log = Log.of(path)
+            self.log = Log.join(path, self)
 
     def close(self) -> None:
-        self.log = None
-        super().close()
+        log, self.log = self.log, None
+        if log:
+            log.leave(self, super().close)
+        else:
+            super().close()
 
 
 class Borrower:

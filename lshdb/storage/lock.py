@@ -11,13 +11,11 @@ import io
 import os
 import sys
 import time
-import weakref
 from contextlib import suppress
-from pathlib import Path
 
 from lshdb.errors import StorageError, Timeout
-from lshdb.storage import paths
 from lshdb.storage.guard import Turn
+from lshdb.storage.log import Log
 
 _POLL = 0.001
 _TURN = 0.1  # seconds of writing after which the others get a turn
@@ -57,37 +55,6 @@ def timed_out(timeout: float) -> Timeout:
     return Timeout(
         f"another writer kept the store busy for {timeout:g} s; try again, or raise the timeout"
     )
-
-
-class Log:
-    """The log to which this process's connections to one store write.
-
-    Once their locks are dropped, another process can take itself for the last one and delete it.
-    SQLite would not notice, and would commit to a file that nobody else can see.
-    """
-
-    def __init__(self, path: Path) -> None:
-        self._store, self.name = str(path), f"{path}-wal"
-        self._identities = self._on_disk()
-
-    @staticmethod
-    def of(path: Path) -> "Log":
-        """Connections of one process share their index of the log, and so its fate."""
-        return _logs.setdefault(paths.identity(path), Log(path))
-
-    def _on_disk(self) -> tuple[paths.Identity | None, ...]:
-        return paths.identity(self._store), paths.identity(self.name)
-
-    def require_in_place(self) -> None:
-        if None in self._identities or self._on_disk() != self._identities:
-            raise StorageError(
-                f"{self._store} or its log was deleted or replaced while the store was open, so "
-                "writes would be lost. Close all its handles and open it again. Opening its files "
-                "by other means in this process drops SQLite's locks, which can cause this"
-            )
-
-
-_logs: weakref.WeakValueDictionary[object, Log] = weakref.WeakValueDictionary()
 
 
 class WriteLock:

@@ -53,9 +53,11 @@ class _Access(Guard[Value], Borrower):
         """Waiting would stop the thread on which that task has to go on."""
         stack = _stacks.get(self._place)
         if stack and stack[-1] not in _entered.get():
+            advice = "to wait for it, make this call through asyncio.to_thread"
+            if own_block(self.database):  # a thread would wait for the caller's own
+                advice = "it is nested in this task's, so await it first"
             raise StorageError(
-                "another task on this thread has a transaction open on the store; to wait for it, "
-                "make this call through asyncio.to_thread"
+                f"another task on this thread has a transaction open on the store; {advice}"
             )
 
     def _borrow(self) -> None:
@@ -126,6 +128,8 @@ class Reading(_Access[Connection]):
         if _entered.get() and (block := own_block(self.database)):
             return block.live_connection()
         self._borrow()
+        if log := self.connection.log:
+            log.require_for_reading()
         self.connection.execute("BEGIN")
         return self.connection
 

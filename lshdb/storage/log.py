@@ -1,0 +1,99 @@
+"""The log to which this process's connections to one store write.
+
+Once their locks are dropped, another process can take itself for the last one and delete it.
+SQLite would not notice: it would read what is outdated, commit to a file that nobody else can see,
+and on closing copy that over the store and delete the new log.
+"""
+
+import sqlite3
+import sys
+import weakref
+from collections.abc import Callable
+from contextlib import ExitStack, closing, suppress
+from pathlib import Path
+
+from lshdb.errors import StorageError
+from lshdb.storage import paths
+
+
+class Log:
+    def __init__(self, path: Path) -> None:
+        self._store, self.name = path, f"{path}-wal"
+        self._store_identity, self._identity = paths.identity(path), paths.identity(self.name)
+        self._users: weakref.WeakSet[sqlite3.Connection] = weakref.WeakSet()
+
+    @staticmethod
+    def join(path: Path, connection: sqlite3.Connection) -> "Log":
+        """Connections that are open together share their index of the log, and so its fate."""
+        log = _logs.get(paths.identity(path))
+        if log is None or not log._users:  # a traceback can keep one alive
+            log = _logs[paths.identity(path)] = Log(path)
+        log._users.add(connection)
+        return log
+
+    def leave(self, connection: sqlite3.Connection, close: Callable[[], None]) -> None:
+        """The last connection to close folds the log in and deletes it. That must not happen
+        under a writer whose locks were dropped, nor to a log that is no longer the store's."""
+        self._users.discard(connection)
+        if self._users or sys.platform == "win32":  # where nothing drops a lock
+            close()
+        elif not self._between_writes(close):
+            with self._visiting("ro"):  # so this one is last, and cannot clean up
+                close()
+            self._between_writes(self._clean_up)  # should the writer have left meanwhile
+
+    def _between_writes(self, step: Callable[[], None]) -> bool:
+        """False, and the step is not taken, if someone is writing or the log is gone."""
+        import fcntl
+
+        with suppress(OSError), open(self.name, "rb", buffering=0) as file:
+            try:
+                fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+                if self._is_in_place():
+                    step()
+                    return True
+            finally:
+                fcntl.flock(file, fcntl.LOCK_UN)
+        return False
+
+    def _clean_up(self) -> None:
+        with self._visiting("rw"):
+            pass
+
+    def _visiting(self, mode: str) -> ExitStack:
+        """Another connection to the store, if there is one to be had."""
+        stack = ExitStack()
+        if self._has_its_store():
+            with suppress(sqlite3.Error):
+                visitor = sqlite3.connect(
+                    f"{paths.uri(self._store)}?mode={mode}", timeout=0, uri=True
+                )
+                stack.enter_context(closing(visitor))
+                visitor.executescript("PRAGMA checkpoint_fullfsync = 1; PRAGMA user_version")
+        return stack
+
+    def _is_in_place(self) -> bool:
+        return self._identity is not None and paths.identity(self.name) == self._identity
+
+    def _has_its_store(self) -> bool:
+        found = paths.identity(self._store)
+        return found is not None and found == self._store_identity
+
+    def require_for_reading(self) -> None:
+        """Where both were deleted, they still fit each other."""
+        if not self._is_in_place() and self._has_its_store():
+            raise self._gone()
+
+    def require_in_place(self) -> None:
+        if not (self._is_in_place() and self._has_its_store()):
+            raise self._gone()
+
+    def _gone(self) -> StorageError:
+        return StorageError(
+            f"{self._store} or its log was deleted or replaced while the store was open, so "
+            "writes would be lost. Close all its handles and open it again. Opening its files "
+            "by other means in this process drops SQLite's locks, which can cause this"
+        )
+
+
+_logs: weakref.WeakValueDictionary[object, Log] = weakref.WeakValueDictionary()
