@@ -1,5 +1,6 @@
 """On a real cluster: two worker processes on the loopback address."""
 
+import datetime
 import os
 import signal
 import sqlite3
@@ -32,7 +33,8 @@ class OwnFolder(WorkerPlugin):
         self.parent = parent
 
     def setup(self, worker):
-        tempfile.tempdir = tempfile.mkdtemp(dir=self.parent)
+        os.chdir(tempfile.mkdtemp(dir=self.parent))
+        tempfile.tempdir = "/proc/self/cwd"  # one name for different folders, as on two machines
 
 
 @pytest.fixture(scope="module")
@@ -166,6 +168,13 @@ def test_a_dataframe_with_meta(client):
     assert ask(text(2), client=client) == [(2, {"lang": None})]
 
 
+def test_a_frame_that_is_itself_shuffled_loses_no_row(client):
+    items = pd.DataFrame(corpus(200), columns=["id", "text"])
+    left, right = (dask.dataframe.from_pandas(items, npartitions=4) for _ in range(2))
+    paths = distributed.build(left[["id"]].merge(right, on="id"), "shards", client=client)
+    assert sum(sql(path, "SELECT count(*) FROM documents")[0][0] for path in paths) == 200
+
+
 def objects():
     columns = {"id": [1, 2], "name": ["a", None], "tags": [["x"], ["y", 1]]}
     return pd.DataFrame(columns, dtype=object).assign(text=[text(1), text(2)], sound=["a", "b"])
@@ -192,6 +201,18 @@ def test_keys_and_meta_that_dask_has_turned_into_text_are_refused(make):
         frame = make()
     distributed.build(frame, "shards", meta=["tags"])
     assert distributed.query("shards", text(2)) == [(2, 1.0, {"tags": ["y", 1]}, False)]
+
+
+def test_an_index_is_looked_at_too_and_text_that_was_wanted_only_gets_a_warning(caplog):
+    indexed = dask.dataframe.from_pandas(objects().set_index("id"), npartitions=1, sort=False)
+    with pytest.raises(lshdb.InvalidValue, match=r"int values.*'id'"):
+        distributed.build(indexed.reset_index(), "refused")
+    distributed.build(FRAMES["from_pandas"]().astype({"id": str}), "asked")
+    assert distributed.query("asked", text(2))[0].key == "2"
+    dated = objects().assign(day=datetime.date(2020, 1, 2))
+    distributed.build(dask.dataframe.from_pandas(dated), "dated", key="sound", meta=["day"])
+    assert distributed.query("dated", text(2))[0].meta == {"day": "2020-01-02"}
+    assert "date values" in caplog.text
 
 
 def test_a_persisted_frame_hides_what_it_held_and_gets_a_warning(caplog):

@@ -2,17 +2,21 @@
 
 import logging
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
 import dask
 import dask.dataframe
+import numpy as np
 import pandas as pd
 
+from lshdb.distributed.clients import cluster_of
 from lshdb.errors import InvalidValue
 from lshdb.items import iterate
 
 _CONVERTED = pd.StringDtype("pyarrow")
+_NEVER_TEXT = int, np.integer, list, tuple, set, dict, np.ndarray  # unlike a UUID or a date
 _ADVICE = "make the dataframe under dask.config.set({'dataframe.convert-string': False})"
 
 log = logging.getLogger("lshdb")
@@ -26,9 +30,11 @@ def partitions(frame: Any, key: str, content: str, meta: Iterable[str], client: 
             f"the dataframe has no column {absent[0]!r}, only {list(frame.columns)}; "
             "name the columns with key=, content= and meta="
         )
-    _refuse_stringified(frame, columns, client)
-    task = dask.delayed(partial(_items, key, content, kept))
-    return list(map(task, frame[columns].to_delayed()))
+    task, cluster = dask.delayed(partial(_items, key, content, kept)), cluster_of(client)
+    # Dask plans the frame's own shuffles for the current client, and without one loses rows.
+    with cluster.as_current() if cluster else nullcontext():
+        _refuse_stringified(frame, columns, client)
+        return list(map(task, frame[columns].to_delayed()))
 
 
 def _items(key: str, content: str, meta: list[str], frame: Any) -> list[Any]:
@@ -40,27 +46,27 @@ def _items(key: str, content: str, meta: list[str], frame: Any) -> list[Any]:
 def _refuse_stringified(frame: Any, columns: list[str], client: Any) -> None:
     """Dask makes text of whatever a column of objects holds: 7 becomes "7", and a list its repr."""
     texts = [name for name in columns if isinstance(frame.dtypes[name], pd.StringDtype)]
+    cast = any(type(step).__name__ == "AsType" for step in frame.expr.walk())
     for name, values in _before_conversion(frame[texts], client) if texts else ():
-        if name in texts or name not in frame.columns:  # it may have been renamed
-            odd = next((type(v) for v in values.dropna() if not isinstance(v, str)), None)
-            if odd:
-                raise InvalidValue(
-                    f"Dask has turned the {odd.__name__} values of the column {name!r} into text; "
-                    f"{_ADVICE}"
-                )
+        if name not in texts and name in frame.columns:  # one that is gone may have been renamed
+            continue
+        for kind in set(map(type, values.dropna())) - {str, np.str_}:
+            message = f"Dask has turned the {kind.__name__} values of {name!r} into text"
+            if issubclass(kind, _NEVER_TEXT) and not cast:
+                raise InvalidValue(f"{message}; {_ADVICE}")
+            log.warning("%s; to keep them, %s", message, _ADVICE)
 
 
 def _before_conversion(frame: Any, client: Any) -> Iterator[tuple[str, Any]]:
-    """The object columns that it is made from: whole if in memory, else their first partition."""
+    """The objects that it is made from: all if in memory, else those of the first partition."""
     for step in frame.expr.simplify().walk():
         if type(step).__name__ == "FromPandas" and step.pyarrow_strings_enabled:
             source = step.substitute_parameters({"pyarrow_strings_enabled": False})
-            for name in _object_columns(source):
-                yield name, pd.DataFrame(step.frame._data)[name]
-        elif type(step).__name__ == "ArrowStringConversion" and _object_columns(step.frame):
+            used = _objects(source._meta)
+            yield from (pair for pair in _objects(step.frame._data).items() if pair[0] in used)
+        elif type(step).__name__ == "ArrowStringConversion" and _objects(step.frame._meta):
             first = dask.dataframe.dask_expr.new_collection(step.frame).partitions[0]
-            data = pd.DataFrame(first.compute(scheduler=client))
-            yield from ((name, data[name]) for name in _object_columns(step.frame))
+            yield from _objects(first.compute(scheduler=client)).items()
         elif type(step).__name__ == "FromGraph" and _CONVERTED in list(frame.dtypes):
             log.warning(
                 "if the persisted dataframe's columns of text once held integers or lists, Dask "
@@ -69,5 +75,9 @@ def _before_conversion(frame: Any, client: Any) -> Iterator[tuple[str, Any]]:
             )
 
 
-def _object_columns(step: Any) -> list[str]:
-    return list(pd.DataFrame(step._meta).dtypes.loc[lambda kinds: kinds == "object"].index)
+def _objects(data: Any) -> dict[str, Any]:
+    """Its columns of objects, and such levels of its index as have a name."""
+    table = pd.DataFrame(data)
+    levels = {name: table.index.get_level_values(name) for name in table.index.names if name}
+    named = levels | dict(table.items())
+    return {name: values for name, values in named.items() if values.dtype == object}

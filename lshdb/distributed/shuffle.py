@@ -15,7 +15,6 @@ import dask
 import dask.dataframe
 import numpy as np
 import pandas as pd
-from distributed import Client
 
 from lshdb.arrays import (
     Array,
@@ -28,6 +27,7 @@ from lshdb.arrays import (
     runs,
     spans,
 )
+from lshdb.distributed.clients import cluster_of
 from lshdb.distributed.shards import ID_BITS, Shards, opened
 from lshdb.errors import StorageError
 from lshdb.index.bands import BandIndex
@@ -59,7 +59,7 @@ class Found(NamedTuple):
 
 def matches(shards: Shards, threshold: float, client: Any) -> Iterator[Found]:
     """The results wait on the workers, and come to the caller one at a time."""
-    cluster, shared = _cluster_of(client), dask.delayed(shards)
+    cluster, shared = cluster_of(client), dask.delayed(shards)
     # Counting also sees that all shards hash alike, before any long work.
     counts = [dask.delayed(Shards.count_signed)(shared, place) for place in range(len(shards))]
     rows = sum(dask.compute(*counts, scheduler=client)) * shards.settings.bands
@@ -78,12 +78,6 @@ def matches(shards: Shards, threshold: float, client: Any) -> Iterator[Found]:
         )
     while results:
         yield results.pop(0).result() if cluster else results.pop(0)
-
-
-def _cluster_of(client: Any) -> Any:
-    """The client that will compute; None if that happens on this machine."""
-    owner = getattr(dask.base.get_scheduler(scheduler=client), "__self__", None)
-    return owner if isinstance(owner, Client) else None
 
 
 @contextmanager
