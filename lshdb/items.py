@@ -153,6 +153,10 @@ def read_items(space: Space, items: Any) -> Iterator[Item]:
             )
 
 
+class Interrupted(list[Item]):
+    """A batch that Ctrl-C or SystemExit cut short. Asking for the next one raises that."""
+
+
 def batches(items: Iterable[Item], most: int, budget: int) -> Iterator[list[Item]]:
     """Batches of up to `most` items and about `budget` bytes.
 
@@ -167,12 +171,12 @@ def batches(items: Iterable[Item], most: int, budget: int) -> Iterator[list[Item
             for item in source:
                 batch.append(item)
                 key, content, meta, _, _, luggage = item
-                room -= key.__sizeof__() + content.__sizeof__() + len(meta or "") + luggage
+                room -= key.__sizeof__() + content.__sizeof__() + meta.__sizeof__() + luggage
                 if len(batch) >= count or room <= 0 or time.monotonic() > deadline:
                     break
-        except BaseException:
+        except BaseException as error:
             if batch:
-                yield batch
+                yield batch if isinstance(error, Exception) else Interrupted(batch)
             raise
         if not batch:
             return

@@ -1,5 +1,6 @@
 """A key that comes with another content: `on_conflict`, and ids that restart."""
 
+import io
 import json
 import random
 import re
@@ -89,11 +90,25 @@ def test_dedupe_stops_before_it_overwrites_any_of_ten_consecutive_ids(cli, kind)
     cli("dedupe", "s.db", export("mon.jsonl", first))
     before, tuesday = contents(), export("tue.jsonl", second)
     assert names_both_flags(cli("dedupe", "s.db", tuesday, "-o", "kept.jsonl", code=1))
+    assert contents() == before
     assert names_both_flags(cli("dedupe", "s.db", stdin=Path(tuesday).read_text(), code=1))
     assert contents().items() >= before.items()
     assert not Path("kept.jsonl").exists()
     result = cli("dedupe", "s.db", tuesday, "--on-conflict", "replace")
     assert (replaced(result), "warning" in result.stderr) == (len(first), False)
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("together", [False, True])
+def test_what_a_stopped_run_had_added_is_taken_back_so_a_prefix_keeps_it(cli, together, workers):
+    days = [export(f"{day}.jsonl", range(n)[::-1]) for day, n in (("mon", 300), ("tue", 1_500))]
+    if not together:
+        cli("dedupe", "s.db", days.pop(0))
+    command = ["dedupe", "s.db", *days, "-o", "kept.jsonl", "--workers", workers]
+    assert "taken back" in cli(*command, code=1).stderr
+    cli(*command, "--id-prefix", "{file}:")
+    assert Path("kept.jsonl").read_text() == "".join(Path(day).read_text() for day in days)
+    assert (len(contents()), lshdb.open("s.db").check()) == (1_800, [])
 
 
 @pytest.mark.parametrize("count", [10, 2_000])
@@ -151,6 +166,14 @@ def test_records_cut_from_one_template_are_still_strangers(cli):
         cli("dedupe", "s.db", write_jsonl("in.jsonl", records), code=code)
 
 
+def test_a_single_record_cut_from_the_template_is_warned_of_and_an_edit_is_not(cli):
+    records = [{"id": n, "text": f"{text(0)} {text(n + 1)}"} for n in range(20)]
+    cli("dedupe", "s.db", write_jsonl("in.jsonl", records))
+    for new, warned in ((edit(records[19]["text"], 0, 8), False), (f"{text(0)} {text(99)}", True)):
+        result = cli("dedupe", "s.db", write_jsonl("in.jsonl", [{"id": 19, "text": new}]))
+        assert (replaced(result), names_both_flags(result)) == (1, warned)
+
+
 @pytest.mark.parametrize("ids", [range(0, 60, 2), [f"note-{n}" for n in range(30)]])
 def test_rewrites_of_ids_that_are_not_consecutive_numbers_go_on_with_a_warning(cli, ids):
     cli("dedupe", "s.db", export("mon.jsonl", ids))
@@ -175,3 +198,34 @@ def test_what_was_held_back_over_a_false_alarm_comes_out_whole_and_in_order(cli,
     assert kept(f"kept.{suffix}").equals(frame)
     assert replaced(result) == 1_501
     assert list(contents().values()) == list(frame.text)
+
+
+def test_a_workbook_can_be_held_back_too(cli):
+    import pandas as pd
+
+    cli("dedupe", "s.db", export("mon.jsonl", [1]))
+    frame = pd.DataFrame({"id": [1, 2], "text": [text(1), text(2)]})
+    frame.to_excel("tue.xlsx", index=False)
+    cli("dedupe", "s.db", "tue.xlsx", "-o", "kept.xlsx")
+    assert pd.read_excel("kept.xlsx").equals(frame)
+
+
+class Cut(io.BytesIO):
+    """A pipe that is interrupted where it would end."""
+
+    def read1(self, size):
+        if data := super().read1(size):
+            return data
+        raise KeyboardInterrupt
+
+
+@pytest.mark.parametrize("stop", ["bad record", "interrupt"])
+@pytest.mark.parametrize(("taken", "stored"), [(1, 1_100), (10, 10)])
+def test_what_is_held_back_when_a_pipe_fails_is_stored_unless_it_is_a_restart(
+    cli, stop, taken, stored
+):
+    cli("dedupe", "s.db", export("mon.jsonl", range(taken)))
+    data = Path(export("tue.jsonl", [*range(5), *range(10, 1_100), *range(5, 10)])).read_bytes()
+    code = 130 if stop == "interrupt" and taken == 1 else 1
+    cli("dedupe", "s.db", stdin=Cut(data) if stop == "interrupt" else data + b"{\n", code=code)
+    assert len(contents()) == stored

@@ -101,3 +101,29 @@ def test_a_stream_has_stored_all_that_it_has_read_whenever_it_hands_out_a_verdic
     assert len(counts) > 1
     assert all(given == stored for given, stored in counts)
     assert sql(path, "SELECT count(*) FROM documents") == [(3_000,)]
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+@pytest.mark.parametrize("count", [1, 5, 40, 100])
+def test_a_caller_who_stops_at_the_first_verdict_still_gets_the_interrupt(
+    store, workers, count, monkeypatch
+):
+    monkeypatch.setattr("lshdb.items._FIRST_BATCH", 2 if workers > 1 else 200)
+
+    def items():
+        yield from ((n, f"item {n}") for n in range(count))
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        next(store.iter_dedupe(items(), workers=workers))
+    assert len(store) == count
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_stream_that_has_read_more_than_it_could_store_says_so_when_it_is_closed(store, workers):
+    store.add(5, "taken")
+    items = ((n, f"item {n}") for n in range(9))
+    stream = store.iter_dedupe(items, on_conflict="error", workers=workers)
+    assert next(stream).key == 0
+    with pytest.raises(lshdb.InvalidValue, match="key 5"):
+        stream.close()

@@ -5,6 +5,7 @@ import re
 import resource
 from pathlib import Path
 
+import numpy as np
 import pytest
 from processes import Job
 from support import python, text
@@ -49,8 +50,29 @@ def test_bulky_meta_is_read_a_few_documents_at_a_time(bulky, name):
     Path("s.db").unlink(missing_ok=True)
 
 
+def test_meta_is_budgeted_by_its_bytes_and_a_rerank_holds_only_the_best():
+    # One emoji makes Python take four bytes for each character.
+    code = """
+items = ((n, 'the same words', {'pad': 'x' * 1_000_000 + '😀'}) for n in range(70))
+store = lshdb.open('s.db', durability='normal')
+store.add_many(items)
+assert lshdb.open('t.db', durability='normal').merge(store).added == 70
+assert len(store.query('the same words', limit=1, rerank='edit')) == 1"""
+    assert peak_megabytes(code) < 300
+
+
 def doubling(depth):
     return [doubling(depth - 1)] * 2 if depth else 0
+
+
+class Vast:
+    """As a pandas RangeIndex: no sequence, but NumPy can spell it out."""
+
+    def __len__(self):
+        return 10**9
+
+    def __array__(self, dtype=None, copy=None):
+        return np.arange(len(self))
 
 
 VAST = {
@@ -63,6 +85,7 @@ VAST = {
     ),
     "long items in a bag": lambda: (lshdb.Bags(), "k", {f"{n}{MEGABYTE}": 1 for n in range(900)}),
     "a range as a vector": lambda: (lshdb.Cosine(3), "k", range(10**9)),
+    "an index as a vector": lambda: (lshdb.Cosine(3), "k", Vast()),
     "a range as bits": lambda: (lshdb.Hamming(8), "k", range(10**9)),
     "ranges in a vector": lambda: (lshdb.Points(2), "k", [range(10**9)] * 2),
     "texts in a vector": lambda: (lshdb.Cosine(5_000), "k", [MEGABYTE] * 5_000),

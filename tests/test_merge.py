@@ -156,3 +156,30 @@ def test_the_command(cli):
     assert counts == {"added": 3, "replaced": 0, "skipped": 0, "duplicates": 1, "documents": 3}
     assert lshdb.open("all.db").threshold == 0.6
     assert "seed=" in cli("merge", "all.db", "c.db", code=1).stderr
+
+
+@pytest.mark.parametrize("holder", ["week", "mon"])
+def test_nothing_stays_dropped_for_a_content_that_a_later_source_replaces(cli, holder):
+    stores = {"week": {}, "mon": {}, "tue": {"a": text(2)}}
+    stores[holder]["a"] = text(1)
+    stores["mon"]["b"] = edit(text(1), 0)
+    for name, items in stores.items():
+        with lshdb.open(name) as store:
+            store.add_many(items)
+    counts = json.loads(cli("merge", *stores, "--dedupe", "--on-conflict=replace", "--json").stdout)
+    assert (counts["added"], counts["duplicates"]) == (1 + (holder == "mon"), 0)
+    assert sql("week", "SELECT key, content FROM documents") == [
+        ("a", text(2)),
+        ("b", edit(text(1), 0)),
+    ]
+
+
+@pytest.mark.parametrize("command", ["merge", "join"])
+def test_a_hard_link_to_the_store_is_the_store(cli, path, command):
+    with lshdb.open(path) as store:
+        store.add("a", text(1))
+        Path("link.db").hardlink_to(path)
+        assert cli(command, path, "link.db", "--json").stdout == (
+            cli(command, path, path, "--json").stdout
+        )
+    assert list(Path().glob("link.db-*")) == []

@@ -90,6 +90,21 @@ def test_the_store_as_standard_input_is_refused(path):
     assert (failed.returncode, "the store itself" in failed.stderr) == (1, True)
 
 
+@pytest.mark.parametrize(
+    "output", ["-o a.txt", "-o a.gz", "--duplicates a.csv", "--duplicates a", "--report a.html"]
+)
+def test_an_output_in_an_input_folder_replaces_its_own_kind_and_no_document(cli, output):
+    flag, name = output.split()
+    Path("docs").mkdir()
+    for note in ("one", "two"):
+        Path("docs", note).write_text(text(1))
+    command = ["dedupe", "s.db", "docs", flag, f"docs/{name}"]
+    assert [("Read 2 " in cli(*command).stderr) for _ in range(2)] == [True, True]
+    Path("docs", name).write_text("the only copy")
+    assert "is an input" in cli(*command, code=1).stderr
+    assert Path("docs", name).read_text() == "the only copy"
+
+
 def test_a_failed_run_leaves_the_earlier_output_as_it_was(cli):
     Path("kept.jsonl").write_text("earlier")
     cli("dedupe", "s.db", "-o", "kept.jsonl", stdin='{"text": "good"}\n{bad\n', code=1)

@@ -92,6 +92,28 @@ def test_patterns_among_the_inputs_are_expanded_where_no_shell_does_it(cli, monk
     assert "*.csv: No such file" in cli("add", "s.db", "*.csv", code=1).stderr
 
 
+def test_two_stars_and_the_home_folder_are_expanded_there_too(cli, monkeypatch, tmp_path):
+    Path("data/a/b").mkdir(parents=True)
+    for name in ("data/0", "data/a/1", "data/a/b/2"):
+        write_jsonl(f"{name}.jsonl", [{"id": name, "text": text(name)}])
+    monkeypatch.setattr("lshdb.cli.options._SHELL_EXPANDS", False)
+    monkeypatch.setenv("HOME", str(tmp_path))
+    cli("dedupe", "s.db", "data/**/*.jsonl", "-o", "~/kept.jsonl")
+    assert len(Path("kept.jsonl").read_text().splitlines()) == 3
+
+
+def test_files_are_told_apart_on_a_drive_without_inodes(cli, monkeypatch):
+    def stat(file, **options):
+        status = list(os_stat(file, **options))
+        return os.stat_result([status[0], 0, *status[2:]])
+
+    os_stat = os.stat
+    monkeypatch.setattr(os, "stat", stat)
+    for key in "ab":
+        cli("add", "s.db", write_jsonl("in.jsonl", [{"id": key, "text": text(key)}]))
+    assert "store itself" in cli("add", "s.db", "./s.db", code=1).stderr
+
+
 def test_a_pipe_gets_utf_8_whatever_the_code_page(store, path):
     store.add("数据 é", "数据 é")
     command = [sys.executable, "-m", "lshdb", "get", path]

@@ -101,7 +101,7 @@ def join(
     """
     with (
         options.existing(path) as store,
-        options.existing(other) as second,
+        options.existing(options.beside(path, other)) as second,
         progress_bar("Joining") as progress,
     ):
         found = store.join(second, one_to_one=one_to_one, threshold=threshold, progress=progress)
@@ -111,7 +111,7 @@ def join(
 
 @click.command()
 @options.store
-@click.option("-o", "--output", default="report.html", help="The page to write [report.html].")
+@options.file("-o", "--output", default="report.html", help="The page to write [report.html].")
 def report(path: Path, output: str) -> None:
     """Write one HTML page that shows the weakest matches and largest clusters side by side.
 

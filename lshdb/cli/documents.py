@@ -90,7 +90,7 @@ def remove(
 
 @click.command()
 @options.store
-@click.option("-o", "--output", default="-", help="A .jsonl or .csv file, perhaps compressed.")
+@options.file("-o", "--output", default="-", help="A .jsonl or .csv file, perhaps compressed.")
 @options.style
 def export(path: Path, output: str, style: str | None) -> None:
     """Write every document as JSON Lines or CSV, from which add makes an equal store.

@@ -20,7 +20,7 @@ from lshdb.cli.terminal import counted, warn
 from lshdb.errors import BadStore, Error, InvalidType, InvalidValue
 from lshdb.formats import columns, contents, sources
 from lshdb.formats.columns import Entry
-from lshdb.formats.outputs import file_identity, is_store, refuse_store
+from lshdb.formats.outputs import file_identity, is_store, refuse_store, require_earlier_output
 from lshdb.formats.records import BadRecord, Options, Source
 from lshdb.formats.texts import path_key
 from lshdb.items import Item, make_item
@@ -50,7 +50,7 @@ reading = options.together(
     ),
     click.option("--text", multiple=True, help="A column of content; repeat to join several."),
     click.option("--meta", multiple=True, help="A column to keep as meta; repeatable."),
-    click.option("--keys", help="For a .npy file: a file with the key of each row, one a line."),
+    options.file("--keys", help="For a .npy file: a file with the key of each row, one a line."),
     click.option("--format", type=click.Choice(sources.FORMATS), help="The input's format."),
     click.option("--lines", is_flag=True, help="One document a line."),
     options.encoding,
@@ -106,11 +106,11 @@ class Feed:
         self.inputs = _without_the_store(inputs or ["-"], path)
         if flags["keys"]:
             refuse_store(flags["keys"], path)
-        written = {file_identity(name) for name in outputs if name != "-"}
+        self._written = {file_identity(name) for name in outputs if name != "-"}
         names = {field.name for field in dataclasses.fields(Options)} - {"kind"}
         self._options = Options(
             **{name: value for name, value in flags.items() if name in names},
-            is_ours=lambda file: file_identity(file) in written or is_store(file, path),
+            is_ours=self._is_ours,
             warn=warn,
         )
         if flags["lines"]:
@@ -121,6 +121,13 @@ class Feed:
         self._reuse = _Reuse()
         self._reader = self._read()
         self._first: list[tuple[Source, Entry]] = []
+
+    def _is_ours(self, file: Path) -> bool:
+        if is_store(file, self._path):
+            return True
+        if written := file_identity(file) in self._written:
+            require_earlier_output(file)
+        return written
 
     def open_store(self) -> Store:
         """A new store is made only once a record has been read, so a wrong flag leaves no file."""

@@ -72,18 +72,33 @@ def _running(feed: Feed, label: str, on_conflict: str | None) -> Iterator[tuple[
             closing(feed),
             feed.open_store() as store,
         ):
-            yield store, tally
+            try:
+                yield store, tally
+            except Restart as error:
+                _after_a_restart(error, store, tally, feed.is_live)
+                raise
     except (Error, OSError, KeyboardInterrupt) as error:
         if tally.committed or isinstance(error, BadRecord):
             replaced = f", which {tally.replaced}" if tally.conflicts.replaced else ""
             error.add_note(
                 f"Already stored from this run: {counted(tally.committed, 'record')}{replaced}"
             )
-        if isinstance(error, Restart) and tally.committed:
-            error.add_note("Under a prefix those would be duplicates of themselves: leave them out")
         if isinstance(error, BadRecord):
             error.add_note("Mend it and run again, or give --skip-bad")
         raise
+
+
+def _after_a_restart(error: Restart, store: Store, tally: _Tally, live: bool) -> None:
+    """Under a prefix, the records that this run has stored would be duplicates of themselves."""
+    if not tally.committed:
+        return
+    if live:  # they may never come again
+        error.add_note("Under a prefix, leave out or first remove the records that are stored")
+        return
+    changes.take_back(handle_of(store), tally.conflicts.added)
+    replaced = f", but it {tally.replaced}" if tally.conflicts.replaced else ""
+    error.add_note(f"What this run had added is taken back{replaced}")
+    tally.committed = 0
 
 
 @click.command()
@@ -159,10 +174,10 @@ class _Kept:
 
 @click.command()
 @_ingesting
-@click.option("-o", "--output", help="Write the kept records here, in the input's format.")
+@options.file("-o", "--output", help="Write the kept records here, in the input's format.")
 @click.option("--only-new", is_flag=True, help="Leave out the records that an earlier run saw.")
-@click.option("--duplicates", help="Write the dropped records' verdicts here (.csv or JSON Lines).")
-@click.option("--report", help="Write an HTML page that shows what was dropped, and why.")
+@options.file("--duplicates", help="Write the dropped records' verdicts here (.csv or JSON Lines).")
+@options.file("--report", help="Write an HTML page that shows what was dropped, and why.")
 @options.style
 def dedupe(
     path: Path,

@@ -51,6 +51,7 @@ def merge(
     Example:
       lshdb merge all.db monday.db tuesday.db --dedupe
     """
+    sources = tuple(options.beside(path, source) for source in sources)
     first = _settings(sources[0])
     for source in sources[1:]:
         theirs = _settings(source)
@@ -59,10 +60,15 @@ def merge(
     target = opening.open_handle(checks.path(path), Request(), like=first, timeout=timeout)
     counts: Counter[str] = Counter()
     with Store(target) as store:
-        for source in sources:
-            with _naming(source), options.existing(source) as other, progress_bar("Merging") as bar:
-                merged = store.merge(other, on_conflict=on_conflict, dedupe=dedupe, progress=bar)
+        overtaken = 0
+        for place, source in enumerate(sources):
+            merged = _merge(store, source, on_conflict, dedupe)
             counts.update(merged._asdict())
+            overtaken = place if dedupe and merged.replaced else overtaken
+        # What was dropped for a content that a later source replaced is judged again.
+        for source in reversed(sources[:overtaken]):
+            back = _merge(store, source, "keep", dedupe).added
+            counts.update(added=back, duplicates=-back)
         total = len(store)
     if style:
         show((*Merged._fields, "documents"), [(*counts.values(), total)], style)
@@ -71,6 +77,11 @@ def merge(
         f"{counts['skipped']:,}, dropped {counted(counts['duplicates'], 'duplicate')}. "
         f"{path} holds {counted(total, 'document')}."
     )
+
+
+def _merge(store: Store, source: Path, on_conflict: OnMergeConflict, dedupe: bool) -> Merged:
+    with _naming(source), options.existing(source) as other, progress_bar("Merging") as bar:
+        return store.merge(other, on_conflict=on_conflict, dedupe=dedupe, progress=bar)
 
 
 def _settings(path: Path) -> Settings:

@@ -20,6 +20,7 @@ from lshdb.formats.outputs import refuse_store
 from lshdb.results import Key
 from lshdb.settings import Request
 from lshdb.spaces import Space
+from lshdb.storage import paths
 from lshdb.store import Store
 
 Command = TypeVar("Command", bound=Callable[..., Any])
@@ -47,9 +48,18 @@ def patterns(context: click.Context, parameter: click.Parameter, names: tuple[An
     found: list[Any] = []
     for name in names:
         whole = os.path.expanduser(name)
-        matches = [] if os.path.exists(whole) else sorted(glob.glob(whole))
+        matches = [] if os.path.exists(whole) else sorted(glob.glob(whole, recursive=True))
         found += map(type(name), matches or [whole])
     return tuple(found)
+
+
+def file(*flags: str, **attributes: Any) -> Callable[[Command], Command]:
+    """An option that names one file."""
+
+    def expand(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
+        return name if _SHELL_EXPANDS or not name else os.path.expanduser(name)
+
+    return click.option(*flags, callback=expand, **attributes)
 
 
 def _encoding(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
@@ -151,6 +161,12 @@ def request_from(flags: dict[str, Any], space: Space | None) -> Request:
 def existing(path: Path, **how: Any) -> Store:
     """Open a store that must be there already: a mistyped path makes nothing."""
     return Store(opening.open_handle(checks.path(path), Request(), create=False, **how))
+
+
+def beside(store: Path, other: Path) -> Path:
+    """Under a hard link's name the store would get a second log."""
+    found = paths.identity(checks.path(other))
+    return store if found and found == paths.identity(checks.path(store)) else other
 
 
 def find_key(store: Store, typed: str) -> Key:

@@ -25,7 +25,7 @@ _PATIENCE = 30.0  # seconds for which a pipe's records are held back, since it m
 _FREE, _RELATED, _STRANGER = range(3)  # what an id holds when a record comes with it
 
 _ADVICE = (
-    "If the ids restart, give --id-prefix, such as '{file}:' or the day's date; "
+    "If the ids restart, give --id-prefix, such as '{file}:', '{path}:' or the day's date; "
     "if these are edits, give --on-conflict replace"
 )
 
@@ -75,16 +75,27 @@ class Watch:
     def _when_cleared(self, batches: Iterator[list[Item]], live: bool) -> Iterator[list[Item]]:
         self._stop_at_a_run()
         deadline = time.monotonic() + _PATIENCE
-        for count, batch in enumerate(batches, start=1):
-            self._hold(batch, self._grade(batch))
-            if live and time.monotonic() > deadline:
-                break
-            if count.bit_count() == 1:  # ever more rarely, as each look reads all the ids
-                self._stop_at_a_run()
+        try:
+            for count, batch in enumerate(batches, start=1):
+                self._hold(batch, self._grade(batch))
+                if live and time.monotonic() > deadline:
+                    break
+                if count.bit_count() == 1:  # ever more rarely, as each look reads all the ids
+                    self._stop_at_a_run()
+        except Restart:
+            raise
+        except BaseException as error:
+            # What came before a bad record is stored. After Ctrl-C a file can be read again.
+            if live or isinstance(error, Exception):
+                yield from self._let_go()
+            raise
+        yield from self._let_go()
+
+    def _let_go(self) -> Iterator[list[Item]]:
         self._stop_at_a_run()
         held, self._held = self._held, None
         assert held
-        yield from map(self._pass, map(pickle.loads, held.batches()))
+        return map(self._pass, map(pickle.loads, held.batches()))
 
     def _pass(self, batch: list[Item]) -> list[Item]:
         if self._stranger is not None and not self._warned:
@@ -164,10 +175,18 @@ class Watch:
         for page in documents.in_pages(changed()):
             rows, contents = zip(*page, strict=True)
             new = self._features([batch[row].content for row in rows])
-            for row, far in zip(
-                rows, unrelated(self._index, features_of(contents), new), strict=True
-            ):
-                grades[row] = _STRANGER if far else _RELATED
+            others = self._others(batch[rows[0]].key) if len(rows) == 1 else None
+            far = unrelated(self._index, features_of(contents), new, others)
+            for row, stranger in zip(rows, far, strict=True):
+                grades[row] = _STRANGER if stranger else _RELATED
+
+    def _others(self, key: Key) -> Features | None:
+        """A few of the latest documents, to stand in for a lone record's fellows."""
+        with self._handle.database.reading() as connection:
+            last = documents.last_id(connection)
+            page = documents.page_after(connection, self._index.values, last - _RUN, last)
+        values = [row.value for row in page if row.key != key]
+        return self._index.read(values) if values else None
 
     def _features(self, contents: Sequence[Any]) -> Features:
         index = self._index

@@ -29,7 +29,7 @@ def _where(context: click.Context, parameter: click.Parameter, terms: tuple[str,
 @click.command()
 @options.store
 @click.argument("content", required=False)
-@click.option("--file", help="Take the content from this file; - is standard input.")
+@options.file("--file", help="Take the content from this file; - is standard input.")
 @click.option("--key", help="Look for a stored document's matches.")
 @options.threshold
 @click.option("--top", type=click.IntRange(0), help="The best so many, however far they are.")

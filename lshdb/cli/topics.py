@@ -18,7 +18,7 @@ _SCREEN = 20  # topics
 @options.store
 @click.option("--limit", type=int, help=f"Topics to list [{_SCREEN}; all as JSON or CSV].")
 @click.option("--vocabulary", type=int, help="How many of the most frequent words to use [20000].")
-@click.option("--stop-words", help="A file of words to leave out, in place of the English ones.")
+@options.file("--stop-words", help="A file of words to leave out, in place of the English ones.")
 @click.option("--numbers", is_flag=True, default=None, help="Keep words that start with a digit.")
 @click.option("--min-documents", type=int, help="Leave out words in fewer documents [3 to 20].")
 @click.option("--max-share", type=float, help="Leave out words in a larger share [0.1 to 0.5].")

@@ -143,7 +143,7 @@ class Excel(Source):
             cells += [""] * (len(self._header.names) - len(cells))
             if any(map(str.strip, cells)):
                 size = sum(map(len, cells)) + 100 * len(cells)
-                yield Record(number, self._header.fields(cells), row, size)
+                yield Record(number, self._header.fields(cells), _bare(row), size)
 
     @property
     def layout(self) -> object:
@@ -151,8 +151,13 @@ class Excel(Source):
 
     def writer(self, stream: IO[bytes]) -> Writer:
         writer = _ExcelWriter(stream, self._openpyxl, self._sheet.title)
-        writer.write(self._titles)
+        writer.write(_bare(self._titles))
         return writer
+
+
+def _bare(row: list[Any]) -> list[tuple[Any, str]]:
+    """(value, number format): a cell holds on to its open file, and cannot be set aside."""
+    return [(cell.value, cell.number_format) for cell in row]
 
 
 def _cell_text(cell: Any) -> str:
@@ -177,12 +182,14 @@ class _ExcelWriter(Writer):
         self._sheet = self._book.create_sheet(title)
 
     def write(self, raw: Any) -> None:
-        self._sheet.append([None if cell.value is None else self._copy(cell) for cell in raw])
+        self._sheet.append(
+            [None if value is None else self._copy(value, form) for value, form in raw]
+        )
 
-    def _copy(self, cell: Any) -> Any:
-        copy = self._cell(self._sheet, cell.value)
-        copy.number_format = cell.number_format
-        if isinstance(cell.value, str):
+    def _copy(self, value: Any, number_format: str) -> Any:
+        copy = self._cell(self._sheet, value)
+        copy.number_format = number_format
+        if isinstance(value, str):
             copy.data_type = "s"  # or text that starts with = would become a formula
         return copy
 

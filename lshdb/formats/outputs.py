@@ -2,6 +2,7 @@
 
 import gzip
 import os
+import re
 import sys
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -11,8 +12,12 @@ from typing import IO, Any
 from lshdb import checks
 from lshdb.errors import InvalidValue
 from lshdb.formats.escapes import csv_line, json_line
-from lshdb.formats.streams import COMPRESSIONS
+from lshdb.formats.streams import COMPRESSIONS, Bytes, decompressed
 from lshdb.storage import files, paths
+
+# The kept documents of a folder, verdicts, and a report.
+_OWN_START = re.compile(rb'{"(id|key)": |key,duplicate_of,|.*lshdb report</title>', re.DOTALL)
+_HEAD = 2_048  # bytes
 
 
 def plain_suffix(name: str) -> str:
@@ -40,6 +45,14 @@ def refuse_clashes(outputs: Sequence[str], inputs: Iterable[str], store: Path) -
         if identity in taken:
             raise InvalidValue(f"{name} is {taken[identity]}; choose another name for the output")
         taken[identity] = "another output"
+
+
+def require_earlier_output(path: Path) -> None:
+    """An output may lie in a folder that is read, but not in place of one of its documents."""
+    with path.open("rb") as file:
+        head = decompressed(str(path), Bytes(str(path), file)).head(_HEAD)
+    if head and not _OWN_START.match(head):
+        raise InvalidValue(f"{path} is an input; choose another name for the output")
 
 
 def file_identity(name: str | Path) -> object:

@@ -20,7 +20,7 @@ from lshdb.spaces.features import Features
 from lshdb.spaces.words import normalise
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import CONTENTS, Labelled
+from lshdb.storage.rows import Labelled
 
 log = logging.getLogger("lshdb")
 
@@ -94,10 +94,6 @@ def search(
     connection: Connection, index: Index, probes: list[Probe], terms: Terms, exact: bool
 ) -> list[list[Match]]:
     assert terms.threshold is not None
-    if terms.rerank:
-        found = search(connection, index, probes, Terms(terms.threshold, None, terms.where), exact)
-        both = zip(probes, found, strict=True)
-        return [_by_edits(connection, index, *answer)[: terms.limit] for answer in both]
     if not exact and index.reaches(terms.threshold):
         return [through_buckets(connection, index, probe, terms) for probe in probes]
     if not exact:
@@ -108,19 +104,6 @@ def search(
             index.settings.threshold,
         )
     return scan(connection, index, probes, terms)
-
-
-def _by_edits(
-    connection: Connection, index: Index, probe: Probe, matches: list[Match]
-) -> list[Match]:
-    space, keys = index.space, [match.key for match in matches]
-    assert isinstance(space, Text)
-    asked = normalise(probe.source, space.casefold)
-    edits = {
-        row.key: distances.edit(asked, normalise(row.value, space.casefold))
-        for row in documents.by_key(connection, CONTENTS, keys)
-    }
-    return sorted(matches, key=lambda match: edits[match.key])
 
 
 def nearest(
@@ -188,6 +171,7 @@ def scan(
 class _Ranked(NamedTuple):
     """Sorts best first, and of equals the oldest."""
 
+    edits: int  # 0 without a rerank
     cost: float
     id: int
     key: Key
@@ -202,28 +186,33 @@ class Ranking:
         self.probe, self._terms = probe, terms
         self._measure, self._estimated = index.measure, not index.settings.keep_content
         self._found: list[_Ranked] = []
+        self._space = index.space
 
     def offer(self, page: list[Labelled], scores: Array, features: Features) -> None:
-        threshold, limit, where, _ = self._terms
+        threshold, limit, where, rerank = self._terms
         if threshold is None:
             chosen = features.sizes.nonzero()[0]
         else:
             chosen = self._measure.meets(scores, threshold).nonzero()[0]
-        if limit is not None and where is None and len(chosen) > limit:
+        if limit is not None and not (where or rerank) and len(chosen) > limit:
             order = np.argsort(self._measure.cost(scores[chosen]), kind="stable")
             chosen = chosen[order[: limit + 1]]  # one more, in case the probe itself is there
         self.take(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True))
 
     def take(self, scored: Iterable[tuple[Labelled, float]]) -> None:
-        _, limit, where, _ = self._terms
+        _, limit, where, rerank = self._terms
         for row, score in scored:
             if row.id != self.probe.own_id and (not where or _holds(where, row.meta)):
-                self._found.append(
-                    _Ranked(self._measure.cost(score), row.id, row.key, score, row.meta)
-                )
+                edits, cost = self._edits(row.value) if rerank else 0, self._measure.cost(score)
+                self._found.append(_Ranked(edits, cost, row.id, row.key, score, row.meta))
         if limit is not None:
             self._found.sort()
             del self._found[limit:]
+
+    def _edits(self, text: str) -> int:
+        assert isinstance(self._space, Text)
+        casefold = self._space.casefold
+        return distances.edit(normalise(self.probe.source, casefold), normalise(text, casefold))
 
     def matches(self) -> list[Match]:
         return [

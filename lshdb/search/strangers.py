@@ -11,10 +11,11 @@ from lshdb.spaces.jaccard import Jaccard
 _SHARE_FOR_SETS, _SHARE_FOR_VECTORS = 0.75, 0.5
 
 
-def unrelated(index: Index, old: Features, new: Features) -> Array:
+def unrelated(index: Index, old: Features, new: Features, others: Features | None = None) -> Array:
     """A mask of the `new[n]` that are hardly closer to `old[n]` than to the other old ones.
 
     That yardstick comes from the data, so it also holds for records cut from one template.
+    `others` take the place of the other old ones.
     """
     measure, rows = index.measure, np.arange(len(new))
 
@@ -22,7 +23,9 @@ def unrelated(index: Index, old: Features, new: Features) -> Array:
         return scores if measure.is_distance else 1 - scores
 
     scores = measure.paired(new, rows, old, rows)
-    if len(rows) > 1:
+    if others is not None:
+        usual = np.median(gaps(measure.cross(new, others)))
+    elif len(rows) > 1:
         usual = np.median(gaps(measure.paired(new, rows, old, np.roll(rows, 1))))
     else:
         usual = gaps(np.zeros(1))[0]

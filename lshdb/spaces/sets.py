@@ -3,7 +3,7 @@
 import json
 import numbers
 import reprlib
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
@@ -89,9 +89,10 @@ def check_size(size: int) -> None:
         raise InvalidValue(f"content has more characters than the limit of {limits.CONTENT:,}")
 
 
-def sort_items(items: Iterable[Any]) -> list[Any]:
+def sort_items(items: Collection[Any]) -> list[Any]:
     """One order for equal sets, so that they are stored alike: integers, then strings."""
-    return sorted(items, key=lambda item: (type(item) is str, item))
+    integers = sorted([item for item in items if type(item) is not str])
+    return integers + sorted([item for item in items if type(item) is str])
 
 
 def to_json(value: object) -> str:

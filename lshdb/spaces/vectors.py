@@ -23,6 +23,8 @@ def as_vector(content: Any, length: int | None = None, name: str = "content") ->
         raise _not_numbers(content, name)
     if length is not None and isinstance(content, Sequence):
         _refuse_unconverted(content, length, name)
+    elif length is not None and checks.length(content) > limits.ITEMS:  # such as a RangeIndex
+        _check_shape((checks.length(content),), length, name)
     try:
         vector = np.asarray(content)
     except (TypeError, ValueError):

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import UTC, datetime
 from itertools import chain
-from operator import length_hint
+from sys import getsizeof
 from typing import Any, TypeVar
 
 import numpy as np
@@ -57,12 +57,12 @@ def identical(connection: Connection, but: bytes) -> Iterator[tuple[Array, Array
 def in_pages(
     rows: Iterable[Tuple], most: int = PAGE_ROWS, budget: int = PAGE_BYTES
 ) -> Iterator[list[Tuple]]:
-    """Pages of up to `most` rows, and about `budget` characters and bytes in all their columns."""
+    """Pages of up to `most` rows, and about `budget` bytes of memory in all their columns."""
     page: list[Tuple] = []
     room = budget
     for row in rows:
         page.append(row)
-        room -= sum(map(length_hint, row))
+        room -= sum(map(getsizeof, row))
         if room <= 0 or len(page) == most:
             yield page
             page, room = [], budget

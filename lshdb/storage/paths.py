@@ -5,8 +5,8 @@ from pathlib import Path, PurePath
 
 from lshdb.errors import BadStore, Error, ReadOnly, StorageError, StoreNotFound
 
-Identity = tuple[int, int]
-"""Device and inode: the same for every name of a file."""
+Identity = tuple[int, int] | str
+"""Device and inode: the same for every name of a file. On a drive without inodes, its path."""
 
 
 def parts(path: Path) -> list[Path]:
@@ -20,7 +20,9 @@ def identity(file: str | Path | int) -> Identity | None:
         status = os.stat(file)
     except (OSError, ValueError):
         return None
-    return status.st_dev, status.st_ino
+    if status.st_ino:
+        return status.st_dev, status.st_ino
+    return None if isinstance(file, int) else os.path.normcase(os.path.realpath(file))
 
 
 def is_part(file: str | Path | int, store: Path) -> bool:

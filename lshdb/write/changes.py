@@ -146,6 +146,15 @@ def remove_older_than(handle: Handle, moment: float, progress: Progress | None) 
             return removed
 
 
+def take_back(handle: Handle, added: Iterable[range]) -> None:
+    """Remove the documents that a run added. What earlier runs knew of their keys stays."""
+    for ids in added:
+        with handle.database.writing() as connection:
+            found = documents.keys_of(connection, ids)
+            erase(connection, handle.index_in(connection), list(found))
+            verdicts.on_change(connection, list(found.values()))
+
+
 def _remove(connection: Connection, index: Index, keys: list[Key]) -> int:
     found = {row.key: row.id for row in documents.by_key(connection, NAMES, keys)}
     erase(connection, index, list(found.values()))

@@ -6,7 +6,8 @@ compared like any other edit.
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator
-from itertools import chain, islice
+from contextlib import suppress
+from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
@@ -14,7 +15,7 @@ import numpy as np
 from lshdb.arrays import Array
 from lshdb.index.base import Index, Signed, joined
 from lshdb.index.handle import Handle
-from lshdb.items import Item, batches
+from lshdb.items import Interrupted, Item, batches
 from lshdb.results import Key, Progress, Verdict
 from lshdb.search import links
 from lshdb.spaces.features import Features
@@ -50,9 +51,8 @@ def dedupe(
 ) -> Iterator[Verdict]:
     """The caller may stop at any verdict, so none goes out while a batch is read and not stored."""
     answered, done = Ledger(), 0
-    for first in source:
-        this_round = chain(iter([first]), islice(source, _ROUND - 1 if workers > 1 else 0))
-        del first
+    while True:
+        this_round = _round(source, _ROUND if workers > 1 else 1)
         committed: list[Verdict] = []
         try:
             for items, parts in signing.in_chunks(index, this_round, index.compare_chunk, workers):
@@ -64,8 +64,21 @@ def dedupe(
                 if len(decided) < len(items):
                     raise conflicts.refusal(items[len(decided)].key)
                 del items
-        finally:
-            yield from committed
+        except Exception:
+            with suppress(GeneratorExit):  # a caller who stops here must still hear of it
+                yield from committed
+            raise
+        if not committed:
+            return
+        yield from committed
+
+
+def _round(source: Iterator[list[Item]], count: int) -> Iterator[list[Item]]:
+    for batch in islice(source, count):
+        yield batch
+        if isinstance(batch, Interrupted):
+            next(source)  # it is stored; the interrupt must not wait behind its verdicts
+        del batch  # before the next is read
 
 
 def _commit(
@@ -87,6 +100,7 @@ def _commit(
         decided = batch.decide(answered, stop_at_edit=on_conflict.refused)
         batch.write()
     on_conflict.replaced += batch.replaced
+    on_conflict.added.append(batch.added)
     return decided
 
 
@@ -155,6 +169,11 @@ class Batch:
             decided.append(verdict)
         answered.update(repeats)
         return decided
+
+    @property
+    def added(self) -> range:
+        """The ids of the new documents."""
+        return range(self._first_id, self._next_id)
 
     def _holds(self, version: Version) -> bool:
         held = self._held.get(version.key)
