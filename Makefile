@@ -11,10 +11,10 @@ demo: $(VENV)/.has-demo
 	$(BIN)/lshdb dedupe demo.db examples/tuesday.jsonl
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto -m 'not real_data'
+	$(BIN)/pytest -q -n auto -m 'not real_data and not full_size'
 
 test-all: test
-	$(BIN)/pytest -q -n auto -m real_data
+	$(BIN)/pytest -q -n auto -m 'real_data or full_size'
 
 soak: $(VENV)/.has-test
 	$(BIN)/pytest -q -n auto --soak tests/test_kills.py tests/test_concurrency.py \

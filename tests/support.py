@@ -12,7 +12,7 @@ import sys
 import unicodedata
 from collections import Counter, defaultdict
 from contextlib import closing
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 
 import pytest
@@ -60,8 +60,9 @@ def shingle_list(text, unit="word", size=3, casefold=True):
     return [tuple(units[start : start + size]) for start in range(count)]
 
 
+@lru_cache(4_096)
 def shingles(text, unit="word", size=3, casefold=True):
-    return set(shingle_list(text, unit, size, casefold))
+    return frozenset(shingle_list(text, unit, size, casefold))
 
 
 def jaccard(a, b):

@@ -8,19 +8,23 @@ from pathlib import Path
 import numpy as np
 import pytest
 from processes import Job
-from support import python, text
+from support import python
 
 import lshdb
 
 MEGABYTE = "x" * 1_000_000
 
 
-@pytest.fixture(scope="module")
-def bulky(tmp_path_factory):
-    """800 documents with a megabyte of meta each."""
-    path = tmp_path_factory.mktemp("bulky") / "bulky.db"
+# One emoji makes Python take four bytes for each character, so 100 documents are 400 MB to it.
+SIZES = [(100, MEGABYTE + "😀"), pytest.param((800, MEGABYTE), marks=pytest.mark.full_size)]
+
+
+@pytest.fixture(scope="module", params=SIZES, ids=["100", "800"])
+def bulky(request, tmp_path_factory):
+    """Documents with a megabyte of meta each."""
+    path, (count, pad) = tmp_path_factory.mktemp("bulky") / "bulky.db", request.param
     with lshdb.open(path, durability="normal") as store:
-        store.add_many((n, text(n, 5), {"pad": MEGABYTE}) for n in range(800))
+        store.add_many((n, f"the same few words {n}", {"pad": pad}) for n in range(count))
     yield path
     path.unlink()
 
@@ -32,12 +36,15 @@ def peak_megabytes(code):
 
 
 CALLS = {
-    "documents": "assert sum(1 for _ in store.documents()) == 800",
+    "documents": "assert sum(1 for _ in store.documents()) == size",
     "nearest": "assert len(store.nearest('no such words')) == 10",
+    "rerank": "assert store.query('the same few words', threshold=0.5, limit=1, rerank='edit')",
+    "add": "few = lshdb.open('s.db', durability='normal')\n"
+    "assert few.add_many(d[:3] for d in store.documents()) == size",
     "check": "assert store.check() == []",
-    "merge from it": "assert lshdb.open('s.db', durability='normal').merge(store).added == 800",
-    "merge into it": "few = lshdb.open(':memory:'); few.add_many((n, 'a') for n in range(800))\n"
-    "assert store.merge(few, on_conflict='keep').skipped == 800",
+    "merge from it": "assert lshdb.open('s.db', durability='normal').merge(store).added == size",
+    "merge into it": "few = lshdb.open(':memory:'); few.add_many((n, 'a') for n in range(size))\n"
+    "assert store.merge(few, on_conflict='keep').skipped == size",
     "sql as a table": "import contextlib, os; from lshdb.cli import main\n"
     "with contextlib.redirect_stdout(open(os.devnull, 'w')), contextlib.suppress(SystemExit):\n"
     "    main(['sql', str(store.path), 'SELECT meta, key FROM documents'])",
@@ -46,19 +53,9 @@ CALLS = {
 
 @pytest.mark.parametrize("name", CALLS)
 def test_bulky_meta_is_read_a_few_documents_at_a_time(bulky, name):
-    assert peak_megabytes(f"store = lshdb.open({str(bulky)!r})\n{CALLS[name]}") < 300
+    start = f"store = lshdb.open({str(bulky)!r}); size = len(store)"
+    assert peak_megabytes(f"{start}\n{CALLS[name]}") < 300
     Path("s.db").unlink(missing_ok=True)
-
-
-def test_meta_is_budgeted_by_its_bytes_and_a_rerank_holds_only_the_best():
-    # One emoji makes Python take four bytes for each character.
-    code = """
-items = ((n, 'the same words', {'pad': 'x' * 1_000_000 + '😀'}) for n in range(70))
-store = lshdb.open('s.db', durability='normal')
-store.add_many(items)
-assert lshdb.open('t.db', durability='normal').merge(store).added == 70
-assert len(store.query('the same words', limit=1, rerank='edit')) == 1"""
-    assert peak_megabytes(code) < 300
 
 
 def doubling(depth):
