@@ -64,6 +64,14 @@ def test_of_ten_identical_records_one_is_kept_and_nine_name_it(store, path):
     assert list(store) == [0]
 
 
+@pytest.mark.parametrize("stored", [0, 1, 2])
+def test_of_equal_matches_the_oldest_is_named(stored):
+    items = [("first", range(9)), ("second", range(1, 10)), ("both", range(10))]
+    with lshdb.open(":memory:", lshdb.Sets(), threshold=0.85) as store:
+        store.add_many(items[:stored])
+        assert store.dedupe(items[stored:])[-1][:3] == ("both", "first", 0.9)
+
+
 def test_a_record_repeated_in_one_call_is_a_duplicate_of_its_first_occurrence(store):
     assert [v.duplicate_of for v in store.dedupe([("a", text(1))] * 2)] == [None, "a"]
     assert store.add_if_new("a", text(1)) == Verdict("a", None, None, True)

@@ -151,6 +151,39 @@ def test_what_a_failed_build_finished_is_used_if_the_settings_are_the_same(again
     assert Shards(Path("shards").resolve()).settings.threshold == again.get("threshold", 0.8)
 
 
+def test_another_content_or_meta_of_the_same_length_is_another_shard():
+    items = [("k", "a b c"), ("k", "a b d"), ("k", "a b d", {"n": 1}), ("k", "a b d", {"n": 2})]
+    assert len(distributed.build(bag(items, 4), "shards")) == 4
+
+
+def test_later_batches_sort_last_and_hidden_files_are_no_shards():
+    for key in "zyxwv":
+        distributed.build(bag([(key, text(1))], 1), "shards")
+    Path("shards/._left-by-macos.db").write_text("no store")
+    assert list(distributed.clusters("shards")) == [list("zyxwv")]
+
+
+def test_a_query_is_best_first_across_shards_and_exact_finds_what_the_buckets_miss():
+    items = [("far", edit(text(1), 0, 2)), ("near", edit(text(1), 0)), ("same", text(1))]
+    distributed.build(bag(items, 3), "shards", bands=1, rows=200)
+    assert [match.key for match in distributed.query("shards", text(1))] == ["same"]
+    found = distributed.query("shards", text(1), exact=True)
+    assert [match.key for match in found] == ["same", "near", "far"]
+
+
+def test_a_shard_that_changes_after_the_shuffle_is_an_error(monkeypatch):
+    (path,) = distributed.build(bag([("a", text(1)), ("b", edit(text(1), 0))], 1), "shards")
+    match = shuffle._match
+
+    def after_a_removal(*arguments):
+        sql(path, "DELETE FROM documents WHERE key = 'a'")
+        return match(*arguments)
+
+    monkeypatch.setattr(shuffle, "_match", after_a_removal)
+    with pytest.raises(lshdb.StorageError, match="changed during"):
+        list(distributed.pairs("shards", client="sync"))
+
+
 def test_a_dataframe_with_meta(client):
     frame = pd.DataFrame(
         {"n": [1, 2, 3], "body": [text(1), text(2), edit(text(1), 0)], "lang": ["en", None, "de"]}

@@ -75,6 +75,12 @@ def test_documents_expire_by_age(store, path):
     assert set(row_counts(path).values()) == {0}
 
 
+def test_expiry_goes_on_past_its_first_batch(store, monkeypatch):
+    monkeypatch.setattr("lshdb.write.changes._REMOVALS", 3)
+    store.add_many(corpus(10))
+    assert (store.remove_older_than(2**32), len(store)) == (10, 0)
+
+
 def test_a_transaction_is_all_or_nothing_and_sees_its_writes(store, path):
     store.add("before", text(0))
     with pytest.raises(ZeroDivisionError), store.transaction():

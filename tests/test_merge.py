@@ -95,6 +95,64 @@ def test_the_verdict_on_a_dropped_edit_comes_along_with_its_key(store, other):
     assert store.add_if_new("a", edit(text(2), 0)) == verdict._replace(seen=True)
 
 
+def verdicts(store):
+    return store.sql("SELECT key, duplicate_of FROM duplicates WHERE NOT stale ORDER BY key")
+
+
+def test_every_page_of_verdicts_comes_along(store, other, monkeypatch):
+    monkeypatch.setattr("lshdb.storage.verdicts._PAGE_ROWS", 3)
+    other.dedupe([("a", text(1)), *((key, edit(text(1), n)) for key in (1, "b") for n in range(4))])
+    store.merge(other)
+    assert verdicts(store) == [(1, "a")] * 4 + [("b", "a")] * 4
+
+
+def test_a_verdict_under_this_stores_threshold_stays_behind(other):
+    other.dedupe({"a": text(1), "near": edit(text(1), 0), "same": text(1)})
+    banding = {"bands": other.stats().bands, "rows": other.stats().rows}
+    with lshdb.open(":memory:", threshold=0.99, **banding) as strict:
+        strict.merge(other)
+        assert verdicts(strict) == [("same", "a")]
+
+
+def test_a_stale_verdict_stays_behind_and_one_here_gives_way_to_a_standing_one(store, other):
+    items = {"a": text(1), "b": edit(text(1), 0)}
+    other.dedupe(items)
+    for threshold in (0.99, 0.8):
+        other.retune(threshold=threshold)
+    store.merge(other)
+    assert store.sql("SELECT * FROM duplicates") == []
+    store.dedupe(items)
+    other.merge(store)
+    assert verdicts(other) == [("b", "a")]
+
+
+def test_a_verdict_that_stands_here_is_not_overruled(store, other):
+    store.dedupe({"ours": text(1), "copy": text(1)})
+    other.dedupe({"theirs": text(1), "copy": text(1)})
+    store.merge(other)
+    assert verdicts(store) == [("copy", "ours")]
+
+
+def test_a_retune_in_the_middle_stops_it(store, other):
+    other.add_many(corpus(20))
+    with pytest.raises(lshdb.SettingsMismatch, match="seed"):
+        store.merge(other, on_conflict="keep", progress=lambda *_: store.retune(seed=2))
+    assert store.check() == []
+
+
+def test_bulky_replacements_that_wait_for_one_another_all_get_their_turn(store, other):
+    """Each c takes the content of an a, which takes that of a b; the a's fill several pages."""
+    pad, count = {"pad": "x" * 3_000_000}, 3
+    for n in range(count):
+        store.add_many({f"a{n}": text(f"old {n}"), f"b{n}": text(n), f"c{n}": text(f"mid {n}")})
+    theirs = [(f"a{n}", text(n), pad) for n in range(count)]
+    theirs += [(f"b{n}", text(f"new {n}"), None) for n in range(count)]
+    theirs = [(f"c{n}", text(f"old {n}"), None) for n in range(count)] + theirs
+    other.add_many(theirs)
+    assert store.merge(other, on_conflict="replace", dedupe=True) == (0, 3 * count, 0, 0)
+    assert sorted(d[:2] for d in store.documents()) == sorted(item[:2] for item in theirs)
+
+
 @pytest.mark.parametrize("batch", [4, 100_000])
 def test_replacements_come_first_so_that_no_document_is_lost(store, other, batch, monkeypatch):
     monkeypatch.setattr(changes, "_BATCH_DOCUMENTS", batch)

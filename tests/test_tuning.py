@@ -112,14 +112,15 @@ def test_a_failed_retune_changes_nothing(store):
         lshdb.open(":memory:", keep_content=False).retune(threshold=0.5)
 
 
-def test_a_load_under_way_follows_a_retune(store, path):
+@pytest.mark.parametrize("call", ["add_many", "dedupe"])
+def test_a_load_under_way_follows_a_retune(store, path, call):
     def items():
         yield "a", text(1)
         with lshdb.open(path) as other:
             other.retune(space=Text("char"))
         yield "b", text(2)
 
-    store.add_many(items())
+    getattr(store, call)(items())
     assert [store.query(text(n))[0].key for n in (1, 2)] == ["a", "b"]
 
 
@@ -129,6 +130,14 @@ def test_a_verdict_that_a_stricter_threshold_overturns_is_given_afresh(cli, stor
     cli("retune", path, "--threshold", 0.99)
     outcome = [(verdict.duplicate_of, verdict.seen) for verdict in store.dedupe(items)]
     assert outcome == [(None, True), (None, False), ("a", True)]
+    assert store.sql("SELECT key FROM duplicates") == [("c",)]
+
+
+def test_another_space_leaves_no_verdict_standing(store):
+    store.dedupe({"a": text(1), "b": text(1)})
+    store.retune(space=Text(size=2))
+    assert store.sql("SELECT key, stale FROM duplicates") == [("b", 1)]
+    assert store.add_if_new("b", text(1)) == ("b", "a", 1.0, False)
 
 
 def test_nearest_is_the_brute_force_top_also_below_the_threshold():
