@@ -114,12 +114,11 @@ def _least_size(value: Any, name: str, depth: int, known: dict[tuple[int, int], 
     return size
 
 
-def make_item(
-    space: Space, key: Any, content: Any, meta: Any = None, added_at: float | None = None
-) -> Item:
+def make_item(space: Space, key: Any, content: Any, meta: Any = None, *rest: Any) -> Item:
+    """`rest` are its further fields, which need no check."""
     try:
         checked, stored = check_key(key), space.encode(content)
-        return Item(checked, stored, None if meta is None else encode_meta(meta), added_at)
+        return Item(checked, stored, None if meta is None else encode_meta(meta), *rest)
     except (InvalidType, InvalidValue) as error:
         raise type(error)(f"key {_brief(key)}: {error}") from None
 

@@ -183,7 +183,7 @@ def test_query_add_dedupe_and_remove_search_indexes_and_scan_no_table(path, on_c
     steps = [row[3] for s in set(statements) for row in sql(path, f"EXPLAIN QUERY PLAN {s}")]
     assert any("SEARCH settled_buckets USING PRIMARY KEY" in step for step in steps)
     scans = {step for step in steps if step.startswith("SCAN") and "CONSTANT" not in step}
-    assert scans <= {"SCAN sqlite_sequence"}  # a single row
+    assert scans <= {"SCAN sqlite_sequence", "SCAN asked"}  # a single row; the bound values
 
 
 def test_no_statement_binds_more_than_old_sqlites_allow(path, on_connect):

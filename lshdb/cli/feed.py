@@ -94,6 +94,11 @@ def _prefix(pattern: str, source: str) -> str:
     return unicodedata.normalize("NFC", prefix)
 
 
+@cache
+def _light(prefix: str) -> tuple[Origin, int]:
+    return Origin(prefix, None), 0
+
+
 class Feed:
     def __init__(
         self, path: Path, inputs: Sequence[str], flags: dict[str, Any], outputs: Sequence[str] = ()
@@ -184,11 +189,11 @@ class Feed:
                             yield self._item(space, source, entry, False)
 
     def _item(self, space: Space, source: Source, entry: Entry, with_record: bool) -> Item:
-        prefix = _prefix(self._flags["id_prefix"] or "", source.name)
+        pattern, record = self._flags["id_prefix"], entry.record
+        prefix = _prefix(pattern, source.name) if pattern else ""
         key = f"{prefix}{entry.key}" if prefix else entry.key
-        item = make_item(space, key, entry.content, entry.meta, entry.added_at)
-        raw, size = (entry.record.raw, entry.record.size) if with_record else (None, 0)
-        return Item(item.key, item.content, item.meta, item.added_at, Origin(prefix, raw), size)
+        luggage = (Origin(prefix, record.raw), record.size) if with_record else _light(prefix)
+        return make_item(space, key, entry.content, entry.meta, entry.added_at, *luggage)
 
     def _read(self) -> Generator[tuple[Source, Entry], None, None]:
         sizes = [sources.size_of(n, self._options) if self.progress else 0 for n in self.inputs]

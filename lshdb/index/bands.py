@@ -48,6 +48,10 @@ class BandIndex(Index):
     def probe(
         self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND
     ) -> Hits:
+        if len(signatures) == 1:  # one statement, and its buckets as one group
+            met = np.array(self.lookup(connection, signatures, threshold), np.int64)
+            met = met[met < below]
+            return Hits(np.array([0]), np.array([0, 1]), np.zeros(len(met), np.int64), met)
         rows, sizes, groups, ids = [], [], [], []
         probed = 0
         for band, column in enumerate(self.keys(signatures).T):

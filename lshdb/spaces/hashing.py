@@ -9,8 +9,10 @@ from lshdb.arrays import Array
 BUCKET_BITS = 47  # the most that SQLite stores in six bytes
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-_FIRST, _SECOND = np.uint64(0xBF58476D1CE4E5B9), np.uint64(0x94D049BB133111EB)
-_30, _27, _31 = np.uint64(30), np.uint64(27), np.uint64(31)
+# Arrays of no dimensions: NumPy would make one of a scalar at each use.
+_FIRST, _SECOND, _30, _27, _31 = (
+    np.array(value, np.uint64) for value in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 30, 27, 31)
+)
 _SPARE_BITS = np.uint64(64 - BUCKET_BITS)
 _LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 

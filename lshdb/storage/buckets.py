@@ -20,7 +20,7 @@ from lshdb.storage.statements import id_lists, insert_flat, run_in
 RECENT_ROWS = 600_000  # written between two folds of a band
 
 _TABLES = _SETTLED, _RECENT = "settled_buckets", "recent_buckets"
-_BANDS = 128  # at a time, to stay under SQLite's limit of 500 terms in a compound SELECT
+_BANDS = 128  # at a time, to bind no more values than an old SQLite allows
 _FEW = 16
 
 
@@ -87,10 +87,11 @@ def clear(connection: Connection) -> None:
 @cache
 def _lookup_sql(first: int, count: int) -> str:
     """It takes the keys twice: early Pythons 3.12 warn of numbered variables."""
+    asked = ",".join(f"({band},?)" for band in range(first, first + count))
     return " UNION ALL ".join(
-        f"SELECT doc_id FROM {table} WHERE band = {band} AND bucket = ?"
+        f"""SELECT doc_id FROM (VALUES {asked}) AS asked
+        CROSS JOIN {table} ON band = column1 AND bucket = column2"""
         for table in _TABLES
-        for band in range(first, first + count)
     )
 
 

@@ -86,8 +86,9 @@ class Pool:
         """For a borrower to which it `has_lent`."""
         connection = borrower.connection
         with self._guard:
-            idle = list(self._borrowers.values()).count(None)
-            reuse = reuse and not connection.in_transaction and idle < _MOST_IDLE
+            reuse = reuse and not connection.in_transaction
+            if len(self._borrowers) > _MOST_IDLE:
+                reuse = reuse and list(self._borrowers.values()).count(None) < _MOST_IDLE
             if not self._refusal and (reuse or self._path is None):
                 self._borrowers[connection] = None
             else:

@@ -7,6 +7,7 @@ and on closing copy that over the store and delete the new log.
 
 import sqlite3
 import sys
+import time
 import weakref
 from collections.abc import Callable
 from contextlib import ExitStack, closing, suppress
@@ -15,11 +16,14 @@ from pathlib import Path
 from lshdb.errors import StorageError
 from lshdb.storage import paths
 
+_TRUST = 0.01  # seconds between a reader's looks at the disk, which would show in every query
+
 
 class Log:
     def __init__(self, path: Path) -> None:
         self._store, self.name = path, f"{path}-wal"
         self._store_identity, self._identity = paths.identity(path), paths.identity(self.name)
+        self._trusted_until = 0.0
         self._users: weakref.WeakSet[sqlite3.Connection] = weakref.WeakSet()
 
     @staticmethod
@@ -81,8 +85,10 @@ class Log:
 
     def require_for_reading(self) -> None:
         """Where both were deleted, they still fit each other."""
-        if not self._is_in_place() and self._has_its_store():
-            raise self._gone()
+        if (now := time.monotonic()) > self._trusted_until:
+            if not self._is_in_place() and self._has_its_store():
+                raise self._gone()
+            self._trusted_until = now + _TRUST
 
     def require_in_place(self) -> None:
         if not (self._is_in_place() and self._has_its_store()):

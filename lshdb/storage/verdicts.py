@@ -20,7 +20,7 @@ class Version(NamedTuple):
 
 
 class Drop(NamedTuple):
-    """A standing verdict, with the id of the document that it names."""
+    """A verdict, with the id of the document that it names; 0 if it no longer stands."""
 
     key: Key
     fingerprint: int
@@ -40,19 +40,17 @@ class Portable(NamedTuple):
     own_digest: bytes | None
 
 
-_STANDING = """duplicates AS d CROSS JOIN documents AS original ON original.key = duplicate_of
-    WHERE NOT stale"""
-
-
 def _any(connection: Connection, table: str) -> bool:
     """One seek, which spares a seek per key while the table is empty."""
     return connection.execute(f"SELECT min(key) FROM {table}").fetchone()[0] is not None
 
 
-def standing(connection: Connection, keys: Sequence[Key]) -> list[Drop]:
+def on_record(connection: Connection, keys: Sequence[Key]) -> list[Drop]:
     if not _any(connection, "duplicates"):
         return []
-    sql = f"SELECT d.key, fingerprint, duplicate_of, score, id FROM {_STANDING} AND d.key IN ({{}})"
+    sql = """SELECT d.key, fingerprint, duplicate_of, score, coalesce(id, 0) FROM duplicates AS d
+        LEFT JOIN documents AS original ON original.key = duplicate_of AND NOT stale
+        WHERE d.key IN ({})"""
     return list(map(Drop._make, select_in(connection, sql, keys)))
 
 
@@ -77,8 +75,7 @@ def supersede(connection: Connection, versions: Iterable[Version]) -> None:
 
 
 def delete(connection: Connection, versions: Iterable[tuple[Key, int]]) -> None:
-    if _any(connection, "duplicates"):
-        connection.executemany("DELETE FROM duplicates WHERE key = ? AND fingerprint = ?", versions)
+    connection.executemany("DELETE FROM duplicates WHERE key = ? AND fingerprint = ?", versions)
 
 
 def delete_about(connection: Connection, keys: Sequence[Key]) -> None:
@@ -108,7 +105,8 @@ def every_drop(connection: Connection) -> Iterable[tuple[Key, Key, float]]:
 def page_after(connection: Connection, after: Portable | None) -> list[Portable]:
     sql = f"""SELECT d.key, fingerprint, duplicate_of, score, digest,
             (SELECT digest FROM documents WHERE key = d.key)
-        FROM {_STANDING} {"AND (d.key, fingerprint) > (?, ?)" if after else ""}
+        FROM duplicates AS d CROSS JOIN documents AS original ON original.key = duplicate_of
+        WHERE NOT stale {"AND (d.key, fingerprint) > (?, ?)" if after else ""}
         ORDER BY d.key, fingerprint"""
     bounds = (after.key, after.fingerprint) if after else ()
     with closing(connection.execute(sql, bounds)) as cursor:

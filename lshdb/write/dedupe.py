@@ -138,6 +138,7 @@ class Batch:
         stored = documents.by_key(connection, index.sources, list(dict.fromkeys(keys)))
         self._held = {row.key: _Held(row.id, fingerprint(row.value)) for row in stored}
         self._verdicts = verdicts.OfBatch(connection, index, self._versions, features)
+        self._known = self._rows_with_a_past()
         self._first_id = self._next_id = documents.last_id(connection) + 1
         self.replaced = 0
         filled = np.flatnonzero(signed.filled)
@@ -148,9 +149,7 @@ class Batch:
     def decide(self, answered: Ledger, stop_at_edit: bool = False) -> list[Verdict]:
         """`answered` has the versions that came earlier in this call, each with its `seen`."""
         marks = [hash(repr(key)) ^ content for key, content in self._versions]
-        repeats = answered.get_many(
-            [mark for mark, v in zip(marks, self._versions, strict=True) if self._is_known(v)]
-        )
+        repeats = answered.get_many([marks[row] for row in self._known])
         decided = []
         for row, (mark, version) in enumerate(zip(marks, self._versions, strict=True)):
             key, held = version.key, self._held.get(version.key)
@@ -179,8 +178,14 @@ class Batch:
         held = self._held.get(version.key)
         return held is not None and held.fingerprint == version.fingerprint
 
-    def _is_known(self, version: Version) -> bool:
-        return self._holds(version) or self._verdicts.standing(version) is not None
+    def _rows_with_a_past(self) -> list[int]:
+        """Those that are stored as they come, or have a standing verdict."""
+        keys = self._held.keys() | self._verdicts.keys_with_verdicts()
+        return [
+            row
+            for row, version in enumerate(self._versions)
+            if version.key in keys and (self._holds(version) or self._verdicts.standing(version))
+        ]
 
     def _judge(self, row: int) -> Verdict:
         version = self._versions[row]
@@ -230,7 +235,8 @@ class Batch:
         index, held, versions = self._index, self._held, self._versions
         edited = {v.key for v in versions if v.key in held and not self._holds(v)}
         edited_ids = [held[key].id for key in edited]
-        rows = rows[~np.array([self._is_settled(v, edited) for v in versions])[rows]]
+        settled = [row for row in self._known if self._is_settled(versions[row], edited)]
+        rows = rows[~np.isin(rows, settled)] if settled else rows
         best, found = links.Best(index.measure, len(versions)), []
         hits = index.probe(self._connection, self._signed.signatures[rows], self._threshold)
         for block in links.candidate_blocks(hits._replace(rows=rows[hits.rows])):
