@@ -12,6 +12,8 @@ PARTS = {
     "dedupe": "peers",
     "characters": "peers",
     "workers": "peers",
+    "release": "release",
+    "start": "release",
     "growth": "growth",
     "scripts": "inputs",
     "large": "inputs",

@@ -1,9 +1,6 @@
 """What changes as a store grows. Each step runs in a fresh process, for its own peak memory."""
 
-import compileall
 import statistics
-import subprocess
-import sys
 import time
 from collections.abc import Iterator
 from itertools import islice
@@ -52,13 +49,6 @@ def _first_query(path: Path, text: str) -> float:
     with lshdb.open(path) as store:
         assert store.query(text)
         return time.perf_counter() - start
-
-
-def _command(path: Path, text: str) -> float:
-    compileall.compile_dir(Path(lshdb.__file__).parent, quiet=1)  # as an installer does
-    command = [Path(sys.executable).with_name("lshdb"), "query", path, text]
-    runs = [timed(subprocess.run, command, check=True, capture_output=True)[0] for _ in range(7)]
-    return statistics.median(runs)
 
 
 def _sample(texts: Path, count: int, size: int) -> dict[int, str]:
@@ -121,7 +111,6 @@ def growth() -> None:
             statistics.median(alone(_first_query, p, first)[0] for _ in range(3)) for p in paths
         ]
         rows.append(("Open and first query, ms", *(1e3 * seconds for seconds in opens)))
-        rows.append(("`lshdb query`, s", *(_command(path, first) for path in paths)))
         rows += _whole_store_rows(folder, texts, both)
         asked = [list(_sample(texts, count, 5_000).values()) for count in sizes]
         queries, dedupes = _take_turns(paths, asked)

@@ -1,0 +1,112 @@
+"""This checkout beside the last release, and the start of a command beside NumPy's."""
+
+import compileall
+import json
+import os
+import shutil
+import statistics
+import subprocess
+import sys
+import tarfile
+from functools import partial
+from pathlib import Path
+
+import lshdb
+from benchmarks import corpora
+from benchmarks.measure import each_timed, fresh, in_turns, scratch, table, timed
+
+RELEASE = "9e6f7a8"
+_ROOT = Path(__file__).parents[1]
+_ROUNDS = 16
+
+
+def _trees(folder: Path) -> list[Path]:
+    """Copies of the release and of this checkout, compiled as an installer leaves them."""
+    old, new, packed = folder / "old", folder / "new", folder / "old.tar"
+    names = ["lshdb", "migrations"]
+    subprocess.run(["git", "archive", "-o", packed, RELEASE, *names], cwd=_ROOT, check=True)
+    with tarfile.open(packed) as archive:
+        archive.extractall(old, filter="data")
+    for name in names:
+        shutil.copytree(_ROOT / name, new / name)
+    compileall.compile_dir(folder, quiet=1)
+    return [old, new]
+
+
+def _python(tree: Path, *arguments: object) -> str:
+    """The tree comes first on the path, as the working folder."""
+    command = [sys.executable, *map(str, arguments)]
+    environment = os.environ | {"PYTHONPATH": str(_ROOT)}
+    done = subprocess.run(
+        command, cwd=tree, env=environment, check=True, capture_output=True, text=True
+    )
+    return done.stdout
+
+
+def _calls() -> dict[str, float]:
+    """Runs in a process of its own, on the lshdb of its working folder."""
+    assert Path(lshdb.__file__).is_relative_to(Path.cwd())
+    texts = corpora.reuters()
+    asked, found = texts[::10], {}
+    with scratch() as folder:
+        with lshdb.open(fresh(folder)) as store:
+            found["`dedupe`, s"] = timed(store.dedupe, enumerate(texts))[0]
+        with lshdb.open(fresh(folder)) as store:
+            found["`add_many`, s"] = timed(store.add_many, enumerate(texts))[0]
+            found["`query`, µs"] = 1e6 * each_timed(store.query, asked)[0]
+            edited = [f"{text} more" for text in asked]
+            found["`query`, edited, µs"] = 1e6 * each_timed(store.query, edited)[0]
+        with lshdb.open(store.path, durability="normal") as store:
+            new = enumerate(corpora.generated(1_000), start=len(texts))
+            found["`add_if_new`, µs"] = 1e6 * each_timed(lambda i: store.add_if_new(*i), new)[0]
+    return found
+
+
+def _round(tree: Path, folder: Path) -> dict[str, float]:
+    found: dict[str, float] = json.loads(_python(tree, "-m", __name__))
+    source = corpora.data("reuters-21578/reuters.jsonl.gz").resolve()
+    for verb in ("add", "dedupe"):
+        arguments = "-m", "lshdb", verb, fresh(folder), source
+        found[f"`lshdb {verb}`, s"] = timed(_python, tree, *arguments)[0]
+    return found
+
+
+def release() -> None:
+    with scratch() as folder:
+        trees = _trees(folder)
+        # Each goes first in every other round.
+        rounds = [
+            [_round(tree, folder) for tree in trees[::step]][::step]
+            for step in (1, -1) * (_ROUNDS // 2)
+        ]
+    rows = []
+    for name in rounds[0][0]:
+        old, new = (
+            statistics.median(run[name] for run in runs) for runs in zip(*rounds, strict=True)
+        )
+        ratio = statistics.median(after[name] / before[name] for before, after in rounds)
+        rows.append((name, old, new, f"{ratio:.2f}×"))
+    table("Reuters", ["", RELEASE, "This checkout", "Median ratio"], rows)
+
+
+def start() -> None:
+    text = next(corpora.generated(1))
+    with scratch() as folder:
+        old, new = _trees(folder)
+        query = "-m", "lshdb", "query", folder / "s.db", text
+        (folder / "texts.txt").write_text("\n".join(corpora.generated(1_000)))
+        _python(old, "-m", "lshdb", "add", folder / "s.db", folder / "texts.txt", "--lines")
+        runs = {
+            '`python -c "import numpy"`': partial(_python, new, "-c", "import numpy"),
+            f"`lshdb query`, {RELEASE}": partial(_python, old, *query),
+            "`lshdb query`": partial(_python, new, *query),
+        }
+        seconds = in_turns(*runs.values(), rounds=31)
+    rows = (
+        (name, 1e3 * s, f"{s / seconds[0]:.2f}×") for name, s in zip(runs, seconds, strict=True)
+    )
+    table("A whole command", ["", "ms", "Ratio"], rows)
+
+
+if __name__ == "__main__":
+    print(json.dumps(_calls()))
