@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from itertools import count, islice
+from operator import attrgetter
 
 import numpy as np
 
@@ -102,7 +103,9 @@ def put(
 def insert(
     connection: Connection, index: Index, ids: list[int], items: list[Item], signed: Signed
 ) -> None:
-    keys, contents, metas, added_at, *_ = zip(*items, strict=True)
+    keys, contents, metas, added_at = (
+        map(attrgetter(field), items) for field in ("key", "content", "meta", "added_at")
+    )
     kept = contents if index.settings.keep_content else [None] * len(ids)
     documents.insert(connection, ids, keys, signed.digests, metas, kept, added_at)
     insert_derived(connection, index, ids, signed)

@@ -255,9 +255,8 @@ class Batch:
 
     def write(self) -> None:
         connection, index = self._connection, self._index
-        kept = [(held.id, held.row) for held in self._held.values() if held.row is not None]
-        if kept:
-            ids, rows = map(list, zip(*kept, strict=True))
+        if rows := [held.row for held in self._held.values() if held.row is not None]:
+            ids = [held.id for held in self._held.values() if held.row is not None]
             changes.erase(connection, index, [doc_id for doc_id in ids if doc_id < self._first_id])
             items = [self._items[row] for row in rows]
             changes.insert(connection, index, ids, items, self._signed.take(rows))
