@@ -11,7 +11,7 @@ from benchmarks import corpora
 from benchmarks.measure import alone, scratch, table, timed
 from lshdb.spaces.words import normalise, split_words
 from lshdb.storage.rows import Valued
-from lshdb.topics import Options
+from lshdb.topics import TopicOptions
 from lshdb.topics.vocabulary import Vocabulary
 
 _TOPICS = 200
@@ -46,7 +46,7 @@ def _npmi(present: np.ndarray) -> float:
 def topics() -> None:
     defaults = {k: v for k, v in lshdb.Store.topics.__kwdefaults__.items() if k != "progress"}
     words = Vocabulary(
-        [[Valued(0, 0, text) for text in corpora.reuters()]], Options(**defaults)
+        [[Valued(0, 0, text) for text in corpora.reuters()]], TopicOptions(**defaults)
     ).words
     with scratch() as folder:
         with lshdb.open(folder / "s.db") as store:

@@ -2,6 +2,17 @@
 
 from typing import Literal, TypeAlias
 
+__all__ = [
+    "Durability",
+    "Linkage",
+    "OnConflict",
+    "OnMergeConflict",
+    "Planes",
+    "Rerank",
+    "Step",
+    "Unit",
+]
+
 Durability: TypeAlias = Literal["full", "normal"]
 Linkage: TypeAlias = Literal["connected", "star"]
 OnConflict: TypeAlias = Literal["replace", "error"]

@@ -1,9 +1,13 @@
 """Importing a package's modules at their first use, so that a query waits for no others."""
 
+import logging  # noqa: F401  (so that its fork handler, which takes a lock, runs after ours)
+import os
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
 from types import ModuleType
+
+_LATE = "lshdb.index.tree", "lshdb.search", "lshdb.topics", "lshdb.write"
 
 
 def modules_of(package: str) -> Callable[[str], ModuleType]:
@@ -15,3 +19,14 @@ def modules_of(package: str) -> Callable[[str], ModuleType]:
         return import_module(f"{package}.{name}")
 
     return load
+
+
+def _load_all() -> None:
+    """A child would wait for ever for an import that another thread had begun."""
+    for module in map(import_module, _LATE):
+        for name in getattr(module, "__all__", ()):
+            getattr(module, name)
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_load_all)

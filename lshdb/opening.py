@@ -1,6 +1,7 @@
 """From `open`'s arguments to an open store."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 from typing import Any
 
@@ -38,6 +39,8 @@ def open(
     """
     request = Request(space, threshold, recall, bands, rows, seed, keep_content)
     location = locate(path, name, create=not readonly)
+    if not readonly:
+        import_module("lshdb.write.dedupe")  # the first write may come when Python is shutting down
     return Store(
         open_handle(location, request, readonly=readonly, timeout=timeout, durability=durability)
     )

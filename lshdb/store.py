@@ -350,10 +350,10 @@ class Store:
     ) -> list[Topic]:
         """The topics of the stored text, those of the most frequent words first."""
         given = {name: value for name, value in locals().items() if name != "self"}
-        from lshdb.topics import Options, topics
+        from lshdb.topics import TopicOptions, topics
 
         progress = given.pop("progress")
-        return topics(self._handle, Options(**given), progress)
+        return topics(self._handle, TopicOptions(**given), progress)
 
     # Upkeep and inspection
 

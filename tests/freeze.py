@@ -1,4 +1,4 @@
-"""Write the current format's frozen stores. Run it once for each new format, never again.
+"""Write the current format's frozen stores. Those that exist are never made again.
 
 python tests/freeze.py
 """
@@ -45,6 +45,8 @@ def contents(name):
 
 
 def _freeze(folder, name, space, **options):
+    if (folder / f"{name}.db").exists():
+        return
     items = contents(name)
     with lshdb.open(folder / f"{name}.db", space, **options) as store:
         buckets.RECENT_ROWS = 25 * store.stats().bands
@@ -58,7 +60,7 @@ def _freeze(folder, name, space, **options):
 
 if __name__ == "__main__":
     folder = FROZEN / f"format-{migration.latest()}"
-    folder.mkdir()
+    folder.mkdir(exist_ok=True)
     for name, model in MODELS.items():
         _freeze(folder, name, model.space, threshold=model.threshold)
     _freeze(folder, "scripts-by-word", lshdb.Text())

@@ -16,7 +16,7 @@ import lshdb
 from lshdb.cli import main
 
 RELEASED = Path(__file__).with_name("released.txt")
-MODULES = ("lshdb", "lshdb.distances", "lshdb.distributed", "lshdb.tuning")
+MODULES = ("lshdb", "lshdb.choices", "lshdb.distances", "lshdb.distributed", "lshdb.tuning")
 
 
 def released():
@@ -64,6 +64,8 @@ def of_python():
 
 
 def of_commands():
+    for option in main.get_params(click.Context(main, **main.context_settings)):
+        yield from (f"$ lshdb {flag}" for flag in option.opts)
     for name in sorted(main.commands):
         parameters = main.commands[name].params
         arguments = [p for p in parameters if isinstance(p, click.Argument)]
@@ -77,13 +79,17 @@ def of_commands():
                 yield f"$ lshdb {name} {flag} ({value})"
             if isinstance(option.default, str | float | int) and not option.is_flag:
                 yield f"$ lshdb {name} {option.opts[-1]} is {option.default} by default"
+            if option.secondary_opts:
+                both = f"{option.opts[-1]} over {option.secondary_opts[-1]}"
+                yield f"$ lshdb {name} {both} is {option.default} by default"
             for choice in getattr(option.type, "choices", ()):
                 yield f"$ lshdb {name} {option.opts[-1]} {choice}"
 
 
 def of_the_file():
     with tempfile.TemporaryDirectory() as folder:
-        lshdb.open(Path(folder, "s.db")).close()
+        with lshdb.open(Path(folder, "s.db")) as store:
+            yield from (f"Store.sql gives {name}" for name in vars(store.sql("SELECT 1")))
         with closing(sqlite3.connect(Path(folder, "s.db"))) as client:
             tables = """SELECT name FROM sqlite_master WHERE type IN ('table', 'view')
                 AND name NOT IN ('sqlite_sequence', 'alembic_version') ORDER BY name"""

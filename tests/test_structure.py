@@ -1,9 +1,12 @@
 """What is loaded when, and what may touch the file. `make lint` holds the imports' direction."""
 
 import ast
+import re
 
 import pytest
-from support import ROOT, python, text
+from support import ROOT, python, sql, text
+
+import lshdb
 
 HEAVY = (
     "alembic",
@@ -48,7 +51,72 @@ def test_only_write_takes_the_lock_apart_from_the_making_of_a_store():
     assert outside == {"index/handle.py"}
 
 
+def writers(module):
+    """The functions of a storage module that change rows."""
+    source = (ROOT / "lshdb" / "storage" / f"{module}.py").read_text("utf-8")
+    functions = [node for node in ast.parse(source).body if isinstance(node, ast.FunctionDef)]
+    changes = re.compile(r"INSERT|UPDATE|DELETE|delete_in|_put\(")
+    return {function.name for function in functions if changes.search(ast.unparse(function))}
+
+
+def users(module):
+    """The files outside storage/ that use one of them, under whatever name."""
+    found, wanted = set(), writers(module)
+    for file in (ROOT / "lshdb").rglob("*.py"):
+        nodes = list(ast.walk(ast.parse(file.read_text("utf-8"))))
+        imports = [(n.module, a) for n in nodes if isinstance(n, ast.ImportFrom) for a in n.names]
+        names = {a.asname or a.name for m, a in imports if (m, a.name) == ("lshdb.storage", module)}
+        used = {a.name for m, a in imports if m == f"lshdb.storage.{module}"}
+        used |= {
+            n.attr for n in nodes if isinstance(n, ast.Attribute) and ast.unparse(n.value) in names
+        }
+        if used & wanted and "storage" not in file.parts:
+            found.add(file.relative_to(ROOT / "lshdb").as_posix())
+    return found
+
+
 def test_only_storage_runs_sql_and_verdicts_have_one_owner():
     assert callers("execute", "executemany") == set()
-    changes = ("supersede", "delete_about", "delete_naming", "mark_stale", "adopt")
-    assert callers(*changes) == {"write/verdicts.py"}
+    assert users("verdicts") == {"write/verdicts.py"}
+
+
+@pytest.mark.parametrize(
+    ("table", "room"), [("documents", "write"), ("buckets", "index"), ("nodes", "index")]
+)
+def test_each_table_is_changed_from_one_room(table, room):
+    assert {name.split("/")[0] for name in users(table)} == {room}
+
+
+def test_a_child_does_not_wait_for_an_import_that_another_thread_had_begun(store):
+    code = """
+import lshdb, os, signal, sys, threading, time
+store, begun = lshdb.open('store.db'), threading.Event()
+
+def dawdle(event, arguments):
+    if event == 'import' and arguments[0] == 'lshdb.search.probes':
+        begun.set()
+        time.sleep(0.3)
+
+sys.addaudithook(dawdle)
+threading.Thread(target=store.pairs).start()
+assert begun.wait(60)
+if os.fork() == 0:
+    signal.alarm(20)
+    os._exit(len(list(store.pairs())))
+assert os.wait()[1] == 0"""
+    python("-c", code)
+
+
+def test_the_first_write_can_come_while_python_shuts_down(path):
+    lshdb.open(path).close()
+    code = """
+import lshdb
+class Buffer:
+    store = lshdb.open('store.db')
+    def __del__(self):
+        self.store.add_many({'a': 'one'})
+        self.store.add_if_new('b', 'two')
+        self.store.close()
+buffer = Buffer()"""
+    assert python("-c", code).stderr == ""
+    assert sql(path, "SELECT key FROM documents") == [("a",), ("b",)]

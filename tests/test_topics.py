@@ -12,14 +12,14 @@ from lshdb.distances import jaccard_cooccurrence
 from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
 from lshdb.storage.rows import Valued
-from lshdb.topics import Options, _topics_of, linking, mining
+from lshdb.topics import TopicOptions, _topics_of, linking, mining
 from lshdb.topics.vocabulary import Vocabulary
 
 
 def options(**changes):
     defaults = dict(lshdb.Store.topics.__kwdefaults__)
     del defaults["progress"]
-    return Options(**defaults | changes)
+    return TopicOptions(**defaults | changes)
 
 
 def planted(count=900, subjects=12, stem="t"):

@@ -148,7 +148,8 @@ class Feed:
             self._first = list(islice(self._reader, 1))
             exported = self._options.exported
             self._options.kind = self._options.kind or "text"
-        sizes = contents.size_of(self._first[0][1].content) if self._first else {}
+        first = next((entry for _, entry in self._first), None)
+        sizes = contents.size_of(first.content) if first else {}
         sizes |= {"dim": present.dim} if isinstance(present, Vectors) else {}
         space = options.space_from(flags, exported.space if exported else present, **sizes)
         request = options.request_from(flags, space)

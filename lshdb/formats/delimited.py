@@ -104,7 +104,8 @@ class Delimited(TextSource):
             if position == header.rows_before_data - 1 and not header.made_up:
                 if isinstance(row, BadRecord):
                     raise BadFile(str(row))
-                self._preamble += row[2]
+                _, _, raw = row
+                self._preamble += raw
         return header
 
     def _feed(self) -> Iterator[str]:

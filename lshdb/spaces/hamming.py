@@ -14,11 +14,11 @@ from lshdb.spaces.base import Background
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.families.bits import BitSampling
 from lshdb.spaces.features import Features
-from lshdb.spaces.vectors import Rows, as_vector
+from lshdb.spaces.vectors import FixedWidth, as_vector
 
 
 @dataclass(frozen=True)
-class Hamming(Rows, kind="hamming"):
+class Hamming(FixedWidth, kind="hamming"):
     """An unsigned `int`, its big-endian `bytes`, or a vector of 0 and 1, highest bit first."""
 
     bits: int

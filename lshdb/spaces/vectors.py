@@ -65,7 +65,7 @@ def to_float32(vector: Array) -> Array:
         return vector.astype("<f4")
 
 
-class Rows(Space):
+class FixedWidth(Space):
     """A space whose documents are all equally long, so that a batch is a matrix."""
 
     @abstractmethod
@@ -86,7 +86,7 @@ class Rows(Space):
 
 
 @dataclass(frozen=True)
-class Vectors(Rows):
+class Vectors(FixedWidth):
     dim: int
 
     def __post_init__(self) -> None:

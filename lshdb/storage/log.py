@@ -5,6 +5,7 @@ SQLite would not notice: it would read what is outdated, commit to a file that n
 and on closing copy that over the store and delete the new log.
 """
 
+import io
 import sqlite3
 import sys
 import time
@@ -15,6 +16,9 @@ from pathlib import Path
 
 from lshdb.errors import StorageError
 from lshdb.storage import paths
+
+if sys.platform != "win32":
+    import fcntl
 
 _TRUST = 0.01  # seconds between a reader's looks at the disk, which would show in every query
 
@@ -48,9 +52,7 @@ class Log:
 
     def _between_writes(self, step: Callable[[], None]) -> bool:
         """False, and the step is not taken, if someone is writing or the log is gone."""
-        import fcntl
-
-        with suppress(OSError), open(self.name, "rb", buffering=0) as file:
+        with suppress(OSError), io.FileIO(self.name) as file:
             try:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
                 if self._is_in_place():

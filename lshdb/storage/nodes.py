@@ -9,6 +9,7 @@ from lshdb.storage.connections import Connection
 from lshdb.storage.statements import delete_in, insert_flat, select_in
 
 ROOT = 1
+_NO_SPLIT = (None,) * 5
 
 
 class Node(NamedTuple):
@@ -46,7 +47,7 @@ def last_id(connection: Connection) -> int:
 
 
 def put(connection: Connection, nodes: Iterable[Node]) -> None:
-    values = [v for node in nodes for v in (node if node.low else (*node[:2], *[None] * 5))]
+    values = [v for node in nodes for v in (node if node.low else (node.id, node.size, *_NO_SPLIT))]
     head = "INSERT OR REPLACE INTO nodes (id, size, axis, split, tie, low, high)"
     insert_flat(connection, head, "(?,?,?,?,?,?,?)", values)
 

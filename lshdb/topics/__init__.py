@@ -19,10 +19,10 @@ from lshdb.spaces import Text
 from lshdb.spaces.features import Features
 from lshdb.storage.rows import CONTENTS
 from lshdb.topics import linking, mining, typical
-from lshdb.topics.options import TOP, Options
+from lshdb.topics.options import TOP, TopicOptions
 from lshdb.topics.vocabulary import Page, Vocabulary
 
-__all__ = ["Options", "topics"]
+__all__ = ["TopicOptions", "topics"]
 
 
 class _Found(NamedTuple):
@@ -30,7 +30,7 @@ class _Found(NamedTuple):
     sets: int
 
 
-def topics(handle: Handle, options: Options, progress: Progress | None) -> list[Topic]:
+def topics(handle: Handle, options: TopicOptions, progress: Progress | None) -> list[Topic]:
     index = handle.index()
     if not isinstance(index.space, Text) or not index.settings.keep_content:
         lack = repr(index.space) if index.settings.keep_content else "keep_content=False"
@@ -59,7 +59,7 @@ def topics(handle: Handle, options: Options, progress: Progress | None) -> list[
     ]
 
 
-def _topics_of(sets: Features, options: Options) -> Iterator[_Found]:
+def _topics_of(sets: Features, options: TopicOptions) -> Iterator[_Found]:
     """Rare words meet by chance, and chain unrelated subjects together. So a component with too
     many words is linked again without its rarest third, until it falls apart or is small."""
     for members in map(sets.take, linking.components(sets, options)):

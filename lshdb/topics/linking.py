@@ -9,14 +9,14 @@ from lshdb.spaces import Sets
 from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import band_keys, mix
-from lshdb.topics.options import Options
+from lshdb.topics.options import TopicOptions
 from lshdb.union_find import UnionFind
 
 _TABLES, _ROWS = 255, 3
 _PAIRS = 1 << 18  # looked at a time
 
 
-def components(sets: Features, options: Options) -> Iterator[Array]:
+def components(sets: Features, options: TopicOptions) -> Iterator[Array]:
     """The connected components of at least `min_sets` sets."""
     forest = UnionFind(len(sets))
     if len(sets):
@@ -27,7 +27,7 @@ def components(sets: Features, options: Options) -> Iterator[Array]:
     return forest.groups(options.min_sets)
 
 
-def _link(sets: Features, numbers: Array, forest: UnionFind, options: Options) -> None:
+def _link(sets: Features, numbers: Array, forest: UnionFind, options: TopicOptions) -> None:
     hashes, sizes = mix(sets.values + np.uint64(1)), sets.sizes
     # A bit for each word: a set has at least as many words that another lacks as it has such bits.
     masks = np.bitwise_or.reduceat(np.uint64(1) << (hashes >> np.uint64(58)), sets.offsets[:-1])

@@ -8,7 +8,7 @@ from lshdb.arrays import Array, crowds, firsts, offsets_of, runs
 from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import band_keys, mix
-from lshdb.topics.options import Options
+from lshdb.topics.options import TopicOptions
 from lshdb.topics.vocabulary import Page, Vocabulary
 
 _SMALLEST = 3  # words in a set
@@ -16,14 +16,17 @@ _HASHES = 1_024  # of each word, held in one pass over the documents
 _WORDS = 2_048  # hashed at a time
 
 
-def shares(options: Options, documents: int) -> list[int]:
+def shares(options: TopicOptions, documents: int) -> list[int]:
     """How many tables each pass over the documents fills."""
     whole, rest = divmod(options.tables(documents), _HASHES // options.tuple_size)
     return [_HASHES // options.tuple_size] * whole + [rest] * bool(rest)
 
 
 def word_sets(
-    read: Callable[[], Iterable[Page]], vocabulary: Vocabulary, passes: list[int], options: Options
+    read: Callable[[], Iterable[Page]],
+    vocabulary: Vocabulary,
+    passes: list[int],
+    options: TopicOptions,
 ) -> Features:
     size, parts = options.tuple_size, []
     for number, tables in enumerate(passes):

@@ -31,7 +31,7 @@ two three four five six seven eight nine ten first second third last next told
 
 
 @dataclass
-class Options:
+class TopicOptions:
     limit: int | None
     vocabulary: int
     stop_words: Iterable[str] | None

@@ -11,7 +11,7 @@ from lshdb.arrays import Array
 from lshdb.errors import BadStore
 from lshdb.spaces.words import normalise, split_words
 from lshdb.storage.rows import Valued
-from lshdb.topics.options import Options
+from lshdb.topics.options import TopicOptions
 
 Page: TypeAlias = list[Valued]
 
@@ -28,7 +28,7 @@ def _words(row: Valued) -> list[str]:
 class Vocabulary:
     """`words` come most frequent first; `documents` counts those that each is found in."""
 
-    def __init__(self, pages: Iterable[Page], options: Options) -> None:
+    def __init__(self, pages: Iterable[Page], options: TopicOptions) -> None:
         found: Counter[str] = Counter()
         total, room = 0, max(_SPARE * options.vocabulary, _LEAST_ROOM)
         for page in pages:
