@@ -111,6 +111,19 @@ def test_what_a_stopped_run_had_added_is_taken_back_so_a_prefix_keeps_it(cli, to
     assert (len(contents()), lshdb.open("s.db").check()) == (1_800, [])
 
 
+def test_nothing_is_taken_back_that_another_writer_may_have_built_on(cli, monkeypatch):
+    def meanwhile(tally, done, total):
+        tally.committed = done
+        with lshdb.open("s.db") as other:
+            other.add("1499", "theirs")
+
+    cli("dedupe", "s.db", export("mon.jsonl", range(10)))
+    monkeypatch.setattr("lshdb.cli.ingest._Tally.commit", meanwhile)
+    said = cli("dedupe", "s.db", export("tue.jsonl", range(1_500)[::-1]), code=1).stderr
+    assert "Already stored from this run: 1,024" in said
+    assert (contents()["1499"], len(contents())) == ("theirs", 1_034)
+
+
 @pytest.mark.parametrize("count", [10, 2_000])
 def test_two_files_of_one_run_stop_it_before_anything_is_stored_so_a_prefix_mends_it(cli, count):
     days = [export(f"{day}.jsonl", range(count)) for day in ("mon", "tue")]

@@ -226,6 +226,7 @@ def test_keys_and_meta_that_dask_has_turned_into_text_are_refused(make):
         (make(), {}),
         (make().rename(columns={"id": "n"}), {"key": "n"}),
         (make(), {"key": "sound", "meta": ["tags"]}),
+        (make().astype({"text": str}), {}),
     ):
         with pytest.raises(lshdb.InvalidValue, match=r"(int|list) values.*convert-string"):
             distributed.build(frame, "shards", **columns)
@@ -240,6 +241,11 @@ def test_an_index_is_looked_at_too_and_text_that_was_wanted_only_gets_a_warning(
     indexed = dask.dataframe.from_pandas(objects().set_index("id"), npartitions=1, sort=False)
     with pytest.raises(lshdb.InvalidValue, match=r"int values.*'id'"):
         distributed.build(indexed.reset_index(), "refused")
+    with pytest.raises(lshdb.InvalidValue, match=r"int values.*'index'"):
+        unnamed = objects().set_index("id").rename_axis(None)
+        frame = dask.dataframe.from_pandas(unnamed, npartitions=1, sort=False).reset_index()
+        distributed.build(frame, "refused", key="index")
+    distributed.build(indexed.drop_duplicates().drop(columns="tags"), "unused", key="sound")
     distributed.build(FRAMES["from_pandas"]().astype({"id": str}), "asked")
     assert distributed.query("asked", text(2))[0].key == "2"
     dated = objects().assign(day=datetime.date(2020, 1, 2))

@@ -1,9 +1,11 @@
 """The files beside a store: its log, and the journal of a store that has none."""
 
+import fcntl
 import os
 import shutil
 import sqlite3
 import tempfile
+import threading
 from contextlib import closing
 from pathlib import Path
 
@@ -27,6 +29,7 @@ def test_a_writer_whose_locks_were_dropped_fails_when_its_log_is_gone(store, pat
     with pytest.raises(lshdb.StorageError, match="deleted or replaced"):
         store.add("lost", text(1))
     store.close()
+    assert os.listdir() == ["store.db"]
     with lshdb.open(path) as again:
         again.add("after", text(2))
         assert (list(again), again.check()) == (["before", "visitor", "after"], [])
@@ -56,6 +59,14 @@ def test_a_process_that_closes_leaves_the_log_to_a_writer_even_if_its_locks_were
         visit()
     store.close()
     assert (os.listdir(), sql(path, "SELECT key FROM documents")) == (["store.db"], [("a",)])
+
+
+def test_a_writer_with_no_timeout_still_waits_for_a_process_that_only_closes(path):
+    with lshdb.open(path, timeout=0) as store, open(f"{path}-wal") as log:
+        fcntl.flock(log, fcntl.LOCK_SH)
+        threading.Timer(0.05, fcntl.flock, (log, fcntl.LOCK_UN)).start()
+        store.add("a", text(1))
+        assert list(store) == ["a"]
 
 
 def test_a_reader_whose_log_is_gone_fails_and_one_whose_store_was_replaced_reads_on(store, path):

@@ -216,17 +216,19 @@ def test_the_command(cli):
     assert "seed=" in cli("merge", "all.db", "c.db", code=1).stderr
 
 
+@pytest.mark.parametrize("as_an_edit", [False, True])
 @pytest.mark.parametrize("holder", ["week", "mon"])
-def test_nothing_stays_dropped_for_a_content_that_a_later_source_replaces(cli, holder):
-    stores = {"week": {}, "mon": {}, "tue": {"a": text(2)}}
+def test_nothing_stays_dropped_for_a_content_that_a_later_source_replaces(cli, holder, as_an_edit):
+    stores = {"week": {"b": text(3)} if as_an_edit else {}, "mon": {}, "tue": {"a": text(2)}}
     stores[holder]["a"] = text(1)
     stores["mon"]["b"] = edit(text(1), 0)
     for name, items in stores.items():
         with lshdb.open(name) as store:
             store.add_many(items)
     counts = json.loads(cli("merge", *stores, "--dedupe", "--on-conflict=replace", "--json").stdout)
-    assert (counts["added"], counts["duplicates"]) == (1 + (holder == "mon"), 0)
-    assert sql("week", "SELECT key, content FROM documents") == [
+    # An edit comes before what is new, so with both it is mon's "a" that is dropped.
+    assert (counts["documents"], counts["duplicates"]) == (2, as_an_edit and holder == "mon")
+    assert sql("week", "SELECT key, content FROM documents ORDER BY key") == [
         ("a", text(2)),
         ("b", edit(text(1), 0)),
     ]

@@ -100,9 +100,10 @@ def test_an_output_in_an_input_folder_replaces_its_own_kind_and_no_document(cli,
         Path("docs", note).write_text(text(1))
     command = ["dedupe", "s.db", "docs", flag, f"docs/{name}"]
     assert [("Read 2 " in cli(*command).stderr) for _ in range(2)] == [True, True]
-    Path("docs", name).write_text("the only copy")
-    assert "is an input" in cli(*command, code=1).stderr
-    assert Path("docs", name).read_text() == "the only copy"
+    for mine in ("the only copy", '{"id": "a", "text": "b"}', '{"key": 1, "content": "b"}'):
+        Path("docs", name).write_text(mine)
+        assert "is an input" in cli(*command, code=1).stderr
+        assert Path("docs", name).read_text() == mine
 
 
 def test_a_failed_run_leaves_the_earlier_output_as_it_was(cli):

@@ -72,10 +72,11 @@ def _running(feed: Feed, label: str, on_conflict: str | None) -> Iterator[tuple[
             closing(feed),
             feed.open_store() as store,
         ):
+            start = changes.Mark(handle_of(store))
             try:
                 yield store, tally
             except Restart as error:
-                _after_a_restart(error, store, tally, feed.is_live)
+                _after_a_restart(error, start, tally, feed.is_live)
                 raise
     except (Error, OSError, KeyboardInterrupt) as error:
         if tally.committed or isinstance(error, BadRecord):
@@ -88,14 +89,13 @@ def _running(feed: Feed, label: str, on_conflict: str | None) -> Iterator[tuple[
         raise
 
 
-def _after_a_restart(error: Restart, store: Store, tally: _Tally, live: bool) -> None:
+def _after_a_restart(error: Restart, start: changes.Mark, tally: _Tally, live: bool) -> None:
     """Under a prefix, the records that this run has stored would be duplicates of themselves."""
     if not tally.committed:
         return
-    if live:  # they may never come again
+    if live or not start.take_back():  # what came from a pipe may never come again
         error.add_note("Under a prefix, leave out or first remove the records that are stored")
         return
-    changes.take_back(handle_of(store), tally.conflicts.added)
     replaced = f", but it {tally.replaced}" if tally.conflicts.replaced else ""
     error.add_note(f"What this run had added is taken back{replaced}")
     tally.committed = 0

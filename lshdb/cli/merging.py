@@ -12,10 +12,11 @@ from lshdb.choices import OnMergeConflict
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, progress_bar, say, show
 from lshdb.errors import Error
-from lshdb.results import Merged
+from lshdb.results import Merged, Progress
 from lshdb.settings import Request, Settings
+from lshdb.storage.scratch import Ledger
 from lshdb.store import Store, handle_of
-from lshdb.write.merge import require_same_hashes
+from lshdb.write.merge import merge_again, require_same_hashes
 
 
 @click.command()
@@ -60,15 +61,19 @@ def merge(
     target = opening.open_handle(checks.path(path), Request(), like=first, timeout=timeout)
     counts: Counter[str] = Counter()
     with Store(target) as store:
-        overtaken = 0
+        overtaken = False
         for place, source in enumerate(sources):
-            merged = _merge(store, source, on_conflict, dedupe)
+            with _reading(source) as (other, bar):
+                merged = store.merge(other, on_conflict=on_conflict, dedupe=dedupe, progress=bar)
             counts.update(merged._asdict())
-            overtaken = place if dedupe and merged.replaced else overtaken
-        # What was dropped for a content that a later source replaced is judged again.
-        for source in reversed(sources[:overtaken]):
-            back = _merge(store, source, "keep", dedupe).added
-            counts.update(added=back, duplicates=-back)
+            overtaken |= bool(dedupe and place and merged.replaced)
+        while overtaken:
+            overtaken, later = False, Ledger()
+            for source in reversed(sources):
+                with _reading(source) as (other, bar):
+                    added, replaced, *_ = merge_again(target, handle_of(other), later, bar)
+                counts.update(added=added, replaced=replaced, duplicates=-added - replaced)
+                overtaken |= bool(replaced)
         total = len(store)
     if style:
         show((*Merged._fields, "documents"), [(*counts.values(), total)], style)
@@ -79,9 +84,10 @@ def merge(
     )
 
 
-def _merge(store: Store, source: Path, on_conflict: OnMergeConflict, dedupe: bool) -> Merged:
+@contextmanager
+def _reading(source: Path) -> Iterator[tuple[Store, Progress | None]]:
     with _naming(source), options.existing(source) as other, progress_bar("Merging") as bar:
-        return store.merge(other, on_conflict=on_conflict, dedupe=dedupe, progress=bar)
+        yield other, bar
 
 
 def _settings(path: Path) -> Settings:

@@ -46,15 +46,24 @@ def _items(key: str, content: str, meta: list[str], frame: Any) -> list[Any]:
 def _refuse_stringified(frame: Any, columns: list[str], client: Any) -> None:
     """Dask makes text of whatever a column of objects holds: 7 becomes "7", and a list its repr."""
     texts = [name for name in columns if isinstance(frame.dtypes[name], pd.StringDtype)]
-    cast = any(type(step).__name__ == "AsType" for step in frame.expr.walk())
+    steps = list(frame.expr.walk())
+    cast = {name for step in steps if type(step).__name__ == "AsType" for name in _cast_by(step)}
+    renamed = any(type(step).__name__ in ("RenameFrame", "ColumnsSetter") for step in steps)
     for name, values in _before_conversion(frame[texts], client) if texts else ():
-        if name not in texts and name in frame.columns:  # one that is gone may have been renamed
+        if name not in texts and name in frame.columns:
             continue
+        # One that is gone may be unused, or live on in another column.
+        is_stored = name in texts or renamed
         for kind in set(map(type, values.dropna())) - {str, np.str_}:
             message = f"Dask has turned the {kind.__name__} values of {name!r} into text"
-            if issubclass(kind, _NEVER_TEXT) and not cast:
+            if issubclass(kind, _NEVER_TEXT) and is_stored and name not in cast:
                 raise InvalidValue(f"{message}; {_ADVICE}")
             log.warning("%s; to keep them, %s", message, _ADVICE)
+
+
+def _cast_by(step: Any) -> list[str]:
+    kinds = step.operand("dtypes")
+    return list(kinds if isinstance(kinds, dict) else step.columns)
 
 
 def _before_conversion(frame: Any, client: Any) -> Iterator[tuple[str, Any]]:
@@ -76,8 +85,11 @@ def _before_conversion(frame: Any, client: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _objects(data: Any) -> dict[str, Any]:
-    """Its columns of objects, and such levels of its index as have a name."""
+    """Its columns of objects, and such levels of its index, as `reset_index` would name them."""
     table = pd.DataFrame(data)
-    levels = {name: table.index.get_level_values(name) for name in table.index.names if name}
+    levels = {
+        name or "index": table.index.get_level_values(place)
+        for place, name in enumerate(table.index.names)
+    }
     named = levels | dict(table.items())
     return {name: values for name, values in named.items() if values.dtype == object}

@@ -16,7 +16,12 @@ from lshdb.formats.streams import COMPRESSIONS, Bytes, decompressed
 from lshdb.storage import files, paths
 
 # The kept documents of a folder, verdicts, and a report.
-_OWN_START = re.compile(rb'{"(id|key)": |key,duplicate_of,|.*lshdb report</title>', re.DOTALL)
+_OWN_START = re.compile(
+    rb'{"id": "([^"\\]|\\.)*", "content": "'
+    rb'|{"key": ("([^"\\]|\\.)*"|-?\d+), "duplicate_of": '
+    rb"|key,duplicate_of,score,"
+    rb"|(?s:.*)lshdb report</title>"
+)
 _HEAD = 2_048  # bytes
 
 

@@ -29,6 +29,10 @@ class Connection(sqlite3.Connection):
     def rollback(self) -> None:
         pass
 
+    def others_commits(self) -> object:
+        """Equal for as long as no other connection commits."""
+        return self, self.execute("PRAGMA data_version").fetchall()
+
     def attach_log(self, path: Path) -> None:
         self.execute("PRAGMA user_version").fetchall()  # SQLite opens the log at the first read
         if self.execute("PRAGMA journal_mode").fetchall() == [("wal",)]:
@@ -169,6 +173,8 @@ class Pool:
             if self._path:
                 connection.attach_log(self._path)
         except BaseException:
+            if self._path and os.path.exists(f"{self._path}-wal"):  # it may have opened that
+                connection.log = Log.join(self._path, connection)
             connection.close()
             raise
         return connection

@@ -18,6 +18,7 @@ from lshdb.storage.guard import Turn
 from lshdb.storage.log import Log
 
 _POLL = 0.001
+_CLOSING = 5.0  # seconds past the timeout for which processes that only close are waited for
 _TURN = 0.1  # seconds of writing after which the others get a turn
 
 if sys.platform == "win32":
@@ -32,6 +33,9 @@ if sys.platform == "win32":
     def _unlock(descriptor: int) -> None:
         msvcrt.locking(descriptor, msvcrt.LK_UNLCK, 1)
 
+    def _has_a_writer(descriptor: int) -> bool:
+        return True
+
 else:
     import fcntl
 
@@ -40,6 +44,15 @@ else:
 
     def _unlock(descriptor: int) -> None:
         fcntl.flock(descriptor, fcntl.LOCK_UN)
+
+    def _has_a_writer(descriptor: int) -> bool:
+        """A process that is closing the store shares the lock; see `Log.leave`."""
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        _unlock(descriptor)
+        return False
 
     def _drop_inherited() -> None:
         """A child's copy would keep the lock alive if its parent were killed."""
@@ -113,6 +126,7 @@ class WriteLock:
             try:
                 return _try_lock(descriptor)
             except (BlockingIOError, PermissionError):
-                if time.monotonic() >= deadline:
+                late = time.monotonic() - deadline
+                if late >= 0 and (late > _CLOSING or _has_a_writer(descriptor)):
                     raise timed_out(self._timeout) from None
                 time.sleep(_POLL)

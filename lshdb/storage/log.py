@@ -48,7 +48,8 @@ class Log:
         elif not self._between_writes(close):
             with self._visiting("ro"):  # so this one is last, and cannot clean up
                 close()
-            self._between_writes(self._clean_up)  # should the writer have left meanwhile
+            present = Log(self._store)
+            present._between_writes(present._clean_up)  # in case nobody else is left to
 
     def _between_writes(self, step: Callable[[], None]) -> bool:
         """False, and the step is not taken, if someone is writing or the log is gone."""

@@ -149,13 +149,24 @@ def remove_older_than(handle: Handle, moment: float, progress: Progress | None) 
             return removed
 
 
-def take_back(handle: Handle, added: Iterable[range]) -> None:
-    """Remove the documents that a run added. What earlier runs knew of their keys stays."""
-    for ids in added:
-        with handle.database.writing() as connection:
-            found = documents.keys_of(connection, ids)
-            erase(connection, handle.index_in(connection), list(found))
-            verdicts.on_change(connection, list(found.values()))
+class Mark:
+    """A moment to which a handle that one thread uses can take back what it has added."""
+
+    def __init__(self, handle: Handle) -> None:
+        self._handle = handle
+        with handle.database.reading() as connection:
+            self._last_id, self._others = documents.last_id(connection), connection.others_commits()
+
+    def take_back(self) -> bool:
+        """Not if another writer has been here, who may have built on those documents."""
+        with self._handle.database.writing() as connection:
+            if connection.others_commits() != self._others:
+                return False
+            index, last = self._handle.index_in(connection), documents.last_id(connection)
+            while page := documents.page_after(connection, NAMES, self._last_id, last):
+                erase(connection, index, [row.id for row in page])
+                verdicts.on_change(connection, [row.key for row in page])
+        return True
 
 
 def _remove(connection: Connection, index: Index, keys: list[Key]) -> int:

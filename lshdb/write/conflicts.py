@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import mmh3
@@ -18,11 +18,10 @@ from lshdb.storage.connections import Connection
 
 @dataclass
 class Conflicts:
-    """What one call is to do about them, and what it has done to the store."""
+    """What one call is to do about them, and how many stored documents it has replaced."""
 
     policy: str = "replace"
     replaced: int = 0
-    added: list[range] = field(default_factory=list)  # ids, by dedupe
 
     @property
     def refused(self) -> bool:

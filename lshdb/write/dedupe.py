@@ -100,7 +100,6 @@ def _commit(
         decided = batch.decide(answered, stop_at_edit=on_conflict.refused)
         batch.write()
     on_conflict.replaced += batch.replaced
-    on_conflict.added.append(batch.added)
     return decided
 
 
@@ -168,11 +167,6 @@ class Batch:
             decided.append(verdict)
         answered.update(repeats)
         return decided
-
-    @property
-    def added(self) -> range:
-        """The ids of the new documents."""
-        return range(self._first_id, self._next_id)
 
     def _holds(self, version: Version) -> bool:
         held = self._held.get(version.key)

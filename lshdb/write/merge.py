@@ -28,24 +28,48 @@ def require_same_hashes(ours: Settings, theirs: Settings) -> None:
 def merge(
     handle: Handle, source: Handle, on_conflict: str, deduping: bool, progress: Progress | None
 ) -> Merged:
-    run = _Merge(handle, source, on_conflict, deduping)
-    if on_conflict == "error":
-        run.refuse_conflicts()
-    early = run.replace_first() if deduping and on_conflict == "replace" else 0
-    counts = run.add_all(progress)
-    run.adopt_verdicts()
-    counts.update(replaced=early, skipped=-min(early, counts["skipped"]))
-    return Merged(*(counts[outcome] for outcome in Merged._fields))
+    return _Merge(handle, source, on_conflict, deduping).run(progress)
+
+
+def merge_again(handle: Handle, source: Handle, later: Ledger, progress: Progress | None) -> Merged:
+    """Judge afresh what was dropped for a content that a later source has replaced.
+
+    Sources come last first. `later` gathers their keys, since each key's last version counts.
+    """
+    merged = _Merge(handle, source, "replace", True, later).run(progress)
+    for page in source.pages(NAMES):
+        later.update({_mark(row.key): 1 for row in page})
+    return merged
+
+
+def _mark(key: Key) -> int:
+    return hash(repr(key))
 
 
 class _Merge:
-    def __init__(self, handle: Handle, source: Handle, on_conflict: str, deduping: bool) -> None:
-        self._handle, self._source = handle, source
+    def __init__(
+        self,
+        handle: Handle,
+        source: Handle,
+        on_conflict: str,
+        deduping: bool,
+        left_out: Ledger | None = None,
+    ) -> None:
+        self._handle, self._source, self._left_out = handle, source, left_out
         self._index, self._theirs = handle.index(), source.index()
         self._on_conflict, self._deduping = on_conflict, deduping
         require_same_hashes(self._index.settings, self._theirs.settings)
         if deduping:
             self._index.threshold(None)
+
+    def run(self, progress: Progress | None) -> Merged:
+        if self._on_conflict == "error":
+            self.refuse_conflicts()
+        early = self.replace_first() if self._deduping and self._on_conflict == "replace" else 0
+        counts = self.add_all(progress)
+        self.adopt_verdicts()
+        counts.update(replaced=early, skipped=-min(early, counts["skipped"]))
+        return Merged(*(counts[outcome] for outcome in Merged._fields))
 
     def refuse_conflicts(self) -> None:
         """A pass of its own, so that the refusal comes before any change."""
@@ -90,7 +114,13 @@ class _Merge:
     def _batches(self, progress: Progress | None = None) -> Iterator[list[Whole]]:
         limits = (dedupe if self._deduping else changes).batch_limits(self._index)
         pages = self._source.pages(EVERYTHING, self._theirs, progress)
-        return documents.in_pages(chain.from_iterable(pages), *limits)
+        return documents.in_pages(chain.from_iterable(map(self._wanted, pages)), *limits)
+
+    def _wanted(self, page: list[Whole]) -> list[Whole]:
+        if self._left_out is None:
+            return page
+        unwanted = self._left_out.get_many([_mark(row.key) for row in page])
+        return [row for row in page if _mark(row.key) not in unwanted]
 
     def _take_rows(self, keys: list[Key]) -> list[Whole]:
         """A page of the source's documents with these keys, which leave the list."""
@@ -101,7 +131,7 @@ class _Merge:
                 named = {row.id: row.key for row in documents.by_key(connection, NAMES, wanted)}
                 page = documents.first_page(connection, EVERYTHING, sorted(named))
             keys += [named[doc_id] for doc_id in sorted(named)[len(page) :]]
-            if page:
+            if page := self._wanted(page):
                 return page
         return []
 
