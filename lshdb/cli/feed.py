@@ -28,7 +28,7 @@ from lshdb.results import Key, Progress
 from lshdb.settings import Request
 from lshdb.spaces import Space
 from lshdb.spaces.vectors import Vectors
-from lshdb.storage.scratch import Ledger
+from lshdb.storage.scratch import Ledger, name_of
 from lshdb.store import Store
 
 _WARNINGS = 10  # about bad records, before they are only counted
@@ -249,7 +249,7 @@ class _Reuse:
         self._waiting: list[tuple[Key, int, int]] = []
 
     def note(self, item: Item) -> None:
-        self._waiting.append((item.key, hash(repr(item.key)), hash(item.content)))
+        self._waiting.append((item.key, name_of(item.key), hash(item.content)))
         if len(self._waiting) >= 10_000:
             self.flush()
 

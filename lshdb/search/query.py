@@ -2,7 +2,7 @@
 
 import json
 import logging
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -186,7 +186,7 @@ class Ranking:
         self.probe, self._terms = probe, terms
         self._measure, self._estimated = index.measure, not index.settings.keep_content
         self._found: list[_Ranked] = []
-        self._space = index.space
+        self._edits = _edits_from(index, probe) if terms.rerank else None
 
     def offer(self, page: list[Labelled], scores: Array, features: Features) -> None:
         threshold, limit, where, rerank = self._terms
@@ -200,25 +200,28 @@ class Ranking:
         self.take(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True))
 
     def take(self, scored: Iterable[tuple[Labelled, float]]) -> None:
-        _, limit, where, rerank = self._terms
+        _, limit, where, _ = self._terms
         for row, score in scored:
             if row.id != self.probe.own_id and (not where or _holds(where, row.meta)):
-                edits, cost = self._edits(row.value) if rerank else 0, self._measure.cost(score)
+                edits = self._edits(row.value) if self._edits else 0
+                cost = self._measure.cost(score)
                 self._found.append(_Ranked(edits, cost, row.id, row.key, score, row.meta))
         if limit is not None:
             self._found.sort()
             del self._found[limit:]
-
-    def _edits(self, text: str) -> int:
-        assert isinstance(self._space, Text)
-        casefold = self._space.casefold
-        return distances.edit(normalise(self.probe.source, casefold), normalise(text, casefold))
 
     def matches(self) -> list[Match]:
         return [
             Match(found.key, found.score, decode_meta(found.meta), self._estimated)
             for found in sorted(self._found)
         ]
+
+
+def _edits_from(index: Index, probe: Probe) -> Callable[[str], int]:
+    assert isinstance(index.space, Text)
+    casefold = index.space.casefold
+    asked = normalise(probe.source, casefold)
+    return lambda text: distances.edit(asked, normalise(text, casefold))
 
 
 def _holds(where: Meta, stored: str | None) -> bool:

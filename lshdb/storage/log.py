@@ -33,9 +33,10 @@ class Log:
     @staticmethod
     def join(path: Path, connection: sqlite3.Connection) -> "Log":
         """Connections that are open together share their index of the log, and so its fate."""
-        log = _logs.get(paths.identity(path))
+        store = paths.identity(path)
+        log = _logs.get(store)
         if log is None or not log._users:  # a traceback can keep one alive
-            log = _logs[paths.identity(path)] = Log(path)
+            log = _logs[store] = Log(path)
         log._users.add(connection)
         return log
 

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from lshdb.errors import StorageError
+from lshdb.results import Key
 from lshdb.storage.statements import insert_flat, interleave, run_in, select_in
 
 _IN_MEMORY = 50_000
@@ -44,6 +45,11 @@ class _Numbers(Scratch):
         values = interleave(names, map(entries.get, names), count=len(names))
         with self._use() as connection:
             insert_flat(connection, "INSERT OR REPLACE INTO numbers", "(?,?)", values)
+
+
+def name_of(key: Key) -> int:
+    """A key as a `Ledger` can hold it, within one process. 7 and '7' differ."""
+    return hash(repr(key))
 
 
 class Ledger:

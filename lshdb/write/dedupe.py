@@ -21,7 +21,7 @@ from lshdb.search import links
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.scratch import Ledger
+from lshdb.storage.scratch import Ledger, name_of
 from lshdb.storage.verdicts import Version
 from lshdb.write import changes, conflicts, signing, verdicts
 from lshdb.write.conflicts import Conflicts, fingerprint
@@ -147,7 +147,7 @@ class Batch:
 
     def decide(self, answered: Ledger, stop_at_edit: bool = False) -> list[Verdict]:
         """`answered` has the versions that came earlier in this call, each with its `seen`."""
-        marks = [hash(repr(key)) ^ content for key, content in self._versions]
+        marks = [name_of(key) ^ content for key, content in self._versions]
         repeats = answered.get_many([marks[row] for row in self._known])
         decided = []
         for row, (mark, version) in enumerate(zip(marks, self._versions, strict=True)):

@@ -16,7 +16,7 @@ from lshdb.storage import documents
 from lshdb.storage import verdicts as verdict_tables
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import EVERYTHING, NAMES, Whole
-from lshdb.storage.scratch import Ledger
+from lshdb.storage.scratch import Ledger, name_of
 from lshdb.write import changes, conflicts, dedupe, verdicts
 
 
@@ -38,12 +38,8 @@ def merge_again(handle: Handle, source: Handle, later: Ledger, progress: Progres
     """
     merged = _Merge(handle, source, "replace", True, later).run(progress)
     for page in source.pages(NAMES):
-        later.update({_mark(row.key): 1 for row in page})
+        later.update({name_of(row.key): 1 for row in page})
     return merged
-
-
-def _mark(key: Key) -> int:
-    return hash(repr(key))
 
 
 class _Merge:
@@ -119,8 +115,8 @@ class _Merge:
     def _wanted(self, page: list[Whole]) -> list[Whole]:
         if self._left_out is None:
             return page
-        unwanted = self._left_out.get_many([_mark(row.key) for row in page])
-        return [row for row in page if _mark(row.key) not in unwanted]
+        unwanted = self._left_out.get_many([name_of(row.key) for row in page])
+        return [row for row in page if name_of(row.key) not in unwanted]
 
     def _take_rows(self, keys: list[Key]) -> list[Whole]:
         """A page of the source's documents with these keys, which leave the list."""

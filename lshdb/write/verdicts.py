@@ -68,9 +68,8 @@ class OfBatch:
         self._superseded = tables.superseded(connection, keys)
         self._standing: dict[Version, Standing] = {}
         self._naming: defaultdict[Key, list[Version]] = defaultdict(list)
-        self._dropped: set[Version] = set()
+        self._decided: set[Version] = set()
         self._replaced: list[Version] = []
-        self._outdated: list[Version] = []
         drops = tables.on_record(connection, keys)
         self._on_record = {Version(drop.key, drop.fingerprint) for drop in drops}
         if drops := [drop for drop in drops if drop.original_id]:
@@ -108,25 +107,20 @@ class OfBatch:
         return version in self._superseded
 
     def drop(self, version: Version, original: Key, score: float) -> None:
-        self._dropped.add(version)
-        self._note_judged(version)
+        self._decided.add(version)
         self._stand(version, original, score)
 
     def keep(self, version: Version, instead_of: Version | None) -> None:
-        self._note_judged(version)
+        self._decided.add(version)
         if instead_of:
             self._superseded.add(instead_of)
             self._replaced.append(instead_of)
             for dropped in self._naming.pop(version.key, ()):
                 del self._standing[dropped]
 
-    def _note_judged(self, version: Version) -> None:
-        if version in self._on_record:
-            self._outdated.append(version)
-
     def write(self) -> None:
         connection, standing = self._connection, self._standing
         on_change(connection, [version.key for version in self._replaced])
         tables.supersede(connection, self._replaced)
-        tables.delete(connection, self._outdated)
-        tables.insert(connection, ((*v, *standing[v]) for v in standing if v in self._dropped))
+        tables.delete(connection, self._on_record & self._decided)
+        tables.insert(connection, ((*v, *standing[v]) for v in standing if v in self._decided))
