@@ -3,6 +3,7 @@
 import gzip
 import json
 import os
+import random
 import re
 import sys
 from collections import Counter, defaultdict
@@ -56,6 +57,36 @@ def generated(count: int, words: int = 100, seed: int = 0, letters: str = LATIN)
         edited = rng.random((len(copies), words)) < 0.025
         chosen[copies] = np.where(edited, chosen[copies], chosen[copies - 1])
         yield from map(" ".join, vocabulary[chosen[: count - start]].tolist())
+
+
+def templated(count: int, templates: int = 1, words: int = 100) -> list[str]:
+    """Four fifths of each text are its template's, so that it is 0.66 like its fellows.
+
+    The rest is `generated`, so every 20th text is an edit or a copy of the last.
+    """
+    forms = list(generated(templates * COPY_EVERY, words * 4 // 5, seed=1))[::COPY_EVERY]
+    chosen = np.random.default_rng(0).integers(templates, size=count)
+    chosen[COPY_EVERY - 1 :: COPY_EVERY] = chosen[COPY_EVERY - 2 : -1 : COPY_EVERY]
+    return [
+        f"{forms[n]} {own}" for n, own in zip(chosen, generated(count, words // 5), strict=True)
+    ]
+
+
+def near_copies(count: int, originals: int = 1) -> list[str]:
+    """Texts of 100 words with one to three of them replaced. Most match most, and no two are equal."""
+    texts = [text.split() for text in generated(originals * COPY_EVERY, seed=2)][::COPY_EVERY]
+    rng, copies = random.Random(0), []
+    for number in range(count):
+        words = rng.choice(texts).copy()
+        for place in rng.sample(range(len(words)), rng.randint(1, 3)):
+            words[place] = f"edit{number}"
+        copies.append(" ".join(words))
+    return copies
+
+
+def loghub() -> list[str]:
+    with gzip.open(data("loghub/lines.txt.gz"), "rt", encoding="utf-8") as lines:
+        return lines.read().splitlines()
 
 
 def word_shingles(text: str) -> list[str]:

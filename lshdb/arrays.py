@@ -1,6 +1,7 @@
 """Small NumPy idioms for ragged data: rows of unequal length kept in one flat array."""
 
 from collections.abc import Hashable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -103,3 +104,28 @@ def pairs_within(offsets: Array, budget: int) -> Iterator[tuple[Array, Array]]:
     earlier = places - starts
     for block in blocks(earlier, budget):
         yield spans(starts[block], earlier[block]), places[block].repeat(earlier[block])
+
+
+def gathered(pairs: Iterable[tuple[Array, Array]], least: int) -> Iterator[tuple[Array, Array]]:
+    """Blocks of pairs laid end to end, until they hold at least so many. None is empty."""
+    held: list[tuple[Array, Array]] = []
+    count = 0
+    for block in chain(pairs, [None]):
+        if block is not None and len(block[0]):
+            held.append(block)
+            count += len(block[0])
+        if count and (block is None or count >= least):
+            a, b = map(np.concatenate, zip(*held, strict=True))
+            held, count = [], 0
+            yield a, b
+
+
+def commonest(labels: Array, offsets: Array) -> Array:
+    """The most frequent label of each row. No row is empty, and labels are under 2³²."""
+    rows = np.arange(len(offsets) - 1).repeat(np.diff(offsets))
+    cells = np.sort(rows << 32 | labels)
+    bounds = runs(cells)
+    cells = cells[bounds[:-1]]
+    tallies = np.diff(bounds) << 32 | cells & 0xFFFF_FFFF
+    winners: Array = np.maximum.reduceat(tallies, runs(cells >> 32)[:-1]) & 0xFFFF_FFFF
+    return winners

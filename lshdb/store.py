@@ -257,7 +257,7 @@ class Store:
         on_conflict: OnConflict = "replace",
     ) -> Verdict:
         """Store the document unless it matches a stored one. Check and insert are atomic."""
-        return self.dedupe([(key, content, meta)], on_conflict=on_conflict)[0]
+        return write.single.add_if_new(self._handle, key, content, meta, _policy(on_conflict))
 
     def dedupe(
         self,

@@ -39,3 +39,24 @@ class UnionFind:
         for start, stop in pairwise(runs(roots[joined])):
             if stop - start + 1 >= least:
                 yield np.append(roots[joined[start]], joined[start:stop])
+
+
+class Components:
+    """`UnionFind` over sorted ids."""
+
+    def __init__(self, ids: Array) -> None:
+        self.ids, self._forest = ids, UnionFind(len(ids))
+
+    def places(self, ids: Array) -> Array:
+        """Small numbers, equal within a component."""
+        return self._forest.find(self.ids.searchsorted(ids))
+
+    def roots(self, ids: Array) -> Array:
+        roots: Array = self.ids[self.places(ids)]
+        return roots
+
+    def join(self, a: Array, b: Array) -> None:
+        self._forest.union(self.ids.searchsorted(a), self.ids.searchsorted(b))
+
+    def __iter__(self) -> Iterator[Array]:
+        return (self.ids[members] for members in self._forest.groups())

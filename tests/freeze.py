@@ -11,7 +11,8 @@ from support import edit
 
 import lshdb
 from lshdb.formats.contents import to_json_value
-from lshdb.storage import buckets, migration
+from lshdb.index import folds
+from lshdb.storage import migration
 
 FROZEN = Path(__file__).with_name("frozen")
 
@@ -49,7 +50,7 @@ def _freeze(folder, name, space, **options):
         return
     items = contents(name)
     with lshdb.open(folder / f"{name}.db", space, **options) as store:
-        buckets.RECENT_ROWS = 25 * store.stats().bands
+        folds.SMALL_STORE = 25 * store.stats().bands
         store.add_many((key, content, {"n": key, "é": [None]}) for key, content in items[:40])
         for key, content in items[40:]:
             store.add_if_new(str(key), content)

@@ -8,7 +8,7 @@ from models import MODELS
 from support import corpus, python, sql, text, write_jsonl
 
 import lshdb
-from lshdb.storage import buckets
+from lshdb.index import folds
 
 
 def tables(path):
@@ -66,8 +66,10 @@ def answers(store):
 
 def test_recent_rows_stay_few_and_change_no_answer(monkeypatch):
     items, outcomes = corpus(900), []
-    for name, limit in (("settled.db", buckets.RECENT_ROWS), ("recent.db", 12 * 100)):
-        monkeypatch.setattr(buckets, "RECENT_ROWS", limit)
+    monkeypatch.setattr(folds, "STEP", 25)
+    monkeypatch.setattr(folds, "_SLICE", 500)
+    for name, limit in (("settled.db", folds.SMALL_STORE), ("recent.db", 12 * 100)):
+        monkeypatch.setattr(folds, "SMALL_STORE", limit)
         rng, start, recent = random.Random(0), 0, []
         with lshdb.open(name, durability="normal") as store:
             while start < len(items):
@@ -81,5 +83,6 @@ def test_recent_rows_stay_few_and_change_no_answer(monkeypatch):
             outcomes.append(
                 (answers(store), tables(name), sql(name, "SELECT * FROM candidate_pairs"))
             )
-    assert 0 < recent[-1] <= max(recent) <= limit
+    a_round = 1.5 * (60 * len(items)) ** 0.5  # documents, with the largest batches
+    assert 0 < recent[-1] <= max(recent) <= 12 * a_round
     assert outcomes[0] == outcomes[1]

@@ -152,7 +152,8 @@ class History(RuleBasedStateMachine):
 
 
 def test_any_history_keeps_the_promises(soak, monkeypatch):
-    monkeypatch.setattr("lshdb.storage.buckets.RECENT_ROWS", 24 * 7)  # so that bands are folded
+    monkeypatch.setattr("lshdb.index.folds.STEP", 3)
+    monkeypatch.setattr("lshdb.index.folds.SMALL_STORE", 24 * 7)  # so that bands are folded
     chosen = settings(max_examples=500 if soak else 20, stateful_step_count=30, **SEEDED)
     run_state_machine_as_test(History, settings=chosen)
 

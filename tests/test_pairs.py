@@ -6,7 +6,7 @@ from support import all_pairs, components, corpus, edit, json_lines, shingles, s
 
 import lshdb
 from lshdb import Pair, Sets, Text
-from lshdb.search import clusters, links
+from lshdb.search import crowds, links
 from lshdb.storage import documents
 
 ITEMS = [*corpus(500), ("empty", ""), ("blank", " ")]
@@ -19,7 +19,7 @@ def filled(request, path, monkeypatch):
     if request.param != "whole":
         monkeypatch.setattr(documents, "PAGE_BYTES", 10_000)
         monkeypatch.setattr(links, "_BLOCK", 500)
-        monkeypatch.setattr(clusters, "_CROWD", 3)
+        monkeypatch.setattr(crowds, "_GROUP_BYTES", 20_000)
     with lshdb.open(path, bands=60, rows=2) as store:  # so sure that brute force must agree
         store.add_many(ITEMS)
         yield store

@@ -20,7 +20,7 @@ from lshdb.search.query import Terms
 from lshdb.settings import Settings
 from lshdb.storage.rows import Named
 from lshdb.store import Store, StrPath
-from lshdb.union_find import UnionFind
+from lshdb.union_find import Components, UnionFind
 
 
 def query(
@@ -50,24 +50,28 @@ def _ask(settings: Settings, content: Any, terms: Terms, exact: bool, path: Path
 
 def pairs(folder: StrPath, *, threshold: float | None = None, client: Any = None) -> Iterator[Pair]:
     """Every matching pair within and across the shards, once."""
-    return chain.from_iterable(map(_spelled_out, _matches(folder, threshold, client)))
+    return chain.from_iterable(map(_spelled_out, _matches(folder, threshold, client, False)))
 
 
 def clusters(
     folder: StrPath, *, threshold: float | None = None, client: Any = None
 ) -> Iterator[list[Key]]:
     """Groups joined by chains of matches, oldest first."""
-    return _connected(_matches(folder, threshold, client))
+    return _connected(_matches(folder, threshold, client, True))
 
 
-def _matches(folder: StrPath, threshold: float | None, client: Any) -> Iterator[shuffle.Found]:
+def _matches(
+    folder: StrPath, threshold: float | None, client: Any, spanning: bool
+) -> Iterator[shuffle.Found]:
     shards = Shards(checks.path(folder))
     if shards.settings.space.exact:
         raise SettingsMismatch(
             f"{shards.settings.space!r} has no buckets that shards could share; merge the shards, "
             "or build them with Euclidean"
         )
-    return shuffle.matches(shards, make_index(shards.settings).within_reach(threshold), client)
+    return shuffle.matches(
+        shards, make_index(shards.settings).within_reach(threshold), client, spanning
+    )
 
 
 def _spelled_out(found: shuffle.Found) -> Iterator[Pair]:
@@ -86,12 +90,11 @@ def _connected(matches: Iterator[shuffle.Found]) -> Iterator[list[Key]]:
     for found in matches:
         keys.update(zip(found.numbers.tolist(), found.keys, strict=True))
         links.append(_spanning_links(found))
-    numbers = np.array(sorted(keys), np.int64)
-    forest = UnionFind(len(numbers))
+    components = Components(np.array(sorted(keys), np.int64))
     for ends in links:
-        forest.union(*numbers.searchsorted(ends))
-    for group in forest.groups():
-        yield [keys[number] for number in numbers[group].tolist()]
+        components.join(*ends)
+    for group in components:
+        yield [keys[number] for number in group.tolist()]
 
 
 def _spanning_links(found: shuffle.Found) -> Array:

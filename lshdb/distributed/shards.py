@@ -9,6 +9,7 @@ from contextlib import closing
 from itertools import groupby
 from pathlib import Path
 
+from lshdb.arrays import Array
 from lshdb.errors import SettingsMismatch, StoreNotFound
 from lshdb.index.handle import Handle
 from lshdb.opening import open_database, open_handle
@@ -56,8 +57,11 @@ class Shards:
         ):
             return documents.count_signed(connection)
 
-    def read(self, select: Select[Row], numbers: Sequence[int]) -> Iterator[Row]:
-        """`documents.by_id` for sorted numbers."""
+    def pages(self, select: Select[Row], numbers: Array) -> Iterator[list[Row]]:
+        """`documents.pages` for sorted numbers."""
+        return documents.in_pages(self._read(select, numbers.tolist()))
+
+    def _read(self, select: Select[Row], numbers: Sequence[int]) -> Iterator[Row]:
         for place, group in groupby(numbers, lambda number: number >> ID_BITS):
             first = place << ID_BITS
             database = open_database(self.path(place), readonly=True)  # an index is dear to make

@@ -9,6 +9,7 @@ import tempfile
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import chain
 from typing import Any, NamedTuple
 
 import dask
@@ -31,11 +32,12 @@ from lshdb.distributed.clients import cluster_of
 from lshdb.distributed.shards import ID_BITS, Shards, opened
 from lshdb.errors import StorageError
 from lshdb.index.bands import BandIndex
+from lshdb.index.base import CROWD
 from lshdb.results import Key
 from lshdb.search import links
-from lshdb.search.probes import Probes
-from lshdb.storage import documents
+from lshdb.search.crowds import Crowd
 from lshdb.storage.rows import HASHES, NAMES, SIGNATURES
+from lshdb.union_find import Components
 
 _COLUMNS = ("slot", "digest", "number")
 _PART_ROWS = 2_000_000  # of a partition after the shuffle
@@ -57,14 +59,19 @@ class Found(NamedTuple):
     scores: Array
 
 
-def matches(shards: Shards, threshold: float, client: Any) -> Iterator[Found]:
-    """The results wait on the workers, and come to the caller one at a time."""
+def matches(
+    shards: Shards, threshold: float, client: Any, spanning: bool = False
+) -> Iterator[Found]:
+    """The results wait on the workers, and come to the caller one at a time.
+
+    With `spanning`, a crowd gives only enough links to connect the same documents, unscored.
+    """
     cluster, shared = cluster_of(client), dask.delayed(shards)
     # Counting also sees that all shards hash alike, before any long work.
     counts = [dask.delayed(Shards.count_signed)(shared, place) for place in range(len(shards))]
     rows = sum(dask.compute(*counts, scheduler=client)) * shards.settings.bands
     with _shuffled(shared, len(shards), rows, cluster) as parts:
-        tasks = [dask.delayed(_match)(shared, threshold, part) for part in parts]
+        tasks = [dask.delayed(_match)(shared, threshold, spanning, part) for part in parts]
         arrived = dask.delayed(sum)([dask.delayed(len)(part) for part in parts])
         if cluster:
             arrived, *results = cluster.compute([arrived, *tasks])
@@ -131,55 +138,75 @@ class _Buckets:
         self.starts = np.flatnonzero(firsts(slots) | firsts(digests[order]))
         self.sizes = np.diff(self.starts, append=len(slots))
         self.slots, self.oldest = slots[self.starts], self.numbers[self.starts]
+        members = np.diff(runs(self.slots))
+        self.crowded = distinct(self.oldest[(members >= CROWD).repeat(members)])
+        self._sparse = np.flatnonzero((members < CROWD).repeat(members))
+        self._by_age = self.oldest.argsort()
 
-    def meetings(self, budget: int) -> Iterator[tuple[Array, Array]]:
-        """Two sets of one bucket, or one set of several documents twice."""
+    def copies(self, budget: int) -> Iterator[tuple[Array, Array]]:
+        """Each set of several documents, with itself."""
         several = np.flatnonzero(self.sizes > 1)
         for start in range(0, len(several), budget):
             yield several[start : start + budget], several[start : start + budget]
-        yield from pairs_within(runs(self.slots), budget)
+
+    def meetings(self, budget: int) -> Iterator[tuple[Array, Array]]:
+        """Two sets of one bucket, unless both are of the crowd."""
+        for i, j in pairs_within(runs(self.slots[self._sparse]), budget):
+            a, b = self._sparse[i], self._sparse[j]
+            both = among(self.oldest[a], self.crowded) & among(self.oldest[b], self.crowded)
+            yield a[~both], b[~both]
+
+    def sets_of(self, oldest: Array) -> Array:
+        sets: Array = self._by_age[self.oldest.searchsorted(oldest, sorter=self._by_age)]
+        return sets
+
+    def first_meet_here(self, left: Array, right: Array) -> Array:
+        return among(_lowest(left, right).view(np.int64), self.slots)
 
 
-def _match(shards: Shards, threshold: float, frame: Any) -> Found:
+def _match(shards: Shards, threshold: float, spanning: bool, frame: Any) -> Found:
     index, buckets = BandIndex(shards.settings), _Buckets(frame)
     found = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
-    for a, b in buckets.meetings(_BLOCK_SLOTS // index.settings.bands):
-        ours = (
-            _lowest_slots(shards, index, buckets.oldest[a], buckets.oldest[b]) == buckets.slots[a]
-        )
-        a, b = a[ours], b[ours]
-        scores = _scores(shards, index, buckets.oldest[a], buckets.oldest[b])
-        good = index.measure.meets(scores, threshold)
-        found.append((a[good], b[good], scores[good]))
+    budget = _BLOCK_SLOTS // index.settings.bands
+    for i, j in chain(buckets.copies(budget), buckets.meetings(budget)):
+        a, b = buckets.oldest[i], buckets.oldest[j]
+        ours = _lowest_slots(shards, index, a, b) == buckets.slots[i]
+        found.append(links.matches_among(shards.pages, index, a[ours], b[ours], threshold))
+    crowd = Crowd(shards.pages, index, threshold, buckets.crowded)
+    if spanning:
+        crowd.connect(components := Components(buckets.crowded))
+        a, b = components.roots(buckets.crowded), buckets.crowded
+        found.append((a[a != b], b[a != b], np.full(np.count_nonzero(a != b), np.nan)))
+    else:
+        found += crowd.matches(wanted=buckets.first_meet_here)
     a, b, scores = map(np.concatenate, zip(*found, strict=True))
+    a, b = buckets.sets_of(a), buckets.sets_of(b)
     sets = distinct(np.concatenate([a, b]))
     numbers = buckets.numbers[spans(buckets.starts[sets], buckets.sizes[sets])]
-    names = {row.id: row.key for row in shards.read(NAMES, distinct(numbers).tolist())}
+    names = {row.id: row.key for page in shards.pages(NAMES, distinct(numbers)) for row in page}
+    if len(names) < len(distinct(numbers)):
+        raise _changed()
     keys = [names[number] for number in numbers.tolist()]
     offsets = offsets_of(buckets.sizes[sets])
     return Found(numbers, keys, offsets, sets.searchsorted(a), sets.searchsorted(b), scores)
+
+
+def _changed() -> StorageError:
+    return StorageError("a shard was changed during the search; run it again")
 
 
 def _lowest_slots(shards: Shards, index: BandIndex, a: Array, b: Array) -> Array:
     """Where the documents of each pair first meet."""
     numbers = distinct(np.concatenate([a, b]))
     slots = [np.zeros((0, index.settings.bands), np.int64)]
-    for page in documents.in_pages(shards.read(SIGNATURES, numbers.tolist())):
+    for page in shards.pages(SIGNATURES, numbers):
         slots.append(index.slots(index.unpack([row.value for row in page])[1], 0))
     table = np.concatenate(slots)
     if len(table) < len(numbers):
-        raise StorageError("a shard was changed during the search; run it again")
-    left, right = table[numbers.searchsorted(a)], table[numbers.searchsorted(b)]
-    lowest: Array = left[np.arange(len(a)), (left == right).argmax(axis=1)]
+        raise _changed()
+    return _lowest(table[numbers.searchsorted(a)], table[numbers.searchsorted(b)])
+
+
+def _lowest(left: Array, right: Array) -> Array:
+    lowest: Array = left[np.arange(len(left)), (left == right).argmax(axis=1)]
     return lowest
-
-
-def _scores(shards: Shards, index: BandIndex, a: Array, b: Array) -> Array:
-    scores = np.full(len(a), np.nan)
-    for page in documents.in_pages(shards.read(index.hashed, distinct(b).tolist())):
-        probes = Probes(index, page)
-        part = np.flatnonzero(among(b, probes.ids))
-        part = part[a[part].argsort()]
-        rows = probes.twins[probes.ids.searchsorted(b[part])]
-        scores[part] = links.scores_of(shards.read, index, probes.features, rows, a[part])
-    return scores

@@ -4,8 +4,9 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lshdb.arrays import Array, offsets_of, runs
-from lshdb.index.base import NO_BOUND, Hits, Index
+from lshdb.arrays import Array, among, offsets_of, runs, union_of
+from lshdb.index import folds
+from lshdb.index.base import CROWD, NO_BOUND, Hits, Index, Survey
 from lshdb.spaces.hashing import BUCKET_BITS, band_keys
 from lshdb.storage import buckets
 from lshdb.storage.connections import Connection
@@ -27,12 +28,12 @@ class BandIndex(Index):
     def buckets_of(self, connection: Connection, ids: Array, signatures: Array) -> Array:
         return self.keys(signatures)
 
-    def slots(self, signatures: Array, threshold: float) -> Array:
+    def slots(self, signatures: Array, threshold: float, like: Array | None = None) -> Array:
         slots: Array = self.keys(signatures) | np.arange(self.settings.bands) << BUCKET_BITS
         return slots
 
     def insert(self, connection: Connection, ids: Array, signatures: Array) -> None:
-        buckets.insert(connection, ids, self.keys(signatures))
+        folds.insert(connection, ids, self.keys(signatures))
 
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None:
         buckets.delete(connection, ids, self.keys(signatures))
@@ -70,5 +71,17 @@ class BandIndex(Index):
     def radii(self, connection: Connection, signature: Array, count: int) -> Iterator[float]:
         yield self.threshold(None)
 
-    def shared_buckets(self, connection: Connection) -> Iterator[tuple[Array, Array]]:
-        return buckets.shared(connection)
+    def survey(self, connection: Connection, threshold: float, ids: Array | None = None) -> Survey:
+        # The lowest bit says whether the bucket is crowded.
+        found = union_of(_flagged(*shared, ids) for shared in buckets.shared(connection))
+        crowded = found[found & 1 == 1] >> 1
+        return Survey(
+            crowded, np.setdiff1d(found[found & 1 == 0] >> 1, crowded, assume_unique=True)
+        )
+
+
+def _flagged(members: Array, offsets: Array, ids: Array | None) -> Array:
+    counted = np.ones(len(members), bool) if ids is None else among(members, ids)
+    sizes = np.diff(offsets_of(counted)[offsets]).repeat(np.diff(offsets))
+    flagged: Array = (members << 1 | (sizes >= CROWD))[counted & (sizes > 1)]
+    return flagged

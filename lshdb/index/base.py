@@ -20,6 +20,7 @@ from lshdb.storage.connections import Connection
 from lshdb.storage.rows import Hashed, Labelled, Select, Valued
 
 NO_BOUND = 2**63 - 1
+CROWD = 5  # documents in a bucket, from which sketching them costs less than comparing them
 
 _CHUNK = 1 << 17  # characters signed at a time: the temporaries stay in the CPU's cache
 _CHUNK_HASHES = 1 << 19
@@ -35,6 +36,9 @@ class Signed:
 
     def take(self, rows: Sequence[int] | Array) -> Signed:
         return Signed(self.signatures[rows], self.filled[rows], [self.digests[r] for r in rows])
+
+    def cut(self, part: slice) -> Signed:
+        return Signed(self.signatures[part], self.filled[part], self.digests[part])
 
     def blobs(self) -> list[bytes]:
         width = self.signatures.shape[1] * self.signatures.itemsize
@@ -65,6 +69,13 @@ class Hits(NamedTuple):
     offsets: Array
     groups: Array
     ids: Array
+
+
+class Survey(NamedTuple):
+    """Sorted ids."""
+
+    crowded: Array  # those with many candidates
+    others: Array
 
 
 class _AsStored:
@@ -188,8 +199,8 @@ class Index(ABC):
         """Thresholds in reach, ever looser, within which the `count` nearest may lie."""
 
     @abstractmethod
-    def shared_buckets(self, connection: Connection) -> Iterator[tuple[Array, Array]] | None:
-        """Batches of (ids, offsets); None where candidates need not share a bucket."""
+    def survey(self, connection: Connection, threshold: float, ids: Array | None = None) -> Survey:
+        """Which documents may have a match, of all or among these sorted `ids`."""
 
     def faults(self, connection: Connection) -> list[str]:
         """What is wrong with the index's own structure, beyond the documents' rows."""
@@ -228,5 +239,8 @@ class Index(ABC):
         """The candidates for many signatures, among the ids under `below`."""
 
     @abstractmethod
-    def slots(self, signatures: Array, threshold: float) -> Array:
-        """(documents, n): unstored documents are candidates if they have a number in common."""
+    def slots(self, signatures: Array, threshold: float, like: Array | None = None) -> Array:
+        """(documents, n): documents in memory are candidates if they agree in a column.
+
+        Two calls' numbers compare if they are given the same signatures as `like`.
+        """

@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from lshdb.arrays import Array
 from lshdb.errors import BadStore, ReadOnly, SettingsMismatch
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import Index
@@ -97,6 +98,15 @@ class Handle:
             after, done = page[-1].id, done + len(page)
             if progress:
                 progress(done, total)
+
+    def pages_of(self, index: Index, select: Select[Row], ids: Array) -> Iterator[list[Row]]:
+        """Those with these sorted ids, likewise."""
+        while len(wanted := ids[: documents.PAGE_ROWS].tolist()):
+            with self.reading(index) as connection:
+                page = documents.first_page(connection, select, wanted)
+            if page:
+                yield page
+            ids = ids[ids.searchsorted(page[-1].id if page else wanted[-1], "right") :]
 
     def count(self) -> int:
         with self.database.reading() as connection:

@@ -1,23 +1,16 @@
-"""A kd-tree in the file, for the length of one transaction. It reads only the nodes it needs.
-
-Balance is kept as in a scapegoat tree: a subtree that a change leaves lopsided is built again
-by medians, which costs O(log² n) a point in the long run, whatever the order of the input.
-"""
+"""A kd-tree in the file, for the length of one transaction. It reads only the nodes it needs."""
 
 import heapq
 from collections.abc import Iterator
-from itertools import count
 
 import numpy as np
 
-from lshdb.arrays import Array, among
+from lshdb.arrays import Array, distinct
 from lshdb.index.base import Index
-from lshdb.storage import buckets, nodes
+from lshdb.index.rebalance import goes_low
+from lshdb.storage import nodes
 from lshdb.storage.connections import Connection
 from lshdb.storage.nodes import ROOT, Node
-
-LEAF = 32  # points, at most
-LOPSIDED = 0.75  # of a subtree on one side
 
 
 class Tree:
@@ -34,9 +27,9 @@ class Tree:
 
     def points_in(self, leaves: list[int]) -> tuple[Array, Array]:
         """(ids, (points, dim))"""
-        signatures = nodes.points_in(self._connection, leaves)
-        whole, points = self._index.unpack(list(signatures.values()))
-        return np.array(list(signatures), np.int64)[whole], points
+        _, ids, signatures = nodes.points_in(self._connection, leaves)
+        whole, points = self._index.unpack(signatures)
+        return ids[whole], points
 
     def under(self, top: int) -> Iterator[Node]:
         waiting = [top]
@@ -75,81 +68,10 @@ class Tree:
 
     def route(self, ids: Array, points: Array) -> Array:
         """The leaf in which each point belongs."""
-        leaves, waiting = np.zeros(len(ids), np.int64), [(ROOT, np.arange(len(ids)))]
-        while waiting:
-            node_id, rows = waiting.pop()
-            if not (node := self[node_id]).low:
-                leaves[rows] = node_id
-            elif len(rows):
-                low = _goes_low(node, ids[rows], points[rows])
-                waiting += (node.low, rows[low]), (node.high, rows[~low])
-        return leaves
-
-
-def _goes_low(node: Node, ids: Array, points: Array) -> Array:
-    column = points[:, node.axis]
-    low: Array = (column < node.split) | ((column == node.split) & (ids < node.tie))
-    return low
-
-
-class Change(Tree):
-    """One batch of insertions (`step` 1) or removals (−1), gathered and then written in order."""
-
-    def __init__(self, connection: Connection, index: Index, step: int) -> None:
-        super().__init__(connection, index)
-        self._step, self._fresh = step, count(nodes.last_id(connection) + 1)
-        self._written: list[Node] = []
-        self._dropped: list[int] = []
-        self._entering: list[tuple[int, Array]] = []
-        self._leaving: list[tuple[int, Array]] = []
-
-    def apply(self, ids: Array, points: Array) -> None:
-        self._descend(self[ROOT], ids, points)
-        nodes.delete(self._connection, sorted(self._dropped))
-        nodes.put(self._connection, sorted(node for node in self._written if node.size))
-        for rows, write in ((self._leaving, buckets.delete), (self._entering, buckets.settle)):
-            if rows:
-                leaves = np.repeat([leaf for leaf, _ in rows], [len(part) for _, part in rows])
-                write(self._connection, np.concatenate([part for _, part in rows]), leaves[:, None])
-
-    def _descend(self, node: Node, ids: Array, points: Array) -> None:
-        if not len(ids):
-            return
-        size = node.size + self._step * len(ids)
-        if not node.low and 0 < size <= LEAF:
-            self._written.append(node._replace(size=size))
-            (self._entering if self._step > 0 else self._leaving).append((node.id, ids))
-            return
-        if node.low:
-            low = _goes_low(node, ids, points)
-            below = self[node.low].size + self._step * int(np.count_nonzero(low))
-            if size > LEAF // 2 and max(below, size - below) <= LOPSIDED * size:
-                self._written.append(node._replace(size=size))
-                self._descend(self[node.low], ids[low], points[low])
-                self._descend(self[node.high], ids[~low], points[~low])
-                return
-        self._rebuild(node.id, ids, points)
-
-    def _rebuild(self, top: int, ids: Array, points: Array) -> None:
-        old = list(self.under(top))
-        self._dropped += [node.id for node in old]
-        leaves = [node.id for node in old if not node.low]
-        parts = [self.points_in(leaves[n : n + 512]) for n in range(0, len(leaves), 512)]
-        if self._step > 0:
-            parts.append((ids, points))
-        all_ids, all_points = map(np.concatenate, zip(*parts, strict=True))
-        staying = ~among(all_ids, np.sort(ids)) if self._step < 0 else slice(None)
-        self._build(top, all_ids[staying], all_points[staying])
-
-    def _build(self, node_id: int, ids: Array, points: Array) -> None:
-        if len(ids) <= LEAF:
-            self._written.append(Node(node_id, len(ids)))
-            self._entering.append((node_id, ids))
-            return
-        axis = int(np.subtract(points.max(axis=0), points.min(axis=0), dtype=float).argmax())
-        lower, upper = np.split(np.lexsort((ids, points[:, axis])), [len(ids) // 2])
-        median = float(points[upper[0], axis]), int(ids[upper[0]])
-        node = Node(node_id, len(ids), axis, *median, next(self._fresh), next(self._fresh))
-        self._written.append(node)
-        self._build(node.low, ids[lower], points[lower])
-        self._build(node.high, ids[upper], points[upper])
+        places, rows = np.full(len(ids), ROOT), np.arange(len(ids))
+        while len(rows):
+            level = nodes.get_many(self._connection, distinct(places[rows]), self._dim)
+            own = level[level["id"].searchsorted(places[rows])]
+            rows, own = rows[own["low"] > 0], own[own["low"] > 0]
+            places[rows] = np.where(goes_low(own, ids[rows], points[rows]), own["low"], own["high"])
+        return places

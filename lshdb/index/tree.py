@@ -6,13 +6,14 @@ from itertools import islice, product
 
 import numpy as np
 
-from lshdb.arrays import Array, offsets_of
-from lshdb.index.base import NO_BOUND, Hits, Index
-from lshdb.index.kdtree import Change, Tree
+from lshdb.arrays import Array, among, offsets_of, runs
+from lshdb.index import rebalance
+from lshdb.index.base import CROWD, NO_BOUND, Hits, Index, Survey
+from lshdb.index.kdtree import Tree
 from lshdb.spaces.euclidean import straight_line
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import mix
-from lshdb.storage import buckets, nodes
+from lshdb.storage import buckets, documents, nodes
 from lshdb.storage.connections import Connection
 
 _GRID_AXES = 3
@@ -20,10 +21,10 @@ _GRID_AXES = 3
 
 class TreeIndex(Index):
     def insert(self, connection: Connection, ids: Array, signatures: Array) -> None:
-        Change(connection, self, 1).apply(ids, signatures)
+        rebalance.change(connection, self, 1, ids, signatures)
 
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None:
-        Change(connection, self, -1).apply(ids, signatures)
+        rebalance.change(connection, self, -1, ids, signatures)
 
     def buckets_of(self, connection: Connection, ids: Array, signatures: Array) -> Array:
         return Tree(connection, self).route(ids, signatures)[:, None]
@@ -48,11 +49,11 @@ class TreeIndex(Index):
         offsets = offsets_of([len(probers[leaf]) for leaf in leaves])
         return Hits(rows, offsets, np.searchsorted(leaves, found[:, 0]), found[:, 1])
 
-    def slots(self, signatures: Array, threshold: float) -> Array:
+    def slots(self, signatures: Array, threshold: float, like: Array | None = None) -> Array:
         """Cells a little over twice the threshold wide, in grids shifted by half a cell: two
         points that match share a cell in at least one of them."""
-        wide = signatures.astype(float)
-        axes = np.argsort(-wide.std(axis=0))[:_GRID_AXES] if len(wide) else np.zeros(1, int)
+        wide, like = signatures.astype(float), signatures if like is None else like
+        axes = np.argsort(-like.std(0, float))[:_GRID_AXES] if len(like) else np.zeros(1, int)
         shifts = np.array(list(product((0.0, 0.5), repeat=len(axes))))
         cells = np.floor(wide[:, None, axes] / max(2.02 * threshold, 1e-100) + shifts) + 0.0
         slots = np.broadcast_to(np.arange(len(shifts), dtype=np.uint64), cells.shape[:2])
@@ -84,8 +85,20 @@ class TreeIndex(Index):
         wrong += abs(nodes.count(connection) - reached)
         return [f"tree nodes that are miscounted or out of reach: {wrong:,}"] if wrong else []
 
-    def shared_buckets(self, connection: Connection) -> None:
-        return None
+    def survey(self, connection: Connection, threshold: float, ids: Array | None = None) -> Survey:
+        """A leaf is crowded if its points lie within the threshold of their middle, on average."""
+        ids = documents.all_ids(connection) if ids is None else ids
+        crowded = np.zeros(len(ids), bool)
+        for page in documents.in_pages(nodes.every_point(connection)):
+            whole, points = self.unpack([signature for _, _, signature in page])
+            leaves, members = np.array([row[:2] for row in page])[whole].T
+            bounds = runs(leaves)
+            starts, sizes = bounds[:-1], np.diff(bounds)
+            middles = np.add.reduceat(points, starts, dtype=float) / sizes[:, None]
+            gaps = straight_line(points, middles.repeat(sizes, axis=0))
+            tight = (sizes >= CROWD) & (np.add.reduceat(gaps, starts) <= sizes * threshold)
+            crowded[ids.searchsorted(members[tight.repeat(sizes) & among(members, ids)])] = True
+        return Survey(ids[crowded], ids[~crowded])
 
     def estimate(self, left: Array, i: Array, right: Array, j: Array) -> Array:
         return self.space.paired(Features.of_matrix(left), i, Features.of_matrix(right), j)

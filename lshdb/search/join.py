@@ -3,11 +3,14 @@
 from collections.abc import Iterator
 from itertools import islice
 
+import numpy as np
+
 from lshdb.errors import SettingsMismatch
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.results import Pair, Progress
 from lshdb.search import links
+from lshdb.search.finder import Finder
 from lshdb.search.probes import Probes
 from lshdb.storage import documents
 from lshdb.storage.scratch import Ledger, RankedLinks
@@ -52,6 +55,7 @@ def _links(
     threshold: float,
     progress: Progress | None,
 ) -> Iterator[_Link]:
+    finder = Finder(index, threshold)
     for page in other.pages(theirs.hashed, theirs, progress):
         if index.settings.hash_difference(theirs.settings):
             blobs = index.sign_stored([row.value for row in page]).blobs()
@@ -62,15 +66,16 @@ def _links(
                 for row, blob in zip(page, blobs, strict=True)
             ]
         if probes := Probes(index, page):
-            yield from _links_of(handle, index, probes, threshold)
+            yield from _links_of(handle, finder, probes)
 
 
-def _links_of(handle: Handle, index: Index, probes: Probes, threshold: float) -> Iterator[_Link]:
-    with handle.reading(index) as connection:
-        hits = index.probe(connection, probes.signatures, threshold)
-    for block in links.candidate_blocks(hits):
-        with handle.reading(index) as connection:
-            rows, ids, scores = probes.verify(connection, block, threshold)
+def _links_of(handle: Handle, finder: Finder, probes: Probes) -> Iterator[_Link]:
+    with handle.reading(finder.index) as connection:
+        met = finder.probe(connection, np.arange(len(probes)), probes.signatures)
+        candidates = finder.candidates(connection, met, probes.signatures, probes.features_of)
+    for block in candidates:
+        with handle.reading(finder.index) as connection:
+            rows, ids, scores = probes.verify(links.reader(connection), block, finder.threshold)
             ours = documents.keys_in_order(connection, ids)
         found = map(Pair, ours, [probes.keys[row] for row in rows.tolist()], scores.tolist())
         yield from zip(ids.tolist(), probes.ids[rows].tolist(), found, strict=True)

@@ -1,27 +1,39 @@
 """From a batch's bucket hits to verified links, in blocks of bounded size."""
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from functools import partial
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from lshdb.arrays import Array, among, blocks, distinct, first_of_each, firsts, runs, spans
 from lshdb.index.base import NO_BOUND, Hits, Index
+from lshdb.search.groups import Wanted
 from lshdb.spaces.base import Measure
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import Select, Valued
+from lshdb.storage.rows import Row, Select
 
+VERIFIED = 1 << 18  # candidates that are gathered, so that a document is read once for many
 _BLOCK = 1 << 19  # bucket meetings expanded at a time
+_BETWEEN_TICKS = 1 << 23  # features compared
 
-Wanted = Callable[[Array, Array], Array]
-"""(probe rows, stored ids) -> a mask of the candidates that are worth verifying."""
+Tick = Callable[[], None]
+"""Called every fraction of a second. It may raise, to end the work."""
 
-Reader = Callable[[Select[Valued], Sequence[int]], Iterable[Valued]]
-"""(what to read, sorted ids) -> those documents."""
+
+def no_hurry() -> None:
+    pass
+
+
+class Reader(Protocol):
+    def __call__(self, select: Select[Row], ids: Array, /) -> Iterator[list[Row]]:
+        """The documents with these sorted ids, in pages."""
+
+
+def reader(connection: Connection) -> Reader:
+    return partial(documents.pages, connection)
 
 
 class Links(NamedTuple):
@@ -30,6 +42,9 @@ class Links(NamedTuple):
     rows: Array
     ids: Array
     scores: Array
+
+    def only(self, mask: Array) -> "Links":
+        return Links(self.rows[mask], self.ids[mask], self.scores[mask])
 
 
 def only(hits: Hits, mask: Array) -> Hits:
@@ -55,39 +70,53 @@ def candidate_blocks(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple
             yield rows, stored
 
 
-def scores_of(read: Reader, index: Index, probes: Features, rows: Array, ids: Array) -> Array:
-    """The exact scores of `probes[rows]` and the sorted `ids`; NaN where a document is gone.
-
-    Identical documents are read and compared once.
-    """
-    scores = np.full(len(rows), np.nan)
-    stored = read(index.values, ids[firsts(ids)].tolist())
-    for page in documents.in_pages(stored):
+def _by_page(read: Reader, index: Index, ids: Array) -> Iterator[tuple[Array, Features, Array]]:
+    """(places in `ids`, features, the row of each place). Identical documents are read once."""
+    for page in read(index.values, distinct(ids)):
         present = np.array([row.id for row in page])
-        part = np.flatnonzero(among(ids, present))
+        places = np.flatnonzero(among(ids, present))
         originals, twins = first_of_each([row.value for row in page])
         features = index.read([page[n].value for n in originals])
-        cells = rows[part] * len(page) + twins[present.searchsorted(ids[part])]
-        unique, inverse = np.unique(cells, return_inverse=True)
-        i, j = np.divmod(unique, len(page))
-        scores[part] = index.measure.paired(probes, i, features, j)[inverse]
+        yield places, features, twins[present.searchsorted(ids[places])]
+
+
+def scores_of(
+    read: Reader, index: Index, probes: Features, rows: Array, ids: Array, tick: Tick = no_hurry
+) -> Array:
+    """The exact scores of `probes[rows]` and the stored `ids`; NaN where a document is gone."""
+    scores = np.full(len(rows), np.nan)
+    for places, features, theirs in _by_page(read, index, ids):
+        cells, inverse = np.unique(rows[places] << 32 | theirs, return_inverse=True)
+        i, j, found = cells >> 32, cells & 0xFFFF_FFFF, np.empty(len(cells))
+        for part in blocks(probes.sizes_of(i) + features.sizes_of(j), _BETWEEN_TICKS):
+            tick()
+            found[part] = index.measure.paired(probes, i[part], features, j[part])
+        scores[places] = found[inverse]
     return scores
 
 
+def matches_among(
+    read: Reader, index: Index, a: Array, b: Array, threshold: float
+) -> tuple[Array, Array, Array]:
+    """Pairs of stored ids -> those that match, and their scores."""
+    scores = np.full(len(a), np.nan)
+    for places, features, rows in _by_page(read, index, b):
+        scores[places] = scores_of(read, index, features, rows, a[places])
+    good = index.measure.meets(scores, threshold)
+    return a[good], b[good], scores[good]
+
+
 def verify(
-    connection: Connection,
+    read: Reader,
     index: Index,
     probes: Features,
     block: tuple[Array, Array],
     threshold: float,
-    twins: Array | None = None,
+    tick: Tick = no_hurry,
 ) -> Links:
-    """The matches in one block of candidates. Row `n` has the features `probes[twins[n]]`."""
-    rows, ids = block
-    read = partial(documents.by_id, connection)
-    scores = scores_of(read, index, probes, rows if twins is None else twins[rows], ids)
-    good = index.measure.meets(scores, threshold)
-    return Links(rows[good], ids[good], scores[good])
+    """The matches in one block of candidates."""
+    scores = scores_of(read, index, probes, *block, tick)
+    return Links(*block, scores).only(index.measure.meets(scores, threshold))
 
 
 class Best:
@@ -112,48 +141,3 @@ class Best:
     def found(self) -> Links:
         rows = np.flatnonzero(self.ids != NO_BOUND)
         return Links(rows, self.ids[rows], self.scores[rows])
-
-
-class Mates:
-    """Buckets in memory, for matching the rows of a batch with the earlier ones that were kept.
-
-    Dropped rows never enter, which is why a crowd of near-copies costs linear time.
-    """
-
-    def __init__(
-        self, index: Index, rows: Array, signatures: Array, features: Features, threshold: float
-    ) -> None:
-        self._measure, self._features, self._threshold = index.measure, features, threshold
-        self._members: defaultdict[int, list[int]] = defaultdict(list)
-        slots = index.slots(signatures, threshold)
-        order = slots.argsort(axis=None)
-        repeated = ~firsts(slots.reshape(-1)[order])
-        repeated[:-1] |= repeated[1:]
-        shared = np.zeros(slots.shape, bool)
-        shared.reshape(-1)[order[repeated]] = True
-        self._slots, self._shared = slots, shared
-        crowded = np.flatnonzero(shared.any(axis=1))
-        self._position = dict(zip(rows[crowded].tolist(), crowded.tolist(), strict=True))
-
-    def __contains__(self, row: int) -> bool:
-        """Whether the row shares a bucket with any other in the batch."""
-        return row in self._position
-
-    def _slots_of(self, row: int) -> list[int]:
-        position = self._position[row]
-        slots: list[int] = self._slots[position][self._shared[position]].tolist()
-        return slots
-
-    def keep(self, row: int) -> None:
-        for slot in self._slots_of(row):
-            self._members[slot].append(row)
-
-    def matches(self, row: int) -> list[tuple[int, float]]:
-        met = {mate for slot in self._slots_of(row) for mate in self._members.get(slot, ())}
-        if not met:
-            return []
-        mates, features = np.array(list(met)), self._features
-        others = features.row(mates[0]) if len(mates) == 1 else features.take(mates)
-        scores = self._measure.cross(features.row(row), others)[0]
-        good = self._measure.meets(scores, self._threshold)
-        return list(zip(mates[good].tolist(), scores[good].tolist(), strict=True))

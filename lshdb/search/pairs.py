@@ -1,34 +1,61 @@
-"""Every matching pair in a store: each document looks for its older bucket-mates."""
+"""Every matching pair in a store. A crowd is searched as a whole; the others use the index."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
-from lshdb.arrays import Array
-from lshdb.index.base import Index
+from lshdb.arrays import Array, distinct
+from lshdb.index.base import Index, Survey
 from lshdb.index.handle import Handle
 from lshdb.results import Pair, Progress
 from lshdb.search import links
-from lshdb.search.probes import Probes, pages_of, with_older_mates
+from lshdb.search.crowds import Crowd
+from lshdb.search.probes import Probes, in_two_steps, pages_of
 from lshdb.storage import documents
 from lshdb.storage.rows import SIGNATURES
+
+_NAMED = 1 << 16  # pairs at a time
 
 
 def pairs(
     handle: Handle, index: Index, threshold: float, progress: Progress | None
 ) -> Iterator[Pair]:
-    for probes, block in _probes_and_blocks(handle, index, threshold, progress):
-        with handle.reading(index) as connection:
-            rows, ids, scores = probes.verify(connection, block, threshold)
-            older = documents.keys_in_order(connection, ids)
-        yield from map(Pair, older, [probes.keys[row] for row in rows.tolist()], scores.tolist())
+    for a, b, scores in _matches(handle, index, threshold, progress):
+        for start in range(0, len(a), _NAMED):
+            part = slice(start, start + _NAMED)
+            yield from _named(handle, index, a[part], b[part], scores[part])
+
+
+def _matches(
+    handle: Handle, index: Index, threshold: float, progress: Progress | None
+) -> Iterator[tuple[Array, Array, Array]]:
+    """No transaction is open while a block is out, so the caller may write meanwhile."""
+    with handle.reading(index) as connection:
+        survey = index.survey(connection, threshold)
+    read, (first, second) = partial(handle.pages_of, index), in_two_steps(progress, survey)
+    yield from Crowd(read, index, threshold, survey.crowded).matches(first)
+    for probes, (rows, ids) in _candidates(handle, index, threshold, survey, second):
+        a, b = np.minimum(ids, probes.ids[rows]), np.maximum(ids, probes.ids[rows])
+        yield links.matches_among(read, index, a, b, threshold)
+
+
+def _named(handle: Handle, index: Index, a: Array, b: Array, scores: Array) -> Iterator[Pair]:
+    with handle.reading(index) as connection:
+        keys = documents.keys_of(connection, distinct(np.concatenate([a, b])).tolist())
+    for older, newer, score in zip(a.tolist(), b.tolist(), scores.tolist(), strict=True):
+        if older in keys and newer in keys:
+            yield Pair(keys[older], keys[newer], score)
 
 
 def candidate_pairs(
     handle: Handle, index: Index, threshold: float, progress: Progress | None
 ) -> Iterator[Pair]:
     """Unverified, and scored by their signatures."""
-    for probes, (rows, ids) in _probes_and_blocks(handle, index, threshold, progress):
+    with handle.reading(index) as connection:
+        everyone = distinct(np.concatenate(index.survey(connection, threshold)))
+    survey = Survey(everyone[:0], everyone)
+    for probes, (rows, ids) in _candidates(handle, index, threshold, survey, progress):
         with handle.reading(index) as connection:
             stored = list(documents.by_id(connection, SIGNATURES, np.unique(ids).tolist()))
         whole, signatures = index.unpack([row.value for row in stored])
@@ -40,14 +67,11 @@ def candidate_pairs(
             yield Pair(stored[place].key, probes.keys[row], score)
 
 
-def _probes_and_blocks(
-    handle: Handle, index: Index, threshold: float, progress: Progress | None
+def _candidates(
+    handle: Handle, index: Index, threshold: float, survey: Survey, progress: Progress | None
 ) -> Iterator[tuple[Probes, tuple[Array, Array]]]:
-    """No transaction is open while a block is out, so the caller may write meanwhile."""
-    with handle.reading(index) as connection:
-        seekers = with_older_mates(connection, index)
-    for probes in pages_of(lambda: handle.reading(index), index, seekers, progress):
+    for probes in pages_of(partial(handle.pages_of, index), index, survey.others, progress):
         with handle.reading(index) as connection:
-            hits = index.probe(connection, probes.signatures, threshold, int(probes.ids[-1]))
-        for block in links.candidate_blocks(hits, probes.is_older):
+            hits = index.probe(connection, probes.signatures, threshold)
+        for block in links.candidate_blocks(hits, partial(probes.must_ask, survey)):
             yield probes, block

@@ -1,18 +1,16 @@
 """Stored documents, a page at a time, as the ones that do the looking."""
 
-from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager
-from functools import cached_property
+from collections.abc import Iterator
+from functools import cached_property, partial
 
 import numpy as np
 
-from lshdb.arrays import Array, first_of_each, union_of
-from lshdb.index.base import Index
+from lshdb.arrays import Array, among, first_of_each
+from lshdb.index.base import Index, Survey
 from lshdb.results import Key, Progress
 from lshdb.search import links
+from lshdb.search.groups import Group, Grouper
 from lshdb.spaces.features import Features
-from lshdb.storage import documents
-from lshdb.storage.connections import Connection
 from lshdb.storage.rows import Hashed
 
 
@@ -36,41 +34,42 @@ class Probes:
     def features(self) -> Features:
         return self._index.read([self._rows[n].value for n in self._distinct])
 
-    def verify(
-        self, connection: Connection, block: tuple[Array, Array], threshold: float
-    ) -> links.Links:
-        return links.verify(connection, self._index, self.features, block, threshold, self.twins)
+    def features_of(self, rows: Array) -> Features:
+        return self.features.take(self.twins[rows])
 
-    def is_older(self, rows: Array, ids: Array) -> Array:
-        older: Array = ids < self.ids[rows]
-        return older
+    def grouped(self, grouper: Grouper, rows: Array | None = None) -> Group:
+        chosen = np.arange(len(self)) if rows is None else rows
+        whole = rows is None and len(self._distinct) == len(self)
+        features = (lambda: self.features) if whole else partial(self.features_of, chosen)
+        return grouper.group(self.ids[chosen], self.signatures[chosen], features)
+
+    def verify(
+        self, read: links.Reader, block: tuple[Array, Array], threshold: float
+    ) -> links.Links:
+        rows, ids = block
+        scores = links.scores_of(read, self._index, self.features, self.twins[rows], ids)
+        return links.Links(rows, ids, scores).only(self._index.measure.meets(scores, threshold))
+
+    def must_ask(self, survey: Survey, rows: Array, ids: Array) -> Array:
+        """Of two documents the newer does, but none of a crowd goes through the index."""
+        mask: Array = (ids < self.ids[rows]) | among(ids, survey.crowded)
+        return mask
 
 
 def pages_of(
-    reading: Callable[[], AbstractContextManager[Connection]],
-    index: Index,
-    ids: Array,
-    progress: Progress | None,
+    read: links.Reader, index: Index, ids: Array, progress: Progress | None = None
 ) -> Iterator[Probes]:
     """The documents with these sorted ids."""
-    done = 0
-    while done < len(ids):
-        wanted = ids[done : done + documents.PAGE_ROWS].tolist()
-        with reading() as connection:
-            page = documents.first_page(connection, index.hashed, wanted)
+    for page in read(index.hashed, ids):
         if probes := Probes(index, page):
             yield probes
-        done = int(ids.searchsorted(page[-1].id if page else wanted[-1], "right"))
         if progress:
-            progress(done, len(ids))
+            progress(int(ids.searchsorted(page[-1].id, "right")), len(ids))
 
 
-def with_older_mates(connection: Connection, index: Index) -> Array:
-    """One pass over the buckets spares most documents their probe, and their features."""
-    shared = index.shared_buckets(connection)
-    if shared is None:
-        return documents.all_ids(connection)
-    return union_of(
-        ids[ids != np.minimum.reduceat(ids, offsets[:-1]).repeat(np.diff(offsets))]
-        for ids, offsets in shared
-    )
+def in_two_steps(progress: Progress | None, survey: Survey) -> list[Progress | None]:
+    """One count for the crowded documents and then the others."""
+    if progress is None:
+        return [None, None]
+    first, total = len(survey.crowded), len(survey.crowded) + len(survey.others)
+    return [lambda done, _: progress(done, total), lambda done, _: progress(first + done, total)]

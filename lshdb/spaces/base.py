@@ -27,6 +27,8 @@ class Measure(ABC):
     """Turns stored values into features, and features into scores."""
 
     is_distance: bool = False
+    can_be_sieved: ClassVar[bool] = False
+    """Whether its score is that of `sieve.py`."""
 
     @abstractmethod
     def features(self, stored: Sequence[Any]) -> Features: ...
@@ -39,6 +41,10 @@ class Measure(ABC):
         """Every score, as (len(left), len(right))."""
         i, j = np.divmod(np.arange(len(left) * len(right)), len(right))
         return self.paired(left, i, right, j).reshape(len(left), len(right))
+
+    def against(self, one: Features, many: Features, rows: Array) -> Array:
+        """The scores of a single document with `many[rows]`."""
+        return self.paired(one, np.zeros(len(rows), np.int64), many, rows)
 
     def score(self, one: Features, other: Features) -> float:
         """Of two single documents."""

@@ -73,6 +73,10 @@ class Features:
         sizes: Array = self.offsets[1:] - self.offsets[:-1]
         return sizes
 
+    def sizes_of(self, rows: Array) -> Array:
+        sizes: Array = self.offsets[rows + 1] - self.offsets[rows]
+        return sizes
+
     @property
     def owners(self) -> Array:
         """The document of each value."""
@@ -87,6 +91,12 @@ class Features:
         start, stop = self.offsets[row : row + 2].tolist()
         weights = None if self.weights is None else self.weights[start:stop]
         return Features(self.values[start:stop], np.array([0, stop - start]), weights)
+
+    def cut(self, rows: slice) -> Features:
+        offsets = self.offsets[rows.start : rows.stop + 1]
+        part = slice(offsets[0], offsets[-1])
+        weights = None if self.weights is None else self.weights[part]
+        return Features(self.values[part], offsets - offsets[0], weights)
 
     def take(self, rows: Array) -> Features:
         starts = self.offsets[rows]

@@ -1,20 +1,24 @@
 """Exact Jaccard similarity, Σmin / Σmax where features have weights."""
 
+from itertools import pairwise
+
 import numpy as np
 
-from lshdb.arrays import Array, blocks, distinct, spans
+from lshdb.arrays import Array, blocks, distinct, runs, spans
 from lshdb.spaces.base import Background, Space
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
 
 _WORK = 1 << 18  # values compared at a time
+_CACHED = 1 << 15  # the same, where the temporaries can stay in the CPU's cache
 
 
 class Jaccard(Space):
     """The common part of the spaces whose features are sets or bags of hashes."""
 
     default_threshold = 0.8
+    can_be_sieved = True
 
     def family(self, hashes: int, seed: int, threshold: float) -> Family:
         return MinHash(hashes, seed)
@@ -27,20 +31,19 @@ class Jaccard(Space):
         return Background(((1000, min(0.05, threshold / 4)), (40, threshold / 2)))
 
     def paired(self, left: Features, i: Array, right: Features, j: Array) -> Array:
-        (left, i), (right, j) = _in_use(left, i), _in_use(right, j)
-        # Small ranks in place of hashes leave room for the row in the same sortable integer.
-        _, ranks = np.unique(np.concatenate([left.values, right.values]), return_inverse=True)
-        haystack = np.append(right.owners << 32 | ranks[len(left.values) :], 2**63 - 1)
-        shared, sizes = np.zeros(len(i)), left.sizes[i]
-        for block in blocks(sizes, _WORK):
-            mine = spans(left.offsets[i[block]], sizes[block])
-            pair = np.arange(block.stop - block.start).repeat(sizes[block])
-            needles = j[block][pair] << 32 | ranks[mine]
-            theirs = haystack.searchsorted(needles)
-            hit = (haystack[theirs] == needles).nonzero()[0]
-            overlap = _overlap(left, mine[hit], right, theirs[hit])
-            shared[block] = np.bincount(pair[hit], overlap, block.stop - block.start)
-        return _ratio(shared, _totals(left)[i], _totals(right)[j])
+        """Each row on the side that has fewer is searched once, for all its partners' features."""
+        if len(distinct(i)) > len(distinct(j)):
+            left, i, right, j = right, j, left, i
+        order, shared = i.argsort(), np.zeros(len(i))
+        order = order[(left.sizes_of(i[order]) > 0) & (right.sizes_of(j[order]) > 0)]
+        for block in blocks(right.sizes_of(j[order]), _CACHED):
+            pairs = order[block]
+            shared[pairs] = _shared_in_pairs(left, i[pairs], right.take(j[pairs]))
+        return _ratio(shared, _totals_of(left, i), _totals_of(right, j))
+
+    def against(self, one: Features, many: Features, rows: Array) -> Array:
+        parts = blocks(many.sizes_of(rows), _CACHED)
+        return np.concatenate([self.cross(one, many.take(rows[part]))[0] for part in parts])
 
     def score(self, one: Features, other: Features) -> float:
         ours, theirs = one.values, other.values
@@ -57,11 +60,23 @@ class Jaccard(Space):
         return _ratio(shared, _totals(left)[:, None], _totals(right))
 
 
-def _in_use(features: Features, rows: Array) -> tuple[Features, Array]:
-    used = distinct(rows)
-    if len(used) == len(features):
-        return features, rows
-    return features.take(used), used.searchsorted(rows)
+def _shared_in_pairs(left: Features, i: Array, right: Features) -> Array:
+    """What `left[i[n]]` shares with row `n` of `right`. `i` is sorted, and no row is empty."""
+    bounds = runs(i)
+    rows, cuts = i[bounds[:-1]], pairwise(right.offsets[bounds].tolist())
+    starts, lasts = left.offsets[rows].tolist(), (left.offsets[rows + 1] - 1).tolist()
+    mine = np.concatenate(
+        [
+            left.values[start:last].searchsorted(right.values[low:high])
+            for start, last, (low, high) in zip(starts, lasts, cuts, strict=True)
+        ]
+    )
+    mine += left.offsets[i].repeat(right.sizes)
+    same = left.values.take(mine) == right.values
+    if left.weights is None:
+        return np.add.reduceat(same, right.offsets[:-1], dtype=np.int64)
+    theirs = same.nonzero()[0]
+    return np.bincount(right.owners[theirs], _overlap(left, mine[theirs], right, theirs), len(i))
 
 
 def _shared_with_one(one: Features, many: Features) -> Array:
@@ -103,6 +118,14 @@ def _totals(features: Features) -> Array:
         return features.sizes
     # Summed in the same order as the overlap, so that a bag scores exactly 1 with itself.
     return np.bincount(features.owners, features.weights, len(features))
+
+
+def _totals_of(features: Features, rows: Array) -> Array:
+    if features.weights is None:
+        return features.sizes_of(rows)
+    used = distinct(rows)
+    totals: Array = _totals(features.take(used))[used.searchsorted(rows)]
+    return totals
 
 
 def _ratio(shared: Array, left: Array, right: Array) -> Array:

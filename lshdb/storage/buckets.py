@@ -1,8 +1,7 @@
 """The view `buckets` and its two tables. Work goes band by band in sorted order, as they lie.
 
-In a large store each new row dirties a page of its own. So a small batch goes to
-`recent_buckets`, whose pages it shares with its neighbours in time, and the bands take turns at
-being folded into `settled_buckets` in one sorted sweep.
+In a large store each new row would dirty a page of its own. So rows wait in `recent_buckets`, whose
+pages they share with their neighbours in time, until a sweep folds them into `settled_buckets`.
 """
 
 from collections.abc import Iterator
@@ -17,28 +16,14 @@ from lshdb.storage.connections import Connection
 from lshdb.storage.rows import Row, Select
 from lshdb.storage.statements import id_lists, insert_flat, run_in
 
-RECENT_ROWS = 600_000  # written between two folds of a band
-
 _TABLES = _SETTLED, _RECENT = "settled_buckets", "recent_buckets"
 _BANDS = 128  # at a time, to bind no more values than an old SQLite allows
 _FEW = 16
 
 
-def insert(connection: Connection, ids: Array, keys: Array) -> None:
-    """The rows of documents that were just stored. `keys` is (documents, bands)."""
-    bands, last = keys.shape[1], documents.last_id(connection)
-    period = max(RECENT_ROWS // bands, 1)  # in documents
-    if last <= period:
-        settle(connection, ids, keys)
-        return
-    # Turns follow from the ids, so nothing needs counting. Replacing an old document advances no
-    # turn, so its rows must not wait for one.
-    recent = (ids > last - period) & (2 * len(ids) < period)
-    _put(connection, _RECENT, ids[recent], keys[recent])
-    first_turn, last_turn = ((done * bands // period) for done in (last - len(ids), last))
-    for turn in range(first_turn, min(last_turn, first_turn + bands)):
-        _fold(connection, turn % bands)
-    settle(connection, ids[~recent], keys[~recent])
+def put_recent(connection: Connection, ids: Array, keys: Array) -> None:
+    """`keys` is (documents, bands)."""
+    _put(connection, _RECENT, ids, keys)
 
 
 def settle(connection: Connection, ids: Array, keys: Array) -> None:
@@ -48,8 +33,10 @@ def settle(connection: Connection, ids: Array, keys: Array) -> None:
 def _put(connection: Connection, table: str, ids: Array, keys: Array) -> None:
     head = f"INSERT OR IGNORE INTO {table}"
     if len(ids) < _FEW:
-        rows = np.stack(np.broadcast_arrays(np.arange(keys.shape[1]), keys, ids[:, None]), axis=-1)
-        insert_flat(connection, head, "(?,?,?)", rows.reshape(-1).tolist())
+        for doc_id, own in zip(ids.tolist(), keys.tolist(), strict=True):
+            for first in range(0, len(own), _BANDS):
+                chunk = own[first : first + _BANDS]
+                connection.execute(_put_sql(head, first, len(chunk)), [doc_id, *chunk])
         return
     for band, column in enumerate(keys.T):
         order = column.argsort()
@@ -57,10 +44,36 @@ def _put(connection: Connection, table: str, ids: Array, keys: Array) -> None:
         insert_flat(connection, head, f"({band},?,?)", values)
 
 
-def _fold(connection: Connection, band: int) -> None:
-    rows = f"FROM {_RECENT} WHERE band = ?"
-    connection.execute(f"INSERT OR IGNORE INTO {_SETTLED} SELECT * {rows}", (band,))
-    connection.execute(f"DELETE {rows}", (band,))
+@cache
+def _put_sql(head: str, first: int, count: int) -> str:
+    return f"{head} SELECT column1, column2, ? FROM (VALUES {_by_band(first, count)})"
+
+
+def _by_band(first: int, count: int) -> str:
+    return ",".join(f"({band},?)" for band in range(first, first + count))
+
+
+def fold(connection: Connection, band: int, low: int, high: int) -> None:
+    """The buckets from `low` up to `high`."""
+    rows, bounds = (
+        f"FROM {_RECENT} WHERE band = ? AND bucket >= ? AND bucket < ?",
+        (band, low, high),
+    )
+    connection.execute(f"INSERT OR IGNORE INTO {_SETTLED} SELECT * {rows}", bounds)
+    connection.execute(f"DELETE {rows}", bounds)
+
+
+def fold_state(connection: Connection) -> tuple[float, float]:
+    """(where the next fold starts, how much is owed), as shares of all bands' buckets."""
+    sql = """SELECT name, value FROM settings WHERE name IN ('fold_at', 'fold_owed')
+        AND value BETWEEN 0 AND 1"""
+    state = dict(connection.execute(sql))
+    return state.get("fold_at", 0.0), state.get("fold_owed", 0.0)
+
+
+def set_fold_state(connection: Connection, reached: float, owed: float) -> None:
+    sql = "INSERT OR REPLACE INTO settings VALUES ('fold_at', ?), ('fold_owed', ?)"
+    connection.execute(sql, (reached, owed))
 
 
 def _in_use(connection: Connection) -> tuple[str, ...]:
@@ -87,9 +100,8 @@ def clear(connection: Connection) -> None:
 @cache
 def _lookup_sql(first: int, count: int) -> str:
     """It takes the keys twice: early Pythons 3.12 warn of numbered variables."""
-    asked = ",".join(f"({band},?)" for band in range(first, first + count))
     return " UNION ALL ".join(
-        f"""SELECT doc_id FROM (VALUES {asked}) AS asked
+        f"""SELECT doc_id FROM (VALUES {_by_band(first, count)}) AS asked
         CROSS JOIN {table} ON band = column1 AND bucket = column2"""
         for table in _TABLES
     )
@@ -119,14 +131,17 @@ def documents_in(connection: Connection, select: Select[Row], keys: list[int]) -
 
 def members(connection: Connection, band: int, keys: list[int], below: int) -> Array:
     """(rows, 2) of bucket and id: what these buckets of one band hold, among ids under `below`."""
-    sql = "SELECT bucket, doc_id FROM {} WHERE band = ? AND doc_id < ? AND bucket IN ({{}})"
-    rows = (
-        row
+    sql = """SELECT group_concat(bucket), group_concat(CAST(doc_id AS INT)) FROM {}
+        WHERE band = ? AND doc_id < ? AND bucket IN ({{}})"""
+    # As text, a crowded bucket's rows cross into Python three times as fast.
+    parts = [
+        np.column_stack([np.fromstring(column, np.int64, sep=",") for column in row])
         for table in _in_use(connection)
         for cursor in run_in(connection, sql.format(table), keys, band, below)
         for row in cursor
-    )
-    return np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, 2)
+        if row[0] is not None
+    ]
+    return np.concatenate([np.zeros((0, 2), np.int64), *parts])
 
 
 def shared(connection: Connection) -> Iterator[tuple[Array, Array]]:

@@ -33,6 +33,10 @@ class Connection(sqlite3.Connection):
         """Equal for as long as no other connection commits."""
         return self, self.execute("PRAGMA data_version").fetchall()
 
+    def all_commits(self) -> object:
+        """Equal for as long as nothing is written, here or by another connection."""
+        return self.others_commits(), self.total_changes
+
     def attach_log(self, path: Path) -> None:
         self.execute("PRAGMA user_version").fetchall()  # SQLite opens the log at the first read
         if self.execute("PRAGMA journal_mode").fetchall() == [("wal",)]:

@@ -31,6 +31,26 @@ def by_id(connection: Connection, select: Select[Row], ids: Sequence[int]) -> It
     return select.rows(chain.from_iterable(cursors))
 
 
+def pages(connection: Connection, select: Select[Row], ids: Array) -> Iterator[list[Row]]:
+    """`by_id`, a page at a time."""
+    return in_pages(by_id(connection, select, ids.tolist()))
+
+
+def marks(connection: Connection, ids: Sequence[int]) -> tuple[Array, Array]:
+    """(those of the sorted ids that are there; a number each, which changes with its features)
+
+    The numbers hold within one process.
+    """
+    found = [np.zeros((0, 2), np.int64)]
+    for cursor in run_in(
+        connection, "SELECT id, digest FROM documents WHERE id IN ({}) ORDER BY id", ids
+    ):
+        rows = cursor.fetchall()
+        found.append(np.array([[row[0] for row in rows], list(map(hash, rows))], np.int64).T)
+    present, numbers = np.concatenate(found).T.copy()
+    return present, numbers
+
+
 def keys_of(connection: Connection, ids: Sequence[int]) -> dict[int, Key]:
     return dict(select_in(connection, "SELECT id, key FROM documents WHERE id IN ({})", ids))
 

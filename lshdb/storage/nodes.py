@@ -1,15 +1,17 @@
 """The `nodes` table: a kd-tree whose leaves are the buckets of band 0, always settled."""
 
-from collections.abc import Iterable, Sequence
-from types import NoneType
+from collections.abc import Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
+import numpy as np
+
+from lshdb.arrays import Array
 from lshdb.errors import BadStore
 from lshdb.storage.connections import Connection
 from lshdb.storage.statements import delete_in, insert_flat, select_in
 
 ROOT = 1
-_NO_SPLIT = (None,) * 5
 
 
 class Node(NamedTuple):
@@ -27,29 +29,56 @@ class Node(NamedTuple):
     high: int = 0
 
 
+NODE = np.dtype([(name, float if name == "split" else np.int64) for name in Node._fields])
+
+_COLUMNS = "id, size, " + ", ".join(f"coalesce({name}, 0)" for name in Node._fields[2:])
+# Children are always younger than their parent, so no walk can go round in circles.
+_SOUND = """typeof(size) = 'integer' AND (coalesce(axis, split, tie, low, high) IS NULL
+    OR typeof(axis) = 'integer' AND typeof(split) = 'real' AND typeof(tie) = 'integer'
+    AND typeof(low) = 'integer' AND typeof(high) = 'integer'
+    AND low > id AND high > id AND axis >= 0 AND axis < ?)"""
+
+
 def get(connection: Connection, node_id: int, dim: int) -> Node:
-    sql = "SELECT id, size, axis, split, tie, low, high FROM nodes WHERE id = ?"
-    row = connection.execute(sql, (node_id,)).fetchone()
-    if row is None and node_id == ROOT:
+    sql = f"SELECT {_COLUMNS} FROM nodes WHERE {_SOUND} AND id = ?"
+    if row := connection.execute(sql, (dim, node_id)).fetchone():
+        return Node(*row)
+    if node_id == ROOT and not select_in(
+        connection, "SELECT 1 FROM nodes WHERE id IN ({})", [ROOT]
+    ):
         return Node(ROOT, 0)
-    node, kinds = Node(*row or (node_id, 0)), tuple(map(type, row or ()))
-    if kinds == (int, int, *[NoneType] * 5):
-        return Node(node.id, node.size)
-    whole = kinds == (int, int, int, float, int, int, int)
-    # Children are always younger than their parent, so no walk can go round in circles.
-    if whole and min(node.low, node.high) > node_id and 0 <= node.axis < dim:
-        return node
     raise BadStore(f"node {node_id} of the tree is damaged; check(repair=True) rebuilds it")
+
+
+def get_many(connection: Connection, ids: Array, dim: int) -> Array:
+    """An array of `NODE`, for sorted ids."""
+    sql = f"SELECT {_COLUMNS} FROM nodes WHERE {_SOUND} AND id IN ({{}}) ORDER BY id"
+    rows = select_in(connection, sql, ids.tolist(), dim)
+    if len(rows) < len(ids):
+        rows = [tuple(get(connection, node_id, dim)) for node_id in ids.tolist()]
+    return np.array(rows, NODE)
 
 
 def last_id(connection: Connection) -> int:
     return int(connection.execute("SELECT max(id) FROM nodes").fetchone()[0] or ROOT)
 
 
-def put(connection: Connection, nodes: Iterable[Node]) -> None:
-    values = [v for node in nodes for v in (node if node.low else (node.id, node.size, *_NO_SPLIT))]
-    head = "INSERT OR REPLACE INTO nodes (id, size, axis, split, tie, low, high)"
-    insert_flat(connection, head, "(?,?,?,?,?,?,?)", values)
+def put(connection: Connection, nodes: Array) -> None:
+    nodes, head = nodes[nodes["id"].argsort()], "INSERT OR REPLACE INTO nodes"
+    inner, leaves = nodes[nodes["low"] > 0], nodes[nodes["low"] == 0][["id", "size"]]
+    for rows in (inner, leaves):
+        names = rows.dtype.names or ()
+        values = list(chain.from_iterable(rows.tolist()))
+        insert_flat(
+            connection, f"{head} ({','.join(names)})", f"({','.join('?' * len(names))})", values
+        )
+
+
+def resize(connection: Connection, sizes: Array) -> None:
+    """`sizes` is (nodes, 2) of size and id. The root of an empty tree has no row yet."""
+    values = sizes[sizes[:, 1].argsort()].reshape(-1).tolist()
+    tail = "ON CONFLICT (id) DO UPDATE SET size = excluded.size"
+    insert_flat(connection, "INSERT INTO nodes (size, id)", "(?,?)", values, tail)
 
 
 def delete(connection: Connection, ids: Sequence[int]) -> None:
@@ -58,11 +87,19 @@ def delete(connection: Connection, ids: Sequence[int]) -> None:
     select_in(connection, "DELETE FROM settled_buckets WHERE band = 0 AND bucket IN ({})", ids)
 
 
-def points_in(connection: Connection, leaves: Sequence[int]) -> dict[int, bytes]:
-    """Their signatures, by id."""
-    sql = """SELECT doc_id, signature FROM settled_buckets CROSS JOIN signatures USING (doc_id)
-        WHERE band = 0 AND bucket IN ({})"""
-    return dict(select_in(connection, sql, leaves))
+def points_in(connection: Connection, leaves: Sequence[int]) -> tuple[Array, Array, list[bytes]]:
+    """(leaves, ids, signatures)"""
+    sql = """SELECT bucket, doc_id, signature FROM settled_buckets
+        CROSS JOIN signatures USING (doc_id) WHERE band = 0 AND bucket IN ({})"""
+    flat = list(chain.from_iterable(select_in(connection, sql, leaves)))
+    return np.array(flat[::3], np.int64), np.array(flat[1::3], np.int64), flat[2::3]
+
+
+def every_point(connection: Connection) -> Iterator[tuple[int, int, bytes]]:
+    """(leaf, id, signature), leaf by leaf."""
+    sql = """SELECT bucket, doc_id, signature FROM settled_buckets
+        CROSS JOIN signatures USING (doc_id) WHERE band = 0 ORDER BY bucket"""
+    return connection.execute(sql)
 
 
 def count(connection: Connection) -> int:

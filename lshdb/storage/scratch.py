@@ -1,16 +1,30 @@
-"""Working data that may outgrow memory, in temporary databases that vanish when closed."""
+"""Working data that may outgrow memory, in temporary files that vanish when closed."""
 
+import os
+import pickle
 import sqlite3
+import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import IO, Any, Generic, TypeVar
 
 from lshdb.errors import StorageError
 from lshdb.results import Key
 from lshdb.storage.statements import insert_flat, interleave, run_in, select_in
 
 _IN_MEMORY = 50_000
+
+
+Value = TypeVar("Value")
+
+
+@contextmanager
+def _temporary_folder() -> Iterator[None]:
+    try:
+        yield
+    except (sqlite3.Error, OSError) as error:
+        raise StorageError(f"cannot use the temporary folder: {error}") from error
 
 
 class Scratch:
@@ -25,10 +39,36 @@ class Scratch:
 
     @contextmanager
     def _use(self) -> Iterator[sqlite3.Connection]:
-        try:
+        with _temporary_folder():
             yield self._connection
-        except sqlite3.Error as error:
-            raise StorageError(f"cannot use the temporary folder: {error}") from error
+
+
+class Pile(Generic[Value]):
+    """Large values in a temporary file, given back one at a time, in the order added."""
+
+    def __init__(self) -> None:
+        self._file: IO[bytes] | None = None
+        self._starts: list[int] = []
+
+    def add(self, value: Value) -> None:
+        with _temporary_folder():
+            if self._file is None:
+                self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
+                weakref.finalize(self, self._file.close)
+            start = self._file.seek(0, os.SEEK_END)
+            with open(self._file.fileno(), "wb", closefd=False) as file:
+                pickle.dump(value, file, protocol=5)
+            self._starts.append(start)
+
+    def __iter__(self) -> Iterator[Value]:
+        return map(self._read, self._starts)
+
+    def _read(self, start: int) -> Value:
+        assert self._file
+        with _temporary_folder(), open(self._file.fileno(), "rb", closefd=False) as file:
+            file.seek(start)
+            value: Value = pickle.load(file)
+        return value
 
 
 class _Numbers(Scratch):

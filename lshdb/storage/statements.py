@@ -44,18 +44,20 @@ def delete_in(
     select_in(connection, f"DELETE FROM {table} WHERE {column} IN ({{}})", values)
 
 
-def insert_flat(connection: sqlite3.Connection, head: str, row: str, values: list[Any]) -> None:
-    """Run `head VALUES row, row, …` over values laid out row after row."""
+def insert_flat(
+    connection: sqlite3.Connection, head: str, row: str, values: list[Any], tail: str = ""
+) -> None:
+    """Run `head VALUES row, row, … tail` over values laid out row after row."""
     width = row.count("?")
     step = VARIABLES // width * width
     whole = len(values) - len(values) % step
     if whole:
         connection.executemany(
-            f"{head} VALUES {_marks(step // width, row)}",
+            f"{head} VALUES {_marks(step // width, row)} {tail}",
             (values[start : start + step] for start in range(0, whole, step)),
         )
     rest = iter(values[whole:])
-    connection.executemany(f"{head} VALUES {row}", zip(*[rest] * width, strict=True))
+    connection.executemany(f"{head} VALUES {row} {tail}", zip(*[rest] * width, strict=True))
 
 
 def interleave(*columns: Iterable[Any], count: int) -> list[Any]:

@@ -45,6 +45,13 @@ def _any(connection: Connection, table: str) -> bool:
     return connection.execute(f"SELECT min(key) FROM {table}").fetchone()[0] is not None
 
 
+def knows(connection: Connection, key: Key) -> bool:
+    """Whether the key is stored, or has ever come with a content that is on record."""
+    tables = "documents", "duplicates", "superseded"
+    sql = " UNION ALL ".join(f"SELECT 1 FROM {table} WHERE key = ?" for table in tables)
+    return bool(connection.execute(f"{sql} LIMIT 1", (key,) * len(tables)).fetchall())
+
+
 def on_record(connection: Connection, keys: Sequence[Key]) -> list[Drop]:
     if not _any(connection, "duplicates"):
         return []

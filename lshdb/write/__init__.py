@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from lshdb import lazy
 
 if TYPE_CHECKING:
-    from lshdb.write import changes, conflicts, dedupe, merge, repair, retune
+    from lshdb.write import changes, conflicts, dedupe, merge, repair, retune, single
 else:
     __getattr__ = lazy.modules_of(__name__)
 
-__all__ = ["changes", "conflicts", "dedupe", "merge", "repair", "retune"]
+__all__ = ["changes", "conflicts", "dedupe", "merge", "repair", "retune", "single"]

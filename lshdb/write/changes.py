@@ -1,11 +1,14 @@
 """Adding, replacing and removing documents, with everything that is derived from them."""
 
+import time
 from collections.abc import Iterable, Iterator
 from itertools import count, islice
 from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
+from lshdb.index import folds
 from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
 from lshdb.items import Item, batches, make_item
@@ -13,10 +16,10 @@ from lshdb.results import Key, Progress
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import NAMES, SIGNATURES
-from lshdb.write import conflicts, signing, verdicts
+from lshdb.write import conflicts, pacing, signing, verdicts
 from lshdb.write.conflicts import Conflicts
 
-# A batch rewrites most pages of the bucket tree whatever its size, so batches are large.
+# A batch rewrites most pages of the recent buckets whatever its size, so batches are large.
 _BATCH_ROWS = 1_200_000  # of `buckets`
 _BATCH_DOCUMENTS = 100_000
 _BATCH_BYTES = 64 << 20
@@ -42,24 +45,50 @@ def add(
     workers: int,
     progress: Progress | None,
 ) -> int:
-    done = 0
+    done, pace = 0, pacing.Pace()
     for batch, parts in signing.in_chunks(index, source, index.sign_chunk, workers):
         signed = Signed.concatenate(parts)
         parts.clear()
-        with handle.database.writing() as connection:
-            present = handle.index_in(connection)
-            if present.settings != index.settings:
-                batch = restate(batch, index, present)
-                signed = present.sign([item.content for item in batch])
-            written, replaced = put(connection, present, batch, signed, on_conflict.refused)
-        done += written
-        on_conflict.replaced += replaced
-        if progress:
-            progress(done, None)
-        if written < len(batch):
-            raise conflicts.refusal(batch[written].key)
-        del batch, signed
+        while batch:
+            part = slice(pace.share_of(len(batch)))
+            outcome = _commit(handle, index, batch[part], signed.cut(part), on_conflict, pace)
+            done += outcome.written
+            on_conflict.replaced += outcome.changed
+            if progress:
+                progress(done, None)
+            batch, signed = batch[outcome.written :], signed.cut(slice(outcome.written, None))
+            if outcome.refused:
+                raise conflicts.refusal(batch[0].key)
+        del signed
     return done
+
+
+class Outcome(NamedTuple):
+    written: int  # of the items, from the first on
+    overwritten: int = 0  # stored documents
+    changed: int = 0  # of those, and of the items before
+    refused: bool = False  # the next item
+
+
+def _commit(
+    handle: Handle,
+    index: Index,
+    items: list[Item],
+    signed: Signed,
+    on_conflict: Conflicts,
+    pace: pacing.Pace,
+) -> Outcome:
+    with handle.database.writing() as connection:
+        began, present = time.monotonic(), handle.index_in(connection)
+        if present.settings != index.settings:
+            items = restate(items, index, present)
+            signed = present.sign([item.content for item in items])
+        outcome = put(connection, present, items, signed, on_conflict.refused, pace.replacements)
+        owed = folds.is_owed(connection)
+    pace.took(time.monotonic() - began, outcome.written, outcome.overwritten)
+    if owed:
+        pacing.fold(handle)
+    return outcome
 
 
 def restate(items: list[Item], old: Index, new: Index) -> list[Item]:
@@ -76,20 +105,23 @@ def put(
     items: list[Item],
     signed: Signed,
     stop_at_conflict: bool = False,
-) -> tuple[int, int]:
-    """Insert or replace. As in a dict, a key keeps its first place and its last value.
-
-    Gives the count of items written, and of the documents that they changed.
-    """
+    most_overwritten: int | None = None,
+) -> Outcome:
+    """Insert or replace. As in a dict, a key keeps its first place and its last value."""
     stored, differing = conflicts.compare(connection, index, items, signed.digests)
-    if differing and stop_at_conflict:
-        items, differing = items[: min(differing)], {}
+    stop = len(items)
+    if most_overwritten and len(stored) > most_overwritten:
+        stop = [row for row, item in enumerate(items) if item.key in stored][most_overwritten]
+    if refused := stop_at_conflict and min(differing, default=stop) < stop:
+        stop = min(differing)
+    items, differing = items[:stop], {row: new for row, new in differing.items() if row < stop}
     latest = {item.key: row for row, item in enumerate(items)}
     if not latest:
-        return 0, 0
+        return Outcome(0, refused=refused)
     changed = [items[row].key for row, new_content in differing.items() if new_content]
     verdicts.on_add(connection, list(latest), changed)
-    erase(connection, index, [doc_id for key, doc_id in stored.items() if key in latest])
+    overwritten = [doc_id for key, doc_id in stored.items() if key in latest]
+    erase(connection, index, overwritten)
     fresh = count(documents.last_id(connection) + 1)
     ids = [stored.get(key) or next(fresh) for key in latest]
     if len(latest) == len(signed.digests):
@@ -97,7 +129,7 @@ def put(
     else:
         rows = list(latest.values())
         insert(connection, index, ids, [items[row] for row in rows], signed.take(rows))
-    return len(items), len(differing)
+    return Outcome(len(items), len(overwritten), len(differing), refused)
 
 
 def insert(

@@ -1,30 +1,30 @@
 """Dedupe: a batch at a time, with the verdicts of a run that took the items one by one.
 
-It never stores a document that matches a stored one, so an old version that comes again is
-compared like any other edit.
+A batch is decided in a snapshot, before the write lock is taken, since comparing can take any time.
+If another writer has come between, it is decided again under the lock, within a deadline.
 """
 
-from collections import defaultdict
+import math
+import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import islice
-from typing import NamedTuple
 
-import numpy as np
-
-from lshdb.arrays import Array
+from lshdb.index import folds
 from lshdb.index.base import Index, Signed, joined
 from lshdb.index.handle import Handle
 from lshdb.items import Interrupted, Item, batches
-from lshdb.results import Key, Progress, Verdict
+from lshdb.results import Progress, Verdict
 from lshdb.search import links
+from lshdb.search.finder import Finder
 from lshdb.spaces.features import Features
-from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.scratch import Ledger, name_of
-from lshdb.storage.verdicts import Version
-from lshdb.write import changes, conflicts, signing, verdicts
-from lshdb.write.conflicts import Conflicts, fingerprint
+from lshdb.storage.scratch import Ledger
+from lshdb.write import changes, conflicts, pacing, signing
+from lshdb.write.batch import Batch
+from lshdb.write.comparisons import Comparisons
+from lshdb.write.conflicts import Conflicts
 
 # Smaller than add's batches, because the features are held too.
 _BATCH_BYTES = 12 << 20
@@ -50,19 +50,17 @@ def dedupe(
     progress: Progress | None,
 ) -> Iterator[Verdict]:
     """The caller may stop at any verdict, so none goes out while a batch is read and not stored."""
-    answered, done = Ledger(), 0
+    run, done = _Run(handle, index, on_conflict), 0
     while True:
         this_round = _round(source, _ROUND if workers > 1 else 1)
         committed: list[Verdict] = []
         try:
             for items, parts in signing.in_chunks(index, this_round, index.compare_chunk, workers):
-                decided = _commit(handle, index, items, parts, answered, on_conflict)
-                committed += decided
-                done += len(decided)
-                if progress:
-                    progress(done, None)
-                if len(decided) < len(items):
-                    raise conflicts.refusal(items[len(decided)].key)
+                for decided in run.commit(items, parts):
+                    committed += decided
+                    done += len(decided)
+                    if progress:
+                        progress(done, None)
                 del items
         except Exception:
             with suppress(GeneratorExit):  # a caller who stops here must still hear of it
@@ -81,177 +79,75 @@ def _round(source: Iterator[list[Item]], count: int) -> Iterator[list[Item]]:
         del batch  # before the next is read
 
 
-def _commit(
-    handle: Handle,
-    index: Index,
-    items: list[Item],
-    parts: list[tuple[Signed, Features]],
-    answered: Ledger,
-    on_conflict: Conflicts,
-) -> list[Verdict]:
-    prepared = joined(parts)
-    parts.clear()
-    with handle.database.writing() as connection:
-        present = handle.index_in(connection)
-        if present.settings != index.settings:
-            items = changes.restate(items, index, present)
-            prepared = present.sign_to_compare([item.content for item in items])
-        batch = Batch(connection, present, items, *prepared)
-        decided = batch.decide(answered, stop_at_edit=on_conflict.refused)
-        batch.write()
-    on_conflict.replaced += batch.replaced
-    return decided
+class _Overdue(Exception):
+    pass
 
 
-class _Held(NamedTuple):
-    """What a key holds: a stored document, or the batch's `row` that will be written."""
-
-    id: int
-    fingerprint: int
-    row: int | None = None
+def _check_the_time(deadline: float) -> None:
+    if time.monotonic() > deadline:
+        raise _Overdue
 
 
-class _Match(NamedTuple):
-    score: float
-    id: int
-    key: Key
+class _Run:
+    """What one call carries from batch to batch."""
 
+    def __init__(self, handle: Handle, index: Index, on_conflict: Conflicts) -> None:
+        self._handle, self._index, self._on_conflict = handle, index, on_conflict
+        self._answered, self._pace = Ledger(), pacing.Pace()
+        self._finder: Finder | None = None
 
-class Batch:
-    """One transaction: read what is known, `decide` in order in memory, then `write`."""
+    def commit(
+        self, items: list[Item], parts: list[tuple[Signed, Features]]
+    ) -> Iterator[list[Verdict]]:
+        """The verdicts of each transaction that the batch takes."""
+        index, (signed, features) = self._index, joined(parts)
+        parts.clear()
+        while items:
+            present = self._handle.index()
+            if present.settings != index.settings:
+                items, index = changes.restate(items, index, present), present
+                signed, features = index.sign_to_compare([item.content for item in items])
+            self._finder = Finder.of(index, self._finder)
+            part = slice(0, self._pace.share_of(len(items)))
+            compared = Comparisons(self._finder, signed.cut(part), features.cut(part))
+            decided, refused = self._commit_some(items[part], compared)
+            yield decided
+            rest = slice(len(decided), len(items))
+            items, signed, features = items[rest], signed.cut(rest), features.cut(rest)
+            if refused:
+                raise conflicts.refusal(items[0].key)
 
-    def __init__(
-        self,
-        connection: Connection,
-        index: Index,
-        items: list[Item],
-        signed: Signed,
-        features: Features,
-    ) -> None:
-        self._connection, self._index = connection, index
-        self._items, self._signed, self._features = items, signed, features
-        self._threshold = index.threshold(None)
-        keys = [item.key for item in items]
-        sources = conflicts.sources(index, items, signed.digests)
-        self._versions = list(map(Version._make, zip(keys, map(fingerprint, sources), strict=True)))
-        stored = documents.by_key(connection, index.sources, list(dict.fromkeys(keys)))
-        self._held = {row.key: _Held(row.id, fingerprint(row.value)) for row in stored}
-        self._verdicts = verdicts.OfBatch(connection, index, self._versions, features)
-        self._known = self._rows_with_a_past()
-        self._first_id = self._next_id = documents.last_id(connection) + 1
-        self.replaced = 0
-        filled = np.flatnonzero(signed.filled)
-        signatures = signed.signatures[filled]
-        self._mates = links.Mates(index, filled, signatures, features, self._threshold)
-        self._stored_matches = self._match_with_stored(filled)
+    def _commit_some(self, items: list[Item], compared: Comparisons) -> tuple[list[Verdict], bool]:
+        """(the verdicts on the first items, whether the next is refused). None, after a retune."""
+        handle, settings = self._handle, compared.index.settings
+        while True:
+            with handle.database.reading() as connection:
+                if handle.index_in(connection).settings != settings:
+                    return [], False
+                seen = connection.all_commits()
+                batch, decided = self._decide(connection, items, compared, math.inf)
+            try:
+                with handle.database.writing() as connection:
+                    began = time.monotonic()
+                    if handle.index_in(connection).settings != settings:
+                        return [], False
+                    if connection.all_commits() != seen:
+                        until = began + pacing.TURN / 2 if len(items) > 1 else math.inf
+                        batch, decided = self._decide(connection, items, compared, until)
+                    batch.write(connection)
+                    owed = folds.is_owed(connection)
+            except _Overdue:  # fewer items fall less far behind
+                items = items[: max(len(items) // 2, 1)]
+                continue
+            self._pace.took(time.monotonic() - began, len(decided), batch.replaced)
+            self._on_conflict.replaced += batch.replaced
+            if owed:
+                pacing.fold(handle)
+            return decided, batch.refused
 
-    def decide(self, answered: Ledger, stop_at_edit: bool = False) -> list[Verdict]:
-        """`answered` has the versions that came earlier in this call, each with its `seen`."""
-        marks = [name_of(key) ^ content for key, content in self._versions]
-        repeats = answered.get_many([marks[row] for row in self._known])
-        decided = []
-        for row, (mark, version) in enumerate(zip(marks, self._versions, strict=True)):
-            key, held = version.key, self._held.get(version.key)
-            if held and held.fingerprint == version.fingerprint:
-                if mark in repeats:
-                    verdict = Verdict(key, key, self._index.space.best, bool(repeats[mark]))
-                else:
-                    verdict = Verdict(key, None, None, True)
-            elif held and stop_at_edit:
-                break
-            elif standing := self._verdicts.standing(version):
-                verdict = Verdict(key, *standing, bool(repeats.get(mark, True)))
-            else:
-                verdict = self._judge(row)
-            repeats[mark] = int(verdict.seen)
-            decided.append(verdict)
-        answered.update(repeats)
-        return decided
-
-    def _holds(self, version: Version) -> bool:
-        held = self._held.get(version.key)
-        return held is not None and held.fingerprint == version.fingerprint
-
-    def _rows_with_a_past(self) -> list[int]:
-        """Those that are stored as they come, or have a standing verdict."""
-        keys = self._held.keys() | self._verdicts.keys_with_verdicts()
-        return [
-            row
-            for row, version in enumerate(self._versions)
-            if version.key in keys and (self._holds(version) or self._verdicts.standing(version))
-        ]
-
-    def _judge(self, row: int) -> Verdict:
-        version = self._versions[row]
-        if (row in self._stored_matches or row in self._mates) and (matches := self._matches(row)):
-            cost = self._index.space.cost
-            best = min(matches, key=lambda match: (cost(match.score), match.id))
-            self._verdicts.drop(version, best.key, best.score)
-            return Verdict(version.key, best.key, best.score, False)
-        seen = self._verdicts.was_kept_once(version)
-        self._keep(row)
-        return Verdict(version.key, None, None, seen)
-
-    def _matches(self, row: int) -> list[_Match]:
-        """The other documents that the row matches at this point."""
-        held, found = self._held, []
-        for match in self._stored_matches.get(row, ()):
-            if match.key not in held or held[match.key].row is None:
-                found.append(match)
-        for mate, score in self._mates.matches(row) if row in self._mates else ():
-            other = self._items[mate].key
-            if held[other].row == mate:
-                found.append(_Match(score, held[other].id, other))
-        return [match for match in found if match.key != self._items[row].key]
-
-    def _keep(self, row: int) -> None:
-        version = key, content = self._versions[row]
-        if old := self._held.get(key):
-            self._held[key] = _Held(old.id, content, row)
-            self._verdicts.keep(version, instead_of=Version(key, old.fingerprint))
-            self.replaced += 1
-        else:
-            self._held[key] = _Held(self._next_id, content, row)
-            self._verdicts.keep(version, instead_of=None)
-            self._next_id += 1
-        if row in self._mates:
-            self._mates.keep(row)
-
-    def _is_settled(self, version: Version, edited: set[Key]) -> bool:
-        """Whether it has a verdict that nothing in this batch can overturn."""
-        if self._holds(version):
-            return version.key not in edited
-        standing = self._verdicts.standing(version)
-        return standing is not None and standing.duplicate_of not in edited
-
-    def _match_with_stored(self, rows: Array) -> dict[int, list[_Match]]:
-        """Each row's best stored match, and all its matches that this batch may yet replace."""
-        index, held, versions = self._index, self._held, self._versions
-        edited = {v.key for v in versions if v.key in held and not self._holds(v)}
-        edited_ids = [held[key].id for key in edited]
-        settled = [row for row in self._known if self._is_settled(versions[row], edited)]
-        rows = rows[~np.isin(rows, settled)] if settled else rows
-        best, found = links.Best(index.measure, len(versions)), []
-        hits = index.probe(self._connection, self._signed.signatures[rows], self._threshold)
-        for block in links.candidate_blocks(hits._replace(rows=rows[hits.rows])):
-            good = links.verify(self._connection, index, self._features, block, self._threshold)
-            unsure = np.isin(good.ids, edited_ids)
-            best.offer(links.Links(*(column[~unsure] for column in good)))
-            found.append(links.Links(*(column[unsure] for column in good)))
-        rows_, ids, scores = (
-            np.concatenate(column).tolist() for column in zip(best.found(), *found, strict=True)
-        )
-        keys = documents.keys_of(self._connection, list(set(ids)))
-        matches = defaultdict(list)
-        for row, doc_id, score in zip(rows_, ids, scores, strict=True):
-            matches[row].append(_Match(score, doc_id, keys[doc_id]))
-        return matches
-
-    def write(self) -> None:
-        connection, index = self._connection, self._index
-        if rows := [held.row for held in self._held.values() if held.row is not None]:
-            ids = [held.id for held in self._held.values() if held.row is not None]
-            changes.erase(connection, index, [doc_id for doc_id in ids if doc_id < self._first_id])
-            items = [self._items[row] for row in rows]
-            changes.insert(connection, index, ids, items, self._signed.take(rows))
-        self._verdicts.write()
+    def _decide(
+        self, connection: Connection, items: list[Item], compared: Comparisons, until: float
+    ) -> tuple[Batch, list[Verdict]]:
+        tick: links.Tick = partial(_check_the_time, until)
+        batch = Batch(connection, items, compared, self._answered, tick)
+        return batch, batch.decide(self._on_conflict.refused, self._pace.replacements, until)

@@ -7,17 +7,21 @@ from itertools import chain
 import numpy as np
 
 from lshdb.errors import BadStore, InvalidValue, SettingsMismatch
+from lshdb.index import folds
 from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
 from lshdb.items import Item
 from lshdb.results import Key, Merged, Progress, Verdict
+from lshdb.search.finder import Finder
 from lshdb.settings import Settings
 from lshdb.storage import documents
 from lshdb.storage import verdicts as verdict_tables
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import EVERYTHING, NAMES, Whole
 from lshdb.storage.scratch import Ledger, name_of
-from lshdb.write import changes, conflicts, dedupe, verdicts
+from lshdb.write import changes, conflicts, dedupe, pacing, verdicts
+from lshdb.write.batch import Batch
+from lshdb.write.comparisons import Comparisons
 
 
 def require_same_hashes(ours: Settings, theirs: Settings) -> None:
@@ -54,6 +58,7 @@ class _Merge:
         self._handle, self._source, self._left_out = handle, source, left_out
         self._index, self._theirs = handle.index(), source.index()
         self._on_conflict, self._deduping = on_conflict, deduping
+        self._found: Finder | None = None
         require_same_hashes(self._index.settings, self._theirs.settings)
         if deduping:
             self._index.threshold(None)
@@ -82,7 +87,7 @@ class _Merge:
             while rows:
                 with self._handle.database.writing() as connection:
                     step = self._step(connection, rows)
-                    count, freed = step.replace_by_dedupe()
+                    count, freed = step.replace_by_dedupe(self._finder(connection))
                 replaced += count
                 waiting += freed
                 rows = self._take_rows(waiting)
@@ -92,8 +97,12 @@ class _Merge:
         counts: Counter[str] = Counter()
         for rows in self._batches(progress):
             with self._handle.database.writing() as connection:
-                counts += self._step(connection, rows).write(self._deduping)
-            del rows  # before the next are read
+                step = self._step(connection, rows)
+                counts += step.write(self._finder(connection) if self._deduping else None)
+                owed = folds.is_owed(connection)
+            del rows, step  # before the next are read
+            if owed:
+                pacing.fold(self._handle)
         return counts
 
     def adopt_verdicts(self) -> None:
@@ -131,6 +140,10 @@ class _Merge:
                 return page
         return []
 
+    def _finder(self, connection: Connection) -> Finder:
+        self._found = Finder.of(self._handle.index_in(connection), self._found)
+        return self._found
+
     def _step(self, connection: Connection, rows: list[Whole]) -> "_Step":
         index = self._handle.index_in(connection)
         require_same_hashes(index.settings, self._theirs.settings)
@@ -160,31 +173,31 @@ class _Step:
         # Dedupe goes by key and content, and would take new meta for nothing new.
         self._relabelled = [row for row in taken if not differing[row]]
 
-    def write(self, deduping: bool) -> Counter[str]:
-        """What became of the rows, by the names of `Merged`."""
+    def write(self, finder: Finder | None) -> Counter[str]:
+        """What became of the rows, by the names of `Merged`. With a finder, they are deduped."""
         counts = Counter(added=len(self._new), replaced=len(self._edited) + len(self._relabelled))
         counts["skipped"] = len(self._items) - counts.total()
-        if not deduping:
+        if not finder:
             self._put(sorted(self._new + self._edited + self._relabelled))
             return counts
         self._put(self._relabelled)
         for outcome, rows in (("replaced", self._edited), ("added", self._new)):
             if rows:
-                batch = self._batch(rows)
-                dropped = len(rows) - len(_kept(batch.decide(Ledger())))
-                batch.write()
+                batch = self._batch(finder, rows)
+                dropped = len(rows) - len(_kept(batch.decide()))
+                batch.write(self._connection)
                 counts.update({outcome: -dropped, "duplicates": dropped})
         return counts
 
-    def replace_by_dedupe(self) -> tuple[int, list[Key]]:
+    def replace_by_dedupe(self, finder: Finder) -> tuple[int, list[Key]]:
         """(how many were replaced, the keys whose edits were dropped for one of those)"""
         if not self._edited:
             return 0, []
-        batch = self._batch(self._edited)
-        decided = batch.decide(Ledger())
+        batch = self._batch(finder, self._edited)
+        decided = batch.decide()
         kept = _kept(decided)
         freed = verdict_tables.edits_dropped_for(self._connection, list(kept))
-        batch.write()
+        batch.write(self._connection)
         return len(kept), freed + [v.key for v in decided if v.duplicate_of in kept]
 
     def _take(self, rows: list[int]) -> tuple[list[Item], Signed]:
@@ -194,10 +207,11 @@ class _Step:
         if rows:
             changes.put(self._connection, self._index, *self._take(rows))
 
-    def _batch(self, rows: list[int]) -> dedupe.Batch:
+    def _batch(self, finder: Finder, rows: list[int]) -> Batch:
         index, (items, signed) = self._index, self._take(rows)
         values = [item.content for item in items] if index.settings.keep_content else signed.blobs()
-        return dedupe.Batch(self._connection, index, items, signed, index.read(values))
+        compared = Comparisons(finder, signed, index.read(values))
+        return Batch(self._connection, items, compared, Ledger())
 
 
 def _kept(decided: list[Verdict]) -> set[Key]:

@@ -5,6 +5,7 @@ from collections.abc import Container, Iterator
 import numpy as np
 
 from lshdb.arrays import Array
+from lshdb.index import folds
 from lshdb.index.base import Index
 from lshdb.results import Progress
 from lshdb.storage import documents
@@ -36,6 +37,8 @@ def rebuild(
         if sum(len(ids) for ids, _ in held) >= changes.batch_limits(index)[0] or done == total:
             index.insert(connection, *map(np.concatenate, zip(*held, strict=True)))
             held = []
+            while folds.is_owed(connection):
+                folds.fold(connection, index.settings.bands)
         if progress:
             progress(done, total)
 

@@ -7,7 +7,6 @@ afresh if it comes again.
 
 from collections import defaultdict
 from collections.abc import Sequence
-from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,6 @@ from lshdb.results import Key
 from lshdb.search import links
 from lshdb.settings import Settings
 from lshdb.spaces.features import Features
-from lshdb.storage import documents
 from lshdb.storage import verdicts as tables
 from lshdb.storage.connections import Connection
 from lshdb.storage.verdicts import Portable, Version
@@ -57,13 +55,17 @@ def on_merge(connection: Connection, settings: Settings, theirs: list[Portable])
         tables.adopt(connection, (d for d in theirs if settings.space.meets(d.score, threshold)))
 
 
+def on_drop(connection: Connection, version: Version, original: Key, score: float) -> None:
+    """Of a key that was not known."""
+    tables.insert(connection, [(*version, original, score)])
+
+
 class OfBatch:
     """The verdicts on one batch of dedupe, kept true in memory from item to item."""
 
     def __init__(
         self, connection: Connection, index: Index, versions: list[Version], features: Features
     ) -> None:
-        self._connection = connection
         keys = list({version.key: None for version in versions})
         self._superseded = tables.superseded(connection, keys)
         self._standing: dict[Version, Standing] = {}
@@ -73,22 +75,26 @@ class OfBatch:
         drops = tables.on_record(connection, keys)
         self._on_record = {Version(drop.key, drop.fingerprint) for drop in drops}
         if drops := [drop for drop in drops if drop.original_id]:
-            self._take_the_true(drops, index, versions, features)
+            self._take_the_true(connection, drops, index, versions, features)
 
     def _take_the_true(
-        self, drops: list[tables.Drop], index: Index, versions: list[Version], features: Features
+        self,
+        connection: Connection,
+        drops: list[tables.Drop],
+        index: Index,
+        versions: list[Version],
+        features: Features,
     ) -> None:
         """Each is scored again: plain SQL can outdate a verdict, and so could lshdb 0.1.0."""
         row_of = {version: row for row, version in enumerate(versions)}
         wanted = [
             (Version(drop.key, drop.fingerprint), drop)
-            for drop in sorted(drops, key=lambda drop: drop.original_id)
+            for drop in drops
             if (drop.key, drop.fingerprint) in row_of
         ]
         rows = np.array([row_of[version] for version, _ in wanted], np.int64)
         ids = np.array([drop.original_id for _, drop in wanted], np.int64)
-        read = partial(documents.by_id, self._connection)
-        scores = links.scores_of(read, index, features, rows, ids).tolist()
+        scores = links.scores_of(links.reader(connection), index, features, rows, ids).tolist()
         for (version, drop), score in zip(wanted, scores, strict=True):
             if abs(score - drop.score) <= 1e-9 * max(abs(score), 1):
                 self._stand(version, drop.duplicate_of, drop.score)
@@ -118,8 +124,8 @@ class OfBatch:
             for dropped in self._naming.pop(version.key, ()):
                 del self._standing[dropped]
 
-    def write(self) -> None:
-        connection, standing = self._connection, self._standing
+    def write(self, connection: Connection) -> None:
+        standing = self._standing
         on_change(connection, [version.key for version in self._replaced])
         tables.supersede(connection, self._replaced)
         tables.delete(connection, self._on_record & self._decided)

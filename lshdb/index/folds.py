@@ -1,0 +1,56 @@
+"""Which bucket rows wait in the recent table, and when they are folded into the settled one.
+
+A write of b documents rewrites the recent table's pages, and a fold of a share f of the keys
+rewrites that share of the settled table's. In a store of n documents the sum is least near
+f = √(b / n) / 1.5. So each write owes such a share, and the folds go round and round the keys.
+"""
+
+import math
+
+from lshdb.arrays import Array
+from lshdb.spaces.hashing import BUCKET_BITS
+from lshdb.storage import buckets, documents
+from lshdb.storage.connections import Connection
+
+SMALL_STORE = 600_000  # rows, up to which all are settled at once
+STEP = 2_048  # documents that small writes add between two folds
+_SLICE = 2_000_000  # settled rows that one fold sweeps, at most
+
+
+def insert(connection: Connection, ids: Array, keys: Array) -> None:
+    """The rows of documents that were just stored. `keys` is (documents, bands)."""
+    last = documents.last_id(connection)
+    if last * keys.shape[1] <= SMALL_STORE:
+        buckets.settle(connection, ids, keys)
+        return
+    if len(ids) >= STEP:
+        buckets.put_recent(connection, ids, keys)
+        _owe(connection, len(ids), last)
+        return
+    # Small writes are counted by their ids. A replaced document keeps its own, and so owes nothing.
+    new = ids > last - STEP
+    buckets.put_recent(connection, ids[new], keys[new])
+    buckets.settle(connection, ids[~new], keys[~new])
+    if (ids[new] % STEP == 0).any():
+        _owe(connection, STEP, last)
+
+
+def _owe(connection: Connection, count: int, last: int) -> None:
+    reached, owed = buckets.fold_state(connection)
+    buckets.set_fold_state(connection, reached, min(owed + math.sqrt(count / last) / 1.5, 1))
+
+
+def is_owed(connection: Connection) -> bool:
+    return buckets.fold_state(connection)[1] > 0
+
+
+def fold(connection: Connection, bands: int) -> bool:
+    """One slice of what is owed. True if there is more."""
+    reached, owed = buckets.fold_state(connection)
+    share = min(owed, _SLICE / max(documents.last_id(connection) * bands, 1), 1 - reached)
+    start, stop = (int(place * bands * 2**BUCKET_BITS) for place in (reached, reached + share))
+    for band in range(start >> BUCKET_BITS, (stop >> BUCKET_BITS) + 1):
+        floor = band << BUCKET_BITS
+        buckets.fold(connection, band, start - floor, stop - floor)
+    buckets.set_fold_state(connection, (reached + share) % 1, owed - share)
+    return owed > share

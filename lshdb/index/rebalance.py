@@ -1,0 +1,129 @@
+"""Changing the kd-tree by a batch of points, a level of the tree at a time.
+
+Balance is kept as in a scapegoat tree: a subtree that a change leaves lopsided is built again
+by medians, which costs O(log² n) a point in the long run, whatever the order of the input.
+"""
+
+import numpy as np
+
+from lshdb.arrays import Array, among, distinct, offsets_of, runs
+from lshdb.index.base import Index
+from lshdb.storage import buckets, nodes
+from lshdb.storage.connections import Connection
+
+LEAF = 32  # points, at most
+LOPSIDED = 0.75  # of a subtree on one side
+
+
+def goes_low(node: Array, ids: Array, points: Array) -> Array:
+    """`node` is each point's own."""
+    column = points[np.arange(len(ids)), node["axis"]]
+    low: Array = (column < node["split"]) | ((column == node["split"]) & (ids < node["tie"]))
+    return low
+
+
+def change(connection: Connection, index: Index, step: int, ids: Array, points: Array) -> None:
+    """`step` is 1 to insert the points, and −1 to remove them."""
+    if not len(ids):
+        return
+    resized, ends, rebuilt = _descend(connection, step, ids, points)
+    nodes.resize(connection, resized)
+    leaves, moved = ends[~rebuilt], ids[~rebuilt]
+    if step < 0:
+        buckets.delete(connection, moved, leaves[:, None])
+    if rebuilt.any():
+        arriving = ends[rebuilt], ids[rebuilt], points[rebuilt]
+        entered, entering = _rebuild(connection, index, step, *arriving)
+        buckets.settle(connection, entering, entered[:, None])
+    if step > 0:
+        buckets.settle(connection, moved, leaves[:, None])
+
+
+def _descend(
+    connection: Connection, step: int, ids: Array, points: Array
+) -> tuple[Array, Array, Array]:
+    """(the nodes with their new sizes, where each point stops, whether that must be rebuilt)"""
+    ends, rebuilt = np.zeros(len(ids), np.int64), np.zeros(len(ids), bool)
+    rows, resized = np.arange(len(ids)), []
+    level = nodes.get_many(connection, np.array([nodes.ROOT]), points.shape[1])
+    at = np.zeros(len(ids), np.int64)  # of each of `rows`, in `level`
+    while len(rows):
+        low, inner = goes_low(level[at], ids[rows], points[rows]), level["low"] > 0
+        sizes = level["size"] + step * np.bincount(at, minlength=len(level))
+        next_ids = np.where(low, level["low"][at], level["high"][at])
+        # One child's size tells the other's, so only those that a point enters are read.
+        children = nodes.get_many(connection, distinct(next_ids[inner[at]]), points.shape[1])
+        next_at, side = children["id"].searchsorted(next_ids[inner[at]]), np.zeros_like(sizes)
+        side[at[inner[at]]] = (children["size"] + step * np.bincount(next_at))[next_at]
+        balanced = (sizes > LEAF // 2) & (np.maximum(side, sizes - side) <= LOPSIDED * sizes)
+        fits = np.where(inner, balanced, (sizes > 0) & (sizes <= LEAF))
+        resized.append(np.column_stack([sizes, level["id"]])[fits])
+        ends[rows], rebuilt[rows] = level["id"][at], ~fits[at]
+        onward = (inner & fits)[at]
+        entered = distinct(next_ids[onward])
+        rows, at = rows[onward], entered.searchsorted(next_ids[onward])
+        level = children[children["id"].searchsorted(entered)]
+    return np.concatenate(resized), ends, rebuilt
+
+
+def _rebuild(
+    connection: Connection, index: Index, step: int, tops: Array, ids: Array, points: Array
+) -> tuple[Array, Array]:
+    """The subtrees in which these points stopped. Gives (leaves, ids) of all their points."""
+    fresh = nodes.last_id(connection) + 1
+    dropped, top_of = _under(connection, distinct(tops), points.shape[1])
+    parts = [(tops, ids, points)] if step > 0 else []
+    for start in range(0, len(dropped), 4_096):
+        leaves, held, signatures = nodes.points_in(
+            connection, dropped[start : start + 4_096].tolist()
+        )
+        whole, found = index.unpack(signatures)
+        parts.append((top_of[dropped.searchsorted(leaves[whole])], held[whole], found))
+    all_tops, all_ids, all_points = map(np.concatenate, zip(*parts, strict=True))
+    staying = ~among(all_ids, np.sort(ids)) if step < 0 else slice(None)
+    nodes.delete(connection, dropped.tolist())
+    if not len(all_ids := all_ids[staying]):
+        return all_ids, all_ids
+    built, leaves = _build(all_tops[staying], all_ids, all_points[staying], fresh)
+    nodes.put(connection, built)
+    return leaves, all_ids
+
+
+def _under(connection: Connection, tops: Array, dim: int) -> tuple[Array, Array]:
+    """(the sorted nodes of these subtrees, the top of each)"""
+    found, level = [], tops
+    while len(level):
+        found.append(np.stack([level, tops]))
+        read = nodes.get_many(connection, level, dim)
+        inner = read["low"] > 0
+        below = np.concatenate([read["low"][inner], read["high"][inner]])
+        level, tops = np.sort(below), np.tile(tops[inner], 2)[below.argsort()]
+    every, top_of = np.concatenate(found, axis=1)
+    return np.sort(every), top_of[every.argsort()]
+
+
+def _build(tops: Array, ids: Array, points: Array, fresh: int) -> tuple[Array, Array]:
+    """Halve each subtree's points along their widest axis. Gives (nodes, each point's leaf)."""
+    by_rank = np.array([np.lexsort((ids, column)) for column in points.T])  # (dim, points)
+    ranks = np.empty_like(by_rank)
+    np.put_along_axis(ranks, by_rank, np.arange(len(ids)), axis=1)
+    rows, leaves, built = tops.argsort(), np.zeros_like(ids), []
+    bounds = runs(tops[rows])
+    names, sizes = tops[rows[bounds[:-1]]], np.diff(bounds)
+    while True:
+        level, split = np.zeros(len(names), nodes.NODE), sizes > LEAF
+        level["id"], level["size"], leaves[rows] = names, sizes, names.repeat(sizes)
+        built.append(level)
+        rows, sizes = rows[split.repeat(sizes)], sizes[split]
+        if not len(rows):
+            return np.concatenate(built), leaves
+        starts, held = offsets_of(sizes)[:-1], points[rows]
+        highest, lowest = np.maximum.reduceat(held, starts), np.minimum.reduceat(held, starts)
+        axes = np.subtract(highest, lowest, dtype=float).argmax(axis=1)
+        along, owners = axes.repeat(sizes), np.arange(len(sizes)).repeat(sizes)
+        rows = by_rank[along, np.sort(owners << 32 | ranks[along, rows]) & 0xFFFF_FFFF]
+        medians, names = rows[starts + sizes // 2], np.arange(fresh, fresh + 2 * len(sizes))
+        fields = axes, points[medians, axes], ids[medians], names[::2], names[1::2]
+        for field, values in zip(("axis", "split", "tie", "low", "high"), fields, strict=True):
+            level[field][split] = values
+        sizes, fresh = np.column_stack([sizes // 2, sizes - sizes // 2]).ravel(), fresh + len(names)

@@ -1,0 +1,204 @@
+"""Documents in memory as sorted keys, and the candidates between two such groups.
+
+A document has two routes to its matches, and neither misses one: its buckets, and its prefix. In a
+crowd cut from one template the prefix meets few; among logs and records the buckets do. Counting
+what a route meets is cheap, so each document takes its shorter one.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from lshdb.arrays import Array, blocks, commonest, distinct, offsets_of, runs, spans
+from lshdb.index.base import NO_BOUND, Index
+from lshdb.spaces.features import Features
+from lshdb.spaces.sieve import Outlines, Sieve
+
+_BLOCK = 1 << 17  # meetings expanded at a time
+_FEW = 32  # meetings a document, which cost less than a look at the prefixes
+_TOKEN = np.uint64(0xFFFF_FFFF << 32)
+
+Wanted = Callable[[Array, Array], Array]
+"""Two arrays of rows or ids -> a mask of the pairs that are worth a further look."""
+
+
+class Route(NamedTuple):
+    """Each key meets those equal to it; with `least` and `most`, as `Prefixes` has it."""
+
+    owners: Array
+    keys: Array
+    least: Array | None = None
+    most: Array | None = None
+
+
+class Group(NamedTuple):
+    """To be searched, its routes must be in order of key, as `merged` leaves them."""
+
+    ids: Array
+    slots: Array  # (documents, bands)
+    routes: list[Route]  # the buckets, and with a sieve the prefixes
+    outlines: Outlines | None
+
+    @property
+    def bytes(self) -> int:
+        arrays = [self.slots, *(self.outlines or ()), *(a for route in self.routes for a in route)]
+        return sum(array.nbytes for array in arrays if array is not None)
+
+
+def merged(parts: Sequence[Group]) -> Group:
+    firsts = offsets_of([len(part.ids) for part in parts])[:-1].tolist()
+    routes = []
+    for kind in zip(*(part.routes for part in parts), strict=True):
+        owners, *rest = zip(*kind, strict=True)
+        shifted = tuple(rows + first for rows, first in zip(owners, firsts, strict=True))
+        order = np.concatenate(rest[0]).argsort()
+        columns = (column for column in (shifted, *rest) if column[0] is not None)
+        routes.append(Route(*(np.concatenate(column).take(order) for column in columns)))
+    outlines = [part.outlines for part in parts if part.outlines]
+    return Group(
+        np.concatenate([part.ids for part in parts]),
+        np.concatenate([part.slots for part in parts]),
+        routes,
+        Outlines.concatenate(outlines) if outlines else None,
+    )
+
+
+class Grouper:
+    """Makes groups that can meet each other. The sample decides only how few meetings they have."""
+
+    def __init__(
+        self,
+        index: Index,
+        threshold: float,
+        signatures: Array | None,
+        sample: Iterable[Features] | None,
+    ) -> None:
+        self._index, self._threshold, self._signatures = index, threshold, signatures
+        self.sieve = None if sample is None else Sieve(sample, threshold)
+
+    def group(self, ids: Array, signatures: Array, features: Callable[[], Features]) -> Group:
+        slots = self._index.slots(signatures, self._threshold, self._signatures).view(np.uint64)
+        owners = np.arange(len(ids), dtype=np.int32).repeat(slots.shape[1])
+        routes = [Route(owners, slots.reshape(-1))]
+        if not self.sieve:
+            return Group(ids, slots, routes, None)
+        outlines, prefixes = self.sieve.sketch(features())
+        return Group(ids, slots, [*routes, Route(*prefixes)], outlines)
+
+
+class _Ranges(NamedTuple):
+    """Asker `owners[n]` meets `members[starts[n] : starts[n] + counts[n]]`."""
+
+    owners: Array
+    starts: Array
+    counts: Array
+    members: Array
+
+    def only(self, mask: Array) -> _Ranges:
+        return _Ranges(self.owners[mask], self.starts[mask], self.counts[mask], self.members)
+
+    def costs(self, askers: int) -> Array:
+        return np.bincount(self.owners, self.counts, askers).astype(np.int64)
+
+
+def _ranges(asking: Route, held: Route) -> _Ranges:
+    lows = highs = asking.keys
+    if asking.least is not None and asking.most is not None:
+        lows, highs = lows & _TOKEN | asking.least, lows & _TOKEN | asking.most
+    starts = held.keys.searchsorted(lows)
+    met = np.flatnonzero(starts < len(held.keys))
+    met = met[held.keys.take(starts[met]) <= highs[met]]
+    counts = held.keys.searchsorted(highs[met], "right") - starts[met]
+    return _Ranges(asking.owners[met], starts[met], counts, held.owners)
+
+
+def _without_own_kind(ranges: _Ranges, held: Route, ours: Array, theirs: Array) -> _Ranges:
+    """An asker with the commonest label under a key meets only the other labels there."""
+    if not len(ranges.owners):
+        return ranges
+    bounds = runs(held.keys if held.least is None else held.keys & _TOKEN)
+    labels = theirs.take(held.owners)
+    usual = commonest(labels, bounds).repeat(np.diff(bounds))
+    odd = labels != usual
+    before = offsets_of(odd)
+    inside = ours.take(ranges.owners) == usual.take(ranges.starts)
+    first, last = before.take(ranges.starts), before.take(ranges.starts + ranges.counts)
+    return _Ranges(
+        ranges.owners,
+        np.where(inside, first + len(labels), ranges.starts),
+        np.where(inside, last - first, ranges.counts),
+        np.concatenate([held.owners, held.owners[odd]]),
+    )
+
+
+class Meetings:
+    """Whom each of the askers meets among the held, by its shorter route.
+
+    With `labels`, for the askers and for the held, most meetings of equal labels are left out.
+    """
+
+    def __init__(
+        self,
+        grouper: Grouper,
+        askers: Group,
+        held: Group,
+        labels: tuple[Array, Array] | None = None,
+    ) -> None:
+        self._sieve, self._askers, self._held = grouper.sieve, askers, held
+        count, found = len(askers.ids), []
+        for asking, holding in zip(askers.routes, held.routes, strict=True):
+            ranges = _ranges(asking, holding)
+            found.append(_without_own_kind(ranges, holding, *labels) if labels else ranges)
+            if found[-1].counts.sum() <= _FEW * count:
+                break
+        costs = np.array([ranges.costs(count) for ranges in found])
+        self.costs: Array = costs.min(axis=0)
+        """For each asker."""
+        shorter = costs.argmin(axis=0)
+        found = [r.only((shorter[r.owners] == n) & (r.counts > 0)) for n, r in enumerate(found)]
+        floors = offsets_of([len(ranges.members) for ranges in found])
+        owners = np.concatenate([ranges.owners for ranges in found])
+        order = owners.argsort()
+        self._offsets = offsets_of(np.bincount(owners, minlength=count))
+        self._starts = np.concatenate([r.starts + floors[n] for n, r in enumerate(found)])[order]
+        self._counts = np.concatenate([ranges.counts for ranges in found])[order]
+        self._members = np.concatenate([ranges.members for ranges in found])
+
+    def is_cut_short(self, most: int) -> Array:
+        """A mask of the askers that meet more than so many under one key."""
+        over: Array = np.diff(offsets_of(self._counts > most)[self._offsets]) > 0
+        return over
+
+    def candidates(
+        self, wanted: Wanted | None = None, rows: Array | None = None, most: int | None = None
+    ) -> Iterator[tuple[Array, Array]]:
+        """Distinct (askers' rows, held rows) that share a bucket and pass the sieve, by asker.
+
+        `most` looks at only so many under each key.
+        """
+        rows = np.arange(len(self.costs)) if rows is None else rows
+        keys = self._offsets[rows + 1] - self._offsets[rows]
+        costs = self.costs[rows] if most is None else np.minimum(self.costs[rows], keys * most)
+        for block in blocks(costs, _BLOCK):
+            ranges = spans(self._offsets[rows[block]], keys[block])
+            counts = np.minimum(self._counts[ranges], most or NO_BOUND)
+            i = rows[block].repeat(keys[block]).repeat(counts)
+            j = self._members.take(spans(self._starts[ranges], counts))
+            cells = i << 32 | j
+            cells = distinct(cells[wanted(i, j)] if wanted else cells)
+            yield self._sifted(cells >> 32, cells & 0xFFFF_FFFF)
+
+    def _sifted(self, i: Array, j: Array) -> tuple[Array, Array]:
+        askers, held = self._askers, self._held
+        if not (self._sieve and askers.outlines and held.outlines):
+            return i, j
+        near = self._sieve.passes(askers.outlines, i, held.outlines, j)
+        i, j = i[near], j[near]
+        # A prefix also finds what the buckets miss. An answer must not depend on the route.
+        shared = np.zeros(len(i), bool)
+        for part in blocks(np.full(len(i), held.slots.shape[1]), 8 * _BLOCK):
+            shared[part] = (askers.slots[i[part]] == held.slots[j[part]]).any(axis=1)
+        return i[shared], j[shared]

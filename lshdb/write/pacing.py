@@ -1,0 +1,41 @@
+"""Keeping a long call's turns at the write lock short, so that other writers get theirs."""
+
+from contextlib import suppress
+
+from lshdb.errors import StorageError, Timeout
+from lshdb.index import folds
+from lshdb.index.handle import Handle
+
+TURN = 2.0  # seconds that a transaction is meant to take
+_LEAST = 256  # documents; fewer would save no time
+_FIRST_REPLACEMENTS = 2_048
+
+
+class Pace:
+    """Sizes each transaction by how long the last one took."""
+
+    def __init__(self) -> None:
+        self._size = float("inf")
+        self.replacements = _FIRST_REPLACEMENTS
+        """How many stored documents the next may replace. Each can cost ten new ones' time."""
+
+    def share_of(self, count: int) -> int:
+        """How many of these documents the next takes. Even shares leave no small rest."""
+        return -(-count // max(int(-(-count // self._size)), 1))
+
+    def took(self, seconds: float, count: int, replaced: int) -> None:
+        self._size = max(int(count * TURN / max(seconds, 1e-6)), _LEAST)
+        self.replacements = max(4 * replaced, _FIRST_REPLACEMENTS)
+
+
+def fold(handle: Handle) -> None:
+    """Pay what is owed, a slice a transaction.
+
+    The write that owed it is committed, and must not seem to have failed. The debt is in the
+    file, and the next write meets it again, as it does a full disk.
+    """
+    more = True
+    with suppress(StorageError, Timeout):
+        while more:
+            with handle.database.writing() as connection:
+                more = folds.fold(connection, handle.index_in(connection).settings.bands)
