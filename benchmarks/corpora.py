@@ -72,15 +72,15 @@ def templated(count: int, templates: int = 1, words: int = 100) -> list[str]:
     ]
 
 
-def near_copies(count: int, originals: int = 1) -> list[str]:
-    """Texts of 100 words with one to three of them replaced. Most match most, and no two are equal."""
-    texts = [text.split() for text in generated(originals * COPY_EVERY, seed=2)][::COPY_EVERY]
+def near_copies(count: int, originals: int = 1, words: int = 150) -> list[str]:
+    """Each has one to three words of an original replaced, and no two are equal."""
+    texts = list(generated(originals * COPY_EVERY, words, seed=2))[::COPY_EVERY]
     rng, copies = random.Random(0), []
     for number in range(count):
-        words = rng.choice(texts).copy()
-        for place in rng.sample(range(len(words)), rng.randint(1, 3)):
-            words[place] = f"edit{number}"
-        copies.append(" ".join(words))
+        copy = rng.choice(texts).split()
+        for place in rng.sample(range(words), rng.randint(1, 3)):
+            copy[place] = f"edit{number}"
+        copies.append(" ".join(copy))
     return copies
 
 

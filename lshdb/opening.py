@@ -40,7 +40,7 @@ def open(
     request = Request(space, threshold, recall, bands, rows, seed, keep_content)
     location = locate(path, name, create=not readonly)
     if not readonly:
-        import_module("lshdb.write.dedupe")  # the first write may come when Python is shutting down
+        import_module("lshdb.write.single")  # the first write may come when Python is shutting down
     return Store(
         open_handle(location, request, readonly=readonly, timeout=timeout, durability=durability)
     )

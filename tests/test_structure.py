@@ -93,7 +93,7 @@ import lshdb, os, signal, sys, threading, time
 store, begun = lshdb.open('store.db'), threading.Event()
 
 def dawdle(event, arguments):
-    if event == 'import' and arguments[0] == 'lshdb.search.probes':
+    if event == 'import' and arguments[0] == 'lshdb.search.pairs':
         begun.set()
         time.sleep(0.3)
 

@@ -15,7 +15,7 @@ from lshdb.index.handle import Handle
 from lshdb.results import Key, Progress
 from lshdb.search import links
 from lshdb.search.crowds import Crowd, Shelf
-from lshdb.search.groups import Grouper, Meetings, merged
+from lshdb.search.groups import Group, Grouper, Meetings
 from lshdb.search.mates import Mates
 from lshdb.search.probes import Probes, in_two_steps, pages_of
 from lshdb.spaces.features import EMPTY_DIGEST
@@ -93,13 +93,13 @@ class _Stars(_Linkage):
         for probes in pages_of(self._read, self._index, everyone, progress):
             inside, best = among(probes.ids, crowded), links.Best(self._index.measure, len(probes))
             candidates = [self._through_the_index(probes, np.flatnonzero(~inside))]
-            if grouper and inside.any():
-                candidates.append(self._on_the_shelf(grouper, probes, np.flatnonzero(inside)))
+            if grouped := (grouper, probes.grouped(grouper)) if grouper else None:
+                candidates.append(self._on_the_shelf(*grouped, np.flatnonzero(inside)))
             for block in gathered(chain(*candidates), links.VERIFIED):
                 best.offer(probes.verify(self._read, block, self._threshold))
-            centres = self._place(probes, best)
-            if grouper and len(centres):
-                self._shelf.add(probes.grouped(grouper, centres))
+            centres = self._place(probes, best, grouped)
+            if grouped and len(centres):
+                self._shelf.add(grouped[1].take(centres))
 
     def _through_the_index(self, probes: Probes, rows: Array) -> Iterator[tuple[Array, Array]]:
         signatures, below = probes.signatures[rows], int(probes.ids[0])
@@ -109,17 +109,19 @@ class _Stars(_Linkage):
         return links.candidate_blocks(hits._replace(rows=rows[hits.rows]))
 
     def _on_the_shelf(
-        self, grouper: Grouper, probes: Probes, rows: Array
+        self, grouper: Grouper, askers: Group, rows: Array
     ) -> Iterator[tuple[Array, Array]]:
-        askers = merged([probes.grouped(grouper, rows)])
-        for held in self._shelf:
-            for i, j in Meetings(grouper, askers, held).candidates():
-                yield rows[i], held.ids[j]
+        for held in self._shelf if len(rows) else ():
+            for i, j in Meetings(grouper, askers, held).candidates(rows=rows):
+                yield i, held.ids[j]
 
-    def _place(self, probes: Probes, best: links.Best) -> Array:
+    def _place(
+        self, probes: Probes, best: links.Best, grouped: tuple[Grouper, Group] | None
+    ) -> Array:
         """Gives the rows that become centres."""
         rows, ids = np.arange(len(probes)), probes.ids
-        mates = Mates(self._index, rows, probes.signatures, probes.features, self._threshold)
+        features = probes.features  # nobody has a twin here
+        mates = Mates(self._index, rows, probes.signatures, features, self._threshold, grouped)
         cost = self._index.measure.cost
         for row in filter(mates.__contains__, rows.tolist()):
             if (mate := mates.best(row)) and cost(mate.score) < cost(best.scores[row]):

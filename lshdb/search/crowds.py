@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from lshdb.arrays import Array, distinct, gathered
+from lshdb.arrays import Array, distinct, gathered, runs
 from lshdb.index.base import Index
 from lshdb.results import Progress
 from lshdb.search import links
@@ -29,14 +29,12 @@ class Shelf:
     def __init__(self) -> None:
         self._full: Pile[Group] = Pile()
         self._parts: list[Group] = []
-        self._in_order = True
 
     def add(self, group: Group) -> None:
         if self.is_full:
             self._full.add(self.last())
             self._parts = []
         self._parts.append(group)
-        self._in_order = False
 
     @property
     def is_full(self) -> bool:
@@ -44,8 +42,8 @@ class Shelf:
         return sum(part.bytes for part in self._parts) >= _GROUP_BYTES
 
     def last(self) -> Group:
-        if not self._in_order:
-            self._parts, self._in_order = [merged(self._parts)], True
+        if len(self._parts) > 1:
+            self._parts = [merged(self._parts)]
         return self._parts[0]
 
     def __iter__(self) -> Iterator[Group]:
@@ -101,22 +99,28 @@ class Crowd:
         and the later, wider rounds have only its outsiders left.
         """
         for grouper, askers, held in self._encounters(progress):
-            rows, most = np.arange(len(askers.ids)), 2
+            rows, most, meetings = np.arange(len(askers.ids)), 2, Meetings(grouper, askers, held)
             while len(rows):
                 ours, theirs = components.places(askers.ids), components.places(held.ids)
-                meetings = Meetings(grouper, askers, held, (ours, theirs))
+                if most > 2 and not meetings.are_few(rows):
+                    meetings = Meetings(grouper, askers, held, (ours, theirs))
                 found = meetings.candidates(partial(_differ, ours, theirs), rows, most)
                 for i, j in gathered(found, links.VERIFIED):
                     self.join(components, held.ids[j], askers.ids[i])
                 rows, most = rows[meetings.is_cut_short(most)[rows]], most * 8
 
     def join(self, components: Components, a: Array, b: Array) -> None:
-        """The pairs that match. In growing steps, as one match can make the rest needless."""
-        step = 256
-        while (apart := components.places(a) != components.places(b)).any():
-            a, b = a[apart], b[apart]
-            components.join(*self._verified(a[:step], b[:step])[:2])
-            a, b, step = a[step:], b[step:], step * 16
+        """The pairs that match. A component tries just one at first, and then ever more, as one
+        match can make the rest needless."""
+        most = 1
+        while len(a):
+            ours, theirs = components.places(a), components.places(b)
+            younger, apart = np.maximum(ours, theirs), np.flatnonzero(ours != theirs)
+            apart = apart[younger[apart].argsort(kind="stable")]
+            bounds = runs(younger[apart])
+            now = np.arange(len(apart)) - bounds[:-1].repeat(np.diff(bounds)) < most
+            components.join(*self._verified(a[apart[now]], b[apart[now]])[:2])
+            a, b, most = a[apart[~now]], b[apart[~now]], most * 8
 
 
 def _differ(ours: Array, theirs: Array, i: Array, j: Array) -> Array:

@@ -15,7 +15,7 @@ from lshdb.arrays import Array, among, distinct, gathered, spans
 from lshdb.index.base import CROWD, Hits, Index
 from lshdb.search import links
 from lshdb.search.crowds import Shelf
-from lshdb.search.groups import Group, Grouper, Meetings, merged
+from lshdb.search.groups import Group, Grouper, Meetings
 from lshdb.search.probes import Probes
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
@@ -87,12 +87,12 @@ class Finder:
         """A sieve that does not know this batch's template would take its words for rare ones.
         It is replaced, and the shelf emptied, when that costs more than reading all again."""
         if grouper := self._grouper:
-            askers = merged([grouper.group(rows, signatures, lambda: features)])
+            askers = grouper.group(rows, signatures, lambda: features)
             if Meetings(grouper, askers, askers).costs.mean() <= _A_READING:
                 return grouper, askers
         self._shelf, self._shelved = Shelf(), np.zeros(0, np.int64)
         grouper = self._grouper = Grouper(self.index, self.threshold, None, [features])
-        return grouper, merged([grouper.group(rows, signatures, lambda: features)])
+        return grouper, grouper.group(rows, signatures, lambda: features)
 
     def _shelve(
         self, connection: Connection, grouper: Grouper, crowd: Met, tick: links.Tick

@@ -33,9 +33,12 @@ class Route(NamedTuple):
     least: Array | None = None
     most: Array | None = None
 
+    def take(self, places: Array) -> Route:
+        return Route(*(column.take(places) for column in self if column is not None))
+
 
 class Group(NamedTuple):
-    """To be searched, its routes must be in order of key, as `merged` leaves them."""
+    """Its routes are in order of key."""
 
     ids: Array
     slots: Array  # (documents, bands)
@@ -47,6 +50,14 @@ class Group(NamedTuple):
         arrays = [self.slots, *(self.outlines or ()), *(a for route in self.routes for a in route)]
         return sum(array.nbytes for array in arrays if array is not None)
 
+    def take(self, rows: Array) -> Group:
+        places = np.full(len(self.ids), -1, np.int32)
+        places[rows] = np.arange(len(rows))
+        renumbered = (route._replace(owners=places.take(route.owners)) for route in self.routes)
+        routes = [route.take(np.flatnonzero(route.owners >= 0)) for route in renumbered]
+        outlines = self.outlines and Outlines(*(part.take(rows, -1) for part in self.outlines))
+        return Group(self.ids[rows], self.slots[rows], routes, outlines)
+
 
 def merged(parts: Sequence[Group]) -> Group:
     firsts = offsets_of([len(part.ids) for part in parts])[:-1].tolist()
@@ -54,9 +65,8 @@ def merged(parts: Sequence[Group]) -> Group:
     for kind in zip(*(part.routes for part in parts), strict=True):
         owners, *rest = zip(*kind, strict=True)
         shifted = tuple(rows + first for rows, first in zip(owners, firsts, strict=True))
-        order = np.concatenate(rest[0]).argsort()
-        columns = (column for column in (shifted, *rest) if column[0] is not None)
-        routes.append(Route(*(np.concatenate(column).take(order) for column in columns)))
+        route = Route(*(np.concatenate(c) for c in (shifted, *rest) if c[0] is not None))
+        routes.append(route.take(route.keys.argsort(kind="stable")))  # it merges sorted runs
     outlines = [part.outlines for part in parts if part.outlines]
     return Group(
         np.concatenate([part.ids for part in parts]),
@@ -82,11 +92,11 @@ class Grouper:
     def group(self, ids: Array, signatures: Array, features: Callable[[], Features]) -> Group:
         slots = self._index.slots(signatures, self._threshold, self._signatures).view(np.uint64)
         owners = np.arange(len(ids), dtype=np.int32).repeat(slots.shape[1])
-        routes = [Route(owners, slots.reshape(-1))]
-        if not self.sieve:
-            return Group(ids, slots, routes, None)
-        outlines, prefixes = self.sieve.sketch(features())
-        return Group(ids, slots, [*routes, Route(*prefixes)], outlines)
+        routes, outlines = [Route(owners, slots.reshape(-1))], None
+        if self.sieve:
+            outlines, prefixes = self.sieve.sketch(features())
+            routes.append(Route(*prefixes))
+        return Group(ids, slots, [route.take(route.keys.argsort()) for route in routes], outlines)
 
 
 class _Ranges(NamedTuple):
@@ -166,6 +176,10 @@ class Meetings:
         self._starts = np.concatenate([r.starts + floors[n] for n, r in enumerate(found)])[order]
         self._counts = np.concatenate([ranges.counts for ranges in found])[order]
         self._members = np.concatenate([ranges.members for ranges in found])
+
+    def are_few(self, rows: Array) -> bool:
+        """Whether going through these askers' meetings costs less than listing all anew."""
+        return bool(self.costs[rows].sum() <= _FEW * len(self.costs))
 
     def is_cut_short(self, most: int) -> Array:
         """A mask of the askers that meet more than so many under one key."""

@@ -10,7 +10,7 @@ import numpy as np
 
 from lshdb.arrays import Array, firsts, runs
 from lshdb.index.base import NO_BOUND, Index
-from lshdb.search.groups import Grouper, Meetings, merged
+from lshdb.search.groups import Group, Grouper, Meetings
 from lshdb.spaces.features import Features
 
 _WORTH_A_SIEVE = 4_096  # meetings
@@ -31,8 +31,15 @@ class Mates:
     """Inside, a row goes by its place among those that share a bucket."""
 
     def __init__(
-        self, index: Index, rows: Array, signatures: Array, features: Features, threshold: float
+        self,
+        index: Index,
+        rows: Array,
+        signatures: Array,
+        features: Features,
+        threshold: float,
+        grouped: tuple[Grouper, Group] | None = None,
     ) -> None:
+        """`grouped` has the rows' group, if the caller has made it."""
         self._index, self._features, self._threshold = index, features, threshold
         slots = index.slots(signatures, threshold)
         order = slots.argsort(axis=None)
@@ -40,6 +47,7 @@ class Mates:
         shared = np.zeros(len(rows), bool)
         shared[order[(sizes > 1).repeat(sizes)] // slots.shape[1]] = True
         self._rows, self._signatures = rows[shared], signatures[shared]
+        self._grouped = grouped and (grouped[0], grouped[1].take(np.flatnonzero(shared)))
         self._is_crowded = (sizes * (sizes - 1))[sizes > 2].sum() >= _WORTH_A_SIEVE
         self._places = {row: place for place, row in enumerate(self._rows.tolist())}
         self._listed: dict[int, Array] = {}
@@ -120,8 +128,11 @@ class Mates:
 
     @cached_property
     def _meetings(self) -> Meetings:
+        grouper, group = self._grouped or self._group()
+        return Meetings(grouper, group, group)
+
+    def _group(self) -> tuple[Grouper, Group]:
         sieved = self._is_crowded and self._index.measure.can_be_sieved
         features = self._features.take(self._rows) if sieved else self._features
         grouper = Grouper(self._index, self._threshold, None, [features] if sieved else None)
-        group = merged([grouper.group(self._rows, self._signatures, lambda: features)])
-        return Meetings(grouper, group, group)
+        return grouper, grouper.group(self._rows, self._signatures, lambda: features)

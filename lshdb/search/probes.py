@@ -1,7 +1,7 @@
 """Stored documents, a page at a time, as the ones that do the looking."""
 
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -37,11 +37,12 @@ class Probes:
     def features_of(self, rows: Array) -> Features:
         return self.features.take(self.twins[rows])
 
-    def grouped(self, grouper: Grouper, rows: Array | None = None) -> Group:
-        chosen = np.arange(len(self)) if rows is None else rows
-        whole = rows is None and len(self._distinct) == len(self)
-        features = (lambda: self.features) if whole else partial(self.features_of, chosen)
-        return grouper.group(self.ids[chosen], self.signatures[chosen], features)
+    def grouped(self, grouper: Grouper) -> Group:
+        def features() -> Features:
+            shared = len(self._distinct) < len(self)
+            return self.features.take(self.twins) if shared else self.features
+
+        return grouper.group(self.ids, self.signatures, features)
 
     def verify(
         self, read: links.Reader, block: tuple[Array, Array], threshold: float

@@ -26,6 +26,7 @@ _COUNTERS = 1 << 20
 _CHUNK = 1 << 15  # features sketched at a time: the temporaries stay in the CPU's cache
 _BITS_A_DIFFERENCE = 6
 _MOST_WORDS = 512
+_SHIFTS = (0, 16, 32)  # of a hash, for three bitmaps: what slips through one meets the next
 _HALF = np.uint64(32)
 
 
@@ -34,7 +35,7 @@ class Outlines(NamedTuple):
 
     totals: Array  # (documents,)
     lightest: Array  # (documents,): the least weight of a feature
-    bitmaps: Array  # (words, documents) uint64
+    bitmaps: Array  # (3, words, documents) uint64
 
     @classmethod
     def concatenate(cls, parts: Sequence[Outlines]) -> Outlines:
@@ -84,7 +85,7 @@ class Sieve:
         return Outlines.concatenate(outlines), Prefixes(*columns)
 
     def passes(self, left: Outlines, i: Array, right: Outlines, j: Array) -> Array:
-        """A mask of the pairs `left[i]`, `right[j]` that may match."""
+        """The places of the pairs `left[i]`, `right[j]` that may match."""
         a, b = left.totals.take(i), right.totals.take(j)
         room = self._apart * (a + b)
         lightest = np.minimum(left.lightest.take(i), right.lightest.take(j))
