@@ -6,7 +6,7 @@ from itertools import islice, product
 
 import numpy as np
 
-from lshdb.arrays import Array, among, offsets_of, runs
+from lshdb.arrays import Array, among, distinct, offsets_of, runs
 from lshdb.index import rebalance
 from lshdb.index.base import CROWD, NO_BOUND, Hits, Index, Survey
 from lshdb.index.kdtree import Tree
@@ -86,22 +86,41 @@ class TreeIndex(Index):
         return [f"tree nodes that are miscounted or out of reach: {wrong:,}"] if wrong else []
 
     def survey(self, connection: Connection, threshold: float, ids: Array | None = None) -> Survey:
-        """A leaf is crowded if its points lie within the threshold of their middle, on average."""
+        """A crowd is the points of tight leaves, and those around them, each of which would
+        otherwise walk through all of it."""
         ids = documents.all_ids(connection) if ids is None else ids
-        crowded = np.zeros(len(ids), bool)
+        crowded, cells, like = np.zeros(len(ids), bool), [np.zeros(0, np.uint64)], None
+        for leaves, _, points in self._every_point(connection):
+            like = points if like is None else like
+            cells.append(
+                distinct(self.slots(points[_tight(leaves, points, threshold)], threshold, like))
+            )
+        dense = distinct(np.concatenate(cells))
+        for _, members, points in self._every_point(connection) if len(dense) else ():
+            slots = self.slots(points, threshold, like)
+            near = among(slots.reshape(-1), dense).reshape(slots.shape).any(axis=1)
+            crowded[ids.searchsorted(members[near & among(members, ids)])] = True
+        return Survey(ids[crowded], ids[~crowded])
+
+    def _every_point(self, connection: Connection) -> Iterator[tuple[Array, Array, Array]]:
+        """Pages of (leaves, ids, points), by leaf."""
         for page in documents.in_pages(nodes.every_point(connection)):
             whole, points = self.unpack([signature for _, _, signature in page])
             leaves, members = np.array([row[:2] for row in page])[whole].T
-            bounds = runs(leaves)
-            starts, sizes = bounds[:-1], np.diff(bounds)
-            middles = np.add.reduceat(points, starts, dtype=float) / sizes[:, None]
-            gaps = straight_line(points, middles.repeat(sizes, axis=0))
-            tight = (sizes >= CROWD) & (np.add.reduceat(gaps, starts) <= sizes * threshold)
-            crowded[ids.searchsorted(members[tight.repeat(sizes) & among(members, ids)])] = True
-        return Survey(ids[crowded], ids[~crowded])
+            yield leaves, members, points
 
     def estimate(self, left: Array, i: Array, right: Array, j: Array) -> Array:
         return self.space.paired(Features.of_matrix(left), i, Features.of_matrix(right), j)
+
+
+def _tight(leaves: Array, points: Array, threshold: float) -> Array:
+    """A mask of the points whose leaf lies within the threshold of its middle, on average."""
+    bounds = runs(leaves)
+    starts, sizes = bounds[:-1], np.diff(bounds)
+    middles = np.add.reduceat(points, starts, dtype=float) / sizes[:, None]
+    gaps = straight_line(points, middles.repeat(sizes, axis=0))
+    tight: Array = (sizes >= CROWD) & (np.add.reduceat(gaps, starts) <= sizes * threshold)
+    return tight.repeat(sizes)
 
 
 def contents_of(tree: Tree, leaves: Iterator[int]) -> Iterator[tuple[Array, Array]]:

@@ -46,7 +46,7 @@ def _put(connection: Connection, table: str, ids: Array, keys: Array) -> None:
 
 @cache
 def _put_sql(head: str, first: int, count: int) -> str:
-    return f"{head} SELECT column1, column2, ? FROM (VALUES {_by_band(first, count)})"
+    return f"{head} SELECT column1, column2, ? FROM (VALUES {_by_band(first, count)}) AS asked"
 
 
 def _by_band(first: int, count: int) -> str:
