@@ -33,6 +33,11 @@ def firsts(ordered: Array) -> Array:
     return mask
 
 
+def count(mask: Array) -> int:
+    """For a short mask, in a third of the time of `np.count_nonzero`."""
+    return mask.tobytes().count(1)
+
+
 def runs(ordered: Array) -> Array:
     """The boundaries of the runs of equal values: [7, 7, 9] -> [0, 2, 3]."""
     return np.append(np.flatnonzero(firsts(ordered)), len(ordered))

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from datetime import UTC, datetime, timedelta
-from itertools import islice
 from pathlib import Path
 from typing import Any, Self, TypeAlias
 
@@ -170,7 +169,7 @@ class Store:
             index = self._handle.index_in(connection)
             terms = query.Terms.checked(index, threshold, limit, where, rerank)
             probe = query.probe_of(index, index.space.encode(content))
-            return query.search(connection, index, [probe], terms, exact)[0]
+            return query.search(connection, index, probe, terms, exact)
 
     def query_many(
         self,
@@ -187,14 +186,7 @@ class Store:
         index, source = self._handle.index(), iterate("contents", contents)
         terms = query.Terms.checked(index, threshold, limit, where, rerank)
         progress = _with_total(progress, contents)
-        results: list[list[Match]] = []
-        while batch := [index.space.encode(content) for content in islice(source, 1_024)]:
-            probes = query.probes_of(index, batch)
-            with self._handle.reading(index) as connection:
-                results += query.search(connection, index, probes, terms, exact)
-            if progress:
-                progress(len(results), None)
-        return results
+        return search.queries.query_many(self._handle, index, source, terms, exact, progress)
 
     def similar_to(
         self,
@@ -211,7 +203,7 @@ class Store:
             index = self._handle.index_in(connection)
             terms = query.Terms.checked(index, threshold, limit, where, rerank)
             probe = query.stored_probe(connection, index, check_key(key))
-            return query.search(connection, index, [probe], terms, exact)[0]
+            return query.search(connection, index, probe, terms, exact)
 
     def nearest(self, content: Any, k: int = 10, *, where: GivenMeta | None = None) -> list[Match]:
         """The best `k`, however far. It scans if fewer than `k` documents match."""

@@ -90,10 +90,10 @@ def test_each_table_is_changed_from_one_room(table, room):
 def test_a_child_does_not_wait_for_an_import_that_another_thread_had_begun(store):
     code = """
 import lshdb, os, signal, sys, threading, time
-store, begun = lshdb.open('store.db'), threading.Event()
+store, begun = lshdb.open('store.db', readonly=True), threading.Event()
 
 def dawdle(event, arguments):
-    if event == 'import' and arguments[0] == 'lshdb.search.pairs':
+    if event == 'import' and arguments[0] == 'lshdb.search.crowds':
         begun.set()
         time.sleep(0.3)
 

@@ -43,9 +43,10 @@ class Signed:
     def blobs(self) -> list[bytes]:
         width = self.signatures.shape[1] * self.signatures.itemsize
         blobs: list[bytes] = self.signatures.view(f"V{width}").reshape(-1).tolist()
-        for row in np.flatnonzero(~self.filled):
-            blobs[row] = b""
-        return blobs
+        return [
+            blob if filled else b""
+            for blob, filled in zip(blobs, self.filled.tolist(), strict=True)
+        ]
 
     @classmethod
     def concatenate(cls, parts: Sequence[Signed]) -> Signed:

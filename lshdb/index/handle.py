@@ -74,6 +74,10 @@ class Handle:
         with self.database.reading() as connection:
             return self.index_in(connection)
 
+    def last_index(self) -> Index:
+        """As it was last seen, for work that a transaction will check."""
+        return self._current[1] if self._current else self.index()
+
     @contextmanager
     def reading(self, index: Index) -> Iterator[Connection]:
         """One step of a long call that began under `index`."""

@@ -71,7 +71,9 @@ class Tree:
         places, rows = np.full(len(ids), ROOT), np.arange(len(ids))
         while len(rows):
             level = nodes.get_many(self._connection, distinct(places[rows]), self._dim)
-            own = level[level["id"].searchsorted(places[rows])]
-            rows, own = rows[own["low"] > 0], own[own["low"] > 0]
-            places[rows] = np.where(goes_low(own, ids[rows], points[rows]), own["low"], own["high"])
+            at = level["id"].searchsorted(places[rows])
+            inner = level["low"][at] > 0
+            rows, at = rows[inner], at[inner]
+            low = goes_low(level, at, ids[rows], points[rows])
+            places[rows] = np.where(low, level["low"][at], level["high"][at])
         return places

@@ -15,10 +15,11 @@ LEAF = 32  # points, at most
 LOPSIDED = 0.75  # of a subtree on one side
 
 
-def goes_low(node: Array, ids: Array, points: Array) -> Array:
-    """`node` is each point's own."""
-    column = points[np.arange(len(ids)), node["axis"]]
-    low: Array = (column < node["split"]) | ((column == node["split"]) & (ids < node["tie"]))
+def goes_low(level: Array, at: Array, ids: Array, points: Array) -> Array:
+    """Each point is `at` one of the level's nodes."""
+    axis, split, tie = (level[field].take(at) for field in ("axis", "split", "tie"))
+    column = points[np.arange(len(ids)), axis]
+    low: Array = (column < split) | ((column == split) & (ids < tie))
     return low
 
 
@@ -48,21 +49,24 @@ def _descend(
     level = nodes.get_many(connection, np.array([nodes.ROOT]), points.shape[1])
     at = np.zeros(len(ids), np.int64)  # of each of `rows`, in `level`
     while len(rows):
-        low, inner = goes_low(level[at], ids[rows], points[rows]), level["low"] > 0
-        sizes = level["size"] + step * np.bincount(at, minlength=len(level))
-        next_ids = np.where(low, level["low"][at], level["high"][at])
+        # Side 2n is the low child of the level's node n, and 2n + 1 the high one.
+        sides, inner = 2 * at + ~goes_low(level, at, ids[rows], points[rows]), level["low"] > 0
+        arriving = step * np.bincount(sides, minlength=2 * len(level))
+        sizes = level["size"] + arriving[::2] + arriving[1::2]
         # One child's size tells the other's, so only those that a point enters are read.
-        children = nodes.get_many(connection, distinct(next_ids[inner[at]]), points.shape[1])
-        next_at, side = children["id"].searchsorted(next_ids[inner[at]]), np.zeros_like(sizes)
-        side[at[inner[at]]] = (children["size"] + step * np.bincount(next_at))[next_at]
+        entered = np.flatnonzero((arriving != 0) & inner.repeat(2))
+        names = np.column_stack([level["low"], level["high"]]).reshape(-1)[entered]
+        children = nodes.get_many(connection, distinct(names), points.shape[1])
+        children, side = children[children["id"].searchsorted(names)], np.zeros_like(sizes)
+        side[entered // 2] = children["size"] + arriving[entered]
         balanced = (sizes > LEAF // 2) & (np.maximum(side, sizes - side) <= LOPSIDED * sizes)
         fits = np.where(inner, balanced, (sizes > 0) & (sizes <= LEAF))
         resized.append(np.column_stack([sizes, level["id"]])[fits])
         ends[rows], rebuilt[rows] = level["id"][at], ~fits[at]
-        onward = (inner & fits)[at]
-        entered = distinct(next_ids[onward])
-        rows, at = rows[onward], entered.searchsorted(next_ids[onward])
-        level = children[children["id"].searchsorted(entered)]
+        going, places = fits[entered // 2], np.full(len(arriving), -1)
+        level, places[entered[going]] = children[going], np.arange(np.count_nonzero(going))
+        at = places[sides]
+        rows, at = rows[at >= 0], at[at >= 0]
     return np.concatenate(resized), ends, rebuilt
 
 

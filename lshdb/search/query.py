@@ -2,7 +2,8 @@
 
 import json
 import logging
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -91,19 +92,24 @@ def stored_probe(connection: Connection, index: Index, key: Key) -> Probe:
 
 
 def search(
-    connection: Connection, index: Index, probes: list[Probe], terms: Terms, exact: bool
-) -> list[list[Match]]:
+    connection: Connection, index: Index, probe: Probe, terms: Terms, exact: bool
+) -> list[Match]:
+    if must_scan(index, terms, exact):
+        return scan(connection, index, [probe], terms)[0]
+    return through_buckets(connection, index, probe, terms)
+
+
+def must_scan(index: Index, terms: Terms, exact: bool) -> bool:
     assert terms.threshold is not None
-    if not exact and index.reaches(terms.threshold):
-        return [through_buckets(connection, index, probe, terms) for probe in probes]
-    if not exact:
-        log.warning(
-            "threshold %s is looser than the store's %s, so the query scans every document; "
-            "retune makes it fast",
-            terms.threshold,
-            index.settings.threshold,
-        )
-    return scan(connection, index, probes, terms)
+    if exact or terms.threshold == index.settings.threshold or index.reaches(terms.threshold):
+        return exact
+    log.warning(
+        "threshold %s is looser than the store's %s, so the query scans every document; "
+        "retune makes it fast",
+        terms.threshold,
+        index.settings.threshold,
+    )
+    return True
 
 
 def nearest(
@@ -135,19 +141,25 @@ def through_buckets(
     assert terms.threshold is not None
     if probe.empty:
         return []
+    rows = index.read_candidates(connection, probe.signature, terms.threshold)
+    return ranked(index, probe, terms, rows)
+
+
+def ranked(index: Index, probe: Probe, terms: Terms, rows: Iterator[Labelled]) -> list[Match]:
+    """The matches among these candidates."""
+    assert terms.threshold is not None
     ranking, measure = Ranking(index, probe, terms), index.measure
-    for page in documents.in_pages(
-        index.read_candidates(connection, probe.signature, terms.threshold)
-    ):
-        if len(page) > _FEW:
-            features = index.read([row.value for row in page])
-            ranking.offer(page, measure.cross(probe.features, features)[0], features)
-            continue
-        for row in page:
-            same = row.value == probe.source  # an exact copy needs no features
-            score = measure.best if same else measure.score(probe.features, index.read([row.value]))
-            if measure.meets(score, terms.threshold):
-                ranking.take([(row, score)])
+    for number, row in enumerate(rows):
+        if number == _FEW:
+            for page in documents.in_pages(chain([row], rows)):
+                features = index.read([row.value for row in page])
+                ranking.offer(page, measure.cross(probe.features, features)[0], features)
+            break
+        same = row.value == probe.source  # an exact copy needs no features
+        if (score := measure.best if same else measure.shortcut(probe.features, row.value)) is None:
+            score = measure.score(probe.features, index.read([row.value]))
+        if measure.meets(score, terms.threshold):
+            ranking.take([(row, score)])
     return ranking.matches()
 
 

@@ -46,6 +46,10 @@ class Measure(ABC):
         """The scores of a single document with `many[rows]`."""
         return self.paired(one, np.zeros(len(rows), np.int64), many, rows)
 
+    def shortcut(self, one: Features, stored: Any) -> float | None:
+        """`score` with a stored value, where that is to be had without making its features."""
+        return None
+
     def score(self, one: Features, other: Features) -> float:
         """Of two single documents."""
         return float(self.cross(one, other)[0, 0])

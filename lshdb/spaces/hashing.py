@@ -13,7 +13,7 @@ _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
 _FIRST, _SECOND, _30, _27, _31 = (
     np.array(value, np.uint64) for value in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 30, 27, 31)
 )
-_SPARE_BITS = np.uint64(64 - BUCKET_BITS)
+_SPARE_BITS = np.array(64 - BUCKET_BITS, np.uint64)
 _LOW_BYTES = np.array([(1 << 8 * count) - 1 for count in range(9)], np.uint64)
 
 
@@ -45,6 +45,7 @@ def hash_each(pieces: list[bytes]) -> Array:
 
 
 _LANE_WEIGHTS = np.append(np.uint64(1), stream(0, "lane", 3) | np.uint64(1))
+_CELL, _LANE, _TWO_LANES = np.dtype("S16"), np.dtype("<u8"), _LANE_WEIGHTS[:2]
 
 
 def hash_spans(data: bytes, starts: Array, ends: Array) -> Array:
@@ -69,11 +70,12 @@ def hash_spans(data: bytes, starts: Array, ends: Array) -> Array:
     return hashes
 
 
-def hash_short(pieces: list[bytes]) -> Array:
-    """What `hash_spans` gives for pieces of up to 16 bytes, in far fewer NumPy calls."""
-    lanes = mix(np.array(pieces, "S16").view("<u8"))
-    hashes: Array = lanes[1::2] * _LANE_WEIGHTS[1]
-    hashes += lanes[::2]
+def hash_short(pieces: list[bytes]) -> Array | None:
+    """What `hash_spans` gives, in far fewer NumPy calls; None if a piece has over 16 bytes."""
+    cells = np.fromiter(pieces, _CELL, len(pieces))
+    if cells.tobytes()[15::16].strip(b"\0") and max(map(len, pieces)) > 16:
+        return None
+    hashes: Array = mix(np.ndarray((len(pieces), 2), _LANE, cells)).dot(_TWO_LANES)
     return hashes
 
 
@@ -82,7 +84,6 @@ _ROW_WEIGHTS = stream(0, "band", limits.HASHES) | np.uint64(1)
 
 def band_keys(values: Array, bands: int, rows: int) -> Array:
     """Hash values (documents, hashes) -> bucket numbers (documents, bands)."""
-    grouped = values[:, : bands * rows].astype(np.uint64).reshape(len(values), bands, rows)
-    keys: Array = grouped @ _ROW_WEIGHTS[:rows]  # multiply-shift: only the high bits are good
-    keys >>= _SPARE_BITS
-    return keys.view(np.int64)
+    grouped = values[:, : bands * rows].astype(np.uint64).reshape(-1, rows)
+    keys: Array = grouped.dot(_ROW_WEIGHTS[:rows])  # multiply-shift: only the high bits are good
+    return np.ndarray((len(values), bands), np.int64, keys >> _SPARE_BITS)

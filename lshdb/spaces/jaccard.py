@@ -4,7 +4,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from lshdb.arrays import Array, blocks, distinct, runs, spans
+from lshdb.arrays import Array, blocks, count, distinct, runs, spans
 from lshdb.spaces.base import Background, Space
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.families.minhash import MinHash
@@ -49,7 +49,7 @@ class Jaccard(Space):
         ours, theirs = one.values, other.values
         if one.weights is not None or not len(ours):
             return super().score(one, other)
-        shared = int(np.count_nonzero(ours[ours[:-1].searchsorted(theirs)] == theirs))
+        shared = count(ours[ours[:-1].searchsorted(theirs)] == theirs)
         return shared / (len(ours) + len(theirs) - shared)
 
     def cross(self, left: Features, right: Features) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from lshdb import checks, limits
-from lshdb.arrays import Array, offsets_of
+from lshdb.arrays import Array, count, offsets_of
 from lshdb.choices import Unit
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces.families.base import Family
@@ -58,10 +58,8 @@ class Text(Jaccard, kind="text"):
         return stored
 
     def features(self, stored: Sequence[str]) -> Features:
-        if len(stored) == 1 and self.unit == "word":
-            words = hash_few_words(stored[0], self.casefold)
-            if words is not None and len(words) >= self.size:
-                return Features.of_one(_roll(words, self.size), counted=self.weighted)
+        if len(stored) == 1 and (hashes := self._few_shingles(stored[0])) is not None:
+            return Features.of_one(hashes, counted=self.weighted)
         if max(map(len, stored), default=0) <= _PIECE:
             features = self._shingle(*self._units(stored, self.unit))
         else:
@@ -69,6 +67,20 @@ class Text(Jaccard, kind="text"):
         if self.unit == "word" and not features.sizes.all():
             return self._with_tokens_for_the_wordless(features, stored)
         return features
+
+    def shortcut(self, one: Features, stored: Any) -> float | None:
+        if self.weighted or type(stored) is not str:
+            return None
+        if (theirs := self._few_shingles(stored)) is None:
+            return None
+        theirs.sort()
+        ours, size = one.values, 1 + count(theirs[1:] != theirs[:-1])
+        shared = count(theirs[theirs[:-1].searchsorted(ours)] == ours)
+        return shared / (len(ours) + size - shared)
+
+    def _few_shingles(self, text: str) -> Array | None:
+        words = hash_few_words(text, self.casefold) if self.unit == "word" else None
+        return None if words is None or len(words) < self.size else _roll(words, self.size)
 
     def _units(self, texts: Sequence[str], unit: Unit) -> tuple[Array, Array]:
         """Texts -> (a non-zero number for each word or character, each text's offset)."""

@@ -71,7 +71,6 @@ def _within(code: int, ranges: Sequence[tuple[int, int]]) -> bool:
 _ASCII_CLASSES = bytes(map(classify, range(128))).ljust(256, b"\0")
 _ASCII_BLANKED = bytes(c if _ASCII_CLASSES[c] == LETTER else 32 for c in range(256))
 _ASCII_FOLDED = _ASCII_BLANKED.lower()
-_LONG_WORD = bytes([LETTER]) * 17  # too long for `hash_short`
 
 
 def _code_points(text: str) -> Array:
@@ -144,10 +143,7 @@ def hash_few_words(text: str, casefold: bool) -> Array | None:
     """`hash_words` for one brief, plain text, as most queries are; None for any other."""
     if len(text) > _BRIEF or not text.isascii():
         return None
-    data = text.encode()
-    if _LONG_WORD in data.translate(_ASCII_CLASSES):
-        return None
-    words = data.translate(_ASCII_FOLDED if casefold else _ASCII_BLANKED).split()
+    words = text.encode().translate(_ASCII_FOLDED if casefold else _ASCII_BLANKED).split()
     return hash_short(words) if words else None
 
 

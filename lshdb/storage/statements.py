@@ -49,6 +49,9 @@ def insert_flat(
 ) -> None:
     """Run `head VALUES row, row, … tail` over values laid out row after row."""
     width = row.count("?")
+    if len(values) == width:
+        connection.execute(f"{head} VALUES {row} {tail}", values)
+        return
     step = VARIABLES // width * width
     whole = len(values) - len(values) % step
     if whole:

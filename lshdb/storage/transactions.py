@@ -10,7 +10,6 @@ import os
 import sqlite3
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from contextvars import ContextVar
 from functools import wraps
 from threading import get_ident
@@ -89,8 +88,10 @@ class _Access(Guard[Value], Borrower):
         database = self.database
         if database.pool.has_lent(self):
             if self.connection.in_transaction:  # after a full disk SQLite has rolled back by itself
-                with suppress(sqlite3.Error):  # the pool closes it then, which does the same
+                try:  # noqa: SIM105  (`suppress` would show in every query)
                     self.connection.execute("ROLLBACK")
+                except sqlite3.Error:  # the pool closes it then, which does the same
+                    pass
             database.lock.give(self)
             # An interrupted cursor may live on, and hold its connection to an old snapshot.
             database.pool.take_back(self, reuse=not interrupted)

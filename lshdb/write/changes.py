@@ -145,7 +145,8 @@ def insert(
 
 def insert_derived(connection: Connection, index: Index, ids: list[int], signed: Signed) -> None:
     documents.put_signatures(connection, ids, signed.blobs())
-    index.insert(connection, np.array(ids)[signed.filled], signed.signatures[signed.filled])
+    filled = signed.filled if False in signed.filled.tolist() else slice(None)
+    index.insert(connection, np.array(ids)[filled], signed.signatures[filled])
 
 
 def erase(connection: Connection, index: Index, ids: list[int]) -> None:

@@ -1,6 +1,6 @@
 """`add_if_new` for a key that the store has never seen: a query, and then an insert."""
 
-import time
+from sys import getsizeof
 from typing import Any
 
 from lshdb.index import folds
@@ -9,6 +9,8 @@ from lshdb.index.handle import Handle
 from lshdb.items import Item, make_item
 from lshdb.results import Key, Match, Verdict
 from lshdb.search import query
+from lshdb.spaces import Text
+from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage import verdicts as verdict_tables
 from lshdb.storage.connections import Connection
@@ -16,52 +18,55 @@ from lshdb.storage.verdicts import Version
 from lshdb.write import changes, conflicts, dedupe, pacing, verdicts
 from lshdb.write.conflicts import Conflicts
 
-_QUICK = 0.1  # seconds, up to which a query is made again under the lock
+# What may be compared under the write lock. More goes the way of a batch, which compares before.
+_CANDIDATES = 512
+_BYTES = 1 << 20
 
 
 def add_if_new(
     handle: Handle, key: Key, content: Any, meta: Any, on_conflict: Conflicts
 ) -> Verdict:
-    with handle.database.reading() as connection:
-        index = handle.index_in(connection)
-        item = make_item(index.space, key, content, meta)
-        signed, features = index.compare_chunk([item.content])
-        source = item.content if index.settings.keep_content else signed.blobs()[0]
-        probe, began = query.Probe(source, signed.signatures, features), time.monotonic()
-        matches, seen = _best(connection, index, item, probe), connection.all_commits()
-        quick = time.monotonic() - began < _QUICK
-    if matches is not None:
-        with handle.database.writing() as connection:
-            if connection.all_commits() != seen:
-                again = quick and handle.index_in(connection) is index
-                matches = _best(connection, index, item, probe) if again else None
-            if matches is not None:
-                verdict = _write(connection, index, item, signed, matches)
-                owed = folds.is_owed(connection)
-    if matches is None:
+    index, verdict, doc_id = handle.last_index(), None, None
+    if not (isinstance(index.space, Text) and isinstance(content, str)):
+        index = handle.index()  # only text is stored alike whatever a retune has changed
+    item = make_item(index.space, key, content, meta)
+    signed, features = index.compare_chunk([item.content])
+    with handle.database.writing() as connection:
+        matches = None
+        if handle.index_in(connection) is index and not verdict_tables.knows(connection, item.key):
+            matches = _best(connection, index, item, signed, features)
+        if matches:
+            verdict = _drop(connection, index, item, signed, matches[0])
+        elif matches is not None:
+            doc_id = documents.last_id(connection) + 1
+            changes.insert(connection, index, [doc_id], [item], signed)
+            verdict = Verdict(item.key, None, None, False)
+    if verdict is None:
         (verdict,) = dedupe.dedupe(handle, index, iter([[item]]), on_conflict, 1, None)
-    elif owed:
+    elif doc_id and doc_id % folds.STEP == 0:
         pacing.fold(handle)
     return verdict
 
 
 def _best(
-    connection: Connection, index: Index, item: Item, probe: query.Probe
+    connection: Connection, index: Index, item: Item, signed: Signed, features: Features
 ) -> list[Match] | None:
-    """None for a key with a past, whose rules are those of a batch."""
-    terms = query.Terms(index.threshold(None), limit=1)
-    if verdict_tables.knows(connection, item.key):
-        return None
-    return query.through_buckets(connection, index, probe, terms)
+    """None if there is too much to compare."""
+    source = item.content if index.settings.keep_content else signed.blobs()[0]
+    probe, threshold = query.Probe(source, signed.signatures, features), index.threshold(None)
+    if probe.empty:
+        return []
+    rows, room = [], _BYTES
+    for row in index.read_candidates(connection, probe.signature, threshold):
+        rows.append(row)
+        room -= getsizeof(row.value)
+        if room < 0 or len(rows) > _CANDIDATES:
+            return None
+    return query.ranked(index, probe, query.Terms(threshold, limit=1), iter(rows)) if rows else []
 
 
-def _write(
-    connection: Connection, index: Index, item: Item, signed: Signed, matches: list[Match]
-) -> Verdict:
-    if not matches:
-        changes.insert(connection, index, [documents.last_id(connection) + 1], [item], signed)
-        return Verdict(item.key, None, None, False)
-    (source,), (best,) = conflicts.sources(index, [item], signed.digests), matches
+def _drop(connection: Connection, index: Index, item: Item, signed: Signed, best: Match) -> Verdict:
+    (source,) = conflicts.sources(index, [item], signed.digests)
     version = Version(item.key, conflicts.fingerprint(source))
     verdicts.on_drop(connection, version, best.key, best.score)
     return Verdict(item.key, best.key, best.score, False)

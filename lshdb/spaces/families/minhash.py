@@ -10,7 +10,8 @@ from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import stream
 
 _SLAB = 1 << 19  # products at a time: few enough to stay in the CPU's cache
-_16 = np.uint32(16)
+_WHOLE, _HALF = np.dtype("<u8"), np.dtype("<u4")
+_START, _16 = np.zeros(1, np.intp), np.array(16, np.uint32)
 
 
 def slabs(offsets: Array, size: int) -> Iterator[tuple[slice, Array, Array]]:
@@ -46,7 +47,7 @@ class MinHash(Family):
         width, count = self._factors.size, len(offsets) - 1
         size = max(_SLAB // width, 1)
         if count == 1 and 0 < len(values) <= size:  # a query: skip the bookkeeping
-            return np.minimum.reduceat(self._permute(values), (0,), axis=1).T[:, : self.hashes]
+            return np.minimum.reduceat(self._permute(values), _START, 1)[: self.hashes].T
         least = np.full((count, width), 2**32 - 1, np.uint32)
         for part, rows, starts in slabs(offsets, size):
             found = np.minimum.reduceat(self._permute(values[part]), starts, axis=1).T
@@ -55,7 +56,7 @@ class MinHash(Family):
 
     def _permute(self, values: Array) -> Array:
         """(features,) uint64 -> (hashes, features) uint32."""
-        halves = values.astype("<u8", copy=False).view("<u4").reshape(-1, 2).T.copy()
+        halves = np.ndarray((len(values), 2), _HALF, np.ascontiguousarray(values, _WHOLE)).T.copy()
         permuted: Array = (self._factors * halves).reshape(-1, len(values))
         return permuted
 
