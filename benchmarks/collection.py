@@ -19,32 +19,24 @@ def _lshdb(*arguments: object) -> list[dict]:
     return list(map(json.loads, output.splitlines()))
 
 
-def _fill(path: Path, texts: list[str], call: str = "add_many") -> Path:
+def _fill(path: Path, texts: list[str]) -> Path:
     with lshdb.open(path) as store:
-        getattr(store, call)(enumerate(texts))
+        store.add_many(enumerate(texts))
     return path
 
 
-def _drain(path: Path, call: str) -> None:
+def _pairs(path: Path) -> None:
     with lshdb.open(path) as store:
-        list(getattr(store, call)())
+        list(store.pairs())
 
 
 def costs() -> None:
-    (original,) = corpora.generated(1, 200)
-    crowds = [[f"{original} {n}" for n in range(count)] for count in (20_000, 2_000)]
     with scratch() as folder:
         texts = corpora.reuters()
-        pairs = partial(_drain, _fill(fresh(folder), texts), "pairs")
+        pairs = partial(_pairs, _fill(fresh(folder), texts))
         rows = {
             "Reuters: `pairs`, against `add_many`": in_turns(
                 pairs, lambda: _fill(fresh(folder), texts)
-            ),
-            "`clusters`: 20,000 near-copies, against 2,000": in_turns(
-                *(partial(_drain, _fill(fresh(folder), crowd), "clusters") for crowd in crowds)
-            ),
-            "`dedupe`: the same": in_turns(
-                *(lambda crowd=crowd: _fill(fresh(folder), crowd, "dedupe") for crowd in crowds)
             ),
         }
         wiki, source = fresh(folder), corpora.data("wiki-100000/wiki-100000.txt")

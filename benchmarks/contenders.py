@@ -33,9 +33,9 @@ class Lshdb:
     def query(self, text: str) -> list[Any]:
         return [match.key for match in self._store.query(text)]
 
-    def dedupe(self, texts: list[str]) -> dict[int, Any]:
+    def dedupe(self, texts: list[str]) -> set[int]:
         verdicts = self._store.dedupe(enumerate(texts), workers=self._workers)
-        return {v.key: v.duplicate_of for v in verdicts if v.duplicate_of is not None}
+        return {v.key for v in verdicts if v.duplicate_of is not None}
 
 
 class Datasketch:
@@ -59,11 +59,11 @@ class Datasketch:
     def query(self, text: str) -> list[Any]:
         return self._index.query(self._sketch(text))
 
-    def dedupe(self, texts: list[str]) -> dict[int, Any]:
-        dropped = {}
+    def dedupe(self, texts: list[str]) -> set[int]:
+        dropped = set()
         for key, text in enumerate(texts):
-            if found := self._index.query(sketch := self._sketch(text)):
-                dropped[key] = found[0]
+            if self._index.query(sketch := self._sketch(text)):
+                dropped.add(key)
             else:
                 self._index.insert(key, sketch, check_duplication=False)
         return dropped
@@ -79,10 +79,30 @@ class Rensa:
             digests = rensa.RMinHash.digest_matrix_from_token_sets(sets, _HASHES, 1)
             self._index.insert_matrix(digests, start)
 
-    def query(self, text: str) -> Iterable[int]:
+    def _sketch(self, text: str) -> Any:
         sketch = rensa.RMinHash(_HASHES, 1)
         sketch.update(self._shingles(text))
-        return self._index.query(sketch)
+        return sketch
+
+    def query(self, text: str) -> Iterable[int]:
+        return self._index.query(self._sketch(text))
+
+    def dedupe(self, texts: list[str]) -> set[int]:
+        dropped = set()
+        for key, text in enumerate(texts):
+            if self._index.query(sketch := self._sketch(text)):
+                dropped.add(key)
+            else:
+                self._index.insert(key, sketch)
+        return dropped
+
+
+class RensaDeduplicator(Rensa):
+    """It checks each candidate by the signatures."""
+
+    def dedupe(self, texts: list[str]) -> set[int]:
+        kept = rensa.RMinHashDeduplicator(THRESHOLD, _HASHES, True, 16, 1)
+        return {key for key, text in enumerate(texts) if not kept.add(str(key), self._sketch(text))}
 
 
 class Gaoya:

@@ -1,6 +1,7 @@
 """What changes as a store grows. Each step runs in a fresh process, for its own peak memory."""
 
 import statistics
+import threading
 import time
 from collections.abc import Iterator
 from itertools import islice
@@ -137,33 +138,45 @@ def _whole_store_rows(folder: Path, texts: Path, both: list[tuple[Path, int]]) -
     yield "`check`, peak MB", *(peak for _, peak in runs)
 
 
-def _load_by_millions(path: Path, texts: Path, count: int) -> list[float]:
-    items = enumerate(_texts(texts, count))
+def _load_by_millions(path: Path, texts: Path, count: int) -> tuple[list[float], int]:
+    """(the seconds of each million, the most bytes that the log had)"""
+    items, done, sizes = enumerate(_texts(texts, count)), threading.Event(), {0}
+
+    def watch() -> None:
+        while not done.wait(0.02):
+            sizes.add(Path(f"{path}-wal").stat().st_size)
+
     with lshdb.open(path) as store:
-        return [timed(store.add_many, islice(items, 1_000_000))[0] for _ in range(count // 10**6)]
+        (watcher := threading.Thread(target=watch, daemon=True)).start()
+        seconds = [timed(store.add_many, islice(items, 10**6))[0] for _ in range(count // 10**6)]
+        done.set()
+        watcher.join()
+    return seconds, max(sizes)
 
 
 def ten_million() -> None:
     count = 10_000_000
     with scratch() as folder:
-        texts, path = folder / "texts", folder / "s.db"
+        texts, path, small = folder / "texts", folder / "s.db", folder / "small.db"
         content = _write_texts(texts, count, 20)
-        millions, peak = alone(_load_by_millions, path, texts, count)
-        asked = list(_sample(texts, count, 3_000).values())
-        with lshdb.open(path) as store:
-            median, _ = each_timed(store.query, asked)
-            fresh = [(f"new {n}", text) for n, text in enumerate(corpora.generated(1_000, 20, 1))]
-            small_batch, _ = timed(store.dedupe, fresh)
+        (millions, log), peak = alone(_load_by_millions, path, texts, count)
+        # Right after the tenth, as the machine's speed drifts.
+        ((again,), _), _ = alone(_load_by_millions, small, texts, _LARGE)
+        spare = (path.stat().st_size - content) / count
         (pairs_seconds, pairs), pairs_peak = alone(_drain, path, "pairs")
-        rows = [
-            ["`add_many`, s", sum(millions)],
-            ["Each million in turn, s", ", ".join(f"{seconds:.0f}" for seconds in millions)],
-            ["`add_many`, peak MB", peak],
-            ["File beyond the content, bytes a document", (path.stat().st_size - content) / count],
-            ["Open and first query, ms", 1e3 * alone(_first_query, path, asked[0])[0]],
-            ["Query median, µs", 1e6 * median],
-            ["Deduping 1,000 new documents, ms", 1e3 * small_batch],
-            [f"`pairs` ({pairs:,}), s", pairs_seconds],
-            ["`pairs`, peak MB", pairs_peak],
-        ]
-    table("10,000,000 generated texts of 20 words", ["", ""], rows)
+        asked = [list(_sample(texts, size, 5_000).values()) for size in (_LARGE, count)]
+        queries, dedupes = _take_turns([small, path], asked)
+    rows = [
+        ["Loading the last million, s", millions[0], millions[-1]],
+        ["The same, with the first loaded again right after", again, millions[-1]],
+        ["Query median, µs", *(1e6 * seconds for seconds in queries)],
+        ["Deduping 1,000 new documents, ms", *(1e3 * seconds for seconds in dedupes)],
+    ]
+    table(
+        "Generated texts of 20 words",
+        ["", "1,000,000", "10,000,000", "Ratio"],
+        ([*row, f"{row[2] / row[1]:.2f}×"] for row in rows),
+    )
+    print("\nEach million in turn, s:", ", ".join(f"{seconds:.0f}" for seconds in millions))
+    print(f"Peak {peak:.0f} MB; log {log / 1e6:.0f} MB; {spare:.0f} bytes beyond a content")
+    print(f"{pairs:,} pairs in {pairs_seconds:.0f} s and {pairs_peak:.0f} MB")

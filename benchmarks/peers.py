@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 from matplotlib.figure import Figure
 
 from benchmarks import corpora
-from benchmarks.contenders import Datasketch, Gaoya, Lshdb, Rensa, local_redis
+from benchmarks.contenders import Datasketch, Gaoya, Lshdb, Rensa, RensaDeduplicator, local_redis
 from benchmarks.corpora import Shingler, brute_force, char_shingles, quality, word_shingles
 from benchmarks.measure import each_timed, scratch, table, timed
 
@@ -137,20 +137,30 @@ def workers() -> None:
         _race("Generated texts of 100 words", makers, texts, copies, word_shingles)
 
 
-def dedupe() -> None:
-    texts = corpora.reuters()
+def _dedupe_race(title: str, texts: list[str]) -> None:
+    """A drop is right if any earlier text matches, whichever one the library names."""
     truth = brute_force(dict(enumerate(texts)), texts, word_shingles)
+    repeats = {later for later, earlier in truth if earlier < later}
     with scratch() as folder:
-        makers = {"lshdb": lambda: Lshdb(folder), "datasketch": Datasketch}
+        makers = {"lshdb": lambda: Lshdb(folder), "datasketch": Datasketch, "rensa": Rensa}
+        makers["rensa's deduplicator"] = RensaDeduplicator
         rounds = [[timed(make().dedupe, texts) for make in makers.values()] for _ in range(_ROUNDS)]
     rows = []
     for name, runs in zip(makers, zip(*rounds, strict=True), strict=True):
         seconds, dropped = statistics.median(run[0] for run in runs), runs[0][1]
         left = {a for a, b in truth if b < a and a not in dropped and b not in dropped}
-        wrong = sum(pair not in truth for pair in dropped.items())
-        rows.append([name, len(texts) / seconds, len(dropped), wrong, len(left)])
+        precision = f"{len(dropped & repeats) / len(dropped):.3f}"
+        rows.append([name, len(texts) / seconds, len(dropped), precision, len(left)])
     table(
-        "Reuters, dedupe",
-        ["", "Documents/s", "First row ÷ this", "Dropped", "Wrongly", "Duplicates left in"],
+        title,
+        ["", "Documents/s", "First row ÷ this", "Dropped", "Precision", "Duplicates left in"],
         ([name, rate, f"{rows[0][1] / rate:.2f}×", *rest] for name, rate, *rest in rows),
     )
+
+
+def dedupe() -> None:
+    _dedupe_race("Reuters, dedupe", corpora.reuters())
+
+
+def templates_beside() -> None:
+    _dedupe_race("20,000 texts of one template, dedupe", corpora.templated(20_000))

@@ -20,7 +20,7 @@ _ROOT = Path(__file__).parents[1]
 _ROUNDS = 16
 
 
-def _trees(folder: Path) -> list[Path]:
+def trees(folder: Path) -> list[Path]:
     """Copies of the release and of this checkout, compiled as an installer leaves them."""
     old, new, packed = folder / "old", folder / "new", folder / "old.tar"
     names = ["lshdb", "migrations"]
@@ -33,7 +33,7 @@ def _trees(folder: Path) -> list[Path]:
     return [old, new]
 
 
-def _python(tree: Path, *arguments: object) -> str:
+def python_in(tree: Path, *arguments: object) -> str:
     """The tree comes first on the path, as the working folder."""
     command = [sys.executable, *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": str(_ROOT)}
@@ -63,20 +63,20 @@ def _calls() -> dict[str, float]:
 
 
 def _round(tree: Path, folder: Path) -> dict[str, float]:
-    found: dict[str, float] = json.loads(_python(tree, "-m", __name__))
+    found: dict[str, float] = json.loads(python_in(tree, "-m", __name__))
     source = corpora.data("reuters-21578/reuters.jsonl.gz").resolve()
     for verb in ("add", "dedupe"):
         arguments = "-m", "lshdb", verb, fresh(folder), source
-        found[f"`lshdb {verb}`, s"] = timed(_python, tree, *arguments)[0]
+        found[f"`lshdb {verb}`, s"] = timed(python_in, tree, *arguments)[0]
     return found
 
 
 def release() -> None:
     with scratch() as folder:
-        trees = _trees(folder)
+        both = trees(folder)
         # Each goes first in every other round.
         rounds = [
-            [_round(tree, folder) for tree in trees[::step]][::step]
+            [_round(tree, folder) for tree in both[::step]][::step]
             for step in (1, -1) * (_ROUNDS // 2)
         ]
     rows = []
@@ -92,14 +92,14 @@ def release() -> None:
 def start() -> None:
     text = next(corpora.generated(1))
     with scratch() as folder:
-        old, new = _trees(folder)
+        old, new = trees(folder)
         query = "-m", "lshdb", "query", folder / "s.db", text
         (folder / "texts.txt").write_text("\n".join(corpora.generated(1_000)))
-        _python(old, "-m", "lshdb", "add", folder / "s.db", folder / "texts.txt", "--lines")
+        python_in(old, "-m", "lshdb", "add", folder / "s.db", folder / "texts.txt", "--lines")
         runs = {
-            '`python -c "import numpy"`': partial(_python, new, "-c", "import numpy"),
-            f"`lshdb query`, {RELEASE}": partial(_python, old, *query),
-            "`lshdb query`": partial(_python, new, *query),
+            '`python -c "import numpy"`': partial(python_in, new, "-c", "import numpy"),
+            f"`lshdb query`, {RELEASE}": partial(python_in, old, *query),
+            "`lshdb query`": partial(python_in, new, *query),
         }
         seconds = in_turns(*runs.values(), rounds=31)
     rows = (

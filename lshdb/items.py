@@ -180,4 +180,4 @@ def batches(items: Iterable[Item], most: int, budget: int) -> Iterator[list[Item
         if not batch:
             return
         yield batch
-        count = min(count * 4, most)
+        count = min(count * 2, most)

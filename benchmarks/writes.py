@@ -1,0 +1,155 @@
+"""Writing: one document at a time, beside another writer, and where a load's time goes."""
+
+import multiprocessing
+import sqlite3
+import statistics
+import time
+import uuid
+from collections import Counter, defaultdict
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, closing
+from functools import partial
+from itertools import count
+from pathlib import Path
+from typing import Any
+from unittest.mock import patch
+
+import numpy as np
+
+import lshdb
+from benchmarks import corpora
+from benchmarks.contenders import Gaoya, Lshdb
+from benchmarks.measure import each_timed, fresh, scratch, table, timed
+from lshdb.index.base import Index
+from lshdb.storage import buckets
+from lshdb.write import changes
+
+
+def single() -> None:
+    stored, keys = corpora.reuters(), map("new {}".format, count())
+    new, medians, means = list(corpora.generated(6_000)), defaultdict(list), Counter()
+    with scratch() as folder, ExitStack() as stack:
+        store = stack.enter_context(lshdb.open(fresh(folder), durability="normal"))
+        store.add_many(enumerate(stored))
+        bare = stack.enter_context(closing(sqlite3.connect(fresh(folder), isolation_level=None)))
+        bare.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = normal; CREATE TABLE t (key, text)"
+        )
+        calls = {
+            "`add_if_new` of a new text": (lambda t: store.add_if_new(next(keys), t), new),
+            "`query` for a stored text": (store.query, stored),
+            "`query` for a new text": (store.query, list(corpora.generated(len(new), seed=1))),
+            "A bare SQLite insert": (
+                lambda t: bare.execute("INSERT INTO t VALUES (?, ?)", (next(keys), t)),
+                new,
+            ),
+        }
+        for start in range(0, len(new), 200):
+            for name, (call, texts) in calls.items():
+                seconds, (median, _) = timed(each_timed, call, texts[start : start + 200])
+                medians[name].append(1e6 * median)
+                means[name] += 1e6 * seconds / len(new)
+    typical = {name: statistics.median(values) for name, values in medians.items()}
+    ours = next(iter(typical.values()))
+    table(
+        'Reuters, with `durability="normal"`',
+        ["", "Median, µs", "Mean, µs", "First median ÷ this"],
+        ([name, value, means[name], f"{ours / value:.1f}×"] for name, value in typical.items()),
+    )
+
+
+def _keep_writing(path: Path, content: Any, ready: Any, stop: Any, longest: Any) -> None:
+    with lshdb.open(path, timeout=600) as store:
+        ready.set()
+        while not stop.wait(0.05):
+            asked = time.perf_counter()
+            with store.transaction():
+                longest.value = max(longest.value, time.perf_counter() - asked)
+                store.add(str(uuid.uuid4()), content)
+
+
+def _longest_wait(path: Path, content: Any, work: Callable[[], Any]) -> tuple[float, float]:
+    """(the seconds of the work, the most that another process waited meanwhile to write)"""
+    context = multiprocessing.get_context("spawn")
+    ready, stop, longest = context.Event(), context.Event(), context.Value("d")
+    other = context.Process(target=_keep_writing, args=(path, content, ready, stop, longest))
+    other.start()
+    try:
+        assert ready.wait(60)
+        seconds, _ = timed(work)
+    finally:
+        stop.set()
+        other.join()
+    assert other.exitcode == 0
+    return seconds, longest.value
+
+
+def _lock_rows(folder: Path) -> Iterator[list[Any]]:
+    plane = {"space": lshdb.Points(2), "threshold": 1e-3}
+    line = np.arange(300_000).repeat(2).reshape(-1, 2) / 100
+    plain, other = (list(corpora.generated(300_000, 20, seed)) for seed in (0, 1))
+    cases: dict[str, tuple[Iterable[Any], Any, dict[str, Any]]] = {
+        "5,120 templated texts of 300 words": ((), corpora.templated(5_120, words=300), {}),
+        "100,000 templated texts": ((), corpora.templated(100_000), {}),
+        "20,000 texts near the threshold": ((), corpora.near_copies(20_000, words=100), {}),
+        "Loghub by character": ((), corpora.loghub(), {"space": lshdb.Text("char", 5)}),
+        "300,000 short texts that replace others": (other, plain, {}),
+        "300,000 points in sorted order": ((), line, plane),
+    }
+    for name, (before, contents, settings) in cases.items():
+        row: list[Any] = [name]
+        for call in ("add_many", "dedupe"):
+            with lshdb.open(fresh(folder), **settings) as store:
+                store.add_many(enumerate(before))
+                work = partial(getattr(store, call), enumerate(contents))
+                row += _longest_wait(store.path, contents[0], work)
+            store.path.unlink()
+        yield row
+
+
+def lock() -> None:
+    with scratch() as folder:
+        columns = ["", "`add_many`, s", "Longest wait", "`dedupe`, s", "Longest wait"]
+        table("Beside a process that writes every 50 ms", columns, _lock_rows(folder))
+
+
+def _clocked(owner: Any, name: str, seconds: Counter[str]) -> Any:
+    function = getattr(owner, name)
+
+    def clocked(*arguments: Any) -> Any:
+        start = time.perf_counter()
+        result = function(*arguments)
+        seconds[name] += time.perf_counter() - start
+        return result
+
+    return patch.object(owner, name, clocked)
+
+
+def _steps(folder: Path, texts: list[str], workers: int) -> dict[str, float]:
+    seconds: Counter[str] = Counter()
+    steps = (Index, "sign_chunk"), (buckets, "settle"), (changes, "put"), (changes, "_commit")
+    with ExitStack() as stack:
+        for owner, name in steps:
+            stack.enter_context(_clocked(owner, name, seconds))
+        whole, _ = timed(Lshdb(folder, workers=workers).load, texts)
+    return {
+        "Shingling and signing": seconds["sign_chunk"],
+        "Inserting bucket rows": seconds["settle"],
+        "Inserting documents and signatures": seconds["put"] - seconds["settle"],
+        "Committing": seconds["_commit"] - seconds["put"],
+        "The whole load": whole,
+        "gaoya's whole load": timed(Gaoya().load, texts)[0],
+    }
+
+
+def loading() -> None:
+    with scratch() as folder:
+        rounds = [[_steps(folder, corpora.reuters(), n) for n in (1, 2)] for _ in range(7)]
+    table(
+        "Loading Reuters, s",
+        ["", "One worker", "Two"],
+        (
+            [step, *(statistics.median(run[n][step] for run in rounds) for n in (0, 1))]
+            for step in rounds[0][0]
+        ),
+    )
