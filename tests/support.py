@@ -17,6 +17,8 @@ from pathlib import Path
 
 import pytest
 
+from lshdb import Verdict
+
 ROOT = Path(__file__).parents[1]
 DATA = Path(os.environ.get("LSHDB_DATA") or ROOT.parent / "shared" / "data").resolve()
 
@@ -104,6 +106,28 @@ def components(keys, links):
     for key in keys:
         ordered[id(group[key])].append(key)
     return [members for members in ordered.values() if len(members) > 1]
+
+
+def plain_stars(keys, scores):
+    stars = {}
+    for key in keys:
+        centres = [centre for centre in stars if (centre, key) in scores]
+        best = max(centres, key=lambda centre: scores[centre, key], default=key)
+        stars.setdefault(best, []).append(key)
+    return [members for members in stars.values() if len(members) > 1]
+
+
+def plain_dedupe(items, threshold=0.8):
+    kept = {}
+    for key, content in items:
+        own = shingles(content)
+        scores = {other: jaccard(own, theirs) for other, theirs in kept.items() if other != key}
+        best = max(scores, key=scores.get, default=None)
+        if best is not None and scores[best] >= threshold:
+            yield Verdict(key, best, scores[best], False)
+        else:
+            kept[key] = own
+            yield Verdict(key, None, None, False)
 
 
 def text(seed, words=60):

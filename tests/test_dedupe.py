@@ -1,7 +1,7 @@
 import random
 
 import pytest
-from support import corpus, edit, jaccard, shingles, sql, text
+from support import corpus, edit, plain_dedupe, sql, text
 
 import lshdb
 from lshdb import Sets, Verdict
@@ -9,19 +9,6 @@ from lshdb.storage import scratch
 from lshdb.write import changes
 
 SURE = {"bands": 60, "rows": 2}  # misses one pair at 0.8 in 10²⁶, so brute force must agree
-
-
-def plain_dedupe(items, threshold=0.8):
-    kept = {}
-    for key, content in items:
-        own = shingles(content)
-        scores = {other: jaccard(own, theirs) for other, theirs in kept.items() if other != key}
-        best = max(scores, key=scores.get, default=None)
-        if best is not None and scores[best] >= threshold:
-            yield Verdict(key, best, scores[best], False)
-        else:
-            kept[key] = own
-            yield Verdict(key, None, None, False)
 
 
 @pytest.mark.parametrize("size", [1, 7, 1_000])

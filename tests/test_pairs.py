@@ -2,7 +2,17 @@ import json
 from itertools import combinations, islice
 
 import pytest
-from support import all_pairs, components, corpus, edit, json_lines, shingles, sql, text
+from support import (
+    all_pairs,
+    components,
+    corpus,
+    edit,
+    json_lines,
+    plain_stars,
+    shingles,
+    sql,
+    text,
+)
 
 import lshdb
 from lshdb import Pair, Sets, Text
@@ -23,15 +33,6 @@ def filled(request, path, monkeypatch):
     with lshdb.open(path, bands=60, rows=2) as store:  # so sure that brute force must agree
         store.add_many(ITEMS)
         yield store
-
-
-def plain_stars(keys, scores):
-    stars = {}
-    for key in keys:
-        centres = [centre for centre in stars if (centre, key) in scores]
-        best = max(centres, key=lambda centre: scores[centre, key], default=key)
-        stars.setdefault(best, []).append(key)
-    return [members for members in stars.values() if len(members) > 1]
 
 
 def test_the_brute_force_twin_is_itself_right():

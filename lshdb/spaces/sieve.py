@@ -61,7 +61,7 @@ class Sieve:
 
     def __init__(self, sample: Iterable[Features], threshold: float) -> None:
         self._threshold = threshold * (1 - _SLACK)
-        self._apart = (1 - self._threshold) / (1 + self._threshold)
+        self._apart = (1 - self._threshold) / (1 + self._threshold) + _SLACK
         counts, sizes = np.zeros(_COUNTERS, np.int64), [np.ones(1, np.int64)]
         for features in sample:
             np.add.at(counts, _counters(features), 1)

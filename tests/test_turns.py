@@ -1,0 +1,117 @@
+"""A long call does its comparing outside the write lock, and is right whoever writes between."""
+
+import random
+import sqlite3
+from contextlib import closing
+from itertools import pairwise
+
+import pytest
+from support import corpus, edit, plain_dedupe, sql, text
+
+import lshdb
+from lshdb.index import folds
+from lshdb.storage.database import Database
+from lshdb.write import pacing, single
+
+SURE = {"bands": 60, "rows": 2, "durability": "normal"}
+
+
+def is_locked(path):
+    with closing(sqlite3.connect(path, timeout=0)) as connection:
+        try:
+            connection.execute("BEGIN IMMEDIATE")
+        except sqlite3.OperationalError:
+            return True
+    return False
+
+
+@pytest.mark.parametrize("call", ["dedupe", "add_if_new"])
+def test_a_crowd_is_compared_before_the_lock_is_taken(path, call, monkeypatch):
+    crowd, locked = [(n, f"{text(0, 45)} {text(n + 1, 15)}") for n in range(900)], []
+    with lshdb.open(path, **SURE) as store:
+        store.add_many(crowd[:600])
+        for name in ("paired", "cross", "score", "shortcut"):
+            scores = getattr(lshdb.Text, name)
+            spy = lambda *a, f=scores: locked.append(is_locked(path)) or f(*a)  # noqa: E731
+            monkeypatch.setattr(lshdb.Text, name, spy)
+        copy = "copy", edit(crowd[7][1], 0)
+        verdict = (
+            store.dedupe([*crowd[600:], copy])[-1] if call == "dedupe" else store.add_if_new(*copy)
+        )
+    assert verdict.duplicate_of == 7
+    assert set(locked) == {False}
+
+
+@pytest.mark.parametrize("turn", [pacing.TURN, 0], ids=["in time", "always late"])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_writer_that_comes_between_deciding_and_writing_is_seen(path, seed, turn, monkeypatch):
+    """Each change of the other's is made just before the lock, so it precedes what is left."""
+    monkeypatch.setattr(pacing, "TURN", turn)
+    monkeypatch.setattr("lshdb.items._FIRST_BATCH", 4)
+    rng, writing, done, changes = random.Random(seed), Database.writing, [0], []
+    forms = [f"{text(0, 40)} {text(f'own {n}', 14)}" for n in range(40)]
+    items = [(n, edit(rng.choice(forms), n)) for n in range(60)]
+
+    def interrupted(database):
+        if database is store._database and (len(changes) < 2 or rng.random() < 0.8):
+            key = rng.choice([*other, "a", "b", "c"])
+            content = rng.choice([None, edit(rng.choice(forms), rng.random())])
+            other.add(key, content) if content else other.remove_many([key])
+            changes.append((done[-1], key, content))
+        return writing(database)
+
+    with lshdb.open(path, **SURE) as store, lshdb.open(path) as other:
+        monkeypatch.setattr(Database, "writing", interrupted)
+        verdicts = store.dedupe(items, progress=lambda count, _: done.append(count))
+        monkeypatch.undo()
+        assert store.check() == []
+    with lshdb.open(":memory:", **SURE) as twin:
+        for number, item in enumerate(items):
+            for _, key, content in (change for change in changes if change[0] == number):
+                twin.add(key, content) if content else twin.remove_many([key])
+            assert twin.add_if_new(*item) == verdicts[number]
+    assert len(changes) > 1
+
+
+@pytest.mark.parametrize("most", [single._CANDIDATES, 1])
+def test_one_at_a_time_gives_the_verdicts_of_brute_force(most, monkeypatch):
+    monkeypatch.setattr(single, "_CANDIDATES", most)
+    items = [*corpus(200), ("empty", ""), ("blank", " "), ("wordless", "?!"), ("again", "?!")]
+    with lshdb.open(":memory:", **SURE) as store:
+        assert [store.add_if_new(*item) for item in items] == list(plain_dedupe(items))
+        assert store.check() == []
+
+
+def test_one_at_a_time_follows_a_retune_by_another_handle(path):
+    with lshdb.open(path) as store, lshdb.open(path) as other:
+        store.add_if_new("a", "abcdefghijklmnopqrstuvwxyz")
+        other.retune(space=lshdb.Text("char", 2))
+        assert store.add_if_new("b", "abcdefghijklmnopqrstuvwxy").duplicate_of == "a"
+        assert store.check() == []
+
+
+def test_one_at_a_time_folds_its_recent_rows(path, monkeypatch):
+    monkeypatch.setattr(folds, "SMALL_STORE", 0)
+    monkeypatch.setattr(folds, "STEP", 10)
+    with lshdb.open(path, durability="normal") as store:
+        for number in range(400):
+            store.add_if_new(number, text(number))
+        assert 0 < sql(path, "SELECT count(*) FROM recent_buckets")[0][0] < 12 * 100
+        assert store.check() == []
+
+
+@pytest.mark.parametrize("call", ["add_many", "dedupe"])
+def test_slow_transactions_and_replacements_make_the_next_ones_smaller(store, call, monkeypatch):
+    def steps(items):
+        done = [0]
+        getattr(store, call)(items, progress=lambda count, _: done.append(count))
+        assert (done[-1], store.check()) == (len(items), [])
+        return [after - before for before, after in pairwise(done)]
+
+    old, new = ([(n, text(f"{age} {n}", 8)) for n in range(2_000)] for age in "ab")
+    with monkeypatch.context() as slow:
+        slow.setattr(pacing, "TURN", 0)
+        assert max(steps(old)[1:]) <= 256
+    monkeypatch.setattr(pacing, "_FIRST_REPLACEMENTS", 50)
+    assert steps(new)[:2] == [50, 200]
+    assert [store.get(key).content for key, _ in new] == [content for _, content in new]
