@@ -38,6 +38,17 @@ class Lshdb:
         return {v.key for v in verdicts if v.duplicate_of is not None}
 
 
+def _query_then_insert(index: Any, sketches: Iterable[Any], **options: Any) -> set[int]:
+    """The keys that are dropped."""
+    dropped = set()
+    for key, sketch in enumerate(sketches):
+        if index.query(sketch):
+            dropped.add(key)
+        else:
+            index.insert(key, sketch, **options)
+    return dropped
+
+
 class Datasketch:
     def __init__(self, redis_port: int | None = None) -> None:
         storage = None
@@ -60,13 +71,7 @@ class Datasketch:
         return self._index.query(self._sketch(text))
 
     def dedupe(self, texts: list[str]) -> set[int]:
-        dropped = set()
-        for key, text in enumerate(texts):
-            if self._index.query(sketch := self._sketch(text)):
-                dropped.add(key)
-            else:
-                self._index.insert(key, sketch, check_duplication=False)
-        return dropped
+        return _query_then_insert(self._index, map(self._sketch, texts), check_duplication=False)
 
 
 class Rensa:
@@ -88,13 +93,7 @@ class Rensa:
         return self._index.query(self._sketch(text))
 
     def dedupe(self, texts: list[str]) -> set[int]:
-        dropped = set()
-        for key, text in enumerate(texts):
-            if self._index.query(sketch := self._sketch(text)):
-                dropped.add(key)
-            else:
-                self._index.insert(key, sketch)
-        return dropped
+        return _query_then_insert(self._index, map(self._sketch, texts))
 
 
 class RensaDeduplicator(Rensa):
