@@ -55,8 +55,8 @@ def pieces(request, monkeypatch):
         monkeypatch.setattr(links, "VERIFIED", 300)
         monkeypatch.setattr("lshdb.items._FIRST_BATCH", 16)
         monkeypatch.setattr("lshdb.search.queries._BATCH", 40)
-        monkeypatch.setattr("lshdb.search.finder._WORTH_A_SIEVE", 0)
-        monkeypatch.setattr("lshdb.search.mates._WORTH_A_SIEVE", 0)
+        monkeypatch.setattr("lshdb.search.finder.WORTH_A_SIEVE", 0)
+        monkeypatch.setattr("lshdb.search.mates.WORTH_A_SIEVE", 0)
 
 
 def close_to(scores):
@@ -181,3 +181,14 @@ def test_the_points_around_a_crowd_do_not_each_walk_through_it(monkeypatch):
         visited = counted(monkeypatch, buckets, "members", lambda *a: len(a[2]))
         assert len(next(store.clusters())) >= 5_003
         assert visited[0] < 5_000 / 32
+
+
+def test_blobs_that_lie_apart_in_many_dimensions_are_not_compared(monkeypatch):
+    rng = random.Random(0)
+    centres = [[rng.uniform(0, 3) for _ in range(16)] for _ in range(8)]
+    points = [[x + rng.gauss(0, 0.05) for x in centres[n % 8]] for n in range(1_000)]
+    with lshdb.open(":memory:", lshdb.Points(16), threshold=1.0) as store:
+        store.add_many(enumerate(points))
+        read = counted(monkeypatch, links, "matches_among", lambda *a: len(a[2]))
+        assert list(store.clusters()) == [list(range(n, 1_000, 8)) for n in range(8)]
+        assert read[0] < 5 * len(points)

@@ -4,14 +4,16 @@ import random
 import sqlite3
 from contextlib import closing
 from itertools import pairwise
+from types import SimpleNamespace
 
 import pytest
 from support import corpus, edit, plain_dedupe, sql, text
 
 import lshdb
 from lshdb.index import folds
+from lshdb.search.finder import Finder
 from lshdb.storage.database import Database
-from lshdb.write import pacing, single
+from lshdb.write import dedupe, pacing, single
 
 SURE = {"bands": 60, "rows": 2, "durability": "normal"}
 
@@ -90,13 +92,14 @@ def test_one_at_a_time_follows_a_retune_by_another_handle(path):
         assert store.check() == []
 
 
-def test_one_at_a_time_folds_its_recent_rows(path, monkeypatch):
+@pytest.mark.parametrize("call", ["add", "add_if_new"])
+def test_one_at_a_time_folds_its_recent_rows_also_between_empty_documents(path, call, monkeypatch):
     monkeypatch.setattr(folds, "SMALL_STORE", 0)
     monkeypatch.setattr(folds, "STEP", 10)
     with lshdb.open(path, durability="normal") as store:
         for number in range(400):
-            store.add_if_new(number, text(number))
-        assert 0 < sql(path, "SELECT count(*) FROM recent_buckets")[0][0] < 12 * 100
+            getattr(store, call)(number, "" if number % 2 else text(number))
+        assert 0 < sql(path, "SELECT count(*) FROM recent_buckets")[0][0] < 12 * 60
         assert store.check() == []
 
 
@@ -115,3 +118,31 @@ def test_slow_transactions_and_replacements_make_the_next_ones_smaller(store, ca
     monkeypatch.setattr(pacing, "_FIRST_REPLACEMENTS", 50)
     assert steps(new)[:2] == [50, 200]
     assert [store.get(key).content for key, _ in new] == [content for _, content in new]
+
+
+def test_a_document_of_many_bands_counts_as_several(path):
+    done = []
+    with lshdb.open(path, bands=1_024, rows=1, durability="normal") as store:
+        store.add_many((n, text(n, 5)) for n in range(70))
+        store.add_many(
+            {n: text(-n - 1, 5) for n in range(70)}, progress=lambda n, _: done.append(n)
+        )
+    assert done == [64, 70]
+
+
+def test_slow_buckets_beside_another_writer_do_not_shrink_a_batch_to_one(path, monkeypatch):
+    now, probe, done = [0.0], Finder.probe, []
+
+    def slow(*arguments):
+        now[0] += 10
+        if not is_locked(path):
+            other.add(now[0].hex(), edit(text(0), now[0]))
+        return probe(*arguments)
+
+    with lshdb.open(path) as store, lshdb.open(path) as other:
+        monkeypatch.setattr(dedupe, "time", SimpleNamespace(monotonic=lambda: now[0]))
+        monkeypatch.setattr(Finder, "probe", slow)
+        verdicts = store.dedupe(
+            {n: text(n) for n in range(50)}, progress=lambda n, _: done.append(n)
+        )
+        assert (done, verdicts[0].duplicate_of) == ([50], next(iter(other)))

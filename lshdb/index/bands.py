@@ -32,8 +32,8 @@ class BandIndex(Index):
         slots: Array = self.keys(signatures) | np.arange(self.settings.bands) << BUCKET_BITS
         return slots
 
-    def insert(self, connection: Connection, ids: Array, signatures: Array) -> None:
-        folds.insert(connection, ids, self.keys(signatures))
+    def insert(self, connection: Connection, ids: Array, signatures: Array, filled: Array) -> None:
+        folds.insert(connection, ids, self.keys(signatures), filled)
 
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None:
         buckets.delete(connection, ids, self.keys(signatures))

@@ -212,7 +212,8 @@ class Index(ABC):
         nodes.clear(connection)
 
     @abstractmethod
-    def insert(self, connection: Connection, ids: Array, signatures: Array) -> None: ...
+    def insert(self, connection: Connection, ids: Array, signatures: Array, filled: Array) -> None:
+        """A document that is not `filled` gets no rows."""
 
     @abstractmethod
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None: ...

@@ -17,22 +17,21 @@ STEP = 2_048  # documents that small writes add between two folds
 _SLICE = 2_000_000  # settled rows that one fold sweeps, at most
 
 
-def insert(connection: Connection, ids: Array, keys: Array) -> None:
+def insert(connection: Connection, ids: Array, keys: Array, filled: Array) -> None:
     """The rows of documents that were just stored. `keys` is (documents, bands)."""
     last = documents.last_id(connection)
     if last * keys.shape[1] <= SMALL_STORE:
-        buckets.settle(connection, ids, keys)
-        return
-    if len(ids) >= STEP:
-        buckets.put_recent(connection, ids, keys)
+        buckets.settle(connection, ids[filled], keys[filled])
+    elif len(ids) >= STEP:
+        buckets.put_recent(connection, ids[filled], keys[filled])
         _owe(connection, len(ids), last)
-        return
-    # Small writes are counted by their ids. A replaced document keeps its own, and so owes nothing.
-    new = ids > last - STEP
-    buckets.put_recent(connection, ids[new], keys[new])
-    buckets.settle(connection, ids[~new], keys[~new])
-    if (ids[new] % STEP == 0).any():
-        _owe(connection, STEP, last)
+    else:
+        # Small writes are counted by their ids, which an old document that is replaced keeps.
+        new = ids > last - STEP
+        buckets.put_recent(connection, ids[new & filled], keys[new & filled])
+        buckets.settle(connection, ids[~new & filled], keys[~new & filled])
+        if (ids[new] % STEP == 0).any():
+            _owe(connection, STEP, last)
 
 
 def _owe(connection: Connection, count: int, last: int) -> None:

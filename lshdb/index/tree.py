@@ -20,8 +20,8 @@ _GRID_AXES = 3
 
 
 class TreeIndex(Index):
-    def insert(self, connection: Connection, ids: Array, signatures: Array) -> None:
-        rebalance.change(connection, self, 1, ids, signatures)
+    def insert(self, connection: Connection, ids: Array, signatures: Array, filled: Array) -> None:
+        rebalance.change(connection, self, 1, ids[filled], signatures[filled])
 
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None:
         rebalance.change(connection, self, -1, ids, signatures)

@@ -104,38 +104,56 @@ class Crowd:
                 ours, theirs = components.places(askers.ids), components.places(held.ids)
                 if most > 2 and not meetings.are_few(rows):
                     meetings = Meetings(grouper, askers, held, (ours, theirs))
-                found = meetings.candidates(partial(_differ, ours, theirs), rows, most)
-                for i, j in gathered(found, links.VERIFIED):
+                found = meetings.candidates(
+                    partial(_older_and_apart, askers, held, ours, theirs), rows, most
+                )
+                joined = sum(
                     self.join(components, held.ids[j], askers.ids[i])
-                rows, most = rows[meetings.is_cut_short(most)[rows]], most * 8
+                    for i, j in gathered(found, links.VERIFIED)
+                )
+                rows, most = (
+                    rows[meetings.is_cut_short(most)[rows]],
+                    _wider(most, joined, len(rows)),
+                )
 
-    def join(self, components: Components, a: Array, b: Array) -> None:
-        """The pairs that match. A component tries just one at first, and then ever more, as one
-        match can make the rest needless."""
-        most = 1
+    def join(self, components: Components, a: Array, b: Array) -> int:
+        """Join the pairs that match, and count the matches found. A component tries just one at
+        first, and then ever more, as one match can make the rest needless."""
+        most, joined = 1, 0
         while len(a):
             ours, theirs = components.places(a), components.places(b)
             younger, apart = np.maximum(ours, theirs), np.flatnonzero(ours != theirs)
             apart = apart[younger[apart].argsort(kind="stable")]
             bounds = runs(younger[apart])
             now = np.arange(len(apart)) - bounds[:-1].repeat(np.diff(bounds)) < most
-            components.join(*self._verified(a[apart[now]], b[apart[now]])[:2])
-            a, b, most = a[apart[~now]], b[apart[~now]], most * 8
+            left, right, _ = self._verified(a[apart[now]], b[apart[now]])
+            components.join(left, right)
+            a, b, joined = a[apart[~now]], b[apart[~now]], joined + len(left)
+            most = _wider(most, len(left), int(now.sum()))
+        return joined
 
 
-def _differ(ours: Array, theirs: Array, i: Array, j: Array) -> Array:
-    apart: Array = ours.take(i) != theirs.take(j)
-    return apart
+def _wider(most: int, matches: int, tries: int) -> int:
+    """Each round reads its documents again, which pays only while many tries succeed."""
+    return most * (8 if 4 * matches > tries else 512)
+
+
+def _older(askers: Group, held: Group, i: Array, j: Array) -> Array:
+    mask: Array = held.ids.take(j) < askers.ids.take(i)
+    return mask
+
+
+def _older_and_apart(
+    askers: Group, held: Group, ours: Array, theirs: Array, i: Array, j: Array
+) -> Array:
+    mask: Array = (ours.take(i) != theirs.take(j)) & _older(askers, held, i, j)
+    return mask
 
 
 def _older_candidates(
     grouper: Grouper, askers: Group, held: Group, wanted: Wanted | None
 ) -> Iterator[tuple[Array, Array]]:
-    def older(i: Array, j: Array) -> Array:
-        mask: Array = held.ids.take(j) < askers.ids.take(i)
-        return mask
-
-    for i, j in Meetings(grouper, askers, held).candidates(older):
+    for i, j in Meetings(grouper, askers, held).candidates(partial(_older, askers, held)):
         if wanted:
             mask = wanted(askers.slots[i], held.slots[j])
             i, j = i[mask], j[mask]

@@ -15,13 +15,12 @@ from lshdb.arrays import Array, among, distinct, gathered, spans
 from lshdb.index.base import CROWD, Hits, Index
 from lshdb.search import links
 from lshdb.search.crowds import Shelf
-from lshdb.search.groups import Group, Grouper, Meetings
+from lshdb.search.groups import WORTH_A_SIEVE, Group, Grouper, Meetings
 from lshdb.search.probes import Probes
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 
-_WORTH_A_SIEVE = 4_096  # meetings
 _A_READING = 300  # meetings that cost as much as reading and sketching a document
 
 
@@ -69,7 +68,7 @@ class Finder:
         hits = met.hits
         sizes = np.diff(hits.offsets)[hits.groups]
         crowded = among(met.marks, self._shelved)
-        if self.index.measure.can_be_sieved and sizes[sizes >= CROWD].sum() >= _WORTH_A_SIEVE:
+        if self.index.measure.can_be_sieved and sizes[sizes >= CROWD].sum() >= WORTH_A_SIEVE:
             crowded |= among(met.ids, distinct(hits.ids[sizes >= CROWD]))
         if not crowded.any():
             return links.candidate_blocks(hits)

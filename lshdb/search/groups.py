@@ -8,6 +8,7 @@ what a route meets is cheap, so each document takes its shorter one.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ from lshdb.spaces.sieve import Outlines, Sieve
 
 _BLOCK = 1 << 17  # meetings expanded at a time
 _FEW = 32  # meetings a document, which cost less than a look at the prefixes
+WORTH_A_SIEVE = 4_096  # meetings
 _TOKEN = np.uint64(0xFFFF_FFFF << 32)
 
 Wanted = Callable[[Array, Array], Array]
@@ -44,10 +46,11 @@ class Group(NamedTuple):
     slots: Array  # (documents, bands)
     routes: list[Route]  # the buckets, and with a sieve the prefixes
     outlines: Outlines | None
+    points: Array | None  # where a signature is the content itself
 
     @property
     def bytes(self) -> int:
-        arrays = [self.slots, *(self.outlines or ()), *(a for route in self.routes for a in route)]
+        arrays = chain([self.slots, self.points], self.outlines or (), *self.routes)
         return sum(array.nbytes for array in arrays if array is not None)
 
     def take(self, rows: Array) -> Group:
@@ -56,7 +59,8 @@ class Group(NamedTuple):
         renumbered = (route._replace(owners=places.take(route.owners)) for route in self.routes)
         routes = [route.take(np.flatnonzero(route.owners >= 0)) for route in renumbered]
         outlines = self.outlines and Outlines(*(part.take(rows, -1) for part in self.outlines))
-        return Group(self.ids[rows], self.slots[rows], routes, outlines)
+        points = None if self.points is None else self.points[rows]
+        return Group(self.ids[rows], self.slots[rows], routes, outlines, points)
 
 
 def merged(parts: Sequence[Group]) -> Group:
@@ -68,11 +72,13 @@ def merged(parts: Sequence[Group]) -> Group:
         route = Route(*(np.concatenate(c) for c in (shifted, *rest) if c[0] is not None))
         routes.append(route.take(route.keys.argsort(kind="stable")))  # it merges sorted runs
     outlines = [part.outlines for part in parts if part.outlines]
+    points = [part.points for part in parts if part.points is not None]
     return Group(
         np.concatenate([part.ids for part in parts]),
         np.concatenate([part.slots for part in parts]),
         routes,
         Outlines.concatenate(outlines) if outlines else None,
+        np.concatenate(points) if points else None,
     )
 
 
@@ -87,16 +93,33 @@ class Grouper:
         sample: Iterable[Features] | None,
     ) -> None:
         self._index, self._threshold, self._signatures = index, threshold, signatures
-        self.sieve = None if sample is None else Sieve(sample, threshold)
+        self._sieve = None if sample is None else Sieve(sample, threshold)
 
     def group(self, ids: Array, signatures: Array, features: Callable[[], Features]) -> Group:
         slots = self._index.slots(signatures, self._threshold, self._signatures).view(np.uint64)
         owners = np.arange(len(ids), dtype=np.int32).repeat(slots.shape[1])
         routes, outlines = [Route(owners, slots.reshape(-1))], None
-        if self.sieve:
-            outlines, prefixes = self.sieve.sketch(features())
+        if self._sieve:
+            outlines, prefixes = self._sieve.sketch(features())
             routes.append(Route(*prefixes))
-        return Group(ids, slots, [route.take(route.keys.argsort()) for route in routes], outlines)
+        routes = [route.take(route.keys.argsort()) for route in routes]
+        return Group(ids, slots, routes, outlines, signatures if self._index.space.exact else None)
+
+    def sifted(self, askers: Group, i: Array, held: Group, j: Array) -> tuple[Array, Array]:
+        """Those of the pairs that share a bucket and may match."""
+        if askers.points is not None and held.points is not None:
+            scores = self._index.estimate(askers.points, i, held.points, j)
+            near = self._index.space.meets(scores, self._threshold)
+            return i[near], j[near]
+        if not (self._sieve and askers.outlines and held.outlines):
+            return i, j
+        near = self._sieve.passes(askers.outlines, i, held.outlines, j)
+        i, j = i[near], j[near]
+        # A prefix also finds what the buckets miss. An answer must not depend on the route.
+        shared = np.zeros(len(i), bool)
+        for part in blocks(np.full(len(i), held.slots.shape[1]), 8 * _BLOCK):
+            shared[part] = (askers.slots[i[part]] == held.slots[j[part]]).any(axis=1)
+        return i[shared], j[shared]
 
 
 class _Ranges(NamedTuple):
@@ -157,7 +180,7 @@ class Meetings:
         held: Group,
         labels: tuple[Array, Array] | None = None,
     ) -> None:
-        self._sieve, self._askers, self._held = grouper.sieve, askers, held
+        self._grouper, self._askers, self._held = grouper, askers, held
         count, found = len(askers.ids), []
         for asking, holding in zip(askers.routes, held.routes, strict=True):
             ranges = _ranges(asking, holding)
@@ -203,16 +226,4 @@ class Meetings:
             j = self._members.take(spans(self._starts[ranges], counts))
             cells = i << 32 | j
             cells = distinct(cells[wanted(i, j)] if wanted else cells)
-            yield self._sifted(cells >> 32, cells & 0xFFFF_FFFF)
-
-    def _sifted(self, i: Array, j: Array) -> tuple[Array, Array]:
-        askers, held = self._askers, self._held
-        if not (self._sieve and askers.outlines and held.outlines):
-            return i, j
-        near = self._sieve.passes(askers.outlines, i, held.outlines, j)
-        i, j = i[near], j[near]
-        # A prefix also finds what the buckets miss. An answer must not depend on the route.
-        shared = np.zeros(len(i), bool)
-        for part in blocks(np.full(len(i), held.slots.shape[1]), 8 * _BLOCK):
-            shared[part] = (askers.slots[i[part]] == held.slots[j[part]]).any(axis=1)
-        return i[shared], j[shared]
+            yield self._grouper.sifted(self._askers, cells >> 32, self._held, cells & 0xFFFF_FFFF)

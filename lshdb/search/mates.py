@@ -10,10 +10,9 @@ import numpy as np
 
 from lshdb.arrays import Array, firsts, runs
 from lshdb.index.base import NO_BOUND, Index
-from lshdb.search.groups import Group, Grouper, Meetings
+from lshdb.search.groups import WORTH_A_SIEVE, Group, Grouper, Meetings
 from lshdb.spaces.features import Features
 
-_WORTH_A_SIEVE = 4_096  # meetings
 _AHEAD = 512  # rows whose candidates are listed together, in case they are kept
 _CHEAP = 4_096  # meetings, up to which a row is among those
 _REMEMBERED = 1 << 21  # matches
@@ -48,7 +47,7 @@ class Mates:
         shared[order[(sizes > 1).repeat(sizes)] // slots.shape[1]] = True
         self._rows, self._signatures = rows[shared], signatures[shared]
         self._grouped = grouped and (grouped[0], grouped[1].take(np.flatnonzero(shared)))
-        self._is_crowded = (sizes * (sizes - 1))[sizes > 2].sum() >= _WORTH_A_SIEVE
+        self._is_crowded = (sizes * (sizes - 1))[sizes > 2].sum() >= WORTH_A_SIEVE
         self._places = {row: place for place, row in enumerate(self._rows.tolist())}
         self._listed: dict[int, Array] = {}
         self._remembered: dict[int, tuple[Array, Array]] = {}

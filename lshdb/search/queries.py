@@ -1,7 +1,7 @@
 """Many queries in one call. Together they can sift a crowd, which one alone must read in full."""
 
 from collections.abc import Iterator
-from itertools import islice, pairwise
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -32,8 +32,8 @@ def query_many(
     assert terms.threshold is not None
     finder = Finder(index, terms.threshold)
     results: list[list[Match]] = []
-    while batch := [index.space.encode(content) for content in islice(contents, _BATCH)]:
-        probes = query.probes_of(index, batch)
+    for batch in documents.in_pages(zip(map(index.space.encode, contents)), _BATCH):
+        probes = query.probes_of(index, [stored for (stored,) in batch])
         with handle.reading(index) as connection:
             if query.must_scan(index, terms, exact):
                 results += query.scan(connection, index, probes, terms)

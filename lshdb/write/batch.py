@@ -5,7 +5,7 @@ compared like any other edit.
 """
 
 import math
-import time
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -60,12 +60,14 @@ class Batch:
         self.replaced, self.refused = 0, False
 
     def decide(
-        self, stop_at_edit: bool = False, replacements: float = math.inf, until: float = math.inf
+        self,
+        stop_at_edit: bool = False,
+        replacements: float = math.inf,
+        is_late: Callable[[], bool] = lambda: False,
     ) -> list[Verdict]:
         """The verdicts on the items, or on the first few.
 
-        It stops at an edit that it has `refused`, after so many replacements, and when
-        `time.monotonic()` is past `until`.
+        It stops at an edit that it has `refused`, after so many replacements, or if it `is_late`.
         """
         marks = [name_of(key) ^ content for key, content in self._versions]
         repeats = self._repeats = self._answered.get_many([marks[row] for row in self._known])
@@ -86,7 +88,7 @@ class Batch:
                 verdict = self._judge(row)
             repeats[mark] = int(verdict.seen)
             decided.append(verdict)
-            if self.replaced >= replacements or time.monotonic() > until:
+            if self.replaced >= replacements or is_late():
                 break
         return decided
 

@@ -45,13 +45,16 @@ def add(
     workers: int,
     progress: Progress | None,
 ) -> int:
-    done, pace = 0, pacing.Pace()
+    done, pace = 0, pacing.Pace(index.settings.bands)
     for batch, parts in signing.in_chunks(index, source, index.sign_chunk, workers):
         signed = Signed.concatenate(parts)
         parts.clear()
+        if (present := handle.last_index()).settings != index.settings:  # not under the lock
+            batch = restate(batch, index, present)
+            signed = present.sign([item.content for item in batch])
         while batch:
             part = slice(pace.share_of(len(batch)))
-            outcome = _commit(handle, index, batch[part], signed.cut(part), on_conflict, pace)
+            outcome = _commit(handle, present, batch[part], signed.cut(part), on_conflict, pace)
             done += outcome.written
             on_conflict.replaced += outcome.changed
             if progress:
@@ -145,8 +148,7 @@ def insert(
 
 def insert_derived(connection: Connection, index: Index, ids: list[int], signed: Signed) -> None:
     documents.put_signatures(connection, ids, signed.blobs())
-    filled = signed.filled if False in signed.filled.tolist() else slice(None)
-    index.insert(connection, np.array(ids)[filled], signed.signatures[filled])
+    index.insert(connection, np.array(ids), signed.signatures, signed.filled)
 
 
 def erase(connection: Connection, index: Index, ids: list[int]) -> None:

@@ -1,7 +1,7 @@
 """What a batch of dedupe matches, in the store and within itself.
 
-It is worked out before the write lock is taken. If another writer comes between, only what that
-one has changed is compared under the lock.
+It is worked out before the write lock is taken. If another writer comes between, the buckets are
+read again under the lock, but only what that one has changed is compared.
 """
 
 from collections import defaultdict

@@ -1,14 +1,14 @@
 """Dedupe: a batch at a time, with the verdicts of a run that took the items one by one.
 
 A batch is decided in a snapshot, before the write lock is taken, since comparing can take any time.
-If another writer has come between, it is decided again under the lock, within a deadline.
+If another writer has come between, the buckets are read again under the lock, and the batch is
+decided again within a deadline.
 """
 
 import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
-from functools import partial
 from itertools import islice
 
 from lshdb.index import folds
@@ -16,7 +16,6 @@ from lshdb.index.base import Index, Signed, joined
 from lshdb.index.handle import Handle
 from lshdb.items import Interrupted, Item, batches
 from lshdb.results import Progress, Verdict
-from lshdb.search import links
 from lshdb.search.finder import Finder
 from lshdb.spaces.features import Features
 from lshdb.storage.connections import Connection
@@ -83,9 +82,21 @@ class _Overdue(Exception):
     pass
 
 
-def _check_the_time(deadline: float) -> None:
-    if time.monotonic() > deadline:
-        raise _Overdue
+class _Clock:
+    """It starts at the first look. The buckets are read before that, which in a large crowd takes
+    as long for one item as for all, so hurrying could only waste it."""
+
+    def __init__(self, seconds: float) -> None:
+        self._seconds, self._end = seconds, 0.0
+
+    def is_up(self) -> bool:
+        now = time.monotonic()
+        self._end = self._end or now + self._seconds
+        return now > self._end
+
+    def tick(self) -> None:
+        if self.is_up():
+            raise _Overdue
 
 
 class _Run:
@@ -93,7 +104,7 @@ class _Run:
 
     def __init__(self, handle: Handle, index: Index, on_conflict: Conflicts) -> None:
         self._handle, self._index, self._on_conflict = handle, index, on_conflict
-        self._answered, self._pace = Ledger(), pacing.Pace()
+        self._answered, self._pace = Ledger(), pacing.Pace(index.settings.bands)
         self._finder: Finder | None = None
 
     def commit(
@@ -118,7 +129,7 @@ class _Run:
                 raise conflicts.refusal(items[0].key)
 
     def _commit_some(self, items: list[Item], compared: Comparisons) -> tuple[list[Verdict], bool]:
-        """(the verdicts on the first items, whether the next is refused). None, after a retune."""
+        """(verdicts on the first items, whether the next is refused). Empty after a retune."""
         handle, settings = self._handle, compared.index.settings
         while True:
             with handle.database.reading() as connection:
@@ -132,8 +143,8 @@ class _Run:
                     if handle.index_in(connection).settings != settings:
                         return [], False
                     if connection.all_commits() != seen:
-                        until = began + pacing.TURN / 2 if len(items) > 1 else math.inf
-                        batch, decided = self._decide(connection, items, compared, until)
+                        seconds = pacing.TURN / 2 if len(items) > 1 else math.inf
+                        batch, decided = self._decide(connection, items, compared, seconds)
                     batch.write(connection)
                     owed = folds.is_owed(connection)
             except _Overdue:  # fewer items fall less far behind
@@ -146,8 +157,8 @@ class _Run:
             return decided, batch.refused
 
     def _decide(
-        self, connection: Connection, items: list[Item], compared: Comparisons, until: float
+        self, connection: Connection, items: list[Item], compared: Comparisons, seconds: float
     ) -> tuple[Batch, list[Verdict]]:
-        tick: links.Tick = partial(_check_the_time, until)
-        batch = Batch(connection, items, compared, self._answered, tick)
-        return batch, batch.decide(self._on_conflict.refused, self._pace.replacements, until)
+        clock = _Clock(seconds)
+        batch = Batch(connection, items, compared, self._answered, clock.tick)
+        return batch, batch.decide(self._on_conflict.refused, self._pace.replacements, clock.is_up)

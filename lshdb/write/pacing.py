@@ -9,14 +9,15 @@ from lshdb.index.handle import Handle
 TURN = 2.0  # seconds that a transaction is meant to take
 _LEAST = 256  # documents; fewer would save no time
 _FIRST_REPLACEMENTS = 2_048
+_BANDS = 32  # for which those two hold; with more, a document counts as several
 
 
 class Pace:
     """Sizes each transaction by how long the last one took."""
 
-    def __init__(self) -> None:
-        self._size = float("inf")
-        self.replacements = _FIRST_REPLACEMENTS
+    def __init__(self, bands: int) -> None:
+        self._size, self._weight = float("inf"), -(-bands // _BANDS)
+        self.replacements = _FIRST_REPLACEMENTS // self._weight
         """How many stored documents the next may replace. Each can cost ten new ones' time."""
 
     def share_of(self, count: int) -> int:
@@ -24,8 +25,8 @@ class Pace:
         return -(-count // max(int(-(-count // self._size)), 1))
 
     def took(self, seconds: float, count: int, replaced: int) -> None:
-        self._size = max(int(count * TURN / max(seconds, 1e-6)), _LEAST)
-        self.replacements = max(4 * replaced, _FIRST_REPLACEMENTS)
+        self._size = max(int(count * TURN / max(seconds, 1e-6)), _LEAST // self._weight)
+        self.replacements = max(4 * replaced, _FIRST_REPLACEMENTS // self._weight)
 
 
 def fold(handle: Handle) -> None:

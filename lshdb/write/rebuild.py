@@ -35,7 +35,8 @@ def rebuild(
         held.append((ids, signatures))
         done += count
         if sum(len(ids) for ids, _ in held) >= changes.batch_limits(index)[0] or done == total:
-            index.insert(connection, *map(np.concatenate, zip(*held, strict=True)))
+            ids, signatures = map(np.concatenate, zip(*held, strict=True))
+            index.insert(connection, ids, signatures, np.ones(len(ids), bool))
             held = []
             while folds.is_owed(connection):
                 folds.fold(connection, index.settings.bands)
