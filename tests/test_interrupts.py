@@ -104,11 +104,11 @@ def test_a_stream_has_stored_all_that_it_has_read_whenever_it_hands_out_a_verdic
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-@pytest.mark.parametrize("count", [1, 5, 40, 100])
+@pytest.mark.parametrize("count", [1, 10, 40, 100])
 def test_a_caller_who_stops_at_the_first_verdict_still_gets_the_interrupt(
     store, workers, count, monkeypatch
 ):
-    monkeypatch.setattr("lshdb.items._FIRST_BATCH", 2 if workers > 1 else 200)
+    monkeypatch.setattr("lshdb.items._FIRST_BATCH", 8 if workers > 1 else 200)
 
     def items():
         yield from ((n, f"item {n}") for n in range(count))
