@@ -43,9 +43,9 @@ def _load(makers: Makers, texts: list[str]) -> tuple[dict[str, Any], dict[str, f
 def _ask(loaded: dict[str, Any], texts: list[str]) -> tuple[dict[str, float], dict[str, list[Any]]]:
     """(the median µs, the answers), again in turns."""
     medians, answers = defaultdict(list), defaultdict(list)
-    for start in range(0, len(texts), 250):
+    for start in range(0, len(texts), 100):
         for name, contender in loaded.items():
-            median, found = each_timed(contender.query, texts[start : start + 250])
+            median, found = each_timed(contender.query, texts[start : start + 100])
             medians[name].append(1e6 * median)
             answers[name] += found
     return {name: statistics.median(medians[name]) for name in loaded}, answers
@@ -58,7 +58,7 @@ def _race(
     truth = brute_force(queries, texts, shingler)
     loaded, rates = _load(makers, texts)
     same, answers = _ask(loaded, list(queries.values()))
-    edited, _ = _ask(loaded, [f"{text} end" for text in list(queries.values())[:3_000]])
+    edited, _ = _ask(loaded, [f"{text} end" for text in queries.values()])
     results = {
         name: Result(
             rates[name],

@@ -120,8 +120,10 @@ def test_word_hashes_equal_those_of_the_plain_twin():
     hashes, _ = words.hash_words([" ".join(tokens[:9]), " ".join(tokens[9:])], tokens=True)
     assert hashes.tolist() == list(map(plain_word_hash, tokens))
     assert len(set(hashes.tolist())) == len(tokens)
-    few = words.hash_few_words(", ".join(plain[:16]).upper(), casefold=True)
-    assert few.tolist() == hashes[:16].tolist()
+    few = words.few_words(", ".join(plain).upper(), casefold=True)
+    once = hashing.by_lane(np.ones(1, np.uint64))
+    assert hashing.sum_short(few[:16], once).tolist() == hashes[:16].tolist()
+    assert hashing.sum_short(few[:17], once) is None
 
 
 AWKWARD = st.sampled_from([*"aB9_ \t\n\x1c\0,é\u0301\xa0\u3000，＜\u0338…Ｅ数", " word ", "x" * 15])
@@ -136,3 +138,15 @@ AWKWARD = st.sampled_from([*"aB9_ \t\n\x1c\0,é\u0301\xa0\u3000，＜\u0338…�
 def test_a_text_has_the_same_features_alone_and_in_a_batch(space, texts):
     assert space.features(texts).digests() == [space.features([t]).digests()[0] for t in texts]
     assert [words.normalise(t, False) for t in texts] == [normalize("NFKC", t) for t in texts]
+
+
+@pytest.mark.parametrize("size", [1, 3, 7])
+def test_a_brief_text_is_signed_and_scored_alone_as_in_a_batch(size):
+    rng = random.Random(size)
+    vocabulary = ["a", "B", "c9", "x" * 8, "y" * 9, "z" * 16, "z" * 17, "é", "?"]
+    texts = [" ".join(rng.choices(vocabulary[: rng.randint(1, 9)], k=n % 30)) for n in range(90)]
+    for number in range(0, len(texts), 3):  # so few that each is scored by itself
+        with lshdb.open(":memory:", Text(size=size), threshold=0.2, bands=61, rows=1) as store:
+            store.add_many(enumerate(texts[number : number + 3]))
+            for asked in texts[number : number + 3]:
+                assert store.query(asked) == store.query(asked, exact=True)

@@ -7,7 +7,7 @@ import numpy as np
 from lshdb.arrays import Array, among, offsets_of, runs, union_of
 from lshdb.index import folds
 from lshdb.index.base import CROWD, NO_BOUND, Hits, Index, Survey
-from lshdb.spaces.hashing import BUCKET_BITS, band_keys
+from lshdb.spaces.hashing import BUCKET_BITS, band_keys, flat_band_keys
 from lshdb.storage import buckets
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import Labelled
@@ -25,6 +25,13 @@ class BandIndex(Index):
         starts = range(0, len(signatures), step)
         return np.concatenate([self.keys(signatures[start : start + step]) for start in starts])
 
+    def _keys_of_one(self, signature: Array) -> list[int]:
+        settings = self.settings
+        keys: list[int] = flat_band_keys(
+            self.family.values(signature), settings.bands, settings.rows
+        ).tolist()
+        return keys
+
     def buckets_of(self, connection: Connection, ids: Array, signatures: Array) -> Array:
         return self.keys(signatures)
 
@@ -39,12 +46,12 @@ class BandIndex(Index):
         buckets.delete(connection, ids, self.keys(signatures))
 
     def lookup(self, connection: Connection, signature: Array, threshold: float) -> list[int]:
-        return buckets.lookup(connection, self.keys(signature)[0].tolist())
+        return buckets.lookup(connection, self._keys_of_one(signature))
 
     def read_candidates(
         self, connection: Connection, signature: Array, threshold: float
     ) -> Iterator[Labelled]:
-        return buckets.documents_in(connection, self.labelled, self.keys(signature)[0].tolist())
+        return buckets.documents_in(connection, self.labelled, self._keys_of_one(signature))
 
     def probe(
         self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND

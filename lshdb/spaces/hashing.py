@@ -45,7 +45,7 @@ def hash_each(pieces: list[bytes]) -> Array:
 
 
 _LANE_WEIGHTS = np.append(np.uint64(1), stream(0, "lane", 3) | np.uint64(1))
-_CELL, _LANE, _TWO_LANES = np.dtype("S16"), np.dtype("<u8"), _LANE_WEIGHTS[:2]
+_CELL, _LANE = np.dtype("S16"), np.dtype("<u8")
 
 
 def hash_spans(data: bytes, starts: Array, ends: Array) -> Array:
@@ -70,13 +70,21 @@ def hash_spans(data: bytes, starts: Array, ends: Array) -> Array:
     return hashes
 
 
-def hash_short(pieces: list[bytes]) -> Array | None:
-    """What `hash_spans` gives, in far fewer NumPy calls; None if a piece has over 16 bytes."""
-    cells = np.fromiter(pieces, _CELL, len(pieces))
-    if cells.tobytes()[15::16].strip(b"\0") and max(map(len, pieces)) > 16:
+def by_lane(weights: Array) -> Array:
+    """Weights for pieces -> what `sum_short` takes."""
+    return np.outer(weights, _LANE_WEIGHTS[:2]).reshape(-1)
+
+
+def sum_short(pieces: list[bytes], weights: Array) -> Array | None:
+    """`Σ hash · weight` over each window of pieces, with the hashes of `hash_spans`, in far fewer
+    NumPy calls. None if there is no whole window, or a piece has over 16 bytes."""
+    cells, width = np.fromiter(pieces, _CELL, len(pieces)), len(weights)
+    windows = len(pieces) - width // 2 + 1
+    if windows < 1 or (cells.tobytes()[15::16].strip(b"\0") and max(map(len, pieces)) > 16):
         return None
-    hashes: Array = mix(np.ndarray((len(pieces), 2), _LANE, cells)).dot(_TWO_LANES)
-    return hashes
+    mix(np.frombuffer(cells, _LANE))
+    sums: Array = np.ndarray((windows, width), _LANE, cells, 0, (16, 8)).dot(weights)
+    return sums
 
 
 _ROW_WEIGHTS = stream(0, "band", limits.HASHES) | np.uint64(1)
@@ -84,6 +92,11 @@ _ROW_WEIGHTS = stream(0, "band", limits.HASHES) | np.uint64(1)
 
 def band_keys(values: Array, bands: int, rows: int) -> Array:
     """Hash values (documents, hashes) -> bucket numbers (documents, bands)."""
+    return flat_band_keys(values, bands, rows).view(np.int64).reshape(len(values), bands)
+
+
+def flat_band_keys(values: Array, bands: int, rows: int) -> Array:
     grouped = values[:, : bands * rows].astype(np.uint64).reshape(-1, rows)
     keys: Array = grouped.dot(_ROW_WEIGHTS[:rows])  # multiply-shift: only the high bits are good
-    return np.ndarray((len(values), bands), np.int64, keys >> _SPARE_BITS)
+    keys >>= _SPARE_BITS
+    return keys

@@ -15,15 +15,16 @@ from lshdb.spaces.families.base import Family
 from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.families.sampling import WeightedSampling
 from lshdb.spaces.features import Features
-from lshdb.spaces.hashing import mix, stream
+from lshdb.spaces.hashing import by_lane, mix, stream, sum_short
 from lshdb.spaces.jaccard import Jaccard
-from lshdb.spaces.words import characters, hash_few_words, hash_words, normalise
+from lshdb.spaces.words import characters, few_words, hash_words, normalise
 
 _PIECE = 1 << 20  # a longer text is read in pieces, to keep the temporary arrays small
 _SLAB = 1 << 15
 _FEW = 600  # units, up to which one slow NumPy call beats several fast ones
 _BLANK = re.compile(r"[ \n]")
 _POSITION_WEIGHTS = stream(0, "shingle", limits.SHINGLE) | np.uint64(1)
+_BY_LANE = by_lane(_POSITION_WEIGHTS)
 
 
 @dataclass(frozen=True)
@@ -79,8 +80,11 @@ class Text(Jaccard, kind="text"):
         return shared / (len(ours) + size - shared)
 
     def _few_shingles(self, text: str) -> Array | None:
-        words = hash_few_words(text, self.casefold) if self.unit == "word" else None
-        return None if words is None or len(words) < self.size else _roll(words, self.size)
+        """What `_roll` gives for the words of a brief, plain text; None for any other."""
+        if self.unit != "word" or not (words := few_words(text, self.casefold)):
+            return None
+        sums = sum_short(words, _BY_LANE[: 2 * self.size])
+        return None if sums is None else mix(sums)
 
     def _units(self, texts: Sequence[str], unit: Unit) -> tuple[Array, Array]:
         """Texts -> (a non-zero number for each word or character, each text's offset)."""

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lshdb.arrays import Array, distinct, offsets_of
-from lshdb.spaces.hashing import hash_short, hash_spans
+from lshdb.spaces.hashing import hash_spans
 
 # Classes of character. A SOLO character is a word by itself.
 _UNKNOWN, SPACE, OTHER, LETTER, SOLO = range(5)
@@ -139,12 +139,11 @@ def characters(texts: Sequence[str]) -> tuple[Array, Array]:
     return (codes * inside + ~inside * np.uint8(ord(" ")))[kept], offsets - offsets_of(filled)
 
 
-def hash_few_words(text: str, casefold: bool) -> Array | None:
-    """`hash_words` for one brief, plain text, as most queries are; None for any other."""
+def few_words(text: str, casefold: bool) -> list[bytes]:
+    """The words of one brief, plain text, as most queries are; none for any other."""
     if len(text) > _BRIEF or not text.isascii():
-        return None
-    words = text.encode().translate(_ASCII_FOLDED if casefold else _ASCII_BLANKED).split()
-    return hash_short(words) if words else None
+        return []
+    return text.encode().translate(_ASCII_FOLDED if casefold else _ASCII_BLANKED).split()
 
 
 def split_words(text: str) -> list[str]:

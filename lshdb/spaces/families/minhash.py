@@ -10,8 +10,8 @@ from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import stream
 
 _SLAB = 1 << 19  # products at a time: few enough to stay in the CPU's cache
-_WHOLE, _HALF = np.dtype("<u8"), np.dtype("<u4")
-_START, _16 = np.zeros(1, np.intp), np.array(16, np.uint32)
+_WHOLE, _HALF, _QUARTER = map(np.dtype, ("<u8", "<u4", "<u2"))
+_START = np.zeros(1, np.intp)
 
 
 def slabs(offsets: Array, size: int) -> Iterator[tuple[slice, Array, Array]]:
@@ -46,8 +46,6 @@ class MinHash(Family):
         """(documents, hashes) uint32. The minima of a union are the least of its parts'."""
         width, count = self._factors.size, len(offsets) - 1
         size = max(_SLAB // width, 1)
-        if count == 1 and 0 < len(values) <= size:  # a query: skip the bookkeeping
-            return np.minimum.reduceat(self._permute(values), _START, 1)[: self.hashes].T
         least = np.full((count, width), 2**32 - 1, np.uint32)
         for part, rows, starts in slabs(offsets, size):
             found = np.minimum.reduceat(self._permute(values[part]), starts, axis=1).T
@@ -62,8 +60,14 @@ class MinHash(Family):
 
     def sign(self, features: Features) -> Array:
         # Sixteen bits a hash halve the file; the chance agreement that they add is 1 in 65,536.
-        least = self.minima(features.values, features.offsets)
-        signatures: Array = (least ^ (least >> _16)).astype(self.dtype, order="C")
+        values, offsets = features.values, features.offsets
+        if len(offsets) == 2 and 0 < len(values) * self.hashes <= _SLAB:  # a query: no bookkeeping
+            least = np.minimum.reduceat(self._permute(values), _START, 1)
+        else:
+            least = self.minima(values, offsets)
+        shape = len(offsets) - 1, self.hashes, 2
+        parts = np.ndarray(shape, _QUARTER, np.ascontiguousarray(least, _HALF))
+        signatures: Array = parts[..., 0] ^ parts[..., 1]
         return signatures
 
     def estimate(self, agreement: Array) -> Array:
