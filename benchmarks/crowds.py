@@ -10,6 +10,7 @@ import numpy as np
 
 import lshdb
 from benchmarks import corpora
+from benchmarks.growth import drain
 from benchmarks.measure import alone, each_timed, fresh, in_turns, scratch, table, timed
 from lshdb import distributed
 
@@ -85,16 +86,11 @@ def templates() -> None:
         }
         single, batched = (1e3 * np.array([size.queries() for size in sizes]).T).tolist()
         seconds |= {"One `query`, ms": single, "One of 1,000 in `query_many`, ms": batched}
-        seconds["`clusters`, peak MB"] = [alone(_clusters_of, size.path)[1] for size in sizes]
+        seconds["`clusters`, peak MB"] = [alone(drain, size.path, "clusters")[1] for size in sizes]
     rows = (
         [name, small, large, f"{large / small:.1f}×"] for name, (small, large) in seconds.items()
     )
     table("One template", ["", "40,000", "400,000", "Ratio"], rows)
-
-
-def _clusters_of(path: Path) -> int:
-    with lshdb.open(path) as store:
-        return _count(store.clusters())
 
 
 def logs() -> None:

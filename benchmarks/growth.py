@@ -33,7 +33,7 @@ def _load(path: Path, texts: Path, count: int, call: str = "add_many") -> float:
         return timed(sum, (verdict.seen for verdict in store.iter_dedupe(items)))[0]
 
 
-def _drain(path: Path, call: str) -> tuple[float, int]:
+def drain(path: Path, call: str) -> tuple[float, int]:
     with lshdb.open(path) as store:
         return timed(sum, (1 for _ in getattr(store, call)()))
 
@@ -130,7 +130,7 @@ def _whole_store_rows(folder: Path, texts: Path, both: list[tuple[Path, int]]) -
     yield "`iter_dedupe`, s", *(seconds for seconds, _ in runs)
     yield "`iter_dedupe`, peak MB", *(peak for _, peak in runs)
     for call in ("pairs", "clusters"):
-        runs = [alone(_drain, path, call) for path, _ in both]
+        runs = [alone(drain, path, call) for path, _ in both]
         yield f"`{call}`, s", *(seconds for (seconds, _), _ in runs)
         yield f"`{call}`, peak MB", *(peak for _, peak in runs)
     runs = [alone(_check, path) for path, _ in both]
@@ -163,7 +163,7 @@ def ten_million() -> None:
         # Right after the tenth, as the machine's speed drifts.
         ((again,), _), _ = alone(_load_by_millions, small, texts, _LARGE)
         spare = (path.stat().st_size - content) / count
-        (pairs_seconds, pairs), pairs_peak = alone(_drain, path, "pairs")
+        (pairs_seconds, pairs), pairs_peak = alone(drain, path, "pairs")
         asked = [list(_sample(texts, size, 5_000).values()) for size in (_LARGE, count)]
         queries, dedupes = _take_turns([small, path], asked)
     rows = [
