@@ -34,7 +34,7 @@ def firsts(ordered: Array) -> Array:
 
 
 def count(mask: Array) -> int:
-    """For a short mask, in a third of the time of `np.count_nonzero`."""
+    """For a short mask, without the Python wrappers of `np.count_nonzero`."""
     return mask.tobytes().count(1)
 
 
