@@ -86,7 +86,9 @@ def _longest_wait(path: Path, content: Any, work: Callable[[], Any]) -> tuple[fl
 
 def _lock_rows(folder: Path) -> Iterator[list[Any]]:
     plane = {"space": lshdb.Points(2), "threshold": 1e-3}
-    line = np.arange(300_000).repeat(2).reshape(-1, 2) / 100
+    line = np.arange(1_000_000).repeat(2).reshape(-1, 2) / 100
+    drift = np.random.default_rng(0).random((400_000, 64)) + line[:400_000, :1]
+    crowd = corpora.templated(1_010_000)
     plain, other = (list(corpora.generated(300_000, 20, seed)) for seed in (0, 1))
     cases: dict[str, tuple[Iterable[Any], Any, dict[str, Any]]] = {
         "5,120 templated texts of 300 words": ((), corpora.templated(5_120, words=300), {}),
@@ -94,13 +96,16 @@ def _lock_rows(folder: Path) -> Iterator[list[Any]]:
         "20,000 texts near the threshold": ((), corpora.near_copies(20_000, words=100), {}),
         "Loghub by character": ((), corpora.loghub(), {"space": lshdb.Text("char", 5)}),
         "300,000 short texts that replace others": (other, plain, {}),
-        "300,000 points in sorted order": ((), line, plane),
+        "10,000 templated texts into a million": (crowd[10_000:], crowd[:10_000], {}),
+        "A million points in sorted order": ((), line, plane),
+        "400,000 such in 64 dimensions": ((), drift, plane | {"space": lshdb.Points(64)}),
     }
     for name, (before, contents, settings) in cases.items():
         row: list[Any] = [name]
         for call in ("add_many", "dedupe"):
             with lshdb.open(fresh(folder), **settings) as store:
-                store.add_many(enumerate(before))
+                first = 0 if before is other else len(contents)
+                store.add_many(enumerate(before, first))
                 work = partial(getattr(store, call), enumerate(contents))
                 row += _longest_wait(store.path, contents[0], work)
             store.path.unlink()

@@ -2,18 +2,40 @@
 
 import json
 import shutil
+from pathlib import Path
 
 import pytest
 from freeze import FROZEN, answers, contents
 from models import MODELS
+from support import sql
 
 import lshdb
 from lshdb.storage import migration
 
-
-@pytest.mark.parametrize(
+each_frozen = pytest.mark.parametrize(
     "frozen", sorted(FROZEN.glob("*/*.db")), ids=lambda path: f"{path.parent.name}/{path.stem}"
 )
+
+
+@each_frozen
+def test_read_only_it_answers_the_same_and_is_not_migrated(frozen):
+    copy = Path(shutil.copy(frozen, "s.db"))
+    with lshdb.open(copy, readonly=True) as store:
+        assert store.check() == []
+        assert answers(store) == json.loads(frozen.with_suffix(".json").read_text())
+    assert copy.read_bytes() == frozen.read_bytes()
+
+
+def test_migration_sets_aside_the_verdicts_that_an_edit_may_have_outdated():
+    shutil.copy(FROZEN / "format-1/text.db", "s.db")
+    (edited,), *others = sql("s.db", "SELECT DISTINCT duplicate_of FROM duplicates")
+    sql("s.db", f"INSERT INTO superseded VALUES ({edited!r}, 0)")
+    lshdb.open("s.db").close()
+    assert others
+    assert sql("s.db", "SELECT DISTINCT duplicate_of FROM duplicates WHERE stale") == [(edited,)]
+
+
+@each_frozen
 def test_a_frozen_store_opens_whole_and_answers_as_it_did(frozen):
     with lshdb.open(shutil.copy(frozen, "s.db")) as store:
         assert store.check() == []  # so every hash still comes out as it did

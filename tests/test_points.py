@@ -6,6 +6,7 @@ from scipy.spatial import cKDTree
 
 import lshdb
 from lshdb import Points
+from lshdb.index import rebalance
 from lshdb.storage import nodes
 
 DEPTH = """WITH RECURSIVE walk (id, depth) AS (SELECT 1, 0 UNION ALL
@@ -52,6 +53,33 @@ def test_answers_equal_scipys_after_removals_and_a_reopen(path, shape, dim):
         if shape == "random":
             pairs = {(keys[a], keys[b]) for a, b in scipys.query_pairs(0.003 * dim**2)}
             assert {pair[:2] for pair in store.pairs(threshold=0.003 * dim**2)} == pairs != set()
+
+
+@pytest.mark.parametrize("allowance", [0, 300])
+@pytest.mark.parametrize("shape", ["random", "sorted", "clustered", "mostly equal"])
+def test_a_write_builds_only_so_much_again_and_leaves_a_sound_tree(shape, allowance, monkeypatch):
+    points, rng, build, built = (
+        cloud(shape, 3_000, 2) - 0.5,
+        np.random.default_rng(1),
+        rebalance._build,
+        [],
+    )
+    points[::7] *= -1  # so also −0
+    monkeypatch.setattr(rebalance, "REBUILT", allowance)
+    monkeypatch.setattr(rebalance, "_build", lambda *a: built.append(len(a[1])) or build(*a))
+    with lshdb.open(":memory:", Points(2)) as store:
+        for start in range(0, 3_000, 10):
+            store.add_many(enumerate(points[start : start + 10], start))
+        assert max(built) <= allowance + 10 * (rebalance.LEAF + 2)
+        keys = set(range(3_000))
+        for gone in (range(700), range(1_500, 2_600), range(0, 3_000, 2), range(2_990)):
+            store.remove_many(gone)
+            keys -= set(gone)
+            assert store.check() == []
+            scipys = cKDTree(points[sorted(keys)])
+            for query in np.float32(rng.normal(0, 0.3, (5, 2))):
+                found = [match.score for match in store.nearest(query, 4)]
+                assert found == pytest.approx(scipys.query(query, 4)[0])
 
 
 def test_a_search_reads_only_the_nodes_it_needs(monkeypatch):

@@ -7,13 +7,14 @@ from itertools import pairwise
 from types import SimpleNamespace
 
 import pytest
+from models import MODELS
 from support import corpus, edit, plain_dedupe, sql, text
 
 import lshdb
 from lshdb.index import folds
 from lshdb.search.finder import Finder
 from lshdb.storage.database import Database
-from lshdb.write import dedupe, pacing, single
+from lshdb.write import comparisons, pacing, single
 
 SURE = {"bands": 60, "rows": 2, "durability": "normal"}
 
@@ -44,11 +45,16 @@ def test_a_crowd_is_compared_before_the_lock_is_taken(path, call, monkeypatch):
     assert set(locked) == {False}
 
 
-@pytest.mark.parametrize("turn", [pacing.TURN, 0], ids=["in time", "always late"])
+@pytest.mark.parametrize(
+    "nothing",
+    ["", "pacing.TURN", "comparisons._MOST_LISTED", "comparisons._MOST_WRITTEN"],
+    ids=["in time", "always late", "in a crowd", "far behind"],
+)
 @pytest.mark.parametrize("seed", range(3))
-def test_a_writer_that_comes_between_deciding_and_writing_is_seen(path, seed, turn, monkeypatch):
+def test_a_writer_that_comes_between_deciding_and_writing_is_seen(path, seed, nothing, monkeypatch):
     """Each change of the other's is made just before the lock, so it precedes what is left."""
-    monkeypatch.setattr(pacing, "TURN", turn)
+    if nothing:
+        monkeypatch.setattr(f"lshdb.write.{nothing}", 0)
     monkeypatch.setattr("lshdb.items._FIRST_BATCH", 4)
     rng, writing, done, changes = random.Random(seed), Database.writing, [0], []
     forms = [f"{text(0, 40)} {text(f'own {n}', 14)}" for n in range(40)]
@@ -73,6 +79,55 @@ def test_a_writer_that_comes_between_deciding_and_writing_is_seen(path, seed, tu
                 twin.add(key, content) if content else twin.remove_many([key])
             assert twin.add_if_new(*item) == verdicts[number]
     assert len(changes) > 1
+
+
+@pytest.mark.parametrize("name", MODELS)
+@pytest.mark.parametrize("call", ["add", "dedupe"])
+def test_another_writers_news_are_found_without_the_buckets(path, name, call, monkeypatch):
+    model, probe, locked = MODELS[name], Finder.probe, []
+    items, threshold = model.items(60), model.threshold
+    with lshdb.open(":memory:", model.space, threshold=threshold) as twin:
+        kept = [item for item, v in zip(items, twin.dedupe(items), strict=True) if v.score is None]
+    old, added, replacing = (content for _, content in kept[:3])
+
+    def then_the_other(*arguments):
+        locked.append(is_locked(path))
+        news = [("added", added), ("replaced", replacing)]
+        other.add_many(news) if call == "add" else other.dedupe(news)
+        return probe(*arguments)
+
+    with lshdb.open(path, model.space, threshold=threshold) as store, lshdb.open(path) as other:
+        store.add("replaced", old)
+        calls = iter([then_the_other, *[probe] * (call == "dedupe")])
+        monkeypatch.setattr(Finder, "probe", lambda *arguments: next(calls)(*arguments))
+        verdicts = store.dedupe({1: added, 2: replacing})
+    assert ([v.duplicate_of for v in verdicts], locked) == (["added", "replaced"], [False])
+
+
+def test_a_crowd_is_listed_again_outside_the_lock_when_its_best_match_goes(path, monkeypatch):
+    probe, locked = Finder.probe, []
+
+    def then_the_other(*arguments):
+        locked.append(is_locked(path))
+        other.remove_many(["best"])
+        return probe(*arguments)
+
+    with lshdb.open(path, **SURE) as store, lshdb.open(path) as other:
+        store.add_many({"best": text(0), "next": edit(text(0), 1)})
+        monkeypatch.setattr(comparisons, "_MOST_LISTED", 0)
+        monkeypatch.setattr(Finder, "probe", then_the_other)
+        assert store.dedupe({"new": text(0)})[0].duplicate_of == "next"
+    assert locked == [False, False]
+
+
+def test_edits_has_one_row_for_each_replaced_document_that_is_still_there(store):
+    store.add_many({"a": text(0), "b": text(1), "c": text(2)})
+    store.add_many({"a": text(3), "b": text(4)})
+    store.dedupe({"a": text(5)})
+    order = "SELECT key FROM edits LEFT JOIN documents ON id = doc_id ORDER BY serial"
+    assert store.sql(order) == [("b",), ("a",)]
+    store.remove("a")
+    assert store.sql(order) == [("b",)]
 
 
 @pytest.mark.parametrize("most", [single._CANDIDATES, 1])
@@ -140,8 +195,9 @@ def test_slow_buckets_beside_another_writer_do_not_shrink_a_batch_to_one(path, m
         return probe(*arguments)
 
     with lshdb.open(path) as store, lshdb.open(path) as other:
-        monkeypatch.setattr(dedupe, "time", SimpleNamespace(monotonic=lambda: now[0]))
+        monkeypatch.setattr(pacing, "time", SimpleNamespace(monotonic=lambda: now[0]))
         monkeypatch.setattr(Finder, "probe", slow)
+        monkeypatch.setattr(comparisons, "_MOST_WRITTEN", 0)
         verdicts = store.dedupe(
             {n: text(n) for n in range(50)}, progress=lambda n, _: done.append(n)
         )

@@ -87,11 +87,10 @@ def test_processes_that_open_at_once_migrate_once(soak):
 
 
 @pytest.mark.parametrize("by_permission", [False, True])
-def test_an_old_store_that_cannot_be_written_is_refused_untouched(monkeypatch, by_permission):
-    before = Path("s.db").read_bytes()
+def test_an_old_store_that_cannot_be_written_is_read_as_it_is(monkeypatch, by_permission):
+    expected, before = answers(), Path("s.db").read_bytes()
     monkeypatch.setattr(migration, "LOCATION", Path("migrations").resolve())
     if by_permission:
         monkeypatch.setattr("os.access", lambda *_: False)  # root is refused nothing
-    with pytest.raises(lshdb.ReadOnly, match="open it once with write access"):
-        answers(readonly=not by_permission)
+    assert answers(readonly=not by_permission) == expected
     assert Path("s.db").read_bytes() == before

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from lshdb.arrays import Array
-from lshdb.errors import BadStore, ReadOnly, SettingsMismatch
+from lshdb.errors import BadStore, SettingsMismatch
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import Index
 from lshdb.results import Progress
@@ -32,7 +32,7 @@ class Handle:
         self._current: tuple[object, Index] | None = None
         with database.reading() as connection:
             version = migration.version(connection, database.path)
-        if version < migration.latest():
+        if version == 0 or (version < migration.latest() and not database.readonly):
             self._upgrade(version, request, create, fresh)
         request.check_against(self.index().settings)
 
@@ -43,11 +43,6 @@ class Handle:
         database = self.database
         if version == 0 and (database.readonly or not create):
             raise BadStore(f"{database.path or 'the database'} is blank: no store was made in it")
-        if database.readonly:
-            raise ReadOnly(
-                f"{database.path} has the older format {version}; open it once with write "
-                "access, which upgrades it"
-            )
         if version == 0:
             fresh = fresh or make_index(request.resolve())
         with database.writing() as connection:

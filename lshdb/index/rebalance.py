@@ -2,6 +2,8 @@
 
 Balance is kept as in a scapegoat tree: a subtree that a change leaves lopsided is built again
 by medians, which costs O(log² n) a point in the long run, whatever the order of the input.
+One change builds only so much again, to bound its memory and its time under the write lock. So a
+very large subtree stays lopsided, and sorted input adds a level for each half of that allowance.
 """
 
 import numpy as np
@@ -13,6 +15,7 @@ from lshdb.storage.connections import Connection
 
 LEAF = 32  # points, at most
 LOPSIDED = 0.75  # of a subtree on one side
+REBUILT = 1 << 18  # stored points that one change may sort anew; half as many in 16 dimensions
 
 
 def goes_low(level: Array, at: Array, ids: Array, points: Array) -> Array:
@@ -27,7 +30,7 @@ def change(connection: Connection, index: Index, step: int, ids: Array, points: 
     """`step` is 1 to insert the points, and −1 to remove them."""
     if not len(ids):
         return
-    resized, ends, rebuilt = _descend(connection, step, ids, points)
+    resized, ends, rebuilt, one_sided = _descend(connection, step, ids, points)
     nodes.resize(connection, resized)
     leaves, moved = ends[~rebuilt], ids[~rebuilt]
     if step < 0:
@@ -38,12 +41,16 @@ def change(connection: Connection, index: Index, step: int, ids: Array, points: 
         buckets.settle(connection, entering, entered[:, None])
     if step > 0:
         buckets.settle(connection, moved, leaves[:, None])
+    for node_id in reversed(one_sided):
+        nodes.replace_by_child(connection, node_id)
 
 
 def _descend(
     connection: Connection, step: int, ids: Array, points: Array
-) -> tuple[Array, Array, Array]:
-    """(the nodes with their new sizes, where each point stops, whether that must be rebuilt)"""
+) -> tuple[Array, Array, Array, list[int]]:
+    """(the nodes with their new sizes, where each point stops, whether that must be rebuilt,
+    the nodes that stay though a side is emptied, from the top down)"""
+    allowance, one_sided = REBUILT * 16 // (16 + points.shape[1]), []
     ends, rebuilt = np.zeros(len(ids), np.int64), np.zeros(len(ids), bool)
     rows, resized = np.arange(len(ids)), []
     level = nodes.get_many(connection, np.array([nodes.ROOT]), points.shape[1])
@@ -59,15 +66,29 @@ def _descend(
         children = nodes.get_many(connection, distinct(names), points.shape[1])
         children, side = children[children["id"].searchsorted(names)], np.zeros_like(sizes)
         side[entered // 2] = children["size"] + arriving[entered]
-        balanced = (sizes > LEAF // 2) & (np.maximum(side, sizes - side) <= LOPSIDED * sizes)
+        heavier = np.maximum(side, sizes - side)
+        balanced = (sizes > LEAF // 2) & (heavier <= LOPSIDED * sizes)
         fits = np.where(inner, balanced, (sizes > 0) & (sizes <= LEAF))
+        lopsided = np.flatnonzero(inner & ~balanced & (sizes > LEAF))
+        if len(lopsided):
+            costs = np.minimum(sizes, level["size"])[lopsided]
+            afforded = _cheapest(costs, allowance)
+            allowance, spared = allowance - int(costs[afforded].sum()), lopsided[~afforded]
+            fits[spared] = True
+            one_sided += level["id"][spared[heavier[spared] == sizes[spared]]].tolist()
         resized.append(np.column_stack([sizes, level["id"]])[fits])
         ends[rows], rebuilt[rows] = level["id"][at], ~fits[at]
         going, places = fits[entered // 2], np.full(len(arriving), -1)
         level, places[entered[going]] = children[going], np.arange(np.count_nonzero(going))
         at = places[sides]
         rows, at = rows[at >= 0], at[at >= 0]
-    return np.concatenate(resized), ends, rebuilt
+    return np.concatenate(resized), ends, rebuilt, one_sided
+
+
+def _cheapest(costs: Array, allowance: int) -> Array:
+    order, mask = costs.argsort(), np.empty(len(costs), bool)
+    mask[order] = costs[order].cumsum() <= allowance
+    return mask
 
 
 def _rebuild(
@@ -106,9 +127,21 @@ def _under(connection: Connection, tops: Array, dim: int) -> tuple[Array, Array]
     return np.sort(every), top_of[every.argsort()]
 
 
+def _orders(ids: Array, points: Array) -> Array:
+    """(dim, points): the rows in the order of each axis, and of equals by id.
+
+    As integers that sort like the floats, a plain sort does it in a fifth of `lexsort`'s time.
+    """
+    by_id = ids.argsort()
+    bits = (points[by_id].T + np.float32(0)).view(np.int32)  # the sum makes 0 of −0
+    keys = np.ascontiguousarray(bits ^ (bits >> 31 & 0x7FFF_FFFF), np.int64) << 32
+    orders: Array = by_id[np.sort(keys | np.arange(len(ids))) & 0xFFFF_FFFF]
+    return orders
+
+
 def _build(tops: Array, ids: Array, points: Array, fresh: int) -> tuple[Array, Array]:
     """Halve each subtree's points along their widest axis. Gives (nodes, each point's leaf)."""
-    by_rank = np.array([np.lexsort((ids, column)) for column in points.T])  # (dim, points)
+    by_rank = _orders(ids, points)
     ranks = np.empty_like(by_rank)
     np.put_along_axis(ranks, by_rank, np.arange(len(ids)), axis=1)
     rows, leaves, built = tops.argsort(), np.zeros_like(ids), []

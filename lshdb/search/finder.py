@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshdb.arrays import Array, among, distinct, gathered, spans
+from lshdb.arrays import Array, among, distinct, gathered, runs, spans
 from lshdb.index.base import CROWD, Hits, Index
 from lshdb.search import links
 from lshdb.search.crowds import Shelf
@@ -20,6 +20,7 @@ from lshdb.search.probes import Probes
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
+from lshdb.storage.rows import SIGNATURES
 
 _A_READING = 300  # meetings that cost as much as reading and sketching a document
 
@@ -49,12 +50,33 @@ class Finder:
             return last
         return Finder(index, index.threshold(None))
 
+    def afresh(self) -> "Finder":
+        """With no sketches to go through but those that it will make."""
+        finder = Finder(self.index, self.threshold)
+        finder._grouper = self._grouper
+        return finder
+
     def probe(self, connection: Connection, rows: Array, signatures: Array) -> Met:
         """For these rows of a batch."""
-        hits = self.index.probe(connection, signatures[rows], self.threshold)
-        hits, wanted = hits._replace(rows=rows[hits.rows]), distinct(hits.ids)
-        met = Met(hits, *documents.marks(connection, wanted.tolist()))
-        return met if len(met.ids) == len(wanted) else met.only(np.ones(len(met.ids), bool))
+        return _met(
+            connection, rows, self.index.probe(connection, signatures[rows], self.threshold)
+        )
+
+    def probe_among(
+        self, connection: Connection, rows: Array, signatures: Array, ids: Array
+    ) -> Met:
+        """`probe`, among these few sorted ids alone. It reads no bucket."""
+        index, asked = self.index, signatures[rows]
+        stored = list(documents.by_id(connection, SIGNATURES, ids.tolist()))
+        whole, held = index.unpack([row.value for row in stored])
+        ours, theirs = (index.slots(side, self.threshold, asked) for side in (asked, held))
+        order = ours.argsort(axis=None)
+        bounds = runs(ours.take(order))
+        slots, met = ours.take(order[bounds[:-1]]), theirs.reshape(-1)
+        shared = among(met, slots)
+        owners = np.array([stored[n].id for n in whole], np.int64).repeat(theirs.shape[1])
+        hits = Hits(order // ours.shape[1], bounds, slots.searchsorted(met[shared]), owners[shared])
+        return _met(connection, rows, hits)
 
     def candidates(
         self,
@@ -119,6 +141,12 @@ class Finder:
             for i, j in Meetings(grouper, askers, held).candidates(partial(_held_in, present)):
                 tick()
                 yield askers.ids[i], ids[marks.searchsorted(held.ids[j])]
+
+
+def _met(connection: Connection, rows: Array, hits: Hits) -> Met:
+    hits, wanted = hits._replace(rows=rows[hits.rows]), distinct(hits.ids)
+    met = Met(hits, *documents.marks(connection, wanted.tolist()))
+    return met if len(met.ids) == len(wanted) else met.only(np.ones(len(met.ids), bool))
 
 
 def _held_in(mask: Array, i: Array, j: Array) -> Array:

@@ -41,8 +41,11 @@ def missing(connection: Connection) -> list[str]:
     tables = schema.metadata.tables
     indexes = sorted(str(index.name) for table in tables.values() for index in table.indexes)
     present = {name for (name,) in connection.execute("SELECT name FROM sqlite_master")}
+    version = migration.version(connection, None)
     return [
-        name for name in (*tables, *indexes, *schema.VIEWS, *schema.TRIGGERS) if name not in present
+        name
+        for name in (*tables, *indexes, *schema.VIEWS, *schema.TRIGGERS)
+        if name not in present and schema.SINCE_FORMAT.get(name, 1) <= version
     ]
 
 

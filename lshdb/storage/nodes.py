@@ -87,6 +87,14 @@ def delete(connection: Connection, ids: Sequence[int]) -> None:
     select_in(connection, "DELETE FROM settled_buckets WHERE band = 0 AND bucket IN ({})", ids)
 
 
+def replace_by_child(connection: Connection, node_id: int) -> None:
+    """For a node whose other child is gone. The one that is left is no leaf."""
+    sql = """SELECT child.id FROM nodes AS parent
+        JOIN nodes AS child ON child.id IN (parent.low, parent.high) WHERE parent.id = ?"""
+    (child,) = connection.execute(sql, (node_id,)).fetchone()
+    connection.execute("UPDATE OR REPLACE nodes SET id = ? WHERE id = ?", (node_id, child))
+
+
 def points_in(connection: Connection, leaves: Sequence[int]) -> tuple[Array, Array, list[bytes]]:
     """(leaves, ids, signatures)"""
     sql = """SELECT bucket, doc_id, signature FROM settled_buckets

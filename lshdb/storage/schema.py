@@ -7,6 +7,8 @@ from sqlalchemy.types import UserDefinedType
 
 VIEWS = ("buckets", "bucket_sizes", "candidate_pairs")
 TRIGGERS = ("buckets_insert", "buckets_delete", "buckets_update")
+SINCE_FORMAT = {"edits": 2, "edits_by_document": 2}
+"""What an older store lacks, which is read as it is where it cannot be written."""
 
 
 class AsGiven(UserDefinedType[Any]):
@@ -49,6 +51,15 @@ signatures = Table(
     metadata,
     Column("doc_id", Integer, primary_key=True),
     Column("signature", LargeBinary, nullable=False),
+)
+
+edits = Table(
+    "edits",
+    metadata,
+    Column("serial", Integer, primary_key=True),
+    Column("doc_id", Integer, nullable=False),
+    Index("edits_by_document", "doc_id", unique=True),
+    sqlite_autoincrement=True,
 )
 
 settled_buckets, recent_buckets = (

@@ -5,14 +5,12 @@ compared like any other edit.
 """
 
 import math
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from lshdb.items import Item
 from lshdb.results import Key, Verdict
-from lshdb.search import links
 from lshdb.search.mates import Mate
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
@@ -21,6 +19,7 @@ from lshdb.storage.verdicts import Version
 from lshdb.write import changes, conflicts, verdicts
 from lshdb.write.comparisons import Comparisons, Match
 from lshdb.write.conflicts import fingerprint
+from lshdb.write.pacing import NO_HURRY, Clock
 
 
 class _Held(NamedTuple):
@@ -40,12 +39,12 @@ class Batch:
         items: list[Item],
         compared: Comparisons,
         answered: Ledger,
-        tick: links.Tick = links.no_hurry,
+        clock: Clock = NO_HURRY,
     ) -> None:
         """`answered` has the versions that came earlier in this call, each with its `seen`."""
         self._items, self._compared, self._answered = items, compared, answered
         index = self._index = compared.index
-        self._mates = compared.mates
+        self._mates, self._clock = compared.mates, clock
         keys = [item.key for item in items]
         sources = conflicts.sources(index, items, compared.signed.digests[: len(items)])
         self._versions = list(map(Version._make, zip(keys, map(fingerprint, sources), strict=True)))
@@ -54,20 +53,15 @@ class Batch:
         self._verdicts = verdicts.OfBatch(connection, index, self._versions, compared.features)
         self._known = self._rows_with_a_past()
         self._first_id = self._next_id = documents.last_id(connection) + 1
-        self._stored_matches = self._match_with_stored(connection, tick)
+        self._stored_matches = self._match_with_stored(connection, clock)
         self._mates.restart()
         self._repeats: dict[int, int] = {}
         self.replaced, self.refused = 0, False
 
-    def decide(
-        self,
-        stop_at_edit: bool = False,
-        replacements: float = math.inf,
-        is_late: Callable[[], bool] = lambda: False,
-    ) -> list[Verdict]:
+    def decide(self, stop_at_edit: bool = False, replacements: float = math.inf) -> list[Verdict]:
         """The verdicts on the items, or on the first few.
 
-        It stops at an edit that it has `refused`, after so many replacements, or if it `is_late`.
+        It stops at an edit that it has `refused`, after so many replacements, or if time is up.
         """
         marks = [name_of(key) ^ content for key, content in self._versions]
         repeats = self._repeats = self._answered.get_many([marks[row] for row in self._known])
@@ -88,7 +82,7 @@ class Batch:
                 verdict = self._judge(row)
             repeats[mark] = int(verdict.seen)
             decided.append(verdict)
-            if self.replaced >= replacements or is_late():
+            if self.replaced >= replacements or self._clock.is_up():
                 break
         return decided
 
@@ -153,22 +147,20 @@ class Batch:
         standing = self._verdicts.standing(version)
         return standing is not None and standing.duplicate_of not in edited
 
-    def _match_with_stored(
-        self, connection: Connection, tick: links.Tick
-    ) -> dict[int, list[Match]]:
+    def _match_with_stored(self, connection: Connection, clock: Clock) -> dict[int, list[Match]]:
         held, versions = self._held, self._versions
         edited = {v.key for v in versions if v.key in held and not self._holds(v)}
         unsettled = self._compared.signed.filled[: len(versions)].copy()
         unsettled[[row for row in self._known if self._is_settled(versions[row], edited)]] = False
         edited_ids = np.array(sorted(held[key].id for key in edited), np.int64)
-        return self._compared.with_stored(connection, np.flatnonzero(unsettled), edited_ids, tick)
+        return self._compared.with_stored(connection, np.flatnonzero(unsettled), edited_ids, clock)
 
     def write(self, connection: Connection) -> None:
         """Into the store as it was when this batch read it."""
         index, signed = self._index, self._compared.signed
         if rows := [held.row for held in self._held.values() if held.row is not None]:
             ids = [held.id for held in self._held.values() if held.row is not None]
-            changes.erase(connection, index, [doc_id for doc_id in ids if doc_id < self._first_id])
+            changes.make_way(connection, index, [n for n in ids if n < self._first_id])
             items = [self._items[row] for row in rows]
             changes.insert(connection, index, ids, items, signed.take(rows))
         self._verdicts.write(connection)

@@ -13,7 +13,7 @@ from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
 from lshdb.items import Item, batches, make_item
 from lshdb.results import Key, Progress
-from lshdb.storage import documents
+from lshdb.storage import documents, edits
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import NAMES, SIGNATURES
 from lshdb.write import conflicts, pacing, signing, verdicts
@@ -124,7 +124,7 @@ def put(
     changed = [items[row].key for row, new_content in differing.items() if new_content]
     verdicts.on_add(connection, list(latest), changed)
     overwritten = [doc_id for key, doc_id in stored.items() if key in latest]
-    erase(connection, index, overwritten)
+    make_way(connection, index, overwritten)
     fresh = count(documents.last_id(connection) + 1)
     ids = [stored.get(key) or next(fresh) for key in latest]
     if len(latest) == len(signed.digests):
@@ -151,11 +151,21 @@ def insert_derived(connection: Connection, index: Index, ids: list[int], signed:
     index.insert(connection, np.array(ids), signed.signatures, signed.filled)
 
 
+def make_way(connection: Connection, index: Index, ids: list[int]) -> None:
+    """For documents that are about to take the ids of these stored ones."""
+    if ids:
+        _delete(connection, index, sorted(ids))
+        edits.note(connection, ids)
+
+
 def erase(connection: Connection, index: Index, ids: list[int]) -> None:
     """`ids` are those of stored documents."""
-    if not ids:
-        return
-    ids = sorted(ids)
+    if ids:
+        _delete(connection, index, sorted(ids))
+        edits.forget(connection, ids)
+
+
+def _delete(connection: Connection, index: Index, ids: list[int]) -> None:
     blobs = [row.value for row in documents.by_id(connection, SIGNATURES, ids)]
     whole, signatures = index.unpack(blobs)
     index.delete(connection, np.array(ids, np.int64)[whole], signatures)

@@ -1,7 +1,7 @@
 """What a batch of dedupe matches, in the store and within itself.
 
-It is worked out before the write lock is taken. If another writer comes between, the buckets are
-read again under the lock, but only what that one has changed is compared.
+It is worked out before the write lock is taken. If another writer comes between, only what that
+one has written is read under the lock, however crowded the buckets are.
 """
 
 from collections import defaultdict
@@ -9,23 +9,37 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshdb.arrays import Array, among
+from lshdb.arrays import Array, among, distinct
 from lshdb.index.base import Signed
 from lshdb.results import Key
 from lshdb.search import links
 from lshdb.search.finder import Finder, Met
 from lshdb.search.mates import Mates
 from lshdb.spaces.features import Features
-from lshdb.storage import documents
+from lshdb.storage import documents, edits
 from lshdb.storage.connections import Connection
+from lshdb.write.pacing import Clock, Overdue
 
 _NONE = np.zeros(0, np.int64)
+_NOTHING = links.Links(_NONE, _NONE, np.zeros(0))
+# What can be read under the lock in well under a second.
+_MOST_LISTED = 200_000  # bucket rows that a batch meets
+_MOST_WRITTEN = 2_400_000  # bucket rows of another writer's documents, each counting at least 12
 
 
 class Match(NamedTuple):
     score: float
     id: int
     key: Key
+
+
+class _Look(NamedTuple):
+    """What `with_stored` was last asked, and what it found."""
+
+    moment: edits.Moment
+    rows: Array
+    edited: Array
+    found: links.Links
 
 
 class Comparisons:
@@ -35,41 +49,56 @@ class Comparisons:
         filled = np.flatnonzero(signed.filled)
         signatures = signed.signatures[filled]
         self.mates = Mates(self.index, filled, signatures, features, finder.threshold)
-        self._forget()
-
-    def _forget(self) -> None:
-        self._rows = self._edited = self._marks = _NONE
-        self._found = links.Links(_NONE, _NONE, np.zeros(0))
-        self._found_marks = _NONE
+        self._last: _Look | None = None
+        self._listed = 0
 
     def with_stored(
-        self, connection: Connection, rows: Array, edited: Array, tick: links.Tick
+        self, connection: Connection, rows: Array, edited: Array, clock: Clock
     ) -> dict[int, list[Match]]:
         """Each row's best stored match, and all its matches among the `edited` ids, which the
         batch may yet replace. Both arrays are sorted."""
-        met = self._finder.probe(connection, rows, self.signed.signatures)
-        marks, asked = np.sort(met.marks), among(self._found.rows, rows)
-        if not (
-            among(rows, self._rows).all()
-            and np.array_equal(edited, self._edited)
-            and among(self._found_marks[asked], marks).all()
-        ):
-            self._forget()
-        known = self._found.only(among(self._found.rows, rows))
-        found = self._compare(
-            connection, met.only(~among(met.marks, self._marks)), known, edited, tick
-        )
-        self._rows, self._edited, self._marks, self._found = rows, edited, marks, found
-        self._found_marks = met.marks[met.ids.searchsorted(found.ids)]
+        finder, signatures = self._finder, self.signed.signatures
+        if news := self._news(connection, rows, edited):
+            (known, written), finder = news, finder.afresh()
+            met = finder.probe_among(connection, rows, signatures, written)
+        elif clock.is_running and self._listed > _MOST_LISTED:
+            raise Overdue
+        else:
+            known, met = _NOTHING, finder.probe(connection, rows, signatures)
+            self._listed = len(met.hits.ids)
+        found = self._compare(connection, finder, met, known, edited, clock.tick)
+        self._last = _Look(edits.now(connection), rows, edited, found)
         keys, matches = documents.keys_in_order(connection, found.ids), defaultdict(list)
         for key, row, doc_id, score in zip(keys, *(c.tolist() for c in found), strict=True):
             matches[row].append(Match(score, doc_id, key))
         return matches
 
+    def _news(
+        self, connection: Connection, rows: Array, edited: Array
+    ) -> tuple[links.Links, Array] | None:
+        """(what the last look found, the ids written since), if these two give the answer."""
+        last = self._last
+        if not (last and among(rows, last.rows).all() and among(edited, last.edited).all()):
+            return None
+        most = _MOST_WRITTEN // max(self.index.settings.bands, 12)
+        written = edits.since(connection, last.moment, most)
+        known = last.found.only(among(last.found.rows, rows))
+        ids = distinct(known.ids)
+        if written is None or among(ids, written).any():
+            return None
+        present = documents.keys_of(connection, ids.tolist())
+        return (known, written) if len(present) == len(ids) else None
+
     def _compare(
-        self, connection: Connection, met: Met, known: links.Links, edited: Array, tick: links.Tick
+        self,
+        connection: Connection,
+        finder: Finder,
+        met: Met,
+        known: links.Links,
+        edited: Array,
+        tick: links.Tick,
     ) -> links.Links:
-        index, features, finder = self.index, self.features, self._finder
+        index, features = self.index, self.features
         best, unsure = links.Best(index.measure, len(features)), []
 
         def take(good: links.Links) -> None:

@@ -1,11 +1,9 @@
 """Dedupe: a batch at a time, with the verdicts of a run that took the items one by one.
 
 A batch is decided in a snapshot, before the write lock is taken, since comparing can take any time.
-If another writer has come between, the buckets are read again under the lock, and the batch is
-decided again within a deadline.
+If another writer has come between, it is decided again under the lock, within a deadline.
 """
 
-import math
 import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
@@ -24,10 +22,12 @@ from lshdb.write import changes, conflicts, pacing, signing
 from lshdb.write.batch import Batch
 from lshdb.write.comparisons import Comparisons
 from lshdb.write.conflicts import Conflicts
+from lshdb.write.pacing import NO_HURRY, Clock, Overdue
 
 # Smaller than add's batches, because the features are held too.
 _BATCH_BYTES = 12 << 20
 _BATCH_SHARE = 4
+_TRIES = 4  # of a single item, before it may hold the lock for as long as it needs
 _ROUND = 4  # batches that workers sign ahead of the writer before their verdicts go out
 
 
@@ -78,27 +78,6 @@ def _round(source: Iterator[list[Item]], count: int) -> Iterator[list[Item]]:
         del batch  # before the next is read
 
 
-class _Overdue(Exception):
-    pass
-
-
-class _Clock:
-    """It starts at the first look. The buckets are read before that, which in a large crowd takes
-    as long for one item as for all, so hurrying could only waste it."""
-
-    def __init__(self, seconds: float) -> None:
-        self._seconds, self._end = seconds, 0.0
-
-    def is_up(self) -> bool:
-        now = time.monotonic()
-        self._end = self._end or now + self._seconds
-        return now > self._end
-
-    def tick(self) -> None:
-        if self.is_up():
-            raise _Overdue
-
-
 class _Run:
     """What one call carries from batch to batch."""
 
@@ -131,23 +110,25 @@ class _Run:
     def _commit_some(self, items: list[Item], compared: Comparisons) -> tuple[list[Verdict], bool]:
         """(verdicts on the first items, whether the next is refused). Empty after a retune."""
         handle, settings = self._handle, compared.index.settings
+        tries = _TRIES
         while True:
             with handle.database.reading() as connection:
                 if handle.index_in(connection).settings != settings:
                     return [], False
                 seen = connection.all_commits()
-                batch, decided = self._decide(connection, items, compared, math.inf)
+                batch, decided = self._decide(connection, items, compared, NO_HURRY)
             try:
                 with handle.database.writing() as connection:
                     began = time.monotonic()
                     if handle.index_in(connection).settings != settings:
                         return [], False
                     if connection.all_commits() != seen:
-                        seconds = pacing.TURN / 2 if len(items) > 1 else math.inf
-                        batch, decided = self._decide(connection, items, compared, seconds)
+                        clock = Clock(pacing.TURN / 2) if tries else NO_HURRY
+                        batch, decided = self._decide(connection, items, compared, clock)
                     batch.write(connection)
                     owed = folds.is_owed(connection)
-            except _Overdue:  # fewer items fall less far behind
+            except Overdue:  # fewer items fall less far behind
+                tries -= len(items) == 1
                 items = items[: max(len(items) // 2, 1)]
                 continue
             self._pace.took(time.monotonic() - began, len(decided), batch.replaced)
@@ -157,8 +138,7 @@ class _Run:
             return decided, batch.refused
 
     def _decide(
-        self, connection: Connection, items: list[Item], compared: Comparisons, seconds: float
+        self, connection: Connection, items: list[Item], compared: Comparisons, clock: Clock
     ) -> tuple[Batch, list[Verdict]]:
-        clock = _Clock(seconds)
-        batch = Batch(connection, items, compared, self._answered, clock.tick)
-        return batch, batch.decide(self._on_conflict.refused, self._pace.replacements, clock.is_up)
+        batch = Batch(connection, items, compared, self._answered, clock)
+        return batch, batch.decide(self._on_conflict.refused, self._pace.replacements)

@@ -1,5 +1,7 @@
 """Keeping a long call's turns at the write lock short, so that other writers get theirs."""
 
+import math
+import time
 from contextlib import suppress
 
 from lshdb.errors import StorageError, Timeout
@@ -10,6 +12,31 @@ TURN = 2.0  # seconds that a transaction is meant to take
 _LEAST = 256  # documents; fewer would save no time
 _FIRST_REPLACEMENTS = 2_048
 _BANDS = 32  # for which those two hold; with more, a document counts as several
+
+
+class Overdue(Exception):
+    """The work would take too long under the lock."""
+
+
+class Clock:
+    """It starts at the first look. The buckets may be read before that, which takes as long for
+    one item as for all, so hurrying could only waste it."""
+
+    def __init__(self, seconds: float) -> None:
+        self.is_running = seconds < math.inf
+        self._seconds, self._end = seconds, 0.0
+
+    def is_up(self) -> bool:
+        now = time.monotonic()
+        self._end = self._end or now + self._seconds
+        return now > self._end
+
+    def tick(self) -> None:
+        if self.is_up():
+            raise Overdue
+
+
+NO_HURRY = Clock(math.inf)
 
 
 class Pace:
