@@ -16,7 +16,18 @@ from lshdb.errors import (
     Timeout,
 )
 from lshdb.opening import open
-from lshdb.results import Bucket, Document, Evaluation, Match, Merged, Pair, Stats, Topic, Verdict
+from lshdb.results import (
+    Boilerplate,
+    Bucket,
+    Document,
+    Evaluation,
+    Match,
+    Merged,
+    Pair,
+    Stats,
+    Topic,
+    Verdict,
+)
 from lshdb.spaces import Bags, Cosine, Euclidean, Hamming, Manhattan, Points, Sets, Space, Text
 from lshdb.store import Store
 
@@ -25,6 +36,7 @@ __version__ = "0.1.0"
 __all__ = [
     "BadStore",
     "Bags",
+    "Boilerplate",
     "Bucket",
     "Cosine",
     "Document",

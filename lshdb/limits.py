@@ -6,6 +6,7 @@ RECORD = 128_000_000  # characters of one record in a user's file
 KEY = 8_192  # characters
 META = 10_000_000  # characters of JSON
 META_DEPTH = 64
+IGNORE = 10_000_000  # characters of all the texts that a space ignores
 SHINGLE = 256  # units
 DIM = 16_384
 POINT_DIM = 64

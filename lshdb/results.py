@@ -96,6 +96,13 @@ class Topic(NamedTuple):
     keys: list[Key]
 
 
+class Boilerplate(NamedTuple):
+    """A line, as the oldest of the `documents` that share it spells it."""
+
+    text: str
+    documents: int
+
+
 class Rows(list[tuple[Any, ...]]):
     """The result of `sql`: a list of tuples that also knows its column names."""
 

@@ -12,8 +12,7 @@ from typing import Any
 from lshdb import checks, limits, tuning
 from lshdb.errors import BadStore, InvalidType, InvalidValue, SettingsMismatch
 from lshdb.spaces import Space, Text
-
-HASH_SCHEME = 1
+from lshdb.spaces.base import HASH_SCHEME
 
 _ESTIMATE_HASHES = 128  # without content the signature is all there is to score by
 
@@ -30,6 +29,10 @@ class Settings:
     seed: int
     keep_content: bool
     unicode_version: str = unicodedata.unidata_version
+    hash_scheme: int = HASH_SCHEME
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "space", self.space.under(self.hash_scheme))
 
     @property
     def hashes(self) -> int:
@@ -50,6 +53,12 @@ class Settings:
 
     def hash_difference(self, other: Settings) -> str | None:
         """What keeps signatures made under `other` from serving here, if anything does."""
+        if self.space == other.space and self.space.scheme != other.space.scheme:
+            return f"hash_scheme={self.hash_scheme} and hash_scheme={other.hash_scheme}"
+        return self.setting_difference(other)
+
+    def setting_difference(self, other: Settings) -> str | None:
+        """`hash_difference`, apart from the scheme, which nobody chose."""
         names = (
             ["space"] if self.space.exact else ["space", "seed", "bands", "rows", "keep_content"]
         )
@@ -60,12 +69,12 @@ class Settings:
 
     def to_rows(self) -> dict[str, Any]:
         rows = {field.name: getattr(self, field.name) for field in fields(self)}
-        return rows | {"space": json.dumps(self.space.describe()), "hash_scheme": HASH_SCHEME}
+        return rows | {"space": json.dumps(self.space.describe())}
 
     @classmethod
     def from_rows(cls, rows: dict[str, Any]) -> Settings:
         try:
-            if rows["hash_scheme"] != HASH_SCHEME:
+            if rows["hash_scheme"] not in range(1, HASH_SCHEME + 1):
                 raise BadStore("the store uses a newer hash scheme; upgrade lshdb")
             space = Space.from_description(json.loads(rows["space"]))
             threshold = rows["threshold"]
@@ -78,6 +87,7 @@ class Settings:
                 checks.integer("seed", rows["seed"], 0),
                 checks.flag("keep_content", rows["keep_content"]),
                 rows["unicode_version"],
+                rows["hash_scheme"],
             )
         except (KeyError, TypeError, ValueError) as error:
             raise BadStore(f"cannot read the store's settings: {error}") from error

@@ -15,6 +15,7 @@ from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.items import check_key, decode_meta, iterate, read_items
 from lshdb.results import (
+    Boilerplate,
     Document,
     Evaluation,
     GivenMeta,
@@ -366,6 +367,15 @@ class Store:
             index = self._handle.index_in(connection)
             threshold = index.threshold(threshold)
             return search.evaluate.evaluate(connection, index, threshold, sample, seed, progress)
+
+    def boilerplate(
+        self, min_share: float = 0.01, *, progress: Progress | None = None
+    ) -> list[Boilerplate]:
+        """The lines that at least this share of the documents hold, the commonest first."""
+        min_share = checks.fraction("min_share", min_share)
+        with self._database.reading() as connection:
+            index = self._handle.index_in(connection)
+            return search.boilerplate.boilerplate(connection, index, min_share, progress)
 
     def retune(
         self,

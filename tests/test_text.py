@@ -117,7 +117,7 @@ def test_word_hashes_equal_those_of_the_plain_twin():
     rng = random.Random(0)
     plain = ["".join(rng.choices("abc9", k=length)) for length in range(1, 41)]
     tokens = [*plain, "a\0", "\0", *("é" * length for length in range(1, 20))]
-    hashes, _ = words.hash_words([" ".join(tokens[:9]), " ".join(tokens[9:])], tokens=True)
+    hashes, _ = words.hash_words([" ".join(tokens[:9]), " ".join(tokens[9:])], words.Split.TOKENS)
     assert hashes.tolist() == list(map(plain_word_hash, tokens))
     assert len(set(hashes.tolist())) == len(tokens)
     few = words.few_words(", ".join(plain).upper(), casefold=True)
@@ -137,7 +137,9 @@ AWKWARD = st.sampled_from([*"aB9_ \t\n\x1c\0,é\u0301\xa0\u3000，＜\u0338…�
 )
 def test_a_text_has_the_same_features_alone_and_in_a_batch(space, texts):
     assert space.features(texts).digests() == [space.features([t]).digests()[0] for t in texts]
-    assert [words.normalise(t, False) for t in texts] == [normalize("NFKC", t) for t in texts]
+    assert [Text(casefold=False).normalise(t) for t in texts] == [
+        normalize("NFKC", t) for t in texts
+    ]
 
 
 @pytest.mark.parametrize("size", [1, 3, 7])

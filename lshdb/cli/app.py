@@ -22,7 +22,7 @@ _MODULES = {
     "collection": ("pairs", "clusters", "join", "report"),
     "topics": ("topics",),
     "documents": ("get", "remove", "export"),
-    "tuning": ("tune", "evaluate", "retune"),
+    "tuning": ("tune", "evaluate", "boilerplate", "retune"),
     "upkeep": ("stats", "sql", "check", "backup", "compact"),
 }
 

@@ -74,7 +74,7 @@ def remove(
     """
     if bool(keys) == (older_than is not None):
         raise click.UsageError("give keys or --older-than")
-    with options.existing(path, timeout=timeout) as store:
+    with options.existing(path, readonly=False, timeout=timeout) as store:
         if older_than is not None:
             removed = store.remove_older_than(older_than)
         else:

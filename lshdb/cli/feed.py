@@ -107,7 +107,7 @@ class Feed:
             raise click.UsageError("name a file or folder to read, or - for standard input")
         if flags["lines"] and flags["format"] not in (None, "lines"):
             raise click.UsageError("give --lines or --format, not both")
-        self._path, self._flags = path, flags
+        self._path, self._flags = path, options.with_ignored(flags, path)
         self.inputs = _without_the_store(inputs or ["-"], path)
         if flags["keys"]:
             refuse_store(flags["keys"], path)

@@ -1,5 +1,6 @@
 """`merge`: several stores into one."""
 
+import dataclasses
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -14,6 +15,7 @@ from lshdb.cli.terminal import counted, progress_bar, say, show
 from lshdb.errors import Error
 from lshdb.results import Merged, Progress
 from lshdb.settings import Request, Settings
+from lshdb.spaces.base import HASH_SCHEME
 from lshdb.storage.scratch import Ledger
 from lshdb.store import Store, handle_of
 from lshdb.write.merge import merge_again, require_same_hashes
@@ -58,6 +60,8 @@ def merge(
         theirs = _settings(source)
         with _naming(source):
             require_same_hashes(first, theirs)
+    if first.keep_content:
+        first = dataclasses.replace(first, hash_scheme=HASH_SCHEME)
     target = opening.open_handle(checks.path(path), Request(), like=first, timeout=timeout)
     counts: Counter[str] = Counter()
     with Store(target) as store:

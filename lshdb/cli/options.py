@@ -102,6 +102,13 @@ space = together(
     click.option("--size", type=int, help="Units in a text shingle [3]."),
     click.option("--casefold/--no-casefold", default=None, help="Ignore case in text [yes]."),
     click.option("--weighted/--no-weighted", default=None, help="Count repeated shingles [no]."),
+    click.option(
+        "--fold-accents/--no-fold-accents", default=None, help="Take é for e, and so on [no]."
+    ),
+    click.option(
+        "--symbols/--no-symbols", default=None, help="Operators and emoji are words [no]."
+    ),
+    file("--ignore", metavar="FILE", help="Texts that do not count, one a line."),
     click.option("--dim", type=int, help="Of vectors [as in the first record]."),
     click.option("--bits", type=int, help="Of hashes [as in the first record]."),
     click.option("--planes", type=one_of(Planes), help="For cosine."),
@@ -122,7 +129,14 @@ creation = together(
     ),
     timeout,
 )
-_SPACE_FLAGS = ("unit", "size", "casefold", "weighted", "dim", "bits", "planes", "width")
+_SPACE_FLAGS = {field.name for kind in Space.kinds.values() for field in dataclasses.fields(kind)}
+
+
+def with_ignored(flags: dict[str, Any], store: Path | None) -> dict[str, Any]:
+    """The flags, with the lines of the file that `--ignore` names in place of its name."""
+    if flags["ignore"] is None:
+        return flags
+    return flags | {"ignore": read_file(flags["ignore"], None, store).splitlines()}
 
 
 def space_from(flags: dict[str, Any], present: Space | None, **inferred: Any) -> Space | None:
@@ -134,7 +148,9 @@ def space_from(flags: dict[str, Any], present: Space | None, **inferred: Any) ->
     kind = flags["kind"] or base["kind"]
     fields = {field.name for field in dataclasses.fields(Space.kinds[kind])}
     if strays := sorted(given.keys() - fields):
-        raise click.UsageError(f"--{strays[0]} does not apply to the {kind} space")
+        raise click.UsageError(
+            f"--{strays[0].replace('_', '-')} does not apply to the {kind} space"
+        )
     kept = base if kind == base["kind"] else {}
     known = {name: value for name, value in inferred.items() if name in fields}
     described = known | kept | given
@@ -158,9 +174,10 @@ def request_from(flags: dict[str, Any], space: Space | None) -> Request:
     return request
 
 
-def existing(path: Path, **how: Any) -> Store:
+def existing(path: Path, *, readonly: bool = True, **how: Any) -> Store:
     """Open a store that must be there already: a mistyped path makes nothing."""
-    return Store(opening.open_handle(checks.path(path), Request(), create=False, **how))
+    location = checks.path(path)
+    return Store(opening.open_handle(location, Request(), create=False, readonly=readonly, **how))
 
 
 def beside(store: Path, other: Path) -> Path:
@@ -177,12 +194,13 @@ def find_key(store: Store, typed: str) -> Key:
     return next((form for form in forms if form in store), typed)
 
 
-def read_file(name: str, encoding: str | None, store: Path) -> str:
+def read_file(name: str, encoding: str | None, store: Path | None) -> str:
     from lshdb.formats.records import Options
     from lshdb.formats.streams import Bytes, decompressed
     from lshdb.formats.texts import read_text
 
-    refuse_store(name, store)
+    if store:
+        refuse_store(name, store)
     reading = Options(encoding=encoding, warn=warn)
     with click.open_file(name, "rb") as file:
         return read_text(name, decompressed(name, Bytes(name, file)), reading)

@@ -1,5 +1,7 @@
 """The commands that choose, measure and change the settings."""
 
+import sys
+import textwrap
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -9,6 +11,9 @@ import click
 from lshdb import tuning
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, progress_bar, say, show, show_fields
+from lshdb.formats.escapes import inert
+from lshdb.formats.outputs import refuse_clashes, whole_file
+from lshdb.results import Boilerplate
 from lshdb.settings import Request, Settings
 from lshdb.tuning import Banding
 
@@ -39,6 +44,7 @@ def tune(at_most: Any, at_least: Any, style: str | None, **flags: Any) -> None:
       lshdb tune --threshold 0.7
       lshdb tune --at-most 0.6:0.01 --at-least 0.9:0.99
     """
+    flags = options.with_ignored(flags, None)
     request = options.request_from(flags, options.space_from(flags, None, dim=100, bits=64))
     if at_most or at_least:
         if not (at_most and at_least) or request != Request(request.space):
@@ -113,7 +119,41 @@ def evaluate(path: Path, style: str | None, **terms: Any) -> None:
         print("\nThe most crowded buckets")
         show(("band", "bucket", "size", "oldest keys"), result.crowded, None)
     if result.advice:
-        print("\n" + click.wrap_text(result.advice))
+        print("\n" + textwrap.fill(result.advice, 78, break_on_hyphens=False))
+
+
+@click.command()
+@options.store
+@click.option(
+    "--min-share",
+    type=click.FloatRange(0, 1),
+    default=0.01,
+    help="Of the documents, that must hold a line [0.01].",
+)
+@options.file("-o", "--output", help="Write the lines here, for --ignore.")
+@options.style
+def boilerplate(path: Path, min_share: float, output: str | None, style: str | None) -> None:
+    """List the lines that many documents share, such as footers and menus.
+
+    \b
+    Example:
+      lshdb boilerplate news.db -o common.txt
+      lshdb retune news.db --ignore common.txt
+    """
+    if style and output == "-":
+        raise click.UsageError(f"--{style} and an output of - would share standard output")
+    refuse_clashes([output] if output else [], [], path)
+    with options.existing(path) as store, progress_bar("Counting lines") as progress:
+        found = store.boilerplate(min_share, progress=progress)
+    if output:
+        text = "".join(f"{line.text}\n" for line in found)
+        on_screen = output == "-" and sys.stdout.isatty()
+        with whole_file(output) as stream:
+            stream.write((inert(text, multiline=True) if on_screen else text).encode())
+    if style or not output:
+        show(Boilerplate._fields, found, style)
+    caution = " Near-copies share lines too, so read them before you ignore them." * bool(found)
+    say(f"Found {counted(len(found), 'shared line')}.{caution}")
 
 
 @click.command()
@@ -129,8 +169,13 @@ def retune(path: Path, timeout: float, **flags: Any) -> None:
     Example:
       lshdb retune news.db --threshold 0.5
       lshdb retune news.db --unit char --size 5
+      lshdb retune news.db --ignore common.txt
     """
-    with options.existing(path, timeout=timeout) as store, progress_bar("Retuning") as progress:
+    flags = options.with_ignored(flags, path)
+    with (
+        options.existing(path, readonly=False, timeout=timeout) as store,
+        progress_bar("Retuning") as progress,
+    ):
         present = store.space
         space = options.space_from(flags, present, dim=getattr(present, "dim", None))
         terms = {name: flags[name] for name in ("threshold", "recall", "bands", "rows", "seed")}

@@ -64,7 +64,10 @@ def check(path: Path, repair: bool, timeout: float, style: str | None) -> None:
     Example:
       lshdb check news.db --repair
     """
-    with options.existing(path, timeout=timeout) as store, progress_bar("Checking") as progress:
+    with (
+        options.existing(path, readonly=not repair, timeout=timeout) as store,
+        progress_bar("Checking") as progress,
+    ):
         found = store.check(repair, progress=progress)
         left = store.check(progress=progress) if repair and found else found
     show(["problem"], ([problem] for problem in found), style)
@@ -103,6 +106,6 @@ def compact(path: Path, timeout: float) -> None:
     Example:
       lshdb compact news.db
     """
-    with options.existing(path, timeout=timeout) as store:
+    with options.existing(path, readonly=False, timeout=timeout) as store:
         saved, size = store.compact(), store.stats().file_bytes
     say(f"Saved {saved:,} bytes; {path} has {size:,}.")

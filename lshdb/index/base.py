@@ -159,6 +159,10 @@ class Index(ABC):
         with _AsStored():
             return None if stored is None else self.space.decode(stored)
 
+    def as_text(self, stored: Any) -> str:
+        with _AsStored():
+            return str.__str__(stored)
+
     def estimate(self, left: Array, i: Array, right: Array, j: Array) -> Array:
         """The scores that the signatures `left[i]` and `right[j]` suggest."""
         ours, theirs = (Features.of_matrix(self.family.values(side)) for side in (left, right))

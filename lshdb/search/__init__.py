@@ -5,8 +5,28 @@ from typing import TYPE_CHECKING
 from lshdb import lazy
 
 if TYPE_CHECKING:
-    from lshdb.search import audit, clusters, evaluate, join, pairs, queries, upkeep, within
+    from lshdb.search import (
+        audit,
+        boilerplate,
+        clusters,
+        evaluate,
+        join,
+        pairs,
+        queries,
+        upkeep,
+        within,
+    )
 else:
     __getattr__ = lazy.modules_of(__name__)
 
-__all__ = ["audit", "clusters", "evaluate", "join", "pairs", "queries", "upkeep", "within"]
+__all__ = [
+    "audit",
+    "boilerplate",
+    "clusters",
+    "evaluate",
+    "join",
+    "pairs",
+    "queries",
+    "upkeep",
+    "within",
+]

@@ -1,11 +1,17 @@
 """How well the settings suit the documents: the buckets measured against a scan."""
 
+import dataclasses
+
 import numpy as np
 
 from lshdb.arrays import Array, among
+from lshdb.errors import InvalidValue
 from lshdb.index.base import Index
 from lshdb.results import Bucket, Evaluation, Progress
+from lshdb.search.boilerplate import shared_by_most
 from lshdb.search.probes import Probes
+from lshdb.spaces import Text
+from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import stream
 from lshdb.storage import buckets, documents
 from lshdb.storage.connections import Connection
@@ -14,6 +20,12 @@ _GROUP = 256  # probes to a pass over the store
 _SHOWN = 5
 _CROWD = 30  # documents in a bucket, from which it is worth a word
 _TASTE = 30  # members of a crowded bucket that are compared with each other
+_FEW = 5  # documents that match by shared lines alone, from which that is worth a word
+_OWN = 5  # shingles, from which a document has something of its own
+_MEND = (
+    "list it with `lshdb boilerplate STORE -o common.txt`, read that, and then run "
+    "`lshdb retune STORE --ignore common.txt`"
+)
 
 
 def evaluate(
@@ -77,20 +89,40 @@ def _measure(connection: Connection, index: Index, probes: Probes, threshold: fl
 def _advice(
     connection: Connection, index: Index, threshold: float, crowded: list[tuple[int, list[int]]]
 ) -> str | None:
-    """A crowd whose members match each other is only duplicates, and no fault of the settings."""
+    """A crowd whose members match each other is only duplicates, unless boilerplate does it."""
+    space, longer = index.space, f"retune with rows={index.settings.rows + 2}"
+    text = space if isinstance(space, Text) and index.settings.keep_content else None
     for size, members in crowded:
         stored = [row.value for row in documents.by_id(connection, index.values, members)]
-        if size < _CROWD or len(stored) < 2 or index.space.exact:
+        if len(stored) < _FEW or space.exact:
             break
-        features = index.read(stored)
-        good = index.measure.meets(index.measure.cross(features, features), threshold)
-        if good[np.triu_indices(len(stored), 1)].mean() < 0.25:
-            longer = f"retune with rows={index.settings.rows + 2}"
+        if not _are_strangers(index, index.read(stored), threshold):
+            if text and _match_by_shared_lines(index, text, stored, threshold):
+                return (
+                    f"{size:,} documents share one bucket and match by lines that most of them "
+                    f"hold, though the rest differs. If that is boilerplate, {_MEND}."
+                )
+        elif size >= _CROWD:
             cause = f"{size:,} documents share one bucket, though few of them match each other"
-            if index.space.kind in ("text", "sets", "bags"):
+            if space.kind in ("text", "sets", "bags"):
+                mend = _MEND if text else "strip it"
                 return (
                     f"{cause}: they have boilerplate in common. No match is lost, but queries "
-                    f"verify them all. If that is slow, strip the boilerplate, or {longer}."
+                    f"verify them all. If that is slow, {mend}; or {longer}."
                 )
             return f"{cause}. If queries are slow, {longer}, or choose a stricter threshold."
     return None
+
+
+def _are_strangers(index: Index, features: Features, threshold: float) -> bool:
+    good = index.measure.meets(index.measure.cross(features, features), threshold)
+    return bool(good[np.triu_indices(len(features), 1)].mean() < 0.25)
+
+
+def _match_by_shared_lines(index: Index, space: Text, texts: list[str], threshold: float) -> bool:
+    try:
+        bare = dataclasses.replace(space, ignore=[*space.ignore, *shared_by_most(space, texts)])
+    except InvalidValue:  # more than can be ignored
+        return False
+    rest = bare.features(texts)
+    return bool(np.median(rest.sizes) >= _OWN) and _are_strangers(index, rest, threshold)

@@ -18,7 +18,6 @@ from lshdb.results import GivenMeta, Key, Match, Meta
 from lshdb.spaces import Text
 from lshdb.spaces.base import Stored
 from lshdb.spaces.features import Features
-from lshdb.spaces.words import normalise
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import Labelled
@@ -231,9 +230,9 @@ class Ranking:
 
 def _edits_from(index: Index, probe: Probe) -> Callable[[str], int]:
     assert isinstance(index.space, Text)
-    casefold = index.space.casefold
-    asked = normalise(probe.source, casefold)
-    return lambda text: distances.edit(asked, normalise(text, casefold))
+    normalise = index.space.normalise
+    asked = normalise(probe.source)
+    return lambda text: distances.edit(asked, normalise(text))
 
 
 def _holds(where: Meta, stored: str | None) -> bool:

@@ -6,7 +6,7 @@ import dataclasses
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any, ClassVar, NamedTuple, TypeAlias
+from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
@@ -18,6 +18,8 @@ from lshdb.spaces.features import Features
 
 Stored: TypeAlias = str | bytes
 """Content as the `documents` table holds it."""
+
+HASH_SCHEME = 2  # of new stores
 
 # A score on the threshold must meet it however either was rounded: 0.1 + 0.2 + 0.1 > 2 / 5.
 _SLACK = 1e-12
@@ -87,6 +89,9 @@ class Space(Measure):
     exact: ClassVar[bool] = False
     """Whether its index misses nothing, at any threshold."""
 
+    scheme: ClassVar[int] = HASH_SCHEME
+    """The store's, for a space whose hashes depend on it. It is no option, and no part of `==`."""
+
     kind: ClassVar[str]
     kinds: ClassVar[dict[str, type[Space]]] = {}
 
@@ -129,6 +134,10 @@ class Space(Measure):
         if self.is_distance:
             return checks.non_negative("threshold", threshold)
         return checks.fraction("threshold", threshold, zero=False)
+
+    def under(self, scheme: int) -> Self:
+        """As it hashes in a store of this scheme."""
+        return self
 
     def describe(self) -> dict[str, Any]:
         return {"kind": self.kind, **dataclasses.asdict(self)}

@@ -1,23 +1,28 @@
 """Text, compared by the Jaccard similarity of its shingles."""
 
+import copy
 import re
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Collection, Iterable, Iterator, Sequence, Set
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Self
 
+import mmh3
 import numpy as np
 
 from lshdb import checks, limits
 from lshdb.arrays import Array, count, offsets_of
 from lshdb.choices import Unit
 from lshdb.errors import InvalidType, InvalidValue
+from lshdb.spaces import spelling
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.families.sampling import WeightedSampling
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import by_lane, mix, stream, sum_short
+from lshdb.spaces.ignoring import Ignored
 from lshdb.spaces.jaccard import Jaccard
-from lshdb.spaces.words import characters, few_words, hash_words, normalise
+from lshdb.spaces.words import Split, characters, few_words, hash_words
 
 _PIECE = 1 << 20  # a longer text is read in pieces, to keep the temporary arrays small
 _SLAB = 1 << 15
@@ -25,19 +30,31 @@ _FEW = 600  # units, up to which one slow NumPy call beats several fast ones
 _BLANK = re.compile(r"[ \n]")
 _POSITION_WEIGHTS = stream(0, "shingle", limits.SHINGLE) | np.uint64(1)
 _BY_LANE = by_lane(_POSITION_WEIGHTS)
+_SPLITS = {
+    ("word", False): Split.WORDS,
+    ("word", True): Split.WORDS_AND_SYMBOLS,
+    ("token", False): Split.TOKENS,
+    ("token", True): Split.TOKENS_AND_SYMBOLS,
+}
+_NAMED_WHEN_SET = ("fold_accents", "symbols", "ignore")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, repr=False)
 class Text(Jaccard, kind="text"):
     """Shingles of `size` words, whitespace-separated tokens or characters.
 
-    With `weighted`, a shingle counts as often as it occurs.
+    With `weighted`, a shingle counts as often as it occurs. `fold_accents` drops the marks that
+    writers leave out, `symbols` makes a word of each operator and emoji, and the texts in `ignore`
+    do not count where a document holds them.
     """
 
     unit: Unit = "word"
     size: int = 3
     casefold: bool = True
     weighted: bool = False
+    fold_accents: bool = field(default=False, kw_only=True)
+    symbols: bool = field(default=False, kw_only=True)
+    ignore: Collection[str] = field(default=(), kw_only=True)
 
     def __post_init__(self) -> None:
         self._set(
@@ -45,7 +62,29 @@ class Text(Jaccard, kind="text"):
             size=checks.integer("size", self.size, 1, limits.SHINGLE),
             casefold=checks.flag("casefold", self.casefold),
             weighted=checks.flag("weighted", self.weighted),
+            fold_accents=checks.flag("fold_accents", self.fold_accents),
+            symbols=checks.flag("symbols", self.symbols),
+            ignore=_checked_texts(self.ignore),
         )
+
+    def __repr__(self) -> str:
+        shown = {name: repr(value) for name, value in self.describe().items() if name != "kind"}
+        if len(whole := shown.get("ignore", "")) > 200:
+            digest = mmh3.hash_bytes(whole.encode())[:3].hex()
+            shown["ignore"] = f"<texts: {len(self.ignore):,}, digest: {digest}>"
+        return f"Text({', '.join(f'{name}={value}' for name, value in shown.items())})"
+
+    def describe(self) -> dict[str, Any]:
+        options = super().describe().items()
+        return {name: value for name, value in options if value or name not in _NAMED_WHEN_SET}
+
+    def under(self, scheme: int) -> Self:
+        bound = copy.copy(self)
+        bound._set(scheme=scheme)
+        return bound
+
+    def normalise(self, text: str) -> str:
+        return spelling.normalise(text, self.casefold, self.scheme, self.fold_accents)
 
     def family(self, hashes: int, seed: int, threshold: float) -> Family:
         return (WeightedSampling if self.weighted else MinHash)(hashes, seed)
@@ -81,22 +120,42 @@ class Text(Jaccard, kind="text"):
 
     def _few_shingles(self, text: str) -> Array | None:
         """What `_roll` gives for the words of a brief, plain text; None for any other."""
-        if self.unit != "word" or not (words := few_words(text, self.casefold)):
+        if self.unit != "word" or self.symbols or self.ignore:
+            return None
+        if not (words := few_words(text, self.casefold)):
             return None
         sums = sum_short(words, _BY_LANE[: 2 * self.size])
         return None if sums is None else mix(sums)
 
     def _units(self, texts: Sequence[str], unit: Unit) -> tuple[Array, Array]:
         """Texts -> (a non-zero number for each word or character, each text's offset)."""
-        texts = [normalise(text, self.casefold) for text in texts]
+        texts = self._as_meant(texts)
+        if self.ignore:
+            texts = (self._ignored_words if unit == "word" else self._ignored_signs).cut_from(texts)
         if unit != "char":
-            return hash_words(texts, tokens=unit == "token")
+            return hash_words(texts, _SPLITS[unit, self.symbols])
         codes, offsets = characters(texts)
         return codes + 1, offsets
 
+    def _as_meant(self, texts: Iterable[str]) -> list[str]:
+        normalise, how = spelling.normalise, (self.casefold, self.scheme, self.fold_accents)
+        meant = [normalise(text, *how) for text in texts]
+        if self.symbols and self.unit != "char":
+            return list(map(spelling.with_negations, meant))
+        return meant
+
+    @cached_property
+    def _ignored_words(self) -> Ignored:
+        return Ignored(self._as_meant(self.ignore), _SPLITS["word", self.symbols])
+
+    @cached_property
+    def _ignored_signs(self) -> Ignored:
+        """Where punctuation counts in a shingle, it must fit too, and is cut out as well."""
+        return Ignored(self._as_meant(self.ignore), Split.WORDS_AND_ALL_SIGNS)
+
     def _of_long(self, text: str) -> Features:
         parts: list[Array] = []
-        for piece in _pieces(text):
+        for piece in [text] if self.ignore else _pieces(text):  # a cut could hide an ignored text
             units, _ = self._units([piece], self.unit)
             if self.unit == "char" and parts and len(units):
                 parts.append(np.array([ord(" ") + 1], np.uint8))
@@ -117,6 +176,19 @@ class Text(Jaccard, kind="text"):
 
     def _shingle(self, units: Array, offsets: Array) -> Features:
         return Features.of_hashes(*_shingles(units, offsets, self.size), counted=self.weighted)
+
+
+def _checked_texts(given: Any) -> tuple[str, ...]:
+    if not isinstance(given, Iterable):
+        raise InvalidType(f"ignore must be a list of texts, not {type(given).__name__}")
+    texts, room = [], limits.IGNORE
+    for text in [given] if isinstance(given, str) else given:
+        if not isinstance(text, str):
+            raise InvalidType(f"ignore must hold only str, not {type(text).__name__}")
+        if (room := room - len(text) - 1) < 0:
+            raise InvalidValue(f"ignore has more characters than the limit of {limits.IGNORE:,}")
+        texts += [check_text("ignore", text, limits.IGNORE)] * bool(text.strip())
+    return tuple(sorted(texts) if isinstance(given, Set) else texts)  # a set's order varies by run
 
 
 def check_text(name: str, text: str, limit: int) -> str:

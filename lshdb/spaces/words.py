@@ -1,8 +1,8 @@
 """Finding and hashing the words of many texts at once, without a Python string per word."""
 
-import re
 import unicodedata
 from collections.abc import Sequence
+from enum import Enum, auto
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from lshdb.arrays import Array, distinct, offsets_of
 from lshdb.spaces.hashing import hash_spans
 
 # Classes of character. A SOLO character is a word by itself.
-_UNKNOWN, SPACE, OTHER, LETTER, SOLO = range(5)
+_UNKNOWN, SPACE, OTHER, SYMBOL, LETTER, SOLO = range(6)
 
 _UNSPACED = (
     (0x0E00, 0x0EFF),  # Thai, Lao
@@ -35,22 +35,25 @@ _NOT_WORDS = (
     (0x1F000, 0x1FBFF),  # emoji
     (0xE0000, 0xE0FFF),  # tags, more variation selectors
 )
-_COMPATIBLE = re.compile("[\xa0…№\u3000！-～]")  # the commonest that NFKC rewrites
+_OPERATORS = "#%&()*-/@[\\]{}‰′"  # which Unicode takes for punctuation
 _PADDING = " " * 8
 _BRIEF = 3_000  # characters, up to which a Python object a word is cheaper than more NumPy calls
 
 _classes = np.zeros(0x110000, np.uint8)  # filled as characters are met
 
 
-def normalise(text: str, casefold: bool) -> str:
-    if text.isascii():
-        return text.lower() if casefold else text
-    if not unicodedata.is_normalized("NFKC", text):
-        # One such character sends a whole text down Python's slow path, so they go first.
-        for character in set(_COMPATIBLE.findall(text)):
-            text = text.replace(character, unicodedata.normalize("NFKC", character))
-        text = unicodedata.normalize("NFKC", text)
-    return text.casefold() if casefold else text
+class Split(Enum):
+    """What a text is cut into."""
+
+    WORDS = auto()
+    WORDS_AND_SYMBOLS = auto()
+    TOKENS = auto()
+    TOKENS_AND_SYMBOLS = auto()
+    WORDS_AND_ALL_SIGNS = auto()
+
+
+# The highest class that is part of no piece.
+_LEFT_OUT = {Split.WORDS: SYMBOL, Split.WORDS_AND_SYMBOLS: OTHER}
 
 
 def classify(code: int) -> int:
@@ -59,8 +62,10 @@ def classify(code: int) -> int:
     if character.isspace():
         return SPACE
     category = unicodedata.category(character)
-    if (category[0] not in "LMN" and category != "Cn") or _within(code, _NOT_WORDS):
-        return OTHER
+    if _within(code, _NOT_WORDS) or character in _OPERATORS:
+        return SYMBOL
+    if category[0] not in "LMN" and category != "Cn":
+        return SYMBOL if category[0] == "S" and character != "`" else OTHER
     return SOLO if _within(code, _UNSPACED) else LETTER
 
 
@@ -91,34 +96,43 @@ def _classes_of(text: str) -> Array:
     return classes
 
 
-def _bounds(text: str, tokens: bool) -> tuple[Array, Array]:
+def _bounds(text: str, split: Split) -> tuple[Array, Array]:
     """Where words start and end, in characters. `text` begins and ends with a space."""
     classes = _classes_of(text)
-    inside = classes > (SPACE if tokens else OTHER)
-    if tokens or text.isascii():
+    inside = classes > _LEFT_OUT.get(split, SPACE)
+    if split is Split.TOKENS or (split is Split.WORDS and text.isascii()):
         edges = (inside[1:] != inside[:-1]).nonzero()[0]
         edges += 1
         return edges[::2], edges[1::2]
-    cut = (classes[1:] != LETTER) | (classes[:-1] != LETTER)
+    loose = (
+        (classes == SYMBOL) | ~inside if split is Split.TOKENS_AND_SYMBOLS else classes != LETTER
+    )
+    cut = loose[1:] | loose[:-1]
     return (cut & inside[1:]).nonzero()[0] + 1, (cut & inside[:-1]).nonzero()[0] + 1
 
 
-def _find(texts: Sequence[str], tokens: bool) -> tuple[str, Array, Array, Array]:
+def _find(texts: Sequence[str], split: Split) -> tuple[str, Array, Array, Array]:
     joined = " ".join(["", *texts, _PADDING])
-    starts, ends = _bounds(joined, tokens)
+    starts, ends = _bounds(joined, split)
     if len(texts) == 1:
         return joined, starts, ends, np.array([0, len(starts)])
     return joined, starts, ends, starts.searchsorted(offsets_of([len(t) + 1 for t in texts]))
 
 
-def hash_words(texts: Sequence[str], tokens: bool) -> tuple[Array, Array]:
+def hash_words(texts: Sequence[str], split: Split) -> tuple[Array, Array]:
     """Normalised texts -> (the hash of each word's UTF-8, each text's offset among them)."""
-    joined, starts, ends, offsets = _find(texts, tokens)
+    hashes, _, _, offsets = located_words(texts, split)
+    return hashes, offsets
+
+
+def located_words(texts: Sequence[str], split: Split) -> tuple[Array, Array, Array, Array]:
+    """(hashes, starts, ends, offsets). The places are in the texts joined, each after a space."""
+    joined, starts, ends, offsets = _find(texts, split)
     data = joined.encode().replace(b"\0", b"\xff")  # a byte that UTF-8 never uses
-    if len(data) != len(joined):
-        byte_of = (np.frombuffer(data, np.int8) >= -64).nonzero()[0]  # skips 0b10xxxxxx
-        starts, ends = byte_of[starts], byte_of[ends]
-    return hash_spans(data, starts, ends), offsets
+    if len(data) == len(joined):
+        return hash_spans(data, starts, ends), starts, ends, offsets
+    byte_of = (np.frombuffer(data, np.int8) >= -64).nonzero()[0]  # skips 0b10xxxxxx
+    return hash_spans(data, byte_of[starts], byte_of[ends]), starts, ends, offsets
 
 
 def characters(texts: Sequence[str]) -> tuple[Array, Array]:
@@ -150,5 +164,5 @@ def split_words(text: str) -> list[str]:
     """The words of one normalised text, for callers that must show them."""
     if text.isascii():
         return text.encode().translate(_ASCII_BLANKED).decode().split()
-    joined, starts, ends, _ = _find([text], tokens=False)
+    joined, starts, ends, _ = _find([text], Split.WORDS)
     return [joined[start:end] for start, end in zip(starts.tolist(), ends.tolist(), strict=True)]

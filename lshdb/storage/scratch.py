@@ -7,6 +7,7 @@ import tempfile
 import weakref
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from itertools import chain
 from typing import IO, Any, Generic, TypeVar
 
 from lshdb.errors import StorageError
@@ -183,3 +184,21 @@ class Numbering(Scratch):
     def in_order(self) -> Iterator[tuple[str, int, int]]:
         with self._use() as connection:
             yield from connection.execute("SELECT * FROM ids ORDER BY prefix, number")
+
+
+class LineCounts(Scratch):
+    """Rows of (line, content, id), the first two as hashes."""
+
+    def __init__(self) -> None:
+        super().__init__("CREATE TABLE lines (line, content, id)")
+
+    def add(self, rows: Iterable[tuple[int, int, int]]) -> None:
+        with self._use() as connection:
+            insert_flat(connection, "INSERT INTO lines", "(?,?,?)", list(chain.from_iterable(rows)))
+
+    def common(self, least: int) -> Iterator[tuple[int, int, int]]:
+        """(oldest id, line, documents), by id. Not the lines that only copies of one text share."""
+        sql = """SELECT min(id), line, count(*) FROM lines GROUP BY line
+            HAVING count(*) >= ? AND min(content) < max(content) ORDER BY 1"""
+        with self._use() as connection:
+            yield from connection.execute(sql, (least,))

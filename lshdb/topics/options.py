@@ -7,7 +7,8 @@ from dataclasses import dataclass
 from lshdb import checks
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.items import iterate
-from lshdb.spaces.words import normalise, split_words
+from lshdb.spaces.spelling import normalise
+from lshdb.spaces.words import split_words
 
 TOP = 10  # words, by which a topic is shown, ranked and told from others
 

@@ -9,7 +9,8 @@ import numpy as np
 
 from lshdb.arrays import Array
 from lshdb.errors import BadStore
-from lshdb.spaces.words import normalise, split_words
+from lshdb.spaces.spelling import normalise
+from lshdb.spaces.words import split_words
 from lshdb.storage.rows import Valued
 from lshdb.topics.options import TopicOptions
 

@@ -25,8 +25,14 @@ from lshdb.write.comparisons import Comparisons
 
 
 def require_same_hashes(ours: Settings, theirs: Settings) -> None:
-    if difference := ours.hash_difference(theirs):
+    """Across schemes, the content is signed again."""
+    if difference := ours.setting_difference(theirs):
         raise SettingsMismatch(f"cannot merge stores that have {difference}; retune one of them")
+    if not ours.keep_content and (difference := ours.hash_difference(theirs)):
+        raise SettingsMismatch(
+            f"cannot merge stores without content that have {difference}; make both anew from "
+            "the original files"
+        )
 
 
 def merge(
@@ -147,6 +153,8 @@ class _Merge:
     def _step(self, connection: Connection, rows: list[Whole]) -> "_Step":
         index = self._handle.index_in(connection)
         require_same_hashes(index.settings, self._theirs.settings)
+        if index.settings.hash_difference(self._theirs.settings):
+            rows = _signed_again(index, rows)
         return _Step(connection, index, rows, self._on_conflict)
 
 
@@ -216,6 +224,14 @@ class _Step:
 
 def _kept(decided: list[Verdict]) -> set[Key]:
     return {verdict.key for verdict in decided if verdict.duplicate_of is None}
+
+
+def _signed_again(index: Index, rows: list[Whole]) -> list[Whole]:
+    signed = index.sign_stored([row.content for row in rows])
+    return [
+        row._replace(digest=digest, signature=blob)
+        for row, digest, blob in zip(rows, signed.digests, signed.blobs(), strict=True)
+    ]
 
 
 def _unpack(index: Index, rows: list[Whole]) -> tuple[list[Item], Signed]:

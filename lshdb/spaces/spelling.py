@@ -1,0 +1,67 @@
+"""The differences between two spellings that do not count. They are part of the hash scheme."""
+
+import re
+import unicodedata
+
+_COMPATIBLE = re.compile("[\xa0…№\u3000！-～]")  # the commonest that NFKC rewrites
+# Unicode's Default_Ignorable_Code_Point, which includes the places reserved for more.
+_IGNORABLE = (
+    "\xad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180f\u200b-\u200f\u202a-\u202e\u2060-\u206f"
+    "\u3164\ufe00-\ufe0f\ufeff\uffa0\ufff0-\ufff8"
+    "\U0001bca0-\U0001bca3\U0001d173-\U0001d17a\U000e0000-\U000e0fff"
+)
+# NFKC makes a space and a combining mark of most of these, and the mark joins the next word.
+_APOSTROPHES = "\xb4\u02ca\u02cb\u0384\u1fbd\u1fbf\u1ffd\u1ffe"
+_MISLEADING = re.compile(f"[{_IGNORABLE}{_APOSTROPHES}]")
+_NOT = re.compile(r"!(?=[\w(=])")
+
+_OPTIONAL_MARKS = re.compile(
+    "[\u0300-\u036f\u1ab0-\u1aff\u1dc0-\u1dff\ufe20-\ufe2f"  # Latin, Greek, Cyrillic
+    "\u0591-\u05bd\u05bf\u05c1\u05c2\u05c4\u05c5\u05c7"  # Hebrew points and cantillation
+    "\u0610-\u061a\u0640\u064b-\u065f\u0670\u06d6-\u06dc\u06df-\u06e4\u06e7\u06e8\u06ea-\u06ed"
+    "\u08d3-\u08e1\u08e3-\u08ff]"  # Arabic vowels, hamza and Koranic signs, and the tatweel
+)
+# Unicode does not take strokes apart. Of Cyrillic's marks, most make a letter, as in й.
+_BY_HAND = str.maketrans("øØłŁđĐħĦŧŦёЁѐЀѝЍٱ", "oOlLdDhHtTеЕеЕиИا")
+_CYRILLIC = range(0x400, 0x530)
+
+
+class _Unaccented(dict[int, str]):
+    """A table for `str.translate`, filled as characters are met."""
+
+    def __missing__(self, code: int) -> str:
+        bare = character = chr(code).translate(_BY_HAND)
+        if code not in _CYRILLIC and unicodedata.category(character)[0] in "LM":
+            parts = unicodedata.normalize("NFD", character)
+            bare = _OPTIONAL_MARKS.sub("", parts) if _OPTIONAL_MARKS.search(parts) else character
+        self[code] = bare
+        return bare
+
+
+_unaccented = _Unaccented()
+
+
+def normalise(text: str, casefold: bool, scheme: int = 1, fold_accents: bool = False) -> str:
+    if text.isascii():
+        return text.lower() if casefold else text
+    if scheme > 1:
+        for character in set(_MISLEADING.findall(text)):
+            text = text.replace(character, "'" if character in _APOSTROPHES else "")
+    if not unicodedata.is_normalized("NFKC", text):
+        # One such character sends a whole text down Python's slow path, so they go first.
+        for character in set(_COMPATIBLE.findall(text)):
+            text = text.replace(character, unicodedata.normalize("NFKC", character))
+        text = unicodedata.normalize("NFKC", text)
+    if fold_accents:
+        text = text.translate(_unaccented)
+    if not casefold:
+        return text
+    text = text.casefold()
+    if scheme > 1 and ("ı" in text or "\u0307" in text):
+        return text.replace("ı", "i").replace("i\u0307", "i")  # the second is İ, folded
+    return text
+
+
+def with_negations(text: str) -> str:
+    """The ! of `!x` and `!=` is an operator; one that ends a sentence is not."""
+    return _NOT.sub("¬", text) if "!" in text else text
