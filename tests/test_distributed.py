@@ -2,6 +2,7 @@
 
 import datetime
 import os
+import shutil
 import signal
 import sqlite3
 import sys
@@ -161,6 +162,16 @@ def test_later_batches_sort_last_and_hidden_files_are_no_shards():
         distributed.build(bag([(key, text(1))], 1), "shards")
     Path("shards/._left-by-macos.db").write_text("no store")
     assert list(distributed.clusters("shards")) == [list("zyxwv")]
+
+
+def test_a_folder_of_format_1_is_read_as_it_is_and_keeps_its_hash_scheme():
+    Path("shards").mkdir()
+    old = Path(shutil.copy(ROOT / "tests/frozen/format-1/text.db", "shards/0.db"))
+    before, plain = old.read_bytes(), text(1, 6)
+    (new,) = distributed.build(bag([("a", plain), ("b", plain.replace("w", "w\xad"))], 1), "shards")
+    assert sql(new, "SELECT value FROM settings WHERE name = 'hash_scheme'") == [(1,)]
+    assert [match.key for match in distributed.query("shards", plain)] == ["a"]
+    assert old.read_bytes() == before
 
 
 def test_a_query_is_best_first_across_shards_and_exact_finds_what_the_buckets_miss():

@@ -1,6 +1,9 @@
 import gzip
 
+import pyarrow
 import pytest
+from samples import docx, feather, parquet, save, tarred, zipped, zstd
+from support import python
 
 import lshdb
 from lshdb import limits
@@ -66,6 +69,41 @@ def test_a_huge_record_in_a_small_gzip_file_is_refused_unread(cli, tmp_path, nam
     # 16 GB in all. The end is not gzip, so a reader that got there would say something else.
     (tmp_path / f"{name}.gz").write_bytes(gzip.compress(start) + member * 1_000 + b"the end")
     assert f"{limits.RECORD:,}" in cli("add", "s.db", f"{name}.gz", code=1).stderr
+
+
+def huge(start=b""):
+    return start + b"x" * (limits.RECORD + 2_000_000)
+
+
+CONTAINERS = {
+    "a.jsonl.zst": lambda: zstd.compress(b'{"text": "') + zstd.compress(b"x" * (1 << 24)) * 1_000,
+    "a.zip": lambda: zipped({"a.jsonl.zst": CONTAINERS["a.jsonl.zst"]()}),
+    "b.zip": lambda: zipped({"a.html": huge()}),
+    "a.tar.zst": lambda: zstd.compress(tarred({"a.eml": huge(b"\n")})),
+    "a.mbox.zst": lambda: zstd.compress(huge(b"From a 1:00\n\n")),
+    "a.docx": lambda: docx(huge(b"<w:t>").decode() + "</w:t>"),
+    "a.parquet": lambda: parquet([{"text": huge()}], compression="zstd"),
+    "a.feather": lambda: feather([{"text": huge()}], compression="zstd"),
+}
+CAPPED = """
+import resource, sys
+from lshdb.cli import main
+resource.setrlimit(resource.RLIMIT_DATA, (1_500_000_000,) * 2)
+main(sys.argv[1:])"""
+
+
+@pytest.mark.full_size
+@pytest.mark.parametrize("name", CONTAINERS)
+def test_a_huge_record_in_any_container_is_refused_under_a_cap_on_memory(name):
+    done = python("-c", CAPPED, "add", "s.db", save(name, CONTAINERS[name]()), check=False)
+    assert (done.returncode, f"limit of {limits.RECORD:,}" in done.stderr) == (1, True), done.stderr
+
+
+@pytest.mark.full_size
+def test_a_parquet_dictionary_is_not_spelled_out_all_at_once():
+    column = pyarrow.DictionaryArray.from_arrays([0] * 2_000, ["x" * 2_000_000])
+    table = pyarrow.table({"text": ["a"] * 2_000, "unused": column})
+    python("-c", CAPPED, "add", "s.db", save("a.parquet", parquet(table, store_schema=False)))
 
 
 def test_batches_are_bounded_in_bytes():

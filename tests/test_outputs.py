@@ -7,6 +7,7 @@ import pty
 import signal
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -156,7 +157,9 @@ def test_progress_shows_on_a_terminal_only(cli):
 def test_ctrl_c_stops_cleanly_and_says_how_to_go_on():
     command = [sys.executable, "-u", "-m", "lshdb", "dedupe", "s.db", "-o", "kept.jsonl", "--json"]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)
-    with subprocess.Popen(command, **pipes, text=True) as process:
+    # A shell starts its background jobs deaf to Ctrl-C, and their children inherit that.
+    hear = partial(signal.signal, signal.SIGINT, signal.SIG_DFL)
+    with subprocess.Popen(command, **pipes, text=True, preexec_fn=hear) as process:
         process.stdin.writelines(json.dumps({"text": str(n)}) + "\n" for n in range(1_100))
         process.stdin.flush()
         assert process.stdout.readline()

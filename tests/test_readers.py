@@ -11,12 +11,24 @@ import unicodedata
 from pathlib import Path
 
 import openpyxl
-import pyarrow
-import pyarrow.parquet
+import pandas
 import pytest
 from click.testing import CliRunner
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from samples import (
+    arrow_stream,
+    as_bytes,
+    docx,
+    feather,
+    parquet,
+    pdf,
+    save,
+    stored,
+    tarred,
+    zipped,
+    zstd,
+)
 
 import lshdb
 from lshdb.cli import main
@@ -35,12 +47,6 @@ def table(delimiter=",", header=("id", "text"), end="\n", rows=None):
     csv.writer(out, delimiter=delimiter, lineterminator=end).writerows(
         [header, *(rows or CLEAN.items())]
     )
-    return out.getvalue()
-
-
-def parquet():
-    out = io.BytesIO()
-    pyarrow.parquet.write_table(pyarrow.Table.from_pylist(RECORDS), out)
     return out.getvalue()
 
 
@@ -77,23 +83,26 @@ FORMS = {
     "packed.jsonl.gz": gzip.compress(JSONL.encode()),
     "packed.csv.bz2": bz2.compress(table().encode()),
     "packed.json.xz": lzma.compress(json.dumps(RECORDS).encode()),
-    "table.parquet": parquet(),
+    "packed.jsonl.zst": zstd.compress(JSONL[:50].encode()) + zstd.compress(JSONL[50:].encode()),
+    "padded.jsonl.xz": (b"\0" * 4).join(
+        lzma.compress(part.encode()) for part in (JSONL[:50], JSONL[50:])
+    ),
+    "padded.jsonl.bz2": b"\0".join(
+        bz2.compress(part.encode()) for part in (JSONL[:50], JSONL[50:], "")
+    ),
+    "wrapped.json": json.dumps({"count": 3, "data": RECORDS, "errors": []}),
+    "by-id.json": json.dumps({key: {"text": content} for key, content in CLEAN.items()}, indent=1),
+    "column-lists.json": json.dumps({"id": list(CLEAN), "text": list(CLEAN.values())}),
+    "table.feather": feather(RECORDS),
+    "stream.arrow": arrow_stream(RECORDS),
+    "table.parquet": parquet(RECORDS),
     "book.xlsx": workbook(),
 }
+for orient in ("columns", "index", "split", "table"):
+    FORMS[f"pandas-{orient}.json"] = pandas.DataFrame(RECORDS).to_json(orient=orient)
 for encoding in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "cp1252"):
     FORMS[f"{encoding}.csv"] = table().encode(encoding)
     FORMS[f"{encoding}.jsonl"] = JSONL.encode(encoding)
-
-
-def save(name, content):
-    Path(name).parent.mkdir(parents=True, exist_ok=True)
-    Path(name).write_bytes(content if isinstance(content, bytes) else content.encode())
-    return name
-
-
-def stored(path="s.db"):
-    with lshdb.open(path, readonly=True) as store:
-        return {document.key: document.content for document in store.documents()}
 
 
 def composed(documents):
@@ -105,6 +114,7 @@ def test_each_form_reads_as_the_clean_file_and_so_does_what_dedupe_keeps_of_it(c
     messages = cli("dedupe", "s.db", save(name, FORMS[name]), "-o", f"kept-{name}").stderr
     assert composed(stored()) == CLEAN
     assert ("reading it as" in messages) == name.startswith(("cp1252", "utf-16-"))
+    assert ("is written as UTF-8" in messages) == name.startswith(("cp1252", "utf-16"))
     cli("add", "again.db", f"kept-{name}")
     assert stored("again.db") == stored()
 
@@ -121,12 +131,42 @@ def test_a_latin_1_byte_far_down_the_file(cli):
     assert stored()["last"] == "Müller"
 
 
-def test_another_code_page_is_never_guessed(cli):
-    russian = "Съешь же ещё этих мягких французских булок"
-    save("ru.csv", table(rows=[("1", russian)]).encode("cp1251"))
-    assert "--encoding" in cli("add", "s.db", "ru.csv", code=1).stderr
-    cli("add", "s.db", "ru.csv", "--encoding", "cp1251")
-    assert stored() == {"1": russian}
+@pytest.mark.parametrize(
+    ("encoding", "words"),
+    [
+        ("cp1251", "Съешь же ещё этих мягких французских булок"),
+        ("gbk", "明天上海会下雨，所以我们留在家里看书。"),
+        ("cp949", "내일은 비가 와서 우리는 집에서 책을 읽습니다"),
+        ("cp932", "明日は雨なので、家で本を読みます。"),
+        ("iso2022_jp", "明日は雨なので、家で本を読みます。"),
+        ("cp1250", "Zítra bude pršet, a proto zůstaneme doma a přečteme si něco pěkného"),
+        ("cp1254", "Yarın yağmur yağacağı için evde kalıp kitap okuyacağız"),
+        ("mac_roman", "La réunion a été reportée à la semaine prochaine, après les élections"),
+    ],
+)
+def test_another_code_page_is_never_guessed(cli, encoding, words):
+    save("in.csv", table(rows=[("1", words)]).encode(encoding))
+    assert "--encoding" in cli("add", "s.db", "in.csv", code=1).stderr
+    cli("add", "s.db", "in.csv", "--encoding", encoding)
+    assert stored() == {"1": words}
+
+
+@pytest.mark.parametrize(
+    "words", ["We don’t know", "It costs £5 – or “less”…", "Der Bär schläft im Frühling nicht"]
+)
+def test_a_little_windows_1252_is_enough(cli, words):
+    cli("add", "s.db", save("in.csv", table(rows=[("1", words)]).encode("cp1252")))
+    assert stored() == {"1": words}
+
+
+def test_the_flags_settle_what_was_in_doubt(cli):
+    save("quotes.tsv", 'id\ttext\n1\t"Open\n2\tnext\n3\t6 feet 2"\n')
+    cli("add", "a.db", "quotes.tsv", "--no-quotes")
+    assert stored("a.db") == {"1": '"Open', "2": "next", "3": '6 feet 2"'}
+    cli("add", "b.db", "quotes.tsv", "--quotes")
+    assert stored("b.db") == {"1": "Open\n2\tnext\n3\t6 feet 2"}
+    cli("add", "c.db", save("titled.csv", "Saved,Monday\nname,text\na,b\n"), "--text", "text")
+    assert list(stored("c.db").values()) == ["b"]
 
 
 def test_a_very_long_field(cli):
@@ -166,9 +206,20 @@ def test_columns_are_chosen_by_name_or_dotted_path(cli):
         ("tied.csv", "a,b;c\n1,2;3\n", "--delimiter"),
         ("both.csv", "text,body\na,b\n", "--text"),
         ("cut.jsonl.gz", gzip.compress(JSONL.encode())[:-30], "cut short"),
+        ("junk.jsonl.xz", lzma.compress(JSONL.encode()) + b"junk" * 9, "damaged"),
+        ("junk.jsonl.bz2", bz2.compress(JSONL.encode()) + b"junk" * 9, "damaged"),
+        ("cut.jsonl.zst", zstd.compress(JSONL.encode())[:-3], "cut short"),
+        ("cut.tar", tarred({"a.txt": "a", "b.txt": "b"})[:1024], "cut short"),
+        ("slides.pptx", zipped({"[Content_Types].xml": "<a/>", "ppt/a.xml": "<a/>"}), "save it as"),
+        ("two.json", json.dumps({"train": RECORDS, "test": RECORDS}), "both 'train' and 'test'"),
+        ("types.csv", "name,type\nheadline,text\nphoto,image\n", "--text"),
+        ("words.csv", "word\nred\ntext\nblue\n", "--text"),
+        ("quotes.tsv", 'id\ttext\na\t"Open\nb\tnext\nc\t6 feet 2"\n', "--no-quotes"),
+        ("quotes.csv", 'id,text\n1,"Open\n2,next\n3,6 feet 2"\n', "--no-quotes"),
         ("old.xls", b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1", "save it as"),
         ("fake.parquet", "id,text\n", "not a readable Parquet"),
     ],
+    ids=lambda value: ascii(value[:16]),
 )
 def test_what_cannot_be_read_for_sure_is_refused(cli, name, content, flag):
     assert flag in cli("add", "s.db", save(name, content), code=1).stderr
@@ -187,7 +238,7 @@ def test_a_missing_extra_is_named(cli, monkeypatch, name, module, extra):
     ("name", "bad", "cause"),
     [
         ("in.jsonl", "{broken", "not valid JSON"),
-        ("in.jsonl", '{"id": 2, "text": null}', "'text' is missing"),
+        ("in.jsonl", '{"id": 2, "body": "x"}', "'text' is missing"),
         ("in.jsonl", '{"id": " ", "text": "x"}', "'id' is missing"),
         ("in.jsonl", '{"id": 2, "text": "\\ud800"}', "surrogate"),
         ("in.jsonl", '{"id": 2, "text": "\udce9"}', "--encoding"),
@@ -263,10 +314,21 @@ def test_any_text_survives_any_format(texts, form, encoding):
     assert stored() == expected
 
 
-@settings(max_examples=150, deadline=None, derandomize=True, database=None)
-@given(st.sampled_from(sorted(FORMS)), st.floats(0, 1), st.binary(max_size=6), st.integers(0, 40))
+DAMAGED = FORMS | {
+    "a.zip": zipped({"a.jsonl": JSONL, "b.parquet": parquet(RECORDS)}),
+    "a.tar": tarred({"a.jsonl": JSONL})[:2_048],
+    "a.tar.xz": tarred({"b.txt": "b", "a.txt": "a"}, "xz"),
+    "a.pdf": pdf("some words"),
+    "a.docx": docx("<w:p><w:r><w:t>some words</w:t></w:r></w:p>"),
+    "a.html": "<meta charset=latin1><ul><li><a href=a>one</a><li>two</ul><![if a]>",
+    "a.mbox": "From a Mon 1:00\nSubject: =?utf-8?b?w6k=?=\nContent-Type: text/html\n\nx",
+}
+
+
+@settings(max_examples=300, deadline=None, derandomize=True, database=None)
+@given(st.sampled_from(sorted(DAMAGED)), st.floats(0, 1), st.binary(max_size=6), st.integers(0, 40))
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(name, place, noise, lost):
-    content = FORMS[name] if isinstance(FORMS[name], bytes) else FORMS[name].encode()
+    content = as_bytes(DAMAGED[name])
     at = int(place * len(content))
     result = add_afresh(name, content[:at] + noise + content[at + lost :])
     assert result.exit_code == 0 or result.stderr.splitlines()[-1].startswith("error: ")

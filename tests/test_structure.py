@@ -10,7 +10,7 @@ import lshdb
 
 HEAVY = (
     "alembic",
-    "charset_normalizer",
+    "chardet",
     "jinja2",
     "lshdb.formats.sources",
     "lshdb.topics",

@@ -5,11 +5,11 @@ import os
 import re
 import sys
 import unicodedata
-from collections.abc import Callable, Generator, Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain, islice
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import click
@@ -18,18 +18,21 @@ from lshdb import checks, opening
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, warn
 from lshdb.errors import BadStore, Error, InvalidType, InvalidValue
-from lshdb.formats import columns, contents, sources
+from lshdb.formats import columns, contents, hashes, inputs, sources
 from lshdb.formats.columns import Entry
+from lshdb.formats.kept import Kept
 from lshdb.formats.outputs import file_identity, is_store, refuse_store, require_earlier_output
-from lshdb.formats.records import BadRecord, Options, Source
-from lshdb.formats.texts import path_key
+from lshdb.formats.records import BadFile, BadRecord, Options, Source
+from lshdb.formats.texts import TextFiles, path_key
 from lshdb.items import Item, make_item
 from lshdb.results import Key, Progress
 from lshdb.settings import Request
-from lshdb.spaces import Space
+from lshdb.spaces import Hamming, Space
 from lshdb.spaces.vectors import Vectors
+from lshdb.storage import settings
 from lshdb.storage.scratch import Ledger, name_of
-from lshdb.store import Store
+from lshdb.store import Store, handle_of
+from lshdb.write import changes
 
 _WARNINGS = 10  # about bad records, before they are only counted
 _HEAD = 50  # records
@@ -58,8 +61,15 @@ reading = options.together(
     click.option(
         "--header/--no-header", default=None, help="Whether the first row is one [detected]."
     ),
+    click.option(
+        "--quotes/--no-quotes", default=None, help="Whether quotes enclose cells [they do]."
+    ),
+    click.option("--hashes", type=click.Choice(["hex", "decimal"]), help="How hashes are written."),
+    click.option("--html", is_flag=True, help="The content is HTML: take its main text."),
+    click.option("--table", help="The table of an SQLite file."),
+    click.option("--query", metavar="SQL", help="A SELECT on an SQLite file."),
     click.option("--sheet", help="The sheet of an .xlsx workbook."),
-    click.option("--glob", help="In folders, read only the files that match, such as '*.txt'."),
+    click.option("--glob", help="In folders and archives, only such files, as '*.txt'."),
     click.option("--skip-bad", is_flag=True, help="Count bad records and go on."),
 )
 
@@ -71,25 +81,25 @@ class Origin(NamedTuple):
     raw: Any  # the record as it was read, where it may have to be written
 
 
-def _without_the_store(inputs: Sequence[str], store: Path) -> list[str]:
+def _without_the_store(names: Sequence[str], store: Path) -> list[str]:
     """A shell's * names the store too."""
     wanted = []
-    for name in inputs:
+    for name in names:
         if is_store(name, store):
             continue
         if name != "-":
             Path(name).stat()  # a mistyped name should stop the run before it starts
         wanted.append(name)
     if not wanted:
-        refuse_store(inputs[0], store)
-    for name in sorted(set(inputs) - set(wanted)):
+        refuse_store(names[0], store)
+    for name in sorted(set(names) - set(wanted)):
         warn(f"{name} is a file of the store itself; skipped")
     return wanted
 
 
 @cache
-def _prefix(pattern: str, source: str) -> str:
-    names = {"{file}": PurePath(source).name, "{path}": source}
+def _prefix(pattern: str, source: str, label: str) -> str:
+    names = {"{file}": label, "{path}": source}
     prefix = re.sub(r"\{(file|path)\}", lambda found: path_key(names[found[0]]), pattern)
     return unicodedata.normalize("NFC", prefix)
 
@@ -101,37 +111,49 @@ def _light(prefix: str) -> tuple[Origin, int]:
 
 class Feed:
     def __init__(
-        self, path: Path, inputs: Sequence[str], flags: dict[str, Any], outputs: Sequence[str] = ()
+        self, path: Path, names: Sequence[str], flags: dict[str, Any], outputs: Sequence[str] = ()
     ) -> None:
-        if not inputs and sys.stdin.isatty():
+        if not names and sys.stdin.isatty():
             raise click.UsageError("name a file or folder to read, or - for standard input")
         if flags["lines"] and flags["format"] not in (None, "lines"):
             raise click.UsageError("give --lines or --format, not both")
+        if flags["table"] and flags["query"]:
+            raise click.UsageError("give --table or --query, not both")
         self._path, self._flags = path, options.with_ignored(flags, path)
-        self.inputs = _without_the_store(inputs or ["-"], path)
+        matched = [match for name in names or ["-"] for match in inputs.matches(name)]
+        self.names = _without_the_store(matched, path)
+        self._side_files = [name for name in (flags["keys"], flags["ignore"]) if name]
         if flags["keys"]:
             refuse_store(flags["keys"], path)
         self._written = {file_identity(name) for name in outputs if name != "-"}
-        names = {field.name for field in dataclasses.fields(Options)} - {"kind"}
+        known = {field.name for field in dataclasses.fields(Options)} - {"kind"}
         self._options = Options(
-            **{name: value for name, value in flags.items() if name in names},
+            **{name: value for name, value in flags.items() if name in known},
             is_ours=self._is_ours,
-            warn=warn,
+            warn=lru_cache(64)(warn),  # not again for each shard or page
         )
         if flags["lines"]:
             self._options.format = "lines"
-        self.skipped = 0
-        self.on_source: Callable[[Source, bool], None] = lambda source, empty: None
+        self.inputs = inputs.expand(self.names, self._options)
+        self.skipped = self._textless = 0
+        self._has_axes = False
+        self.kept: Kept | None = None
         self.progress: Progress | None = None
         self._reuse = _Reuse()
         self._reader = self._read()
         self._first: list[tuple[Source, Entry]] = []
 
-    def _is_ours(self, file: Path) -> bool:
+    @property
+    def files(self) -> list[str]:
+        """All that is read, apart from the documents of folders."""
+        shards = (place.path for place in self.inputs if isinstance(place, inputs.File))
+        return [*self.names, *self._side_files, *filter(None, shards)]
+
+    def _is_ours(self, file: Path, among_data: bool) -> bool:
         if is_store(file, self._path):
             return True
         if written := file_identity(file) in self._written:
-            require_earlier_output(file)
+            require_earlier_output(file, among_data)
         return written
 
     def open_store(self) -> Store:
@@ -160,6 +182,9 @@ class Feed:
     def _present_space(self, how: dict[str, Any]) -> Space | None:
         try:
             with options.existing(self._path, **how) as store:
+                with handle_of(store).database.reading() as connection:
+                    self._options.axes = settings.axes(connection)
+                self._has_axes = bool(self._options.axes)
                 return store.space
         except BadStore:
             return None  # blank; if it is worse than that, opening it for good will say so
@@ -167,56 +192,89 @@ class Feed:
     @property
     def is_live(self) -> bool:
         """Whether an input is a pipe, which may never end."""
-        return any(n == "-" or not (os.path.isfile(n) or os.path.isdir(n)) for n in self.inputs)
+        return any(n == "-" or not (os.path.isfile(n) or os.path.isdir(n)) for n in self.names)
 
-    def items(self, space: Space, with_records: bool = False) -> Iterator[Item]:
+    def items(self, store: Store) -> Iterator[Item]:
+        space = store.space
         for source, entry in chain(self._first, self._reader):
             try:
-                item = self._item(space, source, entry, with_records)
+                item = self._item(space, source, entry, self.kept)
             except (InvalidType, InvalidValue) as error:
                 self._bad(BadRecord(source.place(entry.record.line), error))
-            else:
-                self._reuse.note(item)
-                yield item
+                continue
+            if self._options.axes and not self._has_axes:
+                changes.name_axes(handle_of(store), self._options.axes)
+                self._has_axes = True
+            if isinstance(entry.content, str) and (not entry.content or entry.content.isspace()):
+                self._textless += 1
+            self._reuse.note(item)
+            yield item
+
+    def _ahead(self) -> Iterator[Source]:
+        """The files that can be read twice. Their faults are told when their turn comes."""
+        quiet = dataclasses.replace(self._options, warn=lambda message: None)
+        for place in self.inputs:
+            if place.size is not None:
+                with suppress(Error, OSError), sources.open_source(place, quiet) as (source, _):
+                    yield source
 
     def heads(self, space: Space) -> Iterator[Item]:
-        """A look ahead at each file's first items. Their faults are told when their turn comes."""
-        quiet = dataclasses.replace(self._options, warn=lambda message: None)
-        for name in self.inputs:
-            if name != "-" and os.path.isfile(name):
-                with suppress(Error, OSError), sources.open_source(name, quiet) as (source, _):
+        """A look ahead at each file's first items."""
+        for source in self._ahead():
+            if source.format != "text":  # whose ids are paths
+                with suppress(Error, OSError):
                     for entry in islice(columns.entries(source), _HEAD):
                         if isinstance(entry, Entry):
-                            yield self._item(space, source, entry, False)
+                            yield self._item(space, source, entry, None)
 
-    def _item(self, space: Space, source: Source, entry: Entry, with_record: bool) -> Item:
-        pattern, record = self._flags["id_prefix"], entry.record
-        prefix = _prefix(pattern, source.name) if pattern else ""
+    def _item(self, space: Space, source: Source, entry: Entry, kept: Kept | None) -> Item:
+        pattern, record, content = self._flags["id_prefix"], entry.record, entry.content
+        prefix = _prefix(pattern, source.name, source.label) if pattern else ""
         key = f"{prefix}{entry.key}" if prefix else entry.key
-        luggage = (Origin(prefix, record.raw), record.size) if with_record else _light(prefix)
-        return make_item(space, key, entry.content, entry.meta, entry.added_at, *luggage)
+        if isinstance(space, Hamming):
+            if hashes.looks_narrower(content, space.bits) and not self._flags["bits"]:
+                source.options.warn(f"{source.name} seems to hold hashes of 32 bits (see --bits)")
+            content = hashes.unsigned(content, space.bits)
+        luggage = (
+            (Origin(prefix, kept.pack(source, record)), record.size) if kept else _light(prefix)
+        )
+        return make_item(space, key, content, entry.meta, entry.added_at, *luggage)
 
     def _read(self) -> Generator[tuple[Source, Entry], None, None]:
-        sizes = [sources.size_of(n, self._options) if self.progress else 0 for n in self.inputs]
+        if self.kept and self.kept.looks_ahead and len(self.inputs) > 1:
+            self.kept.foresee(self._ahead())
+        sizes = [place.size for place in self.inputs]
         total = None if None in sizes else sum(filter(None, sizes))
-        done = 0
-        for name in self.inputs:
-            with sources.open_source(name, self._options) as (source, position):
-                count = 0
+        done, found, barren = 0, False, None
+        for place in self.inputs:
+            with sources.open_source(place, self._options) as (source, position):
+                if self.kept:
+                    self.kept.expect(source)
+                count, skipped = 0, self.skipped
                 for entry in columns.entries(source):
                     if isinstance(entry, BadRecord):
                         self._bad(entry)
                         continue
-                    if count == 0:
-                        self.on_source(source, False)
                     if self.progress and count % 64 == 0:
                         self.progress(done + position(), total)
-                    count += 1
+                    if count == 0 and len(self.inputs) == 1:
+                        self._hint_at_lines(source, entry)
+                    count, found = count + 1, True
                     yield source, entry
                 if count == 0:
                     warn(f"{source.name} holds no records")
-                    self.on_source(source, True)
-                done += position()
+                    barren = source if self.skipped > skipped or not source.is_blank else barren
+                done += place.size or position()
+        if barren and not found:
+            raise BadFile(
+                f"no record could be read, though {barren.name} is not empty; "
+                "see --format, --text and --glob"
+            )
+
+    def _hint_at_lines(self, source: Source, entry: Entry) -> None:
+        is_plain = isinstance(source, TextFiles) and source.is_plain and not self._options.format
+        if is_plain and "\n" in entry.content.strip():
+            warn(f"{source.name} is read as one document; for one a line, give --lines")
 
     def _bad(self, error: BadRecord) -> None:
         if not self._flags["skip_bad"]:
@@ -236,7 +294,8 @@ class Feed:
                 f"{counted(self._reuse.count, 'record')} repeated an id with different content, "
                 f"first {self._reuse.example!r}; a key holds only its latest kept content"
             )
-        return f"; skipped {counted(self.skipped, 'bad record')}" if self.skipped else ""
+        textless = f"; {counted(self._textless, 'record')} had no text" if self._textless else ""
+        return textless + f"; skipped {counted(self.skipped, 'bad record')}" * bool(self.skipped)
 
 
 class _Reuse:

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import click
 
@@ -14,10 +14,11 @@ from lshdb.choices import OnConflict
 from lshdb.cli import options
 from lshdb.cli.feed import Feed, reading
 from lshdb.cli.restarts import Restart, Watch
-from lshdb.cli.terminal import counted, progress_bar, say, show, warn
-from lshdb.errors import Error
+from lshdb.cli.terminal import counted, progress_bar, say, show
+from lshdb.errors import Error, InvalidValue
+from lshdb.formats.kept import Kept, is_folder
 from lshdb.formats.outputs import RowWriter, plain_suffix, refuse_clashes, whole_file
-from lshdb.formats.records import BadFile, BadRecord, Source, Writer
+from lshdb.formats.records import BadRecord
 from lshdb.items import Item
 from lshdb.report import Dropped, render
 from lshdb.results import Verdict
@@ -107,7 +108,8 @@ def _after_a_restart(error: Restart, start: changes.Mark, tally: _Tally, live: b
 def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) -> None:
     """Store every record, replacing any with the same key.
 
-    FILE is JSON Lines, JSON, CSV, Parquet, .xlsx, .npy, a text file or a folder; - is stdin.
+    FILE is JSON Lines, JSON, CSV, Parquet, Arrow, .xlsx, .npy or SQLite; a text, HTML, PDF, .docx
+    or mail file; or a folder, archive or quoted pattern of them. - is standard input.
 
     \b
     Example:
@@ -119,7 +121,7 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
     with _running(feed, "Adding", flags["on_conflict"]) as (store, tally):
         handle, workers = handle_of(store), flags["workers"]
         index = handle.index()
-        batches = changes.in_batches(index, feed.items(index.space))
+        batches = changes.in_batches(index, feed.items(store))
         if not flags["on_conflict"]:
             batches = Watch(handle, index, workers).warning(batches)
         added = changes.add(handle, index, batches, tally.conflicts, workers, tally.commit)
@@ -132,49 +134,16 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
     )
 
 
-class _Kept:
-    """The file of kept records, which takes its format from the first input that has any."""
-
-    def __init__(self, name: str, stream: IO[bytes]) -> None:
-        self._name, self._stream = name, stream
-        self._source: Source | None = None
-        self._writer: Writer | None = None
-        self._has_records = False
-
-    def expect(self, source: Source, empty: bool) -> None:
-        if not self._has_records:
-            self._source, self._has_records = source, not empty
-        elif not empty and self._source and source.layout != self._source.layout:
-            raise BadFile(
-                f"{source.name} and {self._source.name} differ in format or columns, so -o cannot "
-                "hold both; dedupe them in separate runs"
-            )
-
-    def _started(self) -> Writer:
-        assert self._source
-        if self._writer is None:
-            self._writer = self._source.writer(self._stream)
-            suffix, own = plain_suffix(self._name), self._source.written_as
-            if suffix in (".csv", ".json", ".jsonl", ".parquet", ".xlsx") and suffix != f".{own}":
-                warn(f"{self._name} is written as {own}, after the input, whatever its name")
-        return self._writer
-
-    def write(self, raw: Any) -> None:
-        self._started().write(raw)
-
-    def __enter__(self) -> "_Kept":
-        return self
-
-    def __exit__(self, failure: object, *_: object) -> None:
-        if failure is None:
-            self._started().finish()
-        elif self._writer:
-            self._writer.abandon()
+def _kept_in(output: str, feed: Feed) -> Kept:
+    inside = Path(output).resolve().is_relative_to
+    if is_folder(output) and (read := [n for n in feed.names if inside(Path(n).resolve())]):
+        raise InvalidValue(f"{output} would be read with {read[0]}; choose a folder outside it")
+    return Kept(output, feed.inputs)
 
 
 @click.command()
 @_ingesting
-@options.file("-o", "--output", help="Write the kept records here, in the input's format.")
+@options.file("-o", "--output", help="Write the kept records to this file, or folder/.")
 @click.option("--only-new", is_flag=True, help="Leave out the records that an earlier run saw.")
 @options.file("--duplicates", help="Write the dropped records' verdicts here (.csv or JSON Lines).")
 @options.file("--report", help="Write an HTML page that shows what was dropped, and why.")
@@ -196,6 +165,7 @@ def dedupe(
     \b
     Example:
       lshdb dedupe news.db monday.jsonl -o kept.jsonl
+      lshdb dedupe web.db shards/ -o kept/
       lshdb dedupe news.db mon.csv tue.csv --id-prefix '{file}:'
       lshdb dedupe news.db export.csv --text title --text body --duplicates dropped.csv
     """
@@ -203,12 +173,12 @@ def dedupe(
     if style and "-" in outputs:
         raise click.UsageError(f"--{style} and an output of - would share standard output")
     feed = Feed(path, inputs, flags, outputs)
-    refuse_clashes(outputs, [*feed.inputs, *filter(None, [flags["keys"]])], path)
+    kept = feed.kept = _kept_in(output, feed) if output else None
+    refuse_clashes([*(kept.names if kept else []), *outputs[bool(kept) :]], feed.files, path)
     with ExitStack() as stack:
-        kept = dropped = None
-        if output:
-            kept = stack.enter_context(_Kept(output, stack.enter_context(whole_file(output))))
-            feed.on_source = kept.expect
+        dropped = None
+        if kept:
+            stack.enter_context(kept)
         if duplicates:
             as_csv = plain_suffix(duplicates) == ".csv"
             stream = stack.enter_context(whole_file(duplicates))
@@ -218,7 +188,7 @@ def dedupe(
         run = Dropped(store)
 
         def verdicts() -> Iterator[Verdict]:
-            for verdict, item in _decide(store, feed, tally, flags, bool(kept)):
+            for verdict, item in _decide(store, feed, tally, flags):
                 if only_new and verdict.seen:
                     continue
                 if page:
@@ -252,7 +222,7 @@ def dedupe(
 
 
 def _decide(
-    store: Store, feed: Feed, tally: _Tally, flags: dict[str, Any], with_records: bool
+    store: Store, feed: Feed, tally: _Tally, flags: dict[str, Any]
 ) -> Iterator[tuple[Verdict, Item]]:
     handle, workers = handle_of(store), flags["workers"]
     index = handle.index()
@@ -262,7 +232,7 @@ def _decide(
         waiting.extend(batch)
         return batch
 
-    batches = deduping.in_batches(index, feed.items(index.space, with_records))
+    batches = deduping.in_batches(index, feed.items(store))
     if not flags["on_conflict"]:
         if len(feed.inputs) > 1:
             Watch(handle, index, workers).look_ahead(feed.heads(index.space))

@@ -194,13 +194,17 @@ def find_key(store: Store, typed: str) -> Key:
     return next((form for form in forms if form in store), typed)
 
 
-def read_file(name: str, encoding: str | None, store: Path | None) -> str:
+def read_file(name: str, encoding: str | None, store: Path | None, extract: bool = False) -> str:
+    """With `extract`, a page, a PDF and the like give the text that `add` takes from them."""
+    from lshdb.formats import documents
     from lshdb.formats.records import Options
     from lshdb.formats.streams import Bytes, decompressed
-    from lshdb.formats.texts import read_text
 
     if store:
         refuse_store(name, store)
     reading = Options(encoding=encoding, warn=warn)
     with click.open_file(name, "rb") as file:
-        return read_text(name, decompressed(name, Bytes(name, file)), reading)
+        name = "stdin" if name == "-" else name
+        stream = decompressed(name, Bytes(name, file))
+        kind = documents.kind_of(name, stream, reading) if extract else None
+        return documents.text_of(name, kind, stream, reading)

@@ -70,8 +70,8 @@ def query(
             stored = options.find_key(store, key)
             matches = (store.similar_to if top is None else store.nearest_to)(stored, **terms)
         else:
-            text = content if file is None else options.read_file(file, encoding, path)
-            typed = from_typed(store.space.kind, text or "")
+            text = content if file is None else options.read_file(file, encoding, path, True)
+            typed = from_typed(store.space, text or "")
             matches = (store.query if top is None else store.nearest)(typed, **terms)
     if style:
         show(Match._fields, matches, style)

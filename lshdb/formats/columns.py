@@ -2,25 +2,32 @@
 
 import json
 import unicodedata
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
-from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import mmh3
 
 from lshdb.errors import InvalidValue
-from lshdb.formats import exports
+from lshdb.formats import axes, exports, hashes, pages
 from lshdb.formats.contents import is_number, to_content, to_json_value, to_text
-from lshdb.formats.records import ID_NAMES, BadFile, BadRecord, Record, Source, fold
+from lshdb.formats.paths import MISSING, Field, find, get, label
+from lshdb.formats.records import (
+    CHAT_NAMES,
+    ID_NAMES,
+    VECTOR_KINDS,
+    BadFile,
+    BadRecord,
+    Record,
+    Source,
+    fold,
+)
+from lshdb.formats.values import is_collection, plain, whole
 from lshdb.results import Key, Meta
 from lshdb.settings import Request
 
 _LOOKAHEAD = 100  # records in which to look for a field that the first one lacks
-_MISSING = object()
-
-Field = tuple[str, ...]
-"""A field's name, or a path through nested JSON."""
+_TURNS = [f"{chat}.{turn}" for chat in CHAT_NAMES for turn in ("content", "value", "text")]
 
 
 class Entry(NamedTuple):
@@ -61,6 +68,8 @@ def entries(source: Source) -> Iterator[Entry | BadRecord]:
             yield columns.entry(record, number)
         except InvalidValue as error:
             yield BadRecord(source.place(record.line), error)
+        except RecursionError:
+            yield BadRecord(source.place(record.line), "nested too deeply")
 
 
 def _drain(held: list[Any]) -> Iterator[Any]:
@@ -69,7 +78,7 @@ def _drain(held: list[Any]) -> Iterator[Any]:
 
 
 class Columns:
-    def __init__(self, source: Source, samples: Sequence[dict[str, Any]]) -> None:
+    def __init__(self, source: Source, samples: Sequence[Mapping[str, Any]]) -> None:
         self._source, self._samples, options = source, samples, source.options
         self._export = exports.is_export(samples[0]) and not (options.id or options.text)
         if self._export:
@@ -80,8 +89,28 @@ class Columns:
         if source.own_fields and (options.id or options.text or options.meta):
             raise BadFile(f"{source.name} has no columns for --id, --text or --meta to choose")
         self._id = self._named(options.id) if options.id else self._obvious(ID_NAMES, "--id")
+        self._id = self._id or ((source.key,) if source.key else None)
         self._meta = {name.strip(): self._named(name) for name in options.meta}
         self._content = [self._named(name) for name in options.text] or self._default_content()
+        if self._kind in VECTOR_KINDS and all(len(field) == 1 for field in self._content):
+            self._content = [(n,) for n in axes.in_order(source, [n for (n,) in self._content])]
+        self._is_decimal = self._kind == "hamming" and self._hash_base() == "decimal"
+        self._is_html = options.html and source.format != "text"
+        if self._kind == "text" and not options.html and source.format != "text":
+            cell = samples[-1].get(self._content[0][0])
+            if isinstance(cell, str) and pages.LOOKS_LIKE_A_PAGE.match(cell):
+                options.warn(f"{label(self._content[0])} holds HTML; --html reads only its text")
+
+    def _hash_base(self) -> str:
+        if self._export or len(self._content) > 1:
+            return "hex"
+        cells = (get(sample, self._content[0]) for sample in self._samples)
+        if base := self._source.options.hashes or hashes.base_of(cells):
+            return base
+        raise BadFile(
+            f"{self._source.name}: its hashes have only digits; say with --hashes whether they "
+            "are decimal or hex"
+        )
 
     def _adopt(self, exported: Request | None) -> None:
         options = self._source.options
@@ -95,6 +124,14 @@ class Columns:
         options = self._source.options
         if obvious := self._obvious(options.content_names, "--text"):
             return [obvious]
+        if self._kind == "text":
+            found = (find(sample, path) for path in _TURNS for sample in self._samples)
+            if turns := next(filter(None, found), None):
+                return [turns]
+        if self._kind in ("sets", "bags"):
+            lists = [name for name, cell in self._samples[-1].items() if is_collection(cell)]
+            if len(lists) == 1 and lists != ["meta"] and not is_collection(lists[0]):
+                return [(lists[0],)]
         if options.numeric and (rest := self._other_columns()):
             return rest
         *some, last = options.content_names
@@ -103,7 +140,8 @@ class Columns:
     def _other_columns(self) -> list[Field]:
         """A vector spread over all the columns that have no other use."""
         used = [self._id, *self._meta.values()]
-        rest = [name for name in self._names() if (name,) not in used]
+        used += [(name,) for name in self._source.index]
+        rest = [n for n in self._names() if (n,) not in used and not axes.INDEX_NAME.fullmatch(n)]
         while rest[1:] and rest[-1].startswith("column") and self._samples[-1].get(rest[-1]) == "":
             rest.pop()  # left by a separator at the end of each line
         if self._id is None and rest[1:] and rest[0] == "column1" and rest[1] != "column2":
@@ -136,7 +174,7 @@ class Columns:
 
     def _named(self, name: str) -> Field:
         for sample in self._samples:
-            if field := _find(sample, name):
+            if field := find(sample, name):
                 return field
         raise self._refusal(f"has no column {name!r}")
 
@@ -145,22 +183,50 @@ class Columns:
         if self._export:
             key, value, meta, added_at = exports.restore(fields, self._source.format == "csv")
             return Entry(key, to_content(self._kind, [value], exact=True), meta, record, added_at)
-        values = [_get(fields, field) for field in self._content]
-        if all(value is None or value is _MISSING for value in values):
-            raise InvalidValue(f"{_label(self._content[0])} is missing or null")
-        values = [None if value is _MISSING else value for value in values]
-        content = to_content(self._kind, values, decimal_comma=self._source.decimal_comma)
+        content = self._content_of(fields)
         key = self._key(fields) if self._id else self._made_key(content, number)
         return Entry(key, content, self._meta_of(fields), record)
 
-    def _key(self, fields: dict[str, Any]) -> str:
+    def _content_of(self, fields: Mapping[str, Any]) -> Any:
+        values = [get(fields, field) for field in self._content]
+        if (
+            self._kind == "text"
+            and len(values) == 1
+            and type(values[0]) is str
+            and not self._is_html
+        ):
+            return values[0]
+        values = [None if value is MISSING else value for value in values]
+        if all(value is None for value in values):
+            return self._missing(fields)
+        options = self._source.options
+        if self._kind == "text":
+            texts = [to_text(value, options.encoding) for value in values]
+            return " ".join(
+                [pages.page_text(t, options) for t in texts] if self._is_html else texts
+            )
+        values = list(map(hashes.from_decimal, values)) if self._is_decimal else values
+        return to_content(self._kind, values, decimal_comma=self._source.decimal_comma)
+
+    def _missing(self, fields: Mapping[str, Any]) -> str:
+        """Missing text is empty text, unless the record has it under another of the usual names."""
+        options, own = self._source.options, label(self._content[0])
+        if self._kind != "text":
+            raise InvalidValue(f"{own} is missing or null")
+        if not options.text and self._content[0][0] not in fields:
+            for name in fields:
+                if fold(name) in options.content_names and fields[name] is not None:
+                    raise InvalidValue(f"{own} is missing, and {name!r} is in its place")
+        return ""
+
+    def _key(self, fields: Mapping[str, Any]) -> str:
         assert self._id
-        value = _get(fields, self._id)
+        value = get(fields, self._id)
         if isinstance(value, bool | dict | list):
-            raise InvalidValue(f"{_label(self._id)} must be text or a number")
-        key = "" if value is _MISSING else to_text(value)
+            raise InvalidValue(f"{label(self._id)} must be text or a number")
+        key = "" if value is MISSING else to_text(plain(whole(value)))
         if not key.strip():
-            raise InvalidValue(f"{_label(self._id)} is missing or empty")
+            raise InvalidValue(f"{label(self._id)} is missing or empty")
         return unicodedata.normalize("NFC", key.strip())
 
     def _made_key(self, content: Any, number: int) -> str:
@@ -168,43 +234,13 @@ class Columns:
         text = content if isinstance(content, str) else json.dumps(to_json_value(content))
         text = unicodedata.normalize("NFC", text).replace("\r\n", "\n")
         digest = mmh3.hash_bytes(text.encode("utf-8", "surrogatepass"))[:5].hex()
-        return f"{PurePath(self._source.name).name}:{number}:{digest}"
+        return f"{self._source.label}:{number}:{digest}"
 
-    def _meta_of(self, fields: dict[str, Any]) -> Meta | None:
-        if not self._meta:
-            own = fields.get("meta")
-            return own if isinstance(own, dict) else None
-        found = {name: _get(fields, field) for name, field in self._meta.items()}
-        return {name: value for name, value in found.items() if value is not _MISSING}
-
-
-def _label(field: Field) -> str:
-    return repr(".".join(field))
-
-
-def _children(value: Any) -> dict[str, Any]:
-    if isinstance(value, list):
-        return {str(position): child for position, child in enumerate(value)}
-    return value if isinstance(value, dict) else {}
-
-
-def _find(value: Any, name: str) -> Field | None:
-    """A name that holds dots is tried whole before it is taken for a path."""
-    children = _children(value)
-    if name in children:
-        return (name,)
-    alike = [child for child in children if fold(child) == fold(name)]
-    if len(alike) > 1:
-        raise BadFile(f"{name!r} could be {' or '.join(map(repr, alike))}; spell it exactly")
-    if alike:
-        return (alike[0],)
-    first, _, rest = name.partition(".")
-    if rest and (head := _find(value, first)) and (tail := _find(children[head[0]], rest)):
-        return head + tail
-    return None
-
-
-def _get(value: Any, field: Field) -> Any:
-    for name in field:
-        value = _children(value).get(name, _MISSING)
-    return value
+    def _meta_of(self, fields: Mapping[str, Any]) -> Meta | None:
+        if self._meta:
+            found = {name: get(fields, field) for name, field in self._meta.items()}
+            own: Any = {name: value for name, value in found.items() if value is not MISSING}
+        elif not isinstance(own := fields.get("meta"), dict):
+            return None
+        meta: Meta = plain(own)
+        return meta

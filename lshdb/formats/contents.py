@@ -5,27 +5,41 @@ import re
 import reprlib
 import unicodedata
 from collections.abc import Callable
+from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
 from lshdb.errors import InvalidValue
+from lshdb.formats import hashes
+from lshdb.formats.values import parsed, plain, whole
+from lshdb.spaces import Hamming, Space
 from lshdb.spaces.sets import sort_items
 
 _NUMBER = re.compile(r"[-+−]?((\d+([.,]\d*)?|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 
 
-def to_text(value: Any) -> str:
+def to_text(value: Any, encoding: str | None = None) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, dict):
-        names = ", ".join(list(value)[:10])
+        if (kind := value.get("type")) == "text" and "text" in value:  # a part of a chat's turn
+            return to_text(value["text"], encoding)
+        if isinstance(kind, str) and kind.startswith(("image", "audio", "input_audio")):
+            return ""
+        names = ", ".join(map(str, list(value)[:10]))
         raise InvalidValue(f"an object is not text; choose among its fields ({names}) with a dot")
     if isinstance(value, list):
-        return " ".join(map(to_text, value))
-    if value is None or value != value:  # NaN is how data frames write a missing value
-        return ""
-    return json.dumps(value) if isinstance(value, bool) else str(value)
+        return " ".join(to_text(part, encoding) for part in value)
+    if isinstance(value, bytes):
+        try:
+            return value.decode(encoding or "utf-8")
+        except UnicodeError:
+            raise InvalidValue(
+                "the content is bytes; name their encoding with --encoding"
+            ) from None
+    value = plain(value)
+    return "" if value is None else json.dumps(value) if isinstance(value, bool) else str(value)
 
 
 def to_content(
@@ -34,7 +48,9 @@ def to_content(
     """`exact` takes the items of sets and bags as they are; otherwise they are text, as ids are."""
     if kind == "text":
         return " ".join(map(to_text, values))
-    values = list(map(_parsed, values))
+    values = [
+        _from_decimal(value) if isinstance(value, Decimal) else parsed(value) for value in values
+    ]
     if kind in ("sets", "bags"):
         values = [value for value in values if value is not None]
         if exact:
@@ -52,12 +68,18 @@ def to_content(
     return [_number(piece, decimal_comma) for piece in pieces]
 
 
-def from_typed(kind: str, text: str) -> Any:
+def _from_decimal(value: Decimal) -> int | float:
+    return int(value) if value == value.to_integral_value() else float(value)
+
+
+def from_typed(space: Space, text: str) -> Any:
     """Content typed on the command line: JSON, or values separated by commas or spaces."""
-    if kind == "sets" and isinstance(_parsed(text), str):
+    if space.kind == "sets" and not text.lstrip().startswith(("[", "{")):
         pieces = text.split(",") if "," in text and "\n" not in text.strip() else text.split()
-        return to_content(kind, [[piece.strip() for piece in pieces if piece.strip()]])
-    return to_content(kind, [text])
+        return to_content("sets", [[piece.strip() for piece in pieces if piece.strip()]])
+    if isinstance(space, Hamming) and hashes.is_typed_in_decimal(text, space.bits):
+        return hashes.unsigned(hashes.from_decimal(text), space.bits)
+    return to_content(space.kind, [text])
 
 
 def size_of(content: Any) -> dict[str, int]:
@@ -84,7 +106,7 @@ def _number(value: Any, decimal_comma: bool) -> float:
 def _from_hex(text: str) -> Any:
     digits = text.lower().removeprefix("0x")
     if not re.fullmatch("[0-9a-f]+", digits):
-        raise InvalidValue(f"{reprlib.repr(text)} is not a hash in hexadecimal digits")
+        raise InvalidValue(f"{reprlib.repr(text)} is not a hash in hexadecimal (see --hashes)")
     if len(digits) % 2 == 0:
         return bytes.fromhex(digits)
     return [int(bit) for bit in f"{int(digits, 16):0{4 * len(digits)}b}"]
@@ -104,16 +126,6 @@ def _bag(values: list[Any], name: Callable[[Any], Any]) -> dict[Any, Any]:
     return bag
 
 
-def _parsed(value: Any) -> Any:
-    """A cell of a table may hold JSON."""
-    if isinstance(value, str) and value.lstrip()[:1] in ("[", "{"):
-        try:
-            return json.loads(value)
-        except (ValueError, RecursionError):
-            raise InvalidValue("the content starts like JSON but is not") from None
-    return value
-
-
 def _listed(value: Any) -> list[Any]:
     if not isinstance(value, list):
         raise InvalidValue('the content must be a JSON list, such as ["a", "b"]')
@@ -121,6 +133,9 @@ def _listed(value: Any) -> list[Any]:
 
 
 def _item(value: Any) -> str:
+    if type(value) is not str:
+        value = whole(value)
+        value = value if isinstance(value, float) else plain(value)
     if type(value) not in (str, int):
         raise InvalidValue(f"an item must be text or an integer, not {json.dumps(value)[:40]}")
     return unicodedata.normalize("NFC", str(value))

@@ -5,9 +5,9 @@ import io
 import re
 from collections import deque
 from collections.abc import Iterator
+from contextlib import suppress
 
-from lshdb import limits
-from lshdb.formats.records import BadFile, Options
+from lshdb.formats.records import BadFile, Options, check_size
 from lshdb.formats.streams import Bytes
 
 _MARKS = (
@@ -23,6 +23,22 @@ _UNDECODED = re.compile("[\udc00-\udcff]")
 # What other code pages look like through Windows-1252: whole words of accents, or a sign or
 # a stray capital in mid-word.
 _FOREIGN = re.compile("[À-ÿ]{4}|[a-z][‚ƒ„†‡ˆ‰‹˜›Ÿ¡-¬¯±-³¸¹¼-¿][a-z]|[a-z][ŠŒŽÀ-ÖØ-Þ]")
+# All that most English text has beyond ASCII, and too little for a detector to go by.
+_TYPOGRAPHY = re.compile(
+    r"(?<!\w)[‘“•€]|[’”…](?!\w)|’(?=(s|t|d|m|re|ve|ll)\b)|(?<![^\W\d])[–—\xa0°£©](?![^\W\d])"
+)
+_LONG_ASCII = re.compile(rb"([\0-\x7f]{80})[\0-\x7f]+([\0-\x7f]{80})")
+_SHIFTS = re.compile(r"\x1b\$[B@()]")  # of ISO-2022, whose bytes are all ASCII
+# Pages and mail name a standard, and are written in its usual superset.
+_SUPERSETS = {
+    "ascii": "cp1252",
+    "iso8859-1": "cp1252",
+    "iso8859-9": "cp1254",
+    "gb2312": "gb18030",
+    "gbk": "gb18030",
+    "euc_kr": "cp949",
+    "shift_jis": "cp932",
+}
 
 
 def _mark_undecoded(error: UnicodeError) -> tuple[str, int]:
@@ -84,6 +100,7 @@ class Lines:
             io.BufferedReader(stream), encoding or "utf-8", "lshdb", newline=""
         )
         self._undecided, self._legacy, self._first = encoding is None, False, True
+        self.encoding = encoding or "utf-8"
         self._unread: deque[str] = deque()  # not yet transcoded
         self._returned: deque[str] = deque()
         self.number = 0
@@ -95,6 +112,9 @@ class Lines:
         text = self._unread.popleft() if self._unread else self._text.readline(_PIECE)
         if self._first:
             text, self._first = text.removeprefix("\ufeff"), False
+        if self._undecided and "\x1b" in text and _SHIFTS.search(text):
+            guess = "iso2022_kr" if "\x1b$)C" in text else "iso2022_jp"
+            raise BadFile(f"{self._name} is not UTF-8; give --encoding (perhaps {guess})")
         if text.isascii():
             return text
         if self._undecided:
@@ -147,13 +167,39 @@ class Lines:
         if len(re.findall("[^\0-\x7f]", sample)) - bad >= bad:
             return  # UTF-8 with some broken bytes, each of which spoils only its record
         _insist_on_western(self._name, sample.encode("utf-8", "surrogateescape"))
-        self._legacy = True
+        self._legacy, self.encoding = True, "Windows-1252"
         self._warn(f"{self._name} is not UTF-8; reading it as Windows-1252 (see --encoding)")
 
 
-def check_size(place: str, characters: int) -> None:
-    if characters > limits.RECORD:
-        raise BadFile(f"{place}: the record is over the limit of {limits.RECORD:,} characters")
+def read_text(name: str, stream: Bytes, options: Options) -> str:
+    lines, pieces, size = Lines(name, stream, options), [], 0
+    while piece := lines.piece():
+        pieces.append(piece)
+        size += len(piece)
+        check_size(name, size)
+    text = "".join(pieces)
+    if problem := undecoded(text):
+        raise BadFile(f"{name}: {problem}")
+    return text
+
+
+def read_bytes(name: str, stream: Bytes) -> bytes:
+    pieces, size = [], 0
+    while piece := stream.read(1 << 16):
+        pieces.append(piece)
+        check_size(name, size := size + len(piece))
+    return b"".join(pieces)
+
+
+def decode(name: str, data: bytes, claimed: str | None, options: Options) -> str:
+    """Text that names its own encoding. Valid UTF-8 is believed first, as such names go stale."""
+    if claimed and not options.encoding and not declared_encoding(data):
+        for encoding in ["utf-8", claimed][b"\x1b" in data :]:
+            with suppress(LookupError, ValueError):
+                encoding = codecs.lookup(encoding).name
+                if not encoding.startswith(("utf-16", "utf-32")):  # or it could not have been read
+                    return data.decode(_SUPERSETS.get(encoding, encoding))
+    return read_text(name, Bytes(name, io.BytesIO(data)), options)
 
 
 def _from_windows(text: str) -> str:
@@ -163,17 +209,23 @@ def _from_windows(text: str) -> str:
 
 
 def _insist_on_western(name: str, sample: bytes) -> None:
-    """Single-byte code pages cannot be told apart for sure, so only the commonest is assumed."""
-    from charset_normalizer import from_bytes
-
+    """Code pages cannot be told apart for sure, so only the commonest is ever assumed, and only
+    where both the look of the text and a detector speak for it."""
     text = sample.decode("cp1252", "lshdb")
-    high = len(re.findall("[^\0-\x7f]", text))
-    odd = len(_FOREIGN.findall(text)) + len(_UNDECODED.findall(text))
-    if odd <= high / 20:
+    if _TYPOGRAPHY.sub("", text).isascii():
         return
-    best = from_bytes(sample[: 1 << 16], cp_exclusion=["utf_16_be", "utf_16_le"]).best()
-    guess = f"perhaps {best.encoding}" if best and best.encoding != "cp1252" else "cp1252, say"
+    import chardet
+
+    # The ASCII of a long line would drown the bytes that matter.
+    near = _LONG_ASCII.sub(rb"\1 \2", sample)
+    best = chardet.detect(near)["encoding"] or "cp1252"
+    odd = len(_FOREIGN.findall(text)) + len(_UNDECODED.findall(text))
+    with suppress(LookupError):
+        agrees = near.decode(best, "replace") == near.decode("cp1252", "replace")
+        if agrees and odd <= len(re.findall("[^\0-\x7f]", text)) / 20:
+            return
+    guesses = " or ".join(dict.fromkeys([best.lower().replace("windows-", "cp"), "cp1252"]))
     raise BadFile(
-        f"{name} is not UTF-8 and does not look like Windows-1252; "
-        f"name its encoding with --encoding ({guess})"
+        f"{name} is not UTF-8, and may not be Windows-1252; "
+        f"name its encoding with --encoding (perhaps {guesses})"
     )

@@ -3,15 +3,16 @@
 import csv
 import re
 from collections import Counter
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import suppress
-from typing import IO
+from typing import IO, Any
 
 from lshdb import limits
-from lshdb.formats.decoding import Lines, check_size, undecoded
+from lshdb.formats.decoding import Lines, undecoded
 from lshdb.formats.headers import HEADER_ROWS, Header, find_header, names_asked_for
 from lshdb.formats.json_files import TextSource
-from lshdb.formats.records import BadFile, BadRecord, Options, Record, Writer
+from lshdb.formats.records import BadFile, BadRecord, Options, Record, Writer, check_size
+from lshdb.formats.values import is_collection
 
 _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x1f"  # for a file of one column, whose commas are text
@@ -20,18 +21,36 @@ _SEP_LINE = re.compile(r'\s*"?sep=(.)"?[,;\t|]*\s*', re.IGNORECASE | re.DOTALL)
 csv.field_size_limit(limits.RECORD)
 
 
-def _sample(pieces: Sequence[str], delimiter: str, padded: bool = True) -> list[list[str]]:
+def _reader(lines: Iterable[str], delimiter: str, options: Options, **how: Any) -> Any:
+    how |= {"quoting": csv.QUOTE_NONE} if options.quotes is False else {}
+    return csv.reader(lines, delimiter=delimiter, **how)
+
+
+def _sample(
+    pieces: Sequence[str], delimiter: str, options: Options, padded: bool = True
+) -> list[list[str]]:
     rows: list[list[str]] = []
     with suppress(csv.Error):
-        rows.extend(csv.reader(pieces, delimiter=delimiter, skipinitialspace=padded))
+        rows.extend(_reader(pieces, delimiter, options, skipinitialspace=padded))
     return rows
+
+
+def has_list_cells(pieces: Sequence[str], options: Options) -> bool:
+    """Whether it is a table with a set in a cell of each row, and not rows of key and item."""
+    if delimiter_by_names(pieces, options):
+        return any("[" in piece or "{" in piece for piece in pieces)
+    for delimiter in _DELIMITERS:
+        rows = [row for row in _sample(pieces, delimiter, options) if row]
+        if 2 * sum(any(map(is_collection, row)) for row in rows) >= max(len(rows), 1):
+            return True
+    return False
 
 
 def delimiter_by_names(pieces: Sequence[str], options: Options) -> str | None:
     """The delimiter under which a row near the top names the wanted columns."""
     found = []
     for delimiter in _DELIMITERS:
-        for position, row in enumerate(_sample(pieces, delimiter)):
+        for position, row in enumerate(_sample(pieces, delimiter, options)):
             if names_asked_for(row, options):
                 found.append((len(row) == 1, position, -len(row), delimiter))
                 if len(row) > 1:
@@ -46,7 +65,7 @@ def _delimiter_by_shape(name: str, pieces: Sequence[str], options: Options) -> s
     """The one that cuts most rows into the same number of cells."""
     scores = {}
     for delimiter in _DELIMITERS:
-        widths = Counter(len(row) for row in _sample(pieces, delimiter) if len(row) > 1)
+        widths = Counter(len(row) for row in _sample(pieces, delimiter, options) if len(row) > 1)
         scores[delimiter] = max(widths.values(), default=0)
     if options.numeric and pieces and not any(scores.values()):
         return " "
@@ -72,6 +91,7 @@ class Delimited(TextSource):
         self._padded = self._pads_cells()
         self._rows = self._read_rows()
         self._header = self._read_header()
+        self.is_blank = self._header.is_known(options)
 
     def _choose_delimiter(self, given: str | None) -> str:
         first = self.lines.peek(1)
@@ -97,7 +117,7 @@ class Delimited(TextSource):
 
     def _read_header(self) -> Header:
         padded = self._padded or self._delimiter != " "
-        sample = _sample(self.lines.peek(HEADER_ROWS), self._delimiter, padded)
+        sample = _sample(self.lines.peek(HEADER_ROWS), self._delimiter, self.options, padded)
         header = find_header(self.name, sample, self.options)
         for position in range(header.rows_before_data):
             row = next(self._rows)
@@ -120,8 +140,12 @@ class Delimited(TextSource):
         """(first line, cells, the text as it stood)"""
         reader = None
         while True:
-            reader = reader or csv.reader(
-                self._feed(), delimiter=self._delimiter, strict=True, skipinitialspace=self._padded
+            reader = reader or _reader(
+                self._feed(),
+                self._delimiter,
+                self.options,
+                strict=True,
+                skipinitialspace=self._padded,
             )
             self._taken, self._taken_size, line = [], 0, self.lines.number + 1
             try:
@@ -136,9 +160,20 @@ class Delimited(TextSource):
                     continue
             if cells is None:
                 return
+            if len(self._taken) > 1 and self.options.quotes is None and self._swallows(len(cells)):
+                raise BadFile(
+                    f"{self.place(line)}: a quote joins {len(self._taken):,} lines that each look "
+                    "like a row. Give --no-quotes if quotes are text in this file, or else --quotes"
+                )
             raw = "".join(self._taken)
             problem = undecoded(raw)
             yield BadRecord(self.place(line), problem) if problem else (line, cells, raw)
+
+    def _swallows(self, width: int) -> bool:
+        """Prose has commas on every line, so between commas the rows must be numbered too."""
+        rows = [line.split(self._delimiter) for line in self._taken if line.strip()]
+        is_key = str.strip if self._delimiter in "\t|" else re.compile(r"\S{0,8}\d+").fullmatch
+        return width > 1 < len(rows) and all(len(r) == width and is_key(r[0]) for r in rows)
 
     def _without_quoting(self, line: str) -> list[str] | None:
         """Tabs, pipes and spaces often come with no quoting, so a quote may be just text."""
@@ -152,7 +187,9 @@ class Delimited(TextSource):
                 yield row
                 continue
             line, cells, raw = row
-            if not any(map(str.strip, cells)) or self._header.repeats(cells):
+            # A lone column's missing text is written as "".
+            is_filled = any(map(str.strip, cells)) or (len(self._header.names) == 1 and '"' in raw)
+            if not is_filled or self._header.repeats(cells):
                 continue
             if problem := self._header.misfit(cells):
                 yield BadRecord(self.place(line), f"{problem}; check its quotes, or --delimiter")
@@ -161,7 +198,15 @@ class Delimited(TextSource):
 
     @property
     def layout(self) -> object:
-        return self.format, self._delimiter, self._header.folded
+        return (self.format, self._delimiter, self._header.folded) if self._header.names else None
+
+    @property
+    def written_as(self) -> tuple[str, ...]:
+        return ("tsv", "csv") if self._delimiter == "\t" else ("csv",)
+
+    @property
+    def delimiter(self) -> str:
+        return "," if self._delimiter == _NO_DELIMITER else self._delimiter
 
     def writer(self, stream: IO[bytes]) -> Writer:
         writer = Writer(stream)

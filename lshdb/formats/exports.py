@@ -1,7 +1,7 @@
 """The records of `lshdb export`. Their own fields tell `add` to take them exactly."""
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
 from typing import Any
 
@@ -31,11 +31,11 @@ def rows(documents: Iterable[Document], space: Space, stats: Stats) -> Iterator[
         settings = None
 
 
-def is_export(fields: dict[str, Any]) -> bool:
+def is_export(fields: Mapping[str, Any]) -> bool:
     return set(COLUMNS[:-1]) <= fields.keys()
 
 
-def settings_of(fields: dict[str, Any]) -> Request | None:
+def settings_of(fields: Mapping[str, Any]) -> Request | None:
     if not (settings := fields.get("settings")):
         return None
     try:
@@ -45,7 +45,7 @@ def settings_of(fields: dict[str, Any]) -> Request | None:
         raise InvalidValue(f"the export's settings cannot be read: {error}") from None
 
 
-def restore(fields: dict[str, Any], from_csv: bool) -> tuple[Key, Any, Any, float]:
+def restore(fields: Mapping[str, Any], from_csv: bool) -> tuple[Key, Any, Any, float]:
     """(key, content, meta, added_at)"""
     try:
         key, content, meta = fields["key"], fields["content"], fields["meta"]

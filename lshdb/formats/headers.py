@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from lshdb.formats.contents import is_number
-from lshdb.formats.records import ID_NAMES, BadFile, Options, fold
+from lshdb.formats.records import ID_NAMES, BadFile, Options, distinct_names, fold
 
 HEADER_ROWS = 30  # how far down a header is looked for
 
@@ -19,7 +19,13 @@ class Header:
         self._cells = [cell.strip() for cell in cells]
         self.folded = [fold(cell) for cell in cells]
         self.names = [cell or f"column{n}" for n, cell in enumerate(self._cells, start=1)]
+        self._distinct = distinct_names(self.names)
         self._needed = max((n for n, cell in enumerate(self._cells, start=1) if cell), default=0)
+
+    def is_known(self, options: Options) -> bool:
+        """Whether it is surely a header, so that a table with no other row is simply empty."""
+        numeric = options.numeric and all(map(str.isidentifier, self.folded))
+        return self.made_up or numeric or names_asked_for(self._cells, options)
 
     def repeats(self, cells: Sequence[str]) -> bool:
         """True for the header again, as in files joined by cat."""
@@ -35,7 +41,7 @@ class Header:
         return None
 
     def fields(self, cells: Sequence[Any]) -> dict[str, Any]:
-        return dict(zip(self.names, cells, strict=False))
+        return dict(zip(self._distinct, cells, strict=False))
 
 
 def names_asked_for(row: Sequence[str], options: Options) -> bool:
@@ -61,13 +67,30 @@ def find_header(name: str, rows: Sequence[Sequence[str]], options: Options) -> H
     named = [n for n, row in enumerate(rows) if names_asked_for(row, options)]
     full = [n for n, count in enumerate(filled) if count >= usual - (usual > 2)]
     position = min(named, key=lambda n: filled[n] == 1 < usual) if named else full[0]
-    # Whole rows above it mean that it is data which happens to hold the wanted word.
-    if len([n for n in full if n < position and filled[n] >= filled[position] > 1]) > 3:
+    if named and _only_holds_the_word(rows, filled, position, options):
         position = full[0]
     _note_titles(name, filled[:position], options)
     header = Header(rows[position], position + 1)
     _refuse_twins(name, header, options)
     return header
+
+
+def _only_holds_the_word(
+    rows: Sequence[Sequence[str]], filled: Sequence[int], position: int, options: Options
+) -> bool:
+    """Whether the row that names the wanted column is data, as whole rows above it suggest."""
+    width, names = filled[position], set(map(fold, rows[position]))
+    above = sum(count >= width for count in filled[:position])
+    if above > 3 and width > 1:
+        return True
+    if above <= (width == 1) or not filled[position - 1]:
+        return False
+    if any(
+        names_asked_for(row, options) and set(map(fold, row)) != names
+        for row in rows[position + 1 :]
+    ):
+        return True
+    return not (options.text or options.id or names.intersection(ID_NAMES))
 
 
 def _note_titles(name: str, filled: Sequence[int], options: Options) -> None:

@@ -1,21 +1,37 @@
-"""JSON Lines, and one JSON array read an element at a time."""
+"""JSON Lines, and one JSON value read an element at a time."""
 
 import json
 import re
 from collections.abc import Iterator
 from typing import IO, Any
 
-from lshdb.formats.decoding import Lines, check_size, undecoded
-from lshdb.formats.records import BadFile, BadRecord, Options, Record, Source, Writer
+from lshdb.formats import json_tables
+from lshdb.formats.conversion import ArrayWriter
+from lshdb.formats.decoding import Lines, undecoded
+from lshdb.formats.records import (
+    INDEX,
+    BadFile,
+    BadRecord,
+    Options,
+    Record,
+    Source,
+    Writer,
+    check_size,
+)
 
 _NOT_BLANK = re.compile(r"\S")
 _decode_one = json.JSONDecoder().raw_decode
+_SMALL = 1 << 20  # characters, up to which a value is parsed whole before its shape is known
 
 
 class TextSource(Source):
     def __init__(self, name: str, lines: Lines, options: Options) -> None:
         super().__init__(name, options)
         self.lines = lines
+
+    @property
+    def encoding(self) -> str:
+        return self.lines.encoding
 
 
 def _record(line: int, value: Any, raw: str) -> Record:
@@ -31,6 +47,14 @@ def _why(error: Exception) -> str:
 
 class JsonLines(TextSource):
     format = "jsonl"
+
+    def __init__(self, name: str, lines: Lines, options: Options) -> None:
+        super().__init__(name, lines, options)
+        self._is_empty = not "".join(lines.peek(1)).strip()
+
+    @property
+    def layout(self) -> object:
+        return None if self._is_empty else self.format
 
     def records(self) -> Iterator[Record | BadRecord]:
         for line in self.lines:
@@ -48,47 +72,31 @@ class JsonLines(TextSource):
                 yield _record(number, value, line)
 
 
-class JsonArray(TextSource):
-    """Also reads objects that follow one another over several lines, as jq prints them."""
+class _Scanner:
+    """JSON text, a value at a time."""
 
-    format = "json"
+    def __init__(self, source: TextSource) -> None:
+        self._source, self._text, self._at, self.line = source, "", 0, 1
 
-    def records(self) -> Iterator[Record | BadRecord]:
-        self._text, self._at, self._line = "", 0, 1
-        if self._next_character() != "[":
-            while self._next_character():
-                yield self._value()
-            return
-        self._advance(self._at + 1)
-        while self._next_character() != "]":
-            yield self._value()
-            if self._next_character() == ",":
-                self._advance(self._at + 1)
-            elif self._next_character() != "]":
-                raise BadFile(f"{self.place(self._line)}: not valid JSON (expecting ',' or ']')")
-        self._advance(self._at + 1)
-        if self._next_character():
-            raise BadFile(
-                f"{self.place(self._line)}: more follows the array; for one value a line, "
-                "give --format jsonl"
-            )
+    def refusal(self, why: str) -> BadFile:
+        return BadFile(f"{self._source.place(self.line)}: {why}")
 
     def _advance(self, to: int) -> None:
-        self._line += self._text.count("\n", self._at, to)
+        self.line += self._text.count("\n", self._at, to)
         self._at = to
 
     def _read_more(self) -> bool:
         """Double what is in hand, so that parsing a long element again and again stays linear."""
         parts = [self._text[self._at :]]
-        check_size(self.place(self._line), len(parts[0]))
+        check_size(self._source.place(self.line), len(parts[0]))
         wanted = max(len(parts[0]), 1 << 16)
-        while wanted > 0 and (piece := self.lines.piece()):
+        while wanted > 0 and (piece := self._source.lines.piece()):
             parts.append(piece)
             wanted -= len(piece)
         self._text, self._at = "".join(parts), 0
         return len(parts) > 1
 
-    def _next_character(self) -> str:
+    def next_character(self) -> str:
         while not (found := _NOT_BLANK.search(self._text, self._at)):
             self._advance(len(self._text))
             if not self._read_more():
@@ -96,7 +104,27 @@ class JsonArray(TextSource):
         self._advance(found.start())
         return found[0]
 
-    def _value(self) -> Record | BadRecord:
+    def starts(self, pattern: str) -> bool:
+        return bool(self.next_character() and re.compile(pattern).match(self._text, self._at))
+
+    def take(self, wanted: str) -> str:
+        if not (found := self.next_character()) or found not in wanted:
+            raise self.refusal(f"not valid JSON (expecting {' or '.join(map(repr, wanted))})")
+        self._advance(self._at + 1)
+        return found
+
+    def between(self, opener: str, closer: str) -> Iterator[None]:
+        """Stops before each element of an array or object, which the caller must read."""
+        self.take(opener)
+        while self.next_character() != closer:
+            yield
+            if self.next_character() != closer:
+                self.take("," + closer)
+        self.take(closer)
+
+    def value(self, if_small: bool = False) -> tuple[Any, str]:
+        """(the value, its text). The text is empty if it was too large to be read."""
+        self.next_character()
         if len(self._text) - self._at < 64:  # a number that was cut in two would still parse
             self._read_more()
         while True:
@@ -104,27 +132,105 @@ class JsonArray(TextSource):
                 value, end = _decode_one(self._text, self._at)
                 break
             except json.JSONDecodeError as error:
-                line = self._line + self._text.count("\n", self._at, error.pos)
+                line = self.line + self._text.count("\n", self._at, error.pos)
                 cut = error.pos > len(self._text) - 16 or error.msg.startswith("Unterminated")
+                if cut and if_small and len(self._text) - self._at > _SMALL:
+                    return None, ""
                 if not (cut and self._read_more()):
-                    raise BadFile(f"{self.place(line)}: {_why(error)}") from None
+                    raise BadFile(f"{self._source.place(line)}: {_why(error)}") from None
             except (ValueError, RecursionError) as error:
-                raise BadFile(f"{self.place(self._line)}: {_why(error)}") from None
-        line, raw = self._line, self._text[self._at : end]
+                raise self.refusal(_why(error)) from None
+        raw = self._text[self._at : end]
         self._advance(end)
+        return value, raw
+
+
+class JsonValues(TextSource):
+    """An array; an object that holds a table; or objects one after another, as jq prints them."""
+
+    format = "json"
+    _table: json_tables.Table | None = None
+    _wrapper: tuple[dict[str, Any], str] | None = None  # of a list that is too long to hold
+
+    def __init__(self, name: str, lines: Lines, options: Options) -> None:
+        super().__init__(name, lines, options)
+        self._scanner = scanner = _Scanner(self)
+        self._is_array = scanner.next_character() == "["
+        self._first: list[Record | BadRecord] = []
+        if scanner.next_character() == "{":
+            self._read_first_object()
+
+    def _read_first_object(self) -> None:
+        scanner = self._scanner
+        line, (value, raw) = scanner.line, scanner.value(if_small=True)
+        if not raw:
+            self._members, value = scanner.between("{", "}"), {}
+            if long := self._read_members(value):
+                self._wrapper = value, long
+                return
+            raw = json.dumps(value, ensure_ascii=False)
+        if not scanner.next_character() and not undecoded(raw):
+            self._table = json_tables.table_in(self.name, value, self.options)
+        if self._table:
+            self.row_word, self.key, self.index = "row", self._table.key, (INDEX,)
+        else:
+            self._first = [self._checked(line, value, raw)]
+
+    def _read_members(self, into: dict[str, Any]) -> str | None:
+        """Up to a long list of records, whose name it gives."""
+        scanner, size = self._scanner, 0
+        for _ in self._members:
+            name = str(scanner.value()[0])
+            scanner.take(":")
+            value, raw = scanner.value(if_small=True)
+            if not raw:
+                if scanner.starts(r"\[\s*\{") and json_tables.may_wrap(into, name, self.options):
+                    return name
+                value, raw = scanner.value()
+            into[name] = value
+            check_size(self.name, size := size + len(raw))
+        return None
+
+    def records(self) -> Iterator[Record | BadRecord]:
+        scanner = self._scanner
+        if self._table:
+            for number, fields in enumerate(self._table.rows):
+                yield Record(number + 1, fields, number, 100)
+            return
+        if not (self._is_array or self._wrapper):
+            yield from self._first
+            while scanner.next_character():
+                yield self._checked(scanner.line, *scanner.value())
+            return
+        for _ in scanner.between("[", "]"):
+            yield self._checked(scanner.line, *scanner.value())
+        if self._wrapper and (other := self._read_members(self._wrapper[0])):
+            raise scanner.refusal(f"both {self._wrapper[1]!r} and {other!r} hold records")
+        if scanner.next_character():
+            raise scanner.refusal(
+                "more follows the array; for one value a line, give --format jsonl"
+            )
+
+    def _checked(self, line: int, value: Any, raw: str) -> Record | BadRecord:
         problem = undecoded(raw)
         return BadRecord(self.place(line), problem) if problem else _record(line, value, raw)
 
+    @property
+    def layout(self) -> object:
+        return self if self._table or self._wrapper else self.format
+
     def writer(self, stream: IO[bytes]) -> Writer:
-        return _ArrayWriter(stream)
+        if self._table:
+            return json_tables.TableWriter(stream, self._table)
+        return _WrappedWriter(stream, *self._wrapper) if self._wrapper else ArrayWriter(stream)
 
 
-class _ArrayWriter(Writer):
-    _before = b"[\n"
-
-    def write(self, raw: Any) -> None:
-        self.stream.write(self._before + raw.encode())
-        self._before = b",\n"
+class _WrappedWriter(ArrayWriter):
+    def __init__(self, stream: IO[bytes], others: dict[str, Any], name: str) -> None:
+        super().__init__(stream)
+        self._others = others  # those that follow the list are there by the end
+        stream.write(f"{{{json.dumps(name)}: ".encode())
 
     def finish(self) -> None:
-        self.stream.write(b"\n]\n" if self._before == b",\n" else b"[]\n")
+        super().finish()
+        self.stream.write(f"{', ' * bool(self._others)}{json.dumps(self._others)[1:]}\n".encode())

@@ -9,7 +9,16 @@ import numpy as np
 from numpy.lib import format as npy
 
 from lshdb.formats.decoding import Lines, undecoded
-from lshdb.formats.records import VECTOR_KINDS, BadFile, BadRecord, Options, Record, Source, Writer
+from lshdb.formats.records import (
+    VECTOR_KINDS,
+    BadFile,
+    BadRecord,
+    Options,
+    Record,
+    Source,
+    Writer,
+    damage,
+)
 from lshdb.formats.streams import Bytes, decompressed
 
 
@@ -23,10 +32,8 @@ class Npy(Source):
         kinds = (*VECTOR_KINDS, "hamming")
         if options.kind not in kinds:
             raise BadFile(f"{name} holds vectors; give --space with one of {', '.join(kinds)}")
-        try:
+        with damage(f"{name} is not a readable .npy file of numbers"):
             self._rows = _mapped(file)
-        except (EOFError, SyntaxError, TypeError, ValueError) as error:
-            raise BadFile(f"{name} is not a readable .npy file of numbers: {error}") from None
         hashes = options.kind == "hamming"
         if self._rows.ndim != 2 and not (hashes and self._rows.ndim == 1):
             raise BadFile(f"{name} has the shape {self._rows.shape}, not (documents, dimensions)")

@@ -1,6 +1,5 @@
 """Writing files safely: whole or not at all, and never over an input."""
 
-import gzip
 import os
 import re
 import sys
@@ -15,10 +14,15 @@ from lshdb.formats.escapes import csv_line, json_line
 from lshdb.formats.streams import COMPRESSIONS, Bytes, decompressed
 from lshdb.storage import files, paths
 
-# The kept documents of a folder, verdicts, and a report.
-_OWN_START = re.compile(
-    rb'{"id": "([^"\\]|\\.)*", "content": "'
-    rb'|{"key": ("([^"\\]|\\.)*"|-?\d+), "duplicate_of": '
+# The format that a file's name promises.
+SUFFIXES = {f".{name}": name for name in ("jsonl", "json", "csv", "tsv", "parquet", "xlsx", "npy")}
+SUFFIXES |= {".ndjson": "jsonl", ".pq": "parquet", ".arrow": "arrow", ".feather": "arrow"}
+BINARY = ("parquet", "arrow", "xlsx", "npy")
+_NEVER_WRITTEN = (".zip", ".tar", ".tgz", ".7z", ".rar", ".lz4", ".br", ".lzma", ".xls", ".sqlite")
+
+_KEPT_DOCUMENTS = re.compile(rb'{"id": "([^"\\]|\\.)*", "content": "')
+_VERDICTS_OR_REPORT = re.compile(
+    rb'{"key": ("([^"\\]|\\.)*"|-?\d+), "duplicate_of": '
     rb"|key,duplicate_of,score,"
     rb"|(?s:.*)lshdb report</title>"
 )
@@ -28,7 +32,7 @@ _HEAD = 2_048  # bytes
 def plain_suffix(name: str) -> str:
     """The suffix that names the format: `.csv` for `a.CSV.gz`."""
     path = Path(name.lower())
-    return path.with_suffix("").suffix if path.suffix in COMPRESSIONS else path.suffix
+    return Path(path.stem).suffix if path.suffix in COMPRESSIONS else path.suffix
 
 
 def is_store(name: str | Path, store: Path) -> bool:
@@ -52,11 +56,15 @@ def refuse_clashes(outputs: Sequence[str], inputs: Iterable[str], store: Path) -
         taken[identity] = "another output"
 
 
-def require_earlier_output(path: Path) -> None:
-    """An output may lie in a folder that is read, but not in place of one of its documents."""
+def require_earlier_output(path: Path, among_data: bool) -> None:
+    """An output may lie in a folder that is read, but not in place of one of its files.
+
+    Kept records cannot be told from a shard, so among data files they are never replaced.
+    """
     with path.open("rb") as file:
         head = decompressed(str(path), Bytes(str(path), file)).head(_HEAD)
-    if head and not _OWN_START.match(head):
+    is_kept = not among_data and _KEPT_DOCUMENTS.match(head)
+    if head and not (is_kept or _VERDICTS_OR_REPORT.match(head)):
         raise InvalidValue(f"{path} is an input; choose another name for the output")
 
 
@@ -74,9 +82,22 @@ def _descriptor(stream: IO[str]) -> int:
         return -1
 
 
+def require_writable(name: str, *, text: bool = False) -> None:
+    suffix, folder = plain_suffix(name), Path(name).resolve().parent
+    if suffix in _NEVER_WRITTEN or (text and SUFFIXES.get(suffix) in BINARY):
+        raise InvalidValue(f"{name} would not be a {suffix} file; choose another name for it")
+    if name == "-" or (os.path.exists(name) and not os.path.isfile(name)):
+        return
+    if not folder.is_dir():
+        raise InvalidValue(f"cannot write {name}: the folder {folder} does not exist")
+    if paths.refuses_files(folder):
+        raise InvalidValue(f"cannot write {name}: the folder {folder} takes no new files")
+
+
 @contextmanager
-def whole_file(name: str) -> Iterator[IO[bytes]]:
+def whole_file(name: str, *, text: bool = True) -> Iterator[IO[bytes]]:
     """Written under a hidden name and renamed at the end. `-` is standard output."""
+    require_writable(name, text=text)
     if name == "-":
         yield sys.stdout.buffer
         return
@@ -86,26 +107,17 @@ def whole_file(name: str) -> Iterator[IO[bytes]]:
         return
     target = Path(name).resolve()
     partial = files.partial_name(target)
-    if not target.parent.is_dir():
-        raise InvalidValue(f"cannot write {name}: the folder {target.parent} does not exist")
     try:
         with partial.open("xb") as file:
             if target.exists():
                 partial.chmod(target.stat().st_mode)
             with ExitStack() as stack:
-                suffix = target.suffix.lower()
-                packed = suffix in COMPRESSIONS
-                yield stack.enter_context(_compressor(file, suffix)) if packed else file
+                packed = COMPRESSIONS.get(target.suffix.lower())
+                yield stack.enter_context(packed.writer(file)) if packed else file
             files.sync(file)
         files.publish(partial, target)
     finally:
         partial.unlink(missing_ok=True)
-
-
-def _compressor(file: IO[bytes], suffix: str) -> Any:
-    if suffix == ".gz":
-        return gzip.GzipFile("", "wb", 6, file, mtime=0)  # no name or time: a rerun is identical
-    return COMPRESSIONS[suffix][1](file, "wb")
 
 
 class RowWriter:

@@ -1,16 +1,21 @@
 """What every reader gives, and what it is told."""
 
+import importlib
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import IO, Any, NamedTuple
 
-from lshdb.errors import InvalidValue
+from lshdb import limits
+from lshdb.errors import Error, InvalidValue
 from lshdb.settings import Request
 
 ID_NAMES = ("id", "key")
+CHAT_NAMES = ("messages", "conversations", "conversation")
+INDEX = "__index_level_0__"  # what pandas calls an index that has no name
 VECTOR_KINDS = ("cosine", "euclidean", "manhattan", "points")
 
 _CONTENT_NAMES = {
@@ -31,9 +36,15 @@ class BadRecord(InvalidValue):
         super().__init__(f"{place}: {cause}")
 
 
+class Unreadable(NamedTuple):
+    """Stands for a cell that spoils its record only if it is used."""
+
+    cause: str
+
+
 class Record(NamedTuple):
     line: int
-    fields: dict[str, Any]
+    fields: Mapping[str, Any]
     raw: Any  # what the source's writer needs to write the record again
     size: int  # of `raw`, roughly, in bytes
 
@@ -49,12 +60,18 @@ class Options:
     delimiter: str | None = None
     glob: str | None = None
     sheet: str | None = None
+    table: str | None = None
+    query: str | None = None
     header: bool | None = None
+    quotes: bool | None = None
+    hashes: str | None = None
+    html: bool = False
     keys: str | None = None
     id: str | None = None
     text: tuple[str, ...] = ()
     meta: tuple[str, ...] = ()
-    is_ours: Callable[[Path], bool] = lambda path: False  # the store or an output, in a folder
+    axes: list[str] | None = None  # the columns of the store's vectors, where they have names
+    is_ours: Callable[[Path, bool], bool] = lambda path, among_data: False  # the store or an output
     warn: Callable[[str], None] = lambda message: None
 
     @property
@@ -67,6 +84,14 @@ class Options:
     @property
     def numeric(self) -> bool:
         return self.kind in (*VECTOR_KINDS, "hamming")
+
+    @property
+    def textual(self) -> bool:
+        return self.kind in (None, "text")
+
+    @property
+    def chose_columns(self) -> bool:
+        return bool(self.id or self.text or self.delimiter)
 
 
 class Writer:
@@ -93,9 +118,20 @@ class Source(ABC):
     decimal_comma = False
     own_fields = False
     """True where the reader itself names the fields `id` and `content`."""
+    key: str | None = None
+    """The field that the file itself gives as its key, for want of an id."""
+    index: tuple[str, ...] = ()
+    """The fields that label a row, and so are no coordinates."""
+    is_blank = True
+    """Whether it may well hold no records. If not, finding none is a fault."""
 
     def __init__(self, name: str, options: Options) -> None:
         self.name, self.options = name, options
+        self.label = PurePath(name).name  # in the keys that are made for it
+
+    @property
+    def encoding(self) -> str:
+        return "utf-8"
 
     @abstractmethod
     def records(self) -> Iterator[Record | BadRecord]: ...
@@ -104,13 +140,13 @@ class Source(ABC):
         return Writer(stream)
 
     @property
-    def written_as(self) -> str:
-        """The format that `writer` writes."""
-        return self.format
+    def written_as(self) -> tuple[str, ...]:
+        """The format that `writer` writes, and any other that it may be called."""
+        return (self.format,)
 
     @property
     def layout(self) -> object:
-        """Sources can share a writer if this is equal."""
+        """Sources can share a writer if this is equal. None for an empty file."""
         return self.format
 
     def place(self, line: int) -> str:
@@ -120,3 +156,44 @@ class Source(ABC):
 def fold(name: str) -> str:
     """A column's name without the differences that people do not mean."""
     return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").casefold().split())
+
+
+def distinct_names(names: Iterable[str]) -> list[str]:
+    """A second column called `a` becomes `a.1`, so that no cell is lost."""
+    found: dict[str, None] = {}
+    for name in names:
+        new, count = name, 0
+        while new in found:
+            new = f"{name}.{(count := count + 1)}"
+        found[new] = None
+    return list(found)
+
+
+def check_size(place: str, characters: int) -> None:
+    if characters > limits.RECORD:
+        raise BadFile(f"{place}: the record is over the limit of {limits.RECORD:,} characters")
+
+
+class NeedsExtra(BadFile):
+    pass
+
+
+def library(name: str, module: str, extra: str) -> Any:
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise NeedsExtra(
+            f"reading {name} needs the {extra} extra: pip install 'lshdb[{extra}]'"
+        ) from None
+
+
+@contextmanager
+def damage(what: str) -> Iterator[None]:
+    """Around another library's parser, which can raise anything at a damaged file."""
+    try:
+        yield
+    except (Error, MemoryError):
+        raise
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0][:200] or type(error).__name__
+        raise BadFile(f"{what}: {cause}") from None

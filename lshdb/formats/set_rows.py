@@ -15,6 +15,7 @@ from lshdb.storage.scratch import RowsByKey
 
 _SEPARATORS = ("\t", "::", ",", ";", "|", " ")
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?")
+_WHOLE = re.compile(r"(-?\d+)(\.0+)?")
 _COLUMN_WORD = re.compile(
     r"(key|id|item|user|movie|article|page|category|tag|product|order|basket|customer|set|"
     r"member|element|doc|document|word|token|name|value|source|target|from|to)s?([ _-]?(id|name))?"
@@ -33,6 +34,8 @@ class SetRows(TextSource):
         titles = _count_titles(cells)
         if titles:
             self.options.warn(f"{self.name}: skipped {titles} title line{'s' * (titles > 1)}")
+        # A column of integers turns to floats on its way through a data frame.
+        self._numbered = all(_WHOLE.fullmatch(row[1]) for row in cells[titles + 1 :] if row[1:])
         data = islice(self._data_lines(), titles, None)
         rows = self._rows(data, skip_first=self._has_header(cells[titles:]))
         groups = RowsByKey()
@@ -71,7 +74,9 @@ class SetRows(TextSource):
                 cause = f"expected a key and an item, separated by {self._separator!r}"
                 yield BadRecord(self.place(place), f"{cause} (see --delimiter)")
             else:
-                yield place, unicodedata.normalize("NFC", cells[0]), cells[1], line
+                number = _WHOLE.fullmatch(cells[1]) if self._numbered else None
+                item = number[1] if number else cells[1]
+                yield place, unicodedata.normalize("NFC", cells[0]), item, line
 
     def _split(self, line: str) -> list[str]:
         if self._separator == " ":
@@ -100,6 +105,10 @@ class SetRows(TextSource):
             return True
         recurs = any(row[0] == first[0] or row[1] == first[1] for row in rest)
         return not recurs and all(_COLUMN_WORD.fullmatch(fold(cell)) for cell in first[:2])
+
+    @property
+    def written_as(self) -> tuple[str, ...]:
+        return "rows", "csv", "tsv"
 
     def writer(self, stream: IO[bytes]) -> Writer:
         stream.write(self._header.encode())

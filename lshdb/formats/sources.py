@@ -1,97 +1,107 @@
 """Telling what kind of file an input is, and opening its reader."""
 
 import json
-import os
-import shutil
-import sys
-import tempfile
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
-from lshdb.formats import exports
-from lshdb.formats.binary_tables import Excel, Parquet
+from lshdb.formats import archives, databases, documents, exports, json_tables
+from lshdb.formats.arrow_tables import Arrow, Parquet
 from lshdb.formats.decoding import Lines, is_binary
-from lshdb.formats.delimited import Delimited, delimiter_by_names
+from lshdb.formats.delimited import Delimited, delimiter_by_names, has_list_cells
+from lshdb.formats.excel import Excel
 from lshdb.formats.headers import HEADER_ROWS
-from lshdb.formats.json_files import JsonArray, JsonLines, TextSource
+from lshdb.formats.inputs import File, Folder, Input
+from lshdb.formats.json_files import JsonLines, JsonValues, TextSource
 from lshdb.formats.npy import Npy
-from lshdb.formats.outputs import plain_suffix
+from lshdb.formats.outputs import BINARY, SUFFIXES, plain_suffix
 from lshdb.formats.records import BadFile, Options, Source
 from lshdb.formats.set_rows import SetRows
-from lshdb.formats.streams import Bytes, decompressed
-from lshdb.formats.texts import OnePerLine, TextFiles, files_in
+from lshdb.formats.streams import Bytes, decompressed, seekable
+from lshdb.formats.texts import OnePerLine, TextFiles
 
 _TEXT: dict[str, type[TextSource]] = {
     "jsonl": JsonLines,
-    "json": JsonArray,
+    "json": JsonValues,
     "csv": Delimited,
     "tsv": Delimited,
     "lines": OnePerLine,
     "rows": SetRows,
 }
-_BINARY: dict[str, tuple[bytes, Callable[[str, IO[bytes], Options], Source]]] = {
-    "parquet": (b"PAR1", Parquet),
-    "xlsx": (b"PK\x03\x04", Excel),
-    "npy": (b"\x93NUMPY", Npy),
+_BINARY: dict[str, tuple[tuple[bytes, ...], Callable[[str, IO[bytes], Options], Source]]] = {
+    "parquet": ((b"PAR1",), Parquet),
+    "arrow": ((b"ARROW1", b"FEA1\0", b"\xff\xff\xff\xff"), Arrow),
+    "xlsx": (archives.ZIP, Excel),
+    "npy": ((b"\x93NUMPY",), Npy),
 }
 FORMATS = (*_TEXT, "text", *_BINARY)
 
-_PROSE = (".txt", ".text", ".md", ".markdown", ".rst", ".html", ".htm", ".tex", ".eml")
-
-
-def size_of(name: str, options: Options) -> int | None:
-    """In bytes, where it can be known beforehand."""
-    if os.path.isdir(name):
-        return sum(path.stat().st_size for path, _ in files_in(name, options))
-    return os.path.getsize(name) if name != "-" and os.path.isfile(name) else None
+Opened = tuple[Source, Callable[[], int]]
 
 
 @contextmanager
-def open_source(name: str, options: Options) -> Iterator[tuple[Source, Callable[[], int]]]:
+def open_source(place: Input, options: Options) -> Iterator[Opened]:
     """The reader for an input, and a way to ask how many of its bytes have been read."""
-    if name != "-" and os.path.isdir(name):
-        if options.format not in (None, "text"):
-            raise BadFile(
-                f"{name} is a folder, which is read as text files; name its files instead"
-            )
-        folder = TextFiles(name, None, options)
+    if isinstance(place, Folder):
+        folder = TextFiles(place.name, place, options)
         yield folder, lambda: folder.position
         return
     with ExitStack() as stack:
-        file = sys.stdin.buffer if name == "-" else stack.enter_context(open(name, "rb"))
-        name = "stdin" if name == "-" else name
-        outer = Bytes(name, file)
-        stream = decompressed(name, outer)
-        binary = options.format or _binary_format(name, stream.head(8))
-        if binary not in _BINARY:
-            yield _text_source(name, stream, options), lambda: outer.position
-            return
-        if stream is not outer or not file.seekable():  # these formats are read from the end
-            file = stack.enter_context(tempfile.TemporaryFile())
-            shutil.copyfileobj(stream, file)
-        file.seek(0)
-        source = _BINARY[binary][1](name, file, options)
-        yield source, lambda: source.position if isinstance(source, Npy) else file.tell()
+        source, position = _open_file(place, options, stack)
+        source.label = place.label or source.label
+        yield source, position
+
+
+def _open_file(place: File, options: Options, stack: ExitStack) -> Opened:
+    name = place.name
+    outer = Bytes(name, stack.enter_context(place.open()))
+    stream = decompressed(name, outer)
+    head = stream.head(len(databases.MAGIC))
+    if head.startswith(databases.MAGIC):
+        if not (place.path and stream.plain_file()):
+            raise BadFile(f"{name} is an SQLite database, which is read only from its own file")
+        stack.close()  # closing it later would drop SQLite's locks
+        return stack.enter_context(databases.open_rows(place.path, options)), lambda: 0
+    if options.table or options.query:
+        raise BadFile(f"--table and --query go with an SQLite file, which {name} is not")
+    binary = options.format or _binary_format(name, head)
+    if binary not in _BINARY:
+        return _text_source(name, stream, options), lambda: outer.position
+    file = stack.enter_context(seekable(stream))
+    if binary == "xlsx" and plain_suffix(name) != ".xlsx":
+        _require_workbook(name, file)
+    source = _BINARY[binary][1](name, file, options)
+    return source, lambda: min(getattr(source, "position", None) or file.tell(), place.size or 0)
 
 
 def _binary_format(name: str, head: bytes) -> str | None:
     if head.startswith(b"\xd0\xcf\x11\xe0"):
         raise BadFile(
-            f"{name} is an old or password-protected Office file; save it as .xlsx or CSV"
+            f"{name} is an old or password-protected Office file; save it as .xlsx, .docx or CSV"
         )
-    for format, (magic, _) in _BINARY.items():
-        if head.startswith(magic) or plain_suffix(name) == f".{format}":
+    suffix = plain_suffix(name)
+    for format, (magics, _) in _BINARY.items():
+        if head.startswith(magics) and suffix != ".docx":
             return format
-    return None
+    return SUFFIXES[suffix] if SUFFIXES.get(suffix) in BINARY else None
+
+
+def _require_workbook(name: str, file: IO[bytes]) -> None:
+    kind = archives.office_kind(name, file)
+    if kind is None:
+        raise BadFile(f"{name} is an archive, which is read only from its own file")
+    if kind != "xlsx":
+        raise BadFile(
+            f"{name} is an office document that lshdb cannot read; save it as .docx or .xlsx"
+        )
 
 
 def _text_source(name: str, stream: Bytes, options: Options) -> Source:
     suffix, format = plain_suffix(name), options.format
-    chose_columns = options.id or options.text or options.delimiter
-    if format == "text" or (
-        not format and suffix in _PROSE and options.kind in (None, "text") and not chose_columns
-    ):
+    if archives.is_tar(stream.head(8)):
+        raise BadFile(f"{name} is an archive, which is read only from its own file")
+    may_be_a_document = not format and options.textual and not options.chose_columns
+    if format == "text" or (may_be_a_document and documents.kind_of(name, stream, options)):
         return TextFiles(name, stream, options)
     if (
         not format
@@ -111,10 +121,10 @@ def _detect(name: str, suffix: str, lines: Lines, options: Options) -> str:
     if not first or (suffix in (".jsonl", ".ndjson") and first != "["):
         return "jsonl"
     if suffix not in (".csv", ".tsv") and (first[0] in "[{" or suffix == ".json"):
-        return "jsonl" if _is_json_line(first, lines) else "json"
+        return "jsonl" if _is_json_line(name, first, lines, options) else "json"
     if options.kind == "sets" and not options.text:
-        holds_lists = ",".join(exports.COLUMNS[:-1]) in first or _has_list_cells(lines, options)
-        return "csv" if holds_lists else "rows"
+        is_export = ",".join(exports.COLUMNS[:-1]) in first
+        return "csv" if is_export or has_list_cells(lines.peek(HEADER_ROWS), options) else "rows"
     if suffix in (".csv", ".tsv", ".tab", ".psv") or options.delimiter or options.text:
         return "csv"
     if options.numeric or delimiter_by_names(lines.peek(HEADER_ROWS), options):
@@ -125,17 +135,13 @@ def _detect(name: str, suffix: str, lines: Lines, options: Options) -> str:
     )
 
 
-def _has_list_cells(lines: Lines, options: Options) -> bool:
-    pieces = lines.peek(HEADER_ROWS)
-    return bool(delimiter_by_names(pieces, options)) and any("[" in piece for piece in pieces)
-
-
-def _is_json_line(first: str, lines: Lines) -> bool:
-    """A whole value on the first line, and not merely an array that fits on one."""
-    if first.startswith("{") and first.endswith("}"):
-        return True
+def _is_json_line(name: str, first: str, lines: Lines, options: Options) -> bool:
+    """A whole value on the first line, and not merely an array or a table that fits on one."""
+    is_alone = sum(not piece.isspace() for piece in lines.peek(2)) == 1
     try:
-        json.loads(first)
+        value = json.loads(first)
     except (ValueError, RecursionError):
-        return False
-    return sum(not piece.isspace() for piece in lines.peek(2)) > 1
+        return not is_alone and first.startswith("{") and first.endswith("}")
+    if is_alone and isinstance(value, dict):
+        return not json_tables.table_in(name, value, options)
+    return not is_alone

@@ -1,15 +1,16 @@
-"""Plain text: a document a line, a document a file, and folders of such files."""
+"""A document a line, a document a file, and folders of such files."""
 
-import json
 import os
 from collections.abc import Iterator
-from fnmatch import fnmatch
 from pathlib import Path, PurePath
-from typing import IO, Any
+from typing import IO
 
-from lshdb.formats.decoding import Lines, check_size, is_binary, undecoded
+from lshdb.formats import documents, mail
+from lshdb.formats.conversion import JsonLinesWriter
+from lshdb.formats.decoding import undecoded
+from lshdb.formats.inputs import Folder
 from lshdb.formats.json_files import TextSource
-from lshdb.formats.records import BadFile, BadRecord, Options, Record, Source, Writer
+from lshdb.formats.records import BadFile, BadRecord, NeedsExtra, Options, Record, Source, Writer
 from lshdb.formats.streams import Bytes, decompressed
 
 
@@ -25,100 +26,90 @@ class OnePerLine(TextSource):
                 yield Record(self.lines.number, {"content": line.rstrip("\r\n")}, line, len(line))
 
 
-def read_text(name: str, stream: Bytes, options: Options) -> str:
-    lines, pieces, size = Lines(name, stream, options), [], 0
-    while piece := lines.piece():
-        pieces.append(piece)
-        size += len(piece)
-        check_size(name, size)
-    text = "".join(pieces)
-    if problem := undecoded(text):
-        raise BadFile(f"{name}: {problem}")
-    return text
-
-
 class TextFiles(Source):
     """A file or a folder. A document's key is its path, starting as the user typed it."""
 
     format = "text"
     own_fields = True
 
-    def __init__(self, name: str, stream: Bytes | None, options: Options) -> None:
+    def __init__(self, name: str, place: Bytes | Folder, options: Options) -> None:
         super().__init__(name, options)
-        self._stream, self._current = stream, name
+        self._place, self._current = place, name
+        self.is_blank = place.is_blank if isinstance(place, Folder) else not place.head(1)
         self.position = 0
+        self.is_plain = False  # whether it is one file of plain text
 
     def place(self, line: int) -> str:
         return self._current
 
     def records(self) -> Iterator[Record | BadRecord]:
-        if self._stream:
-            yield from self._one(self._stream, self.name)
+        if not isinstance(self._place, Folder):
+            yield from self._of_file(self._place, self.name, alone=True)
             return
-        for path, key in files_in(self.name, self.options):
-            self._current = str(path)
+        top = Path(self.name)
+        prefix = top if top.name else Path(self._place.inner)  # "." would not tell folders apart
+        for file in self._place.files():
+            self._current = file.name
+            self.position += file.size or 0
             try:
-                with path.open("rb") as file:
-                    self.position += os.fstat(file.fileno()).st_size
-                    yield from self._one(Bytes(str(path), file), key)
+                with file.open() as opened:
+                    stream = Bytes(file.name, opened)
+                    yield from self._of_file(stream, str(prefix / file.inner), alone=False)
             except OSError as error:
-                yield BadRecord(str(path), error.strerror)
+                yield BadRecord(file.name, error.strerror)
 
-    def _one(self, stream: Bytes, key: str) -> Iterator[Record | BadRecord]:
+    def _of_file(self, stream: Bytes, key: str, alone: bool) -> Iterator[Record | BadRecord]:
+        name, options = self._current, self.options
         try:
-            stream = decompressed(self._current, stream)
-            if is_binary(stream.head(4096)):
-                self.options.warn(f"{self._current} is a binary file; skipped")
-                return
-            text = read_text(self._current, stream, self.options)
+            stream = decompressed(name, stream)
+            kind = documents.kind_of(name, stream, options)
+            self.is_plain = alone and kind == "plain"
+            if not documents.is_readable(kind, stream):
+                options.warn(f"{name} is a binary file; skipped")
+            elif kind == "mailbox":
+                yield from self._of_mailbox(name, stream, key)
+            else:
+                yield self._record(key, documents.text_of(name, kind, stream, options))
+        except (NeedsExtra, documents.Sealed) as error:
+            if alone:
+                raise
+            if isinstance(error, NeedsExtra):
+                options.warn(f"{error}; skipped")
+            else:
+                options.warn(str(error))
+                yield self._record(key, "")
         except BadFile as error:
-            yield BadRecord(self._current, str(error).removeprefix(self._current).lstrip(": "))
-            return
-        fields = {"content": text} if key == "stdin" else {"id": path_key(key), "content": text}
-        yield Record(1, fields, fields, len(text))
+            yield self._bad(error)
+
+    def _of_mailbox(self, name: str, stream: Bytes, key: str) -> Iterator[Record | BadRecord]:
+        """A message's id outlasts the removal of earlier ones, which its number does not."""
+        for number, data in enumerate(mail.messages(name, stream), start=1):
+            self._current = f"{name}, message {number}"
+            try:
+                own, text = mail.read_mail(self._current, data, self.options)
+            except BadFile as error:
+                yield self._bad(error)
+            else:
+                yield self._record(key, text, f"#{own or number}")
+
+    def _bad(self, error: BadFile) -> BadRecord:
+        return BadRecord(self._current, str(error).removeprefix(self._current).lstrip(": "))
+
+    def _record(self, key: str, text: str, part: str = "") -> Record:
+        if not text or text.isspace():
+            self.options.warn(f"{self._current} has no text")
+        fields = {} if key == "stdin" else {"id": path_key(key) + part}
+        fields["content"] = text
+        return Record(1, fields, fields, len(text))
 
     @property
-    def written_as(self) -> str:
-        return "jsonl"
+    def written_as(self) -> tuple[str, ...]:
+        return ("jsonl",)
 
     def writer(self, stream: IO[bytes]) -> Writer:
-        return FieldsWriter(stream)
-
-
-class FieldsWriter(Writer):
-    """JSON Lines, for inputs that have no rows of their own to copy."""
-
-    def write(self, raw: Any) -> None:
-        super().write(json.dumps(raw, ensure_ascii=False))
+        return JsonLinesWriter(stream)
 
 
 def path_key(path: str) -> str:
     """A name that is not UTF-8 keeps its odd bytes as escapes."""
     return os.fsencode(PurePath(path).as_posix()).decode("utf-8", "backslashreplace")
-
-
-def files_in(folder: str, options: Options) -> Iterator[tuple[Path, str]]:
-    """(path, key) in one fixed order, without hidden files and folders."""
-
-    def fail(error: OSError) -> None:
-        raise BadFile(f"cannot read {error.filename}: {error.strerror}")
-
-    top = Path(folder)
-    prefix = top if top.name else Path(top.resolve().name)  # "." would not tell folders apart
-    for parent, folders, names in os.walk(top, onerror=fail):
-        folders[:] = sorted(name for name in folders if not name.startswith("."))
-        for name in sorted(names):
-            path = Path(parent, name)
-            inner = path.relative_to(top)
-            if name.startswith(".") or not _matches(inner, options.glob):
-                continue
-            if path.is_file() and not options.is_ours(path):
-                yield path, str(prefix / inner)
-
-
-def _matches(path: Path, glob: str | None) -> bool:
-    if glob is None:
-        return True
-    return fnmatch(path.name, glob.removeprefix("**/")) or fnmatch(
-        path.as_posix(), glob.replace("**/", "*")
-    )

@@ -1,5 +1,6 @@
 """The `settings` table."""
 
+import json
 import os
 from typing import Any
 
@@ -19,3 +20,16 @@ def write(connection: Connection, values: dict[str, Any]) -> None:
 def generation(connection: Connection) -> object:
     """Changes whenever the settings do."""
     return connection.execute("SELECT value FROM settings WHERE name = 'generation'").fetchall()
+
+
+def axes(connection: Connection) -> list[str] | None:
+    """The names of the columns that the vectors came from."""
+    found = connection.execute("SELECT value FROM settings WHERE name = 'columns'").fetchone()
+    try:
+        return list(map(str, json.loads(found[0])))
+    except (TypeError, ValueError):
+        return None
+
+
+def name_axes(connection: Connection, names: list[str]) -> None:
+    connection.execute("INSERT OR IGNORE INTO settings VALUES ('columns', ?)", [json.dumps(names)])

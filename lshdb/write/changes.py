@@ -13,7 +13,7 @@ from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
 from lshdb.items import Item, batches, make_item
 from lshdb.results import Key, Progress
-from lshdb.storage import documents, edits
+from lshdb.storage import documents, edits, settings
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import NAMES, SIGNATURES
 from lshdb.write import conflicts, pacing, signing, verdicts
@@ -192,6 +192,11 @@ def remove_older_than(handle: Handle, moment: float, progress: Progress | None) 
             progress(removed, None)
         if len(keys) < _REMOVALS:
             return removed
+
+
+def name_axes(handle: Handle, names: list[str]) -> None:
+    with handle.database.writing() as connection:
+        settings.name_axes(connection, names)
 
 
 class Mark:

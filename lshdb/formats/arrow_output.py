@@ -1,0 +1,93 @@
+"""Writing the kept rows of Parquet and Arrow files, with their types."""
+
+import json
+from collections.abc import Sequence
+from itertools import groupby
+from typing import IO, Any
+
+from lshdb.formats.arrow_tables import ArrowTable, pyarrow, retyped
+from lshdb.formats.records import INDEX, BadFile, Writer
+
+
+def _usual(kind: Any) -> Any:
+    """Views and dictionaries are other ways to hold the same values."""
+    pa = pyarrow()
+    kind = kind.value_type if pa.types.is_dictionary(kind) else kind
+    return {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}.get(
+        kind, kind
+    )
+
+
+def common_schema(sources: Sequence[ArrowTable], format: str) -> Any:
+    """One that holds the rows of them all; None if there is none."""
+    pa, first = pyarrow(), sources[0]
+    schemas = [source.schema for source in sources]
+    # An Arrow file has one dictionary for a column, and each batch of Parquet has its own.
+    several = format == "arrow" and (len(sources) > 1 or first.format != format)
+    if several or any(not schema.equals(first.schema) for schema in schemas):
+        try:
+            usual = [pa.schema(retyped(pa.struct(list(s)), _usual), s.metadata) for s in schemas]
+            schema = pa.unify_schemas(usual, promote_options="permissive")
+        except pa.ArrowException:
+            return None
+        shared = set.intersection(*(set(each.names) for each in schemas))
+        fields = [field if field.name in shared else field.with_nullable(True) for field in schema]
+        schemas = [pa.schema(fields, schema.metadata)]
+    keyed = next((source for source in sources if source.key), None)
+    return _with_index(schemas[0], keyed) if keyed else schemas[0]
+
+
+def _with_index(schema: Any, keyed: ArrowTable) -> Any:
+    """The kept rows' labels are no range any more, so they become a column, as in pandas."""
+    name, notes = keyed.range_field.name, keyed.schema.pandas_metadata
+    column = {"name": None if name == INDEX else name, "field_name": name, "metadata": None}
+    column |= {"pandas_type": "int64", "numpy_type": "int64"}
+    notes |= {"index_columns": [name], "columns": [*notes.get("columns", []), column]}
+    schema = schema if name in schema.names else schema.append(keyed.range_field)
+    return schema.with_metadata((schema.metadata or {}) | {b"pandas": json.dumps(notes)})
+
+
+class ArrowWriter(Writer):
+    """Takes rows from the batches they were read in, so that every type stays as it was."""
+
+    def __init__(self, stream: IO[bytes], schema: Any, format: str, as_stream: bool) -> None:
+        if format == "parquet":
+            self._writer = pyarrow(module=".parquet").ParquetWriter(stream, schema)
+        else:
+            ipc = pyarrow(module=".ipc")
+            self._writer = (ipc.new_stream if as_stream else ipc.new_file)(stream, schema)
+        self._schema = schema
+        self._batch: Any = None
+        self._rows: list[int] = []
+
+    def write(self, raw: Any) -> None:
+        batch, position = raw
+        if batch is not self._batch:
+            self._flush()
+            self._batch = batch
+        self._rows.append(position)
+
+    def _flush(self) -> None:
+        if not self._rows:
+            return
+        pa, batch = pyarrow(), self._batch
+        # Slices, since `take` does not know every type.
+        runs = [list(run) for _, run in groupby(enumerate(self._rows), lambda at: at[1] - at[0])]
+        slices = [batch.slice(run[0][1], len(run)) for run in runs]
+        table, self._rows = pa.Table.from_batches(slices).combine_chunks(), []
+        try:
+            if table.schema.names != self._schema.names:
+                missing = pa.nulls(len(table))
+                names = self._schema.names
+                columns = [table[n] if n in table.schema.names else missing for n in names]
+                table = pa.table(columns, names)
+            self._writer.write_table(table.cast(self._schema))
+        except (pa.ArrowException, KeyError, ValueError) as error:
+            raise BadFile(f"the kept rows cannot be written: {error}") from None
+
+    def finish(self) -> None:
+        self._flush()
+        self._writer.close()
+
+    def abandon(self) -> None:
+        self._writer.close()

@@ -1,0 +1,202 @@
+"""Parquet, Arrow and Feather, whose library is an extra."""
+
+from abc import abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from typing import IO, Any
+
+from lshdb.formats.records import (
+    INDEX,
+    BadRecord,
+    Options,
+    Record,
+    Source,
+    Unreadable,
+    check_size,
+    damage,
+    distinct_names,
+    library,
+)
+
+_BATCH_BYTES = 4 << 20
+_BATCH_ROWS = 2_048
+_FIRST_ROWS = 4
+
+
+def pyarrow(name: str = "Arrow", module: str = "") -> Any:
+    return library(name, f"pyarrow{module}", "parquet")
+
+
+class _Batch:
+    """A column becomes Python values when it is first asked for, so an unused one never does."""
+
+    def __init__(self, batch: Any) -> None:
+        self._batch = batch
+        self.places = {name: n for n, name in enumerate(distinct_names(batch.schema.names))}
+        self._columns: dict[str, list[Any]] = {}
+
+    def column(self, name: str) -> list[Any]:
+        if name not in self._columns:
+            self._columns[name] = _values(self._batch.column(self.places[name]))
+        return self._columns[name]
+
+
+class _Row(Mapping[str, Any]):
+    __slots__ = "_batch", "_position"
+
+    def __init__(self, batch: _Batch, position: int) -> None:
+        self._batch, self._position = batch, position
+
+    def __getitem__(self, name: str) -> Any:
+        return self._batch.column(name)[self._position]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._batch.places)
+
+    def __len__(self) -> int:
+        return len(self._batch.places)
+
+
+def retyped(kind: Any, change: Callable[[Any], Any]) -> Any:
+    """The type with each of its leaves changed."""
+    pa = pyarrow()
+    if pa.types.is_struct(kind):
+        return pa.struct([field.with_type(retyped(field.type, change)) for field in kind])
+    if pa.types.is_list(kind) or pa.types.is_large_list(kind):
+        make = pa.list_ if pa.types.is_list(kind) else pa.large_list
+        return make(kind.value_field.with_type(retyped(kind.value_type, change)))
+    return change(kind)
+
+
+def _in_microseconds(kind: Any) -> Any:
+    pa = pyarrow()
+    if getattr(kind, "unit", None) != "ns":
+        return kind
+    if pa.types.is_timestamp(kind):
+        return pa.timestamp("us", kind.tz)
+    return (pa.duration if pa.types.is_duration(kind) else pa.time64)("us")
+
+
+def _times_as_text(kind: Any) -> Any:
+    return pyarrow().string() if pyarrow().types.is_temporal(kind) else kind
+
+
+def _values(column: Any) -> list[Any]:
+    """Python has no nanoseconds and no year 0, so such times become text."""
+    pa, failure = pyarrow(), None
+    for change in (_in_microseconds, _times_as_text):
+        try:
+            kind = retyped(column.type, change)
+            values: list[Any] = (column if kind == column.type else column.cast(kind)).to_pylist()
+            return [v and dict(v) for v in values] if pa.types.is_map(kind) else values
+        except MemoryError:
+            raise
+        except (pa.ArrowException, ArithmeticError, KeyError, TypeError, ValueError) as error:
+            failure = error
+    if len(column) == 1:
+        return [Unreadable(f"cannot be read: {failure}")]
+    half = len(column) // 2
+    return _values(column[:half]) + _values(column[half:])
+
+
+class ArrowTable(Source):
+    row_word = "row"
+    schema: Any
+    is_stream = False
+
+    @abstractmethod
+    def _batches(self) -> Iterator[Any]: ...
+
+    def _count(self) -> int:
+        return sum(map(len, self._batches()))
+
+    def _read_index(self) -> None:
+        """pandas saves an index that is a range as a note in the schema, and not as a column."""
+        self.range: range | None = None
+        self.range_field: Any = None
+        try:
+            described = (self.schema.pandas_metadata or {}).get("index_columns", [])
+            self.index = tuple(entry for entry in described if isinstance(entry, str))
+            (entry,) = (entry for entry in described if isinstance(entry, dict))
+            numbers = range(entry["start"], entry["stop"], entry["step"])
+        except (AttributeError, KeyError, TypeError, ValueError):
+            return
+        name = INDEX if entry["name"] is None else str(entry["name"])
+        if name not in self.schema.names and len(numbers) == self._count():
+            self.range, self.range_field = numbers, pyarrow().field(name, pyarrow().int64())
+            if name != INDEX or numbers != range(len(numbers)):
+                self.key, self.index = name, (name,)
+
+    def records(self) -> Iterator[Record | BadRecord]:
+        number = 0
+        with damage(f"{self.name} is damaged"):
+            for batch in self._batches():
+                batch.validate()
+                whole, each = batch, batch.nbytes // max(len(batch), 1)
+                check_size(self.place(number + 1), each)
+                if self.range is not None:
+                    labels = pyarrow().array(self.range[number : number + len(batch)], "int64")
+                    whole = batch.append_column(self.range_field, labels)
+                cells = _Batch(whole if self.key else batch)
+                for position in range(len(batch)):
+                    number += 1
+                    yield Record(number, _Row(cells, position), (whole, position), each)
+
+    @property
+    def layout(self) -> object:
+        return "arrow"
+
+
+class Parquet(ArrowTable):
+    format = "parquet"
+
+    def __init__(self, name: str, file: IO[bytes], options: Options) -> None:
+        super().__init__(name, options)
+        parquet = pyarrow(name, ".parquet")
+        with damage(f"{name} is not a readable Parquet file"):
+            self._file = parquet.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
+            self.schema = self._file.schema_arrow
+            self._read_index()
+
+    def _count(self) -> int:
+        return int(self._file.metadata.num_rows)
+
+    def _batches(self) -> Iterator[Any]:
+        about = self._file.metadata
+        for group in map(about.row_group, range(about.num_row_groups)):
+            check_size(self.name, group.total_byte_size // max(group.num_rows, 1))
+        # Sizes on disk say little of a column that is a dictionary, so each batch sizes the next.
+        for batch in self._file.iter_batches(_FIRST_ROWS, use_threads=False):
+            fitting = _BATCH_BYTES * len(batch) // max(batch.nbytes, 1)
+            self._file.reader.set_batch_size(max(min(fitting, 8 * len(batch), _BATCH_ROWS), 1))
+            yield batch
+
+
+class Arrow(ArrowTable):
+    """Arrow's file and its stream, as Hugging Face saves it, and Feather."""
+
+    format = "arrow"
+
+    def __init__(self, name: str, file: IO[bytes], options: Options) -> None:
+        super().__init__(name, options)
+        self._ipc, self._file, self._magic = pyarrow(name, ".ipc"), file, file.read(4)
+        self.is_stream = self._magic not in (b"ARRO", b"FEA1")
+        with damage(f"{name} is not a readable Arrow file"):
+            self.schema = self._open()[0]
+            self._read_index()
+
+    def _open(self) -> tuple[Any, Iterator[Any]]:
+        self._file.seek(0)
+        if self._magic == b"FEA1":
+            table = pyarrow(module=".feather").read_table(self._file)
+            return table.schema, iter(table.to_batches())
+        alone = self._ipc.IpcReadOptions(use_threads=False)
+        if self.is_stream:
+            stream = self._ipc.open_stream(self._file, options=alone)
+            return stream.schema, stream
+        file = self._ipc.open_file(self._file, options=alone)
+        return file.schema, map(file.get_batch, range(file.num_record_batches))
+
+    def _batches(self) -> Iterator[Any]:
+        for batch in self._open()[1]:
+            rows = min(max(_BATCH_BYTES * len(batch) // max(batch.nbytes, 1), 1), _BATCH_ROWS)
+            yield from (batch.slice(start, rows) for start in range(0, len(batch), rows))

@@ -1,0 +1,152 @@
+"""Excel workbooks, whose library is an extra."""
+
+import datetime
+import importlib
+import warnings
+from collections.abc import Iterator
+from itertools import chain, islice
+from typing import IO, Any
+
+from lshdb.formats.headers import HEADER_ROWS, find_header
+from lshdb.formats.records import (
+    BadFile,
+    BadRecord,
+    Options,
+    Record,
+    Source,
+    Unreadable,
+    Writer,
+    damage,
+    library,
+)
+from lshdb.formats.values import plain
+
+_UNCOMPUTED = Unreadable("is a formula with no saved result; open the workbook and save it again")
+_NO_ENGINE = 124_519  # the calcId of openpyxl and XlsxWriter, which saves 0 for every result
+
+
+class Excel(Source):
+    format = "xlsx"
+    row_word = "row"
+
+    def __init__(self, name: str, file: IO[bytes], options: Options) -> None:
+        super().__init__(name, options)
+        self._openpyxl, self._file = library(name, "openpyxl", "excel"), file
+        warnings.filterwarnings("ignore", module="openpyxl")  # about styles, which we do not read
+        with damage(f"{name} is not a readable .xlsx workbook"):
+            book = self._openpyxl.load_workbook(file, read_only=True, data_only=True)
+            self._sheet = self._choose_sheet(book)
+            no_engine = getattr(book.calculation, "calcId", None) == _NO_ENGINE
+            self._unsure = (None, 0) if no_engine and options.textual else (None,)
+            rows = self._read_rows(self._sheet)
+            top = list(islice(rows, HEADER_ROWS))
+            texts = [list(map(_cell_text, row)) for row in top]
+        self._header = find_header(name, texts, options)
+        self.is_blank = self._header.is_known(options)
+        start = self._header.rows_before_data
+        self._titles = [] if self._header.made_up else top[start - 1]
+        self._rows = enumerate(chain(top[start:], rows), start=start + 1)
+        self._formulas = self._read_formulas()
+
+    def _choose_sheet(self, book: Any) -> Any:
+        sheets = {sheet.title: sheet for sheet in book.worksheets}
+        if not sheets:
+            raise BadFile(
+                f"{self.name} has no sheet that can be read; if it is a Strict Open XML workbook, "
+                "save it as an ordinary .xlsx"
+            )
+        wanted, listed = self.options.sheet, ", ".join(sheets)
+        if wanted is not None:
+            if wanted not in sheets:
+                raise BadFile(f"{self.name} has no sheet {wanted!r}. Its sheets are: {listed}")
+            return sheets[wanted]
+        used = [s for s in sheets.values() if any(map(any, islice(s.values, HEADER_ROWS)))]
+        if len(used) > 1:
+            self.options.warn(
+                f"{self.name}: reading only the sheet {used[0].title} of {listed} (see --sheet)"
+            )
+        return (used or book.worksheets)[0]
+
+    def _read_rows(self, sheet: Any) -> Iterator[list[Any]]:
+        sheet.reset_dimensions()  # some programs record a wrong size, which would hide rows
+        yield from map(list, sheet.iter_rows())
+
+    def _read_formulas(self) -> Iterator[tuple[int, list[Any]]]:
+        """A second pass, since openpyxl gives either formulas or their results."""
+        book = self._openpyxl.load_workbook(self._file, read_only=True)
+        yield from enumerate(self._read_rows(book[self._sheet.title]), start=1)
+
+    def records(self) -> Iterator[Record | BadRecord]:
+        with damage(f"{self.name} is damaged"):
+            for number, row in self._rows:
+                cells: list[Any] = list(map(_cell_text, row))
+                size = sum(map(len, cells)) + 100 * len(cells)
+                is_filled = any(map(str.strip, cells))
+                for place in self._uncomputed(number, row):
+                    cells[place], is_filled = _UNCOMPUTED, True
+                cells += [""] * (len(self._header.names) - len(cells))
+                if is_filled:
+                    yield Record(number, self._header.fields(cells), _bare(row), size)
+
+    def _uncomputed(self, number: int, row: list[Any]) -> list[int]:
+        unsure = [
+            place
+            for place, cell in enumerate(row)
+            if cell.data_type == "n" and cell.value in self._unsure and hasattr(cell, "row")
+        ]
+        if not unsure:
+            return []
+        written = next(cells for at, cells in self._formulas if at == number)
+        return [place for place in unsure if written[place].data_type == "f"]
+
+    @property
+    def layout(self) -> object:
+        return (self.format, self._header.folded) if self._header.names else None
+
+    def writer(self, stream: IO[bytes]) -> Writer:
+        writer = _ExcelWriter(stream, self._openpyxl, self._sheet.title)
+        writer.write(_bare(self._titles))
+        return writer
+
+
+def _bare(row: list[Any]) -> list[tuple[Any, str, bool]]:
+    """(value, number format, is it an error): a cell itself holds on to its open file."""
+    return [(cell.value, cell.number_format, cell.data_type == "e") for cell in row]
+
+
+def _cell_text(cell: Any) -> str:
+    """As the sheet shows it, so far as that decides identity: 7 formatted as 000 is 007."""
+    value = None if cell.data_type == "e" else cell.value  # #N/A and the like
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
+    if type(value) is int and set(cell.number_format) == {"0"}:
+        return f"{value:0{len(cell.number_format)}d}"
+    if isinstance(value, datetime.datetime) and value.time() == datetime.time():
+        value = value.date()
+    if isinstance(value, str) and "_x" in value:  # how the format writes a carriage return
+        return str(importlib.import_module("openpyxl.utils.escape").unescape(value))
+    return "" if value is None else str(plain(value))
+
+
+class _ExcelWriter(Writer):
+    def __init__(self, stream: IO[bytes], openpyxl: Any, title: str) -> None:
+        super().__init__(stream)
+        self._cell = openpyxl.cell.WriteOnlyCell
+        self._book = openpyxl.Workbook(write_only=True)
+        self._sheet = self._book.create_sheet(title)
+
+    def write(self, raw: Any) -> None:
+        self._sheet.append([None if cell[0] is None else self._copy(*cell) for cell in raw])
+
+    def _copy(self, value: Any, number_format: str, is_error: bool) -> Any:
+        copy = self._cell(self._sheet, value)
+        copy.number_format = number_format
+        if isinstance(value, str) and not is_error:
+            copy.data_type = "s"  # or text that starts with = would become a formula
+        return copy
+
+    def finish(self) -> None:
+        self._book.save(self.stream)
+
+    def abandon(self) -> None:
+        self._sheet.close()

@@ -1,0 +1,191 @@
+"""The kept records: in one file, or in a folder with a file for each input."""
+
+import os
+from collections import deque
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, Self
+
+from lshdb.errors import InvalidValue
+from lshdb.formats import conversion
+from lshdb.formats.arrow_output import ArrowWriter, common_schema
+from lshdb.formats.arrow_tables import ArrowTable
+from lshdb.formats.delimited import Delimited
+from lshdb.formats.inputs import Folder, Input
+from lshdb.formats.outputs import BINARY, SUFFIXES, plain_suffix, require_writable, whole_file
+from lshdb.formats.records import BadFile, Record, Source, Writer
+from lshdb.formats.values import plain
+
+_FROM_FIELDS = ("jsonl", "json", "csv", "tsv")
+
+
+class _Plan:
+    """How one output is written: as its name says, and from its inputs' own rows if they fit."""
+
+    def __init__(self, name: str, sources: Sequence[Source]) -> None:
+        self.name = name
+        self._sources = [source for source in sources if source.layout is not None] or sources[:1]
+        first, suffix = self._sources[0], plain_suffix(name)
+        own = first.written_as
+        is_alike = own and first.format != "text" and suffix == plain_suffix(first.name)
+        asked = None if is_alike else SUFFIXES.get(suffix)
+        self._format = asked or (own[0] if own else "jsonl")
+        tables = [source for source in self._sources if isinstance(source, ArrowTable)]
+        self._schema = None
+        if self._format in ("parquet", "arrow") and tables == self._sources:
+            self._schema = common_schema(tables, self._format)
+        odd = next((source for source in self._sources if source.layout != first.layout), None)
+        self._copies = self._schema is not None or not (tables or odd or self._format not in own)
+        if self._copies or self._format in _FROM_FIELDS:
+            return
+        if self._format in BINARY and self._format not in own:
+            raise self._refusal(f"cannot be made from {first.name}")
+        raise self._refusal(f"cannot hold all of {first.name} and {(odd or sources[-1]).name}")
+
+    def _refusal(self, why: str) -> BadFile:
+        return BadFile(f"{self.name} {why}; give -o a .jsonl or .csv file, or a folder/")
+
+    def require_fit(self, source: Source) -> None:
+        """For an input that could not be looked at beforehand."""
+        fits = not self._copies or source.layout in (None, self._sources[0].layout)
+        if fits and self._schema is not None and isinstance(source, ArrowTable):
+            tables: Any = [*self._sources, source]
+            fits = common_schema(tables, self._format) == self._schema
+        if not fits:
+            raise BadFile(
+                f"{source.name} and {self._sources[0].name} differ in format or columns, so -o "
+                "cannot hold both; give -o a folder/, or name files and not pipes"
+            )
+
+    def pack(self, source: Source, record: Record) -> Any:
+        if self._copies:
+            return record.raw
+        as_hex = source.options.kind == "hamming"
+        return {
+            name: value.hex() if as_hex and isinstance(value, bytes) else plain(value)
+            for name, value in record.fields.items()
+        }
+
+    def start(self, stack: ExitStack) -> Writer:
+        first, format = self._sources[0], self._format
+        stream = stack.enter_context(whole_file(self.name, text=False))
+        if self._schema is not None:
+            as_stream = getattr(first, "is_stream", False) and plain_suffix(self.name) != ".feather"
+            writer: Writer = ArrowWriter(stream, self._schema, format, as_stream)
+        elif self._copies:
+            writer = first.writer(stream)
+        elif format in ("csv", "tsv"):
+            usual = first.delimiter if isinstance(first, Delimited) else ","
+            writer = conversion.TableWriter(stream, "\t" if format == "tsv" else usual)
+        else:
+            writer = (conversion.ArrayWriter if format == "json" else conversion.JsonLinesWriter)(
+                stream
+            )
+        stack.push(lambda failure, *_: writer.abandon() if failure else writer.finish())
+        return writer
+
+
+class Kept:
+    """The readers run ahead of the verdicts, so each record is packed with its output's number."""
+
+    def __init__(self, name: str, inputs: Sequence[Input]) -> None:
+        self._is_folder = is_folder(name)
+        self.names = _names_in(name, inputs) if self._is_folder else [name]
+        self._plan: _Plan | None = None
+        self._empty: list[Source] = []
+        self._waiting: deque[_Plan] = deque()
+        self._planned = self._started = 0
+        self._open = ExitStack()
+        self._encodings = {"utf-8", "utf-8-sig", "ascii"}  # that need no word, or have had one
+
+    @property
+    def looks_ahead(self) -> bool:
+        return not self._is_folder
+
+    def foresee(self, sources: Iterable[Source]) -> None:
+        """So that inputs which cannot share an output are refused before any is stored."""
+        found: list[Source] = []
+        kinds: set[object] = set()
+        for source in sources:  # only the telling ones are held, as there may be thousands
+            if source.layout is None:
+                continue
+            if isinstance(source, ArrowTable):
+                kind: object = source.schema.remove_metadata().serialize().hex(), source.key
+            else:
+                kind = not found or source.layout == found[0].layout
+            found += [source] * (kind not in kinds or len(found) < 2)
+            kinds.add(kind)
+        if found:
+            self._add_plan(found)
+
+    def expect(self, source: Source) -> None:
+        """Before the records of each input."""
+        if self._is_folder or (self._plan is None and source.layout is not None):
+            self._add_plan([source])
+        elif self._plan:
+            self._plan.require_fit(source)
+        else:
+            self._empty = [source]
+
+    def _add_plan(self, sources: Sequence[Source]) -> None:
+        name = self.names[self._planned]
+        if self._is_folder and not (sources[0].written_as and sources[0].format != "text"):
+            name = name if name.endswith(".jsonl") else f"{name}.jsonl"
+        self._plan = _Plan(name, sources)
+        self._waiting.append(self._plan)
+        self._planned += 1
+
+    def pack(self, source: Source, record: Record) -> Any:
+        assert self._plan
+        if source.encoding not in self._encodings:
+            self._encodings.add(source.encoding)
+            source.options.warn(f"{self._plan.name} is written as UTF-8, not as {source.encoding}")
+        return self._planned, self._plan.pack(source, record)
+
+    def write(self, packed: Any) -> None:
+        number, raw = packed
+        self._start_up_to(number)
+        self._writer.write(raw)
+
+    def _start_up_to(self, number: int) -> None:
+        while self._started < number:
+            self._open.close()
+            plan = self._waiting.popleft()
+            if self._is_folder:
+                Path(plan.name).parent.mkdir(parents=True, exist_ok=True)
+            self._writer = plan.start(self._open)
+            self._started += 1
+
+    def __enter__(self) -> Self:
+        if not self._is_folder:
+            require_writable(self.names[0])
+        return self
+
+    def __exit__(self, *failure: Any) -> None:
+        if failure[0]:
+            self._open.__exit__(*failure)
+            return
+        with self._open:
+            if not self._planned:
+                self._add_plan(self._empty)
+            self._start_up_to(self._planned)
+
+
+def is_folder(name: str) -> bool:
+    return name != "-" and (name.endswith(("/", os.sep)) or os.path.isdir(name))
+
+
+def _names_in(folder: str, inputs: Sequence[Input]) -> list[str]:
+    """Each input's own name, or as much of its path as tells it from the others."""
+    if os.path.exists(folder.rstrip("/" + os.sep) or folder) and not os.path.isdir(folder):
+        raise InvalidValue(f"{folder} is a file, and not a folder")
+    inner = [place.inner for place in inputs]
+    if len(set(inner)) < len(inner):
+        whole = [os.path.abspath(place.name) for place in inputs]
+        above = os.path.commonpath(map(os.path.dirname, whole))
+        inner = [os.path.relpath(path, above) for path in whole]
+    return [
+        os.path.join(folder, name + ".jsonl" * isinstance(place, Folder))
+        for name, place in zip(inner, inputs, strict=True)
+    ]

@@ -1,0 +1,75 @@
+"""The text of mail: its subject and its body, without attachments."""
+
+import email
+import io
+import re
+from collections.abc import Iterator
+from email.header import decode_header
+from email.message import Message
+
+from lshdb.formats.decoding import decode
+from lshdb.formats.pages import claimed_encoding, page_text
+from lshdb.formats.records import BadFile, Options, check_size, damage
+from lshdb.formats.streams import Bytes
+
+# The line that starts a message in a mailbox. Its time tells it from a sentence of a body.
+FROM_LINE = re.compile(rb"From \S* .*\d:\d\d.*\r?\n")
+_QUOTED_FROM = re.compile(rb">(>*From )")
+
+
+def messages(name: str, stream: Bytes) -> Iterator[bytes]:
+    """Those of a mailbox, one at a time; the standard library's reader needs a file on disk."""
+    reader, size = io.BufferedReader(stream), 0
+    lines: list[bytes] | None = None
+    while line := reader.readline(1 << 20):
+        if line.startswith(b"From ") and FROM_LINE.match(line):
+            if lines is not None:
+                yield b"".join(lines)
+            lines, size = [], 0
+        elif lines is not None:
+            lines.append(line[1:] if _QUOTED_FROM.match(line) else line)
+            check_size(name, size := size + len(line))
+        elif line.strip():
+            raise BadFile(f"{name} is no mailbox: it does not start with a From line")
+    if lines is not None:
+        yield b"".join(lines)
+
+
+def read_mail(name: str, data: bytes, options: Options) -> tuple[str, str]:
+    """(its Message-ID, if it has one; its text)"""
+    with damage(f"{name} is not a readable mail"):
+        message = email.message_from_bytes(data.removeprefix(b"\xef\xbb\xbf"))
+        parts = [_subject(name, message, options), *_bodies(name, message, options)]
+        text = "\n\n".join(filter(None, (part.replace("\r\n", "\n").strip() for part in parts)))
+        return str(message.get("Message-ID", "")).strip().strip("<>"), text
+
+
+def _subject(name: str, message: Message, options: Options) -> str:
+    pieces = []
+    for piece, charset in decode_header(message.get("Subject", "")):
+        if isinstance(piece, bytes):
+            known = charset not in (None, "unknown-8bit")
+            piece = decode(
+                name, piece, charset if known else message.get_content_charset(), options
+            )
+        pieces.append(piece)
+    return " ".join("".join(pieces).split())
+
+
+def _bodies(name: str, part: Message, options: Options) -> list[str]:
+    if part.get_content_disposition() == "attachment":
+        return []
+    payload = part.get_payload()
+    if isinstance(payload, list):
+        inner = [child for child in payload if isinstance(child, Message)]
+        forms = (_bodies(name, child, options) for child in inner)
+        if part.get_content_subtype() == "alternative":  # the plainest comes first
+            return next((form for form in forms if any(map(str.strip, form))), [])
+        return [text for form in forms for text in form]
+    data, kind = part.get_payload(decode=True), part.get_content_type()
+    if not isinstance(data, bytes) or not kind.startswith(("text/plain", "text/html", "multipart")):
+        return []
+    if kind != "text/html":
+        return [decode(name, data, part.get_content_charset(), options)]
+    claimed = part.get_content_charset() or claimed_encoding(data)
+    return [page_text(decode(name, data, claimed, options), options)]
