@@ -82,6 +82,20 @@ def test_a_write_builds_only_so_much_again_and_leaves_a_sound_tree(shape, allowa
                 assert found == pytest.approx(scipys.query(query, 4)[0])
 
 
+def test_a_point_for_each_full_leaf_splits_only_some_and_the_rest_follow(monkeypatch):
+    monkeypatch.setattr(rebalance, "REBUILT", 0)
+    with lshdb.open(":memory:", Points(1)) as store:
+        store.add_many((n, [n]) for n in range(1_024))
+        overfull = []
+        for turn in range(1, 13):
+            store.add_many((f"{turn} {n}", [n + turn + 0.5]) for n in range(0, 1_024, 32))
+            overfull += store.sql("SELECT count(*) FROM bucket_sizes WHERE size > 32")[0]
+            assert (store.check(), len(store.within([-1], [2_000]))) == ([], len(store))
+            assert store.nearest([512 + turn + 0.5], 1)[0].key == f"{turn} 512"
+        assert overfull[0] > 25
+        assert overfull[-1] < overfull[0] / 4
+
+
 def test_a_search_reads_only_the_nodes_it_needs(monkeypatch):
     with lshdb.open(":memory:", Points(2)) as store:
         store.add_many(enumerate(cloud("random", 20_000, 2)))

@@ -71,6 +71,12 @@ def test_fold_accents_keeps_the_marks_that_make_a_letter(a, b):
         ("so this is it 😍", "so this is it 😡"),
         ("x - y", "x + y"),
         ("if !done", "if done"),
+        ("if (! $ok) go", "if ($ok) go"),
+        ("ab!=cd", "ab=cd"),
+        ("5! + 1", "5 + 1"),
+        ("12·4", "12:4"),
+        ("x = –5", "x = 5"),
+        ("2³ is", "23 is"),
         ("(a + b) * c", "a + b * c"),
         ("costs 5 €", "costs 5 $"),
     ],
@@ -80,7 +86,7 @@ def test_symbols_are_words_only_when_asked(a, b):
 
 
 def test_with_symbols_spacing_and_punctuation_still_do_not_count():
-    assert score("So, 12*4 is: 48!", "so 12 * 4 is 48", symbols=True) == 1
+    assert score("So!!12*4 is: !48.", "so 12 * 4 is ! 48", symbols=True) == 1
     assert score("f(x)=a.b*4", "f ( x ) = a.b * 4", "token", symbols=True) == 1
     assert score("a.b", "a,b", "token", symbols=True) == 0
 
@@ -93,6 +99,26 @@ def test_an_ignored_sheet_makes_no_match_and_hides_none(unit):
     assert score(f"{sheet.upper()}\n{first}", first, unit, ignore=[sheet]) == 1
     for nothing_else in (sheet, "* * *"):
         assert score(nothing_else, nothing_else, unit, ignore=[sheet, "* * *"]) == 0
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_a_word_or_two_is_ignored_only_as_a_whole_line(unit):
+    menu, shoes = ["Men", "Women", "Running shoes"], "blue running shoes for {} size 42"
+    men, women = shoes.format("men"), shoes.format("women")
+    assert score(men, women, unit, ignore=menu) == score(men, women, unit) < 1
+    assert score(f"MEN\r\nRunning shoes\n{men}\n Women", men, unit, ignore=menu) == 1
+
+
+@pytest.mark.parametrize("unit", UNITS)
+def test_the_punctuation_around_an_ignored_text_matches_nothing(unit):
+    signed = "-- Sent from my phone."
+    assert score(signed, signed, unit, ignore=["Sent from my phone"]) == 0
+
+
+def test_an_ignored_text_does_not_count_again_where_there_is_no_other_word():
+    footer = f"{text(1)} don’t {text(2)}"
+    assert score(f"👍 {footer}", f"👎 {footer}", ignore=[footer.replace("’", "'")]) == 0
+    assert score("👍 !", "👍 !", ignore=[footer]) == 1
 
 
 def test_the_long_lines_of_an_ignored_text_are_ignored_one_by_one():
@@ -118,7 +144,10 @@ def test_ignoring_equals_cutting_every_occurrence_out():
         return shingles(" ".join(word for n, word in enumerate(own) if n not in covered), size=2)
 
     for _ in range(30):
-        ignored, texts = [words(3) + words(2) for _ in range(6)], [words(25) for _ in range(20)]
+        ignored, texts = (
+            [words(2) + words(2) + words(2) for _ in range(6)],
+            [words(25) for _ in range(20)],
+        )
         space = Text(size=2, ignore=[", ".join(run) for run in ignored])
         features, sets = (
             space.features(list(map(" ".join, texts))),

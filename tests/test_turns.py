@@ -175,6 +175,17 @@ def test_slow_transactions_and_replacements_make_the_next_ones_smaller(store, ca
     assert [store.get(key).content for key, _ in new] == [content for _, content in new]
 
 
+@pytest.mark.parametrize("call", ["add_many", "dedupe", "remove_many", "remove_older_than"])
+def test_a_transaction_frees_only_so_many_bytes(store, call, monkeypatch):
+    store.add_many((n, text(n, 5), {"bulk": "x" * 10_000}) for n in range(40))
+    monkeypatch.setattr(pacing, "FREED", 95_000)
+    new, done = {n: text(-n - 1, 5) for n in reversed(range(40))}, []
+    given = {"remove_many": list(new), "remove_older_than": 2.0**33}.get(call, new)
+    getattr(store, call)(given, progress=lambda count, _: done.append(count))
+    assert (done, store.check()) == ([10, 20, 30, 40], [])
+    assert {d.key: d.content for d in store.documents()} == (new if given is new else {})
+
+
 def test_a_document_of_many_bands_counts_as_several(path):
     done = []
     with lshdb.open(path, bands=1_024, rows=1, durability="normal") as store:

@@ -152,8 +152,12 @@ def boilerplate(path: Path, min_share: float, output: str | None, style: str | N
             stream.write((inert(text, multiline=True) if on_screen else text).encode())
     if style or not output:
         show(Boilerplate._fields, found, style)
-    caution = " Near-copies share lines too, so read them before you ignore them." * bool(found)
-    say(f"Found {counted(len(found), 'shared line')}.{caution}")
+    caution = (
+        "Near-copies share lines too, so read them before you ignore them."
+        if found
+        else "A shared passage within a line is not listed, but --ignore takes it too."
+    )
+    say(f"Found {counted(len(found), 'shared line')}. {caution}")
 
 
 @click.command()

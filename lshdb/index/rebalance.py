@@ -13,9 +13,10 @@ from lshdb.index.base import Index
 from lshdb.storage import buckets, nodes
 from lshdb.storage.connections import Connection
 
-LEAF = 32  # points, at most
+LEAF = 32  # points, past which it is split
 LOPSIDED = 0.75  # of a subtree on one side
 REBUILT = 1 << 18  # stored points that one change may sort anew; half as many in 16 dimensions
+_SPLIT = 2.5  # points of full leaves, for each one that arrives; in the long run it takes 2
 
 
 def goes_low(level: Array, at: Array, ids: Array, points: Array) -> Array:
@@ -52,7 +53,7 @@ def _descend(
     the nodes that stay though a side is emptied, from the top down)"""
     allowance, one_sided = REBUILT * 16 // (16 + points.shape[1]), []
     ends, rebuilt = np.zeros(len(ids), np.int64), np.zeros(len(ids), bool)
-    rows, resized = np.arange(len(ids)), []
+    rows, resized, overfull = np.arange(len(ids)), [], []
     level = nodes.get_many(connection, np.array([nodes.ROOT]), points.shape[1])
     at = np.zeros(len(ids), np.int64)  # of each of `rows`, in `level`
     while len(rows):
@@ -76,13 +77,28 @@ def _descend(
             allowance, spared = allowance - int(costs[afforded].sum()), lopsided[~afforded]
             fits[spared] = True
             one_sided += level["id"][spared[heavier[spared] == sizes[spared]]].tolist()
+        overfull.append(
+            np.column_stack([sizes, level["id"], level["size"]])[~inner & (sizes > LEAF)]
+        )
         resized.append(np.column_stack([sizes, level["id"]])[fits])
         ends[rows], rebuilt[rows] = level["id"][at], ~fits[at]
         going, places = fits[entered // 2], np.full(len(arriving), -1)
         level, places[entered[going]] = children[going], np.arange(np.count_nonzero(going))
         at = places[sides]
         rows, at = rows[at >= 0], at[at >= 0]
-    return np.concatenate(resized), ends, rebuilt, one_sided
+    waiting = _left_unsplit(np.concatenate(overfull), _SPLIT * len(ids) + REBUILT // 16)
+    if len(waiting):
+        rebuilt &= ~among(ends, np.sort(waiting[:, 1]))
+    return np.concatenate([*resized, waiting]), ends, rebuilt, one_sided
+
+
+def _left_unsplit(leaves: Array, allowance: float) -> Array:
+    """Rows of (new size, id, old size) -> (new size, id) of those that wait for their next point.
+
+    Leaves that were built together fill up together, and one point could split each of them.
+    """
+    leaves = leaves[(-leaves[:, 0]).argsort()]
+    return leaves[leaves[:, 2].cumsum() - leaves[:, 2] > allowance, :2]
 
 
 def _cheapest(costs: Array, allowance: int) -> Array:

@@ -1,5 +1,6 @@
 """Cutting given texts out of documents, wherever they stand as runs of whole words."""
 
+import re
 from collections.abc import Sequence
 from itertools import pairwise
 
@@ -13,6 +14,9 @@ _BASE = 0x9E3779B97F4A7C15
 _INVERSE = pow(_BASE, -1, 2**64)
 _TRIED = 1 << 18  # runs of words hashed at a time
 _OWN_LINE = 5  # words, from which a line of a text is also looked for by itself
+_ANYWHERE = 3  # words. A shorter text must fill its line: a menu's "No" is not that of a sentence
+_LINE_END = re.compile("[\n-\r\x1c-\x1e\x85\u2028\u2029]")
+_WORD = re.compile(r"[^\W_]")
 
 
 class _Runs:
@@ -47,7 +51,8 @@ class Ignored:
     def cut_from(self, texts: Sequence[str]) -> list[str]:
         """A text that has no other word is left empty, without the punctuation between."""
         words, starts, ends, offsets = located_words(texts, self._split)
-        covered, left = self._covered(words, offsets), list(texts)
+        opens_line = _opens_line(texts, starts, offsets)
+        covered, left = self._covered(words, offsets, opens_line), list(texts)
         origins, counts = offsets_of([len(text) + 1 for text in texts]) + 1, offsets_of(covered)
         for row in np.flatnonzero(counts[offsets[1:]] > counts[offsets[:-1]]).tolist():
             first, last = offsets[row : row + 2].tolist()
@@ -56,10 +61,11 @@ class Ignored:
                 if covered[low]:
                     pieces.append(texts[row][at : starts[low] - origins[row]])
                     at = ends[high - 1] - origins[row]
-            left[row] = "" if covered[first:last].all() else " ".join([*pieces, texts[row][at:]])
+            rest = " ".join([*pieces, texts[row][at:]])
+            left[row] = rest if _WORD.search(rest) else ""
         return left
 
-    def _covered(self, words: Array, offsets: Array) -> Array:
+    def _covered(self, words: Array, offsets: Array, opens_line: Array) -> Array:
         """A mask of the words that lie in an ignored text."""
         low, high = (self._firsts.searchsorted(words.view(np.int64), s) for s in ("left", "right"))
         places, reach, hashes = np.flatnonzero(high > low), np.zeros(len(words), int), _Runs(words)
@@ -70,6 +76,15 @@ class Ignored:
             fits = starts + lengths <= offsets[offsets.searchsorted(starts, "right")]
             starts, lengths = starts[fits], lengths[fits]
             found = among(hashes.of(starts, lengths), self._hashes)
+            found &= (lengths >= _ANYWHERE) | (opens_line[starts] & opens_line[starts + lengths])
             np.maximum.at(reach, starts[found], (starts + lengths)[found])
         covered: Array = np.maximum.accumulate(reach) > np.arange(len(words))
         return covered
+
+
+def _opens_line(texts: Sequence[str], starts: Array, offsets: Array) -> Array:
+    """A mask of the words that are the first of a line, and one more place for the end."""
+    ends = [found.start() for found in _LINE_END.finditer(" ".join(["", *texts]))]
+    mask = np.zeros(len(starts) + 1, bool)
+    mask[offsets] = mask[starts.searchsorted(ends)] = True
+    return mask

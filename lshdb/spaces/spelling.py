@@ -13,7 +13,9 @@ _IGNORABLE = (
 # NFKC makes a space and a combining mark of most of these, and the mark joins the next word.
 _APOSTROPHES = "\xb4\u02ca\u02cb\u0384\u1fbd\u1fbf\u1ffd\u1ffe"
 _MISLEADING = re.compile(f"[{_IGNORABLE}{_APOSTROPHES}]")
-_NOT = re.compile(r"!(?=[\w(=])")
+_POWER = re.compile("[⁰¹²³⁴-⁹]+")
+_MARK_OR_OPERATOR = re.compile(r"(?<=[^\W\d]{2})[!?]++(?!=)|(!|·|(?<!\w)–(?=\d))")
+_AS_SYMBOL = {"!": "¬", "·": "⋅", "–": "-"}
 
 _OPTIONAL_MARKS = re.compile(
     "[\u0300-\u036f\u1ab0-\u1aff\u1dc0-\u1dff\ufe20-\ufe2f"  # Latin, Greek, Cyrillic
@@ -34,8 +36,8 @@ class _Unaccented(dict[int, str]):
         if code not in _CYRILLIC and unicodedata.category(character)[0] in "LM":
             parts = unicodedata.normalize("NFD", character)
             bare = _OPTIONAL_MARKS.sub("", parts) if _OPTIONAL_MARKS.search(parts) else character
-        self[code] = bare
-        return bare
+        self[code] = bare.translate(_BY_HAND)
+        return self[code]
 
 
 _unaccented = _Unaccented()
@@ -62,6 +64,13 @@ def normalise(text: str, casefold: bool, scheme: int = 1, fold_accents: bool = F
     return text
 
 
-def with_negations(text: str) -> str:
-    """The ! of `!x` and `!=` is an operator; one that ends a sentence is not."""
-    return _NOT.sub("¬", text) if "!" in text else text
+def with_powers(text: str) -> str:
+    """Before NFKC makes 23 of 2³."""
+    return text if text.isascii() else _POWER.sub(r"^\g<0>", text)
+
+
+def with_operators(text: str) -> str:
+    """Punctuation that serves as an operator becomes a symbol: not the ! that follows a word."""
+    if "!" not in text and text.isascii():
+        return text
+    return _MARK_OR_OPERATOR.sub(lambda found: _AS_SYMBOL.get(found[1], found[0]), text)

@@ -139,10 +139,11 @@ class Text(Jaccard, kind="text"):
 
     def _as_meant(self, texts: Iterable[str]) -> list[str]:
         normalise, how = spelling.normalise, (self.casefold, self.scheme, self.fold_accents)
-        meant = [normalise(text, *how) for text in texts]
         if self.symbols and self.unit != "char":
-            return list(map(spelling.with_negations, meant))
-        return meant
+            return [
+                spelling.with_operators(normalise(spelling.with_powers(t), *how)) for t in texts
+            ]
+        return [normalise(text, *how) for text in texts]
 
     @cached_property
     def _ignored_words(self) -> Ignored:
@@ -167,6 +168,9 @@ class Text(Jaccard, kind="text"):
 
     def _with_tokens_for_the_wordless(self, features: Features, texts: Sequence[str]) -> Features:
         wordless = np.flatnonzero(features.sizes == 0)
+        if self.ignore:  # one whose words are all ignored stays empty
+            meant = self._as_meant(texts[row] for row in wordless.tolist())
+            wordless = wordless[np.diff(hash_words(meant, Split.WORDS)[1]) == 0]
         tokens = self._shingle(*self._units([texts[row] for row in wordless.tolist()], "token"))
         if not len(tokens.values):
             return features

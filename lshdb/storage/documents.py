@@ -1,6 +1,7 @@
 """The `documents` and `signatures` tables."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import closing
 from datetime import UTC, datetime
 from itertools import chain
 from sys import getsizeof
@@ -34,6 +35,31 @@ def by_id(connection: Connection, select: Select[Row], ids: Sequence[int]) -> It
 def pages(connection: Connection, select: Select[Row], ids: Array) -> Iterator[list[Row]]:
     """`by_id`, a page at a time."""
     return in_pages(by_id(connection, select, ids.tolist()))
+
+
+def fitting(connection: Connection, keys: Sequence[Key], budget: int) -> int:
+    """How many of the first keys hold about so many bytes in all; at least one."""
+    pages, page = (
+        connection.execute(f"PRAGMA page_{n}").fetchall()[0][0] for n in ("count", "size")
+    )
+    if pages * page <= budget:
+        return len(keys)
+    sql = """SELECT coalesce(length(CAST(content AS BLOB)), 0)
+        + coalesce(length(CAST(meta AS BLOB)), 0) FROM documents WHERE key IN ({})"""
+
+    def place_over(groups: Iterable[Sequence[Key]]) -> int | None:
+        total = 0
+        for place, group in enumerate(groups):
+            for cursor in run_in(connection, sql, group):
+                with closing(cursor):
+                    if any((total := total + size) > budget for (size,) in cursor):
+                        return place
+        return None
+
+    if place_over([keys]) is None:
+        return len(keys)
+    place = place_over([key] for key in keys)
+    return len(keys) if place is None else place + 1
 
 
 def marks(connection: Connection, ids: Sequence[int]) -> tuple[Array, Array]:

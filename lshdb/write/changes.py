@@ -21,6 +21,7 @@ from lshdb.write.conflicts import Conflicts
 
 # A batch rewrites most pages of the recent buckets whatever its size, so batches are large.
 _BATCH_ROWS = 1_200_000  # of `buckets`
+_MANY_BANDS = 256  # past which a row costs several times as much to write
 _BATCH_DOCUMENTS = 100_000
 _BATCH_BYTES = 64 << 20
 _REMOVALS = 20_000
@@ -29,7 +30,8 @@ _REMOVALS = 20_000
 def batch_limits(index: Index) -> tuple[int, int]:
     """(documents, bytes)"""
     settings = index.settings
-    most = min(_BATCH_DOCUMENTS, _BATCH_ROWS // settings.bands, (16 << 20) // settings.hashes)
+    rows = _BATCH_ROWS // -(-settings.bands // _MANY_BANDS)
+    most = min(_BATCH_DOCUMENTS, rows // settings.bands, (16 << 20) // settings.hashes)
     return most, _BATCH_BYTES
 
 
@@ -83,6 +85,8 @@ def _commit(
 ) -> Outcome:
     with handle.database.writing() as connection:
         began, present = time.monotonic(), handle.index_in(connection)
+        part = slice(documents.fitting(connection, [item.key for item in items], pacing.FREED))
+        items, signed = items[part], signed.cut(part)
         if present.settings != index.settings:
             items = restate(items, index, present)
             signed = present.sign([item.content for item in items])
@@ -175,10 +179,13 @@ def _delete(connection: Connection, index: Index, ids: list[int]) -> None:
 def remove(handle: Handle, keys: Iterable[Key], progress: Progress | None) -> int:
     removed, source = 0, iter(keys)
     while batch := list(dict.fromkeys(islice(source, _REMOVALS))):
-        with handle.database.writing() as connection:
-            removed += _remove(connection, handle.index_in(connection), batch)
-        if progress:
-            progress(removed, None)
+        while batch:
+            with handle.database.writing() as connection:
+                some = documents.fitting(connection, batch, pacing.FREED)
+                removed += _remove(connection, handle.index_in(connection), batch[:some])
+            del batch[:some]
+            if progress:
+                progress(removed, None)
     return removed
 
 
@@ -187,10 +194,11 @@ def remove_older_than(handle: Handle, moment: float, progress: Progress | None) 
     while True:
         with handle.database.writing() as connection:
             keys = documents.keys_older_than(connection, moment, _REMOVALS)
-            removed += _remove(connection, handle.index_in(connection), keys)
+            some = documents.fitting(connection, keys, pacing.FREED)
+            removed += _remove(connection, handle.index_in(connection), keys[:some])
         if progress:
             progress(removed, None)
-        if len(keys) < _REMOVALS:
+        if some == len(keys) < _REMOVALS:
             return removed
 
 

@@ -16,6 +16,7 @@ from lshdb.items import Interrupted, Item, batches
 from lshdb.results import Progress, Verdict
 from lshdb.search.finder import Finder
 from lshdb.spaces.features import Features
+from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 from lshdb.storage.scratch import Ledger
 from lshdb.write import changes, conflicts, pacing, signing
@@ -140,5 +141,6 @@ class _Run:
     def _decide(
         self, connection: Connection, items: list[Item], compared: Comparisons, clock: Clock
     ) -> tuple[Batch, list[Verdict]]:
+        items = items[: documents.fitting(connection, [item.key for item in items], pacing.FREED)]
         batch = Batch(connection, items, compared, self._answered, clock)
         return batch, batch.decide(self._on_conflict.refused, self._pace.replacements)

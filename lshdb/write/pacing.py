@@ -9,6 +9,7 @@ from lshdb.index import folds
 from lshdb.index.handle import Handle
 
 TURN = 2.0  # seconds that a transaction is meant to take
+FREED = 64 << 20  # bytes of stored documents that one may replace or remove
 _LEAST = 256  # documents; fewer would save no time
 _FIRST_REPLACEMENTS = 2_048
 _BANDS = 32  # for which those two hold; with more, a document counts as several
