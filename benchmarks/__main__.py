@@ -25,6 +25,8 @@ PARTS = {
     "growth": "growth",
     "scripts": "inputs",
     "large": "inputs",
+    "shard_files": "inputs",
+    "encodings": "code_pages",
     "costs": "collection",
     "linkage": "collection",
     "glove": "vectors",

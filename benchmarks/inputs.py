@@ -4,6 +4,7 @@ import io
 import json
 from contextlib import redirect_stderr
 from functools import partial
+from itertools import islice
 from pathlib import Path
 
 import lshdb
@@ -53,6 +54,38 @@ def _command(*arguments: object) -> float:
 def _add_one(path: Path, file: Path, unit: str) -> float:
     with lshdb.open(path, lshdb.Text(unit, 3 if unit == "word" else 5)) as store:
         return timed(store.add, "huge", file.read_text())[0]
+
+
+def shard_files() -> None:
+    """A gigabyte on disk, in 16 shards."""
+    import pyarrow.parquet  # not at the top, where every measured process would load it
+
+    rows = []
+    with scratch() as folder:
+        for name in ("zstd", "parquet"):
+            (folder / name).mkdir()
+        texts = enumerate(corpora.generated(1_280_000, 300))
+        for shard in range(16):
+            records = [{"id": n, "text": text} for n, text in islice(texts, 80_000)]
+            with pyarrow.output_stream(folder / f"zstd/{shard:02}.jsonl.zst") as file:
+                file.write("".join(json.dumps(record) + "\n" for record in records).encode())
+            columns = pyarrow.Table.from_pylist(records)
+            pyarrow.parquet.write_table(
+                columns, folder / f"parquet/{shard:02}.parquet", compression="zstd"
+            )
+        for name in ("zstd", "parquet"):
+            size = sum(file.stat().st_size for file in (folder / name).iterdir()) / 1e6
+            for verb, *flags in (["add"], ["dedupe", "-o", f"{folder}/kept-{name}/"]):
+                store = fresh(folder)
+                rows.append(
+                    [
+                        f"`{verb}`, {name}",
+                        size,
+                        *alone(_command, verb, store, folder / name, *flags),
+                    ]
+                )
+                store.unlink()
+    table("Shards", ["", "MB on disk", "Seconds", "Peak MB"], rows)
 
 
 def large() -> None:

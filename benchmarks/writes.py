@@ -86,26 +86,33 @@ def _longest_wait(path: Path, content: Any, work: Callable[[], Any]) -> tuple[fl
 
 def _lock_rows(folder: Path) -> Iterator[list[Any]]:
     plane = {"space": lshdb.Points(2), "threshold": 1e-3}
-    line = np.arange(1_000_000).repeat(2).reshape(-1, 2) / 100
-    drift = np.random.default_rng(0).random((400_000, 64)) + line[:400_000, :1]
+    line = np.arange(2**20).repeat(2).reshape(-1, 2) / 100
+    rng = np.random.default_rng(0)
+    drift = rng.random((400_000, 64)) + line[:400_000, :1]
+    # The first ones let the batches grow, and then each leaf of the full tree gets a point.
+    scattered = np.vstack([line[:130_048] + line[-1] + 1, rng.permutation(line)[:100_000] + 0.005])
     crowd = corpora.templated(1_010_000)
     plain, other = (list(corpora.generated(300_000, 20, seed)) for seed in (0, 1))
-    cases: dict[str, tuple[Iterable[Any], Any, dict[str, Any]]] = {
-        "5,120 templated texts of 300 words": ((), corpora.templated(5_120, words=300), {}),
-        "100,000 templated texts": ((), corpora.templated(100_000), {}),
-        "20,000 texts near the threshold": ((), corpora.near_copies(20_000, words=100), {}),
-        "Loghub by character": ((), corpora.loghub(), {"space": lshdb.Text("char", 5)}),
-        "300,000 short texts that replace others": (other, plain, {}),
-        "10,000 templated texts into a million": (crowd[10_000:], crowd[:10_000], {}),
-        "A million points in sorted order": ((), line, plane),
-        "400,000 such in 64 dimensions": ((), drift, plane | {"space": lshdb.Points(64)}),
+    long = (f"{n} {'x' * 1_000_000}" for n in range(1_024))
+    # (the stored contents, whether the new ones replace them, the new ones, the settings)
+    cases: dict[str, tuple[Iterable[Any], bool, Any, dict[str, Any]]] = {
+        "5,120 templated texts of 300 words": ((), False, corpora.templated(5_120, words=300), {}),
+        "100,000 templated texts": ((), False, corpora.templated(100_000), {}),
+        "20,000 texts near the threshold": ((), False, corpora.near_copies(20_000, words=100), {}),
+        "Loghub by character": ((), False, corpora.loghub(), {"space": lshdb.Text("char", 5)}),
+        "300,000 short texts that replace others": (other, True, plain, {}),
+        "1,024 that replace texts of 1 MB": (list(long), True, plain[:1_024], {}),
+        "5,000 with 1,024 bands": ((), False, plain[:5_000], {"bands": 1_024, "rows": 2}),
+        "10,000 templated texts into a million": (crowd[10_000:], False, crowd[:10_000], {}),
+        "A million points in sorted order": ((), False, line[:1_000_000], plane),
+        "230,000 more, ending all over them": (line, False, scattered, plane),
+        "400,000 sorted in 64 dimensions": ((), False, drift, plane | {"space": lshdb.Points(64)}),
     }
-    for name, (before, contents, settings) in cases.items():
+    for name, (before, replaces, contents, settings) in cases.items():
         row: list[Any] = [name]
         for call in ("add_many", "dedupe"):
             with lshdb.open(fresh(folder), **settings) as store:
-                first = 0 if before is other else len(contents)
-                store.add_many(enumerate(before, first))
+                store.add_many(enumerate(before, 0 if replaces else len(contents)))
                 work = partial(getattr(store, call), enumerate(contents))
                 row += _longest_wait(store.path, contents[0], work)
             store.path.unlink()
