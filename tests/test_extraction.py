@@ -107,8 +107,19 @@ def test_a_mail_is_its_subject_and_body_however_it_was_sent(cli):
     ]
     for number, message in enumerate(forms):
         save(f"in/{number}.eml", bytes(message))
+    stub = mail("See the HTML")
+    stub.add_alternative(page(body), "html")
+    save("in/stub.eml", bytes(stub))
+    save("in/cur/1700.M1.host,S=9", b"Return-Path: <a@example.com>\n" + bytes(both))
+    save("in/wide.eml", bytes(forms[2]).decode().replace("\n", "\r").encode("utf-16"))
     cli("add", "s.db", "in")
-    assert list(stored().values()) == [f"Café\n\n{body}"] * 4
+    assert list(stored().values()) == [f"Café\n\n{body}"] * 7
+
+
+def test_prose_is_not_taken_for_a_mailbox(cli):
+    prose = "From version 2.0 on, the job runs at 12:30 daily\nNote: it is slow\n\nmore"
+    cli("add", "s.db", save("in/changes.log", prose)[:2])
+    assert stored() == {"in/changes.log": prose}
 
 
 def test_a_mailbox_gives_a_document_for_each_message(cli):

@@ -25,6 +25,8 @@ from samples import (
 )
 from support import json_lines, text
 
+import lshdb
+
 SHARDS = {
     "jsonl.gz": lambda rows: gzip.compress(jsonl(rows)),
     "json.zst": lambda rows: zstd.compress(jsonl(rows)),
@@ -34,6 +36,7 @@ SHARDS = {
     "arrow": arrow_stream,
 }
 ASIDE = {"README.md": "About", "data/_SUCCESS": "", ".git/config": "x", "state.json": "{}"}
+ASIDE["dataset_info.json"] = "{}"
 PACKERS = {"in.zip": zipped, "in.tar": tarred, "in.tgz": lambda files: tarred(files, "gz")}
 
 
@@ -85,11 +88,54 @@ def test_json_files_of_one_object_are_documents_until_a_flag_says_otherwise(cli)
     assert stored("records.db") == by_id(SIX)
 
 
-def test_a_folder_of_archives_and_partitions_whose_files_share_a_name(cli):
-    rows = jsonl([{"text": "the same"}])
-    place("in", {"day=1/p.jsonl": rows, "day=2/p.jsonl": rows, "z.zip": zipped({"q.jsonl": rows})})
-    cli("add", "s.db", "in")
-    assert [key.split(":")[0] for key in stored()] == ["day=1/p.jsonl", "day=2/p.jsonl", "q.jsonl"]
+def test_a_folder_that_grows_keeps_its_keys_and_its_outputs(cli):
+    days = {day: jsonl([{"text": text(day)}]) for day in ("mon", "tue")}
+    for day, rows in days.items():
+        save(f"in/{day}/part-0.jsonl", rows)
+        cli("dedupe", "s.db", "in", "-o", "kept/")
+    assert {day: Path(f"kept/{day}/part-0.jsonl").read_bytes() for day in days} == days
+
+
+@pytest.mark.parametrize(
+    "files",
+    [
+        {
+            "a.txz": tarred({"a.jsonl": jsonl(SIX[:3])}, "xz"),
+            "b.zip": zipped({"b.csv": csv_of(SIX[3:])}),
+        },
+        {"part-00000": jsonl(SIX[:3]), "part-00001": jsonl(SIX[3:]), "_SUCCESS": ""},
+        {"city.json": json.dumps(SIX[:3]), "state.json": json.dumps(SIX[3:])},
+        {"a.jsonl": jsonl(SIX), "metadata.json": json.dumps({"content": "About it"})},
+    ],
+)
+def test_data_files_are_told_from_what_lies_beside_them(cli, files):
+    said = cli("add", "s.db", place("in", files)).stderr
+    assert (stored(), "metadata.json" in said) == (by_id(SIX), "metadata.json" in files)
+
+
+def test_a_link_that_is_not_followed_is_named(cli):
+    place("in", {"a.jsonl": jsonl(SIX)})
+    Path("in/more").symlink_to(Path.cwd())
+    assert "in/more is a link" in cli("add", "s.db", "in").stderr
+
+
+def test_a_zips_names_may_be_utf_8_without_saying_so(cli):
+    cli("add", "s.db", save("a.zip", zipped({"@@.txt": "a"}).replace(b"@@", "é".encode())))
+    assert list(stored()) == ["a.zip/é.txt"]
+
+
+@pytest.mark.parametrize("output", ["k.parquet", "k/"])
+def test_partitions_are_columns(cli, output):
+    frame = pandas.DataFrame(SIX).assign(lang=["de"] * 3 + ["en gb"] * 3)
+    frame.to_parquet("in", partition_cols=["lang"])
+    cli("dedupe", "s.db", "in", "--meta", "lang", "-o", output)
+    assert pandas.read_parquet(output).to_dict("records") == frame.drop(2).to_dict("records")
+    assert lshdb.open("s.db").get("a5").meta == {"lang": "en gb"}
+
+
+def test_two_inputs_never_share_a_name_in_the_output_folder(cli):
+    names = save("n.txt", "a"), save("n.txt.jsonl", jsonl(SIX))
+    assert "two inputs" in cli("dedupe", "s.db", *names, "-o", "out/", code=1).stderr
 
 
 @pytest.mark.parametrize(
@@ -149,6 +195,7 @@ READERS = {
     "k.parquet": lambda name: pandas.read_parquet(name).to_dict("records"),
     "k.feather": lambda name: pandas.read_feather(name).to_dict("records"),
     "k.zip": None,
+    "k.db": None,
     "k.xlsx": None,
 }
 

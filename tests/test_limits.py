@@ -80,7 +80,7 @@ CONTAINERS = {
     "a.zip": lambda: zipped({"a.jsonl.zst": CONTAINERS["a.jsonl.zst"]()}),
     "b.zip": lambda: zipped({"a.html": huge()}),
     "a.tar.zst": lambda: zstd.compress(tarred({"a.eml": huge(b"\n")})),
-    "a.mbox.zst": lambda: zstd.compress(huge(b"From a 1:00\n\n")),
+    "a.mbox.zst": lambda: zstd.compress(huge(b"From a Mon 1:00\nTo: b\n\n")),
     "a.docx": lambda: docx(huge(b"<w:t>").decode() + "</w:t>"),
     "a.parquet": lambda: parquet([{"text": huge()}], compression="zstd"),
     "a.feather": lambda: feather([{"text": huge()}], compression="zstd"),

@@ -81,12 +81,46 @@ def test_a_chats_turns_are_one_text(cli, flags):
     assert stored("first.db") == {"1": "Hi", "2": ""}
 
 
-@pytest.mark.parametrize("orient", ["columns", "index", "split"])
+@pytest.mark.parametrize("orient", ["columns", "index", "split", "table"])
 def test_a_frame_in_json_keeps_its_orientation_and_its_labels(cli, orient):
     frame = pandas.DataFrame(SIX).set_index("id").rename_axis(None)
     cli("dedupe", "s.db", save("in.json", frame.to_json(orient=orient)), "-o", "k.json")
     assert stored() == by_id(FIVE)
     assert pandas.read_json("k.json", orient=orient)["text"].to_dict() == by_id(FIVE)
+
+
+@pytest.mark.parametrize(
+    "whole",
+    [
+        {"content": SIX, "totalPages": 1},
+        {"took": 3, "hits": {"total": {"value": 6}, "hits": SIX}},
+        {"response": {"docs": SIX}},
+        dict(zip(["intro", "body", "text", "a", "b", "c"], SIX, strict=True)),
+    ],
+)
+def test_the_records_in_an_object_are_found(cli, whole):
+    cli("dedupe", "s.db", save("in.json", json.dumps(whole)), "-o", "k.json")
+    cli("add", "again.db", "k.json")
+    assert stored() == stored("again.db") == by_id(FIVE)
+
+
+def test_what_may_be_one_record_or_many_is_said(cli):
+    paper = save("a.json", json.dumps({"id": "x", "abstract": "a", "refs": SIX}))
+    assert "choose with --text" in cli("add", "s.db", paper, code=1).stderr
+    wrapped = save("b.json", json.dumps({"data": SIX, "version": 1}))
+    assert "give --text text" in cli("add", "s.db", wrapped, "--text", "data.text").stderr
+    values = save("c.json", pandas.DataFrame(SIX).to_json(orient="values"))
+    assert "--text content.0" in cli("add", "s.db", values).stderr
+    cli("add", "v.db", values, "--id", "content.0", "--text", "content.1")
+    assert stored("v.db") == by_id(SIX)
+
+
+def test_text_may_first_come_late_and_chats_may_differ_in_shape(cli):
+    cli("add", "s.db", stdin=jsonl([*({"id": n} for n in range(300)), {"id": "z", "text": "a"}]))
+    assert (len(stored()), stored()["z"]) == (301, "a")
+    chats = [{"messages": [{"content": "a"}]}, {"conversations": [{"value": "b"}]}, {"n": 1}]
+    cli("add", "c.db", stdin=jsonl(chats))
+    assert list(stored("c.db").values()) == ["a", "b", ""]
 
 
 def test_a_long_wrapped_list_is_streamed_and_keeps_its_wrapper(cli, monkeypatch):
@@ -124,11 +158,12 @@ def test_bytes_and_whole_floats_are_what_they_spell(cli):
 
 @pytest.mark.parametrize("name", ["id", None])
 @pytest.mark.parametrize("form", ["parquet", "feather"])
-def test_a_range_index_gives_the_keys_and_survives(cli, name, form):
+def test_a_range_index_survives_and_may_be_the_id(cli, name, form):
     frame = pandas.DataFrame(SIX, pandas.RangeIndex(100, 106, name=name))[["text"]]
     getattr(frame, f"to_{form}")(f"in.{form}")
     cli("dedupe", "s.db", f"in.{form}", "-o", f"k.{form}")
-    assert list(stored()) == ["100", "101", "103", "104", "105"]
+    # Without a name it may be what a filter left of 0, 1, 2, as it is in the next shard too.
+    assert (list(stored()) == ["100", "101", "103", "104", "105"]) == (name == "id")
     assert getattr(pandas, f"read_{form}")(f"k.{form}").equals(frame.drop(102))
 
 
@@ -186,11 +221,14 @@ def test_parts_that_cannot_share_an_output_are_refused_before_any_is_stored(cli)
     assert not Path("s.db").exists()
 
 
-@pytest.mark.parametrize("name", ["once.csv", "twice.csv", "a.parquet", "named.parquet", "a.json"])
+@pytest.mark.parametrize(
+    "name", ["once.csv", "twice.csv", "a.parquet", "named.parquet", "a.json", "b.json"]
+)
 def test_a_frames_index_is_no_coordinate(cli, name):
     frame = pandas.DataFrame({"x": [1.0, 9, 1], "y": [2.0, 9, 2]}, [3, 10, 77])
     frame.to_csv("once.csv"), frame.to_parquet("a.parquet"), frame.to_json("a.json")
     pandas.read_csv("once.csv").to_csv("twice.csv", index=False)
+    frame.to_json("b.json", orient="table")
     frame.rename_axis("sample").to_parquet("named.parquet")
     cli("dedupe", "s.db", name, *POINTS)
     assert [list(vector) for vector in stored().values()] == [[1, 2], [9, 9]]
@@ -208,6 +246,8 @@ def test_a_vectors_columns_go_by_name(cli, runs):
 def test_hashes_of_digits_alone_need_a_flag_and_signed_ones_do_not(cli):
     save("a.csv", f"id,hash\na,{2**60 - 1}\nb,{2**60}\n")
     assert "--hashes" in cli("add", "s.db", "a.csv", *HASHES, code=1).stderr
+    padded = save("p.csv", f"id,hash\na,{255:020}\n")
+    assert "--hashes" in cli("add", "s.db", padded, *HASHES, code=1).stderr
     cli("add", "s.db", "a.csv", *HASHES, "--hashes", "decimal")
     cli("add", "s.db", save("b.csv", f"id,hash\nc,12\nd,{-(2**63)}\n"))
     cli("add", "s.db", save("c.parquet", parquet([{"id": "e", "hash": -2}])))
@@ -236,6 +276,7 @@ def test_hashes_of_digits_alone_need_a_flag_and_signed_ones_do_not(cli):
         '{"id": "u", "items": [10.0, 11]}',
         "id,tags\nu,\"['10', '11']\"\n",
         "id,tags\nu,['10' '11']\n",
+        'My tags\nas of today\nid,tags\nu,"[10, 11]"\nu,"[11, 10]"\n',
         'id,tags\nu,"{10, 11}"\n',
         'id,items\nu,"[np.int64(10), np.int64(11)]"\n',
     ],

@@ -9,7 +9,7 @@ from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 from functools import cache, lru_cache
 from itertools import chain, islice
-from pathlib import Path
+from pathlib import Path, PurePath
 from typing import Any, NamedTuple
 
 import click
@@ -18,7 +18,7 @@ from lshdb import checks, opening
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, warn
 from lshdb.errors import BadStore, Error, InvalidType, InvalidValue
-from lshdb.formats import columns, contents, hashes, inputs, sources
+from lshdb.formats import columns, contents, hashes, inputs, paths, sources
 from lshdb.formats.columns import Entry
 from lshdb.formats.kept import Kept
 from lshdb.formats.outputs import file_identity, is_store, refuse_store, require_earlier_output
@@ -98,8 +98,8 @@ def _without_the_store(names: Sequence[str], store: Path) -> list[str]:
 
 
 @cache
-def _prefix(pattern: str, source: str, label: str) -> str:
-    names = {"{file}": label, "{path}": source}
+def _prefix(pattern: str, source: str) -> str:
+    names = {"{file}": PurePath(source).name, "{path}": source}
     prefix = re.sub(r"\{(file|path)\}", lambda found: path_key(names[found[0]]), pattern)
     return unicodedata.normalize("NFC", prefix)
 
@@ -229,7 +229,7 @@ class Feed:
 
     def _item(self, space: Space, source: Source, entry: Entry, kept: Kept | None) -> Item:
         pattern, record, content = self._flags["id_prefix"], entry.record, entry.content
-        prefix = _prefix(pattern, source.name, source.label) if pattern else ""
+        prefix = _prefix(pattern, source.name) if pattern else ""
         key = f"{prefix}{entry.key}" if prefix else entry.key
         if isinstance(space, Hamming):
             if hashes.looks_narrower(content, space.bits) and not self._flags["bits"]:
@@ -258,9 +258,11 @@ class Feed:
                     if self.progress and count % 64 == 0:
                         self.progress(done + position(), total)
                     if count == 0 and len(self.inputs) == 1:
-                        self._hint_at_lines(source, entry)
+                        self._hint_at_records(source, entry)
                     count, found = count + 1, True
                     yield source, entry
+                if count == 1 and source.format.startswith("json"):
+                    self._hint_at_a_wrapper(source, entry)
                 if count == 0:
                     warn(f"{source.name} holds no records")
                     barren = source if self.skipped > skipped or not source.is_blank else barren
@@ -271,10 +273,18 @@ class Feed:
                 "see --format, --text and --glob"
             )
 
-    def _hint_at_lines(self, source: Source, entry: Entry) -> None:
+    def _hint_at_records(self, source: Source, entry: Entry) -> None:
         is_plain = isinstance(source, TextFiles) and source.is_plain and not self._options.format
         if is_plain and "\n" in entry.content.strip():
             warn(f"{source.name} is read as one document; for one a line, give --lines")
+
+    def _hint_at_a_wrapper(self, source: Source, entry: Entry | BadRecord) -> None:
+        fields = entry.record.fields if isinstance(entry, Entry) else {}
+        for path in self._options.text:
+            if inner := paths.beyond_list(fields, path):
+                warn(
+                    f"{source.name} is read as one record; for one an element, give --text {inner}"
+                )
 
     def _bad(self, error: BadRecord) -> None:
         if not self._flags["skip_bad"]:

@@ -6,7 +6,7 @@ import tarfile
 import tempfile
 import zipfile
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from functools import lru_cache, partial
 from typing import IO, Any, NamedTuple
 
@@ -25,7 +25,7 @@ _SWELLING = 2_000  # times its packed size, which is more than deflate can reach
 class Member(NamedTuple):
     name: str
     size: int
-    open: Callable[[], IO[bytes]]
+    open: Callable[[], IO[bytes]] | None  # None for a symbolic link
 
 
 def is_tar(head: bytes) -> bool:
@@ -66,8 +66,10 @@ class Archives:
 
     def _of_zip(self, name: str) -> Iterator[Member]:
         for info in self._zip(name).infolist():
-            if not info.is_dir() and info.external_attr >> 28 != 0o12:  # a symbolic link
-                yield Member(info.filename, info.file_size, partial(self._unzip, name, info))
+            if info.external_attr >> 28 == 0o12:
+                yield Member(_spelled(info), 0, None)
+            elif not info.is_dir():
+                yield Member(_spelled(info), info.file_size, partial(self._unzip, name, info))
 
     def _unzip(self, name: str, info: zipfile.ZipInfo) -> IO[bytes]:
         place = f"{name}/{info.filename}"
@@ -85,7 +87,9 @@ class Archives:
             for info in archive:
                 if info.issparse():
                     raise BadFile(f"{name}/{info.name} is a sparse file; unpack the archive first")
-                if info.isreg() or info.islnk():
+                if info.issym():
+                    yield Member(info.name, 0, None)
+                elif info.isreg() or info.islnk():
                     own = info.offset_data, info.size
                     start, size = places[info.name] = places[info.linkname] if info.islnk() else own
                     yield Member(info.name, size, partial(self._untar, name, start, size))
@@ -101,6 +105,13 @@ class Archives:
 
     def _untar(self, name: str, start: int, size: int) -> IO[bytes]:
         return io.BufferedReader(_Window(self._tape(name), start, start + size))
+
+
+def _spelled(info: zipfile.ZipInfo) -> str:
+    """Unix and macOS write names in UTF-8 without saying so."""
+    with suppress(UnicodeError):
+        return info.filename if info.flag_bits & 0x800 else info.filename.encode("cp437").decode()
+    return info.filename
 
 
 class _Tape(io.IOBase):

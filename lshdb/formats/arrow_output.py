@@ -18,13 +18,13 @@ def _usual(kind: Any) -> Any:
     )
 
 
-def common_schema(sources: Sequence[ArrowTable], format: str) -> Any:
+def common_schema(sources: Sequence[ArrowTable], format: str, partitions: bool) -> Any:
     """One that holds the rows of them all; None if there is none."""
     pa, first = pyarrow(), sources[0]
-    schemas = [source.schema for source in sources]
+    schemas = [_partitioned(source) if partitions else source.schema for source in sources]
     # An Arrow file has one dictionary for a column, and each batch of Parquet has its own.
     several = format == "arrow" and (len(sources) > 1 or first.format != format)
-    if several or any(not schema.equals(first.schema) for schema in schemas):
+    if several or any(not schema.equals(schemas[0]) for schema in schemas):
         try:
             usual = [pa.schema(retyped(pa.struct(list(s)), _usual), s.metadata) for s in schemas]
             schema = pa.unify_schemas(usual, promote_options="permissive")
@@ -33,8 +33,21 @@ def common_schema(sources: Sequence[ArrowTable], format: str) -> Any:
         shared = set.intersection(*(set(each.names) for each in schemas))
         fields = [field if field.name in shared else field.with_nullable(True) for field in schema]
         schemas = [pa.schema(fields, schema.metadata)]
-    keyed = next((source for source in sources if source.key), None)
+    keyed = next((source for source in sources if source.has_labels), None)
     return _with_index(schemas[0], keyed) if keyed else schemas[0]
+
+
+def _partitioned(source: ArrowTable) -> Any:
+    added = [pyarrow().field(name, "string") for name in source.partitions]
+    return pyarrow().schema([*source.schema, *added], source.schema.metadata)
+
+
+def _cast(column: Any, kind: Any) -> Any:
+    """Arrow lacks some casts, as from a dictionary of views."""
+    try:
+        return column.cast(kind)
+    except NotImplementedError:
+        return pyarrow().array(column.to_pylist(), kind)
 
 
 def _with_index(schema: Any, keyed: ArrowTable) -> Any:
@@ -76,12 +89,12 @@ class ArrowWriter(Writer):
         slices = [batch.slice(run[0][1], len(run)) for run in runs]
         table, self._rows = pa.Table.from_batches(slices).combine_chunks(), []
         try:
+            columns = table.columns
             if table.schema.names != self._schema.names:
-                missing = pa.nulls(len(table))
-                names = self._schema.names
-                columns = [table[n] if n in table.schema.names else missing for n in names]
-                table = pa.table(columns, names)
-            self._writer.write_table(table.cast(self._schema))
+                own, missing = table.schema.names, pa.nulls(len(table))
+                columns = [table[name] if name in own else missing for name in self._schema.names]
+            columns = list(map(_cast, columns, self._schema.types))
+            self._writer.write_table(pa.table(columns, schema=self._schema))
         except (pa.ArrowException, KeyError, ValueError) as error:
             raise BadFile(f"the kept rows cannot be written: {error}") from None
 

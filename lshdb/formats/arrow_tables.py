@@ -87,7 +87,11 @@ def _values(column: Any) -> list[Any]:
         try:
             kind = retyped(column.type, change)
             values: list[Any] = (column if kind == column.type else column.cast(kind)).to_pylist()
-            return [v and dict(v) for v in values] if pa.types.is_map(kind) else values
+            return (
+                [None if v is None else dict(v) for v in values]
+                if pa.types.is_map(kind)
+                else values
+            )
         except MemoryError:
             raise
         except (pa.ArrowException, ArithmeticError, KeyError, TypeError, ValueError) as error:
@@ -102,6 +106,9 @@ class ArrowTable(Source):
     row_word = "row"
     schema: Any
     is_stream = False
+    partitions: Mapping[str, str | None] = {}
+    has_labels = False
+    """Whether its range index says more than 0, 1, 2."""
 
     @abstractmethod
     def _batches(self) -> Iterator[Any]: ...
@@ -124,19 +131,28 @@ class ArrowTable(Source):
         if name not in self.schema.names and len(numbers) == self._count():
             self.range, self.range_field = numbers, pyarrow().field(name, pyarrow().int64())
             if name != INDEX or numbers != range(len(numbers)):
-                self.key, self.index = name, (name,)
+                self.has_labels, self.index = True, (name,)
+
+    def add_partitions(self, values: Mapping[str, str | None]) -> None:
+        self.partitions = {name: v for name, v in values.items() if name not in self.schema.names}
+        self.index += tuple(self.partitions)
 
     def records(self) -> Iterator[Record | BadRecord]:
         number = 0
         with damage(f"{self.name} is damaged"):
             for batch in self._batches():
                 batch.validate()
-                whole, each = batch, batch.nbytes // max(len(batch), 1)
+                each = batch.nbytes // max(len(batch), 1)
                 check_size(self.place(number + 1), each)
+                for name, value in self.partitions.items():
+                    batch = batch.append_column(
+                        name, pyarrow().array([value] * len(batch), "string")
+                    )
+                whole = batch
                 if self.range is not None:
                     labels = pyarrow().array(self.range[number : number + len(batch)], "int64")
                     whole = batch.append_column(self.range_field, labels)
-                cells = _Batch(whole if self.key else batch)
+                cells = _Batch(whole if self.has_labels else batch)
                 for position in range(len(batch)):
                     number += 1
                     yield Record(number, _Row(cells, position), (whole, position), each)

@@ -2,8 +2,10 @@
 
 import json
 import unicodedata
+from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
+from pathlib import PurePath
 from typing import Any, NamedTuple
 
 import mmh3
@@ -26,7 +28,8 @@ from lshdb.formats.values import is_collection, plain, whole
 from lshdb.results import Key, Meta
 from lshdb.settings import Request
 
-_LOOKAHEAD = 100  # records in which to look for a field that the first one lacks
+_LOOKAHEAD = 8_192  # records in which to look for a field that the first one lacks
+_LOOKAHEAD_BYTES = 1 << 24
 _TURNS = [f"{chat}.{turn}" for chat in CHAT_NAMES for turn in ("content", "value", "text")]
 
 
@@ -41,25 +44,16 @@ class Entry(NamedTuple):
 
 
 def entries(source: Source) -> Iterator[Entry | BadRecord]:
-    records, held = source.records(), []
-    columns = failure = None
-    for record in records:
-        held.append(record)
-        if isinstance(record, BadRecord):
-            if len(held) == 1:
-                yield held.pop()  # type: ignore[misc]
-            continue
-        try:
-            columns = Columns(source, [r.fields for r in held if isinstance(r, Record)])
+    records = source.records()
+    for first in records:
+        if isinstance(first, Record):
             break
-        except BadFile as error:
-            failure = error
-            if len(held) >= _LOOKAHEAD or sum(getattr(r, "size", 0) for r in held) > 1 << 24:
-                break
-    if columns is None:
-        if failure:
-            raise failure
+        yield first
+    else:
         return
+    held: deque[Record | BadRecord] = deque([first])
+    columns = _look_ahead(source, held, records)
+    del first
     for number, record in enumerate(chain(_drain(held), records), start=1):
         if isinstance(record, BadRecord):
             yield record
@@ -72,9 +66,28 @@ def entries(source: Source) -> Iterator[Entry | BadRecord]:
             yield BadRecord(source.place(record.line), "nested too deeply")
 
 
-def _drain(held: list[Any]) -> Iterator[Any]:
+def _look_ahead(
+    source: Source, held: deque[Record | BadRecord], records: Iterator[Record | BadRecord]
+) -> "Columns":
+    """Twice as many records are held each time that those in hand do not tell the columns."""
+    size = 0
+    while True:
+        try:
+            return Columns(source, [record.fields for record in held if isinstance(record, Record)])
+        except BadFile:
+            before = len(held)
+            while len(held) < min(2 * before, _LOOKAHEAD) and size < _LOOKAHEAD_BYTES:
+                if (record := next(records, None)) is None:
+                    break
+                held.append(record)
+                size += getattr(record, "size", 0)
+            if len(held) == before:
+                raise
+
+
+def _drain(held: deque[Any]) -> Iterator[Any]:
     while held:
-        yield held.pop(0)
+        yield held.popleft()
 
 
 class Columns:
@@ -91,15 +104,27 @@ class Columns:
         self._id = self._named(options.id) if options.id else self._obvious(ID_NAMES, "--id")
         self._id = self._id or ((source.key,) if source.key else None)
         self._meta = {name.strip(): self._named(name) for name in options.meta}
+        self._is_chat = False
         self._content = [self._named(name) for name in options.text] or self._default_content()
         if self._kind in VECTOR_KINDS and all(len(field) == 1 for field in self._content):
             self._content = [(n,) for n in axes.in_order(source, [n for (n,) in self._content])]
         self._is_decimal = self._kind == "hamming" and self._hash_base() == "decimal"
         self._is_html = options.html and source.format != "text"
-        if self._kind == "text" and not options.html and source.format != "text":
-            cell = samples[-1].get(self._content[0][0])
-            if isinstance(cell, str) and pages.LOOKS_LIKE_A_PAGE.match(cell):
-                options.warn(f"{label(self._content[0])} holds HTML; --html reads only its text")
+        if self._kind == "text" and not source.own_fields:
+            self._hint(samples[-1].get(self._content[0][0]))
+
+    def _hint(self, cell: Any) -> None:
+        source, name = self._source, self._content[0][0]
+        options, is_list = (
+            source.options,
+            isinstance(cell, list) and source.format.startswith("json"),
+        )
+        if isinstance(cell, str) and not options.html and pages.LOOKS_LIKE_A_PAGE.match(cell):
+            options.warn(f"{name!r} holds HTML; --html reads only its text")
+        elif is_list and not options.text and list(self._samples[-1]) == ["content"]:
+            options.warn(
+                f"{source.name}: each row's cells are joined; --text content.0 takes the first"
+            )
 
     def _hash_base(self) -> str:
         if self._export or len(self._content) > 1:
@@ -127,6 +152,7 @@ class Columns:
         if self._kind == "text":
             found = (find(sample, path) for path in _TURNS for sample in self._samples)
             if turns := next(filter(None, found), None):
+                self._is_chat = True
                 return [turns]
         if self._kind in ("sets", "bags"):
             lists = [name for name, cell in self._samples[-1].items() if is_collection(cell)]
@@ -189,6 +215,8 @@ class Columns:
 
     def _content_of(self, fields: Mapping[str, Any]) -> Any:
         values = [get(fields, field) for field in self._content]
+        if self._is_chat and values[0] in (MISSING, None, []):  # in another of the usual shapes
+            values = [get(fields, field) for path in _TURNS if (field := find(fields, path))][:1]
         if (
             self._kind == "text"
             and len(values) == 1
@@ -234,7 +262,7 @@ class Columns:
         text = content if isinstance(content, str) else json.dumps(to_json_value(content))
         text = unicodedata.normalize("NFC", text).replace("\r\n", "\n")
         digest = mmh3.hash_bytes(text.encode("utf-8", "surrogatepass"))[:5].hex()
-        return f"{self._source.label}:{number}:{digest}"
+        return f"{PurePath(self._source.name).name}:{number}:{digest}"
 
     def _meta_of(self, fields: Mapping[str, Any]) -> Meta | None:
         if self._meta:

@@ -18,14 +18,18 @@ from lshdb.spaces.sets import sort_items
 
 _NUMBER = re.compile(r"[-+−]?((\d+([.,]\d*)?|\.\d+)(e[-+]?\d+)?|nan|inf(inity)?)", re.IGNORECASE)
 
+_TEXT_PARTS = ("text", "input_text", "output_text")
+
 
 def to_text(value: Any, encoding: str | None = None) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, dict):
-        if (kind := value.get("type")) == "text" and "text" in value:  # a part of a chat's turn
+        if (
+            kind := value.get("type")
+        ) in _TEXT_PARTS and "text" in value:  # a part of a chat's turn
             return to_text(value["text"], encoding)
-        if isinstance(kind, str) and kind.startswith(("image", "audio", "input_audio")):
+        if isinstance(kind, str) and kind.startswith(("image", "audio", "input_")):
             return ""
         names = ", ".join(map(str, list(value)[:10]))
         raise InvalidValue(f"an object is not text; choose among its fields ({names}) with a dot")
@@ -60,6 +64,10 @@ def to_content(
         return [_item(item) for value in values for item in _listed(value)]
     if len(values) > 1:
         return [_number(value, decimal_comma) for value in values]
+    if kind == "hamming" and isinstance(values[0], float):
+        raise InvalidValue("the hash is a float, which loses digits; save it as text or an integer")
+    if kind != "hamming" and isinstance(values[0], bytes):
+        raise InvalidValue("the vector is bytes of an unknown type; save it as a list of numbers")
     if not isinstance(values[0], str):
         return [values[0]] if kind != "hamming" and type(values[0]) in (int, float) else values[0]
     if kind == "hamming":

@@ -194,7 +194,7 @@ def read_bytes(name: str, stream: Bytes) -> bytes:
 def decode(name: str, data: bytes, claimed: str | None, options: Options) -> str:
     """Text that names its own encoding. Valid UTF-8 is believed first, as such names go stale."""
     if claimed and not options.encoding and not declared_encoding(data):
-        for encoding in ["utf-8", claimed][b"\x1b" in data :]:
+        for encoding in [claimed] if b"\x1b" in data else ["utf-8", claimed]:  # ISO-2022 is ASCII
             with suppress(LookupError, ValueError):
                 encoding = codecs.lookup(encoding).name
                 if not encoding.startswith(("utf-16", "utf-32")):  # or it could not have been read

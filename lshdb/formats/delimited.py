@@ -12,7 +12,7 @@ from lshdb.formats.decoding import Lines, undecoded
 from lshdb.formats.headers import HEADER_ROWS, Header, find_header, names_asked_for
 from lshdb.formats.json_files import TextSource
 from lshdb.formats.records import BadFile, BadRecord, Options, Record, Writer, check_size
-from lshdb.formats.values import is_collection
+from lshdb.formats.values import is_collection, parsed
 
 _DELIMITERS = ",;\t|"
 _NO_DELIMITER = "\x1f"  # for a file of one column, whose commas are text
@@ -41,7 +41,8 @@ def has_list_cells(pieces: Sequence[str], options: Options) -> bool:
         return any("[" in piece or "{" in piece for piece in pieces)
     for delimiter in _DELIMITERS:
         rows = [row for row in _sample(pieces, delimiter, options) if row]
-        if 2 * sum(any(map(is_collection, row)) for row in rows) >= max(len(rows), 1):
+        lists = [cell for row in rows for cell in row if is_collection(cell)]
+        if 2 * len(lists) >= max(len(rows), 1) or any(len(parsed(cell)) > 1 for cell in lists):
             return True
     return False
 

@@ -35,8 +35,10 @@ def kind_of(name: str, stream: Bytes, options: Options) -> str | None:
     if kind is None and name != "stdin":
         if pages.LOOKS_LIKE_A_PAGE.match(head[:1_024].decode(errors="ignore")):
             return "html"
-        if mail.FROM_LINE.match(head[:1_024]):
+        if mail.MAILBOX_START.match(head):
             return "mailbox"
+        if mail.DELIVERED.match(head):
+            return "mail"
     return kind
 
 
@@ -106,7 +108,7 @@ class _WordXml:
         parser = expat.ParserCreate(namespace_separator=" ")
         parser.StartElementHandler = lambda tag, attributes: self._meet(tag, 1)
         parser.EndElementHandler = lambda tag: self._meet(tag, -1)
-        parser.CharacterDataHandler = lambda text: self._found.append(text * self._in_text)
+        parser.CharacterDataHandler = lambda text: self._found.append(text if self._in_text else "")
         while data := xml.read(1 << 20):
             parser.Parse(data)
             yield "".join(self._found)

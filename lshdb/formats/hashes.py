@@ -8,6 +8,8 @@ from typing import Any
 
 from lshdb.errors import InvalidValue
 
+# A leading zero, unless it pads a decimal of 32 or 64 bits; or bits, whose distances hex keeps.
+_HEX_ALL_THE_SAME = re.compile(r"(?!(.{10}|.{19,20})$)0.+|[01]{21,}")
 _DECIMAL = re.compile(r"[-+]?[0-9]{1,4000}")
 
 
@@ -19,8 +21,7 @@ def base_of(cells: Iterable[Any]) -> str | None:
                 return "hex"  # which leaves numbers and lists as they are
         elif (text := cell.strip()).startswith("-"):
             return "decimal"
-        # No decimal has a leading zero, and a row of bits has the same distances in hex.
-        elif text and (not text.isdecimal() or re.fullmatch("0.+|[01]{21,}", text)):
+        elif text and (not text.isdecimal() or _HEX_ALL_THE_SAME.fullmatch(text)):
             return "hex"
     return None
 

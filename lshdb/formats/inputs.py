@@ -1,11 +1,9 @@
 """From the names that a user gives to the files, and folders of documents, that they mean."""
 
-import dataclasses
 import glob
 import os
 import re
 import sys
-from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
@@ -13,21 +11,24 @@ from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path, PurePath, PurePosixPath
 from typing import IO
+from urllib.parse import unquote
 
 from lshdb.formats.archives import Archives, Member
 from lshdb.formats.outputs import SUFFIXES, plain_suffix
 from lshdb.formats.records import BadFile, Options
 from lshdb.formats.streams import Bytes, decompressed
 
-_ARCHIVES = (".zip", ".tar", ".tgz")
+_ARCHIVES = (".zip", ".tar", ".tgz", ".txz", ".tbz2", ".tzst")
 # What lies beside data files and is none.
-_PAPERS = re.compile(r"readme.*|(licen[cs]e|copying|notice|citation)(\.\w+)?|_[^.]*|.*\.(crc|lock)")
-_MARKERS = re.compile(
-    r"(dataset_infos?|dataset_dict|state)\.json|thumbs\.db|desktop\.ini|~\$.*"
-    r"|(.*\.)?(md5|sha\d*|check)(sums?)?(\.txt)?"
+_PAPERS = re.compile(
+    r"readme.*|(licen[cs]e|copying)(\.\w+)?|notice|citation\.cff|_[^.]*"
+    r"|(md5|sha\d*|check)sums?(\.txt)?|.*\.(crc|lock|md5|sha\d+)"
 )
+_MARKERS = re.compile(r"dataset_(infos?|dict)\.json|thumbs\.db|desktop\.ini|~\$.*")
+_UNSURE = (".json", "")  # the suffixes of shards and of documents alike
 _JSON_RECORDS = re.compile(rb"(\xef\xbb\xbf)?\s*(\[\s*\{|\{[^\n]*\}\s*\n\s*\{)")
-_SNIFFED = 5  # .json files, to tell shards from documents
+_NULL = "__HIVE_DEFAULT_PARTITION__"
+_SNIFFED = 5  # files with such a suffix
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,14 @@ class File:
     size: int | None  # None for a pipe
     open: Callable[[], AbstractContextManager[IO[bytes]]]
     path: str | None = None  # unless it is in an archive, or standard input
-    label: str | None = None  # for the keys that are made for it, where its name would not do
+
+    @property
+    def partitions(self) -> dict[str, str | None]:
+        """The columns that folders such as `lang=en` stand for."""
+        pairs = (unquote(part).partition("=") for part in self.inner.split("/")[:-1])
+        return {
+            name: None if value == _NULL else value for name, is_pair, value in pairs if is_pair
+        }
 
 
 @dataclass(frozen=True)
@@ -61,7 +69,7 @@ def matches(name: str) -> list[str]:
     found = sorted(glob.glob(os.path.expanduser(name), recursive=True))
     if "**" in name:  # which names a folder and also its files
         found = [path for path in found if not os.path.isdir(path)]
-    wanted = [path for path in found if not _is_aside(path)]
+    wanted = _without_markers(found)
     return wanted if any(plain_suffix(path) in SUFFIXES for path in wanted) else found or [name]
 
 
@@ -93,7 +101,7 @@ def _of_file(file: File, options: Options, archives: Archives) -> list[Input]:
     members = archives.members(file.path) if file.path and file.size else None
     if members is None:
         return [file]
-    files = _in_order(file.name, members, options.glob)
+    files = _in_order(file.name, members, options)
     return _of_folder(file.name, lambda among_data: files, not members, options, archives)
 
 
@@ -105,33 +113,54 @@ def _of_folder(
     archives: Archives,
 ) -> list[Input]:
     """`files` is told whether they are taken for data files."""
-    suffixes: Counter[str] = Counter()
-    json_files: list[File] = []
+    examples: dict[str, list[File]] = {}  # by suffix
     size = 0
     for file in files(False):
         size += file.size or 0
         if not _is_aside(file.inner):
-            suffixes[suffix := plain_suffix(file.inner)] += 1
-            json_files += [file] * (suffix == ".json" and len(json_files) < _SNIFFED)
+            some = examples.setdefault(plain_suffix(file.inner), [])
+            if len(some) < _SNIFFED:
+                some.append(file)
     if options.format != "text":
-        data = [suffix for suffix in suffixes if suffix in SUFFIXES]
-        is_data = suffixes.keys() <= {*data, *_ARCHIVES}
-        if is_data and data == [".json"]:
-            is_data = any(map(_holds_records, json_files))
         asked = options.format or options.chose_columns or options.table or options.query
-        if (is_data or asked) and (found := [f for f in files(True) if not _is_aside(f.inner)]):
-            return [part for f in _labelled(found) for part in _of_file(f, options, archives)]
-        if data:
-            options.warn(_mixed(name, max(data, key=suffixes.__getitem__), len(suffixes) > 1))
+        if (asked or _are_data(examples)) and (found := _data_files(files(True), options)):
+            return [part for file in found for part in _of_file(file, options, archives)]
+        if data := [some[0] for suffix, some in examples.items() if suffix in SUFFIXES]:
+            options.warn(_mixed(name, data[0], len(examples) > 1))
     inner = Path(name).resolve().name
     return [Folder(name, inner, size, partial(files, False), is_blank)]
 
 
-def _mixed(name: str, suffix: str, with_others: bool) -> str:
-    flags = f"--glob '*{suffix}*' " * with_others + "--format json " * (suffix == ".json")
+def _are_data(examples: dict[str, list[File]]) -> bool:
+    if not examples.keys() <= {*SUFFIXES, *_ARCHIVES, ""}:
+        return False
+    if "" in examples:
+        return any(map(_holds_records, examples[""]))
+    return examples.keys() != {".json"} or any(map(_holds_records, examples[".json"]))
+
+
+def _data_files(files: Iterable[File], options: Options) -> list[File]:
+    """In name order. Among shards of another format, a lone JSON object is a note about them."""
+    listed = sorted(files, key=lambda file: file.inner.split("/"))
+    wanted = set(_without_markers([file.inner for file in listed]))
+    found = [file for file in listed if file.inner in wanted]
+    if options.format or all(plain_suffix(file.inner) in _UNSURE for file in found):
+        return found
+    notes = {f.name for f in found if plain_suffix(f.inner) == ".json" and not _holds_records(f)}
+    for note in sorted(notes):
+        options.warn(f"{note} is taken for a note on the data; skipped unless you name it")
+    return [file for file in found if file.name not in notes]
+
+
+def _mixed(name: str, example: File, with_others: bool) -> str:
+    suffix = plain_suffix(example.inner)
+    start = example.inner.lower().rindex(suffix)
+    flags = [f"--glob '*{example.inner[start : start + len(suffix)]}*'"] if with_others else []
+    flags += ["--format json"] if suffix == ".json" else []
     return (
-        f"{name} holds {suffix} files{' among others' * with_others}, and each file is read as one "
-        f"document. Give {flags}to read their records, or --format text if this is meant"
+        f"{name} holds {suffix} files{' among others' if with_others else ''}, and each file is "
+        f"read as one document. Give {' '.join(flags)} to read their records, or --format text "
+        "if this is meant"
     )
 
 
@@ -142,19 +171,19 @@ def _is_aside(path: str) -> bool:
     )
 
 
+def _without_markers(paths: list[str]) -> list[str]:
+    """Hugging Face's state.json is known by its companion, as data could have that name."""
+    states = {
+        p.replace("dataset_info.json", "state.json") for p in paths if "dataset_info.json" in p
+    }
+    return [path for path in paths if path not in states and not _is_aside(path)]
+
+
 def _holds_records(file: File) -> bool:
     with suppress(BadFile, OSError), file.open() as opened:
         head = decompressed(file.name, Bytes(file.name, opened)).head(1 << 20)
         return bool(_JSON_RECORDS.match(head))
     return False
-
-
-def _labelled(files: list[File]) -> Iterator[File]:
-    """In name order. Partitions often hold files of one name, whose keys must still differ."""
-    counts = Counter(PurePath(file.inner).name for file in files)
-    for file in sorted(files, key=lambda file: file.inner.split("/")):
-        shared = counts[PurePath(file.inner).name] > 1
-        yield dataclasses.replace(file, label=file.inner) if shared else file
 
 
 def _walk(folder: str, options: Options, among_data: bool) -> Iterator[File]:
@@ -165,6 +194,9 @@ def _walk(folder: str, options: Options, among_data: bool) -> Iterator[File]:
 
     for parent, folders, names in os.walk(folder, onerror=fail):
         folders[:] = sorted(name for name in folders if not name.startswith("."))
+        for name in folders:
+            if os.path.islink(link := os.path.join(parent, name)):
+                options.warn(f"{link} is a link to a folder; skipped unless you name it")
         above = Path(parent).relative_to(folder)
         for name in sorted(names):
             path, inner = Path(parent, name), above / name
@@ -177,14 +209,17 @@ def _walk(folder: str, options: Options, among_data: bool) -> Iterator[File]:
                 raise BadFile(f"{path} is a link to a file that is not there")
 
 
-def _in_order(archive: str, members: list[Member], pattern: str | None) -> list[File]:
+def _in_order(archive: str, members: list[Member], options: Options) -> list[File]:
     """As `_walk` would give them once unpacked."""
     found = []
     for member in members:
         # No part may lead out of a folder that -o names.
         parts = [part for part in re.split(r"[/\\]", member.name) if part not in ("", ".", "..")]
         inner = PurePosixPath(*parts)
-        if parts and not any(p.startswith(".") for p in parts) and _matches(inner, pattern):
+        if parts and not any(p.startswith(".") for p in parts) and _matches(inner, options.glob):
+            if member.open is None:
+                options.warn(f"{archive}/{inner} is a link; skipped")
+                continue
             file = File(f"{archive}/{inner}", str(inner), member.size, member.open)
             found.append((parts[:-1], parts[-1], file))
     return [file for *_, file in sorted(found, key=lambda entry: entry[:2])]

@@ -9,7 +9,6 @@ from lshdb.formats import json_tables
 from lshdb.formats.conversion import ArrayWriter
 from lshdb.formats.decoding import Lines, undecoded
 from lshdb.formats.records import (
-    INDEX,
     BadFile,
     BadRecord,
     Options,
@@ -172,7 +171,7 @@ class JsonValues(TextSource):
         if not scanner.next_character() and not undecoded(raw):
             self._table = json_tables.table_in(self.name, value, self.options)
         if self._table:
-            self.row_word, self.key, self.index = "row", self._table.key, (INDEX,)
+            self.row_word, self.key, self.index = "row", self._table.key, self._table.label_fields
         else:
             self._first = [self._checked(line, value, raw)]
 

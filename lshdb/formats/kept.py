@@ -13,35 +13,45 @@ from lshdb.formats.arrow_output import ArrowWriter, common_schema
 from lshdb.formats.arrow_tables import ArrowTable
 from lshdb.formats.delimited import Delimited
 from lshdb.formats.inputs import Folder, Input
-from lshdb.formats.outputs import BINARY, SUFFIXES, plain_suffix, require_writable, whole_file
+from lshdb.formats.outputs import SUFFIXES, plain_suffix, require_writable, whole_file
 from lshdb.formats.records import BadFile, Record, Source, Writer
 from lshdb.formats.values import plain
 
 _FROM_FIELDS = ("jsonl", "json", "csv", "tsv")
 
 
+def _format_of(name: str, source: Source) -> str:
+    """What the name says, unless the input is misnamed in the same way."""
+    own, suffix = source.written_as, plain_suffix(name)
+    if _has_rows(source) and suffix == plain_suffix(source.name):
+        return own[0]
+    return SUFFIXES.get(suffix) or (own[0] if own else "jsonl")
+
+
+def _has_rows(source: Source) -> bool:
+    """That can be written again; documents and databases become JSON Lines."""
+    return source.format not in ("text", "sqlite")
+
+
 class _Plan:
     """How one output is written: as its name says, and from its inputs' own rows if they fit."""
 
-    def __init__(self, name: str, sources: Sequence[Source]) -> None:
-        self.name = name
-        self._sources = [source for source in sources if source.layout is not None] or sources[:1]
-        first, suffix = self._sources[0], plain_suffix(name)
-        own = first.written_as
-        is_alike = own and first.format != "text" and suffix == plain_suffix(first.name)
-        asked = None if is_alike else SUFFIXES.get(suffix)
-        self._format = asked or (own[0] if own else "jsonl")
-        tables = [source for source in self._sources if isinstance(source, ArrowTable)]
+    def __init__(self, name: str, sources: Sequence[Source], in_a_folder: bool) -> None:
+        self.name, self._sources, first = name, sources, sources[0]
+        self._format = _format_of(name, first)
         self._schema = None
-        if self._format in ("parquet", "arrow") and tables == self._sources:
-            self._schema = common_schema(tables, self._format)
-        odd = next((source for source in self._sources if source.layout != first.layout), None)
-        self._copies = self._schema is not None or not (tables or odd or self._format not in own)
+        tables = [source for source in sources if isinstance(source, ArrowTable)]
+        if self._format in ("parquet", "arrow") and len(tables) == len(sources):
+            # In a folder, the output's path says what the input's did.
+            self._schema = common_schema(tables, self._format, partitions=not in_a_folder)
+        others = [source for source in sources if source.layout != first.layout]
+        is_own_format = self._format in first.written_as
+        self._copies = self._schema is not None if tables else is_own_format and not others
         if self._copies or self._format in _FROM_FIELDS:
             return
-        if self._format in BINARY and self._format not in own:
+        if not is_own_format:
             raise self._refusal(f"cannot be made from {first.name}")
-        raise self._refusal(f"cannot hold all of {first.name} and {(odd or sources[-1]).name}")
+        raise self._refusal(f"cannot hold all of {first.name} and {(others or sources)[-1].name}")
 
     def _refusal(self, why: str) -> BadFile:
         return BadFile(f"{self.name} {why}; give -o a .jsonl or .csv file, or a folder/")
@@ -51,7 +61,7 @@ class _Plan:
         fits = not self._copies or source.layout in (None, self._sources[0].layout)
         if fits and self._schema is not None and isinstance(source, ArrowTable):
             tables: Any = [*self._sources, source]
-            fits = common_schema(tables, self._format) == self._schema
+            fits = common_schema(tables, self._format, partitions=True) == self._schema
         if not fits:
             raise BadFile(
                 f"{source.name} and {self._sources[0].name} differ in format or columns, so -o "
@@ -90,8 +100,9 @@ class Kept:
     """The readers run ahead of the verdicts, so each record is packed with its output's number."""
 
     def __init__(self, name: str, inputs: Sequence[Input]) -> None:
-        self._is_folder = is_folder(name)
-        self.names = _names_in(name, inputs) if self._is_folder else [name]
+        self._folder = Path(name) if is_folder(name) else None
+        self.names = _names_in(name, inputs) if self._folder else [name]
+        self._taken = set(self.names)
         self._plan: _Plan | None = None
         self._empty: list[Source] = []
         self._waiting: deque[_Plan] = deque()
@@ -101,7 +112,7 @@ class Kept:
 
     @property
     def looks_ahead(self) -> bool:
-        return not self._is_folder
+        return not self._folder
 
     def foresee(self, sources: Iterable[Source]) -> None:
         """So that inputs which cannot share an output are refused before any is stored."""
@@ -111,17 +122,19 @@ class Kept:
             if source.layout is None:
                 continue
             if isinstance(source, ArrowTable):
-                kind: object = source.schema.remove_metadata().serialize().hex(), source.key
+                kind: object = source.schema.remove_metadata().serialize().hex()
+                kind = kind, source.has_labels, *source.partitions
             else:
                 kind = not found or source.layout == found[0].layout
-            found += [source] * (kind not in kinds or len(found) < 2)
+            if kind not in kinds or len(found) < 2:
+                found.append(source)
             kinds.add(kind)
         if found:
             self._add_plan(found)
 
     def expect(self, source: Source) -> None:
         """Before the records of each input."""
-        if self._is_folder or (self._plan is None and source.layout is not None):
+        if self._folder or (self._plan is None and source.layout is not None):
             self._add_plan([source])
         elif self._plan:
             self._plan.require_fit(source)
@@ -130,9 +143,11 @@ class Kept:
 
     def _add_plan(self, sources: Sequence[Source]) -> None:
         name = self.names[self._planned]
-        if self._is_folder and not (sources[0].written_as and sources[0].format != "text"):
-            name = name if name.endswith(".jsonl") else f"{name}.jsonl"
-        self._plan = _Plan(name, sources)
+        if self._folder and not _has_rows(sources[0]) and not name.endswith(".jsonl"):
+            name += ".jsonl"  # known only now that the file is open
+            if name in self._taken:
+                raise BadFile(f"{name} would be the output of two inputs; rename {sources[0].name}")
+        self._plan = _Plan(name, sources, bool(self._folder))
         self._waiting.append(self._plan)
         self._planned += 1
 
@@ -152,13 +167,15 @@ class Kept:
         while self._started < number:
             self._open.close()
             plan = self._waiting.popleft()
-            if self._is_folder:
+            if self._folder:
                 Path(plan.name).parent.mkdir(parents=True, exist_ok=True)
             self._writer = plan.start(self._open)
             self._started += 1
 
     def __enter__(self) -> Self:
-        if not self._is_folder:
+        if self._folder:
+            self._folder.mkdir(parents=True, exist_ok=True)
+        else:
             require_writable(self.names[0])
         return self
 
@@ -186,6 +203,6 @@ def _names_in(folder: str, inputs: Sequence[Input]) -> list[str]:
         above = os.path.commonpath(map(os.path.dirname, whole))
         inner = [os.path.relpath(path, above) for path in whole]
     return [
-        os.path.join(folder, name + ".jsonl" * isinstance(place, Folder))
+        os.path.join(folder, f"{name}.jsonl" if isinstance(place, Folder) else name)
         for name, place in zip(inner, inputs, strict=True)
     ]

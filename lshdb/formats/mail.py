@@ -6,23 +6,28 @@ import re
 from collections.abc import Iterator
 from email.header import decode_header
 from email.message import Message
+from functools import partial
+from itertools import chain, pairwise
 
-from lshdb.formats.decoding import decode
+from lshdb.formats.decoding import declared_encoding, decode
 from lshdb.formats.pages import claimed_encoding, page_text
 from lshdb.formats.records import BadFile, Options, check_size, damage
 from lshdb.formats.streams import Bytes
 
-# The line that starts a message in a mailbox. Its time tells it from a sentence of a body.
-FROM_LINE = re.compile(rb"From \S* .*\d:\d\d.*\r?\n")
-_QUOTED_FROM = re.compile(rb">(>*From )")
+MAILBOX_START = re.compile(rb"From (\S* +[A-Z][a-z]{2},? .*\d:\d\d.*)?\r?\n[!-9;-~]+:")
+DELIVERED = re.compile(rb"Return-Path: <|Delivered-To: \S+@|Received: (from|by) .*[.\[]")
+
+_QUOTED_FROM = re.compile(rb">+From ")
+_PADDED_BREAK = re.compile(rb"=[ \t]+\n")
+_STUB = 200  # characters, under which a plain part may only say that the mail is in HTML
 
 
 def messages(name: str, stream: Bytes) -> Iterator[bytes]:
     """Those of a mailbox, one at a time; the standard library's reader needs a file on disk."""
-    reader, size = io.BufferedReader(stream), 0
+    pieces, size = iter(partial(io.BufferedReader(stream).readline, 1 << 20), b""), 0
     lines: list[bytes] | None = None
-    while line := reader.readline(1 << 20):
-        if line.startswith(b"From ") and FROM_LINE.match(line):
+    for line, following in pairwise(chain(pieces, [b""])):
+        if line.startswith(b"From ") and MAILBOX_START.match(line + following):
             if lines is not None:
                 yield b"".join(lines)
             lines, size = [], 0
@@ -37,11 +42,22 @@ def messages(name: str, stream: Bytes) -> Iterator[bytes]:
 
 def read_mail(name: str, data: bytes, options: Options) -> tuple[str, str]:
     """(its Message-ID, if it has one; its text)"""
+    if declared_encoding(data):  # saved again by an editor
+        data = decode(name, data, None, options).encode()
+    data = _PADDED_BREAK.sub(b"=\n", data.replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
     with damage(f"{name} is not a readable mail"):
-        message = email.message_from_bytes(data.removeprefix(b"\xef\xbb\xbf"))
+        message = email.message_from_bytes(data)
         parts = [_subject(name, message, options), *_bodies(name, message, options)]
         text = "\n\n".join(filter(None, (part.replace("\r\n", "\n").strip() for part in parts)))
         return str(message.get("Message-ID", "")).strip().strip("<>"), text
+
+
+def _plainest(forms: Iterator[list[str]]) -> list[str]:
+    """They come from the plainest to the richest."""
+    best = next(forms, [])
+    while (size := len("".join(best).strip())) < _STUB and (form := next(forms, None)) is not None:
+        best = form if len("".join(form)) > 2 * size else best
+    return best
 
 
 def _subject(name: str, message: Message, options: Options) -> str:
@@ -63,8 +79,8 @@ def _bodies(name: str, part: Message, options: Options) -> list[str]:
     if isinstance(payload, list):
         inner = [child for child in payload if isinstance(child, Message)]
         forms = (_bodies(name, child, options) for child in inner)
-        if part.get_content_subtype() == "alternative":  # the plainest comes first
-            return next((form for form in forms if any(map(str.strip, form))), [])
+        if part.get_content_subtype() == "alternative":
+            return _plainest(forms)
         return [text for form in forms for text in form]
     data, kind = part.get_payload(decode=True), part.get_content_type()
     if not isinstance(data, bytes) or not kind.startswith(("text/plain", "text/html", "multipart")):

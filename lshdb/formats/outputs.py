@@ -18,7 +18,9 @@ from lshdb.storage import files, paths
 SUFFIXES = {f".{name}": name for name in ("jsonl", "json", "csv", "tsv", "parquet", "xlsx", "npy")}
 SUFFIXES |= {".ndjson": "jsonl", ".pq": "parquet", ".arrow": "arrow", ".feather": "arrow"}
 BINARY = ("parquet", "arrow", "xlsx", "npy")
-_NEVER_WRITTEN = (".zip", ".tar", ".tgz", ".7z", ".rar", ".lz4", ".br", ".lzma", ".xls", ".sqlite")
+_NEVER_WRITTEN = re.compile(
+    r"\.(zip|tar|t[gx]z|7z|rar|lz4|br|lzma|xls|ods|db|sqlite3?|mbox|eml|docx|pdf|npz|orc|avro)"
+)
 
 _KEPT_DOCUMENTS = re.compile(rb'{"id": "([^"\\]|\\.)*", "content": "')
 _VERDICTS_OR_REPORT = re.compile(
@@ -84,7 +86,7 @@ def _descriptor(stream: IO[str]) -> int:
 
 def require_writable(name: str, *, text: bool = False) -> None:
     suffix, folder = plain_suffix(name), Path(name).resolve().parent
-    if suffix in _NEVER_WRITTEN or (text and SUFFIXES.get(suffix) in BINARY):
+    if _NEVER_WRITTEN.fullmatch(suffix) or (text and SUFFIXES.get(suffix) in BINARY):
         raise InvalidValue(f"{name} would not be a {suffix} file; choose another name for it")
     if name == "-" or (os.path.exists(name) and not os.path.isfile(name)):
         return

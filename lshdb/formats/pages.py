@@ -1,9 +1,8 @@
 """The text of a web page."""
 
 import re
-from contextlib import suppress
+from collections.abc import Iterable
 from html.parser import HTMLParser
-from typing import Any
 
 from lshdb.formats.records import NeedsExtra, Options, library
 
@@ -13,7 +12,12 @@ _CHARSET = re.compile(rb"""<(?:meta[^>]{0,200}?charset|\?xml[^>]*?encoding)=["']
 _NESTING = re.compile(r"<(/?)(?:div|span|section|blockquote|table|ul|ol|font|b|i)[\s>]", re.I)
 _DEEPEST = 2_000  # elements, past which building the tree takes seconds, and grows as the square
 _MENUS = ["nav", "footer", "aside", "[role=navigation]"]
-_MENU_LINKS = 10
+_MENU_LINKS = 10  # with no word between them
+_LINK = re.compile(r"<a\s[^<>]*>((?:[^<]++|<(?!/?a[\s>])[^<>]*>){0,20}+)</a>", re.I)
+_LIST = re.compile(r"<(/?)(ul)[\s>]", re.I)
+_HEADING = re.compile(r"<(h[1-6]|pre|code)", re.I)
+_NO_WORD = re.compile(r"<[^<>]*>?|&#?\w+;|[^\w<&]+|&")
+_TASTE = 4_000  # characters of a list, to tell whether it is a menu
 _LITTLE = 50  # characters of main text, under which the heuristics have missed it
 
 _UNSEEN = ("script", "style", "template", "title", "noscript")
@@ -30,17 +34,14 @@ def claimed_encoding(data: bytes) -> str | None:
 def page_text(html: str, options: Options) -> str:
     try:
         extractor = library("HTML well", "resiliparse.extract.html2text", "documents")
-        parser = library("HTML well", "resiliparse.parse.html", "documents")
     except NeedsExtra as error:
         options.warn(f"the menus and footers of web pages are kept as text, since {error}")
         return _visible_text(html)
     if _is_too_deep(html):
         return _visible_text(html)
     how = {"list_bullets": False, "alt_texts": False}
-    tree = parser.HTMLTree.parse(html)
-    if tree.body is not None:
-        _tell_lists_from_menus(tree)
-    text: str = extractor.extract_plain_text(tree, main_content=True, **how)
+    marked = _with_lists_kept(_without_link_runs(html))
+    text: str = extractor.extract_plain_text(marked, main_content=True, **how)
     if len(text) < _LITTLE:
         text = extractor.extract_plain_text(html, skip_elements=_MENUS, **how)
     return text
@@ -54,27 +55,44 @@ def _is_too_deep(html: str) -> bool:
     return False
 
 
-def _tell_lists_from_menus(tree: Any) -> None:
-    """Resiliparse drops any list near the top of the tree, and keeps a plain block of links."""
-    for node in reversed(list(tree.body.query_selector_all("ul, ol, div, p, table"))):
-        links = node.query_selector_all("a")
-        if node.tag != "ul" and len(links) < _MENU_LINKS:
-            continue
-        linked, size = sum(_letters(link.text) for link in links), _letters(node.text)
-        if len(links) >= _MENU_LINKS and linked >= 0.95 * size and not node.query_selector("h1"):
-            node.parent.remove_child(node)
-        elif node.tag == "ul" and 2 * linked < size:
-            block = tree.create_element("ol")
-            for name in node.attrs:
-                with suppress(ValueError):
-                    block.setattr(name, node.getattr(name))
-            for child in list(node.child_nodes):
-                block.append_child(child)
-            node.parent.replace_child(block, node)
+def _without_link_runs(html: str) -> str:
+    """Resiliparse keeps a menu that is only a block of links. This and the next work on the
+    markup, since walking its tree from Python takes time in the square of the nodes."""
+    runs: list[list[re.Match[str]]] = []
+    for link in _LINK.finditer(html):
+        gap = html[runs[-1][-1].end() : link.start()] if runs else "<h1"
+        if _HEADING.search(gap) or _letters(gap) or _HEADING.search(link[0]):
+            runs.append([])
+        runs[-1].append(link)
+    return _edited(
+        html, ((link.span(), "") for run in runs if len(run) >= _MENU_LINKS for link in run)
+    )
 
 
-def _letters(text: str) -> int:
-    return sum(map(len, re.findall(r"\w+", text)))
+def _with_lists_kept(html: str) -> str:
+    """Resiliparse drops any `ul` near the top of the tree, so those of words become `ol`."""
+    opened, renamed = [], []
+    for tag in _LIST.finditer(html):
+        if not tag[1]:
+            opened.append(tag)
+        elif opened:
+            start = opened.pop()
+            inner = html[start.start() : min(tag.start(), start.start() + _TASTE)]
+            if 2 * sum(map(_letters, _LINK.findall(inner))) < _letters(inner):
+                renamed += [start.span(2), tag.span(2)]
+    return _edited(html, ((span, "ol") for span in sorted(renamed)))
+
+
+def _edited(html: str, edits: Iterable[tuple[tuple[int, int], str]]) -> str:
+    pieces, at = [], 0
+    for (start, end), new in edits:
+        pieces += [html[at:start], new]
+        at = end
+    return "".join([*pieces, html[at:]])
+
+
+def _letters(html: str) -> int:
+    return len(_NO_WORD.sub("", html))
 
 
 class _Visible(HTMLParser):
@@ -85,11 +103,11 @@ class _Visible(HTMLParser):
 
     def handle_starttag(self, tag: str, attrs: object) -> None:
         self._inside = self._inside or (tag if tag in _UNSEEN else None)
-        self.pieces += "\n" * (not _INLINE.fullmatch(tag))
+        self.pieces.append("" if _INLINE.fullmatch(tag) else "\n")
 
     def handle_endtag(self, tag: str) -> None:
         self._inside = None if tag == self._inside else self._inside
-        self.pieces += "\n" * (not _INLINE.fullmatch(tag))
+        self.pieces.append("" if _INLINE.fullmatch(tag) else "\n")
 
     def handle_data(self, data: str) -> None:
         if not self._inside:

@@ -45,6 +45,15 @@ def get(fields: Mapping[str, Any], field: Field) -> Any:
     return _within(value, field[1:]) if field[1:] else value
 
 
+def beyond_list(fields: Mapping[str, Any], name: str) -> str | None:
+    """The rest of a dotted path, from the first list that it goes through."""
+    field = find(fields, name) or ()
+    for cut in range(1, len(field)):
+        if isinstance(get(fields, field[:cut]), list) and not field[cut].isdecimal():
+            return ".".join(field[cut:])
+    return None
+
+
 def _within(value: Any, field: Field) -> Any:
     if not field:
         return value

@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path, PurePath
+from pathlib import Path
 from typing import IO, Any, NamedTuple
 
 from lshdb import limits
@@ -127,7 +127,6 @@ class Source(ABC):
 
     def __init__(self, name: str, options: Options) -> None:
         self.name, self.options = name, options
-        self.label = PurePath(name).name  # in the keys that are made for it
 
     @property
     def encoding(self) -> str:

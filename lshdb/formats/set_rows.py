@@ -15,7 +15,7 @@ from lshdb.storage.scratch import RowsByKey
 
 _SEPARATORS = ("\t", "::", ",", ";", "|", " ")
 _NUMBER = re.compile(r"[-+]?\d+([.,]\d*)?")
-_WHOLE = re.compile(r"(-?\d+)(\.0+)?")
+_WHOLE = re.compile(r"(-?\d+)([.,]0{1,2})?")
 _COLUMN_WORD = re.compile(
     r"(key|id|item|user|movie|article|page|category|tag|product|order|basket|customer|set|"
     r"member|element|doc|document|word|token|name|value|source|target|from|to)s?([ _-]?(id|name))?"

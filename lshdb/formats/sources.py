@@ -6,7 +6,7 @@ from contextlib import ExitStack, contextmanager
 from typing import IO
 
 from lshdb.formats import archives, databases, documents, exports, json_tables
-from lshdb.formats.arrow_tables import Arrow, Parquet
+from lshdb.formats.arrow_tables import Arrow, ArrowTable, Parquet
 from lshdb.formats.decoding import Lines, is_binary
 from lshdb.formats.delimited import Delimited, delimiter_by_names, has_list_cells
 from lshdb.formats.excel import Excel
@@ -48,7 +48,8 @@ def open_source(place: Input, options: Options) -> Iterator[Opened]:
         return
     with ExitStack() as stack:
         source, position = _open_file(place, options, stack)
-        source.label = place.label or source.label
+        if isinstance(source, ArrowTable):
+            source.add_partitions(place.partitions)
         yield source, position
 
 
