@@ -3,6 +3,7 @@
 import pickle
 import random
 import shutil
+import unicodedata
 
 import pytest
 from freeze import FROZEN
@@ -10,6 +11,7 @@ from support import jaccard, shingles, sql, text
 
 import lshdb
 from lshdb import Text
+from lshdb.spaces import spelling
 
 UNITS = ["word", "token", "char"]
 PLAIN, HYPHENATED = (
@@ -119,6 +121,14 @@ def test_an_ignored_text_does_not_count_again_where_there_is_no_other_word():
     footer = f"{text(1)} don’t {text(2)}"
     assert score(f"👍 {footer}", f"👎 {footer}", ignore=[footer.replace("’", "'")]) == 0
     assert score("👍 !", "👍 !", ignore=[footer]) == 1
+
+
+def test_a_text_is_normalised_in_a_batch_as_it_is_alone():
+    codes = [*range(0x80, 0xD800), *range(0xE000, 0x10000), *range(0x10000, 0x110000, 61)]
+    codes += [0x1BCA3, 0x1D173, 0xE0FFF]
+    composed = (unicodedata.normalize("NFD", chr(code)) for code in range(0xC0, 0xAD00))
+    for one in [*(f"a{chr(code)}b" for code in codes), *(c for c in composed if len(c) > 1)]:
+        assert spelling.normalise_all([one, "é"], True, 2, False)[0] == Text().normalise(one)
 
 
 def test_the_long_lines_of_an_ignored_text_are_ignored_one_by_one():

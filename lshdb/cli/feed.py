@@ -30,6 +30,8 @@ from lshdb.settings import Request
 from lshdb.spaces import Hamming, Space
 from lshdb.spaces.vectors import Vectors
 from lshdb.storage import settings
+from lshdb.storage.paths import identity as identity_of
+from lshdb.storage.paths import parts
 from lshdb.storage.scratch import Ledger, name_of
 from lshdb.store import Store, handle_of
 from lshdb.write import changes
@@ -125,6 +127,7 @@ class Feed:
         self._side_files = [name for name in (flags["keys"], flags["ignore"]) if name]
         if flags["keys"]:
             refuse_store(flags["keys"], path)
+        self._store_files = list(map(str, parts(checks.path(path))))
         self._written = {file_identity(name) for name in outputs if name != "-"}
         known = {field.name for field in dataclasses.fields(Options)} - {"kind"}
         self._options = Options(
@@ -150,9 +153,10 @@ class Feed:
         return [*self.names, *self._side_files, *filter(None, shards)]
 
     def _is_ours(self, file: Path, among_data: bool) -> bool:
-        if is_store(file, self._path):
+        identity = file_identity(file)
+        if identity in map(identity_of, self._store_files):  # the log comes and goes
             return True
-        if written := file_identity(file) in self._written:
+        if written := identity in self._written:
             require_earlier_output(file, among_data)
         return written
 

@@ -70,7 +70,7 @@ def require_earlier_output(path: Path, among_data: bool) -> None:
         raise InvalidValue(f"{path} is an input; choose another name for the output")
 
 
-def file_identity(name: str | Path) -> object:
+def file_identity(name: str | Path) -> paths.Identity | None:
     """The same for every name of a file, also of one that is not there yet."""
     if name == "-":
         return paths.identity(_descriptor(sys.stdin))

@@ -2,7 +2,13 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
+from itertools import islice
 
+import numpy as np
+
+_GROUP = 12  # texts that are looked through at once, few enough to stay in the cache
+_TO_CLEAN, _TO_COMPOSE, _UNKNOWN = 1, 2, 4
 _COMPATIBLE = re.compile("[\xa0…№\u3000！-～]")  # the commonest that NFKC rewrites
 # Unicode's Default_Ignorable_Code_Point, which includes the places reserved for more.
 _IGNORABLE = (
@@ -13,6 +19,7 @@ _IGNORABLE = (
 # NFKC makes a space and a combining mark of most of these, and the mark joins the next word.
 _APOSTROPHES = "\xb4\u02ca\u02cb\u0384\u1fbd\u1fbf\u1ffd\u1ffe"
 _MISLEADING = re.compile(f"[{_IGNORABLE}{_APOSTROPHES}]")
+_MISLEADING_SURROGATES = "\ud82f\ud834\udb40\udb41\udb42\udb43"
 _POWER = re.compile("[⁰¹²³⁴-⁹]+")
 _MARK_OR_OPERATOR = re.compile(r"(?<=[^\W\d]{2})[!?]++(?!=)|(!|·|(?<!\w)–(?=\d))")
 _AS_SYMBOL = {"!": "¬", "·": "⋅", "–": "-"}
@@ -41,15 +48,48 @@ class _Unaccented(dict[int, str]):
 
 
 _unaccented = _Unaccented()
+_needs_of = np.full(0x10000, _UNKNOWN, np.uint8)  # by UTF-16 unit, filled as they are met
 
 
 def normalise(text: str, casefold: bool, scheme: int = 1, fold_accents: bool = False) -> str:
+    return _normalise(text, casefold, scheme, fold_accents, _TO_CLEAN | _TO_COMPOSE)
+
+
+def normalise_all(
+    texts: Iterable[str], casefold: bool, scheme: int, fold_accents: bool
+) -> list[str]:
+    """One look at a group's characters tells which steps all its texts can skip."""
+    source, found = iter(texts), []
+    while group := list(islice(source, _GROUP)):
+        wide = [text for text in group if not text.isascii()]
+        needs = _needs("".join(wide)) if len(wide) > 1 else _TO_CLEAN | _TO_COMPOSE
+        found += [_normalise(text, casefold, scheme, fold_accents, needs) for text in group]
+    return found
+
+
+def _needs(text: str) -> int:
+    units = np.frombuffer(text.encode("utf-16-le"), "<u2")
+    while (needs := int(np.bitwise_or.reduce(_needs_of.take(units)))) & _UNKNOWN:
+        for unit in set(units[_needs_of.take(units) == _UNKNOWN].tolist()):
+            _needs_of[unit] = _needs_of_unit(chr(unit))
+    return needs
+
+
+def _needs_of_unit(unit: str) -> int:
+    if _MISLEADING.match(unit) or unit in _MISLEADING_SURROGATES:
+        return _TO_CLEAN | _TO_COMPOSE
+    # Only marks and Hangul's letters join the character before them.
+    joins = unicodedata.category(unit) in ("Mn", "Mc", "Me", "Cs") or "\u1100" <= unit <= "\u11ff"
+    return _TO_COMPOSE if joins or not unicodedata.is_normalized("NFKC", unit) else 0
+
+
+def _normalise(text: str, casefold: bool, scheme: int, fold_accents: bool, needs: int) -> str:
     if text.isascii():
         return text.lower() if casefold else text
-    if scheme > 1:
+    if scheme > 1 and needs & _TO_CLEAN:
         for character in set(_MISLEADING.findall(text)):
             text = text.replace(character, "'" if character in _APOSTROPHES else "")
-    if not unicodedata.is_normalized("NFKC", text):
+    if needs & _TO_COMPOSE and not unicodedata.is_normalized("NFKC", text):
         # One such character sends a whole text down Python's slow path, so they go first.
         for character in set(_COMPATIBLE.findall(text)):
             text = text.replace(character, unicodedata.normalize("NFKC", character))

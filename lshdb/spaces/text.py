@@ -138,12 +138,11 @@ class Text(Jaccard, kind="text"):
         return codes + 1, offsets
 
     def _as_meant(self, texts: Iterable[str]) -> list[str]:
-        normalise, how = spelling.normalise, (self.casefold, self.scheme, self.fold_accents)
+        how = self.casefold, self.scheme, self.fold_accents
         if self.symbols and self.unit != "char":
-            return [
-                spelling.with_operators(normalise(spelling.with_powers(t), *how)) for t in texts
-            ]
-        return [normalise(text, *how) for text in texts]
+            meant = spelling.normalise_all(map(spelling.with_powers, texts), *how)
+            return list(map(spelling.with_operators, meant))
+        return spelling.normalise_all(texts, *how)
 
     @cached_property
     def _ignored_words(self) -> Ignored:
