@@ -58,7 +58,8 @@ def _add_one(path: Path, file: Path, unit: str) -> float:
 
 def shard_files() -> None:
     """A gigabyte on disk, in 16 shards."""
-    import pyarrow.parquet  # not at the top, where every measured process would load it
+    import pandas  # not at the top, where every measured process would load them
+    import pyarrow
 
     rows = []
     with scratch() as folder:
@@ -69,9 +70,8 @@ def shard_files() -> None:
             records = [{"id": n, "text": text} for n, text in islice(texts, 80_000)]
             with pyarrow.output_stream(folder / f"zstd/{shard:02}.jsonl.zst") as file:
                 file.write("".join(json.dumps(record) + "\n" for record in records).encode())
-            columns = pyarrow.Table.from_pylist(records)
-            pyarrow.parquet.write_table(
-                columns, folder / f"parquet/{shard:02}.parquet", compression="zstd"
+            pandas.DataFrame(records).to_parquet(
+                folder / f"parquet/{shard:02}.parquet", compression="zstd"
             )
         for name in ("zstd", "parquet"):
             size = sum(file.stat().st_size for file in (folder / name).iterdir()) / 1e6

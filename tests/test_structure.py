@@ -2,8 +2,11 @@
 
 import ast
 import re
+from pathlib import Path
 
+import pandas
 import pytest
+from samples import save
 from support import ROOT, python, sql, text
 
 import lshdb
@@ -34,6 +37,14 @@ def test_a_query_loads_nothing_heavy(store, code):
     loaded = python("-c", f"{code}\nimport sys; print(*sys.modules)").stdout.split()
     assert "lshdb.search.query" in loaded
     assert [name for name in HEAVY if name in loaded] == []
+
+
+def test_parquet_is_read_and_written_without_pandas():
+    pandas.DataFrame({"text": ["a", "b"]}, pandas.RangeIndex(5, 7)).to_parquet("in.parquet")
+    save("in/lang=en/a.parquet", Path("in.parquet").read_bytes())
+    code = "from lshdb.cli import main\ntry: main('dedupe s.db in -o k.parquet'.split())\n"
+    code += "except SystemExit as stop: assert not stop.code\nimport sys; print(*sys.modules)"
+    assert "pandas" not in python("-c", code).stdout.split()
 
 
 def callers(*methods):

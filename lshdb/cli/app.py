@@ -58,6 +58,7 @@ def _fail(error: BaseException, message: str, code: int) -> NoReturn:
 class _App(click.Group):
     def main(self, *args: Any, **kwargs: Any) -> Any:
         atexit.register(gc.freeze)  # collecting on the way out is a tenth of a short command
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own keeps what is freed
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 # On Windows a pipe would get the ANSI code page, which lacks most scripts.

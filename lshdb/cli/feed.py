@@ -107,8 +107,8 @@ def _prefix(pattern: str, source: str) -> str:
 
 
 @cache
-def _light(prefix: str) -> tuple[Origin, int]:
-    return Origin(prefix, None), 0
+def _bare(prefix: str) -> Origin:
+    return Origin(prefix, None)
 
 
 class Feed:
@@ -239,10 +239,9 @@ class Feed:
             if hashes.looks_narrower(content, space.bits) and not self._flags["bits"]:
                 source.options.warn(f"{source.name} seems to hold hashes of 32 bits (see --bits)")
             content = hashes.unsigned(content, space.bits)
-        luggage = (
-            (Origin(prefix, kept.pack(source, record)), record.size) if kept else _light(prefix)
-        )
-        return make_item(space, key, content, entry.meta, entry.added_at, *luggage)
+        origin = Origin(prefix, kept.pack(source, record)) if kept else _bare(prefix)
+        weight = record.size if kept or source.is_heavy else 0
+        return make_item(space, key, content, entry.meta, entry.added_at, origin, weight)
 
     def _read(self) -> Generator[tuple[Source, Entry], None, None]:
         if self.kept and self.kept.looks_ahead and len(self.inputs) > 1:

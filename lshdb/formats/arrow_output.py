@@ -94,7 +94,7 @@ class ArrowWriter(Writer):
                 own, missing = table.schema.names, pa.nulls(len(table))
                 columns = [table[name] if name in own else missing for name in self._schema.names]
             columns = list(map(_cast, columns, self._schema.types))
-            self._writer.write_table(pa.table(columns, schema=self._schema))
+            self._writer.write_table(pa.Table.from_arrays(columns, schema=self._schema))
         except (pa.ArrowException, KeyError, ValueError) as error:
             raise BadFile(f"the kept rows cannot be written: {error}") from None
 

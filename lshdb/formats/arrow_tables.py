@@ -4,6 +4,8 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any
 
+import numpy as np
+
 from lshdb.formats.records import (
     INDEX,
     BadRecord,
@@ -102,8 +104,24 @@ def _values(column: Any) -> list[Any]:
     return _values(column[:half]) + _values(column[half:])
 
 
+def _integers(numbers: range) -> Any:
+    """From a buffer, since `pyarrow.array` loads pandas, which takes 50 MB."""
+    pa, values = pyarrow(), np.arange(numbers.start, numbers.stop, numbers.step, dtype=np.int64)
+    return pa.Array.from_buffers(pa.int64(), len(values), [None, pa.py_buffer(values)])
+
+
+def _repeated(text: str | None, count: int) -> Any:
+    pa = pyarrow()
+    if text is None:
+        return pa.nulls(count, pa.string())
+    data = text.encode(errors="replace")
+    parts = np.arange(count + 1, dtype=np.int32) * len(data), data * count
+    return pa.Array.from_buffers(pa.string(), count, [None, *map(pa.py_buffer, parts)])
+
+
 class ArrowTable(Source):
     row_word = "row"
+    is_heavy = True
     schema: Any
     is_stream = False
     partitions: Mapping[str, str | None] = {}
@@ -145,12 +163,10 @@ class ArrowTable(Source):
                 each = batch.nbytes // max(len(batch), 1)
                 check_size(self.place(number + 1), each)
                 for name, value in self.partitions.items():
-                    batch = batch.append_column(
-                        name, pyarrow().array([value] * len(batch), "string")
-                    )
+                    batch = batch.append_column(name, _repeated(value, len(batch)))
                 whole = batch
                 if self.range is not None:
-                    labels = pyarrow().array(self.range[number : number + len(batch)], "int64")
+                    labels = _integers(self.range[number : number + len(batch)])
                     whole = batch.append_column(self.range_field, labels)
                 cells = _Batch(whole if self.has_labels else batch)
                 for position in range(len(batch)):

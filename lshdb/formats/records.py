@@ -122,6 +122,8 @@ class Source(ABC):
     """The field that the file itself gives as its key, for want of an id."""
     index: tuple[str, ...] = ()
     """The fields that label a row, and so are no coordinates."""
+    is_heavy = False
+    """Whether its library takes so much memory that batches must leave room for it."""
     is_blank = True
     """Whether it may well hold no records. If not, finding none is a fault."""
 
