@@ -40,42 +40,6 @@ _WARNINGS = 10  # about bad records, before they are only counted
 _HEAD = 50  # records
 
 
-def _delimiter(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
-    names = {"\\t": "\t", "tab": "\t", "comma": ",", "semicolon": ";", "pipe": "|", "space": " "}
-    text = text and names.get(text, text)
-    if text is not None and text != "::" and (len(text) != 1 or text in '"\r\n'):
-        raise click.BadParameter("give one character, or tab")
-    return text
-
-
-reading = options.together(
-    click.option("--id", help="The column that holds the key."),
-    click.option(
-        "--id-prefix", help="Put this before each key; {file} or {path} stands for its input."
-    ),
-    click.option("--text", multiple=True, help="A column of content; repeat to join several."),
-    click.option("--meta", multiple=True, help="A column to keep as meta; repeatable."),
-    options.file("--keys", help="For a .npy file: a file with the key of each row, one a line."),
-    click.option("--format", type=click.Choice(sources.FORMATS), help="The input's format."),
-    click.option("--lines", is_flag=True, help="One document a line."),
-    options.encoding,
-    click.option("--delimiter", callback=_delimiter, help="The character between cells."),
-    click.option(
-        "--header/--no-header", default=None, help="Whether the first row is one [detected]."
-    ),
-    click.option(
-        "--quotes/--no-quotes", default=None, help="Whether quotes enclose cells [they do]."
-    ),
-    click.option("--hashes", type=click.Choice(["hex", "decimal"]), help="How hashes are written."),
-    click.option("--html", is_flag=True, help="The content is HTML: take its main text."),
-    click.option("--table", help="The table of an SQLite file."),
-    click.option("--query", metavar="SQL", help="A SELECT on an SQLite file."),
-    click.option("--sheet", help="The sheet of an .xlsx workbook."),
-    click.option("--glob", help="In folders and archives, only such files, as '*.txt'."),
-    click.option("--skip-bad", is_flag=True, help="Count bad records and go on."),
-)
-
-
 class Origin(NamedTuple):
     """An item's luggage."""
 
@@ -109,6 +73,24 @@ def _prefix(pattern: str, source: str) -> str:
 @cache
 def _bare(prefix: str) -> Origin:
     return Origin(prefix, None)
+
+
+def _hint_at_more(source: Source, entry: Entry, alone: bool) -> None:
+    """For an input that gave one record, and may have been meant as many."""
+    if isinstance(source, TextFiles):
+        if (
+            alone
+            and source.is_plain
+            and not source.options.format
+            and "\n" in entry.content.strip()
+        ):
+            warn(f"{source.name} is read as one document; for one a line, give --lines")
+    elif source.format.startswith("json"):
+        for path in source.options.text:
+            if inner := paths.beyond_list(entry.record.fields, path):
+                warn(
+                    f"{source.name} is read as one record; for one an element, give --text {inner}"
+                )
 
 
 class Feed:
@@ -260,12 +242,10 @@ class Feed:
                         continue
                     if self.progress and count % 64 == 0:
                         self.progress(done + position(), total)
-                    if count == 0 and len(self.inputs) == 1:
-                        self._hint_at_records(source, entry)
-                    count, found = count + 1, True
+                    count, found, last = count + 1, True, entry
                     yield source, entry
-                if count == 1 and source.format.startswith("json"):
-                    self._hint_at_a_wrapper(source, entry)
+                if count == 1:
+                    _hint_at_more(source, last, alone=len(self.inputs) == 1)
                 if count == 0:
                     warn(f"{source.name} holds no records")
                     barren = source if self.skipped > skipped or not source.is_blank else barren
@@ -275,19 +255,6 @@ class Feed:
                 f"no record could be read, though {barren.name} is not empty; "
                 "see --format, --text and --glob"
             )
-
-    def _hint_at_records(self, source: Source, entry: Entry) -> None:
-        is_plain = isinstance(source, TextFiles) and source.is_plain and not self._options.format
-        if is_plain and "\n" in entry.content.strip():
-            warn(f"{source.name} is read as one document; for one a line, give --lines")
-
-    def _hint_at_a_wrapper(self, source: Source, entry: Entry | BadRecord) -> None:
-        fields = entry.record.fields if isinstance(entry, Entry) else {}
-        for path in self._options.text:
-            if inner := paths.beyond_list(fields, path):
-                warn(
-                    f"{source.name} is read as one record; for one an element, give --text {inner}"
-                )
 
     def _bad(self, error: BadRecord) -> None:
         if not self._flags["skip_bad"]:

@@ -12,7 +12,8 @@ import click
 from lshdb import limits
 from lshdb.choices import OnConflict
 from lshdb.cli import options
-from lshdb.cli.feed import Feed, reading
+from lshdb.cli.feed import Feed
+from lshdb.cli.reading import reading
 from lshdb.cli.restarts import Restart, Watch
 from lshdb.cli.terminal import counted, progress_bar, say, show
 from lshdb.errors import Error, InvalidValue
