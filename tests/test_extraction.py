@@ -66,6 +66,22 @@ def test_no_word_of_the_main_text_is_lost_or_cut(cli, body):
     assert stored()["a.html"].split() == [*WORDS.split(), "two", "eggs"]
 
 
+@pytest.mark.parametrize(
+    ("link", "around", "size"),
+    [
+        ('<p><a name="p">{}</a></p>', "{}", 2),
+        ('<a href="/">{}</a>, ', "<p>{}</p>", 2),
+        ('<a href="/">{}</a> ', "<pre>{}</pre>", 1),
+        ('<p><a href="/">{}</a></p>', "{}", 12),
+    ],
+)
+def test_anchors_and_links_in_prose_or_code_are_no_menu(cli, link, around, size):
+    texts = [text(n, size) for n in range(10, 22)]
+    body = around.format("".join(map(link.format, texts)))
+    cli("add", "s.db", save("a.html", page(f"<p>{WORDS}</p>{body}")))
+    assert all(own in stored()["a.html"] for own in texts)
+
+
 def test_markup_stays_with_format_text_and_in_a_column_gets_a_hint(cli):
     cli("add", "s.db", save("a.html", page("a")), "--format", "text")
     assert stored() == {"a.html": page("a")}
@@ -125,7 +141,7 @@ def test_prose_is_not_taken_for_a_mailbox(cli):
 def test_a_mailbox_gives_a_document_for_each_message(cli):
     first = mail(">From here\nFrom there")
     first["Message-ID"] = "<one@example.com>"
-    start = b"From a@example.com Mon Jan  1 10:00:00 2024\n"
+    start = b"From a at example.com  Mon Jan  1 10:00:00 2024\n"
     cli(
         "add", "s.db", save("Inbox", b"".join(start + bytes(m) + b"\n" for m in (first, mail("b"))))
     )

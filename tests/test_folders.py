@@ -104,6 +104,7 @@ def test_a_folder_that_grows_keeps_its_keys_and_its_outputs(cli):
             "b.zip": zipped({"b.csv": csv_of(SIX[3:])}),
         },
         {"part-00000": jsonl(SIX[:3]), "part-00001": jsonl(SIX[3:]), "_SUCCESS": ""},
+        {"a.jsonl": jsonl(SIX[:3]), "b.json": json.dumps({"data": SIX[3:]})},
         {"city.json": json.dumps(SIX[:3]), "state.json": json.dumps(SIX[3:])},
         {"a.jsonl": jsonl(SIX), "metadata.json": json.dumps({"content": "About it"})},
     ],
@@ -131,6 +132,13 @@ def test_partitions_are_columns(cli, output):
     cli("dedupe", "s.db", "in", "--meta", "lang", "-o", output)
     assert pandas.read_parquet(output).to_dict("records") == frame.drop(2).to_dict("records")
     assert lshdb.open("s.db").get("a5").meta == {"lang": "en gb"}
+
+
+def test_pandas_reads_an_output_whose_partitions_were_numbers(cli):
+    frame = pandas.DataFrame(SIX).assign(year=pandas.array([2020] * 6, "Int64"))
+    frame.to_parquet("in", partition_cols=["year"])
+    cli("dedupe", "s.db", "in", "-o", "k.parquet")
+    assert list(pandas.read_parquet("k.parquet")["year"]) == ["2020"] * 5
 
 
 def test_two_inputs_never_share_a_name_in_the_output_folder(cli):

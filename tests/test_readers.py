@@ -212,6 +212,11 @@ def test_columns_are_chosen_by_name_or_dotted_path(cli):
         ("cut.tar", tarred({"a.txt": "a", "b.txt": "b"})[:1024], "cut short"),
         ("slides.pptx", zipped({"[Content_Types].xml": "<a/>", "ppt/a.xml": "<a/>"}), "save it as"),
         ("two.json", json.dumps({"train": RECORDS, "test": RECORDS}), "both 'train' and 'test'"),
+        (
+            "deep.json",
+            json.dumps({"a": {"rows": RECORDS}, "b": {"rows": RECORDS}}),
+            "both 'a.rows'",
+        ),
         ("types.csv", "name,type\nheadline,text\nphoto,image\n", "--text"),
         ("words.csv", "word\nred\ntext\nblue\n", "--text"),
         ("quotes.tsv", 'id\ttext\na\t"Open\nb\tnext\nc\t6 feet 2"\n', "--no-quotes"),

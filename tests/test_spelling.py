@@ -90,6 +90,7 @@ def test_symbols_are_words_only_when_asked(a, b):
 def test_with_symbols_spacing_and_punctuation_still_do_not_count():
     assert score("So!!12*4 is: !48.", "so 12 * 4 is ! 48", symbols=True) == 1
     assert score("f(x)=a.b*4", "f ( x ) = a.b * 4", "token", symbols=True) == 1
+    assert score("नमस्ते! cafés!", "नमस्ते cafés", symbols=True) == 1
     assert score("a.b", "a,b", "token", symbols=True) == 0
 
 

@@ -94,7 +94,8 @@ def test_a_frame_in_json_keeps_its_orientation_and_its_labels(cli, orient):
     [
         {"content": SIX, "totalPages": 1},
         {"took": 3, "hits": {"total": {"value": 6}, "hits": SIX}},
-        {"response": {"docs": SIX}},
+        {"meta": {"links": [{"href": "a"}]}, "items": [], "response": {"docs": SIX}},
+        {"id": "export 1", "data": SIX},
         dict(zip(["intro", "body", "text", "a", "b", "c"], SIX, strict=True)),
     ],
 )
@@ -113,6 +114,26 @@ def test_what_may_be_one_record_or_many_is_said(cli):
     assert "--text content.0" in cli("add", "s.db", values).stderr
     cli("add", "v.db", values, "--id", "content.0", "--text", "content.1")
     assert stored("v.db") == by_id(SIX)
+
+
+@pytest.mark.parametrize(
+    ("whole", "flags", "expected"),
+    [
+        ({"1001": {"text": "a"}, "1002": {"text": "b"}}, "", ["a", "b"]),
+        (
+            {"id": 1, "messages": [{"id": 1001, "text": "a"}, {"id": 1002, "text": "b"}]},
+            "--text text",
+            ["a", "b"],
+        ),
+        ({"items": ["a", "b"], "tags": ["c", "d"]}, "--space sets", [{"a", "b"}]),
+        ({"text": "a", "columns": ["b"], "data": [1, 2]}, "", ["a"]),
+        ({"q": {"q": "a"}, "answer": {"q": "b"}}, "--text q.q", ["a"]),
+    ],
+)
+def test_one_record_is_told_from_a_table(cli, whole, flags, expected):
+    cli("add", "s.db", save("a.json", json.dumps(whole)), *flags.split())
+    assert list(stored().values()) == expected
+    assert len(expected) == 1 or list(stored()) == ["1001", "1002"]
 
 
 def test_text_may_first_come_late_and_chats_may_differ_in_shape(cli):

@@ -39,7 +39,11 @@ def common_schema(sources: Sequence[ArrowTable], format: str, partitions: bool) 
 
 def _partitioned(source: ArrowTable) -> Any:
     added = [pyarrow().field(name, "string") for name in source.partitions]
-    return pyarrow().schema([*source.schema, *added], source.schema.metadata)
+    metadata = source.schema.metadata
+    if added and (notes := source.notes):  # they still give the types that these columns had
+        own = [c for c in notes.get("columns", []) if c.get("name") not in source.partitions]
+        metadata |= {b"pandas": json.dumps(notes | {"columns": own})}
+    return pyarrow().schema([*source.schema, *added], metadata)
 
 
 def _cast(column: Any, kind: Any) -> Any:
@@ -52,7 +56,10 @@ def _cast(column: Any, kind: Any) -> Any:
 
 def _with_index(schema: Any, keyed: ArrowTable) -> Any:
     """The kept rows' labels are no range any more, so they become a column, as in pandas."""
-    name, notes = keyed.range_field.name, keyed.schema.pandas_metadata
+    name, notes = (
+        keyed.range_field.name,
+        json.loads((schema.metadata or {}).get(b"pandas", "0")) or dict(keyed.notes),
+    )
     column = {"name": None if name == INDEX else name, "field_name": name, "metadata": None}
     column |= {"pandas_type": "int64", "numpy_type": "int64"}
     notes |= {"index_columns": [name], "columns": [*notes.get("columns", []), column]}

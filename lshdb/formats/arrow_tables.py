@@ -138,8 +138,10 @@ class ArrowTable(Source):
         """pandas saves an index that is a range as a note in the schema, and not as a column."""
         self.range: range | None = None
         self.range_field: Any = None
+        self.notes: dict[str, Any] = {}
         try:
-            described = (self.schema.pandas_metadata or {}).get("index_columns", [])
+            self.notes = dict(self.schema.pandas_metadata or {})
+            described = self.notes.get("index_columns", [])
             self.index = tuple(entry for entry in described if isinstance(entry, str))
             (entry,) = (entry for entry in described if isinstance(entry, dict))
             numbers = range(entry["start"], entry["stop"], entry["step"])

@@ -26,7 +26,10 @@ _PAPERS = re.compile(
 )
 _MARKERS = re.compile(r"dataset_(infos?|dict)\.json|thumbs\.db|desktop\.ini|~\$.*")
 _UNSURE = (".json", "")  # the suffixes of shards and of documents alike
-_JSON_RECORDS = re.compile(rb"(\xef\xbb\xbf)?\s*(\[\s*\{|\{[^\n]*\}\s*\n\s*\{)")
+_JSON_RECORDS = re.compile(
+    rb"(\xef\xbb\xbf)?\s*(\[\s*\{|\{[^\n]*\}\s*\n\s*\{"  # an array, or lines
+    rb'|\{\s*("(data|records|rows|results)":\s*\[\s*\{|"[^"]*":\s*\{\s*"0":))'  # other tables
+)
 _NULL = "__HIVE_DEFAULT_PARTITION__"
 _SNIFFED = 5  # files with such a suffix
 

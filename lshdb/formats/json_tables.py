@@ -1,13 +1,17 @@
 """Tables in the shape of one JSON object: pandas' orientations, and a wrapped list."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, Any, NamedTuple
 
 from lshdb.formats.conversion import JsonLinesWriter
+from lshdb.formats.paths import Field
 from lshdb.formats.records import CHAT_NAMES, ID_NAMES, INDEX, BadFile, Options, fold
+from lshdb.formats.values import is_collection
 
 Object = dict[str, Any]
 
+_WRAPPER = 100  # members, past which an object is a table and no wrapper
+_SPLIT = {"columns", "index", "data"}
 _USUAL_LISTS = ("data", "records", "rows", "items", "results", "documents")
 
 
@@ -20,12 +24,15 @@ class Table(NamedTuple):
 
 def table_in(name: str, whole: Object, options: Options) -> Table | None:
     """None if the object is one record. The shapes are tried from the surest to the least sure."""
-    if not whole or _has_id(whole):
+    if not whole:
         return None
-    if isinstance(whole.get("columns"), list) and isinstance(whole.get("data"), list):
+    if _has_id(whole):
+        return _wrapped(name, whole, options)
+    if whole.keys() <= _SPLIT and _all(list, [whole.get("columns"), whole.get("data")]):
         return _split(name, whole)
+    is_asked = any("." in path and path.partition(".")[0] in whole for path in options.text)
     if _all(dict, whole.values()) and all(_holds_content(row, options) for row in whole.values()):
-        return _by_rows(whole)
+        return None if is_asked else _by_rows(whole)
     if table := _by_columns(whole, options) or _wrapped(name, whole, options):
         return _with_schema(table, whole.get("schema"))
     is_rows = len(whole) > 1 and _all(dict, whole.values()) and not _holds_content(whole, options)
@@ -36,7 +43,8 @@ def may_wrap(others: Object, name: str, options: Options) -> bool:
     """For a list that is too long to look at: not if the object is itself what is to be read."""
     is_page = not options.text and fold(name) == "content"  # as Spring calls its list
     own = others if is_page else {**others, name: None}
-    return not _has_id(others) and not _holds_content(own, options)
+    is_record = _has_id(others) and not options.text and name not in _USUAL_LISTS
+    return not is_record and not _holds_content(own, options)
 
 
 def _has_id(whole: Object) -> bool:
@@ -54,13 +62,16 @@ def _all(kind: Any, values: Iterable[Any]) -> bool:
     return all(isinstance(value, kind) for value in values)
 
 
-def _labelled(rows: Iterable[Object], labels: Sequence[Any], only: Any) -> Table:
+def _labelled(
+    rows: Iterable[Object], labels: Sequence[Any], only: Any, are_ids: bool = False
+) -> Table:
     if all(str(label) == str(number) for number, label in enumerate(labels)):
         return Table(rows, only)
     # Numbers are what a filter left of 0, 1, 2, and come again in the next file.
     is_key = (
         _all(str, labels) and len(set(labels)) == len(labels) and not "".join(labels).isdecimal()
     )
+    is_key = is_key or are_ids
     labelled = ({**row, INDEX: label} for row, label in zip(rows, labels, strict=True))
     return Table(labelled, only, INDEX if is_key else None)
 
@@ -90,8 +101,8 @@ def _by_columns(whole: Object, options: Options) -> Table | None:
     cells = [
         c for column in named for c in (column.values() if isinstance(column, dict) else column)
     ]
-    is_flat = not any(isinstance(cell, list | dict) for cell in cells)
-    if not options.textual and options.kind != "hamming" and len(whole) == len(named) and is_flat:
+    is_flat = not any(map(is_collection, cells))
+    if not options.textual and options.kind != "hamming" and named and is_flat:
         return None  # one set, bag or vector
     if _all(list, columns):
         if (
@@ -119,30 +130,43 @@ def _by_columns(whole: Object, options: Options) -> Table | None:
 def _by_rows(whole: Object) -> Table:
     labels = list(whole)
     return _labelled(
-        whole.values(), labels, lambda kept: {labels[n]: whole[labels[n]] for n in kept}
+        whole.values(),
+        labels,
+        lambda kept: {labels[n]: whole[labels[n]] for n in kept},
+        are_ids=True,
     )
 
 
-def _wrapped(name: str, whole: Object, options: Options, depth: int = 2) -> Table | None:
-    """The one list of objects that it holds, or that an object in it does."""
-    lists = [t for t, value in whole.items() if isinstance(value, list) and _all(dict, value)]
-    lists = [t for t in lists if whole[t]] or [t for t in lists if t in _USUAL_LISTS]
-    others = {title: value for title, value in whole.items() if title not in lists}
-    if not may_wrap(others, "", options) or not all(may_wrap(others, t, options) for t in lists):
+def _wrapped(name: str, whole: Object, options: Options) -> Table | None:
+    """The one list of records that it holds, at its top or a little below."""
+    found = dict(_lists_in(whole, options, 2))
+    filled = [path for path, rows in found.items() if rows]
+    fitting = [p for p in filled if any(_holds_content(row, options) for row in found[p])]
+    nearest = [path for path in filled if len(path) == min(map(len, filled))]
+    paths = fitting or nearest or [path for path in found if path[-1] in _USUAL_LISTS][:1]
+    if len(paths) > 1:
+        first, second = (".".join(path) for path in paths[:2])
+        raise BadFile(f"{name}: both {first!r} and {second!r} hold records; save one alone")
+    if not paths:
         return None
-    if not lists:
-        inner = (t for t in whole if depth and isinstance(whole[t], dict))
-        found = ((t, _wrapped(name, whole[t], options, depth - 1)) for t in inner)
-        return next((_inside(whole, title, table) for title, table in found if table), None)
-    fitting = [t for t in lists if any(_holds_content(row, options) for row in whole[t])]
-    title, *rivals = fitting or lists
-    if rivals:
-        raise BadFile(f"{name}: both {title!r} and {rivals[0]!r} hold records; save one alone")
-    return Table(whole[title], lambda kept: whole | {title: [whole[title][n] for n in kept]})
+    rows = found[paths[0]]
+    return Table(rows, lambda kept: _replaced(whole, paths[0], [rows[n] for n in kept]))
 
 
-def _inside(whole: Object, title: str, table: Table) -> Table:
-    return table._replace(only=lambda kept: whole | {title: table.only(kept)})
+def _lists_in(whole: Object, options: Options, depth: int) -> Iterator[tuple[Field, list[Object]]]:
+    for title, value in whole.items() if len(whole) <= _WRAPPER else ():
+        is_list = isinstance(value, list) and _all(dict, value)
+        others = {other: whole[other] for other in whole if other != title}
+        if not (is_list or isinstance(value, dict)) or not may_wrap(others, title, options):
+            continue
+        if is_list:
+            yield (title,), value
+        elif depth and fold(title) != "content":
+            yield from (((title, *p), rows) for p, rows in _lists_in(value, options, depth - 1))
+
+
+def _replaced(whole: Object, path: Field, rows: list[Object]) -> Object:
+    return whole | {path[0]: _replaced(whole[path[0]], path[1:], rows) if path[1:] else rows}
 
 
 def _with_schema(table: Table, schema: Any) -> Table:

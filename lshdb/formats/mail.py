@@ -14,7 +14,11 @@ from lshdb.formats.pages import claimed_encoding, page_text
 from lshdb.formats.records import BadFile, Options, check_size, damage
 from lshdb.formats.streams import Bytes
 
-MAILBOX_START = re.compile(rb"From (\S* +[A-Z][a-z]{2},? .*\d:\d\d.*)?\r?\n[!-9;-~]+:")
+# Its date and the header after it tell the line that starts a message from a sentence.
+MAILBOX_START = re.compile(
+    rb"From (.{0,300} )?(Mon|Tue|Wed|Thu|Fri|Sat|Sun),? .{0,40}\d:\d\d.*\n(>From |[!-9;-~]+:)"
+    rb"|From \r?\nX-Mozilla"
+)
 DELIVERED = re.compile(rb"Return-Path: <|Delivered-To: \S+@|Received: (from|by) .*[.\[]")
 
 _QUOTED_FROM = re.compile(rb">+From ")

@@ -13,10 +13,13 @@ _NESTING = re.compile(r"<(/?)(?:div|span|section|blockquote|table|ul|ol|font|b|i
 _DEEPEST = 2_000  # elements, past which building the tree takes seconds, and grows as the square
 _MENUS = ["nav", "footer", "aside", "[role=navigation]"]
 _MENU_LINKS = 10  # with no word between them
-_LINK = re.compile(r"<a\s[^<>]*>((?:[^<]++|<(?!/?a[\s>])[^<>]*>){0,20}+)</a>", re.I)
+_LINK = re.compile(r"<a\s(?=[^<>]*href)[^<>]*>((?:[^<]++|<(?!/?a[\s>])[^<>]*>){0,20}+)</a>", re.I)
 _LIST = re.compile(r"<(/?)(ul)[\s>]", re.I)
-_HEADING = re.compile(r"<(h[1-6]|pre|code)", re.I)
-_NO_WORD = re.compile(r"<[^<>]*>?|&#?\w+;|[^\w<&]+|&")
+_HEADING = re.compile(r"<h[1-6]", re.I)
+_CODE = re.compile(r"<(/?)(?:pre|code)[\s>]", re.I)
+_MARKUP = re.compile(r"<[^<>]*>?|&#?\w+;")
+_PROSE = re.compile(r"[\w,;.、，]")
+_ENTRY = 40  # letters of a menu's link, at most
 _TASTE = 4_000  # characters of a list, to tell whether it is a menu
 _LITTLE = 50  # characters of main text, under which the heuristics have missed it
 
@@ -58,12 +61,19 @@ def _is_too_deep(html: str) -> bool:
 def _without_link_runs(html: str) -> str:
     """Resiliparse keeps a menu that is only a block of links. This and the next work on the
     markup, since walking its tree from Python takes time in the square of the nodes."""
-    runs: list[list[re.Match[str]]] = []
+    runs: list[list[re.Match[str]]] = [[]]
+    at, in_code = 0, False
     for link in _LINK.finditer(html):
-        gap = html[runs[-1][-1].end() : link.start()] if runs else "<h1"
-        if _HEADING.search(gap) or _letters(gap) or _HEADING.search(link[0]):
+        gap, at = html[at : link.start()], link.end()
+        for closes in _CODE.findall(gap):
+            in_code = not closes
+        is_entry = not in_code and _letters(link[1]) <= _ENTRY and not _HEADING.search(link[0])
+        if runs[-1] and (
+            not is_entry or _HEADING.search(gap) or _PROSE.search(_MARKUP.sub("", gap))
+        ):
             runs.append([])
-        runs[-1].append(link)
+        if is_entry:
+            runs[-1].append(link)
     return _edited(
         html, ((link.span(), "") for run in runs if len(run) >= _MENU_LINKS for link in run)
     )
@@ -92,7 +102,7 @@ def _edited(html: str, edits: Iterable[tuple[tuple[int, int], str]]) -> str:
 
 
 def _letters(html: str) -> int:
-    return len(_NO_WORD.sub("", html))
+    return len(re.sub(r"\W+", "", _MARKUP.sub("", html)))
 
 
 class _Visible(HTMLParser):

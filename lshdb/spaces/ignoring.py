@@ -62,7 +62,8 @@ class Ignored:
                     pieces.append(texts[row][at : starts[low] - origins[row]])
                     at = ends[high - 1] - origins[row]
             rest = " ".join([*pieces, texts[row][at:]])
-            left[row] = rest if _WORD.search(rest) else ""
+            has_symbols = self._split is Split.WORDS_AND_SYMBOLS and not covered[first:last].all()
+            left[row] = rest if has_symbols or _WORD.search(rest) else ""
         return left
 
     def _covered(self, words: Array, offsets: Array, opens_line: Array) -> Array:

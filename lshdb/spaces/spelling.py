@@ -21,7 +21,9 @@ _APOSTROPHES = "\xb4\u02ca\u02cb\u0384\u1fbd\u1fbf\u1ffd\u1ffe"
 _MISLEADING = re.compile(f"[{_IGNORABLE}{_APOSTROPHES}]")
 _MISLEADING_SURROGATES = "\ud82f\ud834\udb40\udb41\udb42\udb43"
 _POWER = re.compile("[⁰¹²³⁴-⁹]+")
-_MARK_OR_OPERATOR = re.compile(r"(?<=[^\W\d]{2})[!?]++(?!=)|(!|·|(?<!\w)–(?=\d))")
+_MARK_OR_OPERATOR = re.compile(
+    r"(?:(?<=[a-zA-Z]{2})|(?<=[^\0-\x7f])|(?<=[^\0-\x7f][a-zA-Z]))[!?]++(?!=)|(!|·|(?<!\w)–(?=\d))"
+)
 _AS_SYMBOL = {"!": "¬", "·": "⋅", "–": "-"}
 
 _OPTIONAL_MARKS = re.compile(
