@@ -205,7 +205,7 @@ def test_columns_are_chosen_by_name_or_dotted_path(cli):
         ("mystery.dat", "just some words\nand more\n", "--format"),
         ("tied.csv", "a,b;c\n1,2;3\n", "--delimiter"),
         ("both.csv", "text,body\na,b\n", "--text"),
-        ("cut.jsonl.gz", gzip.compress(JSONL.encode())[:-30], "cut short"),
+        ("cut.jsonl.gz", gzip.compress(JSONL.encode(), mtime=0)[:-30], "cut short"),
         ("junk.jsonl.xz", lzma.compress(JSONL.encode()) + b"junk" * 9, "damaged"),
         ("junk.jsonl.bz2", bz2.compress(JSONL.encode()) + b"junk" * 9, "damaged"),
         ("cut.jsonl.zst", zstd.compress(JSONL.encode())[:-3], "cut short"),
