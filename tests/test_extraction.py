@@ -125,11 +125,13 @@ def test_a_mail_is_its_subject_and_body_however_it_was_sent(cli):
         save(f"in/{number}.eml", bytes(message))
     stub = mail("See the HTML")
     stub.add_alternative(page(body), "html")
+    padded = bytes(forms[2]).replace(b"=\n", b"= \n").replace(b"printable\n", b"printable \n")
+    save("in/padded.eml", padded)
     save("in/stub.eml", bytes(stub))
     save("in/cur/1700.M1.host,S=9", b"Return-Path: <a@example.com>\n" + bytes(both))
     save("in/wide.eml", bytes(forms[2]).decode().replace("\n", "\r").encode("utf-16"))
     cli("add", "s.db", "in")
-    assert list(stored().values()) == [f"Café\n\n{body}"] * 7
+    assert list(stored().values()) == [f"Café\n\n{body}"] * 8
 
 
 def test_prose_is_not_taken_for_a_mailbox(cli):

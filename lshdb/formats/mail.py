@@ -22,7 +22,8 @@ MAILBOX_START = re.compile(
 DELIVERED = re.compile(rb"Return-Path: <|Delivered-To: \S+@|Received: (from|by) .*[.\[]")
 
 _QUOTED_FROM = re.compile(rb">+From ")
-_PADDED_BREAK = re.compile(rb"=[ \t]+\n")
+# Blanks that a relay adds, after which the standard library would leave a body undecoded.
+_PADDED = re.compile(rb"(=|^Content-Transfer-Encoding: *\S+)[ \t]+$", re.IGNORECASE | re.MULTILINE)
 _STUB = 200  # characters, under which a plain part may only say that the mail is in HTML
 
 
@@ -48,7 +49,7 @@ def read_mail(name: str, data: bytes, options: Options) -> tuple[str, str]:
     """(its Message-ID, if it has one; its text)"""
     if declared_encoding(data):  # saved again by an editor
         data = decode(name, data, None, options).encode()
-    data = _PADDED_BREAK.sub(b"=\n", data.replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
+    data = _PADDED.sub(rb"\1", data.replace(b"\r\n", b"\n").replace(b"\r", b"\n"))
     with damage(f"{name} is not a readable mail"):
         message = email.message_from_bytes(data)
         parts = [_subject(name, message, options), *_bodies(name, message, options)]
