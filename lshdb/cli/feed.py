@@ -30,8 +30,7 @@ from lshdb.settings import Request
 from lshdb.spaces import Hamming, Space
 from lshdb.spaces.vectors import Vectors
 from lshdb.storage import settings
-from lshdb.storage.paths import identity as identity_of
-from lshdb.storage.paths import parts
+from lshdb.storage.paths import is_part
 from lshdb.storage.scratch import Ledger, name_of
 from lshdb.store import Store, handle_of
 from lshdb.write import changes
@@ -109,7 +108,7 @@ class Feed:
         self._side_files = [name for name in (flags["keys"], flags["ignore"]) if name]
         if flags["keys"]:
             refuse_store(flags["keys"], path)
-        self._store_files = list(map(str, parts(checks.path(path))))
+        self._location = checks.path(path)
         self._written = {file_identity(name) for name in outputs if name != "-"}
         known = {field.name for field in dataclasses.fields(Options)} - {"kind"}
         self._options = Options(
@@ -135,16 +134,15 @@ class Feed:
         return [*self.names, *self._side_files, *filter(None, shards)]
 
     def _is_ours(self, file: Path, among_data: bool) -> bool:
-        identity = file_identity(file)
-        if identity in map(identity_of, self._store_files):  # the log comes and goes
+        if is_part(file, self._location):
             return True
-        if written := identity in self._written:
+        if written := file_identity(file) in self._written:
             require_earlier_output(file, among_data)
         return written
 
     def open_store(self) -> Store:
         """A new store is made only once a record has been read, so a wrong flag leaves no file."""
-        flags, location = self._flags, checks.path(self._path)
+        flags, location = self._flags, self._location
         how = {"timeout": flags["timeout"], "durability": flags["durability"]}
         present = self._present_space(how) if location.exists() else None
         self._options.kind = flags["kind"] or (present.kind if present else None)
@@ -275,7 +273,8 @@ class Feed:
                 f"first {self._reuse.example!r}; a key holds only its latest kept content"
             )
         textless = f"; {counted(self._textless, 'record')} had no text" if self._textless else ""
-        return textless + f"; skipped {counted(self.skipped, 'bad record')}" * bool(self.skipped)
+        skipped = f"; skipped {counted(self.skipped, 'bad record')}" if self.skipped else ""
+        return textless + skipped
 
 
 class _Reuse:

@@ -171,8 +171,7 @@ def dedupe(
       lshdb dedupe news.db export.csv --text title --text body --duplicates dropped.csv
     """
     outputs = [name for name in (output, duplicates, report) if name]
-    if style and "-" in outputs:
-        raise click.UsageError(f"--{style} and an output of - would share standard output")
+    options.refuse_shared_stdout(style, outputs)
     feed = Feed(path, inputs, flags, outputs)
     kept = feed.kept = _kept_in(output, feed) if output else None
     refuse_clashes([*(kept.names if kept else []), *outputs[bool(kept) :]], feed.files, path)

@@ -6,7 +6,7 @@ import glob
 import os
 import sys
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -130,6 +130,11 @@ creation = together(
     timeout,
 )
 _SPACE_FLAGS = {field.name for kind in Space.kinds.values() for field in dataclasses.fields(kind)}
+
+
+def refuse_shared_stdout(style: str | None, outputs: Sequence[str | None]) -> None:
+    if style and "-" in outputs:
+        raise click.UsageError(f"--{style} and an output of - would share standard output")
 
 
 def with_ignored(flags: dict[str, Any], store: Path | None) -> dict[str, Any]:

@@ -140,8 +140,7 @@ def boilerplate(path: Path, min_share: float, output: str | None, style: str | N
       lshdb boilerplate news.db -o common.txt
       lshdb retune news.db --ignore common.txt
     """
-    if style and output == "-":
-        raise click.UsageError(f"--{style} and an output of - would share standard output")
+    options.refuse_shared_stdout(style, [output])
     refuse_clashes([output] if output else [], [], path)
     with options.existing(path) as store, progress_bar("Counting lines") as progress:
         found = store.boilerplate(min_share, progress=progress)

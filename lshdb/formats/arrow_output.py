@@ -2,9 +2,12 @@
 
 import json
 from collections.abc import Sequence
-from itertools import groupby
+from itertools import pairwise
 from typing import IO, Any
 
+import numpy as np
+
+from lshdb.arrays import runs
 from lshdb.formats.arrow_tables import ArrowTable, pyarrow, retyped
 from lshdb.formats.records import INDEX, BadFile, Writer
 
@@ -56,10 +59,7 @@ def _cast(column: Any, kind: Any) -> Any:
 
 def _with_index(schema: Any, keyed: ArrowTable) -> Any:
     """The kept rows' labels are no range any more, so they become a column, as in pandas."""
-    name, notes = (
-        keyed.range_field.name,
-        json.loads((schema.metadata or {}).get(b"pandas", "0")) or dict(keyed.notes),
-    )
+    name, notes = keyed.range_field.name, schema.pandas_metadata or dict(keyed.notes)
     column = {"name": None if name == INDEX else name, "field_name": name, "metadata": None}
     column |= {"pandas_type": "int64", "numpy_type": "int64"}
     notes |= {"index_columns": [name], "columns": [*notes.get("columns", []), column]}
@@ -92,8 +92,8 @@ class ArrowWriter(Writer):
             return
         pa, batch = pyarrow(), self._batch
         # Slices, since `take` does not know every type.
-        runs = [list(run) for _, run in groupby(enumerate(self._rows), lambda at: at[1] - at[0])]
-        slices = [batch.slice(run[0][1], len(run)) for run in runs]
+        bounds = runs(np.array(self._rows) - np.arange(len(self._rows))).tolist()
+        slices = [batch.slice(self._rows[low], high - low) for low, high in pairwise(bounds)]
         table, self._rows = pa.Table.from_batches(slices).combine_chunks(), []
         try:
             columns = table.columns

@@ -115,10 +115,8 @@ class Columns:
 
     def _hint(self, cell: Any) -> None:
         source, name = self._source, self._content[0][0]
-        options, is_list = (
-            source.options,
-            isinstance(cell, list) and source.format.startswith("json"),
-        )
+        options = source.options
+        is_list = isinstance(cell, list) and source.format.startswith("json")
         if isinstance(cell, str) and not options.html and pages.LOOKS_LIKE_A_PAGE.match(cell):
             options.warn(f"{name!r} holds HTML; --html reads only its text")
         elif is_list and not options.text and list(self._samples[-1]) == ["content"]:

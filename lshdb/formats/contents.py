@@ -25,9 +25,8 @@ def to_text(value: Any, encoding: str | None = None) -> str:
     if isinstance(value, str):
         return value
     if isinstance(value, dict):
-        if (
-            kind := value.get("type")
-        ) in _TEXT_PARTS and "text" in value:  # a part of a chat's turn
+        kind = value.get("type")  # of a part of a chat's turn
+        if kind in _TEXT_PARTS and "text" in value:
             return to_text(value["text"], encoding)
         if isinstance(kind, str) and kind.startswith(("image", "audio", "input_")):
             return ""

@@ -7,7 +7,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 
-from lshdb.formats.records import BadFile, Options, check_size
+from lshdb.formats.records import BadFile, Options, check_size, within_limit
 from lshdb.formats.streams import Bytes
 
 _MARKS = (
@@ -172,23 +172,14 @@ class Lines:
 
 
 def read_text(name: str, stream: Bytes, options: Options) -> str:
-    lines, pieces, size = Lines(name, stream, options), [], 0
-    while piece := lines.piece():
-        pieces.append(piece)
-        size += len(piece)
-        check_size(name, size)
-    text = "".join(pieces)
+    text = "".join(within_limit(name, iter(Lines(name, stream, options).piece, "")))
     if problem := undecoded(text):
         raise BadFile(f"{name}: {problem}")
     return text
 
 
 def read_bytes(name: str, stream: Bytes) -> bytes:
-    pieces, size = [], 0
-    while piece := stream.read(1 << 16):
-        pieces.append(piece)
-        check_size(name, size := size + len(piece))
-    return b"".join(pieces)
+    return b"".join(within_limit(name, iter(lambda: stream.read(1 << 16) or b"", b"")))
 
 
 def decode(name: str, data: bytes, claimed: str | None, options: Options) -> str:

@@ -10,7 +10,7 @@ from xml.parsers import expat
 from lshdb.formats import mail, pages
 from lshdb.formats.decoding import decode, is_binary, read_bytes, read_text
 from lshdb.formats.outputs import plain_suffix
-from lshdb.formats.records import BadFile, Options, check_size, damage, library
+from lshdb.formats.records import BadFile, Options, check_size, damage, library, within_limit
 from lshdb.formats.streams import Bytes, seekable
 
 _KINDS = dict.fromkeys((".txt", ".text", ".md", ".markdown", ".rst", ".tex"), "plain")
@@ -59,18 +59,14 @@ def text_of(name: str, kind: str | None, stream: Bytes, options: Options) -> str
 
 
 def _joined(name: str, what: str, pieces: Iterator[str]) -> str:
-    found: list[str] = []
-    size = 0
-    while True:
+    def guarded() -> Iterator[str]:
         try:
             with damage(f"{name} is not a readable {what}"):
-                piece = next(pieces, None)
+                yield from pieces
         except BadFile as error:
             raise Sealed(str(error)) from None
-        if piece is None:
-            return "".join(found).strip()
-        found.append(piece)
-        check_size(name, size := size + len(piece))
+
+    return "".join(within_limit(name, guarded())).strip()
 
 
 def _pdf_text(name: str, file: IO[bytes]) -> str:

@@ -14,7 +14,7 @@ _DECIMAL = re.compile(r"[-+]?[0-9]{1,4000}")
 
 
 def base_of(cells: Iterable[Any]) -> str | None:
-    """ "hex" or "decimal", by the first cell that can only be one of them; None if none is."""
+    """Hex or decimal, by the first cell that can only be one of them; None if none is."""
     for cell in cells:
         if not isinstance(cell, str):
             if cell is not None:

@@ -40,7 +40,7 @@ def table_in(name: str, whole: Object, options: Options) -> Table | None:
 
 
 def may_wrap(others: Object, name: str, options: Options) -> bool:
-    """For a list that is too long to look at: not if the object is itself what is to be read."""
+    """Whether the member of this name may hold the records: not if the object is itself one."""
     is_page = not options.text and fold(name) == "content"  # as Spring calls its list
     own = others if is_page else {**others, name: None}
     is_record = _has_id(others) and not options.text and name not in _USUAL_LISTS
@@ -68,10 +68,8 @@ def _labelled(
     if all(str(label) == str(number) for number, label in enumerate(labels)):
         return Table(rows, only)
     # Numbers are what a filter left of 0, 1, 2, and come again in the next file.
-    is_key = (
-        _all(str, labels) and len(set(labels)) == len(labels) and not "".join(labels).isdecimal()
-    )
-    is_key = is_key or are_ids
+    are_names = _all(str, labels) and not "".join(labels).isdecimal()
+    is_key = are_ids or (are_names and len(set(labels)) == len(labels))
     labelled = ({**row, INDEX: label} for row, label in zip(rows, labels, strict=True))
     return Table(labelled, only, INDEX if is_key else None)
 
@@ -98,11 +96,11 @@ def _by_columns(whole: Object, options: Options) -> Table | None:
     if not (_all(list, columns) or _all(dict, columns)):
         return None
     named = [whole[column] for column in whole if _holds_content([column], options)]
-    cells = [
+    cells = (
         c for column in named for c in (column.values() if isinstance(column, dict) else column)
-    ]
-    is_flat = not any(map(is_collection, cells))
-    if not options.textual and options.kind != "hamming" and named and is_flat:
+    )
+    holds_lists = not options.textual and options.kind != "hamming"
+    if holds_lists and named and not any(map(is_collection, cells)):
         return None  # one set, bag or vector
     if _all(list, columns):
         if (

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any, AnyStr, NamedTuple
 
 from lshdb import limits
 from lshdb.errors import Error, InvalidValue
@@ -173,6 +173,14 @@ def distinct_names(names: Iterable[str]) -> list[str]:
 def check_size(place: str, characters: int) -> None:
     if characters > limits.RECORD:
         raise BadFile(f"{place}: the record is over the limit of {limits.RECORD:,} characters")
+
+
+def within_limit(place: str, pieces: Iterable[AnyStr]) -> Iterator[AnyStr]:
+    """The pieces of one record, which is refused as soon as they are too many."""
+    size = 0
+    for piece in pieces:
+        check_size(place, size := size + len(piece))
+        yield piece
 
 
 class NeedsExtra(BadFile):

@@ -1,6 +1,7 @@
 """What can be told of a store's files without opening one, which would drop SQLite's locks."""
 
 import os
+from functools import lru_cache
 from pathlib import Path, PurePath
 
 from lshdb.errors import BadStore, Error, ReadOnly, StorageError, StoreNotFound
@@ -9,9 +10,10 @@ Identity = tuple[int, int] | str
 """Device and inode: the same for every name of a file. On a drive without inodes, its path."""
 
 
-def parts(path: Path) -> list[Path]:
+@lru_cache(16)  # asked for each file of a folder that is read
+def parts(path: Path) -> tuple[Path, ...]:
     """The file, and those that SQLite may keep beside it."""
-    return [Path(f"{path}{end}") for end in ("", "-wal", "-shm", "-journal")]
+    return tuple(Path(f"{path}{end}") for end in ("", "-wal", "-shm", "-journal"))
 
 
 def identity(file: str | Path | int) -> Identity | None:
