@@ -219,6 +219,10 @@ class Index(ABC):
     def insert(self, connection: Connection, ids: Array, signatures: Array, filled: Array) -> None:
         """A document that is not `filled` gets no rows."""
 
+    def insert_newest(self, connection: Connection, doc_id: int, signature: Array) -> None:
+        """`insert` for one filled document, whose id is the highest."""
+        self.insert(connection, np.array([doc_id]), signature, np.array([True]))
+
     @abstractmethod
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None: ...
 

@@ -34,6 +34,14 @@ def insert(connection: Connection, ids: Array, keys: Array, filled: Array) -> No
             _owe(connection, STEP, last)
 
 
+def insert_newest(connection: Connection, doc_id: int, keys: list[int]) -> None:
+    """`insert` for the one document that has the highest id, with no array to make."""
+    recent = doc_id * len(keys) > SMALL_STORE
+    buckets.put_one(connection, doc_id, keys, recent=recent)
+    if recent and doc_id % STEP == 0:
+        _owe(connection, STEP, doc_id)
+
+
 def _owe(connection: Connection, count: int, last: int) -> None:
     reached, owed = buckets.fold_state(connection)
     buckets.set_fold_state(connection, reached, min(owed + math.sqrt(count / last) / 1.5, 1))

@@ -64,10 +64,15 @@ def _checked_where(where: Any) -> Meta | None:
 
 
 def probe_of(index: Index, stored: Stored) -> Probe:
-    if not index.settings.keep_content:
-        return probes_of(index, [stored])[0]
-    features = index.space.features([stored])
-    return Probe(stored, index.family.sign(features), features)
+    return probe_with(index, stored, index.space.features([stored]))
+
+
+def probe_with(index: Index, stored: Stored, features: Features) -> Probe:
+    signature = index.family.sign(features)
+    if index.settings.keep_content:
+        return Probe(stored, signature, features)
+    blob = signature.tobytes() if len(features.values) else b""
+    return Probe(blob, signature, index.estimates.features([blob]))
 
 
 def probes_of(index: Index, stored: Sequence[Stored]) -> list[Probe]:

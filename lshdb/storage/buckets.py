@@ -30,23 +30,27 @@ def settle(connection: Connection, ids: Array, keys: Array) -> None:
     _put(connection, _SETTLED, ids, keys)
 
 
+def put_one(connection: Connection, doc_id: int, keys: list[int], *, recent: bool) -> None:
+    for first in range(0, len(keys), _BANDS):
+        chunk = keys[first : first + _BANDS]
+        connection.execute(_put_sql(_TABLES[recent], first, len(chunk)), [doc_id, *chunk])
+
+
 def _put(connection: Connection, table: str, ids: Array, keys: Array) -> None:
-    head = f"INSERT OR IGNORE INTO {table}"
     if len(ids) < _FEW:
         for doc_id, own in zip(ids.tolist(), keys.tolist(), strict=True):
-            for first in range(0, len(own), _BANDS):
-                chunk = own[first : first + _BANDS]
-                connection.execute(_put_sql(head, first, len(chunk)), [doc_id, *chunk])
+            put_one(connection, doc_id, own, recent=table == _RECENT)
         return
     for band, column in enumerate(keys.T):
         order = column.argsort()
         values = np.column_stack([column[order], ids[order]]).reshape(-1).tolist()
-        insert_flat(connection, head, f"({band},?,?)", values)
+        insert_flat(connection, f"INSERT OR IGNORE INTO {table}", f"({band},?,?)", values)
 
 
 @cache
-def _put_sql(head: str, first: int, count: int) -> str:
-    return f"{head} SELECT column1, column2, ? FROM (VALUES {_by_band(first, count)}) AS asked"
+def _put_sql(table: str, first: int, count: int) -> str:
+    return f"""INSERT OR IGNORE INTO {table}
+        SELECT column1, column2, ? FROM (VALUES {_by_band(first, count)}) AS asked"""
 
 
 def _by_band(first: int, count: int) -> str:

@@ -18,6 +18,9 @@ from lshdb.storage.statements import delete_in, id_lists, insert_flat, interleav
 PAGE_ROWS = 4_096
 PAGE_BYTES = 4 << 20
 
+# OR FAIL spares SQLite a statement journal; the transaction is rolled back anyway.
+_INSERT = "INSERT OR FAIL INTO documents (id, key, digest, added_at, meta, content)"
+
 Tuple = TypeVar("Tuple", bound=tuple[Any, ...])
 
 
@@ -170,13 +173,26 @@ def insert(
     contents: Iterable[Any],
     added_at: Iterable[float | None],
 ) -> None:
-    # Whole microseconds, so that the time survives the trip through a datetime.
-    now = datetime.now(UTC).timestamp()
+    now = _now()
     added_at = [now if moment is None else moment for moment in added_at]
     values = interleave(ids, keys, digests, added_at, metas, contents, count=len(ids))
-    # OR FAIL spares SQLite a statement journal; the transaction is rolled back anyway.
-    head = "INSERT OR FAIL INTO documents (id, key, digest, added_at, meta, content)"
-    insert_flat(connection, head, "(?,?,?,?,?,?)", values)
+    insert_flat(connection, _INSERT, "(?,?,?,?,?,?)", values)
+
+
+def append(
+    connection: Connection, key: Key, digest: bytes, meta: str | None, content: Any, blob: bytes
+) -> int:
+    """One new document with its signature. Gives its id."""
+    row = key, digest, _now(), meta, content
+    doc_id = connection.execute(f"{_INSERT} VALUES (NULL,?,?,?,?,?)", row).lastrowid
+    assert doc_id
+    connection.execute("INSERT OR REPLACE INTO signatures VALUES (?,?)", (doc_id, blob))
+    return doc_id
+
+
+def _now() -> float:
+    """Whole microseconds, so that the time survives the trip through a datetime."""
+    return datetime.now(UTC).timestamp()
 
 
 def put_signatures(connection: Connection, ids: list[int], blobs: Iterable[bytes]) -> None:

@@ -25,7 +25,7 @@ _TRUST = 0.01  # seconds between a reader's looks at the disk, which would show 
 
 class Log:
     def __init__(self, path: Path) -> None:
-        self._store, self.name = path, f"{path}-wal"
+        self._store, self._store_name, self.name = path, str(path), f"{path}-wal"
         self._store_identity, self._identity = paths.identity(path), paths.identity(self.name)
         self._trusted_until = 0.0
         self._users: weakref.WeakSet[sqlite3.Connection] = weakref.WeakSet()
@@ -84,7 +84,7 @@ class Log:
         return self._identity is not None and paths.identity(self.name) == self._identity
 
     def _has_its_store(self) -> bool:
-        found = paths.identity(self._store)
+        found = paths.identity(self._store_name)
         return found is not None and found == self._store_identity
 
     def require_for_reading(self) -> None:

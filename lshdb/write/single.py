@@ -4,18 +4,18 @@ from sys import getsizeof
 from typing import Any
 
 from lshdb.index import folds
-from lshdb.index.base import Index, Signed
+from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.items import Item, make_item
 from lshdb.results import Key, Match, Verdict
 from lshdb.search import query
+from lshdb.search.query import Probe
 from lshdb.spaces import Text
-from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage import verdicts as verdict_tables
 from lshdb.storage.connections import Connection
 from lshdb.storage.verdicts import Version
-from lshdb.write import changes, conflicts, dedupe, pacing, verdicts
+from lshdb.write import conflicts, dedupe, pacing, verdicts
 from lshdb.write.conflicts import Conflicts
 
 # What may be compared under the write lock. More goes the way of a batch, which compares before.
@@ -30,16 +30,16 @@ def add_if_new(
     if not (isinstance(index.space, Text) and isinstance(content, str)):
         index = handle.index()  # only text is stored alike whatever a retune has changed
     item = make_item(index.space, key, content, meta)
-    signed, features = index.compare_chunk([item.content])
+    features = index.space.features([item.content])
+    probe, (digest,) = query.probe_with(index, item.content, features), features.digests()
     with handle.database.writing() as connection:
         matches = None
         if handle.index_in(connection) is index and not verdict_tables.knows(connection, item.key):
-            matches = _best(connection, index, item, signed, features)
+            matches = _best(connection, index, probe)
         if matches:
-            verdict = _drop(connection, index, item, signed, matches[0])
+            verdict = _drop(connection, index, item, digest, matches[0])
         elif matches is not None:
-            doc_id = documents.last_id(connection) + 1
-            changes.insert(connection, index, [doc_id], [item], signed)
+            doc_id = _keep(connection, index, item, digest, probe)
             verdict = Verdict(item.key, None, None, False)
     if verdict is None:
         (verdict,) = dedupe.dedupe(handle, index, iter([[item]]), on_conflict, 1, None)
@@ -48,12 +48,9 @@ def add_if_new(
     return verdict
 
 
-def _best(
-    connection: Connection, index: Index, item: Item, signed: Signed, features: Features
-) -> list[Match] | None:
+def _best(connection: Connection, index: Index, probe: Probe) -> list[Match] | None:
     """None if there is too much to compare."""
-    source = item.content if index.settings.keep_content else signed.blobs()[0]
-    probe, threshold = query.Probe(source, signed.signatures, features), index.threshold(None)
+    threshold = index.threshold(None)
     if probe.empty:
         return []
     rows, room = [], _BYTES
@@ -65,8 +62,17 @@ def _best(
     return query.ranked(index, probe, query.Terms(threshold, limit=1), iter(rows)) if rows else []
 
 
-def _drop(connection: Connection, index: Index, item: Item, signed: Signed, best: Match) -> Verdict:
-    (source,) = conflicts.sources(index, [item], signed.digests)
+def _keep(connection: Connection, index: Index, item: Item, digest: bytes, probe: Probe) -> int:
+    content = item.content if index.settings.keep_content else None
+    blob = b"" if probe.empty else probe.signature.tobytes()
+    doc_id = documents.append(connection, item.key, digest, item.meta, content, blob)
+    if blob:
+        index.insert_newest(connection, doc_id, probe.signature)
+    return doc_id
+
+
+def _drop(connection: Connection, index: Index, item: Item, digest: bytes, best: Match) -> Verdict:
+    (source,) = conflicts.sources(index, [item], [digest])
     version = Version(item.key, conflicts.fingerprint(source))
     verdicts.on_drop(connection, version, best.key, best.score)
     return Verdict(item.key, best.key, best.score, False)
