@@ -42,8 +42,10 @@ class BandIndex(Index):
     def insert(self, connection: Connection, ids: Array, signatures: Array, filled: Array) -> None:
         folds.insert(connection, ids, self.keys(signatures), filled)
 
-    def insert_newest(self, connection: Connection, doc_id: int, signature: Array) -> None:
-        folds.insert_newest(connection, doc_id, self._keys_of_one(signature))
+    def insert_newest(
+        self, connection: Connection, doc_id: int, signature: Array, filled: bool
+    ) -> None:
+        folds.insert_newest(connection, doc_id, self._keys_of_one(signature), filled)
 
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None:
         buckets.delete(connection, ids, self.keys(signatures))

@@ -219,9 +219,11 @@ class Index(ABC):
     def insert(self, connection: Connection, ids: Array, signatures: Array, filled: Array) -> None:
         """A document that is not `filled` gets no rows."""
 
-    def insert_newest(self, connection: Connection, doc_id: int, signature: Array) -> None:
-        """`insert` for one filled document, whose id is the highest."""
-        self.insert(connection, np.array([doc_id]), signature, np.array([True]))
+    def insert_newest(
+        self, connection: Connection, doc_id: int, signature: Array, filled: bool
+    ) -> None:
+        """`insert` for the one document that has the highest id."""
+        self.insert(connection, np.array([doc_id]), signature, np.array([filled]))
 
     @abstractmethod
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None: ...

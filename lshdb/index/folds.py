@@ -34,10 +34,11 @@ def insert(connection: Connection, ids: Array, keys: Array, filled: Array) -> No
             _owe(connection, STEP, last)
 
 
-def insert_newest(connection: Connection, doc_id: int, keys: list[int]) -> None:
+def insert_newest(connection: Connection, doc_id: int, keys: list[int], filled: bool) -> None:
     """`insert` for the one document that has the highest id, with no array to make."""
     recent = doc_id * len(keys) > SMALL_STORE
-    buckets.put_one(connection, doc_id, keys, recent=recent)
+    if filled:
+        buckets.put_one(connection, doc_id, keys, recent=recent)
     if recent and doc_id % STEP == 0:
         _owe(connection, STEP, doc_id)
 

@@ -66,8 +66,7 @@ def _keep(connection: Connection, index: Index, item: Item, digest: bytes, probe
     content = item.content if index.settings.keep_content else None
     blob = b"" if probe.empty else probe.signature.tobytes()
     doc_id = documents.append(connection, item.key, digest, item.meta, content, blob)
-    if blob:
-        index.insert_newest(connection, doc_id, probe.signature)
+    index.insert_newest(connection, doc_id, probe.signature, bool(blob))
     return doc_id
 
 
