@@ -50,6 +50,15 @@ def distinct(values: Array) -> Array:
     return unique
 
 
+def sliding(pick: np.ufunc, values: Array, width: int) -> Array:
+    """The `np.minimum` or `np.maximum` of each window, in log(width) passes."""
+    size = 1
+    while size < width:
+        step = min(size, width - size)
+        values, size = pick(values[:-step], values[step:]), size + step
+    return values
+
+
 def blocks(sizes: Array, budget: int) -> Iterator[slice]:
     """Consecutive slices whose sizes add up to at most `budget`, or that hold one row."""
     offsets = offsets_of(sizes)

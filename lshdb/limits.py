@@ -8,6 +8,7 @@ META = 10_000_000  # characters of JSON
 META_DEPTH = 64
 IGNORE = 10_000_000  # characters of all the texts that a space ignores
 SHINGLE = 256  # units
+PASSAGE = 10_000  # words of the shortest run that counts
 DIM = 16_384
 POINT_DIM = 64
 BANDS = 1_024

@@ -28,16 +28,17 @@ def open(
     rows: int | None = None,
     seed: int | None = None,
     keep_content: bool | None = None,
+    passages: int | None = None,
     readonly: bool = False,
     timeout: float = 30,
     durability: Durability = "full",
 ) -> Store:
     """Open the store at `path`, making it on first use.
 
-    The settings, from `space` to `keep_content`, are fixed at creation and kept in the file.
+    The settings, from `space` to `passages`, are fixed at creation and kept in the file.
     Later they can be left out; one that differs raises `SettingsMismatch`.
     """
-    request = Request(space, threshold, recall, bands, rows, seed, keep_content)
+    request = Request(space, threshold, recall, bands, rows, seed, keep_content, passages)
     location = locate(path, name, create=not readonly)
     if not readonly:
         import_module("lshdb.write.single")  # the first write may come when Python is shutting down

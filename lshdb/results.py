@@ -35,6 +35,26 @@ class Verdict(NamedTuple):
     seen: bool
 
 
+class Span(NamedTuple):
+    """`asked[start:end]` and `stored[stored_start:stored_end]` have the same words."""
+
+    start: int
+    end: int
+    stored_start: int
+    stored_end: int
+
+
+class Overlap(NamedTuple):
+    """So many `words` of the asked text, its `share`, lie in runs that the stored one has too."""
+
+    key: Key
+    words: int
+    share: float
+    stored_share: float
+    spans: list[Span]
+    meta: Meta | None
+
+
 class Stats(NamedTuple):
     documents: int
     duplicates: int

@@ -30,6 +30,7 @@ class Settings:
     keep_content: bool
     unicode_version: str = unicodedata.unidata_version
     hash_scheme: int = HASH_SCHEME
+    passages: int = 0
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "space", self.space.under(self.hash_scheme))
@@ -88,6 +89,7 @@ class Settings:
                 checks.flag("keep_content", rows["keep_content"]),
                 rows["unicode_version"],
                 rows["hash_scheme"],
+                checks.integer("passages", rows.get("passages", 0), 0, limits.PASSAGE),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise BadStore(f"cannot read the store's settings: {error}") from error
@@ -104,6 +106,7 @@ class Request:
     rows: int | None = None
     seed: int | None = None
     keep_content: bool | None = None
+    passages: int | None = None
 
     def __post_init__(self) -> None:
         if self.space is not None and not isinstance(self.space, Space):
@@ -122,6 +125,8 @@ class Request:
             self.seed = checks.integer("seed", self.seed, 0, 2**63 - 1)
         if self.keep_content is not None:
             self.keep_content = checks.flag("keep_content", self.keep_content)
+        if self.passages is not None:
+            self.passages = checks.integer("passages", self.passages, 0, limits.PASSAGE)
 
     def resolve(self) -> Settings:
         """The settings of a new store."""
@@ -129,8 +134,13 @@ class Request:
         threshold = space.default_threshold if self.threshold is None else self.threshold
         threshold = None if threshold is None else space.check_threshold(threshold)
         seed = 1 if self.seed is None else self.seed
+        keep_content, passages = self.keep_content is not False, self.passages or 0
+        if passages and not (isinstance(space, Text) and keep_content):
+            raise InvalidValue(
+                f"passages={passages} needs a store of text that keeps its content; give passages=0"
+            )
         if space.exact:
-            if self.recall or self.bands or self.rows or self.keep_content is False:
+            if self.recall or self.bands or self.rows or not keep_content:
                 raise InvalidValue(
                     f"{space!r} is searched exactly, so it takes no recall, bands, rows or "
                     "keep_content=False"
@@ -143,7 +153,9 @@ class Request:
         bands, rows, recall = self._banding(space, threshold)
         if bands * rows > limits.HASHES:
             raise InvalidValue(f"bands × rows is {bands * rows:,}; the limit is {limits.HASHES:,}")
-        return Settings(space, threshold, recall, bands, rows, seed, self.keep_content is not False)
+        return Settings(
+            space, threshold, recall, bands, rows, seed, keep_content, passages=passages
+        )
 
     def _banding(self, space: Space, threshold: float) -> tuple[int, int, float]:
         recall = self.recall or tuning.DEFAULT_RECALL

@@ -22,6 +22,7 @@ from lshdb.results import (
     Key,
     Match,
     Merged,
+    Overlap,
     Pair,
     Progress,
     Rows,
@@ -239,6 +240,54 @@ class Store:
         a, b = (space.features([space.encode(content)]) for content in (content_a, content_b))
         return space.score(a, b)
 
+    # Shared passages
+
+    def passages(
+        self,
+        content: str,
+        *,
+        min_words: int | None = None,
+        where: GivenMeta | None = None,
+        limit: int | None = None,
+    ) -> list[Overlap]:
+        """The documents that share a run of `min_words` with the text, most shared words first."""
+        with self._database.reading() as connection:
+            index = self._handle.index_in(connection)
+            terms = search.passages.Terms.checked(index, min_words, where, limit)
+            text = index.as_text(index.space.encode(content))
+            return search.passages.of_text(connection, index, text, terms)
+
+    def passages_of(
+        self,
+        key: Key,
+        *,
+        min_words: int | None = None,
+        where: GivenMeta | None = None,
+        limit: int | None = None,
+    ) -> list[Overlap]:
+        """`passages` for a stored document, which is itself left out."""
+        with self._database.reading() as connection:
+            index = self._handle.index_in(connection)
+            terms = search.passages.Terms.checked(index, min_words, where, limit)
+            return search.passages.of_stored(connection, index, check_key(key), terms)
+
+    def filter(
+        self,
+        items: Items,
+        *,
+        threshold: float | None = None,
+        passages: int | None = None,
+        share: float | None = None,
+        progress: Progress | None = None,
+    ) -> Iterator[Verdict]:
+        """Judge each item against the stored documents alone, and write nothing.
+
+        With `passages`, a shared run of so many words flags an item too; with `share`, only runs
+        that make up that part of either text do.
+        """
+        run = search.filtering.Filter(self._handle, threshold, passages, share)
+        return run.verdicts(read_items(run.index.space, items), _with_total(progress, items))
+
     # Dedupe
 
     def add_if_new(
@@ -386,12 +435,12 @@ class Store:
         rows: int | None = None,
         space: Space | None = None,
         seed: int | None = None,
+        passages: int | None = None,
         progress: Progress | None = None,
     ) -> None:
         """Change the settings and index the stored content again, all or nothing."""
-        write.retune.retune(
-            self._handle, Request(space, threshold, recall, bands, rows, seed), progress
-        )
+        request = Request(space, threshold, recall, bands, rows, seed, passages=passages)
+        write.retune.retune(self._handle, request, progress)
 
     def merge(
         self,

@@ -69,6 +69,8 @@ if __name__ == "__main__":
     _freeze(folder, "scripts-by-char", lshdb.Text("char", 5))
     options = {"fold_accents": True, "symbols": True, "ignore": ["Straße ΟΔΟΣ", "don't"]}
     _freeze(folder, "scripts-with-options", lshdb.Text(**options))
+    for length in (4, 13, 50):
+        _freeze(folder, f"passages-{length}", lshdb.Text(), passages=length)
     _freeze(folder, "no-content", lshdb.Text(), keep_content=False)
     MODELS["sign-planes"] = MODELS["cosine"]
     _freeze(folder, "sign-planes", lshdb.Cosine(20, planes="sign"))

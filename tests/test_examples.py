@@ -1,6 +1,6 @@
 import numpy as np
 from PIL import Image
-from support import ROOT, python
+from support import ROOT, json_lines, python, text, write_jsonl
 
 EXAMPLES = ROOT / "examples"
 
@@ -50,3 +50,20 @@ def test_a_shrunken_jpeg_is_grouped_with_its_original():
         picture.save(name)
     picture.resize((150, 150)).save("small.jpg", quality=60)
     assert python(EXAMPLES / "similar_images.py", ".").stdout == "original.png small.jpg\n"
+
+
+def test_the_sources_of_an_essay(tmp_path):
+    (tmp_path / "sources").mkdir()
+    for name in "ab":
+        (tmp_path / "sources" / f"{name}.txt").write_text(f"{text(name, 8)} {text(1)}")
+    (tmp_path / "essay.txt").write_text(f"{text(2, 24)} {text('b', 8)}.")
+    shown = python(EXAMPLES / "find_sources.py", "sources", "essay.txt").stdout
+    assert shown == f"25% of the essay is in 'b.txt':\n  {text('b', 8)!r}\n"
+
+
+def test_a_training_file_loses_the_line_that_quotes_a_test_item():
+    write_jsonl("test.jsonl", [{"text": text(0)}, {"text": text(1, 15)}])
+    write_jsonl("train.jsonl", [{"text": f"{text(2)} {text(1, 15)}"}, {"text": text(2)}])
+    done = python(EXAMPLES / "decontaminate.py", "test.jsonl", "train.jsonl")
+    assert json_lines(done.stdout) == [{"text": text(2)}]
+    assert done.stderr == "line 1 quotes test item 2\n"

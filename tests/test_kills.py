@@ -14,6 +14,7 @@ from support import corpus, sql, write_jsonl
 
 import lshdb
 from lshdb.cli import main
+from lshdb.index import folds
 from lshdb.write import changes
 
 ITEMS = corpus(3_000, words=30)
@@ -32,13 +33,14 @@ def acknowledged():
 
 
 def create():
-    with lshdb.open("s.db", threshold=0.6) as store:
+    with lshdb.open("s.db", threshold=0.6, passages=13) as store:
         store.add(*ITEMS[0])
         acknowledge(1)
 
 
 def add():
-    with lshdb.open("s.db") as store:
+    folds.SMALL_STORE, folds.STEP = 3_000, 100
+    with lshdb.open("s.db", passages=13) as store:
         for count, item in enumerate(ITEMS[:30], start=1):
             store.add(*item)
             acknowledge(count)
@@ -46,7 +48,7 @@ def add():
 
 
 def dedupe():
-    arguments = ["dedupe", "s.db", "../in.jsonl", "-o", "kept.jsonl", "--json"]
+    arguments = ["dedupe", "s.db", "../in.jsonl", "-o", "kept.jsonl", "--json", "--passages", "13"]
     with open("verdicts", "w") as out, contextlib.redirect_stdout(out):
         with pytest.raises(SystemExit) as stop:
             main(arguments)
@@ -62,13 +64,13 @@ def remove():
 
 def retune():
     with lshdb.open("s.db") as store:
-        store.retune(threshold=0.6)
+        store.retune(threshold=0.6, passages=8)
         acknowledge(1)
 
 
 def merge():
     changes._BATCH_DOCUMENTS = 1_000
-    with lshdb.open("s.db") as store, lshdb.open("source.db") as source:
+    with lshdb.open("s.db", passages=13) as store, lshdb.open("source.db") as source:
         store.merge(source)
         acknowledge(len(KEYS))
 
@@ -94,9 +96,12 @@ def assert_acknowledged(job, store):
 
 def outcome():
     queries = [
-        "SELECT * FROM settings WHERE name != 'generation'",
+        """SELECT * FROM settings
+        WHERE name != 'generation' AND name NOT GLOB 'anchors_*' AND name NOT GLOB 'fold_*'""",
         "SELECT id, key, digest, content FROM documents",
-        *(f"SELECT * FROM {table}" for table in ("signatures", "buckets", "duplicates")),
+        *(f"SELECT * FROM {table}" for table in ("signatures", "duplicates")),
+        "SELECT * FROM buckets ORDER BY 1, 2, 3",
+        "SELECT * FROM anchors ORDER BY 1, 2",
     ]
     kept = [file.read_bytes() for file in Path().glob("kept.jsonl")]
     return [sql("s.db", query) for query in queries], kept, verdicts()
@@ -110,7 +115,7 @@ def test_a_kill_loses_nothing_and_a_rerun_ends_as_an_unbroken_run(job, soak, tmp
     os.mkdir("start")
     Path("start/acknowledged").touch()
     if job in (remove, retune, merge):
-        with lshdb.open("start/source.db" if job is merge else "start/s.db") as store:
+        with lshdb.open("start/source.db" if job is merge else "start/s.db", passages=13) as store:
             store.add_many(ITEMS)
 
     def begin():

@@ -7,6 +7,7 @@ from pathlib import Path
 import pytest
 from support import edit, text, write_jsonl
 
+import lshdb
 from lshdb.report import diff, findings
 
 ATTACK = "</p><script>document.title='ran'</script><img/src=x/onerror=alert(1)>{{7*7}}"
@@ -86,3 +87,30 @@ def test_a_difference_deep_in_a_long_text_is_shown():
     common = text(1, 5_000)
     left, right = diff.side_by_side(f"{common} 旧的", f"{common} 新的")
     assert [run.text for run in left + right if run.kind == "differs"] == ["旧", "新"]
+
+
+def test_in_a_browser_passages_are_marked_beside_their_sources(cli, path):
+    quote = f"{text(1, 10)} {ATTACK} {text(2, 10)}"
+    with lshdb.open(path, passages=13) as store:
+        store.add_many({ATTACK: f"{text(3, 900)} {quote} {text(4)}", "whole": text(5)})
+    page = f"{text(6)} {quote} {text(7, 900)}"
+    write_jsonl("in.jsonl", [{"text": t} for t in (page, text(8), edit(text(5), 0))])
+    cli("passages", path, page, "--report", "one.html")
+    cli("filter", path, "in.jsonl", "--passages", 13, "--report", "many.html")
+    one, many = in_chromium("one.html"), in_chromium("many.html")
+    assert one.texts["mark"][1:] == [quote] * 3
+    assert many.texts["mark"][1:3] == [quote] * 2
+    assert set(many.texts["mark"][3:]) == set(text(5).split()) ^ set(edit(text(5), 0).split())
+    for shown in (one, many):
+        assert ATTACK in shown.texts["bdi"]
+        assert not {"script", "img", "link", "iframe"} & set(shown.tags)
+
+
+def test_a_page_of_passages_is_bounded(cli, store, path):
+    store.add_many(
+        {n: f"{text(0, 5_000)} {n}" for n in range(3)} | {-n: text(0, 13) for n in range(1, 300)}
+    )
+    cli("passages", path, text(0, 5_000), "--report", "one.html")
+    html = Path("one.html").read_text("utf-8")
+    assert "Showing 200 of 302" in html
+    assert len(html) < 400_000

@@ -19,6 +19,8 @@ _MODULES = {
     "ingest": ("add", "dedupe"),
     "merging": ("merge",),
     "searching": ("query",),
+    "passages": ("passages",),
+    "filtering": ("filter",),
     "collection": ("pairs", "clusters", "join", "report"),
     "topics": ("topics",),
     "documents": ("get", "remove", "export"),

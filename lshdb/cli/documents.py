@@ -13,6 +13,7 @@ from lshdb.formats import exports
 from lshdb.formats.escapes import inert
 from lshdb.formats.outputs import RowWriter, plain_suffix, refuse_clashes, whole_file
 from lshdb.results import Document
+from lshdb.store import handle_of
 
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
 
@@ -104,10 +105,10 @@ def export(path: Path, output: str, style: str | None) -> None:
         raise click.UsageError("export writes JSON Lines or CSV; name a .jsonl or .csv file")
     style = style or ("csv" if plain_suffix(output) == ".csv" else "json")
     with options.existing(path) as store, progress_bar("Exporting") as progress:
-        stats = store.stats()
-        if not stats.keep_content:
+        settings = handle_of(store).index().settings
+        if not settings.keep_content:
             raise InvalidValue(f"{path} keeps no content to export; copy it with backup")
-        rows = exports.rows(store.documents(progress=progress), store.space, stats)
+        rows = exports.rows(store.documents(progress=progress), settings)
         if output == "-":
             count = show(exports.COLUMNS, rows, style)
         else:

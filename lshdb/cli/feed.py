@@ -6,7 +6,7 @@ import re
 import sys
 import unicodedata
 from collections.abc import Generator, Iterator, Sequence
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from itertools import chain, islice
 from pathlib import Path, PurePath
@@ -105,7 +105,7 @@ class Feed:
         self._path, self._flags = path, options.with_ignored(flags, path)
         matched = [match for name in names or ["-"] for match in inputs.matches(name)]
         self.names = _without_the_store(matched, path)
-        self._side_files = [name for name in (flags["keys"], flags["ignore"]) if name]
+        self._side_files = [name for name in (flags["keys"], flags.get("ignore")) if name]
         if flags["keys"]:
             refuse_store(flags["keys"], path)
         self._location = checks.path(path)
@@ -123,7 +123,7 @@ class Feed:
         self._has_axes = False
         self.kept: Kept | None = None
         self.progress: Progress | None = None
-        self._reuse = _Reuse()
+        self._reuse: _Reuse | None = _Reuse()
         self._reader = self._read()
         self._first: list[tuple[Source, Entry]] = []
 
@@ -159,16 +159,28 @@ class Feed:
         sizes |= {"dim": present.dim} if isinstance(present, Vectors) else {}
         space = options.space_from(flags, exported.space if exported else present, **sizes)
         request = options.request_from(flags, space)
-        if exported and request == Request(exported.space):
-            request = exported
+        if exported and request == Request(exported.space, passages=request.passages):
+            passages = exported.passages if request.passages is None else request.passages
+            request = dataclasses.replace(exported, passages=passages)
         return Store(opening.open_handle(location, request, **how))
+
+    @contextmanager
+    def open_reference(self) -> Iterator[Store]:
+        """For records that are only compared: their ids and columns mean nothing to the store."""
+        with options.existing(self._path) as store:
+            self._read_axes(store)
+            self._options.kind, self._has_axes, self._reuse = store.space.kind, True, None
+            yield store
+
+    def _read_axes(self, store: Store) -> None:
+        with handle_of(store).database.reading() as connection:
+            self._options.axes = settings.axes(connection)
+        self._has_axes = bool(self._options.axes)
 
     def _present_space(self, how: dict[str, Any]) -> Space | None:
         try:
             with options.existing(self._path, **how) as store:
-                with handle_of(store).database.reading() as connection:
-                    self._options.axes = settings.axes(connection)
-                self._has_axes = bool(self._options.axes)
+                self._read_axes(store)
                 return store.space
         except BadStore:
             return None  # blank; if it is worse than that, opening it for good will say so
@@ -191,7 +203,8 @@ class Feed:
                 self._has_axes = True
             if isinstance(entry.content, str) and (not entry.content or entry.content.isspace()):
                 self._textless += 1
-            self._reuse.note(item)
+            if self._reuse:
+                self._reuse.note(item)
             yield item
 
     def _ahead(self) -> Iterator[Source]:
@@ -216,7 +229,7 @@ class Feed:
         prefix = _prefix(pattern, source.name) if pattern else ""
         key = f"{prefix}{entry.key}" if prefix else entry.key
         if isinstance(space, Hamming):
-            if hashes.looks_narrower(content, space.bits) and not self._flags["bits"]:
+            if hashes.looks_narrower(content, space.bits) and not self._flags.get("bits"):
                 source.options.warn(f"{source.name} seems to hold hashes of 32 bits (see --bits)")
             content = hashes.unsigned(content, space.bits)
         origin = Origin(prefix, kept.pack(source, record)) if kept else _bare(prefix)
@@ -266,8 +279,7 @@ class Feed:
 
     def remarks(self) -> str:
         """Warn of reused ids, and give the end of the closing summary."""
-        self._reuse.flush()
-        if self._reuse.count:
+        if self._reuse and self._reuse.flush():
             warn(
                 f"{counted(self._reuse.count, 'record')} repeated an id with different content, "
                 f"first {self._reuse.example!r}; a key holds only its latest kept content"
@@ -291,7 +303,8 @@ class _Reuse:
         if len(self._waiting) >= 10_000:
             self.flush()
 
-    def flush(self) -> None:
+    def flush(self) -> int:
+        """Gives the count."""
         latest = self._ledger.get_many([name for _, name, _ in self._waiting])
         for key, name, content in self._waiting:
             if latest.get(name, content) != content:
@@ -300,3 +313,4 @@ class _Reuse:
             latest[name] = content
         self._ledger.update(latest)
         self._waiting = []
+        return self.count

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Iterator
-from contextlib import ExitStack, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -15,10 +15,9 @@ from lshdb.cli import options
 from lshdb.cli.feed import Feed
 from lshdb.cli.reading import reading
 from lshdb.cli.restarts import Restart, Watch
+from lshdb.cli.sorting import Outputs
 from lshdb.cli.terminal import counted, progress_bar, say, show
-from lshdb.errors import Error, InvalidValue
-from lshdb.formats.kept import Kept, is_folder
-from lshdb.formats.outputs import RowWriter, plain_suffix, refuse_clashes, whole_file
+from lshdb.errors import Error
 from lshdb.formats.records import BadRecord
 from lshdb.items import Item
 from lshdb.report import Dropped, render
@@ -30,7 +29,6 @@ from lshdb.write.conflicts import Conflicts
 
 _ingesting = options.together(
     options.store,
-    click.argument("inputs", metavar="[FILE]...", nargs=-1, callback=options.patterns),
     reading,
     options.space,
     options.banding,
@@ -135,13 +133,6 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
     )
 
 
-def _kept_in(output: str, feed: Feed) -> Kept:
-    inside = Path(output).resolve().is_relative_to
-    if is_folder(output) and (read := [n for n in feed.names if inside(Path(n).resolve())]):
-        raise InvalidValue(f"{output} would be read with {read[0]}; choose a folder outside it")
-    return Kept(output, feed.inputs)
-
-
 @click.command()
 @_ingesting
 @options.file("-o", "--output", help="Write the kept records to this file, or folder/.")
@@ -149,16 +140,7 @@ def _kept_in(output: str, feed: Feed) -> Kept:
 @options.file("--duplicates", help="Write the dropped records' verdicts here (.csv or JSON Lines).")
 @options.file("--report", help="Write an HTML page that shows what was dropped, and why.")
 @options.style
-def dedupe(
-    path: Path,
-    inputs: tuple[str, ...],
-    output: str | None,
-    only_new: bool,
-    duplicates: str | None,
-    report: str | None,
-    style: str | None,
-    **flags: Any,
-) -> None:
+def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) -> None:
     """Store the records that match nothing stored, and report the others.
 
     Running it again gives the same output, so a stopped run can simply be repeated.
@@ -170,48 +152,23 @@ def dedupe(
       lshdb dedupe news.db mon.csv tue.csv --id-prefix '{file}:'
       lshdb dedupe news.db export.csv --text title --text body --duplicates dropped.csv
     """
-    outputs = [name for name in (output, duplicates, report) if name]
-    options.refuse_shared_stdout(style, outputs)
-    feed = Feed(path, inputs, flags, outputs)
-    kept = feed.kept = _kept_in(output, feed) if output else None
-    refuse_clashes([*(kept.names if kept else []), *outputs[bool(kept) :]], feed.files, path)
-    with ExitStack() as stack:
-        dropped = None
-        if kept:
-            stack.enter_context(kept)
-        if duplicates:
-            as_csv = plain_suffix(duplicates) == ".csv"
-            stream = stack.enter_context(whole_file(duplicates))
-            dropped = RowWriter(stream, Verdict._fields, as_csv)
-        page = stack.enter_context(whole_file(report)) if report else None
-        store, tally = stack.enter_context(_running(feed, "Deduping", flags["on_conflict"]))
+    outputs = Outputs(path, inputs, flags)
+    feed = outputs.feed
+    with outputs, _running(feed, "Deduping", flags["on_conflict"]) as (store, tally):
         run = Dropped(store)
 
         def verdicts() -> Iterator[Verdict]:
             for verdict, item in _decide(store, feed, tally, flags):
                 if only_new and verdict.seen:
                     continue
-                if page:
+                if outputs.page:
                     run.note(verdict, item.content)
-                if kept and verdict.duplicate_of is None:
-                    kept.write(item.luggage.raw)
-                if dropped and verdict.duplicate_of is not None:
-                    dropped.write(verdict)
+                outputs.take(item, verdict)
                 yield verdict
 
-        if style:
-            show(Verdict._fields, verdicts(), style)
-        elif outputs:
-            deque(verdicts(), maxlen=0)
-        else:
-            drops = (v for v in verdicts() if v.duplicate_of is not None)
-            show(
-                ("key", "duplicate_of", "score"),
-                ((v.key, v.duplicate_of, v.score) for v in drops),
-                None,
-            )
-        if page:
-            page.write(render(store, run).encode())
+        outputs.show(verdicts())
+        if outputs.page:
+            outputs.page.write(render(store, run).encode())
         total = len(store)
     seen = f" ({tally.seen:,} seen before)" if tally.seen else ""
     say(

@@ -3,6 +3,7 @@
 import codecs
 import dataclasses
 import glob
+import json
 import os
 import sys
 import unicodedata
@@ -12,7 +13,7 @@ from typing import Any, TypeVar, get_args
 
 import click
 
-from lshdb import checks, opening
+from lshdb import checks, limits, opening
 from lshdb.choices import Durability, Planes, Unit
 from lshdb.cli.terminal import warn
 from lshdb.errors import InvalidType, InvalidValue
@@ -72,6 +73,19 @@ def _encoding(context: click.Context, parameter: click.Parameter, name: str | No
     return None
 
 
+def _where(context: click.Context, parameter: click.Parameter, terms: tuple[str, ...]) -> Any:
+    where = {}
+    for term in terms:
+        name, equals, value = term.partition("=")
+        if not equals:
+            raise click.BadParameter("write it as NAME=VALUE")
+        try:
+            where[name.removesuffix(":")] = json.loads(value) if name.endswith(":") else value
+        except ValueError:
+            raise click.BadParameter(f"{value!r} is not JSON") from None
+    return where or None
+
+
 def _style(context: click.Context, parameter: click.Parameter, chosen: bool) -> None:
     if chosen and context.params.get("style"):
         raise click.UsageError("give --json or --csv, not both")
@@ -85,6 +99,15 @@ style = together(
 )
 encoding = click.option("--encoding", callback=_encoding, help="The input's encoding.")
 threshold = click.option("--threshold", type=float, help="Another threshold than the store's.")
+where = click.option(
+    "--where", multiple=True, callback=_where, help="Meta must hold NAME=TEXT, or NAME:=JSON."
+)
+passages = click.option(
+    "--passages",
+    type=click.IntRange(0, limits.PASSAGE),
+    metavar="N",
+    help="Also index every run of N words, for passages and filter; 0 for none.",
+)
 timeout = click.option(
     "--timeout", type=click.FloatRange(0), default=30.0, help="Seconds to wait for other writers."
 )
@@ -121,6 +144,7 @@ creation = together(
         default=None,
         help="Without content, scores are estimates [keep].",
     ),
+    passages,
     click.option(
         "--durability",
         type=one_of(Durability),
@@ -139,7 +163,7 @@ def refuse_shared_stdout(style: str | None, outputs: Sequence[str | None]) -> No
 
 def with_ignored(flags: dict[str, Any], store: Path | None) -> dict[str, Any]:
     """The flags, with the lines of the file that `--ignore` names in place of its name."""
-    if flags["ignore"] is None:
+    if flags.get("ignore") is None:
         return flags
     return flags | {"ignore": read_file(flags["ignore"], None, store).splitlines()}
 
@@ -169,7 +193,7 @@ def space_from(flags: dict[str, Any], present: Space | None, **inferred: Any) ->
 
 
 def request_from(flags: dict[str, Any], space: Space | None) -> Request:
-    names = ("threshold", "recall", "bands", "rows", "seed", "keep_content")
+    names = ("threshold", "recall", "bands", "rows", "seed", "keep_content", "passages")
     try:
         request = Request(space, *(flags.get(name) for name in names))
         if request.threshold is not None:

@@ -1,4 +1,4 @@
-"""The flags that say how the inputs are read."""
+"""The inputs, and the flags that say how they are read."""
 
 import click
 
@@ -15,6 +15,7 @@ def _delimiter(context: click.Context, parameter: click.Parameter, text: str | N
 
 
 reading = options.together(
+    click.argument("inputs", metavar="[FILE]...", nargs=-1, callback=options.patterns),
     click.option("--id", help="The column that holds the key."),
     click.option(
         "--id-prefix", help="Put this before each key; {file} or {path} stands for its input."

@@ -1,6 +1,5 @@
 """`query`: what is like one document."""
 
-import json
 from pathlib import Path
 from typing import Any
 
@@ -13,19 +12,6 @@ from lshdb.formats.contents import from_typed
 from lshdb.results import Match
 
 
-def _where(context: click.Context, parameter: click.Parameter, terms: tuple[str, ...]) -> Any:
-    where = {}
-    for term in terms:
-        name, equals, value = term.partition("=")
-        if not equals:
-            raise click.BadParameter("write it as NAME=VALUE")
-        try:
-            where[name.removesuffix(":")] = json.loads(value) if name.endswith(":") else value
-        except ValueError:
-            raise click.BadParameter(f"{value!r} is not JSON") from None
-    return where or None
-
-
 @click.command()
 @options.store
 @click.argument("content", required=False)
@@ -34,9 +20,7 @@ def _where(context: click.Context, parameter: click.Parameter, terms: tuple[str,
 @options.threshold
 @click.option("--top", type=click.IntRange(0), help="The best so many, however far they are.")
 @click.option("--limit", type=click.IntRange(0), help="At most this many matches.")
-@click.option(
-    "--where", multiple=True, callback=_where, help="Meta must hold NAME=TEXT, or NAME:=JSON."
-)
+@options.where
 @click.option("--exact", is_flag=True, help="Scan every document instead of using the buckets.")
 @click.option("--rerank", type=options.one_of(Rerank), help="Order text by edit distance.")
 @options.encoding

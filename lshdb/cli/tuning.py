@@ -15,6 +15,7 @@ from lshdb.formats.escapes import inert
 from lshdb.formats.outputs import refuse_clashes, whole_file
 from lshdb.results import Boilerplate
 from lshdb.settings import Request, Settings
+from lshdb.store import handle_of
 from lshdb.tuning import Banding
 
 _RIVALS = 6
@@ -164,6 +165,7 @@ def boilerplate(path: Path, min_share: float, output: str | None, style: str | N
 @options.banding
 @options.space
 @click.option("--seed", type=int, help="Picks other hash functions.")
+@options.passages
 @options.timeout
 def retune(path: Path, timeout: float, **flags: Any) -> None:
     """Change a store's settings, and index its content again. All or nothing.
@@ -181,10 +183,12 @@ def retune(path: Path, timeout: float, **flags: Any) -> None:
     ):
         present = store.space
         space = options.space_from(flags, present, dim=getattr(present, "dim", None))
-        terms = {name: flags[name] for name in ("threshold", "recall", "bands", "rows", "seed")}
+        names = "threshold", "recall", "bands", "rows", "seed", "passages"
+        terms = {name: flags[name] for name in names}
         store.retune(**terms, space=None if space == present else space, progress=progress)
-        now = store.stats()
+        now, length = store.stats(), handle_of(store).index().settings.passages
+    indexed = f", and indexes passages of {counted(length, 'word')}" if length else ""
     say(
         f"{path} now has {now.space}, threshold {now.threshold} and "
-        f"{counted(now.bands, 'band')} of {counted(now.rows, 'row')}."
+        f"{counted(now.bands, 'band')} of {counted(now.rows, 'row')}{indexed}."
     )

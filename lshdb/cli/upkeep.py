@@ -23,7 +23,8 @@ def stats(path: Path, style: str | None) -> None:
       lshdb stats news.db
     """
     with options.existing(path) as store:
-        show_fields(store.stats()._asdict(), style)
+        length = handle_of(store).index().settings.passages
+        show_fields(store.stats()._asdict() | ({"passages": length} if length else {}), style)
 
 
 @click.command()

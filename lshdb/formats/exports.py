@@ -8,8 +8,8 @@ from typing import Any
 from lshdb.errors import Error, InvalidValue
 from lshdb.formats.contents import to_json_value
 from lshdb.formats.escapes import unguard
-from lshdb.results import Document, Key, Stats
-from lshdb.settings import Request
+from lshdb.results import Document, Key
+from lshdb.settings import Request, Settings
 from lshdb.spaces import Space
 
 COLUMNS = ("key", "content", "meta", "added_at", "key_type", "settings")
@@ -22,10 +22,11 @@ def row(document: Document) -> tuple[Any, ...]:
     return key, to_json_value(content), meta, added_at.isoformat()
 
 
-def rows(documents: Iterable[Document], space: Space, stats: Stats) -> Iterator[tuple[Any, ...]]:
+def rows(documents: Iterable[Document], stored: Settings) -> Iterator[tuple[Any, ...]]:
     """Only the first carries the settings."""
-    settings: Any = {"space": space.describe()}
-    settings |= {name: getattr(stats, name) for name in _SETTINGS[: 1 if space.exact else None]}
+    settings: Any = {"space": stored.space.describe()}
+    names = _SETTINGS[: 1 if stored.space.exact else None] + ("passages",) * bool(stored.passages)
+    settings |= {name: getattr(stored, name) for name in names}
     for document in documents:
         yield *row(document), type(document.key).__name__, settings
         settings = None
@@ -40,7 +41,8 @@ def settings_of(fields: Mapping[str, Any]) -> Request | None:
         return None
     try:
         settings = json.loads(settings) if isinstance(settings, str) else settings
-        return Request(Space.from_description(settings["space"]), *map(settings.get, _SETTINGS))
+        given = {name: settings.get(name) for name in (*_SETTINGS, "passages")}
+        return Request(Space.from_description(settings["space"]), **given)
     except (Error, KeyError, TypeError, ValueError, RecursionError) as error:
         raise InvalidValue(f"the export's settings cannot be read: {error}") from None
 

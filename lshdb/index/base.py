@@ -15,7 +15,9 @@ from lshdb.settings import Settings
 from lshdb.spaces.base import Measure, Stored
 from lshdb.spaces.estimates import Estimates
 from lshdb.spaces.features import Features
-from lshdb.storage import buckets, documents, nodes
+from lshdb.spaces.text import Text
+from lshdb.spaces.winnowing import Winnower
+from lshdb.storage import anchors, buckets, documents, nodes
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import Hashed, Labelled, Select, Valued
 
@@ -108,6 +110,9 @@ class Index(ABC):
         self.sources = Select(Valued, value=source)
         """Rows whose `value` tells one content from another, as in the next."""
         self.labelled_sources = Select(Labelled, meta="CAST(meta AS BLOB)", value=source)
+        self.winnower: Winnower | None = None
+        if settings.passages and isinstance(self.space, Text):
+            self.winnower = Winnower(self.space, settings.passages)
         sample = self.family.sign(self.space.features([]))
         self._width: int = sample.shape[1]
 
@@ -163,6 +168,11 @@ class Index(ABC):
         with _AsStored():
             return str.__str__(stored)
 
+    def text_space(self, purpose: str) -> Text:
+        if not (isinstance(self.space, Text) and self.settings.keep_content):
+            raise InvalidValue(f"{purpose} needs a store of text that keeps its content")
+        return self.space
+
     def estimate(self, left: Array, i: Array, right: Array, j: Array) -> Array:
         """The scores that the signatures `left[i]` and `right[j]` suggest."""
         ours, theirs = (Features.of_matrix(self.family.values(side)) for side in (left, right))
@@ -213,6 +223,7 @@ class Index(ABC):
 
     def clear(self, connection: Connection) -> None:
         buckets.clear(connection)
+        anchors.clear(connection)
         nodes.clear(connection)
 
     @abstractmethod

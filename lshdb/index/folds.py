@@ -43,22 +43,30 @@ def insert_newest(connection: Connection, doc_id: int, keys: list[int], filled: 
         _owe(connection, STEP, doc_id)
 
 
+def share_for(written: float, stored: float) -> float:
+    return math.sqrt(written / stored) / 1.5
+
+
+def slice_of(reached: float, owed: float, rows: float) -> float:
+    """The share of the keys that one transaction folds."""
+    return min(owed, _SLICE / max(rows, 1), 1 - reached)
+
+
 def _owe(connection: Connection, count: int, last: int) -> None:
     reached, owed = buckets.fold_state(connection)
-    buckets.set_fold_state(connection, reached, min(owed + math.sqrt(count / last) / 1.5, 1))
+    buckets.set_fold_state(connection, reached, min(owed + share_for(count, last), 1))
 
 
 def is_owed(connection: Connection) -> bool:
     return buckets.fold_state(connection)[1] > 0
 
 
-def fold(connection: Connection, bands: int) -> bool:
-    """One slice of what is owed. True if there is more."""
+def fold(connection: Connection, bands: int) -> None:
+    """One slice of what is owed."""
     reached, owed = buckets.fold_state(connection)
-    share = min(owed, _SLICE / max(documents.last_id(connection) * bands, 1), 1 - reached)
+    share = slice_of(reached, owed, documents.last_id(connection) * bands)
     start, stop = (int(place * bands * 2**BUCKET_BITS) for place in (reached, reached + share))
     for band in range(start >> BUCKET_BITS, (stop >> BUCKET_BITS) + 1):
         floor = band << BUCKET_BITS
         buckets.fold(connection, band, start - floor, stop - floor)
     buckets.set_fold_state(connection, (reached + share) % 1, owed - share)
-    return owed > share

@@ -1,6 +1,7 @@
-"""One self-contained HTML page on what is alike in a store, and what dedupe dropped."""
+"""Self-contained HTML pages: what is alike in a store, what was dropped, and shared passages."""
 
 from lshdb.report.findings import Dropped
-from lshdb.report.page import render
+from lshdb.report.page import render, render_passages
+from lshdb.report.passages import Flagged, Sourced
 
-__all__ = ["Dropped", "render"]
+__all__ = ["Dropped", "Flagged", "Sourced", "render", "render_passages"]

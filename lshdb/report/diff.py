@@ -1,7 +1,7 @@
-"""Two contents side by side: which words differ, in an excerpt of bounded size."""
+"""Two contents side by side: which words differ or are shared, in an excerpt of bounded size."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from difflib import SequenceMatcher
 from typing import Any, NamedTuple
 
@@ -12,13 +12,15 @@ LONGEST = 100_000  # characters of a content that are looked at
 
 _COMPARED = 1_500  # words, from the first difference on; difflib can be quadratic
 _SHOWN = 1_500  # characters a side
+_MARKED = 6_000  # the same, where passages are marked
+_AROUND = 200  # characters around a passage
 _CONTEXT = 20  # words around a difference
 _UNSPACED = "\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff"
 _WORD = re.compile(rf"(?:[{_UNSPACED}]|[^\s{_UNSPACED}]+)\s*")
 
 
 class Run(NamedTuple):
-    kind: str  # "same", "differs", or "note" for our own remarks
+    kind: str  # "same", "differs", "shared", or "note" for our own remarks
     text: str
 
 
@@ -54,6 +56,27 @@ def alone(text: str) -> list[Run]:
     return _bounded(iter([Run("same", text)]), whole=True)
 
 
+def marked(text: str, spans: Iterable[tuple[int, int]]) -> list[Run]:
+    return _bounded(_passages(text, sorted(spans)), True, _MARKED)
+
+
+def _passages(text: str, spans: list[tuple[int, int]]) -> Iterator[Run]:
+    at = 0
+    for start, end in [*spans, (len(text), len(text))]:
+        if start - at > 4 * _AROUND:
+            yield Run("same", text[at : at + _AROUND])
+            yield Run("note", f"{start - at - 2 * _AROUND:,} characters")
+            at = start - _AROUND
+        yield Run("same", text[at:start])
+        if (start := max(start, at)) < end:
+            if end - start > 8 * _AROUND:
+                yield Run("shared", text[start : start + 3 * _AROUND])
+                yield Run("note", f"{end - start - 6 * _AROUND:,} shared characters")
+                start = end - 3 * _AROUND
+            yield Run("shared", text[start:end])
+        at = max(start, end)
+
+
 def _runs(words: list[str], lengths: list[tuple[bool, int]]) -> Iterator[Run]:
     at = 0
     for same, length in lengths:
@@ -67,8 +90,8 @@ def _runs(words: list[str], lengths: list[tuple[bool, int]]) -> Iterator[Run]:
         yield Run("same", text[len(text.rstrip()) :])
 
 
-def _bounded(runs: Iterator[Run], whole: bool) -> list[Run]:
-    shown, room = [], _SHOWN
+def _bounded(runs: Iterator[Run], whole: bool, room: int = _SHOWN) -> list[Run]:
+    shown = []
     for kind, text in runs:
         shown.append(Run(kind, inert(text[:room], multiline=True)))
         room -= len(text)

@@ -92,7 +92,7 @@ class Findings:
         self.largest = self._largest(store.clusters(progress=progress) if self.pairs.total else [])
         self.dropped = run or self._on_record()
         self.closest_calls = [
-            _comparison(w.a, w.b, w.score, self._text(w.a), w.text) for w in self.dropped.weakest()
+            comparison(w.a, w.b, w.score, self._text(w.a), w.text) for w in self.dropped.weakest()
         ]
 
     def _on_record(self) -> Scores:
@@ -112,25 +112,26 @@ class Findings:
             Cluster(size, keys, self._compare(keys[0], last, None)) for size, _, keys, last in best
         ]
 
-    def _content(self, key: Key) -> Any:
-        try:
-            return self._store.get(key).content
-        except KeyNotFound:  # removed while we worked
-            return None
-
     def _text(self, key: Key) -> str | None:
-        content = self._content(key)
+        content = content_of(self._store, key)
         return None if content is None else diff.as_text(content)
 
     def _compare(self, a: Key, b: Key, score: float | None) -> Comparison:
-        first, second = self._content(a), self._content(b)
+        first, second = content_of(self._store, a), content_of(self._store, b)
         if first is None or second is None:
             return Comparison(a, b, score, None, None)
         score = self._store.compare(first, second)
-        return _comparison(a, b, score, diff.as_text(first), diff.as_text(second))
+        return comparison(a, b, score, diff.as_text(first), diff.as_text(second))
 
 
-def _comparison(a: Key, b: Key, score: float, left: str | None, right: str | None) -> Comparison:
+def content_of(store: Store, key: Key) -> Any:
+    try:
+        return store.get(key).content
+    except KeyNotFound:  # removed while we worked
+        return None
+
+
+def comparison(a: Key, b: Key, score: float, left: str | None, right: str | None) -> Comparison:
     if left is not None and right is not None:
         return Comparison(a, b, score, *diff.side_by_side(left, right))
     return Comparison(a, b, score, *(None if t is None else diff.alone(t) for t in (left, right)))

@@ -15,7 +15,7 @@ from lshdb.items import check_key, decode_meta, encode_meta
 from lshdb.results import Key, Progress
 from lshdb.spaces import Text
 from lshdb.spaces.hashing import mix
-from lshdb.storage import buckets, documents, integrity
+from lshdb.storage import anchors, buckets, documents, integrity
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import EVERYTHING, NAMES, Whole
 
@@ -24,6 +24,7 @@ _NAMED = 5  # keys, for each kind of problem
 _UNREADABLE = "documents that cannot be read, which only adding or removing them again can mend"
 _OUTDATED = "documents whose signature or digest does not follow from their content"
 _MISPLACED = "documents whose bucket rows do not follow from their signature"
+_UNANCHORED = "documents whose anchors do not follow from their content"
 
 
 def check(handle: Handle, progress: Progress | None) -> list[str]:
@@ -39,13 +40,14 @@ def as_problems(missing: list[str]) -> list[str]:
 
 
 class Audit:
-    """One pass over the documents and one over the buckets, holding 16 bytes a document."""
+    """One pass over the documents and one over each index, holding 8 bytes a document for each."""
 
     def __init__(self, connection: Connection, index: Index) -> None:
         self._connection, self._index = connection, index
         self._ids = documents.all_ids(connection)
         # The hashes of the rows that a document should have, less those of the rows that it has.
         self._balances = np.zeros(len(self._ids), np.uint64)
+        self._anchors = np.zeros(len(self._ids) if index.winnower else 0, np.uint64)  # likewise
         self._counts: Counter[str] = Counter()
         self._examples: defaultdict[str, list[Key]] = defaultdict(list)
         self.unreadable: set[int] = set()
@@ -60,7 +62,13 @@ class Audit:
                 done += len(page)
                 if progress:
                     progress(done, len(self._ids))
-            self._balance()
+            self._balance(
+                buckets.every_row(self._connection), self._balances, "bucket rows", _MISPLACED
+            )
+            if self._index.winnower:
+                self._balance(
+                    anchors.every_row(self._connection), self._anchors, "anchors", _UNANCHORED
+                )
             faults += self._index.faults(self._connection)
         except BadStore as error:  # a broken tree, through which no document can be routed
             faults.append(str(error))
@@ -96,15 +104,20 @@ class Audit:
                 self.edited.append(row.key)
             if row.digest != digest or row.signature != signature:
                 self._note(_OUTDATED, [row.key])
+        if winnower := self._index.winnower:
+            found, owners = winnower.of_texts([row.content for row in rows])
+            places = self._ids.searchsorted([row.id for row in rows])
+            np.add.at(self._anchors, places[owners], _row_hashes(found))
 
-    def _balance(self) -> None:
-        for rows in buckets.every_row(self._connection):
-            known = among(rows[:, 2], self._ids)
-            self._counts["bucket rows of no document"] += int((~known).sum())
-            bands, keys, ids = rows[known].T
-            np.subtract.at(self._balances, self._ids.searchsorted(ids), _row_hashes(bands, keys))
-        wrong = self._ids[self._balances != 0].tolist()
-        self._note(_MISPLACED, (row.key for row in documents.by_id(self._connection, NAMES, wrong)))
+    def _balance(self, batches: Iterable[Array], balances: Array, name: str, kind: str) -> None:
+        """Each row ends with its document's id."""
+        for rows in batches:
+            known = among(rows[:, -1], self._ids)
+            self._counts[f"{name} of no document"] += int((~known).sum())
+            *columns, ids = rows[known].T
+            np.subtract.at(balances, self._ids.searchsorted(ids), _row_hashes(*columns))
+        wrong = self._ids[balances != 0].tolist()
+        self._note(kind, (row.key for row in documents.by_id(self._connection, NAMES, wrong)))
 
     def _note(self, kind: str, keys: Iterable[Key]) -> None:
         for key in keys:
@@ -135,5 +148,8 @@ def _has_labels(row: Whole) -> bool:
         return False
 
 
-def _row_hashes(bands: Array, keys: Array) -> Array:
-    return mix(mix(bands.astype(np.uint64) + np.uint64(1)) ^ keys.astype(np.uint64))
+def _row_hashes(first: Array, *others: Array) -> Array:
+    hashes = mix(first.astype(np.uint64) + np.uint64(1))
+    for column in others:
+        hashes = mix(hashes ^ column.astype(np.uint64))
+    return hashes

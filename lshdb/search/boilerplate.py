@@ -6,7 +6,6 @@ from collections.abc import Sequence
 from itertools import chain, groupby
 from operator import itemgetter
 
-from lshdb.errors import InvalidValue
 from lshdb.index.base import Index
 from lshdb.results import Boilerplate, Progress
 from lshdb.spaces import Text
@@ -18,9 +17,7 @@ from lshdb.storage.scratch import LineCounts
 def boilerplate(
     connection: Connection, index: Index, min_share: float, progress: Progress | None
 ) -> list[Boilerplate]:
-    space = index.space
-    if not (isinstance(space, Text) and index.settings.keep_content):
-        raise InvalidValue("boilerplate needs a store of text that keeps its content")
+    space = index.text_space("boilerplate")
     counts, done, total = LineCounts(), 0, documents.count(connection)
     for page in documents.scan(connection, index.values):
         rows: list[tuple[int, int, int]] = []

@@ -11,7 +11,7 @@ import numpy as np
 from lshdb import checks, distances
 from lshdb.arrays import Array
 from lshdb.choices import Rerank
-from lshdb.errors import InvalidValue, KeyNotFound
+from lshdb.errors import KeyNotFound
 from lshdb.index.base import Index
 from lshdb.items import decode_meta, encode_meta, same_json
 from lshdb.results import GivenMeta, Key, Match, Meta
@@ -53,13 +53,12 @@ class Terms(NamedTuple):
     def checked(cls, index: Index, threshold: Any, limit: Any, where: Any, rerank: Any) -> Self:
         if rerank is not None:
             checks.choice("rerank", rerank, Rerank)
-            if not (isinstance(index.space, Text) and index.settings.keep_content):
-                raise InvalidValue("rerank='edit' needs a store of text that keeps its content")
+            index.text_space("rerank='edit'")
         limit = None if limit is None else checks.integer("limit", limit, 0)
-        return cls(index.threshold(threshold), limit, _checked_where(where), rerank)
+        return cls(index.threshold(threshold), limit, checked_where(where), rerank)
 
 
-def _checked_where(where: Any) -> Meta | None:
+def checked_where(where: Any) -> Meta | None:
     return None if where is None else json.loads(encode_meta(where, "where"))
 
 
@@ -120,7 +119,7 @@ def nearest(
     connection: Connection, index: Index, probe: Probe, count: int, where: GivenMeta | None
 ) -> list[Match]:
     """The buckets vouch only for matches, so with fewer than `count` of those it scans."""
-    count, where = checks.integer("k", count, 0), _checked_where(where)
+    count, where = checks.integer("k", count, 0), checked_where(where)
     if probe.empty or not count:
         return []
     for radius in index.radii(connection, probe.signature, count + (probe.own_id is not None)):
@@ -218,7 +217,7 @@ class Ranking:
     def take(self, scored: Iterable[tuple[Labelled, float]]) -> None:
         _, limit, where, _ = self._terms
         for row, score in scored:
-            if row.id != self.probe.own_id and (not where or _holds(where, row.meta)):
+            if row.id != self.probe.own_id and (not where or holds(where, row.meta)):
                 edits = self._edits(row.value) if self._edits else 0
                 cost = self._measure.cost(score)
                 self._found.append(_Ranked(edits, cost, row.id, row.key, score, row.meta))
@@ -240,7 +239,7 @@ def _edits_from(index: Index, probe: Probe) -> Callable[[str], int]:
     return lambda text: distances.edit(asked, normalise(text))
 
 
-def _holds(where: Meta, stored: str | None) -> bool:
+def holds(where: Meta, stored: str | None) -> bool:
     meta = decode_meta(stored)
     return isinstance(meta, dict) and all(
         name in meta and same_json(meta[name], value) for name, value in where.items()

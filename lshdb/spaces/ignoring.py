@@ -51,8 +51,7 @@ class Ignored:
     def cut_from(self, texts: Sequence[str]) -> list[str]:
         """A text that has no other word is left empty, without the punctuation between."""
         words, starts, ends, offsets = located_words(texts, self._split)
-        opens_line = _opens_line(texts, starts, offsets)
-        covered, left = self._covered(words, offsets, opens_line), list(texts)
+        covered, left = self.covered(texts, words, starts, offsets), list(texts)
         origins, counts = offsets_of([len(text) + 1 for text in texts]) + 1, offsets_of(covered)
         for row in np.flatnonzero(counts[offsets[1:]] > counts[offsets[:-1]]).tolist():
             first, last = offsets[row : row + 2].tolist()
@@ -66,8 +65,9 @@ class Ignored:
             left[row] = rest if has_symbols or _WORD.search(rest) else ""
         return left
 
-    def _covered(self, words: Array, offsets: Array, opens_line: Array) -> Array:
-        """A mask of the words that lie in an ignored text."""
+    def covered(self, texts: Sequence[str], words: Array, starts: Array, offsets: Array) -> Array:
+        """A mask of the `located_words` that lie in an ignored text."""
+        opens_line = _opens_line(texts, starts, offsets)
         low, high = (self._firsts.searchsorted(words.view(np.int64), s) for s in ("left", "right"))
         places, reach, hashes = np.flatnonzero(high > low), np.zeros(len(words), int), _Runs(words)
         low, counts = low[places], (high - low)[places]

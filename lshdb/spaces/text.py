@@ -11,7 +11,7 @@ import mmh3
 import numpy as np
 
 from lshdb import checks, limits
-from lshdb.arrays import Array, count, offsets_of
+from lshdb.arrays import Array, count
 from lshdb.choices import Unit
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces import spelling
@@ -19,17 +19,15 @@ from lshdb.spaces.families.base import Family
 from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.families.sampling import WeightedSampling
 from lshdb.spaces.features import Features
-from lshdb.spaces.hashing import by_lane, mix, stream, sum_short
+from lshdb.spaces.hashing import by_lane, mix, sum_short
 from lshdb.spaces.ignoring import Ignored
 from lshdb.spaces.jaccard import Jaccard
+from lshdb.spaces.shingles import POSITION_WEIGHTS, shingles
 from lshdb.spaces.words import Split, characters, few_words, hash_words
 
 _PIECE = 1 << 20  # a longer text is read in pieces, to keep the temporary arrays small
-_SLAB = 1 << 15
-_FEW = 600  # units, up to which one slow NumPy call beats several fast ones
 _BLANK = re.compile(r"[ \n]")
-_POSITION_WEIGHTS = stream(0, "shingle", limits.SHINGLE) | np.uint64(1)
-_BY_LANE = by_lane(_POSITION_WEIGHTS)
+_BY_LANE = by_lane(POSITION_WEIGHTS)
 _SPLITS = {
     ("word", False): Split.WORDS,
     ("word", True): Split.WORDS_AND_SYMBOLS,
@@ -119,7 +117,7 @@ class Text(Jaccard, kind="text"):
         return shared / (len(ours) + size - shared)
 
     def _few_shingles(self, text: str) -> Array | None:
-        """What `_roll` gives for the words of a brief, plain text; None for any other."""
+        """What `roll` gives for the words of a brief, plain text; None for any other."""
         if self.unit != "word" or self.symbols or self.ignore:
             return None
         if not (words := few_words(text, self.casefold)):
@@ -129,33 +127,37 @@ class Text(Jaccard, kind="text"):
 
     def _units(self, texts: Sequence[str], unit: Unit) -> tuple[Array, Array]:
         """Texts -> (a non-zero number for each word or character, each text's offset)."""
-        texts = self._as_meant(texts)
+        texts = self.as_meant(texts)
         if self.ignore:
-            texts = (self._ignored_words if unit == "word" else self._ignored_signs).cut_from(texts)
+            texts = (self.ignored_words if unit == "word" else self._ignored_signs).cut_from(texts)
         if unit != "char":
             return hash_words(texts, _SPLITS[unit, self.symbols])
         codes, offsets = characters(texts)
         return codes + 1, offsets
 
-    def _as_meant(self, texts: Iterable[str]) -> list[str]:
+    def as_meant(self, texts: Iterable[str]) -> list[str]:
         how = self.casefold, self.scheme, self.fold_accents
         if self.symbols and self.unit != "char":
             meant = spelling.normalise_all(map(spelling.with_powers, texts), *how)
             return list(map(spelling.with_operators, meant))
         return spelling.normalise_all(texts, *how)
 
+    @property
+    def word_split(self) -> Split:
+        return _SPLITS["word", self.symbols]
+
     @cached_property
-    def _ignored_words(self) -> Ignored:
-        return Ignored(self._as_meant(self.ignore), _SPLITS["word", self.symbols])
+    def ignored_words(self) -> Ignored:
+        return Ignored(self.as_meant(self.ignore), self.word_split)
 
     @cached_property
     def _ignored_signs(self) -> Ignored:
         """Where punctuation counts in a shingle, it must fit too, and is cut out as well."""
-        return Ignored(self._as_meant(self.ignore), Split.WORDS_AND_ALL_SIGNS)
+        return Ignored(self.as_meant(self.ignore), Split.WORDS_AND_ALL_SIGNS)
 
     def _of_long(self, text: str) -> Features:
         parts: list[Array] = []
-        for piece in [text] if self.ignore else _pieces(text):  # a cut could hide an ignored text
+        for piece in [text] if self.ignore else pieces(text):  # a cut could hide an ignored text
             units, _ = self._units([piece], self.unit)
             if self.unit == "char" and parts and len(units):
                 parts.append(np.array([ord(" ") + 1], np.uint8))
@@ -168,7 +170,7 @@ class Text(Jaccard, kind="text"):
     def _with_tokens_for_the_wordless(self, features: Features, texts: Sequence[str]) -> Features:
         wordless = np.flatnonzero(features.sizes == 0)
         if self.ignore:  # one whose words are all ignored stays empty
-            meant = self._as_meant(texts[row] for row in wordless.tolist())
+            meant = self.as_meant(texts[row] for row in wordless.tolist())
             wordless = wordless[np.diff(hash_words(meant, Split.WORDS)[1]) == 0]
         tokens = self._shingle(*self._units([texts[row] for row in wordless.tolist()], "token"))
         if not len(tokens.values):
@@ -178,7 +180,7 @@ class Text(Jaccard, kind="text"):
         return Features.concatenate([features, tokens]).take(order)
 
     def _shingle(self, units: Array, offsets: Array) -> Features:
-        return Features.of_hashes(*_shingles(units, offsets, self.size), counted=self.weighted)
+        return Features.of_hashes(*shingles(units, offsets, self.size), counted=self.weighted)
 
 
 def _checked_texts(given: Any) -> tuple[str, ...]:
@@ -207,7 +209,7 @@ def check_text(name: str, text: str, limit: int) -> str:
     return text if type(text) is str else str.__str__(text)
 
 
-def _pieces(text: str) -> Iterator[str]:
+def pieces(text: str) -> Iterator[str]:
     """Cut at blanks, across which neither words nor normalisation reach."""
     start = 0
     while start < len(text):
@@ -215,37 +217,3 @@ def _pieces(text: str) -> Iterator[str]:
         stop = blank.start() if blank else len(text)
         yield text[start:stop]
         start = stop
-
-
-def _roll(units: Array, size: int) -> Array:
-    """The hash of each window of `size` units: `mix(Σ unit[k] · weight[k])`."""
-    if size <= len(units) <= _FEW:
-        return mix(np.correlate(units.astype(np.uint64, copy=False), _POSITION_WEIGHTS[:size]))
-    hashes = np.empty(max(len(units) - size + 1, 0), np.uint64)
-    for low in range(0, len(hashes), _SLAB):
-        out = hashes[low : low + _SLAB]
-        window = units[low : low + len(out) + size - 1].astype(np.uint64, copy=False)
-        np.multiply(window[: len(out)], _POSITION_WEIGHTS[0], out=out)
-        for position in range(1, size):
-            out += window[position : position + len(out)] * _POSITION_WEIGHTS[position]
-        mix(out)
-    return hashes
-
-
-def _shingles(units: Array, offsets: Array, size: int) -> tuple[Array, Array]:
-    """Units and offsets -> shingle hashes and offsets."""
-    if len(offsets) == 2 and len(units) >= size:
-        return _roll(units, size), np.array([0, len(units) - size + 1])
-    lengths = np.diff(offsets)
-    missing = np.where(lengths > 0, np.maximum(size - lengths, 0), 0)
-    if missing.any():  # pad a short text with zeros to one whole shingle
-        units = np.insert(units, offsets[1:].repeat(missing), 0)
-        lengths = lengths + missing
-        offsets = offsets_of(lengths)
-    hashes = _roll(units, size)
-    counts = np.maximum(lengths - size + 1, 0)
-    # Windows that straddle two texts are dropped.
-    wanted = np.tile([True, False], len(counts)).repeat(
-        np.stack([counts, lengths - counts], 1).flat
-    )
-    return hashes[wanted[: len(hashes)]], offsets_of(counts)

@@ -6,7 +6,7 @@ pages they share with their neighbours in time, until a sweep folds them into `s
 
 from collections.abc import Iterator
 from functools import cache
-from itertools import chain, islice
+from itertools import chain, product
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from lshdb.arrays import Array
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import Row, Select
-from lshdb.storage.statements import id_lists, insert_flat, run_in
+from lshdb.storage.statements import ascending, id_lists, in_batches, insert_flat, run_in
 
 _TABLES = _SETTLED, _RECENT = "settled_buckets", "recent_buckets"
 _BANDS = 128  # at a time, to bind no more values than an old SQLite allows
@@ -174,8 +174,9 @@ def oldest(connection: Connection, band: int, bucket: int, count: int) -> list[i
 
 
 def every_row(connection: Connection) -> Iterator[Array]:
-    """Batches of (rows, 3). The casts make numbers of whatever an edit from outside has left."""
-    sql = "SELECT CAST(band AS INT), CAST(bucket AS INT), CAST(doc_id AS INT) FROM buckets"
-    values = chain.from_iterable(connection.execute(sql))
-    while len(batch := np.fromiter(islice(values, 3 << 16), np.int64)):
-        yield batch.reshape(-1, 3)
+    return in_batches(connection, "buckets", ("band", "bucket", "doc_id"))
+
+
+def every_bucket(connection: Connection, bands: int) -> Iterator[Array]:
+    for table, band in product(_TABLES, range(bands)):
+        yield from ascending(connection, table, "bucket", f"band = {band}")

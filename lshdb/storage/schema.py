@@ -5,9 +5,11 @@ from typing import Any
 from sqlalchemy import REAL, Column, Index, Integer, LargeBinary, MetaData, Table, Text
 from sqlalchemy.types import UserDefinedType
 
-VIEWS = ("buckets", "bucket_sizes", "candidate_pairs")
+VIEWS = ("buckets", "bucket_sizes", "candidate_pairs", "anchors")
 TRIGGERS = ("buckets_insert", "buckets_delete", "buckets_update")
-SINCE_FORMAT = {"edits": 2, "edits_by_document": 2}
+SINCE_FORMAT = dict.fromkeys(
+    ("edits", "edits_by_document", "settled_anchors", "recent_anchors", "anchors"), 2
+)
 """What an older store lacks, which is read as it is where it cannot be written."""
 
 
@@ -72,6 +74,17 @@ settled_buckets, recent_buckets = (
         sqlite_with_rowid=False,
     )
     for name in ("settled_buckets", "recent_buckets")
+)
+
+settled_anchors, recent_anchors = (
+    Table(
+        name,
+        metadata,
+        Column("anchor", Integer, primary_key=True),
+        Column("doc_id", Integer, primary_key=True),
+        sqlite_with_rowid=False,
+    )
+    for name in ("settled_anchors", "recent_anchors")
 )
 
 duplicates = Table(

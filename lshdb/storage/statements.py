@@ -3,6 +3,7 @@
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
 from functools import cache
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ import numpy as np
 from lshdb.arrays import Array, offsets_of
 
 VARIABLES = 960  # under 999, the limit before SQLite 3.32
+_BEYOND = 1 << 47  # every bucket and anchor, unless an edit from outside has left it
 
 
 @cache
@@ -85,3 +87,25 @@ def id_lists(rows: Iterable[tuple[str]]) -> Iterator[tuple[Array, Array]]:
             return
         sizes = [text.count(",") + 1 for text in batch]
         yield np.fromstring(",".join(batch), np.int64, sep=","), offsets_of(sizes)
+
+
+def in_batches(
+    connection: sqlite3.Connection, table: str, columns: Sequence[str]
+) -> Iterator[Array]:
+    """(rows, columns) of integers. The casts make such of whatever an edit from outside left."""
+    casts = ", ".join(f"CAST({column} AS INT)" for column in columns)
+    values = chain.from_iterable(connection.execute(f"SELECT {casts} FROM {table}"))
+    while len(batch := np.fromiter(islice(values, len(columns) << 16), np.int64)):
+        yield batch.reshape(-1, len(columns))
+
+
+def ascending(
+    connection: sqlite3.Connection, table: str, column: str, where: str = "1"
+) -> Iterator[Array]:
+    """Every hash of a column by which the rows lie in order, in batches, at least once."""
+    sql = f"""SELECT group_concat(value) FROM (SELECT CAST({column} AS INT) AS value FROM {table}
+        WHERE {where} AND {column} > ? AND {column} < ? ORDER BY {column} LIMIT 65536)"""
+    last = -1
+    while text := connection.execute(sql, (last, _BEYOND)).fetchall()[0][0]:
+        yield (batch := np.fromstring(text, np.int64, sep=","))
+        last = max(int(batch.max()), last + 1)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshdb.index import folds
+from lshdb.index import anchors
 from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
 from lshdb.items import Item, batches, make_item
@@ -32,7 +32,7 @@ def batch_limits(index: Index) -> tuple[int, int]:
     settings = index.settings
     rows = _BATCH_ROWS // -(-settings.bands // _MANY_BANDS)
     most = min(_BATCH_DOCUMENTS, rows // settings.bands, (16 << 20) // settings.hashes)
-    return most, _BATCH_BYTES
+    return most, pacing.most_bytes(index, _BATCH_BYTES)
 
 
 def in_batches(index: Index, items: Iterable[Item]) -> Iterator[list[Item]]:
@@ -85,13 +85,13 @@ def _commit(
 ) -> Outcome:
     with handle.database.writing() as connection:
         began, present = time.monotonic(), handle.index_in(connection)
-        part = slice(documents.fitting(connection, [item.key for item in items], pacing.FREED))
+        part = slice(pacing.fitting(connection, present, [item.key for item in items]))
         items, signed = items[part], signed.cut(part)
         if present.settings != index.settings:
             items = restate(items, index, present)
             signed = present.sign([item.content for item in items])
         outcome = put(connection, present, items, signed, on_conflict.refused, pace.replacements)
-        owed = folds.is_owed(connection)
+        owed = pacing.is_owed(connection, present)
     pace.took(time.monotonic() - began, outcome.written, outcome.overwritten)
     if owed:
         pacing.fold(handle)
@@ -148,6 +148,8 @@ def insert(
     kept = contents if index.settings.keep_content else [None] * len(ids)
     documents.insert(connection, ids, keys, signed.digests, metas, kept, added_at)
     insert_derived(connection, index, ids, signed)
+    if index.winnower:
+        anchors.insert(connection, index.winnower, ids, [index.as_text(i.content) for i in items])
 
 
 def insert_derived(connection: Connection, index: Index, ids: list[int], signed: Signed) -> None:
@@ -173,6 +175,12 @@ def _delete(connection: Connection, index: Index, ids: list[int]) -> None:
     blobs = [row.value for row in documents.by_id(connection, SIGNATURES, ids)]
     whole, signatures = index.unpack(blobs)
     index.delete(connection, np.array(ids, np.int64)[whole], signatures)
+    if index.winnower:
+        for page in documents.in_pages(
+            documents.by_id(connection, index.sources, ids), *batch_limits(index)
+        ):
+            texts = [(row.value or b"").decode(errors="replace") for row in page]
+            anchors.delete(connection, index.winnower, [row.id for row in page], texts)
     documents.delete(connection, ids)
 
 
@@ -181,8 +189,8 @@ def remove(handle: Handle, keys: Iterable[Key], progress: Progress | None) -> in
     while batch := list(dict.fromkeys(islice(source, _REMOVALS))):
         while batch:
             with handle.database.writing() as connection:
-                some = documents.fitting(connection, batch, pacing.FREED)
-                removed += _remove(connection, handle.index_in(connection), batch[:some])
+                some, gone = _remove_some(connection, handle.index_in(connection), batch)
+            removed += gone
             del batch[:some]
             if progress:
                 progress(removed, None)
@@ -194,8 +202,8 @@ def remove_older_than(handle: Handle, moment: float, progress: Progress | None) 
     while True:
         with handle.database.writing() as connection:
             keys = documents.keys_older_than(connection, moment, _REMOVALS)
-            some = documents.fitting(connection, keys, pacing.FREED)
-            removed += _remove(connection, handle.index_in(connection), keys[:some])
+            some, gone = _remove_some(connection, handle.index_in(connection), keys)
+        removed += gone
         if progress:
             progress(removed, None)
         if some == len(keys) < _REMOVALS:
@@ -227,8 +235,10 @@ class Mark:
         return True
 
 
-def _remove(connection: Connection, index: Index, keys: list[Key]) -> int:
-    found = {row.key: row.id for row in documents.by_key(connection, NAMES, keys)}
+def _remove_some(connection: Connection, index: Index, keys: list[Key]) -> tuple[int, int]:
+    """(how many of the first keys it dealt with, how many of those were there)"""
+    some = pacing.fitting(connection, index, keys)
+    found = {row.key: row.id for row in documents.by_key(connection, NAMES, keys[:some])}
     erase(connection, index, list(found.values()))
     verdicts.on_remove(connection, list(found))
-    return len(found)
+    return some, len(found)

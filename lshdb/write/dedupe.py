@@ -9,14 +9,12 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
-from lshdb.index import folds
 from lshdb.index.base import Index, Signed, joined
 from lshdb.index.handle import Handle
 from lshdb.items import Interrupted, Item, batches
 from lshdb.results import Progress, Verdict
 from lshdb.search.finder import Finder
 from lshdb.spaces.features import Features
-from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 from lshdb.storage.scratch import Ledger
 from lshdb.write import changes, conflicts, pacing, signing
@@ -34,7 +32,9 @@ _ROUND = 4  # batches that workers sign ahead of the writer before their verdict
 
 def batch_limits(index: Index) -> tuple[int, int]:
     """(documents, bytes)"""
-    return max(changes.batch_limits(index)[0] // _BATCH_SHARE, 1), _BATCH_BYTES
+    return max(changes.batch_limits(index)[0] // _BATCH_SHARE, 1), pacing.most_bytes(
+        index, _BATCH_BYTES
+    )
 
 
 def in_batches(index: Index, items: Iterable[Item]) -> Iterator[list[Item]]:
@@ -127,7 +127,7 @@ class _Run:
                         clock = Clock(pacing.TURN / 2) if tries else NO_HURRY
                         batch, decided = self._decide(connection, items, compared, clock)
                     batch.write(connection)
-                    owed = folds.is_owed(connection)
+                    owed = pacing.is_owed(connection, compared.index)
             except Overdue:  # fewer items fall less far behind
                 tries -= len(items) == 1
                 items = items[: max(len(items) // 2, 1)]
@@ -141,6 +141,6 @@ class _Run:
     def _decide(
         self, connection: Connection, items: list[Item], compared: Comparisons, clock: Clock
     ) -> tuple[Batch, list[Verdict]]:
-        items = items[: documents.fitting(connection, [item.key for item in items], pacing.FREED)]
+        items = items[: pacing.fitting(connection, compared.index, [item.key for item in items])]
         batch = Batch(connection, items, compared, self._answered, clock)
         return batch, batch.decide(self._on_conflict.refused, self._pace.replacements)

@@ -7,7 +7,6 @@ from itertools import chain
 import numpy as np
 
 from lshdb.errors import BadStore, InvalidValue, SettingsMismatch
-from lshdb.index import folds
 from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
 from lshdb.items import Item
@@ -105,7 +104,7 @@ class _Merge:
             with self._handle.database.writing() as connection:
                 step = self._step(connection, rows)
                 counts += step.write(self._finder(connection) if self._deduping else None)
-                owed = folds.is_owed(connection)
+                owed = pacing.is_owed(connection, self._handle.index_in(connection))
             del rows, step  # before the next are read
             if owed:
                 pacing.fold(self._handle)

@@ -2,14 +2,20 @@
 
 import math
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 
 from lshdb.errors import StorageError, Timeout
-from lshdb.index import folds
+from lshdb.index import anchors, folds
+from lshdb.index.base import Index
 from lshdb.index.handle import Handle
+from lshdb.results import Key
+from lshdb.storage import documents
+from lshdb.storage.connections import Connection
 
 TURN = 2.0  # seconds that a transaction is meant to take
 FREED = 64 << 20  # bytes of stored documents that one may replace or remove
+_ANCHORS = 1_200_000  # that one may insert; deleting one costs three times as much
 _LEAST = 256  # documents; fewer would save no time
 _FIRST_REPLACEMENTS = 2_048
 _BANDS = 32  # for which those two hold; with more, a document counts as several
@@ -57,6 +63,29 @@ class Pace:
         self.replacements = max(4 * replaced, _FIRST_REPLACEMENTS // self._weight)
 
 
+def most_bytes(index: Index, usual: int) -> int:
+    """Of new documents in one transaction. With an index of passages, text makes rows."""
+    return min(usual, index.winnower.bytes_for(_ANCHORS)) if index.winnower else usual
+
+
+def fitting(connection: Connection, index: Index, keys: Sequence[Key]) -> int:
+    """How many of the first keys one transaction may replace or remove."""
+    return documents.fitting(connection, keys, most_bytes(index, 3 * FREED) // 3)
+
+
+def is_owed(connection: Connection, index: Index) -> bool:
+    return folds.is_owed(connection) or bool(index.winnower and anchors.is_owed(connection))
+
+
+def fold_a_slice(connection: Connection, index: Index) -> bool:
+    """True if more is owed."""
+    if folds.is_owed(connection):
+        folds.fold(connection, index.settings.bands)
+    elif index.winnower:
+        anchors.fold(connection)
+    return is_owed(connection, index)
+
+
 def fold(handle: Handle) -> None:
     """Pay what is owed, a slice a transaction.
 
@@ -67,4 +96,4 @@ def fold(handle: Handle) -> None:
     with suppress(StorageError, Timeout):
         while more:
             with handle.database.writing() as connection:
-                more = folds.fold(connection, handle.index_in(connection).settings.bands)
+                more = fold_a_slice(connection, handle.index_in(connection))

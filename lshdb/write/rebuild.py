@@ -1,17 +1,18 @@
-"""Making afresh what is derived: digests and signatures from content, buckets from signatures."""
+"""Making afresh what is derived: digests, signatures, buckets and anchors."""
 
 from collections.abc import Container, Iterator
+from itertools import chain
 
 import numpy as np
 
 from lshdb.arrays import Array
-from lshdb.index import folds
+from lshdb.index import anchors
 from lshdb.index.base import Index
 from lshdb.results import Progress
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import SIGNATURES
-from lshdb.write import changes
+from lshdb.storage.rows import CONTENTS, SIGNATURES
+from lshdb.write import changes, pacing
 
 _Page = tuple[int, Array, Array]
 """How many documents; the ids of those that belong in buckets; their signatures."""
@@ -30,6 +31,7 @@ def rebuild(
     else:
         pages = _as_stored(connection, index)
     done, total = 0, documents.count(connection)
+    work = total * (2 if index.winnower else 1)
     held: list[tuple[Array, Array]] = []
     for count, ids, signatures in pages:
         held.append((ids, signatures))
@@ -38,10 +40,29 @@ def rebuild(
             ids, signatures = map(np.concatenate, zip(*held, strict=True))
             index.insert(connection, ids, signatures, np.ones(len(ids), bool))
             held = []
-            while folds.is_owed(connection):
-                folds.fold(connection, index.settings.bands)
+            _fold(connection, index)
         if progress:
-            progress(done, total)
+            progress(done, work)
+    for count in _anchored(connection, index, unreadable):
+        done += count
+        if progress:
+            progress(done, work)
+
+
+def _fold(connection: Connection, index: Index) -> None:
+    while pacing.fold_a_slice(connection, index):
+        pass
+
+
+def _anchored(connection: Connection, index: Index, unreadable: Container[int]) -> Iterator[int]:
+    """Writes the index of passages, and counts the documents of each step."""
+    if index.winnower:
+        stored = chain.from_iterable(documents.scan(connection, CONTENTS))
+        for batch in documents.in_pages(stored, *changes.batch_limits(index)):
+            texts = {row.id: row.value for row in batch if row.id not in unreadable}
+            anchors.insert(connection, index.winnower, list(texts), list(texts.values()))
+            _fold(connection, index)
+            yield len(batch)
 
 
 def _signed_again(

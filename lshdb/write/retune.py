@@ -35,10 +35,13 @@ def retune(handle: Handle, request: Request, progress: Progress | None) -> None:
 
 def _completed(request: Request, old: Settings) -> Request:
     """What was not asked for stays, except bands and rows, which follow from the rest."""
-    if request == Request() and not old.space.exact:
-        return Request(old.space, old.threshold, None, old.bands, old.rows, old.seed)
+    passages = old.passages if request.passages is None else request.passages
+    if request == Request(passages=request.passages) and not old.space.exact:
+        return Request(
+            old.space, old.threshold, None, old.bands, old.rows, old.seed, None, passages
+        )
     space = request.space or old.space
-    request = dataclasses.replace(request, space=space)
+    request = dataclasses.replace(request, space=space, passages=passages)
     if request.seed is None:
         request.seed = old.seed
     if request.threshold is None and space.kind == old.space.kind:

@@ -3,7 +3,7 @@
 from sys import getsizeof
 from typing import Any
 
-from lshdb.index import folds
+from lshdb.index import anchors, folds
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.items import Item, make_item
@@ -26,7 +26,7 @@ _BYTES = 1 << 20
 def add_if_new(
     handle: Handle, key: Key, content: Any, meta: Any, on_conflict: Conflicts
 ) -> Verdict:
-    index, verdict, doc_id = handle.last_index(), None, None
+    index, verdict, owed = handle.last_index(), None, False
     if not (isinstance(index.space, Text) and isinstance(content, str)):
         index = handle.index()  # only text is stored alike whatever a retune has changed
     item = make_item(index.space, key, content, meta)
@@ -39,11 +39,11 @@ def add_if_new(
         if matches:
             verdict = _drop(connection, index, item, digest, matches[0])
         elif matches is not None:
-            doc_id = _keep(connection, index, item, digest, probe)
+            owed = _keep(connection, index, item, digest, probe)
             verdict = Verdict(item.key, None, None, False)
     if verdict is None:
         (verdict,) = dedupe.dedupe(handle, index, iter([[item]]), on_conflict, 1, None)
-    elif doc_id and doc_id % folds.STEP == 0:
+    elif owed:
         pacing.fold(handle)
     return verdict
 
@@ -62,12 +62,16 @@ def _best(connection: Connection, index: Index, probe: Probe) -> list[Match] | N
     return query.ranked(index, probe, query.Terms(threshold, limit=1), iter(rows)) if rows else []
 
 
-def _keep(connection: Connection, index: Index, item: Item, digest: bytes, probe: Probe) -> int:
+def _keep(connection: Connection, index: Index, item: Item, digest: bytes, probe: Probe) -> bool:
+    """True if a fold may be owed."""
     content = item.content if index.settings.keep_content else None
     blob = b"" if probe.empty else probe.signature.tobytes()
     doc_id = documents.append(connection, item.key, digest, item.meta, content, blob)
     index.insert_newest(connection, doc_id, probe.signature, bool(blob))
-    return doc_id
+    if not index.winnower:
+        return doc_id % folds.STEP == 0
+    anchors.insert(connection, index.winnower, [doc_id], [index.as_text(content)])
+    return pacing.is_owed(connection, index)
 
 
 def _drop(connection: Connection, index: Index, item: Item, digest: bytes, best: Match) -> Verdict:

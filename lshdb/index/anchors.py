@@ -1,0 +1,53 @@
+"""The index of passages: a row for each anchor of a text. Its route to the disk is in `folds`.
+
+Texts differ too much in length for documents to be the measure here, so rows are counted.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lshdb.index import folds
+from lshdb.spaces.winnowing import ANCHOR_BITS, Winnower
+from lshdb.storage import anchors as tables
+from lshdb.storage.connections import Connection
+
+_A_DOCUMENT = 24  # rows
+
+
+def insert(
+    connection: Connection, winnower: Winnower, ids: Sequence[int], texts: Sequence[str]
+) -> None:
+    anchors, owners = winnower.of_texts(texts)
+    if not len(anchors):
+        return
+    rows, waiting, at, owed = tables.state(connection)
+    rows += len(anchors)
+    recent = rows > folds.SMALL_STORE
+    tables.put(connection, anchors, np.array(ids)[owners], recent=recent)
+    if recent and (waiting := waiting + len(anchors)) >= folds.STEP * _A_DOCUMENT:
+        waiting, owed = 0, min(owed + folds.share_for(waiting, rows), 1)
+    tables.set_state(connection, tables.State(rows, waiting, at, owed))
+
+
+def delete(
+    connection: Connection, winnower: Winnower, ids: Sequence[int], texts: Sequence[str]
+) -> None:
+    anchors, owners = winnower.of_texts(texts)
+    tables.delete(connection, anchors, np.array(ids)[owners])
+    state = tables.state(connection)
+    tables.set_state(connection, state._replace(rows=max(state.rows - len(anchors), 0)))
+
+
+def is_owed(connection: Connection) -> bool:
+    return tables.state(connection).owed > 0
+
+
+def fold(connection: Connection) -> None:
+    """One slice of what is owed."""
+    state = tables.state(connection)
+    share = folds.slice_of(state.at, state.owed, state.rows)
+    tables.fold(
+        connection, *(int(place * 2**ANCHOR_BITS) for place in (state.at, state.at + share))
+    )
+    tables.set_state(connection, state._replace(at=(state.at + share) % 1, owed=state.owed - share))

@@ -1,0 +1,72 @@
+"""What goes on the pages of `passages` and `filter`: each text beside its source."""
+
+from lshdb.items import Item
+from lshdb.report import diff
+from lshdb.report.findings import Comparison, comparison, content_of
+from lshdb.results import Key, Overlap
+from lshdb.search.filtering import Flag
+from lshdb.search.passages import Asked
+from lshdb.storage.rows import Labelled
+from lshdb.store import Store, handle_of
+
+_SHOWN = 200
+
+Entry = tuple[str, Comparison]
+
+
+def _entry(name: Key, text: str, overlap: Overlap, stored: str | None) -> Entry:
+    key, words, share, stored_share, spans, _ = overlap
+    remark = f"{words:,} shared words: {share:.0%} of this text, {stored_share:.0%} of the stored"
+    left = diff.marked(text, (span[:2] for span in spans))
+    right = None if stored is None else diff.marked(stored, (span[2:] for span in spans))
+    return remark, Comparison(name, key, max(share, stored_share), left, right)
+
+
+class Sourced:
+    """One text, and the stored ones that share its passages."""
+
+    heading, role = "Its sources", "asked"
+
+    def __init__(
+        self, store: Store, name: Key, text: str, overlaps: list[Overlap], length: int
+    ) -> None:
+        self.name, self.length, self.total = name, length, len(overlaps)
+        self.whole = diff.marked(text, {span[:2] for found in overlaps for span in found.spans})
+        self.entries = [
+            _entry(name, text, found, content_of(store, found.key)) for found in overlaps[:_SHOWN]
+        ]
+
+    def counts(self) -> dict[str, int]:
+        return {"documents share a passage": self.total}
+
+
+class Flagged:
+    """The first records that a filter flags."""
+
+    heading, role, whole = "The flagged records", "input", None
+
+    def __init__(self, store: Store, length: int) -> None:
+        self._store, self._index, self.length = store, handle_of(store).index(), length
+        self._read = self.total = 0
+        self.entries: list[Entry] = []
+
+    def counts(self) -> dict[str, int]:
+        return {"read": self._read, "flagged": self.total, "clean": self._read - self.total}
+
+    def note(self, item: Item, flag: Flag | None) -> None:
+        self._read += 1
+        self.total += bool(flag)
+        if flag and len(self.entries) < _SHOWN:
+            self.entries.append(self._explained(item, flag))
+
+    def _explained(self, item: Item, flag: Flag) -> Entry:
+        content, stored = self._index.decode(item.content), content_of(self._store, flag.key)
+        if flag.place is not None and stored is not None:
+            asked = Asked(self._index.text_space("a report"), content, self.length)
+            for overlap in asked.overlaps([Labelled(0, flag.key, None, stored)]):
+                return _entry(item.key, content, overlap, stored)
+        texts = (None if side is None else diff.as_text(side) for side in (content, stored))
+        remark = "A match of the whole, with its differences marked"
+        if flag.place is not None:
+            remark = "A shared passage, whose source has since changed"
+        return remark, comparison(item.key, flag.key, flag.score, *texts)

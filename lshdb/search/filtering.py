@@ -1,0 +1,130 @@
+"""Judging a stream of items against the store, and never against each other. Nothing is written."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lshdb import checks, limits
+from lshdb.arrays import Array, first_of_each
+from lshdb.errors import InvalidValue
+from lshdb.index.bands import BandIndex
+from lshdb.index.base import NO_BOUND
+from lshdb.index.handle import Handle
+from lshdb.items import Interrupted, Item, batches
+from lshdb.results import Key, Progress, Verdict
+from lshdb.search import links, passages, query
+from lshdb.search.finder import Finder
+from lshdb.search.screens import StoredKeys
+from lshdb.search.sources import SourceFinder
+from lshdb.spaces.base import Stored
+from lshdb.spaces.hashing import BUCKET_BITS
+from lshdb.storage import buckets, documents
+from lshdb.storage.connections import Connection
+
+_BATCH_HASHES = 2 << 20
+_BATCH_BYTES = 12 << 20
+
+
+class Flag(NamedTuple):
+    key: Key
+    score: float
+    place: int | None = None
+    """Of the first word of a shared run; None for a match of the whole."""
+
+
+class Filter:
+    def __init__(self, handle: Handle, threshold: Any, length: Any, share: Any) -> None:
+        self._handle, self.index = handle, handle.index()
+        index = self.index
+        self._terms = query.Terms(index.threshold(threshold), limit=1)
+        self._finder = Finder(index, index.threshold(threshold))
+        self._buckets = StoredKeys(
+            partial(buckets.every_bucket, bands=index.settings.bands), BUCKET_BITS
+        )
+        self._sources = None
+        self.length = 0
+        """Of the runs that flag an item; 0 if none does."""
+        if length is not None:
+            length = checks.integer("passages", length, 0, limits.PASSAGE)
+        if share is not None and length == 0:
+            raise InvalidValue("share is a part that passages make up, so it needs passages")
+        if length or share is not None:
+            least = 0.0 if share is None else checks.fraction("share", share)
+            self.length = passages.checked_length(index, "passages", length)
+            self._sources = SourceFinder(index, self.length, least)
+        self._scans = query.must_scan(index, self._terms, False)
+
+    def verdicts(self, items: Iterable[Item], progress: Progress | None) -> Iterator[Verdict]:
+        for item, flag in self.flags(items, progress):
+            yield verdict_on(item, flag)
+
+    def flags(
+        self, items: Iterable[Item], progress: Progress | None
+    ) -> Iterator[tuple[Item, Flag | None]]:
+        done, most = 0, min(_BATCH_HASHES // self.index.settings.hashes, 1 << 15)
+        for batch in (source := batches(items, most, _BATCH_BYTES)):
+            if isinstance(batch, Interrupted):
+                next(source)  # nothing is lost, so the interrupt need not wait
+            originals, twins = first_of_each([item.content for item in batch])
+            flags = self._judge([batch[row].content for row in originals])
+            done += len(batch)
+            if progress:
+                progress(done, None)
+            yield from zip(batch, map(flags.get, twins.tolist()), strict=True)
+            del batch  # before the next is read
+
+    def _judge(self, contents: list[Any]) -> dict[int, Flag]:
+        committed = not self._handle.database.in_transaction
+        with self._handle.reading(self.index) as connection:
+            flags = (
+                self._scanned(connection, contents)
+                if self._scans
+                else self._matched(connection, contents, committed)
+            )
+            if self._sources:
+                rows = np.array([row for row in range(len(contents)) if row not in flags], np.int64)
+                found = self._sources.find(
+                    connection, [contents[row] for row in rows.tolist()], committed
+                )
+                hit = found.ids != NO_BOUND
+                flags |= _flags(
+                    connection, rows[hit], found.ids[hit], found.scores[hit], found.places[hit]
+                )
+        return flags
+
+    def _scanned(self, connection: Connection, contents: Sequence[Stored]) -> dict[int, Flag]:
+        found = query.scan(
+            connection, self.index, query.probes_of(self.index, contents), self._terms
+        )
+        return {row: Flag(best[0].key, best[0].score) for row, best in enumerate(found) if best}
+
+    def _matched(
+        self, connection: Connection, contents: Sequence[Stored], committed: bool
+    ) -> dict[int, Flag]:
+        index, finder = self.index, self._finder
+        signed, features = index.sign_to_compare(contents)
+        wanted, signatures = signed.filled, signed.signatures
+        if committed and isinstance(index, BandIndex):
+            wanted = wanted & self._buckets.may_hold(connection, index.keys(signatures)).any(axis=1)
+        if not wanted.any():
+            return {}
+        best, read = links.Best(index.measure, len(contents)), links.reader(connection)
+        met = finder.probe(connection, np.flatnonzero(wanted), signatures)
+        for block in finder.candidates(connection, met, signatures, features.take):
+            best.offer(links.verify(read, index, features, block, finder.threshold))
+        return _flags(connection, *best.found())
+
+
+def _flags(connection: Connection, rows: Array, ids: Array, *columns: Array) -> dict[int, Flag]:
+    flags = map(Flag, documents.keys_in_order(connection, ids), *(c.tolist() for c in columns))
+    return dict(zip(rows.tolist(), flags, strict=True))
+
+
+def verdict_on(item: Item, flag: Flag | None) -> Verdict:
+    return (
+        Verdict(item.key, flag.key, flag.score, False)
+        if flag
+        else Verdict(item.key, None, None, False)
+    )
