@@ -156,7 +156,7 @@ class Interrupted(list[Item]):
     """A batch that Ctrl-C or SystemExit cut short. Asking for the next one raises that."""
 
 
-def batches(items: Iterable[Item], most: int, budget: int) -> Iterator[list[Item]]:
+def batches(items: Iterable[Item], most: int, budget: int, growth: int = 2) -> Iterator[list[Item]]:
     """Batches of up to `most` items and about `budget` bytes.
 
     They start small, so that the first results come early. When the source fails or is
@@ -180,4 +180,4 @@ def batches(items: Iterable[Item], most: int, budget: int) -> Iterator[list[Item
         if not batch:
             return
         yield batch
-        count = min(count * 2, most)
+        count = min(count * growth, most)

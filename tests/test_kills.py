@@ -135,7 +135,8 @@ def test_a_kill_loses_nothing_and_a_rerun_ends_as_an_unbroken_run(job, soak, tmp
             duration *= 0.9
             continue
         kills += 1
-        with lshdb.open("s.db", threshold=0.6 if job is create else None) as store:
+        threshold, passages = 0.6 if job is create else None, None if job is retune else 13
+        with lshdb.open("s.db", threshold=threshold, passages=passages) as store:
             assert store.check() == []
             assert_acknowledged(job, store)
         Job(job).result()

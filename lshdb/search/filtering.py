@@ -23,8 +23,9 @@ from lshdb.spaces.hashing import BUCKET_BITS
 from lshdb.storage import buckets, documents
 from lshdb.storage.connections import Connection
 
+# Each batch reads the crowds that it meets, so all but the first are as large as memory allows.
 _BATCH_HASHES = 2 << 20
-_BATCH_BYTES = 12 << 20
+_BATCH_BYTES = 20 << 20
 
 
 class Flag(NamedTuple):
@@ -64,7 +65,7 @@ class Filter:
         self, items: Iterable[Item], progress: Progress | None
     ) -> Iterator[tuple[Item, Flag | None]]:
         done, most = 0, min(_BATCH_HASHES // self.index.settings.hashes, 1 << 15)
-        for batch in (source := batches(items, most, _BATCH_BYTES)):
+        for batch in (source := batches(items, most, _BATCH_BYTES, growth=most)):
             if isinstance(batch, Interrupted):
                 next(source)  # nothing is lost, so the interrupt need not wait
             originals, twins = first_of_each([item.content for item in batch])
