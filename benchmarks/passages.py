@@ -50,6 +50,12 @@ def _lines(path: Path, count: int | None = None) -> Iterator[str]:
         yield from (line[:-1] for line in islice(lines, count))
 
 
+def _set_rate(reference: Iterable[str], texts: Path) -> float:
+    known = {gram for text in reference for gram in _grams(text)}
+    seconds, found = timed(list, (known.isdisjoint(_grams(text)) for text in _lines(texts)))
+    return len(found) / seconds
+
+
 def _race(folder: Path, reference: list[str], texts: list[str]) -> list[Any]:
     _load(path := fresh(folder), reference)
     known = {gram for text in reference for gram in _grams(text)}
@@ -125,6 +131,9 @@ def passages() -> None:
             "`passages` with one source, µs": _call_medians(indexed, quoting[::100]),
             "`passages` with none, µs": _call_medians(indexed, quoting[1::100]),
             f"`filter` of {asked:,}, texts/s": [asked / seconds for seconds, _ in filters],
+            "The set of the first 100,000, texts/s": [
+                _set_rate(_lines(stored, sizes[0]), inputs) for _ in sizes
+            ],
             "`filter`, peak MB": [peak for _, peak in filters],
             "`add_many`, peak MB": peaks,
         }

@@ -94,6 +94,8 @@ def _lock_rows(folder: Path) -> Iterator[list[Any]]:
     crowd = corpora.templated(1_010_000)
     plain, other = (list(corpora.generated(300_000, 20, seed)) for seed in (0, 1))
     long = (f"{n} {'x' * 1_000_000}" for n in range(1_024))
+    runs, books = {"passages": 13}, [" ".join(plain[n::200] + other[n::100]) for n in range(200)]
+    chinese = list(corpora.generated(30_000, letters="".join(map(chr, range(0x4E00, 0x5600)))))
     # (the stored contents, whether the new ones replace them, the new ones, the settings)
     cases: dict[str, tuple[Iterable[Any], bool, Any, dict[str, Any]]] = {
         "5,120 templated texts of 300 words": ((), False, corpora.templated(5_120, words=300), {}),
@@ -104,6 +106,9 @@ def _lock_rows(folder: Path) -> Iterator[list[Any]]:
         "1,024 that replace texts of 1 MB": (list(long), True, plain[:1_024], {}),
         "5,000 with 1,024 bands": ((), False, plain[:5_000], {"bands": 1_024, "rows": 2}),
         "10,000 templated texts into a million": (crowd[10_000:], False, crowd[:10_000], {}),
+        "Passages: 300,000 texts": ((), False, list(corpora.generated(300_000)), runs),
+        "Passages: 100 of 500 kB that replace others": (books[100:], True, books[:100], runs),
+        "Passages of 5: 30,000 in Chinese": ((), False, chinese, {"passages": 5}),
         "A million points in sorted order": ((), False, line[:1_000_000], plane),
         "230,000 more, ending all over them": (line, False, scattered, plane),
         "400,000 sorted in 64 dimensions": ((), False, drift, plane | {"space": lshdb.Points(64)}),

@@ -5,31 +5,36 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from lshdb.arrays import Array
+from lshdb.spaces.hashing import stream
 from lshdb.storage import files
 from lshdb.storage.connections import Connection
 
-_MOST_BITS = 28  # 32 MB
-_A_LOOKUP = 500  # bytes of a store whose keys are read in the time of one lookup
+_MOST_CELLS = 22  # as a power of two: 32 MB
+_A_LOOKUP = 1_500  # bytes of a store whose keys are read in the time of one lookup
+_PATTERNS = np.bitwise_or.reduce(np.uint64(1) << stream(0, "screen", 4 << 12).reshape(4, -1) % 64)
 
 
 class Screen:
-    """A bit for the high end of each key. Those that were added pass, and few others."""
+    """A Bloom filter: the keys that were added pass, and few others.
+
+    A key's high end picks a cell, and its low end four bits of it, so a test is one memory read.
+    """
 
     def __init__(self, count: int, key_bits: int) -> None:
         """For about so many keys, each under 2 ** `key_bits`."""
-        bits = min(max((64 * count).bit_length(), 8), _MOST_BITS)
-        self._shift, self._bytes = np.uint64(key_bits - bits), np.zeros(1 << bits - 3, np.uint8)
+        cells = min(max((count // 3).bit_length(), 1), _MOST_CELLS)
+        self._shift, self._cells = np.uint64(key_bits - cells), np.zeros(1 << cells, np.uint64)
 
     def _bits_of(self, keys: Array) -> tuple[Array, Array]:
         places = (keys.view(np.uint64) >> self._shift).view(np.int64)
-        return places >> 3, np.uint8(1) << (places.astype(np.uint8) & 7)
+        return places, _PATTERNS.take(keys.view(np.int64) & len(_PATTERNS) - 1)
 
     def add(self, keys: Array) -> None:
-        np.bitwise_or.at(self._bytes, *self._bits_of(keys))
+        np.bitwise_or.at(self._cells, *self._bits_of(keys))
 
     def passes(self, keys: Array) -> Array:
         places, bits = self._bits_of(keys)
-        mask: Array = (self._bytes.take(places) & bits) != 0
+        mask: Array = (self._cells.take(places) & bits) == bits
         return mask
 
 
@@ -50,7 +55,7 @@ class StoredKeys:
         if self._screen is None:
             if self._lookups * _A_LOOKUP < (size := files.size(connection)):
                 return np.ones(keys.shape, bool)
-            screen = Screen(size // 32, self._key_bits)
+            screen = Screen(size // 16, self._key_bits)
             for batch in self._read(connection):
                 screen.add(batch)
             self._screen = screen
