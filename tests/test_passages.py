@@ -308,6 +308,8 @@ def test_the_command_shows_the_passages_as_text(cli, path):
     (found,) = json_lines(cli("passages", path, "--key", 7, "--json").stdout)
     assert (found["key"], found["stored_share"], found["spans"][0]["text"]) == ("b", 0.5, QUOTE)
     assert "0 documents" in cli("passages", path, QUOTE, "--min-words", 21).stderr
+    assert "--limit may hide" in cli("passages", path, QUOTE, "--limit", 1).stderr
+    assert "--limit" not in cli("passages", path, QUOTE, "--limit", 3).stderr
     cli("passages", path, code=2)
     cli("passages", path, "--file", "essay.txt", "--report", "essay.txt", code=1)
 

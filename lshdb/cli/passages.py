@@ -77,9 +77,9 @@ def passages(
     elif report != "-":
         for overlap in found:
             _print(overlap, asked)
-    say(
-        f"{counted(len(found), 'document')} with a shared run of {counted(length, 'word')} or more."
-    )
+    run = f"a shared run of {counted(length, 'word')} or more"
+    cut = "; --limit may hide others" * (len(found) == terms["limit"])
+    say(f"{counted(len(found), 'document')} with {run}{cut}.")
 
 
 def _with_texts(overlap: Overlap, asked: str) -> tuple[Any, ...]:

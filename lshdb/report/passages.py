@@ -37,7 +37,7 @@ class Sourced:
         ]
 
     def counts(self) -> dict[str, int]:
-        return {"documents share a passage": self.total}
+        return {"source" if self.total == 1 else "sources": self.total}
 
 
 class Flagged:
