@@ -106,3 +106,13 @@ def refuse_under_a_cap(name):
 @pytest.mark.parametrize("name", VAST)
 def test_what_is_small_to_write_and_vast_to_spell_out_is_refused(name):
     assert Job(refuse_under_a_cap, name).result() == (True, 0)
+
+
+@pytest.mark.parametrize("indexed", [0, 13])
+def test_filter_holds_a_part_of_a_batchs_runs_at_a_time(indexed):
+    code = f"""
+store = lshdb.open(":memory:", passages={indexed})
+store.add(1, "0 " * 20 + "and some other words")
+found = store.filter(((n, f"{{n}} " + "0 " * 500) for n in range(12_000)), passages=13)
+assert all(verdict.duplicate_of == 1 for verdict in found)"""
+    assert peak_megabytes(code) < 300

@@ -31,10 +31,6 @@ class Sightings(NamedTuple):
         return cls(texts, starts - words.offsets[texts], hashes[starts])
 
     @classmethod
-    def none(cls) -> "Sightings":
-        return cls(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0, np.uint64))
-
-    @classmethod
     def joined(cls, parts: "list[Sightings]") -> "Sightings":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -165,3 +161,12 @@ def _steps(starts: Array, length: int) -> Array:
 
 def words_in(seen: Sightings, length: int) -> int:
     return int(_steps(seen.texts << 32 | seen.places, length).sum())
+
+
+def layouts(seen: Sightings, bounds: Array, length: int) -> Array:
+    """For each text, a hash of its runs in their order, and of how far those overlap."""
+    starts = offsets_of(_steps(seen.texts << 32 | seen.places, length))[:-1]
+    starts -= starts[bounds[:-1]].repeat(np.diff(bounds))
+    cells = (starts << 32 | seen.runs) + 1
+    names: Array = np.add.reduceat(mix(cells.view(np.uint64)), bounds[:-1])
+    return names

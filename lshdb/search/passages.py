@@ -76,7 +76,7 @@ def of_text(
         pages = documents.scan(connection, index.labelled)
     elif len(wanted := distinct(winnower.of_windows(asked.words.hashes))):
         pages = documents.pages(
-            connection, index.labelled, anchors.holders(connection, wanted.tolist())[1]
+            connection, index.labelled, anchors.holders(connection, wanted.tolist())
         )
     found: list[Overlap] = []
     for page in pages:

@@ -12,10 +12,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshdb.arrays import Array, among, blocks, distinct, firsts, offsets_of, spans
+from lshdb.arrays import Array, among, blocks, distinct, firsts, offsets_of, runs, spans
 from lshdb.index.base import NO_BOUND, Index
 from lshdb.search import passages
-from lshdb.search.holdings import Holdings, Sightings, Vocabulary, words_in
+from lshdb.search.holdings import Holdings, Sightings, Vocabulary, layouts, words_in
 from lshdb.search.screens import StoredKeys
 from lshdb.spaces.winnowing import ANCHOR_BITS, run_hashes
 from lshdb.spaces.wording import in_chunks, words_of
@@ -23,6 +23,8 @@ from lshdb.storage import anchors, documents
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import CONTENTS, Valued
 
+_RUNS = 1 << 19  # of the asked texts at a time; each such group reads its holders
+_TWINS = 1 << 17  # kinds that are remembered
 _WORDS = 1 << 19  # in shared runs, of the stored texts that are met at a time
 _PAIRS = 1 << 18  # tried at a time
 
@@ -58,36 +60,39 @@ class SourceFinder:
 
     def find(self, connection: Connection, texts: Sequence[str], committed: bool) -> Sources:
         found, suspects, present = Sources(len(texts), self._share), np.arange(len(texts)), None
-        pages: Iterable[list[Valued]] = documents.scan(connection, CONTENTS)
         if self._winnower:
-            suspects, present, ids = self._look_up(connection, texts, committed)
-            pages = documents.pages(connection, CONTENTS, ids)
-        seen, lengths = self._runs_of(texts, suspects, present)
-        if len(seen.runs):
+            wanted, owners = self._look_up(connection, texts, committed)
+            suspects, present = distinct(owners), wanted[firsts(wanted)]
+        for seen, lengths in self._runs_of(texts, suspects, present):
+            pages: Iterable[list[Valued]] = documents.scan(connection, CONTENTS)
+            if self._winnower:
+                theirs = distinct(wanted[(seen.texts[0] <= owners) & (owners <= seen.texts[-1])])
+                ids = anchors.holders(connection, theirs.tolist())
+                pages = documents.pages(connection, CONTENTS, ids)
             vocabulary = Vocabulary(seen.runs, self.length)
             ours = Holdings(vocabulary.numbered(seen), lengths, self.length)
-            for ids, theirs in self._holders(pages, vocabulary):
-                _contest(ours, theirs, ids, found)
+            for ids, holdings in self._holders(pages, vocabulary):
+                _contest(ours, holdings, ids, found)
         return found
 
     def _look_up(
         self, connection: Connection, texts: Sequence[str], committed: bool
-    ) -> tuple[Array, Array, Array]:
-        """(the texts that have a stored anchor, those anchors, the ids that hold them)"""
+    ) -> tuple[Array, Array]:
+        """The sorted pairs of a stored anchor and a text that has it."""
         assert self._winnower
         wanted, owners = self._winnower.of_texts(texts)
         if committed:
             passed = self._stored.may_hold(connection, wanted)
             wanted, owners = wanted[passed], owners[passed]
-        present, ids = anchors.holders(connection, wanted[firsts(wanted)].tolist())
-        return distinct(owners[among(wanted, present)]), present, ids
+        held = among(wanted, anchors.present(connection, wanted[firsts(wanted)].tolist()))
+        return wanted[held], owners[held]
 
     def _runs_of(
         self, texts: Sequence[str], rows: Array, present: Array | None
-    ) -> tuple[Sightings, Array]:
-        """(the runs of these rows whose anchors are present, the words of each text)"""
-        parts, lengths = [Sightings.none()], np.zeros(len(texts), np.int64)
-        chosen = [texts[row] for row in rows.tolist()]
+    ) -> Iterator[tuple[Sightings, Array]]:
+        """Groups of (the runs of these rows whose anchors are present, the words of each text)."""
+        parts: list[Sightings] = []
+        lengths, chosen = np.zeros(len(texts), np.int64), [texts[row] for row in rows.tolist()]
         for chunk in in_chunks(chosen):
             words = words_of(self._space, chosen[chunk])
             hashes = run_hashes(words.hashes, self.length)
@@ -97,7 +102,10 @@ class SourceFinder:
             seen = Sightings.of(words, self.length, wanted, hashes)
             parts.append(seen._replace(texts=rows[chunk][seen.texts]))
             lengths[rows[chunk]] = words.lengths
-        return Sightings.joined(parts), lengths
+            count = sum(len(part.runs) for part in parts)
+            if count >= _RUNS or (count and chunk.stop == len(chosen)):
+                seen, parts = Sightings.joined(parts), []
+                yield seen, lengths
 
     def _holders(
         self, pages: Iterable[list[Valued]], vocabulary: Vocabulary
@@ -122,15 +130,40 @@ class SourceFinder:
                 yield ids, Holdings(seen, lengths, self.length)
 
     def _parts(self, pages: Iterable[list[Valued]], vocabulary: Vocabulary) -> "Iterator[_Part]":
+        twins = _Twins(self.length)
         for page in pages:
             texts = [self._index.as_text(row.value) for row in page]
             for chunk in in_chunks(texts):
                 words = words_of(self._space, texts[chunk])
-                if len((seen := vocabulary.seen_in(words)).texts):
+                if len((seen := twins.sift(vocabulary.seen_in(words), words.lengths)).texts):
                     fresh = firsts(seen.texts)
                     rows, ids = seen.texts[fresh], np.array([row.id for row in page[chunk]])
                     seen = seen._replace(texts=fresh.cumsum() - 1)
                     yield _Part(ids[rows], words.lengths[rows], seen, words_in(seen, self.length))
+
+
+class _Twins:
+    """Stored texts that hold the same runs in the same way share as many words with any asked one.
+
+    So a later twin can win only by being shorter than all before it.
+    """
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._shortest: dict[int, int] = {}
+
+    def sift(self, seen: Sightings, lengths: Array) -> Sightings:
+        if not len(seen.texts):
+            return seen
+        if len(self._shortest) > _TWINS:
+            self._shortest.clear()
+        bounds, shortest, kept = runs(seen.texts), self._shortest, []
+        names = layouts(seen, bounds, self._length).tolist()
+        for name, words in zip(names, lengths[seen.texts[bounds[:-1]]].tolist(), strict=True):
+            kept.append(words < shortest.get(name, words + 1))
+            if kept[-1]:
+                shortest[name] = words
+        return seen.only(np.repeat(kept, np.diff(bounds)))
 
 
 class _Part(NamedTuple):

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshdb.arrays import Array, distinct, union_of
+from lshdb.arrays import Array, union_of
 from lshdb.storage.connections import Connection
 from lshdb.storage.statements import ascending, id_lists, in_batches, insert_flat, run_in
 
@@ -70,20 +70,21 @@ def _in_use(connection: Connection) -> tuple[str, ...]:
     return _TABLES[: 1 + len(connection.execute(f"SELECT 1 FROM {_RECENT} LIMIT 1").fetchall())]
 
 
-def holders(connection: Connection, anchors: list[int]) -> tuple[Array, Array]:
-    """(those of the sorted anchors that are there, the ids that hold any), both sorted."""
-    sql = """SELECT anchor, group_concat(CAST(doc_id AS INT)) FROM {}
-        WHERE anchor IN ({{}}) GROUP BY anchor"""
-    present = []
+def present(connection: Connection, anchors: list[int]) -> Array:
+    """Those that are there, sorted."""
+    sql = "SELECT DISTINCT anchor FROM {} WHERE anchor IN ({{}})"
+    return union_of(
+        np.fromiter(chain.from_iterable(cursor), np.int64)
+        for table in _TABLES
+        for cursor in run_in(connection, sql.format(table), anchors)
+    )
 
-    def lists() -> Iterator[tuple[str]]:
-        for table in _TABLES:
-            for anchor, ids in chain.from_iterable(run_in(connection, sql.format(table), anchors)):
-                present.append(anchor)
-                yield (ids,)
 
-    ids = union_of(ids for ids, _ in id_lists(lists()))
-    return distinct(np.array(present, np.int64)), ids
+def holders(connection: Connection, anchors: list[int]) -> Array:
+    """The sorted ids that hold any."""
+    sql = "SELECT group_concat(CAST(doc_id AS INT)) FROM {} WHERE anchor IN ({{}}) GROUP BY anchor"
+    cursors = (c for table in _TABLES for c in run_in(connection, sql.format(table), anchors))
+    return union_of(ids for ids, _ in id_lists(chain.from_iterable(cursors)))
 
 
 def every_anchor(connection: Connection) -> Iterator[Array]:
