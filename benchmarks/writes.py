@@ -109,6 +109,12 @@ def _lock_rows(folder: Path) -> Iterator[list[Any]]:
         "Passages: 300,000 texts": ((), False, list(corpora.generated(300_000)), runs),
         "Passages: 100 of 500 kB that replace others": (books[100:], True, books[:100], runs),
         "Passages of 5: 30,000 in Chinese": ((), False, chinese, {"passages": 5}),
+        "Passages: 10 MB that replace as many": (
+            [" ".join(other[:80_000])],
+            True,
+            [" ".join(plain[:80_000])],
+            runs,
+        ),
         "A million points in sorted order": ((), False, line[:1_000_000], plane),
         "230,000 more, ending all over them": (line, False, scattered, plane),
         "400,000 sorted in 64 dimensions": ((), False, drift, plane | {"space": lshdb.Points(64)}),
@@ -119,7 +125,7 @@ def _lock_rows(folder: Path) -> Iterator[list[Any]]:
             with lshdb.open(fresh(folder), **settings) as store:
                 store.add_many(enumerate(before, 0 if replaces else len(contents)))
                 work = partial(getattr(store, call), enumerate(contents))
-                row += _longest_wait(store.path, contents[0], work)
+                row += _longest_wait(store.path, contents[0][:2_000], work)
             store.path.unlink()
         yield row
 

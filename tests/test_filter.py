@@ -59,6 +59,7 @@ def quoted(rng, sentences):
 def test_the_source_is_the_one_with_the_largest_share(seed, monkeypatch):
     monkeypatch.setattr(sources, "_WORDS", [200, 10**6][seed % 2])
     monkeypatch.setattr(sources, "_PAIRS", 50)
+    monkeypatch.setattr(sources, "_RUNS", [10**6, 400, 400][seed % 3])
     monkeypatch.setattr("lshdb.spaces.wording._CHUNK", 500)
     monkeypatch.setattr("lshdb.search.holdings._BLOCK", 100)
     monkeypatch.setattr(screens, "_A_LOOKUP", [0, 10**9][seed // 2 % 2])
@@ -81,16 +82,41 @@ def test_the_source_is_the_one_with_the_largest_share(seed, monkeypatch):
             assert share == 1 or len(set(expected)) > 3
 
 
-def test_a_shared_sentence_does_not_make_every_pair_meet(path, monkeypatch):
+def test_among_excerpts_of_one_text_the_source_is_the_shortest_or_the_oldest(path):
+    rng, licence = random.Random(0), text("licence", 8).split()
+
+    def excerpts(seed):
+        starts = rng.choices(range(3), k=rng.randint(1, 2))
+        parts = [licence[start : start + rng.choice([5, 6])] for start in starts]
+        glue = rng.choice([" ", f" own{seed} "])
+        return f"{glue.join(map(' '.join, parts))} {text(seed, rng.randint(1, 20))}"
+
+    stored, asked = {n: excerpts(n) for n in range(400)}, list(map(excerpts, range(400, 600)))
+    with lshdb.open(path, threshold=1, passages=5) as store:
+        store.add_many(stored)
+        found = [verdict[1:3] for verdict in store.filter(enumerate(asked), passages=5)]
+    assert found == list(map(Dictionary(stored, 5).source, asked))
+
+
+def test_the_same_runs_cover_more_words_where_they_lie_apart(path):
+    with lshdb.open(path, passages=5) as store:
+        store.add_many({1: "a b c d e f x y z", 2: "a b c d e x b c d e f"})
+        assert next(store.filter({0: f"a b c d e f {text(0)}"}, passages=5))[1:3] == (2, 10 / 11)
+
+
+@pytest.mark.parametrize("kinds", [1, 2])
+def test_shared_sentences_do_not_make_every_pair_meet(path, monkeypatch, kinds):
     met, shared = [], sources.Holdings.shared
     monkeypatch.setattr(
         sources.Holdings, "shared", lambda *given: met.append(len(given[1])) or shared(*given)
     )
-    texts = [f"{text(n, 40)} {QUOTE} {text(-n - 1, 40)}" for n in range(2_000)]
+    quotes = [text(f"quote {n}", 20) for n in range(kinds)]
+    held = [quotes[n % kinds] for n in range(1_000)] + [" and ".join(quotes)] * 1_000
+    texts = [f"{text(n, 40)} {quote} {text(-n - 1, 40)}" for n, quote in enumerate(held)]
     with lshdb.open(path, passages=13) as store:
         store.add_many(enumerate(texts[:1_000]))
         assert all(v.score >= 0.2 for v in store.filter(enumerate(texts[1_000:]), passages=13))
-    assert 1_000 <= sum(met) < 10_000
+    assert 1_000 <= sum(met) < 10_000 * kinds
 
 
 def test_a_match_of_the_whole_goes_before_a_passage(path):
@@ -158,7 +184,11 @@ def test_the_command_drops_the_leaks_alone_and_leaves_the_store(cli, train):
     assert [(row["key"], row["duplicate_of"]) for row in leaks] == [("1", "1"), ("3", "0")]
     assert json_lines(cli(*run, "-o", "-", "--invert").stdout) == [train[1]]
     assert json_lines(cli(*run, "--share", 1, "-o", "-", "--invert").stdout) == train[1::2]
-    assert len(json_lines(cli(*run, "--json").stdout)) == 4
+    assert len(json_lines((done := cli(*run, "--json")).stdout)) == 4
+    assert "give --passages 13" in done.stderr
+    assert "warning" not in cli(*run, "--passages", 0).stderr
+    write_jsonl("wide.jsonl", [{"id": 1, "text": text(7) + " " + QUOTE.replace(" ", "-" * 9_000)}])
+    assert 200 < len(cli("filter", "test.db", "wide.jsonl", "--passages", 13).stdout) < 1_000
     assert " ".join(QUOTE.split()[:13]) in cli(*run, "--passages", 13).stdout
     cli(*run, "-o", "clean/")
     assert len(json_lines(Path("clean/train.jsonl").read_text())) == 3

@@ -120,6 +120,7 @@ ODD_WORDS = [
 def test_spans_are_offsets_into_the_originals_whatever_normalising_does(space, monkeypatch):
     monkeypatch.setattr(wording, "_CHUNK", 150)
     monkeypatch.setattr(text_space, "_PIECE", 40)
+    monkeypatch.setattr(wording, "_MEASURED", 9)
     rng = random.Random(0)
 
     def noise(count):
@@ -136,6 +137,14 @@ def test_spans_are_offsets_into_the_originals_whatever_normalising_does(space, m
             (found,) = store.passages(f"{before}{quote} d {noise(3)}")
         ends = [len(before), len(before + quote), len(stored_before), len(stored_before + quote)]
         assert found.spans == [Span(*ends)]
+
+
+@pytest.mark.parametrize("unit", ["word", "token", "char"])
+def test_symbols_count_whatever_the_unit(path, unit):
+    with lshdb.open(path, Text(unit, symbols=True), passages=5) as store:
+        store.add_many({1: "if ( !done ) go", 2: "the value is 2³ in all"})
+        assert store.passages("if ( done ) go") == store.passages("the value is 23 in all") == []
+        assert store.passages("the value is 2^3 in all")[0].share == 1
 
 
 def test_a_span_that_begins_and_ends_in_changed_words_takes_them_whole(store):
@@ -193,6 +202,39 @@ def test_without_a_fitting_index_it_scans_and_says_so(store, path, caplog):
     assert store.passages(QUOTE) == []
     assert store.passages(QUOTE, min_words=20)[0].words == 20
     assert "from 30 words on" in caplog.text
+
+
+def test_a_text_that_is_added_again_keeps_its_anchors_unwritten(path):
+    with lshdb.open(path, passages=13) as store:
+        store.add_many({n: text(n) for n in range(3)})
+        sql(
+            path,
+            """CREATE TRIGGER kept BEFORE DELETE ON settled_anchors WHEN old.doc_id = 1
+            BEGIN SELECT raise(FAIL, 'rewritten'); END""",
+        )
+        edits = [(1, text(9)), (2, text(8)), (0, text(0), {"n": 1}), (2, text(2)), (3, text(3))]
+        store.add_many(edits)
+        assert store.check() == []
+        found = [[overlap.key for overlap in store.passages(text(n))] for n in (0, 1, 2, 3, 8, 9)]
+        assert found == [[0], [], [2], [3], [], [1]]
+
+
+@pytest.mark.parametrize("asked", [{"recall": 0.999}, {"recall": 0.5}, {"bands": 3, "rows": 9}])
+def test_gaining_the_index_changes_no_other_setting(asked):
+    with lshdb.open("a.db", **asked) as plain, lshdb.open("b.db", **asked) as indexed:
+        indexed.retune(passages=8)
+        assert indexed.stats().recall == plain.stats().recall
+        for store in (plain, indexed):
+            store.retune(threshold=0.7)
+        assert indexed.stats().bands == plain.stats().bands
+
+
+@pytest.mark.parametrize("asked", [{"passages": 5}, {"threshold": 0.123}])
+def test_an_open_that_is_refused_migrates_nothing(asked):
+    copy = shutil.copy(FROZEN / "format-1/text.db", "s.db")
+    with pytest.raises(lshdb.SettingsMismatch):
+        lshdb.open(copy, **asked)
+    assert sql(copy, "PRAGMA user_version") == [(1,)]
 
 
 def test_retune_keeps_or_drops_the_index(store, path, caplog):
@@ -310,6 +352,8 @@ def test_the_command_shows_the_passages_as_text(cli, path):
     assert "0 documents" in cli("passages", path, QUOTE, "--min-words", 21).stderr
     assert "--limit may hide" in cli("passages", path, QUOTE, "--limit", 1).stderr
     assert "--limit" not in cli("passages", path, QUOTE, "--limit", 3).stderr
+    for command in ("passages", "query"):
+        assert "give --file" in cli(command, path, "essay.txt").stderr
     cli("passages", path, code=2)
     cli("passages", path, "--file", "essay.txt", "--report", "essay.txt", code=1)
 

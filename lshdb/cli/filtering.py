@@ -12,7 +12,7 @@ from lshdb import limits
 from lshdb.cli import options
 from lshdb.cli.reading import reading
 from lshdb.cli.sorting import Outputs
-from lshdb.cli.terminal import counted, progress_bar, say
+from lshdb.cli.terminal import counted, progress_bar, say, warn
 from lshdb.formats.records import BadRecord
 from lshdb.items import Item
 from lshdb.report import Flagged, render_passages
@@ -20,6 +20,8 @@ from lshdb.results import Verdict
 from lshdb.search.filtering import Filter, Flag, verdict_on
 from lshdb.spaces.wording import in_original, words_of
 from lshdb.store import handle_of
+
+_SHOWN = 200  # characters of a passage, in the table
 
 
 @click.command()
@@ -58,6 +60,15 @@ def filter(path: Path, inputs: tuple[str, ...], invert: bool, **flags: Any) -> N
     feed = outputs.feed
     with closing(feed), feed.open_reference() as store:
         run = Filter(handle_of(store), flags["threshold"], flags["passages"], flags["share"])
+        if (
+            (indexed := run.index.settings.passages)
+            and not run.length
+            and flags["passages"] is None
+        ):
+            warn(
+                f"only whole records are compared; give --passages {indexed} to flag quotations "
+                "too, or --passages 0 to hide this"
+            )
         flagged = Flagged(store, run.length)
         last: tuple[Item, Flag | None]
 
@@ -96,4 +107,5 @@ def _passage(run: Filter, item: Item, flag: Flag | None) -> str:
     space, text = run.index.text_space("a search for passages"), run.index.as_text(item.content)
     places = words_of(space, [text], located=True).places[[flag.place, flag.place + run.length - 1]]
     (start, _), (_, end) = in_original(space, text, places).tolist()
-    return " ".join(text[start:end].split())
+    passage = text[start:end]
+    return " ".join(passage[:_SHOWN].split()) + " …" * (len(passage) > _SHOWN)

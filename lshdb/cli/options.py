@@ -237,3 +237,12 @@ def read_file(name: str, encoding: str | None, store: Path | None, extract: bool
         stream = decompressed(name, Bytes(name, file))
         kind = documents.kind_of(name, stream, reading) if extract else None
         return documents.text_of(name, kind, stream, reading)
+
+
+def typed_or_read(typed: str | None, file: str | None, encoding: str | None, store: Path) -> str:
+    """The content that a search is given, as an argument or by --file."""
+    if file is not None:
+        return read_file(file, encoding, store, True)
+    if typed and os.path.isfile(typed):
+        warn(f"looking for the text {typed!r}; for what that file holds, give --file")
+    return typed or ""

@@ -65,7 +65,7 @@ def passages(
             name = options.find_key(store, key)
             asked, found = store.get(name).content, store.passages_of(name, **terms)
         else:
-            asked = (text or "") if file is None else options.read_file(file, encoding, path, True)
+            asked = options.typed_or_read(text, file, encoding, path)
             found = store.passages(asked, **terms)
         if report:
             with whole_file(report) as page:

@@ -54,8 +54,7 @@ def query(
             stored = options.find_key(store, key)
             matches = (store.similar_to if top is None else store.nearest_to)(stored, **terms)
         else:
-            text = content if file is None else options.read_file(file, encoding, path, True)
-            typed = from_typed(store.space, text or "")
+            typed = from_typed(store.space, options.typed_or_read(content, file, encoding, path))
             matches = (store.query if top is None else store.nearest)(typed, **terms)
     if style:
         show(Match._fields, matches, style)

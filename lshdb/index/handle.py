@@ -33,6 +33,8 @@ class Handle:
         with database.reading() as connection:
             version = migration.version(connection, database.path)
         if version == 0 or (version < migration.latest() and not database.readonly):
+            if version:  # a call that is refused must leave the store to the release that made it
+                request.check_against(self.index().settings)
             self._upgrade(version, request, create, fresh)
         request.check_against(self.index().settings)
 
@@ -57,10 +59,8 @@ class Handle:
         """The index as this transaction sees it; any process may have retuned the store."""
         generation, current = settings_table.generation(connection), self._current
         if current is None or current[0] != generation:
-            if current:
-                migration.version(
-                    connection, self.database.path
-                )  # a newer lshdb may have been here
+            if current:  # a newer lshdb may have been here
+                migration.version(connection, self.database.path)
             index = make_index(Settings.from_rows(settings_table.read(connection)))
             current = self._current = generation, index
         return current[1]

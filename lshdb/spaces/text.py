@@ -127,7 +127,7 @@ class Text(Jaccard, kind="text"):
 
     def _units(self, texts: Sequence[str], unit: Unit) -> tuple[Array, Array]:
         """Texts -> (a non-zero number for each word or character, each text's offset)."""
-        texts = self.as_meant(texts)
+        texts = self._spelled_for(unit, texts)
         if self.ignore:
             texts = (self.ignored_words if unit == "word" else self._ignored_signs).cut_from(texts)
         if unit != "char":
@@ -136,8 +136,12 @@ class Text(Jaccard, kind="text"):
         return codes + 1, offsets
 
     def as_meant(self, texts: Iterable[str]) -> list[str]:
+        """Ready to be split into words, whatever the space's unit is."""
+        return self._spelled_for("word", texts)
+
+    def _spelled_for(self, unit: Unit, texts: Iterable[str]) -> list[str]:
         how = self.casefold, self.scheme, self.fold_accents
-        if self.symbols and self.unit != "char":
+        if self.symbols and unit != "char":
             meant = spelling.normalise_all(map(spelling.with_powers, texts), *how)
             return list(map(spelling.with_operators, meant))
         return spelling.normalise_all(texts, *how)
@@ -153,7 +157,7 @@ class Text(Jaccard, kind="text"):
     @cached_property
     def _ignored_signs(self) -> Ignored:
         """Where punctuation counts in a shingle, it must fit too, and is cut out as well."""
-        return Ignored(self.as_meant(self.ignore), Split.WORDS_AND_ALL_SIGNS)
+        return Ignored(self._spelled_for(self.unit, self.ignore), Split.WORDS_AND_ALL_SIGNS)
 
     def _of_long(self, text: str) -> Features:
         parts: list[Array] = []
@@ -209,11 +213,11 @@ def check_text(name: str, text: str, limit: int) -> str:
     return text if type(text) is str else str.__str__(text)
 
 
-def pieces(text: str) -> Iterator[str]:
+def pieces(text: str, least: int | None = None) -> Iterator[str]:
     """Cut at blanks, across which neither words nor normalisation reach."""
     start = 0
     while start < len(text):
-        blank = _BLANK.search(text, start + _PIECE)
+        blank = _BLANK.search(text, start + (least or _PIECE))
         stop = blank.start() if blank else len(text)
         yield text[start:stop]
         start = stop

@@ -15,6 +15,7 @@ from lshdb.spaces.text import Text, pieces
 from lshdb.spaces.words import located_words
 
 _CHUNK = 1 << 17  # characters at a time: the temporaries stay in the CPU's cache
+_MEASURED = 1 << 12  # characters
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _BETWEEN_BLANKS = re.compile(r"[^ \n]+|[ \n]")
 
@@ -86,7 +87,16 @@ def in_original(space: Text, text: str, places: Array) -> Array:
     """(n, 2) of start and end in the normalised text -> the same in the text itself."""
     if text.isascii():
         return places
-    sizes = np.concatenate([_sizes(space, piece) for piece in pieces(text)])
+    parts = list(pieces(text, _MEASURED))
+    lengths = list(map(len, space.as_meant(parts)))
+    # Only a piece in which a place starts or ends is measured by the character.
+    wanted = set(offsets_of(lengths)[1:].searchsorted(places - (0, 1), "right").flat)
+    sizes = np.concatenate(
+        [
+            _sizes(space, part) if number in wanted else np.array([[len(part), lengths[number]]])
+            for number, part in enumerate(parts)
+        ]
+    )
     given, meant = offsets_of(sizes[:, 0]), offsets_of(sizes[:, 1])
     starts = given[meant.searchsorted(places[:, 0], "right") - 1]
     return np.column_stack([starts, given[meant.searchsorted(places[:, 1])]])

@@ -1,7 +1,7 @@
 """Adding, replacing and removing documents, with everything that is derived from them."""
 
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Container, Iterable, Iterator
 from itertools import count, islice
 from operator import attrgetter
 from typing import NamedTuple
@@ -128,20 +128,27 @@ def put(
     changed = [items[row].key for row, new_content in differing.items() if new_content]
     verdicts.on_add(connection, list(latest), changed)
     overwritten = [doc_id for key, doc_id in stored.items() if key in latest]
-    make_way(connection, index, overwritten)
+    same = set(overwritten).difference(map(stored.get, changed))
+    make_way(connection, index, overwritten, same)
     fresh = count(documents.last_id(connection) + 1)
     ids = [stored.get(key) or next(fresh) for key in latest]
     if len(latest) == len(signed.digests):
-        insert(connection, index, ids, items, signed)
+        insert(connection, index, ids, items, signed, same)
     else:
         rows = list(latest.values())
-        insert(connection, index, ids, [items[row] for row in rows], signed.take(rows))
+        insert(connection, index, ids, [items[row] for row in rows], signed.take(rows), same)
     return Outcome(len(items), len(overwritten), len(differing), refused)
 
 
 def insert(
-    connection: Connection, index: Index, ids: list[int], items: list[Item], signed: Signed
+    connection: Connection,
+    index: Index,
+    ids: list[int],
+    items: list[Item],
+    signed: Signed,
+    same: Container[int] = (),
 ) -> None:
+    """`same` is what `make_way` was given."""
     keys, contents, metas, added_at = (
         map(attrgetter(field), items) for field in ("key", "content", "meta", "added_at")
     )
@@ -149,7 +156,9 @@ def insert(
     documents.insert(connection, ids, keys, signed.digests, metas, kept, added_at)
     insert_derived(connection, index, ids, signed)
     if index.winnower:
-        anchors.insert(connection, index.winnower, ids, [index.as_text(i.content) for i in items])
+        rows = [row for row, doc_id in enumerate(ids) if doc_id not in same]
+        texts = [index.as_text(items[row].content) for row in rows]
+        anchors.insert(connection, index.winnower, [ids[row] for row in rows], texts)
 
 
 def insert_derived(connection: Connection, index: Index, ids: list[int], signed: Signed) -> None:
@@ -157,10 +166,15 @@ def insert_derived(connection: Connection, index: Index, ids: list[int], signed:
     index.insert(connection, np.array(ids), signed.signatures, signed.filled)
 
 
-def make_way(connection: Connection, index: Index, ids: list[int]) -> None:
-    """For documents that are about to take the ids of these stored ones."""
+def make_way(
+    connection: Connection, index: Index, ids: list[int], same: Container[int] = ()
+) -> None:
+    """For documents that are about to take the ids of these stored ones.
+
+    Those in `same` get the same content again, and keep their anchors, which may be millions.
+    """
     if ids:
-        _delete(connection, index, sorted(ids))
+        _delete(connection, index, sorted(ids), same)
         edits.note(connection, ids)
 
 
@@ -171,14 +185,15 @@ def erase(connection: Connection, index: Index, ids: list[int]) -> None:
         edits.forget(connection, ids)
 
 
-def _delete(connection: Connection, index: Index, ids: list[int]) -> None:
+def _delete(
+    connection: Connection, index: Index, ids: list[int], same: Container[int] = ()
+) -> None:
     blobs = [row.value for row in documents.by_id(connection, SIGNATURES, ids)]
     whole, signatures = index.unpack(blobs)
     index.delete(connection, np.array(ids, np.int64)[whole], signatures)
     if index.winnower:
-        for page in documents.in_pages(
-            documents.by_id(connection, index.sources, ids), *batch_limits(index)
-        ):
+        rows = documents.by_id(connection, index.sources, [n for n in ids if n not in same])
+        for page in documents.in_pages(rows, *batch_limits(index)):
             texts = [(row.value or b"").decode(errors="replace") for row in page]
             anchors.delete(connection, index.winnower, [row.id for row in page], texts)
     documents.delete(connection, ids)

@@ -37,8 +37,10 @@ def _completed(request: Request, old: Settings) -> Request:
     """What was not asked for stays, except bands and rows, which follow from the rest."""
     passages = old.passages if request.passages is None else request.passages
     if request == Request(passages=request.passages) and not old.space.exact:
+        assert old.threshold is not None
+        recall = min(old.recall, old.recall_at(old.threshold)) or None
         return Request(
-            old.space, old.threshold, None, old.bands, old.rows, old.seed, None, passages
+            old.space, old.threshold, recall, old.bands, old.rows, old.seed, None, passages
         )
     space = request.space or old.space
     request = dataclasses.replace(request, space=space, passages=passages)
