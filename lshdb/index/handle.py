@@ -33,7 +33,7 @@ class Handle:
         with database.reading() as connection:
             version = migration.version(connection, database.path)
         if version == 0 or (version < migration.latest() and not database.readonly):
-            if version:  # a call that is refused must leave the store to the release that made it
+            if version:  # an open that is refused must leave the store to the release that made it
                 request.check_against(self.index().settings)
             self._upgrade(version, request, create, fresh)
         request.check_against(self.index().settings)
