@@ -213,3 +213,31 @@ def test_slow_buckets_beside_another_writer_do_not_shrink_a_batch_to_one(path, m
             {n: text(n) for n in range(50)}, progress=lambda n, _: done.append(n)
         )
         assert (done, verdicts[0].duplicate_of) == ([50], next(iter(other)))
+
+
+@pytest.mark.parametrize("change", [{"seed": 5}, {"space": lshdb.Text("char")}, {"threshold": 0.3}])
+def test_a_query_follows_a_retune_by_another_handle(store, path, change):
+    store.add_many({1: text(1), 2: f"{text(1)} {text(2, 40)}"})
+    assert len(store.query(text(1))) == 1
+    with lshdb.open(path) as other:
+        other.retune(**change)
+        assert store.query(text(1)) == other.query(text(1), exact=True) != []
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda store: store.query(text(1)),
+        lambda store: store.query(text(1), threshold=0.9),
+        lambda store: store.add_if_new("copy", text(1)),
+    ],
+)
+@pytest.mark.parametrize("damage", ["x'ff00'", "CAST(x'ff00' AS TEXT)"])
+def test_an_error_that_is_kept_holds_no_old_snapshot(store, path, call, damage):
+    store.add_many((n, text(1)) for n in range(4))
+    sql(path, f"UPDATE documents SET content = {damage} WHERE id = 1")
+    with pytest.raises(lshdb.StorageError) as kept:
+        call(store)
+    with lshdb.open(path) as other:
+        other.add("new", text(2))
+    assert len(store) == 5, kept

@@ -58,6 +58,12 @@ class BandIndex(Index):
     ) -> Iterator[Labelled]:
         return buckets.documents_in(connection, self.labelled, self._keys_of_one(signature))
 
+    def read_candidates_under(
+        self, connection: Connection, generation: object, signature: Array
+    ) -> Iterator[Labelled] | None:
+        keys = self._keys_of_one(signature)
+        return buckets.documents_under(connection, generation, self.labelled, keys)
+
     def probe(
         self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND
     ) -> Hits:

@@ -69,9 +69,13 @@ class Handle:
         with self.database.reading() as connection:
             return self.index_in(connection)
 
+    def last_seen(self) -> tuple[object, Index]:
+        """(the generation, the index), for work that a transaction will check."""
+        assert self._current
+        return self._current
+
     def last_index(self) -> Index:
-        """As it was last seen, for work that a transaction will check."""
-        return self._current[1] if self._current else self.index()
+        return self.last_seen()[1]
 
     @contextmanager
     def reading(self, index: Index) -> Iterator[Connection]:

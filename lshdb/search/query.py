@@ -12,7 +12,9 @@ from lshdb import checks, distances
 from lshdb.arrays import Array
 from lshdb.choices import Rerank
 from lshdb.errors import KeyNotFound
+from lshdb.index.bands import BandIndex
 from lshdb.index.base import Index
+from lshdb.index.handle import Handle
 from lshdb.items import decode_meta, encode_meta, same_json
 from lshdb.results import GivenMeta, Key, Match, Meta
 from lshdb.spaces import Text
@@ -92,6 +94,21 @@ def stored_probe(connection: Connection, index: Index, key: Key) -> Probe:
     keep_content = index.settings.keep_content
     signature = index.family.sign(features) if keep_content else index.unpack([source])[1]
     return Probe(source, signature, features, doc_id)
+
+
+def at_a_glance(
+    handle: Handle, text: str, limit: Any, where: Any, rerank: Any
+) -> list[Match] | None:
+    """The usual query, in one statement where it would take four. None if it must take those."""
+    generation, index = handle.last_seen()
+    if not (isinstance(index.space, Text) and isinstance(index, BandIndex)):
+        return None  # a retune may have changed how other content is checked
+    terms = Terms.checked(index, None, limit, where, rerank)
+    if (probe := probe_of(index, index.space.encode(text))).empty:
+        return None
+    with handle.database.glancing() as connection:
+        rows = index.read_candidates_under(connection, generation, probe.signature)
+        return None if rows is None else ranked(index, probe, terms, rows)
 
 
 def search(

@@ -13,7 +13,7 @@ import numpy as np
 from lshdb.arrays import Array
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import Row, Select
+from lshdb.storage.rows import Labelled, Row, Select
 from lshdb.storage.statements import ascending, id_lists, in_batches, insert_flat, run_in
 
 _TABLES = _SETTLED, _RECENT = "settled_buckets", "recent_buckets"
@@ -131,6 +131,25 @@ def documents_in(connection: Connection, select: Select[Row], keys: list[int]) -
     if len(keys) > _BANDS:
         return documents.by_id(connection, select, lookup(connection, keys))
     return select.rows(connection.execute(_documents_sql(select.sql, len(keys)), keys * 2))
+
+
+@cache
+def _checked_sql(select: str, bands: int) -> str:
+    return f"""SELECT 0, value, NULL, NULL FROM settings WHERE name = 'generation'
+        UNION ALL {_documents_sql(select, bands)}"""
+
+
+def documents_under(
+    connection: Connection, generation: object, select: Select[Labelled], keys: list[int]
+) -> Iterator[Labelled] | None:
+    """`documents_in`, or None, as when the same statement finds other settings."""
+    if len(keys) > _BANDS:
+        return None
+    cursor = connection.execute(_checked_sql(select.sql, len(keys)), keys * 2)
+    if cursor.fetchone() == (0, generation, None, None):
+        return select.rows(cursor)
+    cursor.close()
+    return None
 
 
 def members(connection: Connection, band: int, keys: list[int], below: int) -> Array:

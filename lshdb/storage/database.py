@@ -40,6 +40,9 @@ class Database:
     def in_transaction(self) -> bool:
         return transactions.own_block(self) is not None
 
+    def glancing(self) -> transactions.Glancing:
+        return transactions.Glancing(self)
+
     def reading(self) -> transactions.Reading:
         """A snapshot, or the caller's open transaction. Never yield to the user inside it."""
         return transactions.Reading(self)

@@ -19,7 +19,8 @@ def write(connection: Connection, values: dict[str, Any]) -> None:
 
 def generation(connection: Connection) -> object:
     """Changes whenever the settings do."""
-    return connection.execute("SELECT value FROM settings WHERE name = 'generation'").fetchall()
+    found = connection.execute("SELECT value FROM settings WHERE name = 'generation'").fetchall()
+    return found[0][0] if found else None
 
 
 def axes(connection: Connection) -> list[str] | None:

@@ -15,7 +15,15 @@ from functools import wraps
 from threading import get_ident
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from lshdb.errors import ReadOnly, StorageError, StoreClosed, Timeout
+from lshdb.errors import (
+    InvalidType,
+    InvalidValue,
+    KeyNotFound,
+    ReadOnly,
+    StorageError,
+    StoreClosed,
+    Timeout,
+)
 from lshdb.storage.connections import Borrower, Connection
 from lshdb.storage.failures import error_code, translate
 from lshdb.storage.guard import Guard, Value
@@ -41,6 +49,8 @@ def own_block(database: Database) -> _Block[Any] | None:
 
 
 class _Access(Guard[Value], Borrower):
+    _orderly = InvalidType, InvalidValue, KeyNotFound  # others can come between a cursor's rows
+
     def __init__(self, database: Database) -> None:
         self.database, self.thread = database, get_ident()
 
@@ -125,14 +135,23 @@ def _use_wal(connection: Connection, timeout: float) -> None:
 
 
 class Reading(_Access[Connection]):
+    _one_statement = False
+
     def _take(self) -> Connection:
         if _entered.get() and (block := own_block(self.database)):
             return block.live_connection()
         self._borrow()
         if log := self.connection.log:
             log.require_for_reading()
-        self.connection.execute("BEGIN")
+        if not self._one_statement:
+            self.connection.execute("BEGIN")
         return self.connection
+
+
+class Glancing(Reading):
+    """For a single statement, which is a snapshot by itself."""
+
+    _one_statement = True
 
 
 class Exclusive(_Access[Connection]):
