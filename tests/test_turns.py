@@ -1,8 +1,9 @@
 """A long call does its comparing outside the write lock, and is right whoever writes between."""
 
+import os
 import random
 import sqlite3
-from contextlib import closing
+from contextlib import closing, nullcontext
 from itertools import pairwise
 from types import SimpleNamespace
 
@@ -233,11 +234,25 @@ def test_a_query_follows_a_retune_by_another_handle(store, path, change):
     ],
 )
 @pytest.mark.parametrize("damage", ["x'ff00'", "CAST(x'ff00' AS TEXT)"])
-def test_an_error_that_is_kept_holds_no_old_snapshot(store, path, call, damage):
+@pytest.mark.parametrize("inside", [False, True])
+def test_an_error_that_is_kept_holds_no_old_snapshot(store, path, call, damage, inside):
     store.add_many((n, text(1)) for n in range(4))
     sql(path, f"UPDATE documents SET content = {damage} WHERE id = 1")
-    with pytest.raises(lshdb.StorageError) as kept:
+    with (
+        store.transaction() if inside else nullcontext(),
+        pytest.raises(lshdb.StorageError) as kept,
+    ):
         call(store)
     with lshdb.open(path) as other:
         other.add("new", text(2))
     assert len(store) == 5, kept
+
+
+def test_an_aborted_transaction_leaves_a_replaced_file_noticed(store, path):
+    store.add("a", text(1))
+    with pytest.raises(RuntimeError), store.transaction():
+        raise RuntimeError
+    lshdb.open("other.db").close()
+    os.replace("other.db", path)
+    with pytest.raises(lshdb.StorageError, match="replaced"):
+        store.add("b", text(2))

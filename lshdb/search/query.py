@@ -107,8 +107,15 @@ def at_a_glance(
     if (probe := probe_of(index, index.space.encode(text))).empty:
         return None
     with handle.database.glancing() as connection:
-        rows = index.read_candidates_under(connection, generation, probe.signature)
-        return None if rows is None else ranked(index, probe, terms, rows)
+        return _glance(connection, index, generation, probe, terms)
+
+
+def _glance(
+    connection: Connection, index: BandIndex, generation: object, probe: Probe, terms: Terms
+) -> list[Match] | None:
+    """Its own frame, so that the block can free the cursor after an error."""
+    rows = index.read_candidates_under(connection, generation, probe.signature)
+    return None if rows is None else ranked(index, probe, terms, rows)
 
 
 def search(

@@ -37,8 +37,6 @@ class Guard(ABC, Generic[Value]):
 
     _used = False
     _watch: object = None
-    _orderly: tuple[type[Exception], ...] = (Exception,)
-    """A block that ends with any other error counts as interrupted."""
 
     @abstractmethod
     def _take(self) -> Value: ...
@@ -78,7 +76,7 @@ class Guard(ABC, Generic[Value]):
         self._watch = None
 
     def _fail(self, error: BaseException, in_block: bool) -> None:
-        self._release(not isinstance(error, self._orderly if in_block else Exception))
+        self._release(not isinstance(error, Exception))
         self._watch = None
         self._explain(error, in_block)
 

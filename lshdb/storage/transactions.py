@@ -10,20 +10,13 @@ import os
 import sqlite3
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from contextvars import ContextVar
 from functools import wraps
 from threading import get_ident
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from lshdb.errors import (
-    InvalidType,
-    InvalidValue,
-    KeyNotFound,
-    ReadOnly,
-    StorageError,
-    StoreClosed,
-    Timeout,
-)
+from lshdb.errors import ReadOnly, StorageError, StoreClosed, Timeout
 from lshdb.storage.connections import Borrower, Connection
 from lshdb.storage.failures import error_code, translate
 from lshdb.storage.guard import Guard, Value
@@ -49,7 +42,7 @@ def own_block(database: Database) -> _Block[Any] | None:
 
 
 class _Access(Guard[Value], Borrower):
-    _orderly = InvalidType, InvalidValue, KeyNotFound  # others can come between a cursor's rows
+    _is_users = False
 
     def __init__(self, database: Database) -> None:
         self.database, self.thread = database, get_ident()
@@ -108,6 +101,11 @@ class _Access(Guard[Value], Borrower):
         if database.only_connection:
             database.only_connection.give(self)
 
+    def _fail(self, error: BaseException, in_block: bool) -> None:
+        if in_block and isinstance(error, Exception) and not self._is_users:
+            _free_cursors(error)
+        super()._fail(error, in_block)
+
     def _explain(self, error: BaseException, in_block: bool) -> None:
         database = self.database
         if isinstance(error, sqlite3.Error):
@@ -119,6 +117,15 @@ class _Access(Guard[Value], Borrower):
                     "this call waited for the transaction in which its thread was started; "
                     "make it on the thread that opened it"
                 ) from None
+
+
+def _free_cursors(error: BaseException) -> None:
+    """A caller may keep the error. A half-read cursor in its frames would hold the snapshot."""
+    link = error.__traceback__
+    while link:
+        with suppress(RuntimeError):  # the frame still runs
+            link.tb_frame.clear()
+        link = link.tb_next
 
 
 def _use_wal(connection: Connection, timeout: float) -> None:
@@ -241,6 +248,8 @@ class Writing(_Block[Connection]):
 
 class UsersBlock(_Block[Value]):
     """It gives `value`, and lets the block's own sqlite3 errors pass unchanged."""
+
+    _is_users = True
 
     def __init__(self, database: Database, value: Value) -> None:
         super().__init__(database)
