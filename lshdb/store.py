@@ -167,13 +167,10 @@ class Store:
         rerank: Rerank | None = None,
     ) -> list[Match]:
         """The documents that match, best first. `exact=True` scans instead of using buckets."""
-        usual = isinstance(content, str) and threshold is None and not exact
-        if (
-            usual
-            and (found := query.at_a_glance(self._handle, content, limit, where, rerank))
-            is not None
-        ):
-            return found
+        if isinstance(content, str) and threshold is None and not exact:
+            found = query.at_a_glance(self._handle, content, limit, where, rerank)
+            if found is not None:
+                return found
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             terms = query.Terms.checked(index, threshold, limit, where, rerank)

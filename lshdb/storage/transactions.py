@@ -9,8 +9,8 @@ from __future__ import annotations
 import os
 import sqlite3
 import time
+import traceback
 from collections.abc import Callable
-from contextlib import suppress
 from contextvars import ContextVar
 from functools import wraps
 from threading import get_ident
@@ -103,7 +103,8 @@ class _Access(Guard[Value], Borrower):
 
     def _fail(self, error: BaseException, in_block: bool) -> None:
         if in_block and isinstance(error, Exception) and not self._is_users:
-            _free_cursors(error)
+            # A caller may keep it, and a half-read cursor in its frames would hold the snapshot.
+            traceback.clear_frames(error.__traceback__)
         super()._fail(error, in_block)
 
     def _explain(self, error: BaseException, in_block: bool) -> None:
@@ -117,15 +118,6 @@ class _Access(Guard[Value], Borrower):
                     "this call waited for the transaction in which its thread was started; "
                     "make it on the thread that opened it"
                 ) from None
-
-
-def _free_cursors(error: BaseException) -> None:
-    """A caller may keep the error. A half-read cursor in its frames would hold the snapshot."""
-    link = error.__traceback__
-    while link:
-        with suppress(RuntimeError):  # the frame still runs
-            link.tb_frame.clear()
-        link = link.tb_next
 
 
 def _use_wal(connection: Connection, timeout: float) -> None:
