@@ -47,7 +47,7 @@ def _npmi(present: np.ndarray) -> float:
 def topics() -> None:
     defaults = {k: v for k, v in lshdb.Store.topics.__kwdefaults__.items() if k != "progress"}
     words = Vocabulary(
-        [[Valued(0, 0, text) for text in corpora.reuters()]], TopicOptions(**defaults)
+        [[Valued(0, 0, b"", text) for text in corpora.reuters()]], TopicOptions(**defaults)
     ).words
     with scratch() as folder:
         with lshdb.open(folder / "s.db") as store:

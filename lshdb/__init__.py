@@ -16,6 +16,7 @@ from lshdb.errors import (
     Timeout,
 )
 from lshdb.opening import open
+from lshdb.reading import read
 from lshdb.results import (
     Boilerplate,
     Bucket,
@@ -27,6 +28,7 @@ from lshdb.results import (
     Pair,
     Span,
     Stats,
+    Synced,
     Topic,
     Verdict,
 )
@@ -66,11 +68,13 @@ __all__ = [
     "Store",
     "StoreClosed",
     "StoreNotFound",
+    "Synced",
     "Text",
     "Timeout",
     "Topic",
     "Verdict",
     "distances",
     "open",
+    "read",
     "tuning",
 ]

@@ -14,4 +14,5 @@ POINT_DIM = 64
 BANDS = 1_024
 HASHES = 16_384  # bands × rows
 PLANE_VALUES = 2**24  # dim × bands × rows
+PAIRS = 1_000_000  # rows of the table `pairs`, unless more are asked for
 WORKERS = 256

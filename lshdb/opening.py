@@ -3,18 +3,14 @@
 import re
 from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 from lshdb import checks
 from lshdb.choices import Durability
 from lshdb.errors import InvalidValue, StorageError
-from lshdb.index.handle import Handle, make_index
-from lshdb.settings import Request, Settings
+from lshdb.index.handle import open_handle
+from lshdb.settings import Request
 from lshdb.spaces import Space
-from lshdb.storage.database import Database
 from lshdb.store import Store, StrPath
-
-_LONGEST_WAIT = 2_000_000.0  # seconds; SQLite counts milliseconds in 32 bits
 
 
 def open(
@@ -29,16 +25,17 @@ def open(
     seed: int | None = None,
     keep_content: bool | None = None,
     passages: int | None = None,
+    scope: str | None = None,
     readonly: bool = False,
     timeout: float = 30,
     durability: Durability = "full",
 ) -> Store:
     """Open the store at `path`, making it on first use.
 
-    The settings, from `space` to `passages`, are fixed at creation and kept in the file.
+    The settings, from `space` to `scope`, are fixed at creation and kept in the file.
     Later they can be left out; one that differs raises `SettingsMismatch`.
     """
-    request = Request(space, threshold, recall, bands, rows, seed, keep_content, passages)
+    request = Request(space, threshold, recall, bands, rows, seed, keep_content, passages, scope)
     location = locate(path, name, create=not readonly)
     if not readonly:
         import_module("lshdb.write.single")  # the first write may come when Python is shutting down
@@ -63,42 +60,3 @@ def locate(path: object, name: object, create: bool) -> Path | None:
     except OSError as error:
         raise StorageError(f"cannot make the folder for named stores: {error}") from error
     return checks.path(Path(folder, f"{name}.db"))
-
-
-def open_database(
-    path: Path | None,
-    *,
-    create: bool = False,
-    readonly: bool = False,
-    timeout: float = 30,
-    durability: Durability = "full",
-) -> Database:
-    return Database(
-        path,
-        create=create,
-        readonly=readonly,
-        timeout=min(checks.non_negative("timeout", timeout), _LONGEST_WAIT),
-        durability=checks.choice("durability", durability, Durability),
-    )
-
-
-def open_handle(
-    path: Path | None,
-    request: Request,
-    *,
-    like: Settings | None = None,
-    create: bool = True,
-    readonly: bool = False,
-    **how: Any,
-) -> Handle:
-    """A store that is new takes the settings `like`, or those that follow from the request."""
-    create = create and not checks.flag("readonly", readonly)
-    database = open_database(path, create=create, readonly=readonly, **how)
-    try:
-        fresh = make_index(like) if like else None
-        if not fresh and create and path is not None and not path.exists():
-            fresh = make_index(request.resolve())  # refused settings must leave no file behind
-        return Handle(database, request, create=create, fresh=fresh)
-    except BaseException:
-        database.close()
-        raise

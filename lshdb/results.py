@@ -2,12 +2,19 @@
 
 from collections.abc import Callable, Mapping
 from datetime import datetime
-from typing import Any, NamedTuple, TypeAlias
+from pathlib import PurePath
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+
+if TYPE_CHECKING:
+    from uuid import UUID
 
 Key: TypeAlias = str | int
+GivenKey: TypeAlias = "Key | PurePath | UUID"
+"""A key as an argument."""
 Meta: TypeAlias = dict[str, Any]
 GivenMeta: TypeAlias = Mapping[str, Any]
 """Meta as an argument, where a TypedDict will do."""
+GivenWhere: TypeAlias = GivenMeta | Callable[[Meta], object]
 Progress: TypeAlias = Callable[[int, int | None], object]
 """Called with the units of work done, and their total where it is known."""
 
@@ -105,6 +112,15 @@ class Merged(NamedTuple):
     replaced: int
     skipped: int
     duplicates: int
+
+
+class Synced(NamedTuple):
+    """Counts of keys. A `changed` one has another content or meta."""
+
+    added: int
+    changed: int
+    unchanged: int
+    removed: int
 
 
 class Topic(NamedTuple):

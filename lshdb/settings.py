@@ -13,6 +13,7 @@ from lshdb import checks, limits, tuning
 from lshdb.errors import BadStore, InvalidType, InvalidValue, SettingsMismatch
 from lshdb.spaces import Space, Text
 from lshdb.spaces.base import HASH_SCHEME
+from lshdb.spaces.text import check_text
 
 _ESTIMATE_HASHES = 128  # without content the signature is all there is to score by
 
@@ -31,6 +32,7 @@ class Settings:
     unicode_version: str = unicodedata.unidata_version
     hash_scheme: int = HASH_SCHEME
     passages: int = 0
+    scope: str = ""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "space", self.space.under(self.hash_scheme))
@@ -63,7 +65,7 @@ class Settings:
         names = (
             ["space"] if self.space.exact else ["space", "seed", "bands", "rows", "keep_content"]
         )
-        for name in names + ["threshold"] * self.space.hashes_follow_threshold:
+        for name in [*names, "scope"] + ["threshold"] * self.space.hashes_follow_threshold:
             if (ours := getattr(self, name)) != (theirs := getattr(other, name)):
                 return f"{name}={ours!r} and {name}={theirs!r}"
         return None
@@ -90,9 +92,16 @@ class Settings:
                 rows["unicode_version"],
                 rows["hash_scheme"],
                 checks.integer("passages", rows.get("passages", 0), 0, limits.PASSAGE),
+                _field(rows.get("scope", "")),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise BadStore(f"cannot read the store's settings: {error}") from error
+
+
+def _field(name: object) -> str:
+    if not isinstance(name, str):
+        raise InvalidType(f"scope must be the name of a field of meta, not {reprlib.repr(name)}")
+    return check_text("scope", name, limits.KEY)
 
 
 @dataclass
@@ -107,6 +116,7 @@ class Request:
     seed: int | None = None
     keep_content: bool | None = None
     passages: int | None = None
+    scope: str | None = None
 
     def __post_init__(self) -> None:
         if self.space is not None and not isinstance(self.space, Space):
@@ -127,6 +137,8 @@ class Request:
             self.keep_content = checks.flag("keep_content", self.keep_content)
         if self.passages is not None:
             self.passages = checks.integer("passages", self.passages, 0, limits.PASSAGE)
+        if self.scope is not None:
+            self.scope = _field(self.scope)
 
     def resolve(self) -> Settings:
         """The settings of a new store."""
@@ -135,6 +147,7 @@ class Request:
         threshold = None if threshold is None else space.check_threshold(threshold)
         seed = 1 if self.seed is None else self.seed
         keep_content, passages = self.keep_content is not False, self.passages or 0
+        scope = self.scope or ""
         if passages and not (isinstance(space, Text) and keep_content):
             raise InvalidValue(
                 f"passages={passages} needs a store of text that keeps its content; give passages=0"
@@ -145,7 +158,7 @@ class Request:
                     f"{space!r} is searched exactly, so it takes no recall, bands, rows or "
                     "keep_content=False"
                 )
-            return Settings(space, threshold, 1.0, 1, 1, seed, True)
+            return Settings(space, threshold, 1.0, 1, 1, seed, True, scope=scope)
         if threshold is None:
             raise InvalidValue(f"{space!r} needs a threshold: the largest distance that matches")
         if space.caveat:
@@ -154,7 +167,15 @@ class Request:
         if bands * rows > limits.HASHES:
             raise InvalidValue(f"bands × rows is {bands * rows:,}; the limit is {limits.HASHES:,}")
         return Settings(
-            space, threshold, recall, bands, rows, seed, keep_content, passages=passages
+            space,
+            threshold,
+            recall,
+            bands,
+            rows,
+            seed,
+            keep_content,
+            passages=passages,
+            scope=scope,
         )
 
     def _banding(self, space: Space, threshold: float) -> tuple[int, int, float]:

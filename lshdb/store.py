@@ -5,20 +5,24 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Iterator, Mapping, Sequence, Sized
 from datetime import UTC, datetime, timedelta
+from functools import cached_property
 from pathlib import Path
-from typing import Any, Self, TypeAlias
+from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from lshdb import checks, limits, search, write
 from lshdb.choices import Linkage, OnConflict, OnMergeConflict, Rerank
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
-from lshdb.items import check_key, decode_meta, iterate, read_items
+from lshdb.index.handle import Handle, open_handle
+from lshdb.items import check_key, iterate, read_items
+from lshdb.meta import decode_meta
 from lshdb.results import (
     Boilerplate,
     Document,
     Evaluation,
+    GivenKey,
     GivenMeta,
+    GivenWhere,
     Key,
     Match,
     Merged,
@@ -27,17 +31,23 @@ from lshdb.results import (
     Progress,
     Rows,
     Stats,
+    Synced,
     Topic,
     Verdict,
 )
 from lshdb.search import query
 from lshdb.settings import Request
 from lshdb.spaces import Space
-from lshdb.storage import documents, files
+from lshdb.storage import documents, files, paths
+from lshdb.storage.database import Database
 from lshdb.storage.rows import EVERYTHING, NAMES, Whole
 from lshdb.storage.transactions import UsersBlock
+from lshdb.where import Where, tag_named
 
-Items: TypeAlias = Iterable[tuple[Key, Any] | tuple[Key, Any, GivenMeta | None]] | Mapping[Any, Any]
+if TYPE_CHECKING:
+    from sqlalchemy import Engine
+
+Items: TypeAlias = Iterable[Sequence[Any]] | Mapping[Any, Any]
 StrPath: TypeAlias = str | os.PathLike[str]
 
 
@@ -46,6 +56,30 @@ class Store:
 
     def __init__(self, handle: Handle) -> None:
         self._handle, self._database = handle, handle.database
+
+    def __getstate__(self) -> dict[str, Any]:
+        """The stamp is for libraries that cache a function's results by its pickle."""
+        database = self._database
+        if database.path is None:
+            raise InvalidType(
+                "a store in memory cannot be pickled, as no other process could reach it; open "
+                "one at a path, or copy this one there with backup(path)"
+            )
+        database.pool.require_open()
+        return {"_how": database.way_of_opening(), "_stamp": paths.stamp(database.path)}
+
+    @cached_property
+    def _handle(self) -> Handle:
+        """Of an unpickled store, at its first use: a pool would hang on an error any earlier."""
+        handle = open_handle(request=Request(), create=False, **vars(self)["_how"])
+        return vars(self).setdefault("_handle", handle)  # type: ignore[no-any-return]
+
+    @cached_property
+    def _database(self) -> Database:
+        return self._handle.database
+
+    def __copy__(self) -> Store:
+        return Store(self._handle)
 
     def __repr__(self) -> str:
         return f"<lshdb.Store {str(self.path or ':memory:')!r}>"
@@ -72,11 +106,16 @@ class Store:
     def threshold(self) -> float | None:
         return self._handle.index().settings.threshold
 
+    @property
+    def scope(self) -> str | None:
+        """The field of meta in which two documents must be equal to match."""
+        return self._handle.index().settings.scope or None
+
     # Documents
 
     def add(
         self,
-        key: Key,
+        key: GivenKey,
         content: Any,
         meta: GivenMeta | None = None,
         *,
@@ -95,11 +134,11 @@ class Store:
     ) -> int:
         """Add items in batches and count them. On a bad item, all before it are committed."""
         index, policy = self._handle.index(), _policy(on_conflict)
-        source = write.changes.in_batches(index, read_items(index.space, items))
+        source = write.changes.in_batches(index, read_items(index.settings, items))
         progress = _with_total(progress, items)
         return write.changes.add(self._handle, index, source, policy, _workers(workers), progress)
 
-    def get(self, key: Key) -> Document:
+    def get(self, key: GivenKey) -> Document:
         """Raises `KeyNotFound` if there is none."""
         key = check_key(key)
         with self._database.reading() as connection:
@@ -109,11 +148,20 @@ class Store:
             raise KeyNotFound(key)
         return _document(index, rows[0])
 
-    def documents(self, *, progress: Progress | None = None) -> Iterator[Document]:
-        """Every document, in the order added."""
-        index = self._handle.index()
-        pages = self._handle.pages(EVERYTHING, index, progress)
-        return (_document(index, row) for page in pages for row in page)
+    def documents(
+        self, *, where: GivenWhere | None = None, progress: Progress | None = None
+    ) -> Iterator[Document]:
+        """Every document, or those under `where`, in the order added."""
+        index, wanted = self._handle.index(), Where.checked(where)
+        pages = self._handle.pages(
+            EVERYTHING, index, progress, tag_named(index.settings.scope, wanted)
+        )
+        rows = (row for page in pages for row in page if not wanted or wanted.holds(row.meta))
+        return (_document(index, row) for row in rows)
+
+    def update_meta(self, key: GivenKey, changes: GivenMeta) -> None:
+        """Merge fields into a document's meta; None removes one. Its `added_at` stays."""
+        write.labels.update_meta(self._handle, check_key(key), changes)
 
     def __contains__(self, key: object) -> bool:
         try:
@@ -130,14 +178,20 @@ class Store:
         """The keys, in the order added."""
         return (row.key for page in self._handle.pages(NAMES) for row in page)
 
-    def remove(self, key: Key) -> None:
+    def remove(self, key: GivenKey) -> None:
         """Raises `KeyNotFound` if there is none."""
         if not self.remove_many([key]):
             raise KeyNotFound(check_key(key))
 
-    def remove_many(self, keys: Iterable[Key], *, progress: Progress | None = None) -> int:
+    def remove_many(self, keys: Iterable[GivenKey], *, progress: Progress | None = None) -> int:
         """Remove those of the keys that are there, and count them."""
-        return write.changes.remove(self._handle, map(check_key, iterate("keys", keys)), progress)
+        return write.removal.remove(self._handle, map(check_key, iterate("keys", keys)), progress)
+
+    def remove_where(self, where: GivenWhere, *, progress: Progress | None = None) -> int:
+        """Remove the documents under `where`, and count them."""
+        if (wanted := Where.checked(where)) is None:
+            raise InvalidValue("where is empty; to remove every document, give lambda meta: True")
+        return write.removal.remove_where(self._handle, wanted, progress)
 
     def remove_older_than(
         self, when: datetime | timedelta | float, *, progress: Progress | None = None
@@ -148,7 +202,17 @@ class Store:
         elif isinstance(when, datetime):
             when = when.timestamp()
         moment = checks.number("when, unless it is a datetime or a timedelta,", when)
-        return write.changes.remove_older_than(self._handle, moment, progress)
+        return write.removal.remove_older_than(self._handle, moment, progress)
+
+    def sync(
+        self, items: Items, *, where: GivenWhere | None = None, progress: Progress | None = None
+    ) -> Synced:
+        """Make the store, or its part under `where`, equal to the items. Only what differs is
+        written, and only once all have been read."""
+        self._database.require_writable()
+        index, wanted = self._handle.index(), Where.checked(where)
+        source, progress = read_items(index.settings, items), _with_total(progress, items)
+        return write.sync.Plan(self._handle, index, source, wanted, progress).carry_out()
 
     def transaction(self) -> UsersBlock[Self]:
         """All or nothing, for this task and those it starts inside. Other writers wait."""
@@ -162,19 +226,20 @@ class Store:
         *,
         threshold: float | None = None,
         limit: int | None = None,
-        where: GivenMeta | None = None,
+        where: GivenWhere | None = None,
         exact: bool = False,
         rerank: Rerank | None = None,
     ) -> list[Match]:
         """The documents that match, best first. `exact=True` scans instead of using buckets."""
+        wanted = None if where is None else Where.checked(where)
         if isinstance(content, str) and threshold is None and not exact:
-            found = query.at_a_glance(self._handle, content, limit, where, rerank)
+            found = query.at_a_glance(self._handle, content, limit, wanted, rerank)
             if found is not None:
                 return found
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            terms = query.Terms.checked(index, threshold, limit, where, rerank)
-            probe = query.probe_of(index, index.space.encode(content))
+            terms = query.Terms.checked(index, threshold, limit, wanted, rerank)
+            probe = query.asked_probe(index, content, wanted)
             return query.search(connection, index, probe, terms, exact)
 
     def query_many(
@@ -183,7 +248,7 @@ class Store:
         *,
         threshold: float | None = None,
         limit: int | None = None,
-        where: GivenMeta | None = None,
+        where: GivenWhere | None = None,
         exact: bool = False,
         rerank: Rerank | None = None,
         progress: Progress | None = None,
@@ -196,11 +261,11 @@ class Store:
 
     def similar_to(
         self,
-        key: Key,
+        key: GivenKey,
         *,
         threshold: float | None = None,
         limit: int | None = None,
-        where: GivenMeta | None = None,
+        where: GivenWhere | None = None,
         exact: bool = False,
         rerank: Rerank | None = None,
     ) -> list[Match]:
@@ -211,32 +276,33 @@ class Store:
             probe = query.stored_probe(connection, index, check_key(key))
             return query.search(connection, index, probe, terms, exact)
 
-    def nearest(self, content: Any, k: int = 10, *, where: GivenMeta | None = None) -> list[Match]:
+    def nearest(self, content: Any, k: int = 10, *, where: GivenWhere | None = None) -> list[Match]:
         """The best `k`, however far. It scans if fewer than `k` documents match."""
         with self._database.reading() as connection:
-            index = self._handle.index_in(connection)
-            probe = query.probe_of(index, index.space.encode(content))
-            return query.nearest(connection, index, probe, k, where)
+            index, wanted = self._handle.index_in(connection), Where.checked(where)
+            probe = query.asked_probe(index, content, wanted)
+            return query.nearest(connection, index, probe, k, wanted)
 
-    def nearest_to(self, key: Key, k: int = 10, *, where: GivenMeta | None = None) -> list[Match]:
+    def nearest_to(
+        self, key: GivenKey, k: int = 10, *, where: GivenWhere | None = None
+    ) -> list[Match]:
         """`nearest` for a stored document, which is itself left out."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             probe = query.stored_probe(connection, index, check_key(key))
-            return query.nearest(connection, index, probe, k, where)
+            return query.nearest(connection, index, probe, k, Where.checked(where))
 
-    def candidates(self, content: Any) -> list[Key]:
+    def candidates(self, content: Any, *, where: GivenWhere | None = None) -> list[Key]:
         """The keys that share a bucket with the content, unverified, in the order added."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            probe = query.probe_of(index, index.space.encode(content))
-            ids = query.candidate_ids(connection, index, probe, index.threshold(None))
-            return [row.key for row in documents.by_id(connection, NAMES, ids)]
+            return query.candidates(connection, index, content, Where.checked(where))
 
-    def within(self, low: Any, high: Any) -> list[Key]:
+    def within(self, low: Any, high: Any, *, where: GivenWhere | None = None) -> list[Key]:
         """For `Points`: the keys inside a box, edges included, in the order added."""
         with self._database.reading() as connection:
-            return search.within.within(connection, self._handle.index_in(connection), low, high)
+            index = self._handle.index_in(connection)
+            return search.within.within(connection, index, low, high, Where.checked(where))
 
     def compare(self, content_a: Any, content_b: Any) -> float:
         """The exact score of two contents."""
@@ -251,7 +317,7 @@ class Store:
         content: str,
         *,
         min_words: int | None = None,
-        where: GivenMeta | None = None,
+        where: GivenWhere | None = None,
         limit: int | None = None,
     ) -> list[Overlap]:
         """The documents that share a run of `min_words` with the text, most shared words first."""
@@ -263,10 +329,10 @@ class Store:
 
     def passages_of(
         self,
-        key: Key,
+        key: GivenKey,
         *,
         min_words: int | None = None,
-        where: GivenMeta | None = None,
+        where: GivenWhere | None = None,
         limit: int | None = None,
     ) -> list[Overlap]:
         """`passages` for a stored document, which is itself left out."""
@@ -290,13 +356,13 @@ class Store:
         that make up that part of either text do.
         """
         run = search.filtering.Filter(self._handle, threshold, passages, share)
-        return run.verdicts(read_items(run.index.space, items), _with_total(progress, items))
+        return run.verdicts(read_items(run.index.settings, items), _with_total(progress, items))
 
     # Dedupe
 
     def add_if_new(
         self,
-        key: Key,
+        key: GivenKey,
         content: Any,
         meta: GivenMeta | None = None,
         *,
@@ -328,7 +394,7 @@ class Store:
     ) -> Iterator[Verdict]:
         """`dedupe` as a stream. A verdict is handed out once all that was read is committed."""
         index, policy = self._handle.index(), _policy(on_conflict)
-        source = write.dedupe.in_batches(index, read_items(index.space, items))
+        source = write.dedupe.in_batches(index, read_items(index.settings, items))
         progress = _with_total(progress, items)
         return write.dedupe.dedupe(self._handle, index, source, policy, _workers(workers), progress)
 
@@ -440,10 +506,13 @@ class Store:
         space: Space | None = None,
         seed: int | None = None,
         passages: int | None = None,
+        scope: str | None = None,
         progress: Progress | None = None,
     ) -> None:
         """Change the settings and index the stored content again, all or nothing."""
-        request = Request(space, threshold, recall, bands, rows, seed, passages=passages)
+        request = Request(
+            space, threshold, recall, bands, rows, seed, passages=passages, scope=scope
+        )
         write.retune.retune(self._handle, request, progress)
 
     def merge(
@@ -474,6 +543,21 @@ class Store:
     def compact(self) -> int:
         """Rewrite the file without its free space, and count the bytes saved."""
         return files.compact(self._database)
+
+    def refresh(
+        self,
+        *,
+        pairs: bool = True,
+        max_pairs: int = limits.PAIRS,
+        progress: Progress | None = None,
+    ) -> None:
+        """Bring the tables `pairs` and `clusters` up to date; with `pairs=False`, the clusters."""
+        most = checks.integer("max_pairs", max_pairs, 0)
+        write.refresh.refresh(self._handle, checks.flag("pairs", pairs), most, progress)
+
+    def engine(self) -> Engine:
+        """A read-only SQLAlchemy engine, as for `pandas.read_sql`. It sees what is committed."""
+        return search.upkeep.engine(self._handle)
 
     def sql(self, text: str, params: Sequence[Any] | Mapping[str, Any] = ()) -> Rows:
         """Run one read-only statement."""

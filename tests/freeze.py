@@ -21,6 +21,7 @@ _SCRIPTS = (
     "привет 한국어 😀 internationalisation "
     "Donaudampfschifffahrtsgesellschaftskapitän 1,000.5 don't a\0b"
 )
+_SCOPES = "é", 7, {"b": [1.0, 0.5], "a": True}
 
 
 def answers(store):
@@ -32,7 +33,11 @@ def answers(store):
         ],
         "pairs": sorted(((a, b, round(score, 9)) for a, b, score in store.pairs()), key=repr),
         "clusters": list(store.clusters()),
-        "candidates": [store.candidates(d.content) for d in documents if d.content is not None],
+        "candidates": [
+            store.candidates(d.content, where=store.scope and {store.scope: d.meta[store.scope]})
+            for d in documents
+            if d.content is not None
+        ],
         "duplicates": store.sql("SELECT key, duplicate_of FROM duplicates ORDER BY key"),
     }
     return json.loads(json.dumps(found))
@@ -40,9 +45,14 @@ def answers(store):
 
 def contents(name):
     """The items that the store of this name was made from."""
+    name = name.removeprefix("scopes-of-")
     if name in MODELS:
         return MODELS[name].items(60)
     return [(n, edit(f"{_SCRIPTS} {n // 3} " * 3, n, n % 3)) for n in range(60)]
+
+
+def _meta(key, scope):
+    return {"n": key, "é": [None]} | ({scope: _SCOPES[key % 5 % 3]} if scope else {})
 
 
 def _freeze(folder, name, space, **options):
@@ -51,9 +61,10 @@ def _freeze(folder, name, space, **options):
     items = contents(name)
     with lshdb.open(folder / f"{name}.db", space, **options) as store:
         folds.SMALL_STORE = 25 * store.stats().bands
-        store.add_many((key, content, {"n": key, "é": [None]}) for key, content in items[:40])
+        store.add_many((key, content, _meta(key, store.scope)) for key, content in items[:40])
         for key, content in items[40:]:
-            store.add_if_new(str(key), content)
+            store.add_if_new(str(key), content, store.scope and _meta(key, store.scope))
+        store.refresh()
         store.remove(2)
         store.compact()
         (folder / f"{name}.json").write_text(json.dumps(answers(store)) + "\n")
@@ -72,5 +83,7 @@ if __name__ == "__main__":
     for length in (4, 13, 50):
         _freeze(folder, f"passages-{length}", lshdb.Text(), passages=length)
     _freeze(folder, "no-content", lshdb.Text(), keep_content=False)
+    _freeze(folder, "scopes", lshdb.Text(), scope="tenant", passages=8)
+    _freeze(folder, "scopes-of-points", lshdb.Points(3), scope="tenant", threshold=0.2)
     MODELS["sign-planes"] = MODELS["cosine"]
     _freeze(folder, "sign-planes", lshdb.Cosine(20, planes="sign"))

@@ -76,7 +76,7 @@ def test_documents_expire_by_age(store, path):
 
 
 def test_expiry_goes_on_past_its_first_batch(store, monkeypatch):
-    monkeypatch.setattr("lshdb.write.changes._REMOVALS", 3)
+    monkeypatch.setattr("lshdb.write.removal._REMOVALS", 3)
     store.add_many(corpus(10))
     assert (store.remove_older_than(2**32), len(store)) == (10, 0)
 
@@ -107,8 +107,8 @@ def test_a_failed_inner_transaction_leaves_the_outer_one_whole(store):
         (("bad", None), TypeError, "NoneType"),
         (("bad", b"bytes"), TypeError, "bytes"),
         (("bad", "lone \ud800"), ValueError, "surrogate"),
-        (("bad", "a", {"when": datetime.now()}), TypeError, "not JSON"),
-        (("bad", "a", {"n": float("nan")}), ValueError, "not JSON"),
+        (("bad", "a", {"when": object()}), TypeError, "not JSON"),
+        (("bad", "a", {"n": float("inf")}), ValueError, "not JSON"),
         (("bad", "a", {1: "one"}), TypeError, "not JSON"),
         (("bad", "a", {"s": "\udc00"}), ValueError, "surrogate"),
         (("bad", "a", ["list"]), TypeError, "JSON object"),

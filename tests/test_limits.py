@@ -107,5 +107,5 @@ def test_a_parquet_dictionary_is_not_spelled_out_all_at_once():
 
 
 def test_batches_are_bounded_in_bytes():
-    items = [Item(n, "x" * 1_000, None) for n in range(5)] + [Item(5, "x", "y" * 9_000)] * 2
+    items = [Item(n, "x" * 1_000, None, 0) for n in range(5)] + [Item(5, "x", "y" * 9_000, 0)] * 2
     assert [len(batch) for batch in batches(items, 100, 2_000)] == [2, 2, 2, 1]

@@ -41,6 +41,9 @@ CALLS = {
     "rerank": "assert store.query('the same few words', threshold=0.5, limit=1, rerank='edit')",
     "add": "few = lshdb.open('s.db', durability='normal')\n"
     "assert few.add_many(d[:3] for d in store.documents()) == size",
+    "sync": "few = lshdb.open('s.db', durability='normal')\n"
+    "assert few.sync(d[:3] for d in store.documents()).added == size\n"
+    "assert few.sync(()).removed == size",
     "check": "assert store.check() == []",
     "merge from it": "assert lshdb.open('s.db', durability='normal').merge(store).added == size",
     "merge into it": "few = lshdb.open(':memory:'); few.add_many((n, 'a') for n in range(size))\n"

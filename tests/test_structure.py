@@ -18,6 +18,7 @@ HEAVY = (
     "lshdb.formats.sources",
     "lshdb.topics",
     "lshdb.write.merge",
+    "narwhals",
     "rich",
     "sqlalchemy",
 )

@@ -69,7 +69,9 @@ def test_several_documents_all_collide_at_their_coefficient(space, kind, heavies
 def test_several_words_all_collide_at_their_coefficient_across_pages(count, heaviest):
     bags = overlapping(count, heaviest)
     texts = ["".join(f"w{n} " * bag.get(doc, 0) for n, bag in enumerate(bags)) for doc in range(60)]
-    pages = [[Valued(0, 0, text) for text in texts[start : start + 7]] for start in range(0, 60, 7)]
+    pages = [
+        [Valued(0, 0, b"", text) for text in texts[start : start + 7]] for start in range(0, 60, 7)
+    ]
     _, least = mining.minima(pages, Vocabulary(pages, options(max_share=1)), MinHash(16_000, 1))
     assert len(least) == count
     assert_all_collide_at_the_coefficient(least, bags)
@@ -130,9 +132,9 @@ def test_a_chain_of_subjects_is_split_and_one_large_subject_loses_its_rarest_wor
 def test_the_vocabulary_can_be_set():
     pages = [
         [
-            Valued(0, 0, "The été 42 often"),
-            Valued(0, 0, "the ÉTÉ 42 often rare"),
-            Valued(0, 0, "often"),
+            Valued(0, 0, b"", "The été 42 often"),
+            Valued(0, 0, b"", "the ÉTÉ 42 often rare"),
+            Valued(0, 0, b"", "often"),
         ]
     ]
 

@@ -24,6 +24,9 @@ def right(path: Path, posts: list[tuple[int, str, Post]]) -> None:
             assert_type(match.score, float)
             if match.meta:
                 match.meta["seen"] = True  # what comes back is the caller's own dict
+        store.update_meta(path, {"likes": 2})
+        assert_type(store.remove_where(lambda meta: meta["likes"] > 1), int)
+        assert_type(store.sync(lshdb.read(path), where=post), lshdb.Synced)
         assert_type(next(store.clusters(linkage="star")), list[str | int])
         assert_type(store.merge(store, on_conflict="keep").added, int)
 

@@ -17,6 +17,7 @@ from lshdb.cli.terminal import say, warn
 
 _MODULES = {
     "ingest": ("add", "dedupe"),
+    "syncing": ("sync",),
     "merging": ("merge",),
     "searching": ("query",),
     "passages": ("passages",),
@@ -25,7 +26,7 @@ _MODULES = {
     "topics": ("topics",),
     "documents": ("get", "remove", "export"),
     "tuning": ("tune", "evaluate", "boilerplate", "retune"),
-    "upkeep": ("stats", "sql", "check", "backup", "compact"),
+    "upkeep": ("stats", "refresh", "sql", "check", "backup", "compact"),
 }
 
 

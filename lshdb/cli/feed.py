@@ -5,7 +5,7 @@ import os
 import re
 import sys
 import unicodedata
-from collections.abc import Generator, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from itertools import chain, islice
@@ -14,28 +14,29 @@ from typing import Any, NamedTuple
 
 import click
 
-from lshdb import checks, opening
+from lshdb import checks
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, warn
 from lshdb.errors import BadStore, Error, InvalidType, InvalidValue
-from lshdb.formats import columns, contents, hashes, inputs, paths, sources
+from lshdb.formats import columns, contents, hashes, inputs
 from lshdb.formats.columns import Entry
 from lshdb.formats.kept import Kept
 from lshdb.formats.outputs import file_identity, is_store, refuse_store, require_earlier_output
-from lshdb.formats.records import BadFile, BadRecord, Options, Source
-from lshdb.formats.texts import TextFiles, path_key
+from lshdb.formats.reader import Reader
+from lshdb.formats.records import BadRecord, Options, Source
+from lshdb.formats.texts import path_key
+from lshdb.index.handle import open_handle
 from lshdb.items import Item, make_item
-from lshdb.results import Key, Progress
-from lshdb.settings import Request
+from lshdb.results import Key
+from lshdb.settings import Request, Settings
 from lshdb.spaces import Hamming, Space
 from lshdb.spaces.vectors import Vectors
-from lshdb.storage import settings
+from lshdb.storage import settings as settings_table
 from lshdb.storage.paths import is_part
 from lshdb.storage.scratch import Ledger, name_of
 from lshdb.store import Store, handle_of
 from lshdb.write import changes
 
-_WARNINGS = 10  # about bad records, before they are only counted
 _HEAD = 50  # records
 
 
@@ -74,27 +75,14 @@ def _bare(prefix: str) -> Origin:
     return Origin(prefix, None)
 
 
-def _hint_at_more(source: Source, entry: Entry, alone: bool) -> None:
-    """For an input that gave one record, and may have been meant as many."""
-    if isinstance(source, TextFiles):
-        if (
-            alone
-            and source.is_plain
-            and not source.options.format
-            and "\n" in entry.content.strip()
-        ):
-            warn(f"{source.name} is read as one document; for one a line, give --lines")
-    elif source.format.startswith("json"):
-        for path in source.options.text:
-            if inner := paths.beyond_list(entry.record.fields, path):
-                warn(
-                    f"{source.name} is read as one record; for one an element, give --text {inner}"
-                )
-
-
-class Feed:
+class Feed(Reader):
     def __init__(
-        self, path: Path, names: Sequence[str], flags: dict[str, Any], outputs: Sequence[str] = ()
+        self,
+        path: Path,
+        names: Sequence[str],
+        flags: dict[str, Any],
+        outputs: Sequence[str] = (),
+        relative: bool = False,
     ) -> None:
         if not names and sys.stdin.isatty():
             raise click.UsageError("name a file or folder to read, or - for standard input")
@@ -111,20 +99,18 @@ class Feed:
         self._location = checks.path(path)
         self._written = {file_identity(name) for name in outputs if name != "-"}
         known = {field.name for field in dataclasses.fields(Options)} - {"kind"}
-        self._options = Options(
+        reading = Options(
             **{name: value for name, value in flags.items() if name in known},
             is_ours=self._is_ours,
             warn=lru_cache(64)(warn),  # not again for each shard or page
         )
         if flags["lines"]:
-            self._options.format = "lines"
-        self.inputs = inputs.expand(self.names, self._options)
-        self.skipped = self._textless = 0
+            reading.format = "lines"
+        super().__init__(self.names, reading, skip_bad=flags["skip_bad"], relative=relative)
+        self._textless = 0
         self._has_axes = False
-        self.kept: Kept | None = None
-        self.progress: Progress | None = None
-        self._reuse: _Reuse | None = _Reuse()
-        self._reader = self._read()
+        self._reuse: _Reuse | None = None if relative else _Reuse()  # sync has its own warning
+        self._reader = self.entries()
         self._first: list[tuple[Source, Entry]] = []
 
     @property
@@ -140,47 +126,54 @@ class Feed:
             require_earlier_output(file, among_data)
         return written
 
-    def open_store(self) -> Store:
-        """A new store is made only once a record has been read, so a wrong flag leaves no file."""
+    def open_store(self, pretend: bool = False) -> Store:
+        """A new store is made only once a record has been read, so a wrong flag leaves no file.
+
+        With `pretend` none is, and an old one is only read.
+        """
         flags, location = self._flags, self._location
         how = {"timeout": flags["timeout"], "durability": flags["durability"]}
         present = self._present_space(how) if location.exists() else None
-        self._options.kind = flags["kind"] or (present.kind if present else None)
+        self.options.kind = flags["kind"] or (present.kind if present else None)
         exported = None
         if present is None:
             options.space_from(
                 flags, None, dim=1, bits=1
             )  # wrong usage comes before a wrong record
             self._first = list(islice(self._reader, 1))
-            exported = self._options.exported
-            self._options.kind = self._options.kind or "text"
+            exported = self.options.exported
+            self.options.kind = self.options.kind or "text"
         first = next((entry for _, entry in self._first), None)
         sizes = contents.size_of(first.content) if first else {}
         sizes |= {"dim": present.dim} if isinstance(present, Vectors) else {}
         space = options.space_from(flags, exported.space if exported else present, **sizes)
         request = options.request_from(flags, space)
-        if exported and request == Request(exported.space, passages=request.passages):
-            passages = exported.passages if request.passages is None else request.passages
-            request = dataclasses.replace(exported, passages=passages)
-        return Store(opening.open_handle(location, request, **how))
+        extras = {name: flags[name] for name in ("passages", "scope") if flags[name] is not None}
+        if exported and request == Request(exported.space, **extras):
+            request = dataclasses.replace(exported, **extras)
+        if pretend:
+            how["readonly"] = location.exists()
+            return Store(open_handle(location if how["readonly"] else None, request, **how))
+        return Store(open_handle(location, request, **how))
 
     @contextmanager
     def open_reference(self) -> Iterator[Store]:
         """For records that are only compared: their ids and columns mean nothing to the store."""
         with options.existing(self._path) as store:
-            self._read_axes(store)
-            self._options.kind, self._has_axes, self._reuse = store.space.kind, True, None
+            self._learn_columns(store)
+            self.options.kind, self._has_axes, self._reuse = store.space.kind, True, None
             yield store
 
-    def _read_axes(self, store: Store) -> None:
+    def _learn_columns(self, store: Store) -> None:
+        self.options.scope = store.scope
         with handle_of(store).database.reading() as connection:
-            self._options.axes = settings.axes(connection)
-        self._has_axes = bool(self._options.axes)
+            self.options.axes = settings_table.axes(connection)
+        self._has_axes = bool(self.options.axes)
 
     def _present_space(self, how: dict[str, Any]) -> Space | None:
         try:
             with options.existing(self._path, **how) as store:
-                self._read_axes(store)
+                self._learn_columns(store)
                 return store.space
         except BadStore:
             return None  # blank; if it is worse than that, opening it for good will say so
@@ -191,15 +184,15 @@ class Feed:
         return any(n == "-" or not (os.path.isfile(n) or os.path.isdir(n)) for n in self.names)
 
     def items(self, store: Store) -> Iterator[Item]:
-        space = store.space
+        settings = handle_of(store).index().settings
         for source, entry in chain(self._first, self._reader):
             try:
-                item = self._item(space, source, entry, self.kept)
+                item = self._item(settings, source, entry, self.kept)
             except (InvalidType, InvalidValue) as error:
-                self._bad(BadRecord(source.place(entry.record.line), error))
+                self.bad(BadRecord(source.place(entry.record.line), error))
                 continue
-            if self._options.axes and not self._has_axes:
-                changes.name_axes(handle_of(store), self._options.axes)
+            if self.options.axes and not (self._has_axes or handle_of(store).database.readonly):
+                changes.name_axes(handle_of(store), self.options.axes)
                 self._has_axes = True
             if isinstance(entry.content, str) and (not entry.content or entry.content.isspace()):
                 self._textless += 1
@@ -207,72 +200,26 @@ class Feed:
                 self._reuse.note(item)
             yield item
 
-    def _ahead(self) -> Iterator[Source]:
-        """The files that can be read twice. Their faults are told when their turn comes."""
-        quiet = dataclasses.replace(self._options, warn=lambda message: None)
-        for place in self.inputs:
-            if place.size is not None:
-                with suppress(Error, OSError), sources.open_source(place, quiet) as (source, _):
-                    yield source
-
-    def heads(self, space: Space) -> Iterator[Item]:
+    def heads(self, settings: Settings) -> Iterator[Item]:
         """A look ahead at each file's first items."""
-        for source in self._ahead():
+        for source in self.ahead():
             if source.format != "text":  # whose ids are paths
                 with suppress(Error, OSError):
                     for entry in islice(columns.entries(source), _HEAD):
                         if isinstance(entry, Entry):
-                            yield self._item(space, source, entry, None)
+                            yield self._item(settings, source, entry, None)
 
-    def _item(self, space: Space, source: Source, entry: Entry, kept: Kept | None) -> Item:
+    def _item(self, settings: Settings, source: Source, entry: Entry, kept: Kept | None) -> Item:
         pattern, record, content = self._flags["id_prefix"], entry.record, entry.content
         prefix = _prefix(pattern, source.name) if pattern else ""
         key = f"{prefix}{entry.key}" if prefix else entry.key
-        if isinstance(space, Hamming):
+        if isinstance(space := settings.space, Hamming):
             if hashes.looks_narrower(content, space.bits) and not self._flags.get("bits"):
                 source.options.warn(f"{source.name} seems to hold hashes of 32 bits (see --bits)")
             content = hashes.unsigned(content, space.bits)
         origin = Origin(prefix, kept.pack(source, record)) if kept else _bare(prefix)
         weight = record.size if kept or source.is_heavy else 0
-        return make_item(space, key, content, entry.meta, entry.added_at, origin, weight)
-
-    def _read(self) -> Generator[tuple[Source, Entry], None, None]:
-        if self.kept and self.kept.looks_ahead and len(self.inputs) > 1:
-            self.kept.foresee(self._ahead())
-        sizes = [place.size for place in self.inputs]
-        total = None if None in sizes else sum(filter(None, sizes))
-        done, found, barren = 0, False, None
-        for place in self.inputs:
-            with sources.open_source(place, self._options) as (source, position):
-                if self.kept:
-                    self.kept.expect(source)
-                count, skipped = 0, self.skipped
-                for entry in columns.entries(source):
-                    if isinstance(entry, BadRecord):
-                        self._bad(entry)
-                        continue
-                    if self.progress and count % 64 == 0:
-                        self.progress(done + position(), total)
-                    count, found, last = count + 1, True, entry
-                    yield source, entry
-                if count == 1:
-                    _hint_at_more(source, last, alone=len(self.inputs) == 1)
-                if count == 0:
-                    warn(f"{source.name} holds no records")
-                    barren = source if self.skipped > skipped or not source.is_blank else barren
-                done += place.size or position()
-        if barren and not found:
-            raise BadFile(
-                f"no record could be read, though {barren.name} is not empty; "
-                "see --format, --text and --glob"
-            )
-
-    def _bad(self, error: BadRecord) -> None:
-        if not self._flags["skip_bad"]:
-            raise error
-        self.skipped += 1
-        if self.skipped <= _WARNINGS:
-            warn(f"skipped {error}")
+        return make_item(settings, key, content, entry.meta, entry.added_at, origin, weight)
 
     def close(self) -> None:
         self._reader.close()
@@ -299,7 +246,7 @@ class _Reuse:
         self._waiting: list[tuple[Key, int, int]] = []
 
     def note(self, item: Item) -> None:
-        self._waiting.append((item.key, name_of(item.key), hash(item.content)))
+        self._waiting.append((item.key, name_of(item.key), hash(item.content) ^ item.tag))
         if len(self._waiting) >= 10_000:
             self.flush()
 

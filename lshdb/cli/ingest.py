@@ -192,7 +192,7 @@ def _decide(
     batches = deduping.in_batches(index, feed.items(store))
     if not flags["on_conflict"]:
         if len(feed.inputs) > 1:
-            Watch(handle, index, workers).look_ahead(feed.heads(index.space))
+            Watch(handle, index, workers).look_ahead(feed.heads(index.settings))
         batches = Watch(handle, index, workers).stopping(batches, feed.is_live)
     source = map(noted, batches)
     for verdict in deduping.dedupe(handle, index, source, tally.conflicts, workers, tally.commit):

@@ -8,11 +8,12 @@ from pathlib import Path
 
 import click
 
-from lshdb import checks, opening
+from lshdb import checks
 from lshdb.choices import OnMergeConflict
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, progress_bar, say, show
 from lshdb.errors import Error
+from lshdb.index.handle import open_handle
 from lshdb.results import Merged, Progress
 from lshdb.settings import Request, Settings
 from lshdb.spaces.base import HASH_SCHEME
@@ -62,7 +63,7 @@ def merge(
             require_same_hashes(first, theirs)
     if first.keep_content:
         first = dataclasses.replace(first, hash_scheme=HASH_SCHEME)
-    target = opening.open_handle(checks.path(path), Request(), like=first, timeout=timeout)
+    target = open_handle(checks.path(path), Request(), like=first, timeout=timeout)
     counts: Counter[str] = Counter()
     with Store(target) as store:
         overtaken = False

@@ -13,11 +13,12 @@ from typing import Any, TypeVar, get_args
 
 import click
 
-from lshdb import checks, limits, opening
+from lshdb import checks, limits
 from lshdb.choices import Durability, Planes, Unit
 from lshdb.cli.terminal import warn
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.formats.outputs import refuse_store
+from lshdb.index.handle import open_handle
 from lshdb.results import Key
 from lshdb.settings import Request
 from lshdb.spaces import Space
@@ -73,7 +74,7 @@ def _encoding(context: click.Context, parameter: click.Parameter, name: str | No
     return None
 
 
-def _where(context: click.Context, parameter: click.Parameter, terms: tuple[str, ...]) -> Any:
+def conditions(context: click.Context, parameter: click.Parameter, terms: tuple[str, ...]) -> Any:
     where = {}
     for term in terms:
         name, equals, value = term.partition("=")
@@ -100,13 +101,16 @@ style = together(
 encoding = click.option("--encoding", callback=_encoding, help="The input's encoding.")
 threshold = click.option("--threshold", type=float, help="Another threshold than the store's.")
 where = click.option(
-    "--where", multiple=True, callback=_where, help="Meta must hold NAME=TEXT, or NAME:=JSON."
+    "--where", multiple=True, callback=conditions, help="Meta must hold NAME=TEXT, or NAME:=JSON."
 )
 passages = click.option(
     "--passages",
     type=click.IntRange(0, limits.PASSAGE),
     metavar="N",
     help="Also index every run of N words, for passages and filter; 0 for none.",
+)
+scope = click.option(
+    "--scope", metavar="COLUMN", help="Match only records that are equal in this column."
 )
 timeout = click.option(
     "--timeout", type=click.FloatRange(0), default=30.0, help="Seconds to wait for other writers."
@@ -145,6 +149,7 @@ creation = together(
         help="Without content, scores are estimates [keep].",
     ),
     passages,
+    scope,
     click.option(
         "--durability",
         type=one_of(Durability),
@@ -193,7 +198,7 @@ def space_from(flags: dict[str, Any], present: Space | None, **inferred: Any) ->
 
 
 def request_from(flags: dict[str, Any], space: Space | None) -> Request:
-    names = ("threshold", "recall", "bands", "rows", "seed", "keep_content", "passages")
+    names = ("threshold", "recall", "bands", "rows", "seed", "keep_content", "passages", "scope")
     try:
         request = Request(space, *(flags.get(name) for name in names))
         if request.threshold is not None:
@@ -206,7 +211,7 @@ def request_from(flags: dict[str, Any], space: Space | None) -> Request:
 def existing(path: Path, *, readonly: bool = True, **how: Any) -> Store:
     """Open a store that must be there already: a mistyped path makes nothing."""
     location = checks.path(path)
-    return Store(opening.open_handle(location, Request(), create=False, readonly=readonly, **how))
+    return Store(open_handle(location, Request(), create=False, readonly=readonly, **how))
 
 
 def beside(store: Path, other: Path) -> Path:
@@ -217,10 +222,25 @@ def beside(store: Path, other: Path) -> Path:
 
 def find_key(store: Store, typed: str) -> Key:
     """The stored key that a typed one means: text if there is such a key, else an integer."""
-    forms: list[Key] = [typed, unicodedata.normalize("NFC", typed)]
-    if typed.removeprefix("-").isdecimal() and len(typed) < 21 and str(int(typed)) == typed:
-        forms.append(int(typed))
+    forms = [typed, unicodedata.normalize("NFC", typed), as_integer(typed)]
     return next((form for form in forms if form in store), typed)
+
+
+def as_integer(key: Key) -> Key:
+    """If it is one that a store could have for a key, as Python would print it."""
+    text = str(key)
+    if text.removeprefix("-").isdecimal() and len(text) < 21 and str(int(text)) == text:
+        return int(text) if -(2**63) <= int(text) < 2**63 else key
+    return key
+
+
+def warn_of_numbers(store: Store, where: dict[str, Any] | None) -> None:
+    """NAME=7 asks for text, and the meta may hold a number."""
+    oldest = next(store.documents(), None) if where else None
+    for name, value in (where or {}).items():
+        held = (oldest.meta or {}).get(name) if oldest else None
+        if isinstance(value, str) and isinstance(held, int | float):
+            warn(f"the meta's {name!r} is no text; to ask for such a value, write {name}:={value}")
 
 
 def read_file(name: str, encoding: str | None, store: Path | None, extract: bool = False) -> str:

@@ -67,6 +67,8 @@ def passages(
         else:
             asked = options.typed_or_read(text, file, encoding, path)
             found = store.passages(asked, **terms)
+        if not found:
+            options.warn_of_numbers(store, terms["where"])
         if report:
             with whole_file(report) as page:
                 page.write(

@@ -193,7 +193,7 @@ class Watch:
         return (
             index.read(contents)
             if index.settings.keep_content
-            else index.sign_to_compare(contents)[1]
+            else index.sign_to_compare(contents, [0] * len(contents))[1]
         )
 
 

@@ -56,6 +56,8 @@ def query(
         else:
             typed = from_typed(store.space, options.typed_or_read(content, file, encoding, path))
             matches = (store.query if top is None else store.nearest)(typed, **terms)
+        if not matches:
+            options.warn_of_numbers(store, terms["where"])
     if style:
         show(Match._fields, matches, style)
     else:

@@ -166,6 +166,7 @@ def boilerplate(path: Path, min_share: float, output: str | None, style: str | N
 @options.space
 @click.option("--seed", type=int, help="Picks other hash functions.")
 @options.passages
+@options.scope
 @options.timeout
 def retune(path: Path, timeout: float, **flags: Any) -> None:
     """Change a store's settings, and index its content again. All or nothing.
@@ -183,11 +184,12 @@ def retune(path: Path, timeout: float, **flags: Any) -> None:
     ):
         present = store.space
         space = options.space_from(flags, present, dim=getattr(present, "dim", None))
-        names = "threshold", "recall", "bands", "rows", "seed", "passages"
+        names = "threshold", "recall", "bands", "rows", "seed", "passages", "scope"
         terms = {name: flags[name] for name in names}
         store.retune(**terms, space=None if space == present else space, progress=progress)
-        now, length = store.stats(), handle_of(store).index().settings.passages
+        now, scope, length = store.stats(), store.scope, handle_of(store).index().settings.passages
     indexed = f", and indexes passages of {counted(length, 'word')}" if length else ""
+    indexed += f", within each {scope!r}" if scope else ""
     say(
         f"{path} now has {now.space}, threshold {now.threshold} and "
         f"{counted(now.bands, 'band')} of {counted(now.rows, 'row')}{indexed}."

@@ -5,10 +5,12 @@ from pathlib import Path
 
 import click
 
+from lshdb import limits
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, progress_bar, say, show, show_fields
 from lshdb.errors import BadStore
 from lshdb.search import upkeep
+from lshdb.storage import matches
 from lshdb.store import handle_of
 
 
@@ -23,8 +25,38 @@ def stats(path: Path, style: str | None) -> None:
       lshdb stats news.db
     """
     with options.existing(path) as store:
-        length = handle_of(store).index().settings.passages
-        show_fields(store.stats()._asdict() | ({"passages": length} if length else {}), style)
+        more = {"passages": handle_of(store).index().settings.passages, "scope": store.scope}
+        show_fields(store.stats()._asdict() | {name: v for name, v in more.items() if v}, style)
+
+
+@click.command()
+@options.store
+@click.option("--pairs/--no-pairs", default=True, help="Without pairs, only the clusters [pairs].")
+@click.option(
+    "--max-pairs",
+    type=click.IntRange(0),
+    default=limits.PAIRS,
+    help=f"Refuse a store that has more [{limits.PAIRS}].",
+)
+@options.timeout
+def refresh(path: Path, pairs: bool, max_pairs: int, timeout: float) -> None:
+    """Bring the tables pairs and clusters up to date, for any SQLite client.
+
+    \b
+    Example:
+      lshdb refresh news.db
+      lshdb sql news.db "SELECT * FROM pairs ORDER BY score LIMIT 10"
+    """
+    with options.existing(path, readonly=False, timeout=timeout) as store:
+        with progress_bar("Comparing") as progress:
+            store.refresh(pairs=pairs, max_pairs=max_pairs, progress=progress)
+        with handle_of(store).database.reading() as connection:
+            count, (clusters, members) = (
+                matches.count_pairs(connection),
+                matches.count_clusters(connection),
+            )
+    listed = f"{counted(count, 'pair')}, and " * pairs
+    say(f"{path} lists {listed}{counted(clusters, 'cluster')} of {counted(members, 'document')}.")
 
 
 @click.command()

@@ -15,12 +15,13 @@ from lshdb.distributed import shuffle
 from lshdb.distributed.shards import Shards, opened
 from lshdb.errors import SettingsMismatch
 from lshdb.index.handle import make_index
-from lshdb.results import GivenMeta, Key, Match, Pair
+from lshdb.results import GivenWhere, Key, Match, Pair
 from lshdb.search.query import Terms
 from lshdb.settings import Settings
 from lshdb.storage.rows import Named
 from lshdb.store import Store, StrPath
 from lshdb.union_find import Components, UnionFind
+from lshdb.where import required_tag
 
 
 def query(
@@ -29,7 +30,7 @@ def query(
     *,
     threshold: float | None = None,
     limit: int | None = None,
-    where: GivenMeta | None = None,
+    where: GivenWhere | None = None,
     exact: bool = False,
     client: Any = None,
 ) -> list[Match]:
@@ -37,6 +38,7 @@ def query(
     shards = Shards(checks.path(folder))
     index = make_index(shards.settings)
     terms = Terms.checked(index, threshold, limit, where, None)
+    required_tag(index.settings.scope, terms.where)
     content = index.space.decode(index.space.encode(content))  # an iterator could not be sent
     ask = dask.delayed(partial(_ask, shards.settings, content, terms, exact))
     answers = dask.compute(*(ask(shards.path(n)) for n in range(len(shards))), scheduler=client)

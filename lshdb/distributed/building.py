@@ -23,8 +23,8 @@ from distributed import get_worker
 from lshdb import checks
 from lshdb.distributed import frames, shards
 from lshdb.errors import Error, InvalidType, StorageError
-from lshdb.items import Item, read_items
-from lshdb.opening import open_handle
+from lshdb.index.handle import open_handle
+from lshdb.items import Item, iterate, read_items
 from lshdb.settings import Request, Settings
 from lshdb.spaces import Space
 from lshdb.storage import files
@@ -45,6 +45,7 @@ def build(
     rows: int | None = None,
     seed: int | None = None,
     keep_content: bool | None = None,
+    scope: str | None = None,
     key: str = "id",
     content: str = "text",
     meta: Iterable[str] = (),
@@ -55,13 +56,15 @@ def build(
     `items` is a bag of what `add_many` takes, or a dataframe whose columns `key`, `content` and
     `meta` name. The settings are those of `lshdb.open`, and the folder's first shard fixes them.
     """
-    request = Request(space, threshold, recall, bands, rows, seed, keep_content)
-    partitions, location = _partitions(items, key, content, meta, client), checks.path(folder)
+    request = Request(space, threshold, recall, bands, rows, seed, keep_content, scope=scope)
+    location = checks.path(folder)
     if shards.paths_in(location):
         settings = shards.Shards(location).settings
         request.check_against(settings)
     else:
         settings = request.resolve()
+    kept = dict.fromkeys([*iterate("meta", meta), *filter(None, [settings.scope])])
+    partitions = _partitions(items, key, content, kept, client)
     with _writing_to(location):
         (location / _PENDING).mkdir(parents=True, exist_ok=True)
     task = dask.delayed(partial(_write_shard, location, settings))
@@ -80,7 +83,7 @@ def _partitions(items: Any, key: str, content: str, meta: Iterable[str], client:
 
 def _write_shard(folder: Path, settings: Settings, partition: Any) -> str | None:
     """The partition's digest, once its shard exists; None if it is empty."""
-    items = list(read_items(settings.space, partition))
+    items = list(read_items(settings, partition))
     if not items:
         return None
     digest = _digest(items)
@@ -91,7 +94,7 @@ def _write_shard(folder: Path, settings: Settings, partition: Any) -> str | None
     with _writing_to(folder), tempfile.TemporaryDirectory(dir=_local_folder()) as local:
         made = Path(local, "shard.db")
         with Store(open_handle(made, Request(), like=settings, durability="normal")) as store:
-            store.add_many(items)  # type: ignore[arg-type]
+            store.add_many(items)
         files.deliver(made, waiting)
     return digest
 

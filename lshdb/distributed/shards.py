@@ -11,8 +11,7 @@ from pathlib import Path
 
 from lshdb.arrays import Array
 from lshdb.errors import SettingsMismatch, StoreNotFound
-from lshdb.index.handle import Handle
-from lshdb.opening import open_database, open_handle
+from lshdb.index.handle import Handle, open_database, open_handle
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents
 from lshdb.storage.rows import Row, Select

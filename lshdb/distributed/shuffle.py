@@ -122,6 +122,7 @@ def _bucket_rows(shards: Shards, place: int) -> Any:
             whole, signatures = index.unpack([row.signature for row in page])
             numbers = np.array([row.id for row in page])[whole] + (place << ID_BITS)
             digests = np.frombuffer(b"".join([page[n].digest[:8] for n in whole]), "<i8")
+            digests = digests ^ index.tags(signatures)
             columns = index.slots(signatures, 0), digests[:, None], numbers[:, None]
             parts.append(np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, 3))
     return _frame(np.concatenate(parts))

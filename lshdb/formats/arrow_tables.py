@@ -2,10 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
 
+from lshdb.formats.cells import Cells
 from lshdb.formats.records import (
     INDEX,
     BadRecord,
@@ -28,34 +30,9 @@ def pyarrow(name: str = "Arrow", module: str = "") -> Any:
     return library(name, f"pyarrow{module}", "parquet")
 
 
-class _Batch:
-    """A column becomes Python values when it is first asked for, so an unused one never does."""
-
-    def __init__(self, batch: Any) -> None:
-        self._batch = batch
-        self.places = {name: n for n, name in enumerate(distinct_names(batch.schema.names))}
-        self._columns: dict[str, list[Any]] = {}
-
-    def column(self, name: str) -> list[Any]:
-        if name not in self._columns:
-            self._columns[name] = _values(self._batch.column(self.places[name]))
-        return self._columns[name]
-
-
-class _Row(Mapping[str, Any]):
-    __slots__ = "_batch", "_position"
-
-    def __init__(self, batch: _Batch, position: int) -> None:
-        self._batch, self._position = batch, position
-
-    def __getitem__(self, name: str) -> Any:
-        return self._batch.column(name)[self._position]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._batch.places)
-
-    def __len__(self) -> int:
-        return len(self._batch.places)
+def _cells(batch: Any) -> Cells:
+    names = distinct_names(batch.schema.names)
+    return Cells({name: partial(values, batch.column(n)) for n, name in enumerate(names)})
 
 
 def retyped(kind: Any, change: Callable[[Any], Any]) -> Any:
@@ -82,17 +59,15 @@ def _times_as_text(kind: Any) -> Any:
     return pyarrow().string() if pyarrow().types.is_temporal(kind) else kind
 
 
-def _values(column: Any) -> list[Any]:
+def values(column: Any) -> list[Any]:
     """Python has no nanoseconds and no year 0, so such times become text."""
     pa, failure = pyarrow(), None
     for change in (_in_microseconds, _times_as_text):
         try:
             kind = retyped(column.type, change)
-            values: list[Any] = (column if kind == column.type else column.cast(kind)).to_pylist()
+            cells: list[Any] = (column if kind == column.type else column.cast(kind)).to_pylist()
             return (
-                [None if v is None else dict(v) for v in values]
-                if pa.types.is_map(kind)
-                else values
+                [None if v is None else dict(v) for v in cells] if pa.types.is_map(kind) else cells
             )
         except MemoryError:
             raise
@@ -101,13 +76,13 @@ def _values(column: Any) -> list[Any]:
     if len(column) == 1:
         return [Unreadable(f"cannot be read: {failure}")]
     half = len(column) // 2
-    return _values(column[:half]) + _values(column[half:])
+    return values(column[:half]) + values(column[half:])
 
 
 def _integers(numbers: range) -> Any:
     """From a buffer, since `pyarrow.array` loads pandas, which takes 50 MB."""
-    pa, values = pyarrow(), np.arange(numbers.start, numbers.stop, numbers.step, dtype=np.int64)
-    return pa.Array.from_buffers(pa.int64(), len(values), [None, pa.py_buffer(values)])
+    pa, data = pyarrow(), np.arange(numbers.start, numbers.stop, numbers.step, dtype=np.int64)
+    return pa.Array.from_buffers(pa.int64(), len(data), [None, pa.py_buffer(data)])
 
 
 def _repeated(text: str | None, count: int) -> Any:
@@ -170,10 +145,10 @@ class ArrowTable(Source):
                 if self.range is not None:
                     labels = _integers(self.range[number : number + len(batch)])
                     whole = batch.append_column(self.range_field, labels)
-                cells = _Batch(whole if self.has_labels else batch)
+                cells = _cells(whole if self.has_labels else batch)
                 for position in range(len(batch)):
                     number += 1
-                    yield Record(number, _Row(cells, position), (whole, position), each)
+                    yield Record(number, cells.row(position), (whole, position), each)
 
     @property
     def layout(self) -> object:

@@ -5,6 +5,7 @@ import unicodedata
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
+from numbers import Integral
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
@@ -104,6 +105,7 @@ class Columns:
         self._id = self._named(options.id) if options.id else self._obvious(ID_NAMES, "--id")
         self._id = self._id or ((source.key,) if source.key else None)
         self._meta = {name.strip(): self._named(name) for name in options.meta}
+        self._scope = self._scope_column()
         self._is_chat = False
         self._content = [self._named(name) for name in options.text] or self._default_content()
         if self._kind in VECTOR_KINDS and all(len(field) == 1 for field in self._content):
@@ -112,6 +114,19 @@ class Columns:
         self._is_html = options.html and source.format != "text"
         if self._kind == "text" and not source.own_fields:
             self._hint(samples[-1].get(self._content[0][0]))
+
+    def _scope_column(self) -> Field | None:
+        """A column of that name, or else such a field of the records' own meta."""
+        scope, source = self._source.options.scope, self._source
+        if not scope or scope in self._meta or self._export or source.own_fields:
+            return None
+        if not any(find(sample, scope) for sample in self._samples):
+            if scope in (source.options.given_meta or ()):
+                return None
+            own = (sample.get("meta") for sample in self._samples)
+            if any(isinstance(meta, dict) and scope in meta for meta in own):
+                return "meta", scope
+        return self._named(scope)
 
     def _hint(self, cell: Any) -> None:
         source, name = self._source, self._content[0][0]
@@ -163,7 +178,7 @@ class Columns:
 
     def _other_columns(self) -> list[Field]:
         """A vector spread over all the columns that have no other use."""
-        used = [self._id, *self._meta.values()]
+        used = [self._id, self._scope, *self._meta.values()]
         used += [(name,) for name in self._source.index]
         rest = [n for n in self._names() if (n,) not in used and not axes.INDEX_NAME.fullmatch(n)]
         while rest[1:] and rest[-1].startswith("column") and self._samples[-1].get(rest[-1]) == "":
@@ -231,6 +246,9 @@ class Columns:
             return " ".join(
                 [pages.page_text(t, options) for t in texts] if self._is_html else texts
             )
+        if self._source.is_typed and len(values) == 1 and not isinstance(values[0], str | float):
+            is_coordinate = self._kind in VECTOR_KINDS and isinstance(values[0], int)
+            return values if is_coordinate else values[0]
         values = list(map(hashes.from_decimal, values)) if self._is_decimal else values
         return to_content(self._kind, values, decimal_comma=self._source.decimal_comma)
 
@@ -245,15 +263,17 @@ class Columns:
                     raise InvalidValue(f"{own} is missing, and {name!r} is in its place")
         return ""
 
-    def _key(self, fields: Mapping[str, Any]) -> str:
+    def _key(self, fields: Mapping[str, Any]) -> Key:
         assert self._id
         value = get(fields, self._id)
         if isinstance(value, bool | dict | list):
             raise InvalidValue(f"{label(self._id)} must be text or a number")
+        if self._source.is_typed and isinstance(number := whole(value), Integral):
+            return int(number)
         key = "" if value is MISSING else to_text(plain(whole(value)))
         if not key.strip():
             raise InvalidValue(f"{label(self._id)} is missing or empty")
-        return unicodedata.normalize("NFC", key.strip())
+        return key if self._source.is_typed else unicodedata.normalize("NFC", key.strip())
 
     def _made_key(self, content: Any, number: int) -> str:
         """With a digest, so that tomorrow's file of the same name cannot overwrite today's."""
@@ -267,6 +287,10 @@ class Columns:
             found = {name: get(fields, field) for name, field in self._meta.items()}
             own: Any = {name: value for name, value in found.items() if value is not MISSING}
         elif not isinstance(own := fields.get("meta"), dict):
-            return None
-        meta: Meta = plain(own)
+            own = None
+        if self._scope and (value := get(fields, self._scope)) is not MISSING:
+            own = {**(own or {}), self._source.options.scope: value}
+        if given := self._source.options.given_meta:
+            own = {**given, **(own or {})}
+        meta: Meta | None = plain(own)
         return meta

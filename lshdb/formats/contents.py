@@ -32,7 +32,7 @@ def to_text(value: Any, encoding: str | None = None) -> str:
             return ""
         names = ", ".join(map(str, list(value)[:10]))
         raise InvalidValue(f"an object is not text; choose among its fields ({names}) with a dot")
-    if isinstance(value, list):
+    if isinstance(value, list | tuple | np.ndarray):
         return " ".join(to_text(part, encoding) for part in value)
     if isinstance(value, bytes):
         try:

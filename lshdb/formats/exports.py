@@ -15,6 +15,7 @@ from lshdb.spaces import Space
 COLUMNS = ("key", "content", "meta", "added_at", "key_type", "settings")
 
 _SETTINGS = ("threshold", "recall", "bands", "rows", "seed")
+_OPTIONAL = ("passages", "scope")
 
 
 def row(document: Document) -> tuple[Any, ...]:
@@ -25,7 +26,8 @@ def row(document: Document) -> tuple[Any, ...]:
 def rows(documents: Iterable[Document], stored: Settings) -> Iterator[tuple[Any, ...]]:
     """Only the first carries the settings."""
     settings: Any = {"space": stored.space.describe()}
-    names = _SETTINGS[: 1 if stored.space.exact else None] + ("passages",) * bool(stored.passages)
+    names = _SETTINGS[: 1 if stored.space.exact else None]
+    names += tuple(name for name in _OPTIONAL if getattr(stored, name))
     settings |= {name: getattr(stored, name) for name in names}
     for document in documents:
         yield *row(document), type(document.key).__name__, settings
@@ -41,7 +43,7 @@ def settings_of(fields: Mapping[str, Any]) -> Request | None:
         return None
     try:
         settings = json.loads(settings) if isinstance(settings, str) else settings
-        given = {name: settings.get(name) for name in (*_SETTINGS, "passages")}
+        given = {name: settings.get(name) for name in (*_SETTINGS, *_OPTIONAL)}
         return Request(Space.from_description(settings["space"]), **given)
     except (Error, KeyError, TypeError, ValueError, RecursionError) as error:
         raise InvalidValue(f"the export's settings cannot be read: {error}") from None

@@ -6,7 +6,7 @@ import re
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fnmatch import fnmatch
 from functools import partial
 from pathlib import Path, PurePath, PurePosixPath
@@ -17,6 +17,7 @@ from lshdb.formats.archives import Archives, Member
 from lshdb.formats.outputs import SUFFIXES, plain_suffix
 from lshdb.formats.records import BadFile, Options
 from lshdb.formats.streams import Bytes, decompressed
+from lshdb.storage import foreign
 
 _ARCHIVES = (".zip", ".tar", ".tgz", ".txz", ".tbz2", ".tzst")
 # What lies beside data files and is none.
@@ -41,6 +42,7 @@ class File:
     size: int | None  # None for a pipe
     open: Callable[[], AbstractContextManager[IO[bytes]]]
     path: str | None = None  # unless it is in an archive, or standard input
+    is_database: bool = False
 
     @property
     def partitions(self) -> dict[str, str | None]:
@@ -101,6 +103,8 @@ def _of_name(name: str, options: Options, archives: Archives) -> list[Input]:
 
 
 def _of_file(file: File, options: Options, archives: Archives) -> list[Input]:
+    if file.path and file.size and foreign.is_database(file.path):
+        return [replace(file, is_database=True)]
     members = archives.members(file.path) if file.path and file.size else None
     if members is None:
         return [file]

@@ -70,6 +70,9 @@ class Options:
     id: str | None = None
     text: tuple[str, ...] = ()
     meta: tuple[str, ...] = ()
+    scope: str | None = None  # a column that goes into the meta unasked
+    given_meta: Mapping[str, Any] | None = None  # for each record that lacks it
+    base: str | None = None  # the folder from which documents are keyed, if not as typed
     axes: list[str] | None = None  # the columns of the store's vectors, where they have names
     is_ours: Callable[[Path, bool], bool] = lambda path, among_data: False  # the store or an output
     warn: Callable[[str], None] = lambda message: None
@@ -122,6 +125,8 @@ class Source(ABC):
     """The field that the file itself gives as its key, for want of an id."""
     index: tuple[str, ...] = ()
     """The fields that label a row, and so are no coordinates."""
+    is_typed = False
+    """Whether its cells are a program's own values, which need no parsing and keep their types."""
     is_heavy = False
     """Whether its library takes so much memory that batches must leave room for it."""
     is_blank = True

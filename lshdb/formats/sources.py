@@ -55,6 +55,8 @@ def open_source(place: Input, options: Options) -> Iterator[Opened]:
 
 def _open_file(place: File, options: Options, stack: ExitStack) -> Opened:
     name = place.name
+    if place.is_database:
+        return stack.enter_context(databases.open_rows(name, options)), lambda: 0
     outer = Bytes(name, stack.enter_context(place.open()))
     stream = decompressed(name, outer)
     head = stream.head(len(databases.MAGIC))

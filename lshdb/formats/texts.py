@@ -27,7 +27,7 @@ class OnePerLine(TextSource):
 
 
 class TextFiles(Source):
-    """A file or a folder. A document's key is its path, starting as the user typed it."""
+    """A file or a folder. A document's key is its path, as typed or from the options' base."""
 
     format = "text"
     own_fields = True
@@ -43,11 +43,18 @@ class TextFiles(Source):
         return self._current
 
     def records(self) -> Iterator[Record | BadRecord]:
+        base = self.options.base
         if not isinstance(self._place, Folder):
-            yield from self._of_file(self._place, self.name, alone=True)
+            key = self.name
+            if base and key != "stdin":
+                folder, name = os.path.split(key)
+                key = os.path.relpath(os.path.join(os.path.realpath(folder), name), base)
+            yield from self._of_file(self._place, key, alone=True)
             return
         top = Path(self.name)
         prefix = top if top.name else Path(self._place.inner)  # "." would not tell folders apart
+        if base:
+            prefix = Path(os.path.relpath(os.path.realpath(top), base))
         for file in self._place.files():
             self._current = file.name
             self.position += file.size or 0

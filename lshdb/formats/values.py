@@ -3,7 +3,6 @@
 import ast
 import datetime
 import json
-import math
 import re
 import warnings
 from collections.abc import Mapping
@@ -13,6 +12,7 @@ import numpy as np
 
 from lshdb.errors import InvalidValue
 from lshdb.formats.records import Unreadable
+from lshdb.meta import is_missing, ordinary
 
 _STRING = r"""'(?:[^'\\]|\\.)*+'|"(?:[^"\\]|\\.)*+\""""
 _NUMBER = r"[-+]?(?:(?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?|nan|inf)(?![\w.])"
@@ -28,14 +28,16 @@ def plain(value: Any) -> Any:
     """Times become ISO text, NaN None, and bytes their text or else their hex digits."""
     if value is None or isinstance(value, str | int):
         return value
-    if isinstance(value, float):
-        return None if math.isnan(value) else value
-    if isinstance(value, Unreadable):
+    if isinstance(value, Unreadable) or is_missing(value):
         return None
+    if isinstance(value, float):
+        return value
     if isinstance(value, Mapping):
         return {str(plain(name)): plain(inner) for name, inner in value.items()}
     if isinstance(value, list | tuple):
         return list(map(plain, value))
+    if isinstance(value, np.datetime64):
+        return ordinary(value)
     if isinstance(value, np.ndarray | np.generic):
         return plain(value.tolist())
     if isinstance(value, bytes):

@@ -8,6 +8,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from lshdb.index import folds
+from lshdb.scopes import Tag
 from lshdb.spaces.winnowing import ANCHOR_BITS, Winnower
 from lshdb.storage import anchors as tables
 from lshdb.storage.connections import Connection
@@ -16,9 +17,13 @@ _A_DOCUMENT = 24  # rows
 
 
 def insert(
-    connection: Connection, winnower: Winnower, ids: Sequence[int], texts: Sequence[str]
+    connection: Connection,
+    winnower: Winnower,
+    ids: Sequence[int],
+    texts: Sequence[str],
+    tags: Sequence[Tag],
 ) -> None:
-    anchors, owners = winnower.of_texts(texts)
+    anchors, owners = winnower.of_texts(texts, tags)
     if not len(anchors):
         return
     rows, waiting, at, owed = tables.state(connection)
@@ -31,9 +36,13 @@ def insert(
 
 
 def delete(
-    connection: Connection, winnower: Winnower, ids: Sequence[int], texts: Sequence[str]
+    connection: Connection,
+    winnower: Winnower,
+    ids: Sequence[int],
+    texts: Sequence[str],
+    tags: Sequence[Tag],
 ) -> None:
-    anchors, owners = winnower.of_texts(texts)
+    anchors, owners = winnower.of_texts(texts, tags)
     tables.delete(connection, anchors, np.array(ids)[owners])
     state = tables.state(connection)
     tables.set_state(connection, state._replace(rows=max(state.rows - len(anchors), 0)))

@@ -21,15 +21,20 @@ class BandIndex(Index):
         bands, rows = self.settings.bands, self.settings.rows
         step = max(_CHUNK_HASHES // self.family.hashes, 1)
         if len(signatures) <= step:
-            return band_keys(self.family.values(signatures), bands, rows)
+            keys = band_keys(self.family.values(signatures), bands, rows)
+            if self.settings.scope:
+                keys ^= self.tags(signatures)[:, None] & (1 << BUCKET_BITS) - 1
+            return keys
         starts = range(0, len(signatures), step)
         return np.concatenate([self.keys(signatures[start : start + step]) for start in starts])
 
     def _keys_of_one(self, signature: Array) -> list[int]:
         settings = self.settings
-        keys: list[int] = flat_band_keys(
-            self.family.values(signature), settings.bands, settings.rows
-        ).tolist()
+        if settings.scope:
+            found = self.keys(signature)[0]
+        else:
+            found = flat_band_keys(self.family.values(signature), settings.bands, settings.rows)
+        keys: list[int] = found.tolist()
         return keys
 
     def buckets_of(self, connection: Connection, ids: Array, signatures: Array) -> Array:

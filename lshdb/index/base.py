@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ import numpy as np
 
 from lshdb.arrays import Array, blocks
 from lshdb.errors import BadStore, InvalidValue, SettingsMismatch
+from lshdb.scopes import TAG_BYTES, Tag, tag_behind
 from lshdb.settings import Settings
 from lshdb.spaces.base import Measure, Stored
 from lshdb.spaces.estimates import Estimates
@@ -19,7 +20,7 @@ from lshdb.spaces.text import Text
 from lshdb.spaces.winnowing import Winnower
 from lshdb.storage import anchors, buckets, documents, nodes
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import Hashed, Labelled, Select, Valued
+from lshdb.storage.rows import Hashed, Labelled, Select, Valued, Whole
 
 NO_BOUND = 2**63 - 1
 CROWD = 5  # documents in a bucket, from which sketching them costs less than comparing them
@@ -32,7 +33,7 @@ _CHUNK_HASHES = 1 << 19
 class Signed:
     """A batch of documents, ready to be stored or looked for."""
 
-    signatures: Array  # (documents, width)
+    signatures: Array  # (documents, width); each ends with its tag in a store with scopes
     filled: Array  # False where a document is empty
     digests: list[bytes]
 
@@ -109,53 +110,95 @@ class Index(ABC):
         source = f"CAST({'content' if settings.keep_content else 'digest'} AS BLOB)"
         self.sources = Select(Valued, value=source)
         """Rows whose `value` tells one content from another, as in the next."""
-        self.labelled_sources = Select(Labelled, meta="CAST(meta AS BLOB)", value=source)
+        self.labelled_sources = Select(
+            Whole, signature="NULL", meta="CAST(meta AS BLOB)", content=source
+        )
         self.winnower: Winnower | None = None
         if settings.passages and isinstance(self.space, Text):
             self.winnower = Winnower(self.space, settings.passages)
         sample = self.family.sign(self.space.features([]))
-        self._width: int = sample.shape[1]
+        self._hashes_width: int = sample.shape[1]
+        self._width: int = sample.shape[1] + bool(settings.scope) * TAG_BYTES // sample.itemsize
 
-    def chunks(self, stored: Sequence[Stored]) -> list[Sequence[Stored]]:
+    def chunks(self, stored: Sequence[Stored]) -> list[slice]:
         least = _CHUNK * self.settings.hashes // _CHUNK_HASHES
         sizes = np.maximum(np.fromiter(map(len, stored), np.int64, len(stored)), least)
-        return [stored[block] for block in blocks(sizes, _CHUNK)] or [stored]
+        return list(blocks(sizes, _CHUNK)) or [slice(0)]
 
-    def sign(self, stored: Sequence[Stored]) -> Signed:
-        return Signed.concatenate([self.sign_chunk(chunk) for chunk in self.chunks(stored)])
+    def sign(self, stored: Sequence[Stored], tags: Sequence[Tag]) -> Signed:
+        return Signed.concatenate(
+            [self.sign_chunk(stored[c], tags[c]) for c in self.chunks(stored)]
+        )
 
-    def sign_chunk(self, stored: Sequence[Stored]) -> Signed:
-        return self._signed(self.space.features(stored))
+    def sign_chunk(self, stored: Sequence[Stored], tags: Sequence[Tag]) -> Signed:
+        return self._signed(self.tagged(self.space.features(stored), tags))
 
-    def sign_to_compare(self, stored: Sequence[Stored]) -> tuple[Signed, Features]:
+    def sign_to_compare(
+        self, stored: Sequence[Stored], tags: Sequence[Tag]
+    ) -> tuple[Signed, Features]:
         """Also gives what `measure` compares."""
-        return joined([self.compare_chunk(chunk) for chunk in self.chunks(stored)])
+        return joined([self.compare_chunk(stored[c], tags[c]) for c in self.chunks(stored)])
 
-    def compare_chunk(self, stored: Sequence[Stored]) -> tuple[Signed, Features]:
-        features = self.space.features(stored)
+    def compare_chunk(
+        self, stored: Sequence[Stored], tags: Sequence[Tag]
+    ) -> tuple[Signed, Features]:
+        features = self.tagged(self.space.features(stored), tags)
         signed = self._signed(features)
         if not self.settings.keep_content:
-            features = self.estimates.features(signed.blobs())
+            features = self.tagged(self.estimates.features(signed.blobs()), tags)
         return signed, features
 
+    def digests(self, stored: Sequence[Stored], tags: Sequence[Tag]) -> list[bytes]:
+        parts = (self.tagged(self.space.features(stored[c]), tags[c]) for c in self.chunks(stored))
+        return [digest for features in parts for digest in features.digests()]
+
     def _signed(self, features: Features) -> Signed:
-        return Signed(self.family.sign(features), features.sizes > 0, features.digests())
+        signatures = self.family.sign(features)
+        if features.tags is not None:
+            signatures = self.in_scopes(signatures, features.tags)
+        return Signed(signatures, features.sizes > 0, features.digests())
+
+    def tagged(self, features: Features, tags: Iterable[Tag]) -> Features:
+        if self.settings.scope:
+            features.tags = np.fromiter(tags, np.int64, len(features))
+        return features
+
+    def in_scopes(self, signatures: Array, tags: Array) -> Array:
+        """Signatures that end with these tags."""
+        endings = tags.astype("<i8")[:, None].view(signatures.dtype)
+        return np.ascontiguousarray(np.hstack([self.bare(signatures), endings]))
+
+    def bare(self, signatures: Array) -> Array:
+        """Without their tags."""
+        return signatures[:, : self._hashes_width]
+
+    def tags(self, signatures: Array) -> Array:
+        """(documents,)"""
+        if not self.settings.scope:
+            return np.zeros(len(signatures), np.int64)
+        return signatures[:, self._hashes_width :].copy().view("<i8").reshape(-1)
+
+    def tags_of(self, rows: Sequence[Valued | Hashed | Whole]) -> list[Tag]:
+        return [tag_behind(row.digest) for row in rows] if self.settings.scope else [0] * len(rows)
 
     def read(self, values: Sequence[Any]) -> Features:
-        """The features of stored `values`."""
+        """The features of stored `values`, without tags."""
         with _AsStored():
             if len(values) == 1 or not self.settings.keep_content:
                 features = self.measure.features(values)
             else:
-                parts = [self.measure.features(chunk) for chunk in self.chunks(values)]
+                parts = [self.measure.features(values[chunk]) for chunk in self.chunks(values)]
                 features = Features.concatenate(parts)
             if len(features) != len(values):
                 raise ValueError
         return features
 
-    def sign_stored(self, contents: Sequence[Any]) -> Signed:
+    def read_rows(self, rows: Sequence[Valued | Hashed]) -> Features:
+        return self.tagged(self.read([row.value for row in rows]), self.tags_of(rows))
+
+    def sign_stored(self, contents: Sequence[Any], tags: Sequence[Tag]) -> Signed:
         with _AsStored():
-            signed = self.sign(contents)
+            signed = self.sign(contents, tags)
             if len(signed.digests) != len(contents):
                 raise ValueError
         return signed
@@ -175,7 +218,9 @@ class Index(ABC):
 
     def estimate(self, left: Array, i: Array, right: Array, j: Array) -> Array:
         """The scores that the signatures `left[i]` and `right[j]` suggest."""
-        ours, theirs = (Features.of_matrix(self.family.values(side)) for side in (left, right))
+        ours, theirs = (
+            Features.of_matrix(self.family.values(self.bare(side))) for side in (left, right)
+        )
         return self.estimates.paired(ours, i, theirs, j)
 
     def unpack(self, blobs: Sequence[Any]) -> tuple[Array, Array]:

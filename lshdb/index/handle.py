@@ -2,18 +2,25 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
 
+from lshdb import checks
 from lshdb.arrays import Array
+from lshdb.choices import Durability
 from lshdb.errors import BadStore, SettingsMismatch
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import Index
 from lshdb.results import Progress
+from lshdb.scopes import Tag
 from lshdb.settings import Request, Settings
 from lshdb.storage import documents, migration
 from lshdb.storage import settings as settings_table
 from lshdb.storage.connections import Connection
 from lshdb.storage.database import Database
 from lshdb.storage.rows import Row, Select
+
+_LONGEST_WAIT = 2_000_000.0  # seconds; SQLite counts milliseconds in 32 bits
 
 
 def make_index(settings: Settings) -> Index:
@@ -54,6 +61,7 @@ class Handle:
                 # Even with nothing to set, a new generation tells open handles to look again.
                 made = fresh.settings.to_rows() if fresh and version == 0 else {}
                 settings_table.write(connection, made)
+                documents.index_scopes(connection, bool(made.get("scope")))
 
     def index_in(self, connection: Connection) -> Index:
         """The index as this transaction sees it; any process may have retuned the store."""
@@ -86,15 +94,19 @@ class Handle:
             yield connection
 
     def pages(
-        self, select: Select[Row], index: Index | None = None, progress: Progress | None = None
+        self,
+        select: Select[Row],
+        index: Index | None = None,
+        progress: Progress | None = None,
+        tag: Tag = 0,
     ) -> Iterator[list[Row]]:
-        """The documents present now, with no transaction open between pages."""
+        """The documents present now, or one scope's, with no transaction open between pages."""
         with self.database.reading() as connection:
             after, last = 0, documents.last_id(connection)
-            done, total = 0, documents.count(connection) if progress else None
+            done, total = 0, documents.count(connection, tag) if progress else None
         while True:
             with self.reading(index) if index else self.database.reading() as connection:
-                page = documents.page_after(connection, select, after, last)
+                page = documents.page_after(connection, select, after, last, tag)
             if not page:
                 return
             yield page
@@ -114,3 +126,42 @@ class Handle:
     def count(self) -> int:
         with self.database.reading() as connection:
             return documents.count(connection)
+
+
+def open_database(
+    path: Path | None,
+    *,
+    create: bool = False,
+    readonly: bool = False,
+    timeout: float = 30,
+    durability: Durability = "full",
+) -> Database:
+    return Database(
+        path,
+        create=create,
+        readonly=readonly,
+        timeout=min(checks.non_negative("timeout", timeout), _LONGEST_WAIT),
+        durability=checks.choice("durability", durability, Durability),
+    )
+
+
+def open_handle(
+    path: Path | None,
+    request: Request,
+    *,
+    like: Settings | None = None,
+    create: bool = True,
+    readonly: bool = False,
+    **how: Any,
+) -> Handle:
+    """A store that is new takes the settings `like`, or those that follow from the request."""
+    create = create and not checks.flag("readonly", readonly)
+    database = open_database(path, create=create, readonly=readonly, **how)
+    try:
+        fresh = make_index(like) if like else None
+        if not fresh and create and path is not None and not path.exists():
+            fresh = make_index(request.resolve())  # refused settings must leave no file behind
+        return Handle(database, request, create=create, fresh=fresh)
+    except BaseException:
+        database.close()
+        raise

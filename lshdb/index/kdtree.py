@@ -10,7 +10,7 @@ from lshdb.index.base import Index
 from lshdb.index.rebalance import goes_low
 from lshdb.storage import nodes
 from lshdb.storage.connections import Connection
-from lshdb.storage.nodes import ROOT, Node
+from lshdb.storage.nodes import Node
 
 
 class Tree:
@@ -29,7 +29,7 @@ class Tree:
         """(ids, (points, dim))"""
         _, ids, signatures = nodes.points_in(self._connection, leaves)
         whole, points = self._index.unpack(signatures)
-        return ids[whole], points
+        return ids[whole], self._index.bare(points)
 
     def under(self, top: int) -> Iterator[Node]:
         waiting = [top]
@@ -39,12 +39,12 @@ class Tree:
                 waiting += node.high, node.low
 
     def leaves_near(
-        self, point: list[float], radius: float = np.inf
+        self, root: int, point: list[float], radius: float = np.inf
     ) -> Iterator[tuple[float, int]]:
         """(the distance to its cell, leaf), nearest first."""
         reach = radius * radius * (1 + 1e-9)
         # `gaps` holds, squared and axis by axis, how far outside the cell the point is.
-        waiting = [(0.0, ROOT, [0.0] * self._dim)]
+        waiting = [(0.0, root, [0.0] * self._dim)]
         while waiting:
             squared, node_id, gaps = heapq.heappop(waiting)
             while (node := self[node_id]).low:
@@ -56,8 +56,8 @@ class Tree:
                     heapq.heappush(waiting, (farther, far, wider))
             yield squared**0.5, node_id
 
-    def leaves_within(self, low: list[float], high: list[float]) -> Iterator[int]:
-        waiting = [ROOT]
+    def leaves_within(self, root: int, low: list[float], high: list[float]) -> Iterator[int]:
+        waiting = [root]
         while waiting:
             node = self[waiting.pop()]
             if not node.low:
@@ -66,9 +66,9 @@ class Tree:
             waiting += [node.low] * (low[node.axis] <= node.split)
             waiting += [node.high] * (high[node.axis] >= node.split)
 
-    def route(self, ids: Array, points: Array) -> Array:
+    def route(self, roots: Array, ids: Array, points: Array) -> Array:
         """The leaf in which each point belongs."""
-        places, rows = np.full(len(ids), ROOT), np.arange(len(ids))
+        places, rows = roots.copy(), np.arange(len(ids))
         while len(rows):
             level = nodes.get_many(self._connection, distinct(places[rows]), self._dim)
             at = level["id"].searchsorted(places[rows])

@@ -27,11 +27,13 @@ def goes_low(level: Array, at: Array, ids: Array, points: Array) -> Array:
     return low
 
 
-def change(connection: Connection, index: Index, step: int, ids: Array, points: Array) -> None:
+def change(
+    connection: Connection, index: Index, step: int, roots: Array, ids: Array, points: Array
+) -> None:
     """`step` is 1 to insert the points, and −1 to remove them."""
     if not len(ids):
         return
-    resized, ends, rebuilt, one_sided = _descend(connection, step, ids, points)
+    resized, ends, rebuilt, one_sided = _descend(connection, step, roots, ids, points)
     nodes.resize(connection, resized)
     leaves, moved = ends[~rebuilt], ids[~rebuilt]
     if step < 0:
@@ -47,15 +49,15 @@ def change(connection: Connection, index: Index, step: int, ids: Array, points: 
 
 
 def _descend(
-    connection: Connection, step: int, ids: Array, points: Array
+    connection: Connection, step: int, roots: Array, ids: Array, points: Array
 ) -> tuple[Array, Array, Array, list[int]]:
     """(the nodes with their new sizes, where each point stops, whether that must be rebuilt,
     the nodes that stay though a side is emptied, from the top down)"""
     allowance, one_sided = REBUILT * 16 // (16 + points.shape[1]), []
     ends, rebuilt = np.zeros(len(ids), np.int64), np.zeros(len(ids), bool)
     rows, resized, overfull = np.arange(len(ids)), [], []
-    level = nodes.get_many(connection, np.array([nodes.ROOT]), points.shape[1])
-    at = np.zeros(len(ids), np.int64)  # of each of `rows`, in `level`
+    level = nodes.get_many(connection, distinct(roots), points.shape[1])
+    at = level["id"].searchsorted(roots)  # of each of `rows`, in `level`
     while len(rows):
         # Side 2n is the low child of the level's node n, and 2n + 1 the high one.
         sides, inner = 2 * at + ~goes_low(level, at, ids[rows], points[rows]), level["low"] > 0
@@ -119,7 +121,7 @@ def _rebuild(
             connection, dropped[start : start + 4_096].tolist()
         )
         whole, found = index.unpack(signatures)
-        parts.append((top_of[dropped.searchsorted(leaves[whole])], held[whole], found))
+        parts.append((top_of[dropped.searchsorted(leaves[whole])], held[whole], index.bare(found)))
     all_tops, all_ids, all_points = map(np.concatenate, zip(*parts, strict=True))
     staying = ~among(all_ids, np.sort(ids)) if step < 0 else slice(None)
     nodes.delete(connection, dropped.tolist())

@@ -11,8 +11,10 @@ from lshdb.arrays import Array, among
 from lshdb.errors import BadStore
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
-from lshdb.items import check_key, decode_meta, encode_meta
+from lshdb.items import check_key
+from lshdb.meta import decode_meta, encode_meta
 from lshdb.results import Key, Progress
+from lshdb.scopes import Tag, tag_behind, tag_in
 from lshdb.spaces import Text
 from lshdb.spaces.hashing import mix
 from lshdb.storage import anchors, buckets, documents, integrity
@@ -78,11 +80,15 @@ class Audit:
     def _read(self, page: list[Whole]) -> None:
         index = self._index
         whole, signatures = index.unpack([row.signature for row in page])
+        tags = {row.id: tag_in(index.settings.scope, row.meta) for row in page}
         if index.settings.keep_content:
-            lost = {row.id for row in page if not self._has_content(row)}
-            self._compare([row for row in page if row.id not in lost])
+            lost = {doc_id for doc_id, tag in tags.items() if index.settings.scope and not tag}
+            lost |= {row.id for row in page if not self._has_content(row)}
+            rows = [row for row in page if row.id not in lost]
+            self._compare(rows, [tags[row.id] for row in rows])
         else:
             lost = {row.id for row in page if row.signature != b""} - {page[n].id for n in whole}
+            lost |= {row.id for row in page if tag_behind(row.digest) != tags[row.id]}
         self.unreadable |= lost
         self._note(_UNREADABLE, (row.key for row in page if row.id in lost or not _has_labels(row)))
         ids = np.array([row.id for row in page])[whole]
@@ -97,15 +103,15 @@ class Audit:
         except (TypeError, ValueError, RecursionError):
             return False
 
-    def _compare(self, rows: list[Whole]) -> None:
-        signed = self._index.sign_stored([row.content for row in rows])
+    def _compare(self, rows: list[Whole], tags: list[Tag]) -> None:
+        signed = self._index.sign_stored([row.content for row in rows], tags)
         for row, digest, signature in zip(rows, signed.digests, signed.blobs(), strict=True):
             if row.digest != digest:
                 self.edited.append(row.key)
             if row.digest != digest or row.signature != signature:
                 self._note(_OUTDATED, [row.key])
         if winnower := self._index.winnower:
-            found, owners = winnower.of_texts([row.content for row in rows])
+            found, owners = winnower.of_texts([row.content for row in rows], tags)
             places = self._ids.searchsorted([row.id for row in rows])
             np.add.at(self._anchors, places[owners], _row_hashes(found))
 

@@ -33,11 +33,17 @@ def exact_groups(handle: Handle) -> Iterator[list[Key]]:
 def clusters(
     handle: Handle, index: Index, threshold: float, linkage: str, progress: Progress | None
 ) -> Iterator[list[Key]]:
+    yield from _named(handle, components_of(handle, index, threshold, linkage, progress))
+
+
+def components_of(
+    handle: Handle, index: Index, threshold: float, linkage: str, progress: Progress | None
+) -> Components:
     with handle.reading(index) as connection:
         components = _of_identical(connection)
         method = _Connected if linkage == "connected" else _Stars
         method(connection, index, threshold, components).run(progress)
-    yield from _named(handle, components)
+    return components
 
 
 def _named(handle: Handle, groups: Iterable[Array]) -> Iterator[list[Key]]:

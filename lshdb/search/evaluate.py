@@ -80,6 +80,7 @@ def _measure(connection: Connection, index: Index, probes: Probes, threshold: fl
         scores = index.measure.cross(probes.features, index.read([row.value for row in page]))
         scores = scores[probes.twins]
         good = index.measure.meets(scores, threshold) & (ids != probes.ids[:, None])
+        good &= index.tags(probes.signatures)[:, None] == index.tags_of(page)
         matches += good.sum()
         identical += (scores[good] == index.measure.best).sum()
         found += sum(among(ids[good[row]], met[row]).sum() for row in good.any(1).nonzero()[0])

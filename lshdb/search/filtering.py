@@ -12,8 +12,9 @@ from lshdb.errors import InvalidValue
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import NO_BOUND
 from lshdb.index.handle import Handle
-from lshdb.items import Interrupted, Item, batches
+from lshdb.items import Interrupted, Item, batches, to_sign
 from lshdb.results import Key, Progress, Verdict
+from lshdb.scopes import Tag
 from lshdb.search import links, passages, query
 from lshdb.search.finder import Finder
 from lshdb.search.screens import StoredKeys
@@ -68,44 +69,49 @@ class Filter:
         for batch in (source := batches(items, most, _BATCH_BYTES, growth=most)):
             if isinstance(batch, Interrupted):
                 next(source)  # nothing is lost, so the interrupt need not wait
-            originals, twins = first_of_each([item.content for item in batch])
-            flags = self._judge([batch[row].content for row in originals])
+            originals, twins = first_of_each([(item.content, item.tag) for item in batch])
+            flags = self._judge(*to_sign([batch[row] for row in originals]))
             done += len(batch)
             if progress:
                 progress(done, None)
             yield from zip(batch, map(flags.get, twins.tolist()), strict=True)
             del batch  # before the next is read
 
-    def _judge(self, contents: list[Any]) -> dict[int, Flag]:
+    def _judge(self, contents: list[Any], tags: list[Tag]) -> dict[int, Flag]:
         committed = not self._handle.database.in_transaction
         with self._handle.reading(self.index) as connection:
             flags = (
-                self._scanned(connection, contents)
+                self._scanned(connection, contents, tags)
                 if self._scans
-                else self._matched(connection, contents, committed)
+                else self._matched(connection, contents, tags, committed)
             )
             if self._sources:
                 rows = np.array([row for row in range(len(contents)) if row not in flags], np.int64)
-                found = self._sources.find(
-                    connection, [contents[row] for row in rows.tolist()], committed
-                )
+                texts, theirs = ([side[row] for row in rows.tolist()] for side in (contents, tags))
+                found = self._sources.find(connection, texts, theirs, committed)
                 hit = found.ids != NO_BOUND
                 flags |= _flags(
                     connection, rows[hit], found.ids[hit], found.scores[hit], found.places[hit]
                 )
         return flags
 
-    def _scanned(self, connection: Connection, contents: Sequence[Stored]) -> dict[int, Flag]:
+    def _scanned(
+        self, connection: Connection, contents: Sequence[Stored], tags: Sequence[Tag]
+    ) -> dict[int, Flag]:
         found = query.scan(
-            connection, self.index, query.probes_of(self.index, contents), self._terms
+            connection, self.index, query.probes_of(self.index, contents, tags), self._terms
         )
         return {row: Flag(best[0].key, best[0].score) for row, best in enumerate(found) if best}
 
     def _matched(
-        self, connection: Connection, contents: Sequence[Stored], committed: bool
+        self,
+        connection: Connection,
+        contents: Sequence[Stored],
+        tags: Sequence[Tag],
+        committed: bool,
     ) -> dict[int, Flag]:
         index, finder = self.index, self._finder
-        signed, features = index.sign_to_compare(contents)
+        signed, features = index.sign_to_compare(contents, tags)
         wanted, signatures = signed.filled, signed.signatures
         if committed and isinstance(index, BandIndex):
             wanted = wanted & self._buckets.may_hold(connection, index.keys(signatures)).any(axis=1)

@@ -75,15 +75,18 @@ def _by_page(read: Reader, index: Index, ids: Array) -> Iterator[tuple[Array, Fe
     for page in read(index.values, distinct(ids)):
         present = np.array([row.id for row in page])
         places = np.flatnonzero(among(ids, present))
-        originals, twins = first_of_each([row.value for row in page])
-        features = index.read([page[n].value for n in originals])
+        originals, twins = first_of_each([(row.digest, row.value) for row in page])
+        features = index.read_rows([page[n] for n in originals])
         yield places, features, twins[present.searchsorted(ids[places])]
 
 
 def scores_of(
     read: Reader, index: Index, probes: Features, rows: Array, ids: Array, tick: Tick = no_hurry
 ) -> Array:
-    """The exact scores of `probes[rows]` and the stored `ids`; NaN where a document is gone."""
+    """The exact scores of `probes[rows]` and the stored `ids`.
+
+    NaN where a document is gone, or is of another scope: two can share a bucket by chance.
+    """
     scores = np.full(len(rows), np.nan)
     for places, features, theirs in _by_page(read, index, ids):
         cells, inverse = np.unique(rows[places] << 32 | theirs, return_inverse=True)
@@ -91,6 +94,9 @@ def scores_of(
         for part in blocks(probes.sizes_of(i) + features.sizes_of(j), _BETWEEN_TICKS):
             tick()
             found[part] = index.measure.paired(probes, i[part], features, j[part])
+        if index.settings.scope:
+            assert probes.tags is not None and features.tags is not None
+            found[probes.tags[i] != features.tags[j]] = np.nan
         scores[places] = found[inverse]
     return scores
 

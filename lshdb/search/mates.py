@@ -114,6 +114,8 @@ class Mates:
             self._listed.update(zip(i[starts].tolist(), np.split(j, starts)[1:], strict=True))
 
     def _matches(self, place: int, others: Array) -> tuple[Array, Array]:
+        if (tags := self._features.tags) is not None:
+            others = others[tags[self._rows[others]] == tags[self._rows[place]]]
         if not len(others):
             return _NOBODY, _NOBODY
         measure, features, rows = self._index.measure, self._features, self._rows[others]

@@ -5,12 +5,13 @@ from functools import partial
 
 import numpy as np
 
-from lshdb.arrays import Array, distinct
+from lshdb.arrays import Array, among, distinct
 from lshdb.index.base import Index, Survey
 from lshdb.index.handle import Handle
 from lshdb.results import Pair, Progress
 from lshdb.search import links
 from lshdb.search.crowds import Crowd
+from lshdb.search.finder import Finder
 from lshdb.search.probes import Probes, in_two_steps, pages_of
 from lshdb.storage import documents
 from lshdb.storage.rows import SIGNATURES
@@ -21,16 +22,16 @@ _NAMED = 1 << 16  # pairs at a time
 def pairs(
     handle: Handle, index: Index, threshold: float, progress: Progress | None
 ) -> Iterator[Pair]:
-    for a, b, scores in _matches(handle, index, threshold, progress):
+    for a, b, scores in matches(handle, index, threshold, progress):
         for start in range(0, len(a), _NAMED):
             part = slice(start, start + _NAMED)
             yield from _named(handle, index, a[part], b[part], scores[part])
 
 
-def _matches(
+def matches(
     handle: Handle, index: Index, threshold: float, progress: Progress | None
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """No transaction is open while a block is out, so the caller may write meanwhile."""
+    """Blocks of (older ids, newer ids, scores). No transaction is open while one is out."""
     with handle.reading(index) as connection:
         survey = index.survey(connection, threshold)
     read, (first, second) = partial(handle.pages_of, index), in_two_steps(progress, survey)
@@ -38,6 +39,22 @@ def _matches(
     for probes, (rows, ids) in _candidates(handle, index, threshold, survey, second):
         a, b = np.minimum(ids, probes.ids[rows]), np.maximum(ids, probes.ids[rows])
         yield links.matches_among(read, index, a, b, threshold)
+
+
+def matches_of(
+    handle: Handle, index: Index, threshold: float, ids: Array, progress: Progress | None
+) -> Iterator[tuple[Array, Array, Array]]:
+    """`matches`, of those that have one of these sorted ids."""
+    finder, read = Finder(index, threshold), partial(handle.pages_of, index)
+    for probes in pages_of(read, index, ids, progress):
+        with handle.reading(index) as connection:
+            met = finder.probe(connection, np.arange(len(probes)), probes.signatures)
+            candidates = finder.candidates(connection, met, probes.signatures, probes.features_of)
+        for rows, others in candidates:
+            own = probes.ids[rows]
+            wanted = (others < own) | ~among(others, ids)
+            a, b = np.minimum(own, others)[wanted], np.maximum(own, others)[wanted]
+            yield links.matches_among(read, index, a, b, threshold)
 
 
 def _named(handle: Handle, index: Index, a: Array, b: Array, scores: Array) -> Iterator[Pair]:
@@ -62,6 +79,8 @@ def candidate_pairs(
         present = np.array([stored[n].id for n in whole], np.int64)
         still = np.isin(ids, present)
         rows, places = rows[still], present.searchsorted(ids[still])
+        inside = index.tags(probes.signatures)[rows] == index.tags(signatures)[places]
+        rows, places = rows[inside], places[inside]
         scores = index.estimate(probes.signatures, rows, signatures, places)
         for place, row, score in zip(whole[places], rows, scores.tolist(), strict=True):
             yield Pair(stored[place].key, probes.keys[row], score)

@@ -11,8 +11,9 @@ from lshdb import checks, limits
 from lshdb.arrays import Array, distinct
 from lshdb.errors import KeyNotFound
 from lshdb.index.base import Index
-from lshdb.items import decode_meta
-from lshdb.results import Key, Meta, Overlap, Span
+from lshdb.meta import decode_meta
+from lshdb.results import Key, Overlap, Span
+from lshdb.scopes import Tag
 from lshdb.search import query
 from lshdb.search.alignment import Stretch, aligned
 from lshdb.search.holdings import Holdings, Vocabulary
@@ -22,6 +23,7 @@ from lshdb.spaces.wording import in_original, words_of
 from lshdb.storage import anchors, documents
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import CONTENTS, Labelled
+from lshdb.where import Where, required_tag
 
 log = logging.getLogger("lshdb")
 
@@ -52,29 +54,41 @@ def winnower_for(index: Index, length: int) -> Winnower | None:
 
 class Terms(NamedTuple):
     length: int
-    where: Meta | None
+    where: Where | None
     limit: int | None
 
     @classmethod
     def checked(cls, index: Index, min_words: Any, where: Any, limit: Any) -> "Terms":
         limit = None if limit is None else checks.integer("limit", limit, 0)
-        return cls(checked_length(index, "min_words", min_words), query.checked_where(where), limit)
+        return cls(checked_length(index, "min_words", min_words), Where.checked(where), limit)
 
 
 def of_stored(connection: Connection, index: Index, key: Key, terms: Terms) -> list[Overlap]:
     for row in list(documents.by_key(connection, CONTENTS, [key])):
-        return of_text(connection, index, index.as_text(row.value), terms, row.id)
+        (tag,) = index.tags_of([row])
+        return _overlaps(connection, index, index.as_text(row.value), tag, terms, row.id)
     raise KeyNotFound(key)
 
 
-def of_text(
-    connection: Connection, index: Index, text: str, terms: Terms, own_id: int | None = None
+def of_text(connection: Connection, index: Index, text: str, terms: Terms) -> list[Overlap]:
+    return _overlaps(
+        connection, index, text, required_tag(index.settings.scope, terms.where), terms
+    )
+
+
+def _overlaps(
+    connection: Connection,
+    index: Index,
+    text: str,
+    tag: Tag,
+    terms: Terms,
+    own_id: int | None = None,
 ) -> list[Overlap]:
     asked = Asked(index.text_space("a search for passages"), text, terms.length)
     pages: Iterable[list[Labelled]] = ()
     if not (winnower := winnower_for(index, terms.length)):
-        pages = documents.scan(connection, index.labelled)
-    elif len(wanted := distinct(winnower.of_windows(asked.words.hashes))):
+        pages = documents.scan(connection, index.labelled, tag)
+    elif len(wanted := distinct(winnower.of_windows(asked.words.in_scopes([tag]).hashes))):
         pages = documents.pages(
             connection, index.labelled, anchors.holders(connection, wanted.tolist())
         )
@@ -83,7 +97,7 @@ def of_text(
         rows = [
             row._replace(value=index.as_text(row.value))
             for row in page
-            if row.id != own_id and (not terms.where or query.holds(terms.where, row.meta))
+            if row.id != own_id and query.is_wanted(index, tag, terms.where, row.meta)
         ]
         least = found[-1].words + 1 if found and len(found) == terms.limit else 0
         found += asked.overlaps(rows, terms.limit, least)

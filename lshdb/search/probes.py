@@ -32,7 +32,7 @@ class Probes:
 
     @cached_property
     def features(self) -> Features:
-        return self._index.read([self._rows[n].value for n in self._distinct])
+        return self._index.read_rows([self._rows[n] for n in self._distinct])
 
     def features_of(self, rows: Array) -> Features:
         return self.features.take(self.twins[rows])

@@ -16,6 +16,7 @@ from lshdb.search.query import Probe, Ranking, Terms
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
+from lshdb.where import required_tag
 
 _BATCH = 1_024
 _FEW = 8  # queries, up to which they are quicker one by one
@@ -31,9 +32,10 @@ def query_many(
 ) -> list[list[Match]]:
     assert terms.threshold is not None
     finder = Finder(index, terms.threshold)
+    tag = required_tag(index.settings.scope, terms.where)
     results: list[list[Match]] = []
     for batch in documents.in_pages(zip(map(index.space.encode, contents)), _BATCH):
-        probes = query.probes_of(index, [stored for (stored,) in batch])
+        probes = query.probes_of(index, [stored for (stored,) in batch], [tag] * len(batch))
         with handle.reading(index) as connection:
             if query.must_scan(index, terms, exact):
                 results += query.scan(connection, index, probes, terms)

@@ -1,7 +1,7 @@
 """Answering for one document at a time: through the buckets, or by a scan."""
 
-import json
 import logging
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple, Self
@@ -15,14 +15,16 @@ from lshdb.errors import KeyNotFound
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
-from lshdb.items import decode_meta, encode_meta, same_json
-from lshdb.results import GivenMeta, Key, Match, Meta
+from lshdb.meta import decode_meta
+from lshdb.results import Key, Match
+from lshdb.scopes import Tag, tag_in
 from lshdb.spaces import Text
 from lshdb.spaces.base import Stored
 from lshdb.spaces.features import Features
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import Labelled
+from lshdb.storage.rows import LABELS, NAMES, Labelled
+from lshdb.where import Where, required_tag, tag_named
 
 log = logging.getLogger("lshdb")
 
@@ -36,6 +38,7 @@ class Probe(NamedTuple):
     source: Any  # as `index.values` would hold it
     signature: Array  # (1, width)
     features: Features
+    tag: Tag
     own_id: int | None = None
 
     @property
@@ -48,7 +51,7 @@ class Terms(NamedTuple):
 
     threshold: float | None
     limit: int | None = None
-    where: Meta | None = None
+    where: Where | None = None
     rerank: Rerank | None = None
 
     @classmethod
@@ -57,30 +60,30 @@ class Terms(NamedTuple):
             checks.choice("rerank", rerank, Rerank)
             index.text_space("rerank='edit'")
         limit = None if limit is None else checks.integer("limit", limit, 0)
-        return cls(index.threshold(threshold), limit, checked_where(where), rerank)
+        return cls(index.threshold(threshold), limit, Where.checked(where), rerank)
 
 
-def checked_where(where: Any) -> Meta | None:
-    return None if where is None else json.loads(encode_meta(where, "where"))
+def asked_probe(index: Index, content: Any, where: Where | None) -> Probe:
+    tag = required_tag(index.settings.scope, where)
+    stored = index.space.encode(content)
+    return probe_with(index, stored, index.space.features([stored]), tag)
 
 
-def probe_of(index: Index, stored: Stored) -> Probe:
-    return probe_with(index, stored, index.space.features([stored]))
-
-
-def probe_with(index: Index, stored: Stored, features: Features) -> Probe:
+def probe_with(index: Index, stored: Stored, features: Features, tag: Tag) -> Probe:
     signature = index.family.sign(features)
+    if tag:
+        signature = index.in_scopes(signature, np.array([tag]))
     if index.settings.keep_content:
-        return Probe(stored, signature, features)
+        return Probe(stored, signature, features, tag)
     blob = signature.tobytes() if len(features.values) else b""
-    return Probe(blob, signature, index.estimates.features([blob]))
+    return Probe(blob, signature, index.estimates.features([blob]), tag)
 
 
-def probes_of(index: Index, stored: Sequence[Stored]) -> list[Probe]:
-    signed, features = index.sign_to_compare(stored)
+def probes_of(index: Index, stored: Sequence[Stored], tags: Sequence[Tag]) -> list[Probe]:
+    signed, features = index.sign_to_compare(stored, tags)
     sources = stored if index.settings.keep_content else signed.blobs()
     return [
-        Probe(source, signed.signatures[row : row + 1], features.row(row))
+        Probe(source, signed.signatures[row : row + 1], features.row(row), tags[row])
         for row, source in enumerate(sources)
     ]
 
@@ -89,22 +92,24 @@ def stored_probe(connection: Connection, index: Index, key: Key) -> Probe:
     rows = list(documents.by_key(connection, index.values, [key]))
     if not rows:
         raise KeyNotFound(key)
-    doc_id, source = rows[0].id, rows[0].value
+    source, (tag,) = rows[0].value, index.tags_of(rows)
     features = index.read([source])
-    keep_content = index.settings.keep_content
-    signature = index.family.sign(features) if keep_content else index.unpack([source])[1]
-    return Probe(source, signature, features, doc_id)
+    if index.settings.keep_content:
+        return probe_with(index, source, features, tag)._replace(own_id=rows[0].id)
+    return Probe(source, index.unpack([source])[1], features, tag, rows[0].id)
 
 
 def at_a_glance(
-    handle: Handle, text: str, limit: Any, where: Any, rerank: Any
+    handle: Handle, text: str, limit: Any, where: Where | None, rerank: Any
 ) -> list[Match] | None:
     """The usual query, in one statement where it would take four. None if it must take those."""
     generation, index = handle.last_seen()
     if not (isinstance(index.space, Text) and isinstance(index, BandIndex)):
         return None  # a retune may have changed how other content is checked
+    if (scope := index.settings.scope) and not tag_named(scope, where):
+        return None  # or have taken the scope away
     terms = Terms.checked(index, None, limit, where, rerank)
-    if (probe := probe_of(index, index.space.encode(text))).empty:
+    if (probe := asked_probe(index, text, where)).empty:
         return None
     with handle.database.glancing() as connection:
         return _glance(connection, index, generation, probe, terms)
@@ -140,10 +145,10 @@ def must_scan(index: Index, terms: Terms, exact: bool) -> bool:
 
 
 def nearest(
-    connection: Connection, index: Index, probe: Probe, count: int, where: GivenMeta | None
+    connection: Connection, index: Index, probe: Probe, count: int, where: Where | None
 ) -> list[Match]:
     """The buckets vouch only for matches, so with fewer than `count` of those it scans."""
-    count, where = checks.integer("k", count, 0), checked_where(where)
+    count = checks.integer("k", count, 0)
     if probe.empty or not count:
         return []
     for radius in index.radii(connection, probe.signature, count + (probe.own_id is not None)):
@@ -153,13 +158,19 @@ def nearest(
     return scan(connection, index, [probe], Terms(None, count, where))[0]
 
 
-def candidate_ids(
-    connection: Connection, index: Index, probe: Probe, threshold: float
-) -> list[int]:
-    if probe.empty:
+def candidates(
+    connection: Connection, index: Index, content: Any, where: Where | None
+) -> list[Key]:
+    if (probe := asked_probe(index, content, where)).empty:
         return []
-    ids = index.lookup(connection, probe.signature, threshold)
-    return ids if probe.own_id is None else [doc_id for doc_id in ids if doc_id != probe.own_id]
+    ids = index.lookup(connection, probe.signature, index.threshold(None))
+    return keys_where(connection, ids, where)
+
+
+def keys_where(connection: Connection, ids: list[int], where: Where | None) -> list[Key]:
+    if where is None:
+        return [row.key for row in documents.by_id(connection, NAMES, ids)]
+    return [row.key for row in documents.by_id(connection, LABELS, ids) if where.holds(row.meta)]
 
 
 def through_buckets(
@@ -193,17 +204,21 @@ def ranked(index: Index, probe: Probe, terms: Terms, rows: Iterator[Labelled]) -
 def scan(
     connection: Connection, index: Index, probes: list[Probe], terms: Terms
 ) -> list[list[Match]]:
-    """One pass over the store for all the probes."""
+    """One pass for all the probes: over the store, or over each of their scopes."""
     rankings = [Ranking(index, probe, terms) for probe in probes]
-    active = [ranking for ranking in rankings if not ranking.probe.empty]
+    by_scope = defaultdict(list)
+    for ranking in rankings:
+        if not ranking.probe.empty:
+            by_scope[ranking.probe.tag].append(ranking)
     step = _SCAN_SCORES // documents.PAGE_ROWS
-    groups = [active[start : start + step] for start in range(0, len(active), step)]
-    stacked = [Features.concatenate([r.probe.features for r in group]) for group in groups]
-    for page in documents.scan(connection, index.labelled) if active else ():
-        features = index.read([row.value for row in page])
-        for group, left in zip(groups, stacked, strict=True):
-            for ranking, scores in zip(group, index.measure.cross(left, features), strict=True):
-                ranking.offer(page, scores, features)
+    for tag, active in by_scope.items():
+        groups = [active[start : start + step] for start in range(0, len(active), step)]
+        stacked = [Features.concatenate([r.probe.features for r in group]) for group in groups]
+        for page in documents.scan(connection, index.labelled, tag):
+            features = index.read([row.value for row in page])
+            for group, left in zip(groups, stacked, strict=True):
+                for ranking, scores in zip(group, index.measure.cross(left, features), strict=True):
+                    ranking.offer(page, scores, features)
     return [ranking.matches() for ranking in rankings]
 
 
@@ -222,7 +237,7 @@ class Ranking:
     """The best matches of one probe."""
 
     def __init__(self, index: Index, probe: Probe, terms: Terms) -> None:
-        self.probe, self._terms = probe, terms
+        self.probe, self._terms, self._index = probe, terms, index
         self._measure, self._estimated = index.measure, not index.settings.keep_content
         self._found: list[_Ranked] = []
         self._edits = _edits_from(index, probe) if terms.rerank else None
@@ -233,15 +248,18 @@ class Ranking:
             chosen = features.sizes.nonzero()[0]
         else:
             chosen = self._measure.meets(scores, threshold).nonzero()[0]
-        if limit is not None and not (where or rerank) and len(chosen) > limit:
+        if limit is not None and not (where or rerank or self.probe.tag) and len(chosen) > limit:
             order = np.argsort(self._measure.cost(scores[chosen]), kind="stable")
             chosen = chosen[order[: limit + 1]]  # one more, in case the probe itself is there
         self.take(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True))
 
     def take(self, scored: Iterable[tuple[Labelled, float]]) -> None:
         _, limit, where, _ = self._terms
+        own, tag = self.probe.own_id, self.probe.tag
         for row, score in scored:
-            if row.id != self.probe.own_id and (not where or holds(where, row.meta)):
+            if row.id != own and (
+                not (where or tag) or is_wanted(self._index, tag, where, row.meta)
+            ):
                 edits = self._edits(row.value) if self._edits else 0
                 cost = self._measure.cost(score)
                 self._found.append(_Ranked(edits, cost, row.id, row.key, score, row.meta))
@@ -263,8 +281,8 @@ def _edits_from(index: Index, probe: Probe) -> Callable[[str], int]:
     return lambda text: distances.edit(asked, normalise(text))
 
 
-def holds(where: Meta, stored: str | None) -> bool:
-    meta = decode_meta(stored)
-    return isinstance(meta, dict) and all(
-        name in meta and same_json(meta[name], value) for name, value in where.items()
+def is_wanted(index: Index, tag: Tag, where: Where | None, meta: str | None) -> bool:
+    """Buckets and anchors are short, so two scopes can share one by chance."""
+    return (not tag or tag_in(index.settings.scope, meta) == tag) and (
+        not where or where.holds(meta)
     )

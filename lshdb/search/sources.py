@@ -14,6 +14,7 @@ import numpy as np
 
 from lshdb.arrays import Array, among, blocks, distinct, firsts, offsets_of, runs, spans
 from lshdb.index.base import NO_BOUND, Index
+from lshdb.scopes import Tag
 from lshdb.search import passages
 from lshdb.search.holdings import Holdings, Sightings, Vocabulary, layouts, words_in
 from lshdb.search.screens import StoredKeys
@@ -58,12 +59,14 @@ class SourceFinder:
         self._winnower = passages.winnower_for(index, length)
         self._stored = StoredKeys(anchors.every_anchor, ANCHOR_BITS)
 
-    def find(self, connection: Connection, texts: Sequence[str], committed: bool) -> Sources:
+    def find(
+        self, connection: Connection, texts: Sequence[str], tags: Sequence[Tag], committed: bool
+    ) -> Sources:
         found, suspects, present = Sources(len(texts), self._share), np.arange(len(texts)), None
         if self._winnower:
-            wanted, owners = self._look_up(connection, texts, committed)
+            wanted, owners = self._look_up(connection, texts, tags, committed)
             suspects, present = distinct(owners), wanted[firsts(wanted)]
-        for seen, lengths in self._runs_of(texts, suspects, present):
+        for seen, lengths in self._runs_of(texts, tags, suspects, present):
             pages: Iterable[list[Valued]] = documents.scan(connection, CONTENTS)
             if self._winnower:
                 theirs = distinct(wanted[(seen.texts[0] <= owners) & (owners <= seen.texts[-1])])
@@ -76,11 +79,11 @@ class SourceFinder:
         return found
 
     def _look_up(
-        self, connection: Connection, texts: Sequence[str], committed: bool
+        self, connection: Connection, texts: Sequence[str], tags: Sequence[Tag], committed: bool
     ) -> tuple[Array, Array]:
         """The sorted pairs of a stored anchor and a text that has it."""
         assert self._winnower
-        wanted, owners = self._winnower.of_texts(texts)
+        wanted, owners = self._winnower.of_texts(texts, tags)
         if committed:
             passed = self._stored.may_hold(connection, wanted)
             wanted, owners = wanted[passed], owners[passed]
@@ -88,13 +91,14 @@ class SourceFinder:
         return wanted[held], owners[held]
 
     def _runs_of(
-        self, texts: Sequence[str], rows: Array, present: Array | None
+        self, texts: Sequence[str], tags: Sequence[Tag], rows: Array, present: Array | None
     ) -> Iterator[tuple[Sightings, Array]]:
         """Groups of (the runs of these rows whose anchors are present, the words of each text)."""
         parts: list[Sightings] = []
         lengths, chosen = np.zeros(len(texts), np.int64), [texts[row] for row in rows.tolist()]
         for chunk in in_chunks(chosen):
             words = words_of(self._space, chosen[chunk])
+            words = words.in_scopes([tags[row] for row in rows[chunk].tolist()])
             hashes = run_hashes(words.hashes, self.length)
             wanted = np.ones(len(hashes), bool)
             if self._winnower and present is not None:
@@ -134,7 +138,9 @@ class SourceFinder:
         for page in pages:
             texts = [self._index.as_text(row.value) for row in page]
             for chunk in in_chunks(texts):
-                words = words_of(self._space, texts[chunk])
+                words = words_of(self._space, texts[chunk]).in_scopes(
+                    self._index.tags_of(page[chunk])
+                )
                 if len((seen := twins.sift(vocabulary.seen_in(words), words.lengths)).texts):
                     fresh = firsts(seen.texts)
                     rows, ids = seen.texts[fresh], np.array([row.id for row in page[chunk]])

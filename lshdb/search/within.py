@@ -7,13 +7,16 @@ from lshdb.index.base import Index
 from lshdb.index.kdtree import Tree
 from lshdb.index.tree import TreeIndex, contents_of
 from lshdb.results import Key
+from lshdb.search.query import keys_where
 from lshdb.spaces.vectors import as_vector, to_float32
-from lshdb.storage import documents
+from lshdb.storage import nodes
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import NAMES
+from lshdb.where import Where, required_tag
 
 
-def within(connection: Connection, index: Index, low: Any, high: Any) -> list[Key]:
+def within(
+    connection: Connection, index: Index, low: Any, high: Any, where: Where | None
+) -> list[Key]:
     if not isinstance(index, TreeIndex):
         raise SettingsMismatch(f"within needs the Points space, and the store has {index.space!r}")
     # Rounded as the points were, so that a point given on the edge is inside.
@@ -22,6 +25,7 @@ def within(connection: Connection, index: Index, low: Any, high: Any) -> list[Ke
     if not (low <= high).all():
         raise InvalidValue("low must be at most high in every dimension, and neither NaN")
     tree, inside = Tree(connection, index), []
-    for ids, points in contents_of(tree, tree.leaves_within(low.tolist(), high.tolist())):
+    root = required_tag(index.settings.scope, where) or nodes.ROOT
+    for ids, points in contents_of(tree, tree.leaves_within(root, low.tolist(), high.tolist())):
         inside += ids[((points >= low) & (points <= high)).all(axis=1)].tolist()
-    return [row.key for row in documents.by_id(connection, NAMES, sorted(inside))]
+    return keys_where(connection, sorted(inside), where)

@@ -23,7 +23,8 @@ class Estimates(Measure):
         filled = np.array([len(blob) > 0 for blob in stored], bool)
         values = np.frombuffer(b"".join(stored), self._family.dtype)
         if len(values):
-            values = self._family.values(values.reshape(filled.sum(), -1)).reshape(-1)
+            values = self._family.values(values.reshape(filled.sum(), -1))
+            values = values[:, : self._family.hashes].reshape(-1)  # without a scope's tag
         return Features(values, np.append(0, filled.cumsum() * self._family.hashes))
 
     def paired(self, left: Features, i: Array, right: Features, j: Array) -> Array:

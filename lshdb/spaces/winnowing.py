@@ -59,12 +59,12 @@ class Winnower:
             np.diff(places.searchsorted(offsets))
         )
 
-    def of_texts(self, texts: Sequence[str]) -> tuple[Array, Array]:
+    def of_texts(self, texts: Sequence[str], tags: Sequence[int]) -> tuple[Array, Array]:
         """The distinct pairs of anchor and text, sorted."""
         assert len(texts) <= MOST_TEXTS
         parts = [np.zeros(0, np.uint64)]
         for chunk in in_chunks(texts):
-            anchors, rows = self.of_words(words_of(self.space, texts[chunk]))
+            anchors, rows = self.of_words(words_of(self.space, texts[chunk]).in_scopes(tags[chunk]))
             parts.append((anchors * MOST_TEXTS + (rows + chunk.start)).view(np.uint64))
         cells = distinct(np.concatenate(parts))
         shift, mask = np.uint64(64 - ANCHOR_BITS), np.uint64(MOST_TEXTS - 1)

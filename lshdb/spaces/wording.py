@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lshdb.arrays import Array, blocks, offsets_of
+from lshdb.spaces.hashing import mix
 from lshdb.spaces.spelling import normalise
 from lshdb.spaces.text import Text, pieces
 from lshdb.spaces.words import located_words
@@ -31,6 +32,13 @@ class Words(NamedTuple):
     @property
     def lengths(self) -> Array:
         return np.diff(self.offsets)
+
+    def in_scopes(self, tags: Sequence[int]) -> "Words":
+        """With each text's tag mixed into its words, so that no two scopes share a run."""
+        if not any(tags):
+            return self
+        salts = np.array(tags, np.int64).view(np.uint64).repeat(self.lengths)
+        return self._replace(hashes=mix(self.hashes ^ salts))
 
     def places_in(self, row: int) -> Array:
         return self.places[self.offsets[row] : self.offsets[row + 1]]

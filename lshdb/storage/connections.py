@@ -21,7 +21,6 @@ class Connection(sqlite3.Connection):
 
     stamp: object = None
     log: Log | None = None
-    has_functions = False
 
     def commit(self) -> None:
         pass
@@ -81,8 +80,12 @@ class Pool:
                 self._changed.wait()
             if self._refusal:
                 raise StoreClosed(self._refusal)
-            borrower.connection = self._idle() or self._open()
+            borrower.connection = self._idle() or self.connect()
             self._borrowers[borrower.connection] = borrower
+
+    def require_open(self) -> None:
+        if self._refusal:
+            raise StoreClosed(self._refusal)
 
     def has_lent(self, borrower: Borrower) -> bool:
         """What was lent before a fork is the parent's."""
@@ -122,7 +125,7 @@ class Pool:
         _close_idle(self._borrowers)
         return None
 
-    def _open(self) -> Connection:
+    def connect(self) -> Connection:
         if self._path in _inherited:
             raise StoreClosed(
                 f"this process was forked while {self._path} was in use, so SQLite cannot lock "
@@ -136,7 +139,7 @@ class Pool:
             if not self._path.exists():
                 raise paths.cannot_create(self._path) from None
             self.writable = False
-            return self._open()
+            return self.connect()
         self._create = False  # a file that vanishes later is an error, not a fresh start
         return connection
 

@@ -1,9 +1,12 @@
 """One SQLite file, and the three ways into it: reading, writing, and the write lock alone."""
 
+import sqlite3
 from pathlib import Path
+from typing import Any
 
+from lshdb.errors import InvalidValue, ReadOnly
 from lshdb.storage import paths, transactions
-from lshdb.storage.connections import Pool
+from lshdb.storage.connections import Connection, Pool
 from lshdb.storage.guard import Turn
 from lshdb.storage.lock import WriteLock
 
@@ -15,6 +18,7 @@ class Database:
         self, path: Path | None, *, create: bool, readonly: bool, timeout: float, durability: str
     ) -> None:
         self.path, self.timeout, self.opened_readonly = path, timeout, readonly
+        self.durability = durability
         writable = path is None or paths.is_writable(path, create and not readonly)
         pragmas = [
             f"synchronous = {durability}",
@@ -29,12 +33,37 @@ class Database:
         self.lock = WriteLock(timeout)
         self.only_connection = None if path else Turn()
 
+    def way_of_opening(self) -> dict[str, Any]:
+        return {
+            "path": self.path,
+            "readonly": self.opened_readonly,
+            "timeout": self.timeout,
+            "durability": self.durability,
+        }
+
+    def connect_apart(self) -> Connection:
+        """For another library to read with, and close. In memory, that takes a copy."""
+        if self.path:
+            way: dict[str, Any] = self.way_of_opening() | {"readonly": True}
+            return Database(**way, create=False).pool.connect()
+        if self.in_transaction:
+            raise InvalidValue("in memory, an engine cannot connect inside a transaction")
+        copy = sqlite3.connect(":memory:", check_same_thread=False, factory=Connection)
+        with self.reading() as connection:
+            connection.backup(copy)
+        return copy
+
     def close(self) -> None:
         self.pool.close()
 
     @property
     def readonly(self) -> bool:
         return self.opened_readonly or not self.pool.writable
+
+    def require_writable(self) -> None:
+        if self.readonly:
+            why = "was opened" if self.opened_readonly else "or its folder is"
+            raise ReadOnly(f"cannot write: {self.path} {why} read-only")
 
     @property
     def in_transaction(self) -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 
 from lshdb.arrays import Array, distinct
 from lshdb.results import Key
+from lshdb.scopes import Tag, ending
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import Row, Select
 from lshdb.storage.statements import delete_in, id_lists, insert_flat, interleave, run_in, select_in
@@ -20,6 +21,7 @@ PAGE_BYTES = 4 << 20
 
 # OR FAIL spares SQLite a statement journal; the transaction is rolled back anyway.
 _INSERT = "INSERT OR FAIL INTO documents (id, key, digest, added_at, meta, content)"
+_TAG = "substr(digest, 17)"
 
 Tuple = TypeVar("Tuple", bound=tuple[Any, ...])
 
@@ -98,7 +100,7 @@ def all_ids(connection: Connection) -> Array:
 
 def identical(connection: Connection, but: bytes) -> Iterator[tuple[Array, Array]]:
     """The documents that share a digest, as batches of (ids, offsets)."""
-    sql = """SELECT group_concat(id) FROM documents WHERE digest != ?
+    sql = """SELECT group_concat(id) FROM documents WHERE substr(digest, 1, 16) != ?
         GROUP BY digest HAVING count(*) > 1"""
     return id_lists(connection.execute(sql, (but,)))
 
@@ -124,25 +126,38 @@ def first_page(connection: Connection, select: Select[Row], ids: Sequence[int]) 
     return next(in_pages(by_id(connection, select, ids)), [])
 
 
-def page_after(connection: Connection, select: Select[Row], after: int, last: int) -> list[Row]:
-    """The next page of ids in (after, last]."""
-    cursor = connection.execute(select.sql + " WHERE id > ? AND id <= ? ORDER BY id", (after, last))
+def index_scopes(connection: Connection, wanted: bool) -> None:
+    """No part of the migrations, as only a store with scopes should pay for it."""
+    connection.execute("DROP INDEX IF EXISTS documents_by_scope")
+    if wanted:
+        connection.execute(f"CREATE INDEX documents_by_scope ON documents ({_TAG})")
+
+
+def page_after(
+    connection: Connection, select: Select[Row], after: int, last: int, tag: Tag = 0
+) -> list[Row]:
+    """The next page of ids in (after, last]; with a tag, of that scope alone."""
+    scope: list[bytes] = [ending(tag)] if tag else []
+    sql = f"{select.sql} WHERE id > ? AND id <= ? {f'AND {_TAG} = ?' * len(scope)} ORDER BY id"
+    cursor = connection.execute(sql, [after, last, *scope])
     try:
         return next(in_pages(select.rows(cursor)), [])
     finally:
         cursor.close()
 
 
-def scan(connection: Connection, select: Select[Row]) -> Iterator[list[Row]]:
+def scan(connection: Connection, select: Select[Row], tag: Tag = 0) -> Iterator[list[Row]]:
     """Every document, page by page, within one transaction."""
     after, last = 0, last_id(connection)
-    while page := page_after(connection, select, after, last):
+    while page := page_after(connection, select, after, last, tag):
         yield page
         after = page[-1].id
 
 
-def count(connection: Connection) -> int:
-    return int(connection.execute("SELECT count(*) FROM documents").fetchone()[0])
+def count(connection: Connection, tag: Tag = 0) -> int:
+    scope = [ending(tag)] if tag else []
+    sql = f"SELECT count(*) FROM documents {f'WHERE {_TAG} = ?' * len(scope)}"
+    return int(connection.execute(sql, scope).fetchone()[0])
 
 
 def count_signed(connection: Connection) -> int:

@@ -1,4 +1,7 @@
-"""What was written since a moment. New documents show by their ids, replaced ones in `edits`."""
+"""What was written since a moment. New documents show by their ids, replaced ones in `edits`.
+
+So do those whose row in `clusters` has gone with another member, as they need a new look too.
+"""
 
 from collections.abc import Sequence
 from itertools import chain
@@ -43,3 +46,9 @@ def since(connection: Connection, moment: Moment, most: int) -> Array | None:
     rows = connection.execute(sql, (moment.last_id, moment.last_edit, most + 1))
     ids = np.fromiter(chain.from_iterable(rows), np.int64)
     return distinct(ids) if len(ids) <= most else None
+
+
+def replaced_since(connection: Connection, moment: Moment) -> Array:
+    """Sorted ids."""
+    rows = connection.execute("SELECT doc_id FROM edits WHERE serial > ?", [moment.last_edit])
+    return distinct(np.fromiter(chain.from_iterable(rows), np.int64))

@@ -10,6 +10,7 @@ from lshdb import limits
 from lshdb.errors import InvalidValue, ReadOnly
 from lshdb.storage import paths, user_sql
 from lshdb.storage.connections import Connection
+from lshdb.storage.failures import error_code
 
 
 class Foreign:
@@ -30,6 +31,16 @@ class Foreign:
 
     def query(self, text: str) -> AbstractContextManager[tuple[list[str], sqlite3.Cursor]]:
         return user_sql.select(self._connection, text, ())
+
+
+def is_database(name: str) -> bool:
+    """SQLite is asked, since to read the file by other means would drop this process's locks."""
+    uri = f"{paths.uri(Path(name).resolve())}?mode=ro&immutable=1"
+    try:
+        with closing(sqlite3.connect(uri, uri=True)) as connection:
+            return bool(connection.execute("PRAGMA page_count").fetchall()[0][0])
+    except sqlite3.Error as error:
+        return error_code(error) == sqlite3.SQLITE_CORRUPT  # as one in mid-write can look
 
 
 @contextmanager

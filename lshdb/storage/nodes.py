@@ -1,4 +1,7 @@
-"""The `nodes` table: a kd-tree whose leaves are the buckets of band 0, always settled."""
+"""The `nodes` table: a kd-tree whose leaves are the buckets of band 0, always settled.
+
+A store with scopes has a tree for each, whose root has the scope's tag for its id.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -43,10 +46,10 @@ def get(connection: Connection, node_id: int, dim: int) -> Node:
     sql = f"SELECT {_COLUMNS} FROM nodes WHERE {_SOUND} AND id = ?"
     if row := connection.execute(sql, (dim, node_id)).fetchone():
         return Node(*row)
-    if node_id == ROOT and not select_in(
-        connection, "SELECT 1 FROM nodes WHERE id IN ({})", [ROOT]
+    if node_id <= ROOT and not select_in(
+        connection, "SELECT 1 FROM nodes WHERE id IN ({})", [node_id]
     ):
-        return Node(ROOT, 0)
+        return Node(node_id, 0)
     raise BadStore(f"node {node_id} of the tree is damaged; check(repair=True) rebuilds it")
 
 
@@ -60,7 +63,11 @@ def get_many(connection: Connection, ids: Array, dim: int) -> Array:
 
 
 def last_id(connection: Connection) -> int:
-    return int(connection.execute("SELECT max(id) FROM nodes").fetchone()[0] or ROOT)
+    return max(int(connection.execute("SELECT max(id) FROM nodes").fetchone()[0] or 0), ROOT)
+
+
+def roots(connection: Connection) -> list[int]:
+    return [root for (root,) in connection.execute("SELECT id FROM nodes WHERE id <= ?", [ROOT])]
 
 
 def put(connection: Connection, nodes: Array) -> None:

@@ -1,6 +1,7 @@
 """What can be told of a store's files without opening one, which would drop SQLite's locks."""
 
 import os
+from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path, PurePath
 
@@ -25,6 +26,16 @@ def identity(file: str | Path | int) -> Identity | None:
     if status.st_ino:
         return status.st_dev, status.st_ino
     return None if isinstance(file, int) else os.path.normcase(os.path.realpath(file))
+
+
+def stamp(path: Path) -> list[tuple[int, int]]:
+    """It changes with every commit."""
+    found = []
+    for part in parts(path)[:2]:
+        with suppress(OSError):
+            if (status := part.stat()).st_size:
+                found.append((status.st_size, status.st_mtime_ns))
+    return found
 
 
 def is_part(file: str | Path | int, store: Path) -> bool:

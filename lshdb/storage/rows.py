@@ -15,6 +15,7 @@ class Named(NamedTuple):
 class Valued(NamedTuple):
     id: int
     key: Key
+    digest: bytes
     value: Any
 
 
@@ -60,6 +61,7 @@ class Select(Generic[Row]):
 
 
 NAMES = Select(Named)
+LABELS = Select(Labelled, value="NULL")
 CONTENTS = Select(Valued, value="content")
 SIGNATURES = Select(Valued, value="signature")
 HASHES = Select(Hashed, value="NULL")

@@ -5,10 +5,22 @@ from typing import Any
 from sqlalchemy import REAL, Column, Index, Integer, LargeBinary, MetaData, Table, Text
 from sqlalchemy.types import UserDefinedType
 
-VIEWS = ("buckets", "bucket_sizes", "candidate_pairs", "anchors")
-TRIGGERS = ("buckets_insert", "buckets_delete", "buckets_update")
+VIEWS = ("buckets", "bucket_sizes", "candidate_pairs", "anchors", "unrefreshed")
+TRIGGERS = (
+    "buckets_insert",
+    "buckets_delete",
+    "buckets_update",
+    "documents_delete",
+    "documents_update",
+)
 SINCE_FORMAT = dict.fromkeys(
-    ("edits", "edits_by_document", "settled_anchors", "recent_anchors", "anchors"), 2
+    (
+        *("edits", "edits_by_document"),
+        *("settled_anchors", "recent_anchors", "anchors"),
+        *("pairs", "pairs_by_newer", "clusters", "clusters_by_key", "clusters_by_oldest"),
+        *("refreshes", "unrefreshed", "documents_delete", "documents_update"),
+    ),
+    2,
 )
 """What an older store lacks, which is read as it is where it cannot be written."""
 
@@ -117,4 +129,34 @@ nodes = Table(
     Column("tie", Integer),
     Column("low", Integer),
     Column("high", Integer),
+)
+
+pairs = Table(
+    "pairs",
+    metadata,
+    Column("a", AsGiven, primary_key=True),
+    Column("b", AsGiven, primary_key=True),
+    Column("score", REAL, nullable=False),
+    Index("pairs_by_newer", "b"),
+    sqlite_with_rowid=False,
+)
+
+# With rowids: SQLite 3.40 takes a table without them for damaged if its key does not come first.
+clusters = Table(
+    "clusters",
+    metadata,
+    Column("cluster", AsGiven, nullable=False),
+    Column("key", AsGiven, nullable=False),
+    Index("clusters_by_key", "key", unique=True),
+    Index("clusters_by_oldest", "cluster"),
+)
+
+refreshes = Table(
+    "refreshes",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("last_id", Integer, nullable=False),
+    Column("last_edit", Integer, nullable=False),
+    Column("refreshed_at", REAL, nullable=False),
+    sqlite_with_rowid=False,
 )

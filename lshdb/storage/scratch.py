@@ -5,6 +5,7 @@ import pickle
 import sqlite3
 import tempfile
 import weakref
+from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from itertools import chain
@@ -128,6 +129,34 @@ class RowsByKey(Scratch):
                 """SELECT line, key, item, raw FROM rows
                 ORDER BY min(line) OVER (PARTITION BY key), line"""
             )
+
+
+class Steps(Scratch):
+    """Rows of (step, key, four values). As in a dict, a key keeps its first place and last row."""
+
+    def __init__(self) -> None:
+        super().__init__("CREATE TABLE steps (step, key UNIQUE, a, b, c, d)")
+
+    def put(self, rows: Iterable[tuple[Any, ...]]) -> None:
+        values = list(chain.from_iterable(rows))
+        tail = """ON CONFLICT (key) DO UPDATE SET step = excluded.step,
+            a = excluded.a, b = excluded.b, c = excluded.c, d = excluded.d"""
+        with self._use() as connection:
+            insert_flat(connection, "INSERT INTO steps", "(?,?,?,?,?,?)", values, tail)
+
+    def among(self, keys: Sequence[Key]) -> set[Key]:
+        with self._use() as connection:
+            sql = "SELECT key FROM steps WHERE key IN ({})"
+            return set(chain.from_iterable(select_in(connection, sql, keys)))
+
+    def counts(self) -> Counter[int]:
+        with self._use() as connection:
+            return Counter(dict(connection.execute("SELECT step, count(*) FROM steps GROUP BY 1")))
+
+    def of(self, *steps: int) -> Iterator[tuple[Any, ...]]:
+        with self._use() as connection:
+            sql = "SELECT * FROM steps WHERE step IN ({}) ORDER BY rowid"
+            yield from chain.from_iterable(run_in(connection, sql, steps))
 
 
 class RankedLinks(Scratch):

@@ -16,7 +16,7 @@ from functools import wraps
 from threading import get_ident
 from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
-from lshdb.errors import ReadOnly, StorageError, StoreClosed, Timeout
+from lshdb.errors import StorageError, StoreClosed, Timeout
 from lshdb.storage.connections import Borrower, Connection
 from lshdb.storage.failures import error_code, translate
 from lshdb.storage.guard import Guard, Value
@@ -75,9 +75,7 @@ class _Access(Guard[Value], Borrower):
     def _lock(self) -> None:
         database = self.database
         self._borrow()
-        if database.readonly:
-            why = "was opened" if database.opened_readonly else "or its folder is"
-            raise ReadOnly(f"cannot write: {database.path} {why} read-only")
+        database.require_writable()
         if database.path and not self.connection.log:
             _use_wal(self.connection, database.timeout)
             self.connection.attach_log(database.path)

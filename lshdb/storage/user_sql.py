@@ -3,14 +3,19 @@
 import math
 import re
 import sqlite3
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from lshdb.errors import InvalidType, InvalidValue, ReadOnly
+from lshdb.errors import Error, InvalidType, InvalidValue, ReadOnly
 from lshdb.storage.connections import Connection
+
+if TYPE_CHECKING:
+    from sqlalchemy import Engine
+
+Similarity = Callable[[Any, Any], float | None]
 
 _READS = (
     sqlite3.SQLITE_SELECT,
@@ -18,9 +23,18 @@ _READS = (
     sqlite3.SQLITE_FUNCTION,
     sqlite3.SQLITE_RECURSIVE,
 )
-_REPORTS = ("table_", "index_", "integrity_check", "quick_check", "database_list", "compile_")
+_REPORTS = (
+    "table_",
+    "index_",
+    "integrity_check",
+    "quick_check",
+    "database_list",
+    "compile_",
+    "foreign_key_list",
+)
 # With an argument, these would set the value.
 _VALUES = (
+    "read_uncommitted",
     "user_version",
     "page_count",
     "page_size",
@@ -41,12 +55,12 @@ def _is_read(action: int, name: str | None, argument: str | None) -> bool:
     return action in _READS or (action == sqlite3.SQLITE_UPDATE and name == "sqlite_master")
 
 
-def _add_functions(connection: Connection) -> None:
+def _add_functions(connection: Connection, similarity: Similarity | None) -> None:
     """SQLite leaves REGEXP to its host, and only some builds have floor."""
-    if not connection.has_functions:
-        connection.create_function("regexp", 2, _regexp, deterministic=True)
-        connection.create_function("floor", 1, math.floor, deterministic=True)
-        connection.has_functions = True
+    if similarity:
+        connection.create_function("similarity", 2, similarity, deterministic=True)
+    connection.create_function("regexp", 2, _regexp, deterministic=True)
+    connection.create_function("floor", 1, math.floor, deterministic=True)
 
 
 def _regexp(pattern: str, text: str | None) -> bool | None:
@@ -66,7 +80,7 @@ def _bindable(params: Any) -> Any:
 
 @contextmanager
 def select(
-    connection: Connection, text: str, params: Any
+    connection: Connection, text: str, params: Any, similarity: Similarity | None = None
 ) -> Iterator[tuple[list[str], sqlite3.Cursor]]:
     """The names of the columns, and the rows."""
     if not isinstance(text, str):
@@ -79,7 +93,16 @@ def select(
         refused.append(action)
         return sqlite3.SQLITE_DENY
 
-    _add_functions(connection)
+    def scored(a: Any, b: Any) -> float | None:
+        assert similarity
+        try:
+            return similarity(a, b)
+        except Error as error:  # of which SQLite would say only that there was one
+            causes.append(f"similarity: {error}")
+            raise
+
+    causes: list[str] = []
+    _add_functions(connection, similarity and scored)
     connection.set_authorizer(authorise)
     try:
         cursor.execute(text, values)
@@ -88,8 +111,23 @@ def select(
         if refused:
             raise ReadOnly("sql is read-only; change the store through its own calls") from None
         if getattr(error, "sqlite_errorcode", sqlite3.SQLITE_ERROR) in _USERS_FAULTS:
-            raise InvalidValue(f"SQL: {error}") from None
+            raise InvalidValue(f"SQL: {causes[0] if causes else error}") from None
         raise
     finally:
         cursor.close()
         connection.set_authorizer(None)
+
+
+def engine(connect: Callable[[], tuple[Connection, Similarity]]) -> "Engine":
+    """It keeps no connection between uses, which a fork could inherit."""
+    import sqlalchemy
+
+    def guarded() -> Connection:
+        connection, similarity = connect()
+        _add_functions(connection, similarity)
+        connection.set_authorizer(
+            lambda *asked: sqlite3.SQLITE_OK if _is_read(*asked[:3]) else sqlite3.SQLITE_DENY
+        )
+        return connection
+
+    return sqlalchemy.create_engine("sqlite://", creator=guarded, poolclass=sqlalchemy.NullPool)

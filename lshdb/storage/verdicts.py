@@ -95,6 +95,11 @@ def delete_naming(connection: Connection, originals: Sequence[Key]) -> None:
     delete_in(connection, "duplicates", "duplicate_of", originals)
 
 
+def clear(connection: Connection) -> None:
+    for table in ("duplicates", "superseded"):
+        connection.execute(f"DELETE FROM {table}")
+
+
 def count(connection: Connection) -> int:
     return int(connection.execute("SELECT count(*) FROM duplicates").fetchone()[0])
 

@@ -5,8 +5,32 @@ from typing import TYPE_CHECKING
 from lshdb import lazy
 
 if TYPE_CHECKING:
-    from lshdb.write import changes, conflicts, dedupe, merge, repair, retune, single
+    from lshdb.write import (
+        changes,
+        conflicts,
+        dedupe,
+        labels,
+        merge,
+        refresh,
+        removal,
+        repair,
+        retune,
+        single,
+        sync,
+    )
 else:
     __getattr__ = lazy.modules_of(__name__)
 
-__all__ = ["changes", "conflicts", "dedupe", "merge", "repair", "retune", "single"]
+__all__ = [
+    "changes",
+    "conflicts",
+    "dedupe",
+    "labels",
+    "merge",
+    "refresh",
+    "removal",
+    "repair",
+    "retune",
+    "single",
+    "sync",
+]

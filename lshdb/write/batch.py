@@ -11,6 +11,7 @@ import numpy as np
 
 from lshdb.items import Item
 from lshdb.results import Key, Verdict
+from lshdb.scopes import tag_behind
 from lshdb.search.mates import Mate
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
@@ -47,9 +48,12 @@ class Batch:
         self._mates, self._clock = compared.mates, clock
         keys = [item.key for item in items]
         sources = conflicts.sources(index, items, compared.signed.digests[: len(items)])
-        self._versions = list(map(Version._make, zip(keys, map(fingerprint, sources), strict=True)))
+        marks = map(fingerprint, sources, [item.tag for item in items])
+        self._versions = list(map(Version._make, zip(keys, marks, strict=True)))
         stored = documents.by_key(connection, index.sources, list(dict.fromkeys(keys)))
-        self._held = {row.key: _Held(row.id, fingerprint(row.value)) for row in stored}
+        self._held = {
+            row.key: _Held(row.id, fingerprint(row.value, tag_behind(row.digest))) for row in stored
+        }
         self._verdicts = verdicts.OfBatch(connection, index, self._versions, compared.features)
         self._known = self._rows_with_a_past()
         self._first_id = self._next_id = documents.last_id(connection) + 1

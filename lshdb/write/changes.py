@@ -2,20 +2,21 @@
 
 import time
 from collections.abc import Container, Iterable, Iterator
-from itertools import count, islice
+from itertools import count
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
+from lshdb.errors import BadStore
 from lshdb.index import anchors
 from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
-from lshdb.items import Item, batches, make_item
-from lshdb.results import Key, Progress
+from lshdb.items import Item, batches, restated, to_sign
+from lshdb.results import Progress
 from lshdb.storage import documents, edits, settings
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import NAMES, SIGNATURES
+from lshdb.storage.rows import NAMES, SIGNATURES, Whole
 from lshdb.write import conflicts, pacing, signing, verdicts
 from lshdb.write.conflicts import Conflicts
 
@@ -24,7 +25,6 @@ _BATCH_ROWS = 1_200_000  # of `buckets`
 _MANY_BANDS = 256  # past which a row costs several times as much to write
 _BATCH_DOCUMENTS = 100_000
 _BATCH_BYTES = 64 << 20
-_REMOVALS = 20_000
 
 
 def batch_limits(index: Index) -> tuple[int, int]:
@@ -53,7 +53,7 @@ def add(
         parts.clear()
         if (present := handle.last_index()).settings != index.settings:  # not under the lock
             batch = restate(batch, index, present)
-            signed = present.sign([item.content for item in batch])
+            signed = present.sign(*to_sign(batch))
         while batch:
             part = slice(pace.share_of(len(batch)))
             outcome = _commit(handle, present, batch[part], signed.cut(part), on_conflict, pace)
@@ -89,7 +89,7 @@ def _commit(
         items, signed = items[part], signed.cut(part)
         if present.settings != index.settings:
             items = restate(items, index, present)
-            signed = present.sign([item.content for item in items])
+            signed = present.sign(*to_sign(items))
         outcome = put(connection, present, items, signed, on_conflict.refused, pace.replacements)
         owed = pacing.is_owed(connection, present)
     pace.took(time.monotonic() - began, outcome.written, outcome.overwritten)
@@ -99,11 +99,25 @@ def _commit(
 
 
 def restate(items: list[Item], old: Index, new: Index) -> list[Item]:
-    """Items checked under one space, checked again under the one that a retune put in its place."""
-    return [
-        item._replace(content=make_item(new.space, item.key, old.decode(item.content)).content)
-        for item in items
+    return [restated(item, old.settings, new.settings) for item in items]
+
+
+def unpacked(index: Index, rows: list[Whole]) -> tuple[list[Item], Signed]:
+    """Stored rows, ready to be stored again."""
+    blobs = [row.signature for row in rows]
+    whole, stored = index.unpack(blobs)
+    if len(whole) + blobs.count(b"") < len(rows):
+        raise BadStore("a stored signature is missing; check(repair=True) mends it")
+    signatures, filled = (
+        np.zeros((len(rows), stored.shape[1]), stored.dtype),
+        np.zeros(len(rows), bool),
+    )
+    signatures[whole], filled[whole] = stored, True
+    items = [
+        Item(row.key, row.content, row.meta, tag, row.added_at)
+        for row, tag in zip(rows, index.tags_of(rows), strict=True)
     ]
+    return items, Signed(signatures, filled, [row.digest for row in rows])
 
 
 def put(
@@ -158,7 +172,8 @@ def insert(
     if index.winnower:
         rows = [row for row, doc_id in enumerate(ids) if doc_id not in same]
         texts = [index.as_text(items[row].content) for row in rows]
-        anchors.insert(connection, index.winnower, [ids[row] for row in rows], texts)
+        tags = [items[row].tag for row in rows]
+        anchors.insert(connection, index.winnower, [ids[row] for row in rows], texts, tags)
 
 
 def insert_derived(connection: Connection, index: Index, ids: list[int], signed: Signed) -> None:
@@ -195,34 +210,9 @@ def _delete(
         rows = documents.by_id(connection, index.sources, [n for n in ids if n not in same])
         for page in documents.in_pages(rows, *batch_limits(index)):
             texts = [(row.value or b"").decode(errors="replace") for row in page]
-            anchors.delete(connection, index.winnower, [row.id for row in page], texts)
+            holders = [row.id for row in page]
+            anchors.delete(connection, index.winnower, holders, texts, index.tags_of(page))
     documents.delete(connection, ids)
-
-
-def remove(handle: Handle, keys: Iterable[Key], progress: Progress | None) -> int:
-    removed, source = 0, iter(keys)
-    while batch := list(dict.fromkeys(islice(source, _REMOVALS))):
-        while batch:
-            with handle.database.writing() as connection:
-                some, gone = _remove_some(connection, handle.index_in(connection), batch)
-            removed += gone
-            del batch[:some]
-            if progress:
-                progress(removed, None)
-    return removed
-
-
-def remove_older_than(handle: Handle, moment: float, progress: Progress | None) -> int:
-    removed = 0
-    while True:
-        with handle.database.writing() as connection:
-            keys = documents.keys_older_than(connection, moment, _REMOVALS)
-            some, gone = _remove_some(connection, handle.index_in(connection), keys)
-        removed += gone
-        if progress:
-            progress(removed, None)
-        if some == len(keys) < _REMOVALS:
-            return removed
 
 
 def name_axes(handle: Handle, names: list[str]) -> None:
@@ -248,12 +238,3 @@ class Mark:
                 erase(connection, index, [row.id for row in page])
                 verdicts.on_change(connection, [row.key for row in page])
         return True
-
-
-def _remove_some(connection: Connection, index: Index, keys: list[Key]) -> tuple[int, int]:
-    """(how many of the first keys it dealt with, how many of those were there)"""
-    some = pacing.fitting(connection, index, keys)
-    found = {row.key: row.id for row in documents.by_key(connection, NAMES, keys[:some])}
-    erase(connection, index, list(found.values()))
-    verdicts.on_remove(connection, list(found))
-    return some, len(found)

@@ -9,8 +9,10 @@ import mmh3
 
 from lshdb.errors import InvalidValue
 from lshdb.index.base import Index
-from lshdb.items import Item, same_json
+from lshdb.items import Item
+from lshdb.meta import same_json
 from lshdb.results import Key
+from lshdb.scopes import Tag, tag_behind
 from lshdb.spaces.base import Stored
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
@@ -35,9 +37,12 @@ def refusal(key: Key) -> InvalidValue:
     )
 
 
-def fingerprint(source: Stored | None) -> int:
-    """Tells apart the contents that one key has had. Text and its UTF-8 have the same."""
-    return mmh3.hash64(source or b"")[0]
+def fingerprint(source: Stored | None, tag: Tag) -> int:
+    """Tells apart the contents that one key has had. One in another scope is another content.
+
+    Text and its UTF-8 have the same.
+    """
+    return mmh3.hash64(source or b"")[0] ^ tag
 
 
 def sources(index: Index, items: Sequence[Item], digests: Sequence[bytes]) -> Sequence[Stored]:
@@ -67,12 +72,14 @@ def compare(
     first = {items[row].key: row for row in reversed(range(len(items)))}
     for held in documents.by_key(connection, index.labelled_sources, list(first)[::-1]):
         found.stored[held.key], row = held.id, first[held.key]
-        note(row, fingerprint(held.value) == fingerprint(ours[row]), held.meta)
+        theirs = fingerprint(held.content, tag_behind(held.digest))
+        note(row, theirs == fingerprint(ours[row], items[row].tag), held.meta)
     if len(first) < len(items):
         latest: dict[Key, int] = {}
         for row, item in enumerate(items):
             if (earlier := latest.get(item.key)) is not None:
-                note(row, ours[earlier] == ours[row], items[earlier].meta)
+                same = ours[earlier] == ours[row] and items[earlier].tag == item.tag
+                note(row, same, items[earlier].meta)
             latest[item.key] = row
     return found
 

@@ -11,7 +11,7 @@ from itertools import islice
 
 from lshdb.index.base import Index, Signed, joined
 from lshdb.index.handle import Handle
-from lshdb.items import Interrupted, Item, batches
+from lshdb.items import Interrupted, Item, batches, to_sign
 from lshdb.results import Progress, Verdict
 from lshdb.search.finder import Finder
 from lshdb.spaces.features import Features
@@ -97,7 +97,7 @@ class _Run:
             present = self._handle.index()
             if present.settings != index.settings:
                 items, index = changes.restate(items, index, present), present
-                signed, features = index.sign_to_compare([item.content for item in items])
+                signed, features = index.sign_to_compare(*to_sign(items))
             self._finder = Finder.of(index, self._finder)
             part = slice(0, self._pace.share_of(len(items)))
             compared = Comparisons(self._finder, signed.cut(part), features.cut(part))

@@ -4,9 +4,7 @@ from collections import Counter
 from collections.abc import Iterator
 from itertools import chain
 
-import numpy as np
-
-from lshdb.errors import BadStore, InvalidValue, SettingsMismatch
+from lshdb.errors import InvalidValue, SettingsMismatch
 from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
 from lshdb.items import Item
@@ -167,7 +165,7 @@ class _Step:
         self, connection: Connection, index: Index, rows: list[Whole], on_conflict: str
     ) -> None:
         self._connection, self._index = connection, index
-        self._items, self._signed = _unpack(index, rows)
+        self._items, self._signed = changes.unpacked(index, rows)
         stored, differing = conflicts.compare(connection, index, self._items, self._signed.digests)
         if differing and on_conflict == "error":
             raise InvalidValue(
@@ -217,7 +215,8 @@ class _Step:
     def _batch(self, finder: Finder, rows: list[int]) -> Batch:
         index, (items, signed) = self._index, self._take(rows)
         values = [item.content for item in items] if index.settings.keep_content else signed.blobs()
-        compared = Comparisons(finder, signed, index.read(values))
+        features = index.tagged(index.read(values), [item.tag for item in items])
+        compared = Comparisons(finder, signed, features)
         return Batch(self._connection, items, compared, Ledger())
 
 
@@ -226,22 +225,8 @@ def _kept(decided: list[Verdict]) -> set[Key]:
 
 
 def _signed_again(index: Index, rows: list[Whole]) -> list[Whole]:
-    signed = index.sign_stored([row.content for row in rows])
+    signed = index.sign_stored([row.content for row in rows], index.tags_of(rows))
     return [
         row._replace(digest=digest, signature=blob)
         for row, digest, blob in zip(rows, signed.digests, signed.blobs(), strict=True)
     ]
-
-
-def _unpack(index: Index, rows: list[Whole]) -> tuple[list[Item], Signed]:
-    blobs = [row.signature for row in rows]
-    whole, stored = index.unpack(blobs)
-    if len(whole) + blobs.count(b"") < len(rows):
-        raise BadStore("a signature in the other store is missing; check(repair=True) mends it")
-    signatures, filled = (
-        np.zeros((len(rows), stored.shape[1]), stored.dtype),
-        np.zeros(len(rows), bool),
-    )
-    signatures[whole], filled[whole] = stored, True
-    items = [Item(row.key, row.content, row.meta, row.added_at) for row in rows]
-    return items, Signed(signatures, filled, [row.digest for row in rows])

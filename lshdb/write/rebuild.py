@@ -6,12 +6,15 @@ from itertools import chain
 import numpy as np
 
 from lshdb.arrays import Array
+from lshdb.errors import InvalidValue
 from lshdb.index import anchors
 from lshdb.index.base import Index
+from lshdb.items import about
 from lshdb.results import Progress
-from lshdb.storage import documents
+from lshdb.scopes import Tag, required_tag
+from lshdb.storage import documents, matches
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import CONTENTS, SIGNATURES
+from lshdb.storage.rows import CONTENTS, EVERYTHING, SIGNATURES, Whole
 from lshdb.write import changes, pacing
 
 _Page = tuple[int, Array, Array]
@@ -26,6 +29,7 @@ def rebuild(
 ) -> None:
     """The `unreadable` ids stay stored, and out of the buckets."""
     index.clear(connection)
+    matches.clear(connection)
     if index.settings.keep_content:
         pages = _signed_again(connection, index, unreadable)
     else:
@@ -43,6 +47,7 @@ def rebuild(
             _fold(connection, index)
         if progress:
             progress(done, work)
+    documents.index_scopes(connection, bool(index.settings.scope))
     for count in _anchored(connection, index, unreadable):
         done += count
         if progress:
@@ -59,8 +64,9 @@ def _anchored(connection: Connection, index: Index, unreadable: Container[int]) 
     if index.winnower:
         stored = chain.from_iterable(documents.scan(connection, CONTENTS))
         for batch in documents.in_pages(stored, *changes.batch_limits(index)):
-            texts = {row.id: row.value for row in batch if row.id not in unreadable}
-            anchors.insert(connection, index.winnower, list(texts), list(texts.values()))
+            rows = [row for row in batch if row.id not in unreadable]
+            ids, texts = [row.id for row in rows], [row.value for row in rows]
+            anchors.insert(connection, index.winnower, ids, texts, index.tags_of(rows))
             _fold(connection, index)
             yield len(batch)
 
@@ -69,15 +75,23 @@ def _signed_again(
     connection: Connection, index: Index, unreadable: Container[int]
 ) -> Iterator[_Page]:
     documents.clear_signatures(connection)
-    for page in documents.scan(connection, index.hashed):
+    for page in documents.scan(connection, EVERYTHING):
         rows = [row for row in page if row.id not in unreadable]
-        signed, ids = index.sign_stored([row.value for row in rows]), [row.id for row in rows]
+        tags = [_tag(index, row) for row in rows]
+        signed, ids = index.sign_stored([row.content for row in rows], tags), [r.id for r in rows]
         digests = zip(signed.digests, rows, strict=True)
         documents.update(
             connection, "digest", [(d, row.id) for d, row in digests if d != row.digest]
         )
         documents.put_signatures(connection, ids, signed.blobs())
         yield len(page), np.array(ids, np.int64)[signed.filled], signed.signatures[signed.filled]
+
+
+def _tag(index: Index, row: Whole) -> Tag:
+    try:
+        return required_tag(index.settings.scope, row.meta)
+    except InvalidValue as error:
+        raise about(row.key, error) from None
 
 
 def _as_stored(connection: Connection, index: Index) -> Iterator[_Page]:

@@ -36,14 +36,15 @@ def retune(handle: Handle, request: Request, progress: Progress | None) -> None:
 def _completed(request: Request, old: Settings) -> Request:
     """What was not asked for stays, except bands and rows, which follow from the rest."""
     passages = old.passages if request.passages is None else request.passages
-    if request == Request(passages=request.passages) and not old.space.exact:
+    scope = old.scope if request.scope is None else request.scope
+    if request == Request(passages=request.passages, scope=request.scope) and not old.space.exact:
         assert old.threshold is not None
         recall = min(old.recall, old.recall_at(old.threshold)) or None
         return Request(
-            old.space, old.threshold, recall, old.bands, old.rows, old.seed, None, passages
+            old.space, old.threshold, recall, old.bands, old.rows, old.seed, None, passages, scope
         )
     space = request.space or old.space
-    request = dataclasses.replace(request, space=space, passages=passages)
+    request = dataclasses.replace(request, space=space, passages=passages, scope=scope)
     if request.seed is None:
         request.seed = old.seed
     if request.threshold is None and space.kind == old.space.kind:
@@ -63,10 +64,11 @@ def _completed(request: Request, old: Settings) -> Request:
 
 
 def _restate(connection: Connection, old: Index, new: Index) -> None:
+    unscoped = dataclasses.replace(new.settings, scope="")
     for page in documents.scan(connection, CONTENTS):
         changed = []
         for row in page:
-            content = make_item(new.space, row.key, old.decode(row.value)).content
+            content = make_item(unscoped, row.key, old.decode(row.value)).content
             if content != row.value:
                 changed.append((content, row.id))
         documents.update(connection, "content", changed)

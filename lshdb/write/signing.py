@@ -8,7 +8,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from lshdb.index.base import Index
-from lshdb.items import Item
+from lshdb.items import Item, to_sign
+from lshdb.scopes import Tag
 from lshdb.spaces.base import Stored
 
 Part = TypeVar("Part")
@@ -17,17 +18,19 @@ Part = TypeVar("Part")
 def in_chunks(
     index: Index,
     batches: Iterable[list[Item]],
-    work: Callable[[Sequence[Stored]], Part],
+    work: Callable[[Sequence[Stored], Sequence[Tag]], Part],
     workers: int,
 ) -> Iterator[tuple[list[Item], list[Part]]]:
     """Each batch, with `work` done on each chunk of its contents."""
 
-    def chunks(batch: list[Item]) -> list[Sequence[Stored]]:
-        return index.chunks([item.content for item in batch])
+    def chunks(batch: list[Item]) -> tuple[list[list[Stored]], list[list[Tag]]]:
+        contents, tags = to_sign(batch)
+        parts = index.chunks(contents)
+        return [contents[part] for part in parts], [tags[part] for part in parts]
 
     if workers == 1:
         for batch in batches:
-            yield batch, list(map(work, chunks(batch)))
+            yield batch, list(map(work, *chunks(batch)))
             del batch  # before the next is read
         return
 
@@ -50,7 +53,7 @@ def in_chunks(
                     yield oldest()  # what came before a bad item is still stored
                 raise
             if batch:
-                ahead.append((batch, pool.map(work, chunks(batch))))
+                ahead.append((batch, pool.map(work, *chunks(batch))))
             if not ahead:
                 return
             if len(ahead) > 1 or not batch:

@@ -1,5 +1,6 @@
 """`add_if_new` for a key that the store has never seen: a query, and then an insert."""
 
+from collections.abc import Mapping
 from sys import getsizeof
 from typing import Any
 
@@ -7,7 +8,7 @@ from lshdb.index import anchors, folds
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.items import Item, make_item
-from lshdb.results import Key, Match, Verdict
+from lshdb.results import Match, Verdict
 from lshdb.search import query
 from lshdb.search.query import Probe
 from lshdb.spaces import Text
@@ -24,14 +25,16 @@ _BYTES = 1 << 20
 
 
 def add_if_new(
-    handle: Handle, key: Key, content: Any, meta: Any, on_conflict: Conflicts
+    handle: Handle, key: Any, content: Any, meta: Any, on_conflict: Conflicts
 ) -> Verdict:
     index, verdict, owed = handle.last_index(), None, False
     if not (isinstance(index.space, Text) and isinstance(content, str)):
         index = handle.index()  # only text is stored alike whatever a retune has changed
-    item = make_item(index.space, key, content, meta)
-    features = index.space.features([item.content])
-    probe, (digest,) = query.probe_with(index, item.content, features), features.digests()
+    elif (scope := index.settings.scope) and not (isinstance(meta, Mapping) and scope in meta):
+        index = handle.index()
+    item = make_item(index.settings, key, content, meta)
+    features = index.tagged(index.space.features([item.content]), [item.tag])
+    probe, (digest,) = query.probe_with(index, item.content, features, item.tag), features.digests()
     with handle.database.writing() as connection:
         matches = None
         if handle.index_in(connection) is index and not verdict_tables.knows(connection, item.key):
@@ -70,12 +73,12 @@ def _keep(connection: Connection, index: Index, item: Item, digest: bytes, probe
     index.insert_newest(connection, doc_id, probe.signature, bool(blob))
     if not index.winnower:
         return doc_id % folds.STEP == 0
-    anchors.insert(connection, index.winnower, [doc_id], [index.as_text(content)])
+    anchors.insert(connection, index.winnower, [doc_id], [index.as_text(content)], [item.tag])
     return pacing.is_owed(connection, index)
 
 
 def _drop(connection: Connection, index: Index, item: Item, digest: bytes, best: Match) -> Verdict:
     (source,) = conflicts.sources(index, [item], [digest])
-    version = Version(item.key, conflicts.fingerprint(source))
+    version = Version(item.key, conflicts.fingerprint(source, item.tag))
     verdicts.on_drop(connection, version, best.key, best.score)
     return Verdict(item.key, best.key, best.score, False)

@@ -43,7 +43,9 @@ def on_remove(connection: Connection, keys: Sequence[Key]) -> None:
 
 def on_retune(connection: Connection, old: Settings, new: Settings) -> None:
     """A stale verdict stays on record, but no longer stands."""
-    if new.space != old.space:
+    if new.scope != old.scope:  # none could say whose it is, and so go with its scope
+        tables.clear(connection)
+    elif new.space != old.space:
         tables.mark_stale(connection, lambda score: True)
     elif (threshold := new.threshold) is not None:
         tables.mark_stale(connection, lambda score: not new.space.meets(score, threshold))

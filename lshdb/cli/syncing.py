@@ -1,0 +1,106 @@
+"""`sync`: a store that follows a folder, a file or an application's table."""
+
+from collections.abc import Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lshdb.cli import options
+from lshdb.cli.feed import Feed
+from lshdb.cli.reading import reading
+from lshdb.cli.terminal import counted, progress_bar, say, show, warn
+from lshdb.errors import InvalidValue
+from lshdb.formats.records import BadRecord
+from lshdb.items import Item
+from lshdb.results import Synced
+from lshdb.store import Store, handle_of
+from lshdb.where import Where
+from lshdb.write.sync import Plan
+
+
+@click.command()
+@options.store
+@reading
+@options.space
+@options.banding
+@options.creation
+@click.option(
+    "--where",
+    multiple=True,
+    callback=options.conditions,
+    help="Only the part whose meta holds NAME=TEXT, or NAME:=JSON; the records get that meta.",
+)
+@click.option("--dry-run", is_flag=True, help="List what would change, and change nothing.")
+@click.option("--force", is_flag=True, help="Remove documents even if they are more than half.")
+@options.style
+def sync(
+    path: Path, inputs: tuple[str, ...], dry_run: bool, force: bool, style: str | None, **flags: Any
+) -> None:
+    """Make the store equal to the input: add, change and remove only what differs.
+
+    Files are keyed relative to their folder. Nothing is written until all has been read.
+
+    \b
+    Example:
+      lshdb sync notes.db notes/
+      lshdb sync ix.db app.db --table posts --text body --dry-run
+    """
+    feed = Feed(path, inputs, flags, relative=True)
+    feed.options.given_meta = flags["where"]
+    with closing(feed), feed.open_store(pretend=dry_run) as store:
+        handle, where = handle_of(store), Where.checked(flags["where"])
+        options.warn_of_numbers(store, flags["where"])
+        try:
+            with progress_bar("Comparing", in_bytes=True) as feed.progress:
+                plan = Plan(handle, handle.index(), _keyed_as(store, feed), where, None)
+        except BadRecord as error:
+            error.add_note("Nothing was changed. Mend it and run again, or give --skip-bad")
+            raise
+        synced, removals = plan.synced, force or not feed.skipped
+        if synced.removed and not removals:
+            warn(
+                f"{counted(synced.removed, 'document')} not in the input may be the skipped "
+                "records, and so will stay; --force removes them"
+            )
+            synced = synced._replace(removed=0)
+        objection = None if force else _objection(synced)
+        if dry_run:
+            steps = (step for step in plan.steps() if removals or step[0] != "remove")
+            show(("action", "key"), steps, style)
+            say(f"Would add {_counts(synced, 'change', 'remove')}{feed.remarks()}.")
+            if objection:
+                warn(objection)
+            return
+        if objection:
+            raise InvalidValue(f"{objection}. Nothing was changed; --dry-run lists the plan")
+        with progress_bar("Writing") as plan.progress:
+            synced = plan.carry_out(removals=removals)
+        total = len(store)
+    if style:
+        show((*Synced._fields, "documents"), [(*synced, total)], style)
+    say(
+        f"Added {_counts(synced, 'changed', 'removed')}{feed.remarks()}. "
+        f"{path} holds {counted(total, 'document')}."
+    )
+
+
+def _counts(synced: Synced, change: str, remove: str) -> str:
+    added, changed, unchanged, removed = synced
+    return f"{added:,}, {change} {changed:,}, {remove} {removed:,}; {unchanged:,} unchanged"
+
+
+def _objection(synced: Synced) -> str | None:
+    """An empty mount point or a wrong flag looks like a collection that was deleted."""
+    present = synced.changed + synced.unchanged + synced.removed
+    if 2 * synced.removed <= present:
+        return None
+    return f"it takes --force to remove {synced.removed:,} of {counted(present, 'document')}"
+
+
+def _keyed_as(store: Store, feed: Feed) -> Iterator[Item]:
+    """The readers make text of every id, but an application may have stored it as an integer."""
+    if isinstance(next(iter(store), ""), str):
+        return feed.items(store)
+    return (item._replace(key=options.as_integer(item.key)) for item in feed.items(store))

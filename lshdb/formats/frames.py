@@ -1,0 +1,79 @@
+"""Data frames, tables and data sets, through narwhals. None of their libraries is imported."""
+
+import sys
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+import narwhals.stable.v2 as nw
+from narwhals.exceptions import NarwhalsError
+
+from lshdb.errors import InvalidValue
+from lshdb.formats import arrow_tables
+from lshdb.formats.cells import Cells
+from lshdb.formats.records import Options, Record, Source
+
+_ROWS = 2_048  # that are Python objects at a time
+
+
+def is_dataset(data: object) -> bool:
+    return isinstance(data, getattr(sys.modules.get("datasets"), "Dataset", ()))
+
+
+def as_frame(data: Any) -> Any:
+    """A narwhals frame, or a Hugging Face data set; None for anything else."""
+    if is_dataset(data):
+        return data
+    if isinstance(data, getattr(sys.modules.get("pyarrow"), "RecordBatch", ())):
+        data = sys.modules["pyarrow"].table(data)
+    try:
+        frame = nw.from_native(data, pass_through=True, allow_series=True)
+    except NarwhalsError as error:
+        raise InvalidValue(f"the data frame cannot be read: {error}") from None
+    if isinstance(frame, nw.Series):
+        return frame.alias("content").to_frame()
+    if isinstance(frame, nw.LazyFrame):
+        return frame.collect()
+    return frame if isinstance(frame, nw.DataFrame) else None
+
+
+class Frame(Source):
+    format = "frame"
+    row_word = "row"
+    is_typed = True
+
+    def __init__(self, frame: Any, options: Options) -> None:
+        super().__init__("data", options)
+        self._frame = frame
+
+    def records(self) -> Iterator[Record]:
+        frame = self._frame.with_format("arrow") if is_dataset(self._frame) else self._frame
+        for start in range(0, len(frame), _ROWS):
+            part = nw.from_native(frame[start : start + _ROWS], eager_only=True)
+            readers = {str(name): partial(_column, part, name) for name in part.columns}
+            levels = _named_levels(part)
+            self.index = tuple(name for name in levels if name not in readers)
+            cells = Cells(readers | {name: levels[name] for name in self.index})
+            for position in range(len(part)):
+                yield Record(start + position, cells.row(position), None, 0)
+
+
+def _column(part: Any, name: Any) -> list[Any]:
+    column = part.get_column(name)
+    if part.implementation.is_pyarrow():
+        return arrow_tables.values(column.to_native())
+    values: list[Any] = column.to_list()
+    for place in column.is_null().arg_true().to_list():
+        values[place] = None
+    return values
+
+
+def _named_levels(part: Any) -> dict[str, Any]:
+    """A pandas index that has a name is a column like any other."""
+    index = nw.maybe_get_index(part)
+    names = [] if index is None else index.names
+    return {
+        str(name): index.get_level_values(level).tolist  # type: ignore[union-attr]
+        for level, name in enumerate(names)
+        if name is not None
+    }

@@ -1,0 +1,111 @@
+"""The entries of many inputs, one after another."""
+
+import dataclasses
+import os
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
+
+from lshdb.errors import Error
+from lshdb.formats import columns, inputs, paths, sources
+from lshdb.formats.columns import Entry
+from lshdb.formats.kept import Kept
+from lshdb.formats.records import BadFile, BadRecord, Options, Source
+from lshdb.formats.texts import TextFiles
+from lshdb.results import Progress
+
+_WARNINGS = 10  # about bad records, before they are only counted
+
+
+class Reader:
+    def __init__(
+        self, names: Sequence[str], options: Options, *, skip_bad: bool, relative: bool = False
+    ) -> None:
+        """With `relative`, documents are keyed from the folder that holds all the inputs."""
+        self.options, self._skip_bad = options, skip_bad
+        self.inputs = inputs.expand(names, options)
+        if relative:
+            options.base = _common_folder(self.inputs)
+        self.skipped = 0
+        self.kept: Kept | None = None
+        self.progress: Progress | None = None
+
+    def ahead(self) -> Iterator[Source]:
+        """The files that can be read twice. Their faults are told when their turn comes."""
+        quiet = dataclasses.replace(self.options, warn=lambda message: None)
+        for place in self.inputs:
+            if place.size is not None:
+                with suppress(Error, OSError), sources.open_source(place, quiet) as (source, _):
+                    yield source
+
+    def entries(self) -> Generator[tuple[Source, Entry], None, None]:
+        if self.kept and self.kept.looks_ahead and len(self.inputs) > 1:
+            self.kept.foresee(self.ahead())
+        sizes = [place.size for place in self.inputs]
+        total = None if None in sizes else sum(filter(None, sizes))
+        done, found, barren = 0, False, None
+        for place in self.inputs:
+            with sources.open_source(place, self.options) as (source, position):
+                if self.kept:
+                    self.kept.expect(source)
+                count, skipped = 0, self.skipped
+                for entry in self.good_entries(source):
+                    if self.progress and count % 64 == 0:
+                        self.progress(done + position(), total)
+                    count, found, last = count + 1, True, entry
+                    yield source, entry
+                if count == 1:
+                    _hint_at_more(source, last, alone=len(self.inputs) == 1)
+                if count == 0:
+                    self.options.warn(f"{source.name} holds no records")
+                    barren = source if self.skipped > skipped or not source.is_blank else barren
+                done += place.size or position()
+        if barren and not found:
+            raise BadFile(
+                f"no record could be read, though {barren.name} is not empty; "
+                "see --format, --text and --glob"
+            )
+
+    def good_entries(self, source: Source) -> Iterator[Entry]:
+        for entry in columns.entries(source):
+            if isinstance(entry, BadRecord):
+                self.bad(entry)
+            else:
+                yield entry
+
+    def bad(self, error: BadRecord) -> None:
+        if not self._skip_bad:
+            raise error
+        self.skipped += 1
+        if self.skipped <= _WARNINGS:
+            self.options.warn(f"skipped {error}")
+
+
+def _common_folder(places: Sequence[inputs.Input]) -> str | None:
+    folders = [
+        os.path.realpath(p.name if isinstance(p, inputs.Folder) else os.path.dirname(p.name))
+        for p in places
+    ]
+    try:
+        return os.path.commonpath(folders)
+    except ValueError:  # there are none, or they are on two drives
+        return None
+
+
+def _hint_at_more(source: Source, entry: Entry, alone: bool) -> None:
+    """For an input that gave one record, and may have been meant as many."""
+    if isinstance(source, TextFiles):
+        if (
+            alone
+            and source.is_plain
+            and not source.options.format
+            and "\n" in entry.content.strip()
+        ):
+            source.options.warn(
+                f"{source.name} is read as one document; for one a line, give --lines"
+            )
+    elif source.format.startswith("json"):
+        for path in source.options.text:
+            if inner := paths.beyond_list(entry.record.fields, path):
+                source.options.warn(
+                    f"{source.name} is read as one record; for one an element, give --text {inner}"
+                )

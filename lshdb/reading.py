@@ -1,0 +1,107 @@
+"""`lshdb.read`. The readers are imported when it is called."""
+
+import codecs
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from lshdb import checks
+from lshdb.errors import InvalidType, InvalidValue
+from lshdb.results import Key, Meta
+from lshdb.settings import Request
+from lshdb.spaces import Hamming, Space
+
+
+def read(
+    source: Any,
+    *,
+    key: str | None = None,
+    content: str | Iterable[str] | None = None,
+    meta: str | Iterable[str] = (),
+    space: Space | None = None,
+    format: str | None = None,
+    encoding: str | None = None,
+    delimiter: str | None = None,
+    header: bool | None = None,
+    quotes: bool | None = None,
+    hashes: str | None = None,
+    html: bool = False,
+    keys: str | None = None,
+    table: str | None = None,
+    query: str | None = None,
+    sheet: str | None = None,
+    glob: str | None = None,
+    skip_bad: bool = False,
+) -> Iterator[tuple[Key, Any, Meta | None]]:
+    """Items from paths, a data frame, an Arrow table, a cursor, or any iterable of mappings.
+
+    `key`, `content` and `meta` name columns, and the usual names are found alone. `space` is the
+    store's, unless that is text. The others are the command line's flags of the same names.
+    """
+    from lshdb.formats import objects, sources
+    from lshdb.formats.hashes import unsigned
+    from lshdb.formats.records import Options
+
+    Request(space)
+    _check_words(format, sources.FORMATS, "format")
+    _check_words(hashes, ("hex", "decimal"), "hashes")
+    options = Options(
+        kind=space.kind if space else None,
+        id=None if key is None else column_names("key", [key])[0],
+        text=column_names("content", content),
+        meta=column_names("meta", meta),
+        format=format,
+        encoding=_codec(encoding),
+        delimiter=_delimiter(delimiter),
+        header=None if header is None else checks.flag("header", header),
+        quotes=None if quotes is None else checks.flag("quotes", quotes),
+        hashes=hashes,
+        html=checks.flag("html", html),
+        keys=None if keys is None else str(checks.path(keys)),
+        table=table,
+        query=query,
+        sheet=sheet,
+        glob=glob,
+    )
+    if table and query:
+        raise InvalidValue("give table or query, not both")
+    with objects.for_python():
+        entries = objects.entries(source, options, checks.flag("skip_bad", skip_bad))
+
+    def items() -> Iterator[tuple[Key, Any, Meta | None]]:
+        with objects.for_python():
+            for key, content, meta, *_ in entries:
+                if isinstance(space, Hamming):
+                    content = unsigned(content, space.bits)
+                yield key, content, meta
+
+    return items()
+
+
+def column_names(argument: str, names: Any) -> tuple[str, ...]:
+    """A data frame's may be numbers."""
+    names = () if names is None else names
+    listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
+    if not all(isinstance(name, str | int) for name in listed):
+        raise InvalidType(f"{argument} must name columns, by their names")
+    return tuple(map(str, listed))
+
+
+def _check_words(value: object, words: tuple[str, ...], name: str) -> None:
+    if value is not None and value not in words:
+        raise InvalidValue(f"{name} must be one of {', '.join(map(repr, words))}, not {value!r}")
+
+
+def _codec(name: Any) -> str | None:
+    if name is None:
+        return None
+    try:
+        "a".encode(name)
+    except (LookupError, TypeError):
+        raise InvalidValue(f"{name!r} is not a text encoding") from None
+    return codecs.lookup(name).name
+
+
+def _delimiter(text: Any) -> str | None:
+    if text in (None, "::") or (isinstance(text, str) and len(text) == 1 and text not in '"\r\n'):
+        return text  # type: ignore[no-any-return]
+    raise InvalidValue(f"delimiter must be one character, not {text!r}")

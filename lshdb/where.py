@@ -1,0 +1,81 @@
+"""`where=`: which documents a call is about, by their meta."""
+
+import json
+import logging
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from lshdb import scopes
+from lshdb.errors import InvalidType, InvalidValue
+from lshdb.meta import decode_meta, encode_meta, same_json
+from lshdb.results import Meta
+from lshdb.scopes import Tag
+
+log = logging.getLogger("lshdb")
+
+_OPERATOR = re.compile(r"\$(eq|ne|gte?|lte?|n?in|and|n?or|not|exists|regex|contains)")
+
+
+@dataclass(frozen=True)
+class Where:
+    equal: Meta
+    tests: dict[str, Callable[[Any], object]]
+    """Of single fields, which a document must have."""
+
+    function: Callable[[Meta], object] | None = None
+
+    @staticmethod
+    def checked(where: Any) -> "Where | None":
+        if where is None or isinstance(where, Where):
+            return where
+        if not isinstance(where, Mapping):
+            if callable(where):
+                return Where({}, {}, where)
+            raise InvalidType(f"where must be a dict or a function, not {type(where).__name__}")
+        tests = {name: test for name, test in where.items() if callable(test)}
+        plain = {name: where[name] for name in where if name not in tests} if tests else where
+        equal = json.loads(encode_meta(plain, "where"))
+        _warn_of_operators(equal)
+        return Where(equal, tests) if where else None
+
+    def holds(self, stored: str | None) -> bool:
+        """A function sees only what the equalities let through, so never another scope's meta."""
+        meta = {} if stored is None else decode_meta(stored)
+        return (
+            isinstance(meta, dict)
+            and all(name in meta and same_json(meta[name], v) for name, v in self.equal.items())
+            and all(name in meta and test(meta[name]) for name, test in self.tests.items())
+            and (self.function is None or bool(self.function(meta)))
+        )
+
+
+def _warn_of_operators(equal: Meta) -> None:
+    for field, value in equal.items():
+        for name in (field, *(value if isinstance(value, dict) else ())):
+            if _OPERATOR.fullmatch(name):
+                log.warning(
+                    "where tests only for equality, and takes %r for a plain name; for any other "
+                    "test give a function, as in where=lambda meta: meta.get('likes', 0) >= 1",
+                    name,
+                )
+                return
+
+
+def tag_named(scope: str, where: Where | None) -> Tag:
+    """Of the one scope to which `where` keeps; else 0."""
+    value = where.equal.get(scope) if where and scope else None
+    return 0 if value is None else scopes.tag_of(value)
+
+
+def required_tag(scope: str, where: Where | None) -> Tag:
+    """For a search by content."""
+    if not scope:
+        return 0
+    if tag := tag_named(scope, where):
+        return tag
+    advice = f"where={{{scope!r}: ...}} (--where {scope}=...)"
+    if where and where.function:
+        advice = f"where={{{scope!r}: ..., 'likes': lambda likes: likes >= 1}}"
+    raise InvalidValue(f"the store has scope={scope!r}, so a search must name one, as in {advice}")

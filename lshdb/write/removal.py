@@ -1,0 +1,82 @@
+"""Removing documents by key, by age or by meta, in short turns at the write lock."""
+
+from collections.abc import Iterable
+from itertools import chain, islice
+
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle
+from lshdb.results import Key, Progress
+from lshdb.storage import documents
+from lshdb.storage.connections import Connection
+from lshdb.storage.rows import LABELS, NAMES, Labelled
+from lshdb.where import Where, tag_named
+from lshdb.write import pacing, verdicts
+from lshdb.write.changes import erase
+
+_REMOVALS = 20_000
+
+
+def remove(handle: Handle, keys: Iterable[Key], progress: Progress | None) -> int:
+    removed, source = 0, iter(keys)
+    while batch := list(dict.fromkeys(islice(source, _REMOVALS))):
+        while batch:
+            with handle.database.writing() as connection:
+                some, gone = _remove_some(connection, handle.index_in(connection), batch)
+            removed += gone
+            del batch[:some]
+            if progress:
+                progress(removed, None)
+    return removed
+
+
+def remove_older_than(handle: Handle, moment: float, progress: Progress | None) -> int:
+    removed = 0
+    while True:
+        with handle.database.writing() as connection:
+            keys = documents.keys_older_than(connection, moment, _REMOVALS)
+            some, gone = _remove_some(connection, handle.index_in(connection), keys)
+        removed += gone
+        if progress:
+            progress(removed, None)
+        if some == len(keys) < _REMOVALS:
+            return removed
+
+
+def remove_where(handle: Handle, where: Where, progress: Progress | None) -> int:
+    index = handle.index()
+    pages = handle.pages(LABELS, index, progress, tag_named(index.settings.scope, where))
+    chosen = (row for row in chain.from_iterable(pages) if where.holds(row.meta))
+    return remove_rows(handle, chosen, where)
+
+
+def remove_rows(handle: Handle, rows: Iterable[Labelled], where: Where | None) -> int:
+    """Rows that were read before the lock was taken. One that has left `where` since then stays."""
+    removed = 0
+    for batch in documents.in_pages(rows, _REMOVALS):
+        while batch:
+            with handle.database.writing() as connection:
+                index = handle.index_in(connection)
+                some = pacing.fitting(connection, index, [row.key for row in batch])
+                metas = {row.id: row.meta for row in batch[:some]}
+                found = {
+                    row.key: row.id
+                    for row in documents.by_id(connection, LABELS, list(metas))
+                    if not where or row.meta == metas[row.id] or where.holds(row.meta)
+                }
+                _remove(connection, index, found)
+            removed += len(found)
+            del batch[:some]
+    return removed
+
+
+def _remove_some(connection: Connection, index: Index, keys: list[Key]) -> tuple[int, int]:
+    """(how many of the first keys it dealt with, how many of those were there)"""
+    some = pacing.fitting(connection, index, keys)
+    found = {row.key: row.id for row in documents.by_key(connection, NAMES, keys[:some])}
+    _remove(connection, index, found)
+    return some, len(found)
+
+
+def _remove(connection: Connection, index: Index, ids: dict[Key, int]) -> None:
+    erase(connection, index, list(ids.values()))
+    verdicts.on_remove(connection, list(ids))

@@ -1,0 +1,110 @@
+"""Making a store equal to a stream of items.
+
+The whole stream is read and compared before anything is written, and what differs waits on disk.
+So a bad item changes nothing, and the caller can look at the plan first.
+"""
+
+import logging
+from collections.abc import Iterable, Iterator
+
+from lshdb.errors import InvalidValue
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle
+from lshdb.items import Item, about, batches, to_sign
+from lshdb.results import Key, Progress, Synced
+from lshdb.storage import documents
+from lshdb.storage.rows import LABELS, Labelled
+from lshdb.storage.scratch import Steps
+from lshdb.where import Where, tag_named
+from lshdb.write import changes, conflicts, labels, removal
+
+log = logging.getLogger("lshdb")
+
+_UNCHANGED, _ADD, _REPLACE, _RELABEL, _REMOVE = range(5)
+_VERBS = {_ADD: "add", _REPLACE: "change", _RELABEL: "change", _REMOVE: "remove"}
+
+
+class Plan:
+    def __init__(
+        self,
+        handle: Handle,
+        index: Index,
+        items: Iterable[Item],
+        where: Where | None,
+        progress: Progress | None,
+    ) -> None:
+        self._handle, self._index, self._where = handle, index, where
+        self._steps, self.progress = Steps(), progress
+        self._read = self._settled = 0
+        with handle.reading(index) as connection:
+            last = documents.last_id(connection)  # what others add meanwhile is not ours to remove
+        for batch in batches(items, documents.PAGE_ROWS, documents.PAGE_BYTES):
+            self._compare(batch)
+        self._find_the_gone(last)
+        counts = self._steps.counts()
+        changed = counts[_REPLACE] + counts[_RELABEL]
+        self.synced = Synced(counts[_ADD], changed, counts[_UNCHANGED], counts[_REMOVE])
+        if repeats := self._read - sum(self.synced[:3]):
+            log.warning("a key keeps its last item; items that repeat a key: %s", f"{repeats:,}")
+
+    def _compare(self, batch: list[Item]) -> None:
+        index, items = self._index, list({item.key: item for item in batch}.values())
+        for item in items:
+            if self._where and not self._where.holds(item.meta):
+                raise about(item.key, InvalidValue("its meta is not under where"))
+        digests = [] if index.settings.keep_content else index.digests(*to_sign(items))
+        with self._handle.reading(index) as connection:
+            stored, differing = conflicts.compare(connection, index, items, digests)
+            changed = [items[row].key for row in differing] if self._where else []
+            held = list(documents.by_key(connection, LABELS, changed))
+        self._refuse_outsiders(held)
+        steps = [_UNCHANGED if item.key in stored else _ADD for item in items]
+        for row, new_content in differing.items():
+            steps[row] = _REPLACE if new_content else _RELABEL
+        self._steps.put(
+            (step, key, None, None, None, None) if step == _UNCHANGED else (step, key, *rest[:4])
+            for step, (key, *rest) in zip(steps, items, strict=True)
+        )
+        self._read += len(batch)
+        self._settled += steps.count(_UNCHANGED)
+        self._report(0)
+
+    def _refuse_outsiders(self, held: list[Labelled]) -> None:
+        for row in held:
+            if self._where and not self._where.holds(row.meta):
+                raise InvalidValue(
+                    f"the key {row.key!r} is that of a stored document outside where, and keys "
+                    "are unique in the whole store; give it a key of its own (--id-prefix)"
+                )
+
+    def _find_the_gone(self, last: int) -> None:
+        where, index = self._where, self._index
+        for page in self._handle.pages(LABELS, index, tag=tag_named(index.settings.scope, where)):
+            wanted = self._steps.among([row.key for row in page])
+            self._steps.put(
+                (_REMOVE, row.key, row.id, row.meta, None, None)
+                for row in page
+                if row.key not in wanted and row.id <= last and (not where or where.holds(row.meta))
+            )
+
+    def _report(self, written: int, _: object = None) -> None:
+        if self.progress:
+            self.progress(min(self._settled + written, self._read), None)
+
+    def steps(self) -> Iterator[tuple[str, Key]]:
+        return ((_VERBS[step], key) for step, key, *_ in self._steps.of(*_VERBS))
+
+    def _items(self, *steps: int) -> Iterator[Item]:
+        return (Item(*fields) for _, *fields in self._steps.of(*steps))
+
+    def carry_out(self, *, removals: bool = True) -> Synced:
+        """Removals come last, so a renamed document is there at every moment."""
+        handle, index = self._handle, self._index
+        source = changes.in_batches(index, self._items(_ADD, _REPLACE))
+        changes.add(handle, index, source, conflicts.Conflicts(), 1, self._report)
+        labels.replace_metas(handle, self._items(_RELABEL))
+        gone = self._steps.of(_REMOVE) if removals else ()
+        rows = (Labelled(doc_id, key, meta, None) for _, key, doc_id, meta, *_ in gone)
+        removed = removal.remove_rows(handle, rows, self._where)
+        self._report(self._read)
+        return self.synced._replace(removed=removed)
