@@ -42,8 +42,8 @@ def test_a_frozen_store_opens_whole_and_answers_as_it_did(frozen):
         assert answers(store) == json.loads(frozen.with_suffix(".json").read_text())
         if store.stats().keep_content:
             first = next(store.documents())
-            assert store.add_if_new("again", first.content).duplicate_of == first.key
-            assert store.add_if_new(first.key, first.content).seen
+            assert store.add_if_new("again", first.content, first.meta).duplicate_of == first.key
+            assert store.add_if_new(*first[:3]).seen
         else:
             assert store.query(contents(frozen.stem)[0][1])[0][:2] == (0, 1.0)
 

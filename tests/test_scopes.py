@@ -289,5 +289,6 @@ def test_the_command_line_takes_the_scope_from_its_column(cli):
     assert json_lines(cli("stats", "copy.db", "--json").stdout)[0]["scope"] == "org"
     cli("report", "copy.db")
     assert "No two stored documents match" in Path("report.html").read_text()
+    assert "Removed 1" in cli("remove", "s.db", "--where", "org:=0").stderr
     cli("retune", "copy.db", "--scope", "")
     assert "1 pair" in cli("pairs", "copy.db").stderr

@@ -16,13 +16,14 @@ QUERIES = re.findall("```sql\n(.*?)```", (ROOT / "docs/sql.md").read_text("utf-8
 def filled(store):
     store.dedupe((key, content, {"source": "wire"}) for key, content in corpus(60))
     store.add_many({1: text(1), 2: text(1)})
+    store.refresh()
     return store
 
 
-def test_the_manuals_ten_queries_give_rows_in_lshdb_and_in_the_stock_shell(filled, path):
+def test_the_manuals_queries_give_rows_in_lshdb_and_in_the_stock_shell(filled, path):
     if not shutil.which("sqlite3"):
         pytest.skip("the sqlite3 shell is not installed")
-    assert len(QUERIES) == 10
+    assert len(QUERIES) == 15
     for query in QUERIES:
         command = ["sqlite3", "-readonly", "-bail", path, query]
         lines = subprocess.run(command, capture_output=True, check=True).stdout.splitlines()

@@ -1,5 +1,6 @@
 import os
 import random
+import time
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,7 @@ from processes import Job
 from support import corpus, json_lines, sql, text, write_jsonl
 
 import lshdb
+from lshdb.formats import inputs
 
 
 def held(store):
@@ -156,6 +158,29 @@ def test_a_folder_is_followed_however_it_is_spelled(cli, notes, monkeypatch, tmp
     assert list(counts.values()) == [1, 1, 1, 1, 3]
     assert keys(store) == ["b.txt", "renamed.txt", "sub/c.txt"]
     assert "0 pairs" in cli("pairs", store).stderr
+
+
+def test_only_files_that_may_have_changed_are_read_again(cli, notes, monkeypatch):
+    def read_by_sync(*flags):
+        time.sleep(0.1)  # a file that is fresher is read in any case
+        opened.clear()
+        cli("sync", "s.db", "notes", *flags)
+        stored = dict(sql("s.db", "SELECT key, content FROM documents"))
+        assert stored == {key: (notes / key).read_text() for key in stored}
+        return sorted(Path(name).name for name in opened)
+
+    opened, real = [], inputs._open
+    monkeypatch.setattr(inputs, "_open", lambda name: opened.append(name) or real(name))
+    assert (len(read_by_sync()), read_by_sync()) == (3, [])
+    before = (notes / "a.txt").stat()
+    (notes / "a.txt").write_text(text("a.txt").upper())
+    os.utime(notes / "a.txt", ns=(before.st_atime_ns, before.st_mtime_ns))
+    with lshdb.open("s.db") as store:
+        store.add("b.txt", "another text")
+    assert (read_by_sync(), read_by_sync()) == (["a.txt", "b.txt"], [])
+    assert len(read_by_sync("--encoding", "ascii")) == 3
+    (notes / "a.txt").unlink(), read_by_sync()
+    assert sql("s.db", "SELECT count(*) FROM stamps") == [(2,)]
 
 
 def test_two_folders_are_keyed_from_the_one_that_holds_both(cli, notes):

@@ -3,6 +3,7 @@
 import re
 from datetime import datetime, timedelta
 from pathlib import Path
+from typing import Any
 
 import click
 
@@ -57,27 +58,33 @@ def _moment(
 @options.store
 @click.argument("keys", metavar="[KEY]...", nargs=-1)
 @click.option("--older-than", callback=_moment, help="An age (90m, 12h, 30d) or an ISO date.")
+@options.where
 @click.option("--missing-ok", is_flag=True, help="Pass over keys that are not there.")
 @options.timeout
 def remove(
     path: Path,
     keys: tuple[str, ...],
     older_than: datetime | timedelta | None,
+    where: dict[str, Any] | None,
     missing_ok: bool,
     timeout: float,
 ) -> None:
-    """Remove documents by key or by age. If a key is not there, none is removed.
+    """Remove documents by key, age or meta. If a key is not there, none is removed.
 
     \b
     Example:
       lshdb remove news.db a1 a2
       lshdb remove news.db --older-than 30d
+      lshdb remove news.db --where tenant=acme
     """
-    if bool(keys) == (older_than is not None):
-        raise click.UsageError("give keys or --older-than")
+    if sum([bool(keys), older_than is not None, bool(where)]) != 1:
+        raise click.UsageError("give keys or --older-than or --where")
     with options.existing(path, readonly=False, timeout=timeout) as store:
         if older_than is not None:
             removed = store.remove_older_than(older_than)
+        elif where:
+            options.warn_of_numbers(store, where)
+            removed = store.remove_where(where)
         else:
             with store.transaction():
                 found = [options.find_key(store, key) for key in keys]

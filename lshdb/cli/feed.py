@@ -32,10 +32,11 @@ from lshdb.settings import Request, Settings
 from lshdb.spaces import Hamming, Space
 from lshdb.spaces.vectors import Vectors
 from lshdb.storage import settings as settings_table
-from lshdb.storage.paths import is_part
+from lshdb.storage.paths import is_part, may_be_part
 from lshdb.storage.scratch import Ledger, name_of
 from lshdb.store import Store, handle_of
 from lshdb.write import changes
+from lshdb.write.stamps import Stamps
 
 _HEAD = 50  # records
 
@@ -107,6 +108,7 @@ class Feed(Reader):
         if flags["lines"]:
             reading.format = "lines"
         super().__init__(self.names, reading, skip_bad=flags["skip_bad"], relative=relative)
+        self.stamps: Stamps | None = None
         self._textless = 0
         self._has_axes = False
         self._reuse: _Reuse | None = None if relative else _Reuse()  # sync has its own warning
@@ -119,11 +121,11 @@ class Feed(Reader):
         shards = (place.path for place in self.inputs if isinstance(place, inputs.File))
         return [*self.names, *self._side_files, *filter(None, shards)]
 
-    def _is_ours(self, file: Path, among_data: bool) -> bool:
-        if is_part(file, self._location):
+    def _is_ours(self, file: str, among_data: bool) -> bool:
+        if may_be_part(file, self._location) and is_part(file, self._location):
             return True
-        if written := file_identity(file) in self._written:
-            require_earlier_output(file, among_data)
+        if written := bool(self._written) and file_identity(file) in self._written:
+            require_earlier_output(Path(file), among_data)
         return written
 
     def open_store(self, pretend: bool = False) -> Store:
@@ -196,6 +198,8 @@ class Feed(Reader):
                 self._has_axes = True
             if isinstance(entry.content, str) and (not entry.content or entry.content.isspace()):
                 self._textless += 1
+            if self.stamps and entry.record.stamp is not None:
+                self.stamps.note(entry.record.stamp, item)
             if self._reuse:
                 self._reuse.note(item)
             yield item

@@ -17,6 +17,7 @@ from lshdb.items import Item
 from lshdb.results import Synced
 from lshdb.store import Store, handle_of
 from lshdb.where import Where
+from lshdb.write.stamps import Stamps
 from lshdb.write.sync import Plan
 
 
@@ -52,6 +53,8 @@ def sync(
     with closing(feed), feed.open_store(pretend=dry_run) as store:
         handle, where = handle_of(store), Where.checked(flags["where"])
         options.warn_of_numbers(store, flags["where"])
+        stamps = feed.stamps = Stamps(handle)
+        feed.options.known_texts = stamps.recall
         try:
             with progress_bar("Comparing", in_bytes=True) as feed.progress:
                 plan = Plan(handle, handle.index(), _keyed_as(store, feed), where, None)
@@ -77,6 +80,7 @@ def sync(
             raise InvalidValue(f"{objection}. Nothing was changed; --dry-run lists the plan")
         with progress_bar("Writing") as plan.progress:
             synced = plan.carry_out(removals=removals)
+        stamps.save()
         total = len(store)
     if style:
         show((*Synced._fields, "documents"), [(*synced, total)], style)

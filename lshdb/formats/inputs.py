@@ -3,7 +3,9 @@
 import glob
 import os
 import re
+import stat
 import sys
+import time
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass, replace
@@ -43,6 +45,7 @@ class File:
     open: Callable[[], AbstractContextManager[IO[bytes]]]
     path: str | None = None  # unless it is in an archive, or standard input
     is_database: bool = False
+    state: tuple[int, ...] | None = None  # changes whenever its bytes do
 
     @property
     def partitions(self) -> dict[str, str | None]:
@@ -172,7 +175,7 @@ def _mixed(name: str, example: File, with_others: bool) -> str:
 
 
 def _is_aside(path: str) -> bool:
-    name = PurePath(path).name.lower()
+    name = os.path.basename(path).lower()
     return bool(
         _MARKERS.fullmatch(name) or (_PAPERS.fullmatch(name) and plain_suffix(name) not in SUFFIXES)
     )
@@ -204,16 +207,30 @@ def _walk(folder: str, options: Options, among_data: bool) -> Iterator[File]:
         for name in folders:
             if os.path.islink(link := os.path.join(parent, name)):
                 options.warn(f"{link} is a link to a folder; skipped unless you name it")
-        above = Path(parent).relative_to(folder)
+        top, above = (PurePath(parent, "_"), PurePath(parent, "_").relative_to(folder))
+        start, inner_start = str(top)[:-1], above.as_posix()[:-1]  # paths cost more than the stat
         for name in sorted(names):
-            path, inner = Path(parent, name), above / name
+            path, inner = start + name, inner_start + name
             if name.startswith(".") or not _matches(inner, options.glob):
                 continue
-            if path.is_file() and not options.is_ours(path, among_data):
-                opener, size = partial(_open, path), path.stat().st_size
-                yield File(str(path), inner.as_posix(), size, opener, str(path))
-            elif among_data and not path.exists():  # a shard that was never fetched
-                raise BadFile(f"{path} is a link to a file that is not there")
+            try:
+                status = os.stat(path)
+            except OSError as error:
+                if isinstance(error, PermissionError):
+                    raise
+                if among_data:  # a shard that was never fetched
+                    raise BadFile(f"{path} is a link to a file that is not there") from None
+                continue
+            if stat.S_ISREG(status.st_mode) and not options.is_ours(path, among_data):
+                opener = partial(_open, path)
+                yield File(path, inner, status.st_size, opener, path, state=_state(status))
+
+
+def _state(status: os.stat_result) -> tuple[int, ...] | None:
+    """None for a file so fresh that another write could fall in the same tick of its clock."""
+    times = status.st_mtime_ns, status.st_ctime_ns
+    tick = 2 * 10**9 if status.st_mtime_ns % 10**7 == 0 else 5 * 10**7
+    return (status.st_ino, status.st_size, *times) if time.time_ns() - max(times) > tick else None
 
 
 def _in_order(archive: str, members: list[Member], options: Options) -> list[File]:
@@ -223,7 +240,11 @@ def _in_order(archive: str, members: list[Member], options: Options) -> list[Fil
         # No part may lead out of a folder that -o names.
         parts = [part for part in re.split(r"[/\\]", member.name) if part not in ("", ".", "..")]
         inner = PurePosixPath(*parts)
-        if parts and not any(p.startswith(".") for p in parts) and _matches(inner, options.glob):
+        if (
+            parts
+            and not any(p.startswith(".") for p in parts)
+            and _matches(str(inner), options.glob)
+        ):
             if member.open is None:
                 options.warn(f"{archive}/{inner} is a link; skipped")
                 continue
@@ -232,9 +253,9 @@ def _in_order(archive: str, members: list[Member], options: Options) -> list[Fil
     return [file for *_, file in sorted(found, key=lambda entry: entry[:2])]
 
 
-def _matches(path: PurePath, pattern: str | None) -> bool:
+def _matches(path: str, pattern: str | None) -> bool:
     if pattern is None:
         return True
-    return fnmatch(path.name, pattern.removeprefix("**/")) or fnmatch(
-        path.as_posix(), pattern.replace("**/", "*")
+    return fnmatch(path.rpartition("/")[2], pattern.removeprefix("**/")) or fnmatch(
+        path, pattern.replace("**/", "*")
     )

@@ -8,7 +8,6 @@ from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import lru_cache
 from itertools import chain, islice
-from pathlib import Path
 from typing import Any
 
 from lshdb.errors import Error, InvalidType, InvalidValue, MissingExtra, StorageError, StoreNotFound
@@ -109,9 +108,9 @@ def _of_files(given: list[Any], options: Options, skip_bad: bool) -> Iterator[En
     return (entry for _, entry in reader.entries())
 
 
-def _may_be_in_use(path: Path, reads_databases: bool) -> bool:
+def _may_be_in_use(path: str, reads_databases: bool) -> bool:
     """To open and close a file of SQLite's would drop the locks that this process holds on it."""
-    if (beside := _BESIDE_A_DATABASE.fullmatch(str(path))) and os.path.isfile(beside[1]):
+    if (beside := _BESIDE_A_DATABASE.fullmatch(path)) and os.path.isfile(beside[1]):
         return True
-    is_database = path.suffix in (".db", ".sqlite", ".sqlite3") or os.path.lexists(f"{path}-wal")
+    is_database = path.endswith((".db", ".sqlite", ".sqlite3")) or os.path.lexists(f"{path}-wal")
     return is_database and not reads_databases

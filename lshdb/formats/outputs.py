@@ -33,8 +33,9 @@ _HEAD = 2_048  # bytes
 
 def plain_suffix(name: str) -> str:
     """The suffix that names the format: `.csv` for `a.CSV.gz`."""
-    path = Path(name.lower())
-    return Path(path.stem).suffix if path.suffix in COMPRESSIONS else path.suffix
+    stem, suffix = os.path.splitext(name.lower().rstrip("/"))
+    suffix = os.path.splitext(stem)[1] if suffix in COMPRESSIONS else suffix
+    return "" if suffix == "." else suffix
 
 
 def is_store(name: str | Path, store: Path) -> bool:

@@ -6,7 +6,6 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO, Any, AnyStr, NamedTuple
 
 from lshdb import limits
@@ -47,6 +46,7 @@ class Record(NamedTuple):
     fields: Mapping[str, Any]
     raw: Any  # what the source's writer needs to write the record again
     size: int  # of `raw`, roughly, in bytes
+    stamp: int | None = None  # under which its text can be recalled
 
 
 @dataclass
@@ -73,8 +73,9 @@ class Options:
     scope: str | None = None  # a column that goes into the meta unasked
     given_meta: Mapping[str, Any] | None = None  # for each record that lacks it
     base: str | None = None  # the folder from which documents are keyed, if not as typed
+    known_texts: Callable[[list[int]], dict[int, str]] = lambda stamps: {}  # of files, unread
     axes: list[str] | None = None  # the columns of the store's vectors, where they have names
-    is_ours: Callable[[Path, bool], bool] = lambda path, among_data: False  # the store or an output
+    is_ours: Callable[[str, bool], bool] = lambda path, among_data: False  # the store or an output
     warn: Callable[[str], None] = lambda message: None
 
     @property

@@ -1,17 +1,24 @@
 """A document a line, a document a file, and folders of such files."""
 
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from itertools import islice
 from pathlib import Path, PurePath
 from typing import IO
 
+import mmh3
+import numpy as np
+
+from lshdb.arrays import blocks
 from lshdb.formats import documents, mail
 from lshdb.formats.conversion import JsonLinesWriter
 from lshdb.formats.decoding import undecoded
-from lshdb.formats.inputs import Folder
+from lshdb.formats.inputs import File, Folder
 from lshdb.formats.json_files import TextSource
 from lshdb.formats.records import BadFile, BadRecord, NeedsExtra, Options, Record, Source, Writer
 from lshdb.formats.streams import Bytes, decompressed
+
+_AHEAD, _AHEAD_BYTES = 512, 4 << 20  # files whose texts are recalled together
 
 
 class OnePerLine(TextSource):
@@ -49,23 +56,46 @@ class TextFiles(Source):
             if base and key != "stdin":
                 folder, name = os.path.split(key)
                 key = os.path.relpath(os.path.join(os.path.realpath(folder), name), base)
-            yield from self._of_file(self._place, key, alone=True)
+            yield from self._of_file(self._place, PurePath(key).as_posix(), alone=True)
             return
         top = Path(self.name)
         prefix = top if top.name else Path(self._place.inner)  # "." would not tell folders apart
         if base:
             prefix = Path(os.path.relpath(os.path.realpath(top), base))
-        for file in self._place.files():
-            self._current = file.name
+        start = (prefix / "_").as_posix()[:-1]
+        for file, stamp, text in self._recalled(self._place.files()):
+            self._current, key = file.name, start + file.inner
             self.position += file.size or 0
+            if text:
+                yield self._record(key, text)
+                continue
             try:
                 with file.open() as opened:
-                    stream = Bytes(file.name, opened)
-                    yield from self._of_file(stream, str(prefix / file.inner), alone=False)
+                    yield from self._of_file(Bytes(file.name, opened), key, False, stamp)
             except OSError as error:
                 yield BadRecord(file.name, error.strerror)
 
-    def _of_file(self, stream: Bytes, key: str, alone: bool) -> Iterator[Record | BadRecord]:
+    def _recalled(self, files: Iterable[File]) -> Iterator[tuple[File, int | None, str | None]]:
+        """Each with its stamp, and its text if that is known."""
+        if not self.options.base:
+            yield from ((file, None, None) for file in files)
+            return
+        source = iter(files)
+        while some := list(islice(source, _AHEAD)):
+            for part in blocks(np.array([file.size for file in some]), _AHEAD_BYTES):
+                stamps = list(map(self._stamp, some[part]))
+                known = self.options.known_texts(list(filter(None, stamps)))
+                yield from zip(some[part], stamps, (known.get(n or 0) for n in stamps), strict=True)
+
+    def _stamp(self, file: File) -> int | None:
+        """Of all that its text depends on."""
+        options = self.options
+        causes = file.state, file.inner, options.format, options.encoding, options.html
+        return mmh3.hash64(ascii(causes))[0] if file.state else None
+
+    def _of_file(
+        self, stream: Bytes, key: str, alone: bool, stamp: int | None = None
+    ) -> Iterator[Record | BadRecord]:
         name, options = self._current, self.options
         try:
             stream = decompressed(name, stream)
@@ -76,7 +106,8 @@ class TextFiles(Source):
             elif kind == "mailbox":
                 yield from self._of_mailbox(name, stream, key)
             else:
-                yield self._record(key, documents.text_of(name, kind, stream, options))
+                record = self._record(key, documents.text_of(name, kind, stream, options))
+                yield record._replace(stamp=stamp) if stamp else record
         except (NeedsExtra, documents.Sealed) as error:
             if alone:
                 raise
@@ -105,7 +136,7 @@ class TextFiles(Source):
     def _record(self, key: str, text: str, part: str = "") -> Record:
         if not text or text.isspace():
             self.options.warn(f"{self._current} has no text")
-        fields = {} if key == "stdin" else {"id": path_key(key) + part}
+        fields = {} if key == "stdin" else {"id": _escaped(key) + part}
         fields["content"] = text
         return Record(1, fields, fields, len(text))
 
@@ -118,5 +149,9 @@ class TextFiles(Source):
 
 
 def path_key(path: str) -> str:
+    return _escaped(PurePath(path).as_posix())
+
+
+def _escaped(path: str) -> str:
     """A name that is not UTF-8 keeps its odd bytes as escapes."""
-    return os.fsencode(PurePath(path).as_posix()).decode("utf-8", "backslashreplace")
+    return os.fsencode(path).decode("utf-8", "backslashreplace")

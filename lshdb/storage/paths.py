@@ -1,6 +1,7 @@
 """What can be told of a store's files without opening one, which would drop SQLite's locks."""
 
 import os
+import stat
 from contextlib import suppress
 from functools import lru_cache
 from pathlib import Path, PurePath
@@ -36,6 +37,17 @@ def stamp(path: Path) -> list[tuple[int, int]]:
             if (status := part.stat()).st_size:
                 found.append((status.st_size, status.st_mtime_ns))
     return found
+
+
+def may_be_part(file: str, store: Path) -> bool:
+    """A quick look. Under another name than its own, a file is a link or has several."""
+    if os.path.basename(file).casefold().startswith(store.name.casefold()) or not file.isascii():
+        return True
+    try:
+        status = os.lstat(file)
+    except OSError:
+        return True
+    return status.st_nlink != 1 or not stat.S_ISREG(status.st_mode)
 
 
 def is_part(file: str | Path | int, store: Path) -> bool:

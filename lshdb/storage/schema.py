@@ -15,7 +15,7 @@ TRIGGERS = (
 )
 SINCE_FORMAT = dict.fromkeys(
     (
-        *("edits", "edits_by_document"),
+        *("edits", "edits_by_document", "stamps", "stamps_by_stamp"),
         *("settled_anchors", "recent_anchors", "anchors"),
         *("pairs", "pairs_by_newer", "clusters", "clusters_by_key", "clusters_by_oldest"),
         *("refreshes", "unrefreshed", "documents_delete", "documents_update"),
@@ -129,6 +129,15 @@ nodes = Table(
     Column("tie", Integer),
     Column("low", Integer),
     Column("high", Integer),
+)
+
+stamps = Table(
+    "stamps",
+    metadata,
+    Column("doc_id", Integer, primary_key=True),
+    Column("stamp", Integer, nullable=False),
+    Column("fingerprint", Integer, nullable=False),
+    Index("stamps_by_stamp", "stamp"),
 )
 
 pairs = Table(

@@ -14,7 +14,7 @@ from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
 from lshdb.items import Item, batches, restated, to_sign
 from lshdb.results import Progress
-from lshdb.storage import documents, edits, settings
+from lshdb.storage import documents, edits, settings, stamps
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import NAMES, SIGNATURES, Whole
 from lshdb.write import conflicts, pacing, signing, verdicts
@@ -198,6 +198,7 @@ def erase(connection: Connection, index: Index, ids: list[int]) -> None:
     if ids:
         _delete(connection, index, sorted(ids))
         edits.forget(connection, ids)
+        stamps.forget(connection, ids)
 
 
 def _delete(

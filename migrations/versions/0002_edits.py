@@ -30,6 +30,13 @@ def upgrade() -> None:
         """CREATE VIEW anchors (anchor, doc_id) AS
         SELECT * FROM settled_anchors UNION ALL SELECT * FROM recent_anchors"""
     )
+    op.create_table(
+        "stamps",
+        sa.Column("doc_id", sa.Integer, primary_key=True),
+        sa.Column("stamp", sa.Integer, nullable=False),
+        sa.Column("fingerprint", sa.Integer, nullable=False),
+    )
+    op.create_index("stamps_by_stamp", "stamps", ["stamp"])
     _create_matches()
 
 
