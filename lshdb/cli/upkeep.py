@@ -31,7 +31,7 @@ def stats(path: Path, style: str | None) -> None:
 
 @click.command()
 @options.store
-@click.option("--pairs/--no-pairs", default=True, help="Without pairs, only the clusters [pairs].")
+@click.option("--no-pairs", is_flag=True, help="Only the clusters.")
 @click.option(
     "--max-pairs",
     type=click.IntRange(0),
@@ -39,7 +39,7 @@ def stats(path: Path, style: str | None) -> None:
     help=f"Refuse a store that has more [{limits.PAIRS}].",
 )
 @options.timeout
-def refresh(path: Path, pairs: bool, max_pairs: int, timeout: float) -> None:
+def refresh(path: Path, no_pairs: bool, max_pairs: int, timeout: float) -> None:
     """Bring the tables pairs and clusters up to date, for any SQLite client.
 
     \b
@@ -49,13 +49,13 @@ def refresh(path: Path, pairs: bool, max_pairs: int, timeout: float) -> None:
     """
     with options.existing(path, readonly=False, timeout=timeout) as store:
         with progress_bar("Comparing") as progress:
-            store.refresh(pairs=pairs, max_pairs=max_pairs, progress=progress)
+            store.refresh(pairs=not no_pairs, max_pairs=max_pairs, progress=progress)
         with handle_of(store).database.reading() as connection:
             count, (clusters, members) = (
                 matches.count_pairs(connection),
                 matches.count_clusters(connection),
             )
-    listed = f"{counted(count, 'pair')}, and " * pairs
+    listed = f"{counted(count, 'pair')}, and " * (not no_pairs)
     say(f"{path} lists {listed}{counted(clusters, 'cluster')} of {counted(members, 'document')}.")
 
 
