@@ -14,7 +14,7 @@ from lshdb.choices import Linkage, OnConflict, OnMergeConflict, Rerank
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle, open_handle
-from lshdb.items import check_key, iterate, read_items
+from lshdb.items import Item, check_key, iterate, read_items
 from lshdb.meta import decode_meta
 from lshdb.results import (
     Boilerplate,
@@ -35,7 +35,7 @@ from lshdb.results import (
     Topic,
     Verdict,
 )
-from lshdb.search import query
+from lshdb.search import query, scoping
 from lshdb.settings import Request
 from lshdb.spaces import Space
 from lshdb.storage import documents, files, paths
@@ -111,6 +111,11 @@ class Store:
         """The field of meta in which two documents must be equal to match."""
         return self._handle.index().settings.scope or None
 
+    def _items(self, index: Index, items: Items) -> Iterable[Item]:
+        return scoping.watched(
+            self._handle, index.settings.scope, read_items(index.settings, items)
+        )
+
     # Documents
 
     def add(
@@ -134,7 +139,7 @@ class Store:
     ) -> int:
         """Add items in batches and count them. On a bad item, all before it are committed."""
         index, policy = self._handle.index(), _policy(on_conflict)
-        source = write.changes.in_batches(index, read_items(index.settings, items))
+        source = write.changes.in_batches(index, self._items(index, items))
         progress = _with_total(progress, items)
         return write.changes.add(self._handle, index, source, policy, _workers(workers), progress)
 
@@ -211,7 +216,7 @@ class Store:
         written, and only once all have been read."""
         self._database.require_writable()
         index, wanted = self._handle.index(), Where.checked(where)
-        source, progress = read_items(index.settings, items), _with_total(progress, items)
+        source, progress = self._items(index, items), _with_total(progress, items)
         return write.sync.Plan(self._handle, index, source, wanted, progress).carry_out()
 
     def transaction(self) -> UsersBlock[Self]:
@@ -356,7 +361,7 @@ class Store:
         that make up that part of either text do.
         """
         run = search.filtering.Filter(self._handle, threshold, passages, share)
-        return run.verdicts(read_items(run.index.settings, items), _with_total(progress, items))
+        return run.verdicts(self._items(run.index, items), _with_total(progress, items))
 
     # Dedupe
 
@@ -394,7 +399,7 @@ class Store:
     ) -> Iterator[Verdict]:
         """`dedupe` as a stream. A verdict is handed out once all that was read is committed."""
         index, policy = self._handle.index(), _policy(on_conflict)
-        source = write.dedupe.in_batches(index, read_items(index.settings, items))
+        source = write.dedupe.in_batches(index, self._items(index, items))
         progress = _with_total(progress, items)
         return write.dedupe.dedupe(self._handle, index, source, policy, _workers(workers), progress)
 

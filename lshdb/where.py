@@ -22,7 +22,7 @@ _OPERATOR = re.compile(r"\$(eq|ne|gte?|lte?|n?in|and|n?or|not|exists|regex|conta
 class Where:
     equal: Meta
     tests: dict[str, Callable[[Any], object]]
-    """Of single fields, which a document must have."""
+    """Of single fields, which a document must have, and not as null."""
 
     function: Callable[[Meta], object] | None = None
 
@@ -46,9 +46,18 @@ class Where:
         return (
             isinstance(meta, dict)
             and all(name in meta and same_json(meta[name], v) for name, v in self.equal.items())
-            and all(name in meta and test(meta[name]) for name, test in self.tests.items())
-            and (self.function is None or bool(self.function(meta)))
+            and all(
+                meta.get(name) is not None and _passes(test, meta[name])
+                for name, test in self.tests.items()
+            )
+            and (self.function is None or _passes(self.function, meta))
         )
+
+
+def _passes(test: Callable[[Any], object], value: Any) -> bool:
+    if hasattr(result := test(value), "__await__"):  # which would always be true
+        raise InvalidType("where cannot be an async function")
+    return bool(result)
 
 
 def _warn_of_operators(equal: Meta) -> None:

@@ -59,6 +59,19 @@ def test_a_function_that_fails_leaves_the_store_usable(posts):
     assert (len(posts), kept.type) == (6, KeyError)
 
 
+@pytest.mark.filterwarnings("ignore:coroutine")
+def test_remove_where_removes_nothing_by_a_function_that_fails_late_or_is_async(store, monkeypatch):
+    async def never(meta):
+        return False
+
+    monkeypatch.setattr("lshdb.write.removal._REMOVALS", 10)
+    store.add_many((n, "", {"n": n if n < 5_000 else None}) for n in range(5_001))
+    for where in (lambda meta: meta["n"] >= 0, never, {"n": never}):
+        with pytest.raises(TypeError):
+            store.remove_where(where)
+    assert store.remove_where({"n": lambda n: n >= 0}) == 5_000
+
+
 def test_remove_where_spares_a_document_that_was_changed_meanwhile(posts, path):
     def where(meta):
         if meta.get("likes") == 3:

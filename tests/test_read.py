@@ -79,6 +79,13 @@ def test_a_long_frame_is_read_whole_and_rows_without_ids_get_keys_of_their_own()
     assert len({key for key, *_ in items}) == 10_000
 
 
+def test_a_series_keeps_its_name_and_a_named_index_of_distinct_labels_is_the_key():
+    series = pandas.Series(["a", "b"], pandas.Index(["x", "y"], name="sku"), name="title")
+    for content in (None, "title"):
+        assert list(lshdb.read(series, content=content)) == [("x", "a", None), ("y", "b", None)]
+    assert len({key for key, *_ in lshdb.read(series.rename({"y": "x"}))}) == 2
+
+
 @pytest.mark.parametrize(
     ("space", "cells", "stored"),
     [
@@ -125,12 +132,15 @@ def test_errors_and_warnings_name_arguments_and_not_flags(caplog):
             list(lshdb.read(source))
 
 
-def test_reading_drops_no_lock_that_this_process_holds():
+@pytest.mark.parametrize("journal", ["delete", "wal"])
+def test_reading_drops_no_lock_that_this_process_holds(journal):
     Path("notes").mkdir(), Path("notes/a.txt").write_text("a")
     sql("notes/app.db", "CREATE TABLE posts AS SELECT 1 AS id, 'one' AS text")
     ours = sqlite3.connect("notes/app.db")
+    ours.execute(f"PRAGMA journal_mode = {journal}")
     ours.execute("BEGIN IMMEDIATE")
     assert list(lshdb.read("notes/app.db", table="posts")) == [("1", "one", None)]
-    assert list(lshdb.read("notes")) == [("a.txt", "a", None)]
+    for source in ("notes", "notes/*"):
+        assert list(lshdb.read(source)) == [("a.txt", "a", None)]
     code = "import sqlite3; sqlite3.connect('notes/app.db', 0).execute('BEGIN IMMEDIATE')"
     assert "locked" in python("-c", code, check=False).stderr

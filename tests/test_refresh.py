@@ -83,7 +83,7 @@ def test_the_file_says_what_waits_and_a_refresh_reads_only_that(store, path):
     totals = []
     store.refresh(progress=lambda done, total: totals.append(total))
     assert (totals, waiting(), tables(path)[1][0]) == ([4], set(), {0, 2, "new"})
-    sql(path, "UPDATE documents SET content = 'x' WHERE key = 2")
+    sql(path, "UPDATE OR ABORT documents SET content = 'x' WHERE key = 2")
     assert not any(2 in pair for pair in tables(path)[0])
     store.retune(threshold=0.9)
     assert (tables(path), len(waiting())) == (({}, {}), 304)

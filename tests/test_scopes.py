@@ -251,7 +251,19 @@ def test_stores_with_other_scopes_are_neither_joined_nor_merged(store, caplog):
                 call(b)
     scoped.add(1, text(1), {"year": 1999}), as_text.add(1, text(1), {"year": "1999"})
     assert list(scoped.join(as_text)) == []
-    assert "a text never equals a number" in caplog.text
+    items = [(n, text(1), {"year": "1999"}) for n in range(2, 5)]
+    list(scoped.filter(items)), scoped.dedupe(items), scoped.merge(as_text, on_conflict="keep")
+    as_text.dedupe(items)
+    assert caplog.text.count("a text never equals a number") == 4
+
+
+def test_a_key_that_moves_leaves_no_trace_of_its_old_scope():
+    items = [("k", text(n), {"t": "aabb"[n]}) for n in range(4)]
+    for cut in range(4):
+        store = lshdb.open(":memory:", scope="t")
+        store.dedupe(items[:cut]), store.dedupe(items[cut:])
+        assert store.sql("SELECT count(*) FROM superseded") == [(1,)]
+        assert [v.seen for v in store.dedupe([items[2], items[1]])] == [True, False]
 
 
 def test_shards_keep_their_scopes(tmp_path):
@@ -285,6 +297,9 @@ def test_the_command_line_takes_the_scope_from_its_column(cli):
     assert "1 match" in cli("query", "s.db", text(1), "--where", "org:=1").stderr
     write_jsonl("none.jsonl", [{"id": 6, "text": text(1)}])
     assert "no column 'org'" in cli("add", "s.db", "none.jsonl", code=1).stderr
+    Path("odd.csv").write_text("id,text,org\n7,a,1\n8,b,\n")
+    stopped = cli("filter", "s.db", "odd.csv", code=1).stderr
+    assert ("never equals" in stopped, "line 3" in stopped) == (True, True)
     cli("export", "s.db", "-o", "all.csv"), cli("add", "copy.db", "all.csv")
     assert json_lines(cli("stats", "copy.db", "--json").stdout)[0]["scope"] == "org"
     cli("report", "copy.db")

@@ -1,5 +1,6 @@
 import os
 import random
+import sys
 import time
 from pathlib import Path
 
@@ -96,12 +97,12 @@ def test_only_the_part_under_where_is_touched(where, scope):
 def test_what_another_writer_adds_meanwhile_stays(store, path):
     def items():
         with lshdb.open(path) as other:
-            other.add("theirs", "b")
+            other.add_many({"theirs": "b", "again": "d"})
         yield "ours", "a"
 
-    store.add("gone", "c")
+    store.add_many({"gone": "c", "again": "c"})
     assert store.sync(items()) == (1, 0, 0, 1)
-    assert list(store) == ["theirs", "ours"]
+    assert list(store) == ["again", "theirs", "ours"]
 
 
 def sync_until(commits):
@@ -222,6 +223,30 @@ def test_an_applications_table_is_followed_under_the_keys_that_it_stored(cli, ki
     done = cli("sync", "s.db", "app.db", "--table", "posts")
     assert "Added 1, changed 1, removed 1; 1 unchanged" in done.stderr
     assert keys("s.db") == list(map(kind, (1, 2, 4)))
+
+
+def test_where_takes_no_other_tenants_rows_for_its_own(cli):
+    write_jsonl("in.jsonl", [{"id": t, "text": "a", "org": t} for t in "ab"])
+    refusal = cli("sync", "s.db", "in.jsonl", "--where", "org=a", code=1).stderr
+    assert ("{'org': 'b'}, not {'org': 'a'}" in refusal, keys("s.db")) == (True, [])
+
+
+def test_keys_of_another_type_are_warned_of(store, caplog):
+    store.add(7, "a")
+    assert store.sync({"7": "a"}) == (1, 0, 0, 1)
+    assert "'7' takes the place of 7" in caplog.text
+
+
+def test_a_patterns_keys_do_not_depend_on_what_it_matches(store, notes):
+    store.sync(lshdb.read("notes/**/*.txt"))
+    (notes / "a.txt").unlink(), (notes / "b.txt").unlink()
+    assert store.sync(lshdb.read("notes/**/*.txt")) == (0, 0, 1, 2)
+
+
+def test_a_file_that_needs_a_missing_extra_is_not_taken_for_deleted(cli, notes, monkeypatch):
+    (notes / "d.pdf").write_bytes(b"%PDF-")
+    monkeypatch.setitem(sys.modules, "pypdf", None)
+    assert "lshdb[documents]" in cli("sync", "s.db", "notes", code=1).stderr
 
 
 def test_where_gives_a_folder_its_tenant(cli, notes):

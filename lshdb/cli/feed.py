@@ -28,6 +28,7 @@ from lshdb.formats.texts import path_key
 from lshdb.index.handle import open_handle
 from lshdb.items import Item, make_item
 from lshdb.results import Key
+from lshdb.search import scoping
 from lshdb.settings import Request, Settings
 from lshdb.spaces import Hamming, Space
 from lshdb.spaces.vectors import Vectors
@@ -107,7 +108,8 @@ class Feed(Reader):
         )
         if flags["lines"]:
             reading.format = "lines"
-        super().__init__(self.names, reading, skip_bad=flags["skip_bad"], relative=relative)
+        typed = (names or ["-"]) if relative else ()
+        super().__init__(self.names, reading, skip_bad=flags["skip_bad"], typed=typed)
         self.stamps: Stamps | None = None
         self._textless = 0
         self._has_axes = False
@@ -187,6 +189,9 @@ class Feed(Reader):
 
     def items(self, store: Store) -> Iterator[Item]:
         settings = handle_of(store).index().settings
+        return iter(scoping.watched(handle_of(store), settings.scope, self._items(store, settings)))
+
+    def _items(self, store: Store, settings: Settings) -> Iterator[Item]:
         for source, entry in chain(self._first, self._reader):
             try:
                 item = self._item(settings, source, entry, self.kept)

@@ -100,7 +100,8 @@ def _objection(synced: Synced) -> str | None:
     present = synced.changed + synced.unchanged + synced.removed
     if 2 * synced.removed <= present:
         return None
-    return f"it takes --force to remove {synced.removed:,} of {counted(present, 'document')}"
+    why = ", none of whose keys is in the input" * (synced.removed == present and synced.added > 0)
+    return f"it takes --force to remove {synced.removed:,} of {counted(present, 'document')}{why}"
 
 
 def _keyed_as(store: Store, feed: Feed) -> Iterator[Item]:

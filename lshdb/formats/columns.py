@@ -105,7 +105,7 @@ class Columns:
         self._id = self._named(options.id) if options.id else self._obvious(ID_NAMES, "--id")
         self._id = self._id or ((source.key,) if source.key else None)
         self._meta = {name.strip(): self._named(name) for name in options.meta}
-        self._scope = self._scope_column()
+        self._needed = self._needed_columns()
         self._is_chat = False
         self._content = [self._named(name) for name in options.text] or self._default_content()
         if self._kind in VECTOR_KINDS and all(len(field) == 1 for field in self._content):
@@ -115,18 +115,21 @@ class Columns:
         if self._kind == "text" and not source.own_fields:
             self._hint(samples[-1].get(self._content[0][0]))
 
-    def _scope_column(self) -> Field | None:
-        """A column of that name, or else such a field of the records' own meta."""
-        scope, source = self._source.options.scope, self._source
-        if not scope or scope in self._meta or self._export or source.own_fields:
-            return None
-        if not any(find(sample, scope) for sample in self._samples):
-            if scope in (source.options.given_meta or ()):
-                return None
+    def _needed_columns(self) -> dict[str, Field]:
+        """The scope's, and those that have a given value for records that lack them."""
+        options, found = self._source.options, {}
+        given = options.given_meta or {}
+        for name in filter(None, [options.scope, *given]):
+            if name in self._meta or self._export or self._source.own_fields:
+                continue
             own = (sample.get("meta") for sample in self._samples)
-            if any(isinstance(meta, dict) and scope in meta for meta in own):
-                return "meta", scope
-        return self._named(scope)
+            if any(find(sample, name) for sample in self._samples):
+                found[name] = self._named(name)
+            elif any(isinstance(meta, dict) and name in meta for meta in own):
+                found[name] = "meta", name
+            elif name not in given:
+                raise self._refusal(f"has no column {name!r}, which is the store's scope")
+        return found
 
     def _hint(self, cell: Any) -> None:
         source, name = self._source, self._content[0][0]
@@ -178,7 +181,7 @@ class Columns:
 
     def _other_columns(self) -> list[Field]:
         """A vector spread over all the columns that have no other use."""
-        used = [self._id, self._scope, *self._meta.values()]
+        used = [self._id, *self._needed.values(), *self._meta.values()]
         used += [(name,) for name in self._source.index]
         rest = [n for n in self._names() if (n,) not in used and not axes.INDEX_NAME.fullmatch(n)]
         while rest[1:] and rest[-1].startswith("column") and self._samples[-1].get(rest[-1]) == "":
@@ -288,8 +291,10 @@ class Columns:
             own: Any = {name: value for name, value in found.items() if value is not MISSING}
         elif not isinstance(own := fields.get("meta"), dict):
             own = None
-        if self._scope and (value := get(fields, self._scope)) is not MISSING:
-            own = {**(own or {}), self._source.options.scope: value}
+        for name, field in self._needed.items():
+            value = get(fields, field)
+            if value is not MISSING and (value != "" or self._source.is_typed):  # a blank cell
+                own = {**(own or {}), name: value}
         if given := self._source.options.given_meta:
             own = {**given, **(own or {})}
         meta: Meta | None = plain(own)

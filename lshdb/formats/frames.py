@@ -21,7 +21,7 @@ def is_dataset(data: object) -> bool:
 
 
 def as_frame(data: Any) -> Any:
-    """A narwhals frame, or a Hugging Face data set; None for anything else."""
+    """A narwhals frame or series, or a Hugging Face data set; None for anything else."""
     if is_dataset(data):
         return data
     if isinstance(data, getattr(sys.modules.get("pyarrow"), "RecordBatch", ())):
@@ -31,7 +31,7 @@ def as_frame(data: Any) -> Any:
     except NarwhalsError as error:
         raise InvalidValue(f"the data frame cannot be read: {error}") from None
     if isinstance(frame, nw.Series):
-        return frame.alias("content").to_frame()
+        return frame
     if isinstance(frame, nw.LazyFrame):
         return frame.collect()
     return frame if isinstance(frame, nw.DataFrame) else None
@@ -44,7 +44,13 @@ class Frame(Source):
 
     def __init__(self, frame: Any, options: Options) -> None:
         super().__init__("data", options)
+        if isinstance(frame, nw.Series):
+            name = "content" if frame.name in (None, "") else str(frame.name)
+            frame, options.text = frame.alias(name).to_frame(), options.text or (name,)
         self._frame = frame
+        index = None if is_dataset(frame) else nw.maybe_get_index(frame)
+        if index is not None and index.name is not None and index.is_unique:
+            self.key = str(index.name)
 
     def records(self) -> Iterator[Record]:
         frame = self._frame.with_format("arrow") if is_dataset(self._frame) else self._frame

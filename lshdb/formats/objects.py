@@ -1,5 +1,6 @@
 """What `lshdb.read` is given: paths, a frame, or rows that have names."""
 
+import io
 import logging
 import os
 import re
@@ -15,11 +16,13 @@ from lshdb.formats import inputs
 from lshdb.formats.columns import Entry
 from lshdb.formats.reader import Reader
 from lshdb.formats.records import NeedsExtra, Options, Record, Source, distinct_names
+from lshdb.storage import foreign
 
 log = logging.getLogger("lshdb")
 
 _FLAG = re.compile(r"(?<![\w'-])--(no-)?([a-z]+(?:-[a-z]+)*)(?: (?=['a-z]*[.*']))?")
 _ARGUMENTS = {"id": "key=", "text": "content=", "lines": "format='lines'"}
+_SWITCHES = ("header", "quotes", "html", "skip_bad")
 _BESIDE_A_DATABASE = re.compile(r"(.+)-(wal|shm|journal)")
 
 
@@ -55,7 +58,7 @@ def in_python_words(message: str) -> str:
 
     def argument(flag: re.Match[str]) -> str:
         name = flag[2].replace("-", "_")
-        return _ARGUMENTS.get(name) or f"{name}={'False' * bool(flag[1])}"
+        return _ARGUMENTS.get(name) or f"{name}={not flag[1] if name in _SWITCHES else ''}"
 
     return _FLAG.sub(argument, message)
 
@@ -85,7 +88,7 @@ def entries(source: Any, options: Options, skip_bad: bool) -> Iterator[Entry]:
     reader = Reader([], options, skip_bad=skip_bad)
     if (frame := frames.as_frame(source)) is not None:
         return reader.good_entries(frames.Frame(frame, options))
-    if isinstance(source, bytes | Mapping) or not isinstance(source, Iterable):
+    if isinstance(source, bytes | Mapping | io.IOBase) or not isinstance(source, Iterable):
         raise InvalidType(
             "source must be paths, a data frame, a cursor or an iterable of mappings, "
             f"not {type(source).__name__}"
@@ -100,17 +103,27 @@ def entries(source: Any, options: Options, skip_bad: bool) -> Iterator[Entry]:
 def _of_files(given: list[Any], options: Options, skip_bad: bool) -> Iterator[Entry]:
     if not all(isinstance(name, str | os.PathLike) for name in given):
         raise InvalidType("source mixes paths with other things")
-    names = [found for name in given for found in inputs.matches(os.path.expanduser(name))]
+    typed, names = list(map(os.path.expanduser, given)), []
+    for name in typed:
+        found = inputs.matches(name)
+        names += found if found == [name] else [n for n in found if not options.is_ours(n, False)]
     for name in names:
         if name != "-":
             os.stat(name)
-    reader = Reader(names, options, skip_bad=skip_bad, relative=True)
+        if _is_beside_a_database(name):
+            raise InvalidValue(f"{name} belongs to a database; name that file itself")
+    reader = Reader(names, options, skip_bad=skip_bad, typed=typed)
     return (entry for _, entry in reader.entries())
 
 
 def _may_be_in_use(path: str, reads_databases: bool) -> bool:
     """To open and close a file of SQLite's would drop the locks that this process holds on it."""
-    if (beside := _BESIDE_A_DATABASE.fullmatch(path)) and os.path.isfile(beside[1]):
+    if _is_beside_a_database(path):
         return True
-    is_database = path.endswith((".db", ".sqlite", ".sqlite3")) or os.path.lexists(f"{path}-wal")
-    return is_database and not reads_databases
+    is_likely = path.endswith((".db", ".sqlite", ".sqlite3")) or os.path.lexists(f"{path}-wal")
+    return is_likely and not reads_databases and foreign.is_database(path)
+
+
+def _is_beside_a_database(path: str) -> bool:
+    beside = _BESIDE_A_DATABASE.fullmatch(path)
+    return bool(beside and os.path.isfile(beside[1]) and foreign.is_database(beside[1]))

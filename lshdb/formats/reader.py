@@ -1,7 +1,9 @@
 """The entries of many inputs, one after another."""
 
 import dataclasses
+import glob
 import os
+import re
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
 
@@ -18,13 +20,13 @@ _WARNINGS = 10  # about bad records, before they are only counted
 
 class Reader:
     def __init__(
-        self, names: Sequence[str], options: Options, *, skip_bad: bool, relative: bool = False
+        self, names: Sequence[str], options: Options, *, skip_bad: bool, typed: Sequence[str] = ()
     ) -> None:
-        """With `relative`, documents are keyed from the folder that holds all the inputs."""
+        """With the names as `typed`, documents are keyed from the folder that holds them all."""
         self.options, self._skip_bad = options, skip_bad
         self.inputs = inputs.expand(names, options)
-        if relative:
-            options.base = _common_folder(self.inputs)
+        if typed:
+            options.base = _common_folder(self.inputs, typed)
         self.skipped = 0
         self.kept: Kept | None = None
         self.progress: Progress | None = None
@@ -80,11 +82,14 @@ class Reader:
             self.options.warn(f"skipped {error}")
 
 
-def _common_folder(places: Sequence[inputs.Input]) -> str | None:
+def _common_folder(places: Sequence[inputs.Input], typed: Sequence[str]) -> str | None:
     folders = [
         os.path.realpath(p.name if isinstance(p, inputs.Folder) else os.path.dirname(p.name))
         for p in places
     ]
+    for name in map(os.path.expanduser, typed):
+        if glob.has_magic(name) and not os.path.lexists(name):  # whatever it matches today
+            folders.append(os.path.realpath(os.path.dirname(re.split(r"[*?[]", name)[0])))
     try:
         return os.path.commonpath(folders)
     except ValueError:  # there are none, or they are on two drives

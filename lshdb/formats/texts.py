@@ -111,7 +111,9 @@ class TextFiles(Source):
         except (NeedsExtra, documents.Sealed) as error:
             if alone:
                 raise
-            if isinstance(error, NeedsExtra):
+            if isinstance(error, NeedsExtra) and options.base:  # sync would take it for deleted
+                yield BadRecord(name, error)
+            elif isinstance(error, NeedsExtra):
                 options.warn(f"{error}; skipped")
             else:
                 options.warn(str(error))

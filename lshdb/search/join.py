@@ -1,6 +1,5 @@
 """Matches across two stores: the other's documents go through this one's buckets."""
 
-import logging
 from collections.abc import Iterator
 from itertools import islice
 
@@ -10,15 +9,11 @@ from lshdb.errors import SettingsMismatch
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.results import Pair, Progress
-from lshdb.scopes import value_in
-from lshdb.search import links
+from lshdb.search import links, scoping
 from lshdb.search.finder import Finder
 from lshdb.search.probes import Probes
 from lshdb.storage import documents
-from lshdb.storage.rows import LABELS
 from lshdb.storage.scratch import Ledger, RankedLinks
-
-log = logging.getLogger("lshdb")
 
 _Link = tuple[int, int, Pair]  # with the id on each side, which breaks ties
 
@@ -32,8 +27,7 @@ def join(
 ) -> Iterator[Pair]:
     index, theirs = handle.index(), other.index()
     _check(index, theirs)
-    if scope := index.settings.scope:
-        _compare_scopes(scope, handle, other)
+    scoping.compare(index.settings.scope, handle, other)
     found = _links(handle, index, other, theirs, index.within_reach(threshold), progress)
     return _assign(index, found) if one_to_one else (pair for _, _, pair in found)
 
@@ -57,16 +51,6 @@ def _check(index: Index, theirs: Index) -> None:
             )
         if difference := index.settings.hash_difference(theirs.settings):
             raise SettingsMismatch(f"cannot join stores without content that have {difference}")
-
-
-def _compare_scopes(scope: str, *handles: Handle) -> None:
-    """A CSV file gives the year "1999" where JSON gives 1999."""
-    oldest = (row for handle in handles for row in next(handle.pages(LABELS), [])[:1])
-    values = [value_in(scope, row.meta) for row in oldest]
-    if len({isinstance(value, str) for value in values}) > 1:
-        log.warning(
-            "the stores have scopes such as %r and %r, and a text never equals a number", *values
-        )
 
 
 def _links(

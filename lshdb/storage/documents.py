@@ -174,6 +174,11 @@ def last_id(connection: Connection) -> int:
     return int(connection.execute(sql).fetchone()[0])
 
 
+def oldest_meta(connection: Connection) -> str | None:
+    rows = connection.execute("SELECT meta FROM documents ORDER BY id LIMIT 1").fetchall()
+    return rows[0][0] if rows else None
+
+
 def keys_older_than(connection: Connection, moment: float, limit: int) -> list[Key]:
     sql = "SELECT key FROM documents WHERE added_at < ? LIMIT ?"
     return [key for (key,) in connection.execute(sql, (moment, limit))]

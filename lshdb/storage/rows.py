@@ -62,6 +62,7 @@ class Select(Generic[Row]):
 
 NAMES = Select(Named)
 LABELS = Select(Labelled, value="NULL")
+DATED = Select(Labelled, value="added_at")
 CONTENTS = Select(Valued, value="content")
 SIGNATURES = Select(Valued, value="signature")
 HASHES = Select(Hashed, value="NULL")

@@ -81,6 +81,10 @@ def supersede(connection: Connection, versions: Iterable[Version]) -> None:
     connection.executemany("INSERT OR IGNORE INTO superseded VALUES (?, ?)", versions)
 
 
+def forget_superseded(connection: Connection, keys: Sequence[Key]) -> None:
+    delete_in(connection, "superseded", "key", keys)
+
+
 def delete(connection: Connection, versions: Iterable[tuple[Key, int]]) -> None:
     connection.executemany("DELETE FROM duplicates WHERE key = ? AND fingerprint = ?", versions)
 

@@ -11,10 +11,11 @@ import numpy as np
 
 from lshdb.items import Item
 from lshdb.results import Key, Verdict
-from lshdb.scopes import tag_behind
+from lshdb.scopes import Tag, tag_behind
 from lshdb.search.mates import Mate
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
+from lshdb.storage.rows import Valued
 from lshdb.storage.scratch import Ledger, name_of
 from lshdb.storage.verdicts import Version
 from lshdb.write import changes, conflicts, verdicts
@@ -28,7 +29,13 @@ class _Held(NamedTuple):
 
     id: int
     fingerprint: int
+    tag: Tag
     row: int | None = None
+
+
+def _stored(row: Valued) -> _Held:
+    tag = tag_behind(row.digest)
+    return _Held(row.id, fingerprint(row.value, tag), tag)
 
 
 class Batch:
@@ -51,9 +58,7 @@ class Batch:
         marks = map(fingerprint, sources, [item.tag for item in items])
         self._versions = list(map(Version._make, zip(keys, marks, strict=True)))
         stored = documents.by_key(connection, index.sources, list(dict.fromkeys(keys)))
-        self._held = {
-            row.key: _Held(row.id, fingerprint(row.value, tag_behind(row.digest))) for row in stored
-        }
+        self._held = {row.key: _stored(row) for row in stored}
         self._verdicts = verdicts.OfBatch(connection, index, self._versions, compared.features)
         self._known = self._rows_with_a_past()
         self._first_id = self._next_id = documents.last_id(connection) + 1
@@ -133,12 +138,15 @@ class Batch:
 
     def _keep(self, row: int) -> None:
         version = key, content = self._versions[row]
+        tag = self._items[row].tag
         if old := self._held.get(key):
-            self._held[key] = _Held(old.id, content, row)
+            self._held[key] = _Held(old.id, content, tag, row)
             self._verdicts.keep(version, instead_of=Version(key, old.fingerprint))
+            if old.tag != tag:
+                self._verdicts.forget_the_past(key)
             self.replaced += 1
         else:
-            self._held[key] = _Held(self._next_id, content, row)
+            self._held[key] = _Held(self._next_id, content, tag, row)
             self._verdicts.keep(version, instead_of=None)
             self._next_id += 1
         if row in self._mates:

@@ -9,6 +9,7 @@ from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
 from lshdb.items import Item
 from lshdb.results import Key, Merged, Progress, Verdict
+from lshdb.search import scoping
 from lshdb.search.finder import Finder
 from lshdb.settings import Settings
 from lshdb.storage import documents
@@ -63,6 +64,7 @@ class _Merge:
         self._on_conflict, self._deduping = on_conflict, deduping
         self._found: Finder | None = None
         require_same_hashes(self._index.settings, self._theirs.settings)
+        scoping.compare(self._index.settings.scope, handle, source)
         if deduping:
             self._index.threshold(None)
 

@@ -6,6 +6,7 @@ refresh. Adding true links keeps every row true, so a kill or a second refresh d
 """
 
 import time
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain
 
@@ -19,6 +20,7 @@ from lshdb.search import clusters, pairs
 from lshdb.spaces.features import EMPTY_DIGEST
 from lshdb.storage import documents, edits, matches, settings
 from lshdb.storage.connections import Connection
+from lshdb.storage.rows import HASHES
 from lshdb.storage.scratch import Pile
 from lshdb.union_find import Components
 
@@ -53,10 +55,9 @@ class _Refresh:
 
     def pairs(self, most: int) -> Iterable[_Links]:
         with self._handle.reading(self._index) as connection:
+            room = most if _identical_pairs(connection, self._news) <= most else -1
             if self._news is not None:
-                room = most - matches.count_pairs(connection) + matches.count_revisited(connection)
-            else:
-                room = most if _identical_pairs(connection) <= most else -1
+                room -= matches.count_pairs(connection) - matches.count_revisited(connection)
         if room < 0 or (found := _gathered(self._matches(), room)) is None:
             raise InvalidValue(
                 f"the store has more than {most:,} pairs, as n copies make n²/2; refresh the "
@@ -103,9 +104,16 @@ class _Refresh:
         _join_clusters(connection, a, b, keys)
 
 
-def _identical_pairs(connection: Connection) -> int:
-    sizes = (np.diff(offsets) for _, offsets in documents.identical(connection, but=EMPTY_DIGEST))
-    return sum(int((size * (size - 1) // 2).sum()) for size in sizes)
+def _identical_pairs(connection: Connection, ids: Array | None) -> int:
+    """Of all documents, or of these ids. To count them takes no search."""
+    sizes: Iterable[int]
+    if ids is None:
+        groups = documents.identical(connection, but=EMPTY_DIGEST)
+        sizes = chain.from_iterable(np.diff(offsets).tolist() for _, offsets in groups)
+    else:
+        rows = documents.by_id(connection, HASHES, ids.tolist())
+        sizes = Counter(row.digest for row in rows if row.signature).values()
+    return sum(size * (size - 1) // 2 for size in sizes)
 
 
 def _gathered(found: Iterable[tuple[Array, Array, Array]], most: int) -> Iterable[_Links] | None:

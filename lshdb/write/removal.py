@@ -1,6 +1,6 @@
 """Removing documents by key, by age or by meta, in short turns at the write lock."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from itertools import chain, islice
 
 from lshdb.index.base import Index
@@ -8,7 +8,8 @@ from lshdb.index.handle import Handle
 from lshdb.results import Key, Progress
 from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import LABELS, NAMES, Labelled
+from lshdb.storage.rows import DATED, NAMES, Labelled
+from lshdb.storage.scratch import Pile
 from lshdb.where import Where, tag_named
 from lshdb.write import pacing, verdicts
 from lshdb.write.changes import erase
@@ -43,26 +44,30 @@ def remove_older_than(handle: Handle, moment: float, progress: Progress | None) 
 
 
 def remove_where(handle: Handle, where: Where, progress: Progress | None) -> int:
+    """All are chosen before any is removed, so a function that fails has changed nothing."""
     index = handle.index()
-    pages = handle.pages(LABELS, index, progress, tag_named(index.settings.scope, where))
-    chosen = (row for row in chain.from_iterable(pages) if where.holds(row.meta))
-    return remove_rows(handle, chosen, where)
+    chosen: Pile[list[Labelled]] = Pile()
+    for page in handle.pages(DATED, index, progress, tag_named(index.settings.scope, where)):
+        if rows := [row for row in page if where.holds(row.meta)]:
+            chosen.add(rows)
+    return remove_rows(
+        handle, chain.from_iterable(chosen), lambda was, now: was == now or where.holds(now.meta)
+    )
 
 
-def remove_rows(handle: Handle, rows: Iterable[Labelled], where: Where | None) -> int:
-    """Rows that were read before the lock was taken. One that has left `where` since then stays."""
+def remove_rows(
+    handle: Handle, rows: Iterable[Labelled], still: Callable[[Labelled, Labelled], bool]
+) -> int:
+    """`DATED` rows that were read before the lock was taken. `still` sees each as it was and is."""
     removed = 0
     for batch in documents.in_pages(rows, _REMOVALS):
         while batch:
             with handle.database.writing() as connection:
                 index = handle.index_in(connection)
                 some = pacing.fitting(connection, index, [row.key for row in batch])
-                metas = {row.id: row.meta for row in batch[:some]}
-                found = {
-                    row.key: row.id
-                    for row in documents.by_id(connection, LABELS, list(metas))
-                    if not where or row.meta == metas[row.id] or where.holds(row.meta)
-                }
+                were = {row.id: row for row in batch[:some]}
+                present = list(documents.by_id(connection, DATED, list(were)))
+                found = {row.key: row.id for row in present if still(were[row.id], row)}
                 _remove(connection, index, found)
             removed += len(found)
             del batch[:some]

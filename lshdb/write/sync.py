@@ -5,15 +5,18 @@ So a bad item changes nothing, and the caller can look at the plan first.
 """
 
 import logging
+import operator
+import time
 from collections.abc import Iterable, Iterator
 
 from lshdb.errors import InvalidValue
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.items import Item, about, batches, to_sign
+from lshdb.meta import decode_meta
 from lshdb.results import Key, Progress, Synced
 from lshdb.storage import documents
-from lshdb.storage.rows import LABELS, Labelled
+from lshdb.storage.rows import DATED, LABELS, Labelled
 from lshdb.storage.scratch import Steps
 from lshdb.where import Where, tag_named
 from lshdb.write import changes, conflicts, labels, removal
@@ -37,10 +40,10 @@ class Plan:
         self._steps, self.progress = Steps(), progress
         self._read = self._settled = 0
         with handle.reading(index) as connection:
-            last = documents.last_id(connection)  # what others add meanwhile is not ours to remove
+            last, began = documents.last_id(connection), time.time()
         for batch in batches(items, documents.PAGE_ROWS, documents.PAGE_BYTES):
             self._compare(batch)
-        self._find_the_gone(last)
+        self._find_the_gone(last, began)
         counts = self._steps.counts()
         changed = counts[_REPLACE] + counts[_RELABEL]
         self.synced = Synced(counts[_ADD], changed, counts[_UNCHANGED], counts[_REMOVE])
@@ -51,7 +54,7 @@ class Plan:
         index, items = self._index, list({item.key: item for item in batch}.values())
         for item in items:
             if self._where and not self._where.holds(item.meta):
-                raise about(item.key, InvalidValue("its meta is not under where"))
+                raise about(item.key, InvalidValue(self._why_outside(item)))
         digests = [] if index.settings.keep_content else index.digests(*to_sign(items))
         with self._handle.reading(index) as connection:
             stored, differing = conflicts.compare(connection, index, items, digests)
@@ -69,6 +72,11 @@ class Plan:
         self._settled += steps.count(_UNCHANGED)
         self._report(0)
 
+    def _why_outside(self, item: Item) -> str:
+        equal = self._where.equal if self._where else {}
+        own = {name: (decode_meta(item.meta) or {}).get(name) for name in equal}
+        return "its meta is not under where" + f": it has {own}, not {equal}" * (own != equal)
+
     def _refuse_outsiders(self, held: list[Labelled]) -> None:
         for row in held:
             if self._where and not self._where.holds(row.meta):
@@ -77,15 +85,25 @@ class Plan:
                     "are unique in the whole store; give it a key of its own (--id-prefix)"
                 )
 
-    def _find_the_gone(self, last: int) -> None:
+    def _find_the_gone(self, last: int, began: float) -> None:
+        """What others have added or replaced since the reading began is not ours to remove."""
         where, index = self._where, self._index
-        for page in self._handle.pages(LABELS, index, tag=tag_named(index.settings.scope, where)):
-            wanted = self._steps.among([row.key for row in page])
-            self._steps.put(
-                (_REMOVE, row.key, row.id, row.meta, None, None)
+        twins: set[Key] = set()
+        for page in self._handle.pages(DATED, index, tag=tag_named(index.settings.scope, where)):
+            wanted, now = self._steps.among([row.key for row in page]), time.time()
+            gone = [
+                row
                 for row in page
-                if row.key not in wanted and row.id <= last and (not where or where.holds(row.meta))
-            )
+                if row.key not in wanted
+                and row.id <= last
+                and not began < row.value <= now
+                and (not where or where.holds(row.meta))
+            ]
+            twins = twins or self._steps.among([_twin(row.key) for row in gone])
+            self._steps.put((_REMOVE, row.key, row.id, row.meta, row.value, None) for row in gone)
+        if twins:
+            key = twins.pop()
+            log.warning("the key %r takes the place of %r, which is another key", key, _twin(key))
 
     def _report(self, written: int, _: object = None) -> None:
         if self.progress:
@@ -104,7 +122,14 @@ class Plan:
         changes.add(handle, index, source, conflicts.Conflicts(), 1, self._report)
         labels.replace_metas(handle, self._items(_RELABEL))
         gone = self._steps.of(_REMOVE) if removals else ()
-        rows = (Labelled(doc_id, key, meta, None) for _, key, doc_id, meta, *_ in gone)
-        removed = removal.remove_rows(handle, rows, self._where)
+        rows = (Labelled(doc_id, key, meta, at) for _, key, doc_id, meta, at, _ in gone)
+        removed = removal.remove_rows(handle, rows, operator.eq)
         self._report(self._read)
         return self.synced._replace(removed=removed)
+
+
+def _twin(key: Key) -> Key:
+    """7 for "7", and the reverse."""
+    if isinstance(key, int):
+        return str(key)
+    return int(key) if key.isdecimal() and len(key) < 19 else key

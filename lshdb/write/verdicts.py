@@ -69,7 +69,10 @@ class OfBatch:
         self, connection: Connection, index: Index, versions: list[Version], features: Features
     ) -> None:
         keys = list({version.key: None for version in versions})
-        self._superseded = tables.superseded(connection, keys)
+        self._superseded: defaultdict[Key, set[Version]] = defaultdict(set)
+        for version in tables.superseded(connection, keys):
+            self._superseded[version.key].add(version)
+        self._moved: list[Key] = []
         self._standing: dict[Version, Standing] = {}
         self._naming: defaultdict[Key, list[Version]] = defaultdict(list)
         self._decided: set[Version] = set()
@@ -112,7 +115,7 @@ class OfBatch:
         return {version.key for version in self._standing}
 
     def was_kept_once(self, version: Version) -> bool:
-        return version in self._superseded
+        return version in self._superseded.get(version.key, ())
 
     def drop(self, version: Version, original: Key, score: float) -> None:
         self._decided.add(version)
@@ -121,14 +124,20 @@ class OfBatch:
     def keep(self, version: Version, instead_of: Version | None) -> None:
         self._decided.add(version)
         if instead_of:
-            self._superseded.add(instead_of)
+            self._superseded[version.key].add(instead_of)
             self._replaced.append(instead_of)
             for dropped in self._naming.pop(version.key, ()):
                 del self._standing[dropped]
 
+    def forget_the_past(self, key: Key) -> None:
+        """Of a key that has left its scope, which must be able to go without a trace."""
+        del self._superseded[key]
+        self._moved.append(key)
+
     def write(self, connection: Connection) -> None:
         standing = self._standing
         on_change(connection, [version.key for version in self._replaced])
-        tables.supersede(connection, self._replaced)
+        tables.forget_superseded(connection, self._moved)
+        tables.supersede(connection, filter(self.was_kept_once, self._replaced))
         tables.delete(connection, self._on_record & self._decided)
         tables.insert(connection, ((*v, *standing[v]) for v in standing if v in self._decided))

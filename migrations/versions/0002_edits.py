@@ -75,13 +75,15 @@ def _create_matches() -> None:
         UNION ALL SELECT name, key FROM marks CROSS JOIN edits CROSS JOIN documents
         WHERE serial > last_edit AND id = doc_id AND id <= last_id"""
     )
-    # Triggers, so that the rows stay true under plain SQL too. A cluster may have hung on the
+    # Triggers, so that the rows stay true under a plain DELETE or UPDATE too. A cluster may have hung on the
     # member that it loses, so it goes whole, and its other members wait for the next refresh.
     fellows = "cluster = (SELECT cluster FROM clusters WHERE key = old.key)"
+    ids = f"SELECT id FROM clusters CROSS JOIN documents USING (key) WHERE {fellows}"
+    # No REPLACE, which the statement that fires a trigger can overrule.
     forget = f"""DELETE FROM pairs WHERE a = old.key;
         DELETE FROM pairs WHERE b = old.key;
-        REPLACE INTO edits (doc_id) SELECT id FROM clusters CROSS JOIN documents USING (key)
-            WHERE {fellows};
+        DELETE FROM edits WHERE doc_id IN ({ids});
+        INSERT INTO edits (doc_id) {ids};
         DELETE FROM clusters WHERE {fellows};"""
     op.execute(
         f"""CREATE TRIGGER documents_delete AFTER DELETE ON documents
@@ -89,5 +91,7 @@ def _create_matches() -> None:
     )
     op.execute(
         f"""CREATE TRIGGER documents_update AFTER UPDATE OF key, content ON documents
-        BEGIN {forget} REPLACE INTO edits (doc_id) VALUES (new.id); END"""
+        BEGIN {forget}
+        DELETE FROM edits WHERE doc_id = new.id;
+        INSERT INTO edits (doc_id) VALUES (new.id); END"""
     )
