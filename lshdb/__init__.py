@@ -15,6 +15,7 @@ from lshdb.errors import (
     StoreNotFound,
     Timeout,
 )
+from lshdb.notebook import cluster_ids, drop_duplicates
 from lshdb.opening import open
 from lshdb.reading import read
 from lshdb.results import (
@@ -73,7 +74,9 @@ __all__ = [
     "Timeout",
     "Topic",
     "Verdict",
+    "cluster_ids",
     "distances",
+    "drop_duplicates",
     "open",
     "read",
     "tuning",

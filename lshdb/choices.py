@@ -4,6 +4,7 @@ from typing import Literal, TypeAlias
 
 __all__ = [
     "Durability",
+    "Keep",
     "Linkage",
     "OnConflict",
     "OnMergeConflict",
@@ -14,6 +15,7 @@ __all__ = [
 ]
 
 Durability: TypeAlias = Literal["full", "normal"]
+Keep: TypeAlias = Literal["first", "last", "longest"]
 Linkage: TypeAlias = Literal["connected", "star"]
 OnConflict: TypeAlias = Literal["replace", "error"]
 OnMergeConflict: TypeAlias = Literal["error", "keep", "replace"]

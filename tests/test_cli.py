@@ -1,12 +1,14 @@
 import csv
 import io
 import json
+import os
+import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, corpus, edit, json_lines, text, write_jsonl
+from support import ROOT, corpus, edit, json_lines, python, text, write_jsonl
 
 import lshdb
 from lshdb.cli import main
@@ -111,3 +113,31 @@ def test_every_command_has_an_example_and_is_documented_with_all_its_flags(cli, 
     manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
     flags = [p.opts[-1] for p in main.commands[name].params if p.opts[-1].startswith("--")]
     assert [word for word in (f"lshdb {name} ", *flags) if word not in manual] == []
+
+
+def test_help_lists_every_command_whole_and_every_option_once_by_task(cli):
+    shown = cli("--help").stdout
+    listed = re.findall(r"^  (\w+) {2,}\S.*\w\.$", shown, re.M)
+    assert (sorted(listed), listed[0]) == (sorted(main.commands), "dedupe")
+    for name in ("dedupe", "add", "sync", "filter", "retune", "tune"):
+        sections = cli(name, "--help").stdout.partition("Common options:")[2].split("\n\n")
+        flags = [re.findall(r"^  (?:-\w, )?(--[\w-]+)", section, re.M) for section in sections]
+        declared = [p.opts[-1] for p in main.commands[name].params if p.opts[-1].startswith("--")]
+        assert sorted(flag for some in flags for flag in some) == sorted([*declared, "--help"])
+        assert "--threshold" in flags[0] and max(map(len, flags)) <= 8
+
+
+@pytest.mark.parametrize(
+    ("typed", "offered"),
+    [
+        ("ded", "plain,dedupe"),
+        ("dedupe s.db --keep lo", "plain,longest"),
+        ("dedupe s.db in", "file,in"),
+        ("dedupe s.db -o out", "file,out"),
+    ],
+)
+def test_the_shell_completes_commands_choices_and_files(typed, offered):
+    asked = {"COMP_WORDS": f"lshdb {typed}", "COMP_CWORD": str(len(typed.split()))}
+    env = os.environ | asked | {"_LSHDB_COMPLETE": "bash_complete"}
+    code = "from lshdb.cli import main; main(prog_name='lshdb')"
+    assert python("-c", code, env=env).stdout == f"{offered}\n"

@@ -54,7 +54,8 @@ def test_in_a_browser_the_page_is_self_contained_and_users_text_is_text(cli, sto
     assert page.texts["title"][0] == "store.db: lshdb report"
     assert ATTACK in page.texts["mark"]
     assert ATTACK in page.texts["bdi"]
-    assert not {"script", "img", "link", "iframe"} & set(page.tags)
+    assert page.tags.count("script") == 1
+    assert not {"img", "link", "iframe"} & set(page.tags)
     assert not {"src", "href", "onerror"} & page.attributes
     assert {"rect", "polyline", "line"} <= set(page.tags)
 
@@ -72,10 +73,10 @@ def test_dedupe_reports_the_texts_that_it_dropped(cli):
 def test_the_size_is_bounded_and_the_page_says_what_it_left_out(cli, store, path, monkeypatch):
     monkeypatch.setattr(findings, "MOST_PAIRS", 100)
     store.add_many((f"{n:0>500}", edit(text(n % 12, 3_000), n, 30)) for n in range(100))
-    cli("report", path)
+    cli("report", path, "--limit", 40)
     html = Path("report.html").read_text("utf-8")
     assert len(html) < 300_000
-    for words in ("the other 80 are left out", "the other 2 are", "Only the first", "the rest is"):
+    for words in ("the other 73 are left out", "the other 7 are", "Only the first", "the rest is"):
         assert words in html
 
 

@@ -13,6 +13,7 @@ from typing import Any, NoReturn
 import click
 
 import lshdb
+from lshdb.cli.help import Grouped
 from lshdb.cli.terminal import say, warn
 
 _MODULES = {
@@ -58,7 +59,7 @@ def _fail(error: BaseException, message: str, code: int) -> NoReturn:
     sys.exit(code)
 
 
-class _App(click.Group):
+class _App(Grouped):
     def main(self, *args: Any, **kwargs: Any) -> Any:
         atexit.register(gc.freeze)  # collecting on the way out is a tenth of a short command
         os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own keeps what is freed

@@ -10,7 +10,8 @@ from lshdb.choices import Linkage
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, progress_bar, say, show
 from lshdb.formats.outputs import refuse_clashes, whole_file
-from lshdb.report import render
+from lshdb.report import Findings, render
+from lshdb.report.findings import SHOWN
 from lshdb.results import Key, Pair
 
 
@@ -112,8 +113,11 @@ def join(
 @click.command()
 @options.store
 @options.file("-o", "--output", default="report.html", help="The page to write [report.html].")
-def report(path: Path, output: str) -> None:
-    """Write one HTML page that shows the weakest matches and largest clusters side by side.
+@click.option("--limit", type=click.IntRange(0), default=SHOWN, help=f"Pairs to show [{SHOWN}].")
+def report(path: Path, output: str, limit: int) -> None:
+    """Write an HTML page on which to choose a threshold by eye.
+
+    It shows pairs from every band of score side by side, near misses, and the largest clusters.
 
     \b
     Example:
@@ -125,5 +129,5 @@ def report(path: Path, output: str) -> None:
         whole_file(output) as page,
         progress_bar("Comparing") as progress,
     ):
-        page.write(render(store, progress=progress).encode())
+        page.write(render(Findings(store, limit), str(path), progress).encode())
     say(f"Wrote {output}.")

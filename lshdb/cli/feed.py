@@ -47,6 +47,7 @@ class Origin(NamedTuple):
 
     prefix: str  # what its key has before the id
     raw: Any  # the record as it was read, where it may have to be written
+    rank: float | None = None
 
 
 def _without_the_store(names: Sequence[str], store: Path) -> list[str]:
@@ -226,7 +227,9 @@ class Feed(Reader):
             if hashes.looks_narrower(content, space.bits) and not self._flags.get("bits"):
                 source.options.warn(f"{source.name} seems to hold hashes of 32 bits (see --bits)")
             content = hashes.unsigned(content, space.bits)
-        origin = Origin(prefix, kept.pack(source, record)) if kept else _bare(prefix)
+        origin = _bare(prefix)
+        if kept or entry.rank is not None:
+            origin = Origin(prefix, kept.pack(source, record) if kept else None, entry.rank)
         weight = record.size if kept or source.is_heavy else 0
         return make_item(settings, key, content, entry.meta, entry.added_at, origin, weight)
 

@@ -10,6 +10,7 @@ import click
 
 from lshdb import limits
 from lshdb.cli import options
+from lshdb.cli.help import Sectioned
 from lshdb.cli.reading import reading
 from lshdb.cli.sorting import Outputs
 from lshdb.cli.terminal import counted, progress_bar, say, warn
@@ -24,7 +25,7 @@ from lshdb.store import handle_of
 _SHOWN = 200  # characters of a passage, in the table
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @options.store
 @reading
 @options.threshold

@@ -4,15 +4,17 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
 import click
 
 from lshdb import limits
-from lshdb.choices import OnConflict
+from lshdb.choices import Keep, OnConflict
 from lshdb.cli import options
-from lshdb.cli.feed import Feed
+from lshdb.cli.feed import Feed, Origin
+from lshdb.cli.help import Sectioned
 from lshdb.cli.reading import reading
 from lshdb.cli.restarts import Restart, Watch
 from lshdb.cli.sorting import Outputs
@@ -20,10 +22,10 @@ from lshdb.cli.terminal import counted, progress_bar, say, show
 from lshdb.errors import Error
 from lshdb.formats.records import BadRecord
 from lshdb.items import Item
-from lshdb.report import Dropped, render
+from lshdb.report import Findings, render
 from lshdb.results import Verdict
 from lshdb.store import Store, handle_of
-from lshdb.write import changes
+from lshdb.write import changes, ranking
 from lshdb.write import dedupe as deduping
 from lshdb.write.conflicts import Conflicts
 
@@ -101,7 +103,7 @@ def _after_a_restart(error: Restart, start: changes.Mark, tally: _Tally, live: b
     tally.committed = 0
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @_ingesting
 @options.style
 def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) -> None:
@@ -133,9 +135,12 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
     )
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @_ingesting
 @options.file("-o", "--output", help="Write the kept records to this file, or folder/.")
+@click.option("--keep", type=options.one_of(Keep), help="Which of a run's copies wins [first].")
+@click.option("--keep-max", metavar="COLUMN", help="The copy with the highest number or date wins.")
+@click.option("--mark", is_flag=True, help="Write every record to -o, with duplicate_of and score.")
 @click.option("--only-new", is_flag=True, help="Leave out the records that an earlier run saw.")
 @options.file("--duplicates", help="Write the dropped records' verdicts here (.csv or JSON Lines).")
 @options.file("--report", help="Write an HTML page that shows what was dropped, and why.")
@@ -148,27 +153,31 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
     \b
     Example:
       lshdb dedupe news.db monday.jsonl -o kept.jsonl
-      lshdb dedupe web.db shards/ -o kept/
+      lshdb dedupe web.db shards/ -o kept/ --keep longest
       lshdb dedupe news.db mon.csv tue.csv --id-prefix '{file}:'
       lshdb dedupe news.db export.csv --text title --text body --duplicates dropped.csv
     """
+    if flags["keep"] and flags["keep_max"]:
+        raise click.UsageError("give --keep or --keep-max, not both")
+    if flags["mark"] and not flags["output"]:
+        raise click.UsageError("--mark changes what -o writes, so give -o")
     outputs = Outputs(path, inputs, flags)
     feed = outputs.feed
     with outputs, _running(feed, "Deduping", flags["on_conflict"]) as (store, tally):
-        run = Dropped(store)
+        run = Findings(store, of_a_run=True) if outputs.page else None
 
         def verdicts() -> Iterator[Verdict]:
             for verdict, item in _decide(store, feed, tally, flags):
                 if only_new and verdict.seen:
                     continue
-                if outputs.page:
-                    run.note(verdict, item.content)
+                if run:
+                    run.note(verdict, item)
                 outputs.take(item, verdict)
                 yield verdict
 
         outputs.show(verdicts())
-        if outputs.page:
-            outputs.page.write(render(store, run).encode())
+        if outputs.page and run:
+            outputs.page.write(render(run, str(path)).encode())
         total = len(store)
     seen = f" ({tally.seen:,} seen before)" if tally.seen else ""
     say(
@@ -181,6 +190,21 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
 def _decide(
     store: Store, feed: Feed, tally: _Tally, flags: dict[str, Any]
 ) -> Iterator[tuple[Verdict, Item]]:
+    """In the order of the input."""
+    rank = ranking.rank_for(flags["keep"] or "first", store.space)
+    if flags["keep_max"]:
+        rank = attrgetter("luggage.rank")
+    if rank is None:
+        return _in_turn(store, feed, feed.items(store), tally, flags)
+    ranked = ranking.Ranked(feed.items(store), rank, attrgetter("luggage.prefix"))
+    items = (item._replace(luggage=Origin(*item.luggage)) for item in ranked.best_first())
+    decided = _in_turn(store, feed, items, tally, flags)
+    return ranked.in_order((item.luggage.raw, verdict) for verdict, item in decided)
+
+
+def _in_turn(
+    store: Store, feed: Feed, items: Iterator[Item], tally: _Tally, flags: dict[str, Any]
+) -> Iterator[tuple[Verdict, Item]]:
     handle, workers = handle_of(store), flags["workers"]
     index = handle.index()
     waiting: deque[Item] = deque()
@@ -189,7 +213,7 @@ def _decide(
         waiting.extend(batch)
         return batch
 
-    batches = deduping.in_batches(index, feed.items(store))
+    batches = deduping.in_batches(index, items)
     if not flags["on_conflict"]:
         if len(feed.inputs) > 1:
             Watch(handle, index, workers).look_ahead(feed.heads(index.settings))

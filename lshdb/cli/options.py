@@ -55,13 +55,20 @@ def patterns(context: click.Context, parameter: click.Parameter, names: tuple[An
     return tuple(found)
 
 
+def any_file(context: click.Context, parameter: click.Parameter, start: str) -> Any:
+    """For the shell's completion."""
+    return click.Path().shell_complete(context, parameter, start)
+
+
 def file(*flags: str, **attributes: Any) -> Callable[[Command], Command]:
     """An option that names one file."""
 
     def expand(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
         return name if _SHELL_EXPANDS or not name else os.path.expanduser(name)
 
-    return click.option(*flags, callback=expand, **attributes)
+    return click.option(
+        *flags, callback=expand, shell_complete=any_file, **{"metavar": "FILE", **attributes}
+    )
 
 
 def _encoding(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
@@ -135,7 +142,7 @@ space = together(
     click.option(
         "--symbols/--no-symbols", default=None, help="Operators and emoji are words [no]."
     ),
-    file("--ignore", metavar="FILE", help="Texts that do not count, one a line."),
+    file("--ignore", help="Texts that do not count, one a line."),
     click.option("--dim", type=int, help="Of vectors [as in the first record]."),
     click.option("--bits", type=int, help="Of hashes [as in the first record]."),
     click.option("--planes", type=one_of(Planes), help="For cosine."),

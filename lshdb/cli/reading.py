@@ -15,13 +15,26 @@ def _delimiter(context: click.Context, parameter: click.Parameter, text: str | N
 
 
 reading = options.together(
-    click.argument("inputs", metavar="[FILE]...", nargs=-1, callback=options.patterns),
-    click.option("--id", help="The column that holds the key."),
+    click.argument(
+        "inputs",
+        metavar="[FILE]...",
+        nargs=-1,
+        callback=options.patterns,
+        shell_complete=options.any_file,
+    ),
+    click.option("--id", metavar="COLUMN", help="The column that holds the key."),
     click.option(
         "--id-prefix", help="Put this before each key; {file} or {path} stands for its input."
     ),
-    click.option("--text", multiple=True, help="A column of content; repeat to join several."),
-    click.option("--meta", multiple=True, help="A column to keep as meta; repeatable."),
+    click.option(
+        "--text",
+        metavar="COLUMN",
+        multiple=True,
+        help="A column of content; repeat to join several.",
+    ),
+    click.option(
+        "--meta", metavar="COLUMN", multiple=True, help="A column to keep as meta; repeatable."
+    ),
     options.file("--keys", help="For a .npy file: a file with the key of each row, one a line."),
     click.option("--format", type=click.Choice(sources.FORMATS), help="The input's format."),
     click.option("--lines", is_flag=True, help="One document a line."),

@@ -27,7 +27,9 @@ class Outputs(ExitStack):
         self._names, self._style = list(filter(None, names)), flags["style"]
         options.refuse_shared_stdout(self._style, self._names)
         self.feed = Feed(path, inputs, flags, self._names)
-        kept = self._kept = self.feed.kept = _kept_in(output, self.feed) if output else None
+        kept = self._kept = self.feed.kept = (
+            _kept_in(output, self.feed, flags.get("mark", False)) if output else None
+        )
         refuse_clashes(
             [*(kept.names if kept else []), *self._names[bool(kept) :]], self.feed.files, path
         )
@@ -45,8 +47,8 @@ class Outputs(ExitStack):
         return self
 
     def take(self, item: Item, verdict: Verdict, invert: bool = False) -> None:
-        if self._kept and (verdict.duplicate_of is None) != invert:
-            self._kept.write(item.luggage.raw)
+        if self._kept and (self._kept.marking or (verdict.duplicate_of is None) != invert):
+            self._kept.write(item.luggage.raw, verdict.duplicate_of, verdict.score)
         if self._dropped and verdict.duplicate_of is not None:
             self._dropped.write(verdict)
 
@@ -65,8 +67,8 @@ class Outputs(ExitStack):
             show((*Verdict._fields[:3], *more), rows, None)
 
 
-def _kept_in(output: str, feed: Feed) -> Kept:
+def _kept_in(output: str, feed: Feed, marking: bool) -> Kept:
     inside = Path(output).resolve().is_relative_to
     if is_folder(output) and (read := [n for n in feed.names if inside(Path(n).resolve())]):
         raise InvalidValue(f"{output} would be read with {read[0]}; choose a folder outside it")
-    return Kept(output, feed.inputs)
+    return Kept(output, feed.inputs, marking)

@@ -9,6 +9,7 @@ import click
 
 from lshdb.cli import options
 from lshdb.cli.feed import Feed
+from lshdb.cli.help import Sectioned
 from lshdb.cli.reading import reading
 from lshdb.cli.terminal import counted, progress_bar, say, show, warn
 from lshdb.errors import InvalidValue
@@ -21,7 +22,7 @@ from lshdb.write.stamps import Stamps
 from lshdb.write.sync import Plan
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @options.store
 @reading
 @options.space

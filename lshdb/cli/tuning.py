@@ -10,6 +10,7 @@ import click
 
 from lshdb import tuning
 from lshdb.cli import options
+from lshdb.cli.help import Sectioned
 from lshdb.cli.terminal import counted, progress_bar, say, show, show_fields
 from lshdb.formats.escapes import inert
 from lshdb.formats.outputs import refuse_clashes, whole_file
@@ -31,7 +32,7 @@ def _point(context: click.Context, parameter: click.Parameter, text: str | None)
     return text and (score, chance)
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @options.banding
 @click.option("--at-most", callback=_point, help="SCORE:CHANCE, a point the curve stays under.")
 @click.option("--at-least", callback=_point, help="SCORE:CHANCE, a point the curve stays over.")
@@ -160,7 +161,7 @@ def boilerplate(path: Path, min_share: float, output: str | None, style: str | N
     say(f"Found {counted(len(found), 'shared line')}. {caution}")
 
 
-@click.command()
+@click.command(cls=Sectioned)
 @options.store
 @options.banding
 @options.space

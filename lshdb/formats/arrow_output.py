@@ -70,22 +70,30 @@ def _with_index(schema: Any, keyed: ArrowTable) -> Any:
 class ArrowWriter(Writer):
     """Takes rows from the batches they were read in, so that every type stays as it was."""
 
-    def __init__(self, stream: IO[bytes], schema: Any, format: str, as_stream: bool) -> None:
+    def __init__(
+        self, stream: IO[bytes], schema: Any, format: str, as_stream: bool, marks: Sequence[str]
+    ) -> None:
+        """`marks` name a column of text and one of numbers, which then come with each row."""
+        self._schema, self._marks = schema, list(zip(marks, ("string", "double"), strict=False))
+        for name, kind in self._marks:
+            schema = schema.append(pyarrow().field(name, kind))
+        self._written = schema
         if format == "parquet":
             self._writer = pyarrow(module=".parquet").ParquetWriter(stream, schema)
         else:
             ipc = pyarrow(module=".ipc")
             self._writer = (ipc.new_stream if as_stream else ipc.new_file)(stream, schema)
-        self._schema = schema
         self._batch: Any = None
         self._rows: list[int] = []
+        self._values: list[list[Any]] = []
 
     def write(self, raw: Any) -> None:
-        batch, position = raw
-        if batch is not self._batch:
+        held, position, *values = raw
+        if held.batch is not self._batch:
             self._flush()
-            self._batch = batch
+            self._batch = held.batch
         self._rows.append(position)
+        self._values.append(values)
 
     def _flush(self) -> None:
         if not self._rows:
@@ -95,13 +103,16 @@ class ArrowWriter(Writer):
         bounds = runs(np.array(self._rows) - np.arange(len(self._rows))).tolist()
         slices = [batch.slice(self._rows[low], high - low) for low, high in pairwise(bounds)]
         table, self._rows = pa.Table.from_batches(slices).combine_chunks(), []
+        values, self._values = self._values, []
         try:
             columns = table.columns
             if table.schema.names != self._schema.names:
                 own, missing = table.schema.names, pa.nulls(len(table))
                 columns = [table[name] if name in own else missing for name in self._schema.names]
             columns = list(map(_cast, columns, self._schema.types))
-            self._writer.write_table(pa.Table.from_arrays(columns, schema=self._schema))
+            for n, (_, kind) in enumerate(self._marks):
+                columns.append(pa.array([row[n] for row in values], kind))
+            self._writer.write_table(pa.Table.from_arrays(columns, schema=self._written))
         except (pa.ArrowException, KeyError, ValueError) as error:
             raise BadFile(f"the kept rows cannot be written: {error}") from None
 

@@ -1,5 +1,6 @@
 """Parquet, Arrow and Feather, whose library is an extra."""
 
+import io
 from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from functools import partial
@@ -33,6 +34,22 @@ def pyarrow(name: str = "Arrow", module: str = "") -> Any:
 def _cells(batch: Any) -> Cells:
     names = distinct_names(batch.schema.names)
     return Cells({name: partial(values, batch.column(n)) for n, name in enumerate(names)})
+
+
+class Held:
+    """A batch that pickles as its own rows, and not with all of the batch that it was cut from."""
+
+    def __init__(self, batch: Any) -> None:
+        self.batch = batch
+
+    def __getstate__(self) -> bytes:
+        sink = io.BytesIO()
+        with pyarrow(module=".ipc").new_stream(sink, self.batch.schema) as writer:
+            writer.write_batch(self.batch)
+        return sink.getvalue()
+
+    def __setstate__(self, data: bytes) -> None:
+        self.batch = pyarrow(module=".ipc").open_stream(data).read_next_batch()
 
 
 def retyped(kind: Any, change: Callable[[Any], Any]) -> Any:
@@ -145,10 +162,10 @@ class ArrowTable(Source):
                 if self.range is not None:
                     labels = _integers(self.range[number : number + len(batch)])
                     whole = batch.append_column(self.range_field, labels)
-                cells = _cells(whole if self.has_labels else batch)
+                cells, held = _cells(whole if self.has_labels else batch), Held(whole)
                 for position in range(len(batch)):
                     number += 1
-                    yield Record(number, cells.row(position), (whole, position), each)
+                    yield Record(number, cells.row(position), (held, position), each)
 
     @property
     def layout(self) -> object:

@@ -1,6 +1,7 @@
 """Choosing a record's key, content and meta among its fields."""
 
 import json
+import reprlib
 import unicodedata
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -13,7 +14,14 @@ import mmh3
 
 from lshdb.errors import InvalidValue
 from lshdb.formats import axes, exports, hashes, pages
-from lshdb.formats.contents import is_number, to_content, to_json_value, to_text
+from lshdb.formats.contents import (
+    is_number,
+    is_wording,
+    to_content,
+    to_json_value,
+    to_rank,
+    to_text,
+)
 from lshdb.formats.paths import MISSING, Field, find, get, label
 from lshdb.formats.records import (
     CHAT_NAMES,
@@ -42,6 +50,7 @@ class Entry(NamedTuple):
     meta: Meta | None
     record: Record
     added_at: float | None = None
+    rank: float | None = None
 
 
 def entries(source: Source) -> Iterator[Entry | BadRecord]:
@@ -94,7 +103,9 @@ def _drain(held: deque[Any]) -> Iterator[Any]:
 class Columns:
     def __init__(self, source: Source, samples: Sequence[Mapping[str, Any]]) -> None:
         self._source, self._samples, options = source, samples, source.options
-        self._export = exports.is_export(samples[0]) and not (options.id or options.text)
+        self._export = exports.is_export(samples[0]) and not (
+            options.id or options.text or source.is_numbered
+        )
         if self._export:
             self._adopt(exports.settings_of(samples[0]))
         self._kind = options.kind or "text"
@@ -102,11 +113,11 @@ class Columns:
             raise BadFile(f"--keys goes with a .npy file; for {source.name}, give --id")
         if source.own_fields and (options.id or options.text or options.meta):
             raise BadFile(f"{source.name} has no columns for --id, --text or --meta to choose")
-        self._id = self._named(options.id) if options.id else self._obvious(ID_NAMES, "--id")
-        self._id = self._id or ((source.key,) if source.key else None)
+        self._id = None if source.is_numbered else self._id_column()
+        self._rank = self._named(options.keep_max) if options.keep_max else None
         self._meta = {name.strip(): self._named(name) for name in options.meta}
         self._needed = self._needed_columns()
-        self._is_chat = False
+        self._is_chat, self._doubts_text = False, options.doubts_text
         self._content = [self._named(name) for name in options.text] or self._default_content()
         if self._kind in VECTOR_KINDS and all(len(field) == 1 for field in self._content):
             self._content = [(n,) for n in axes.in_order(source, [n for (n,) in self._content])]
@@ -114,6 +125,11 @@ class Columns:
         self._is_html = options.html and source.format != "text"
         if self._kind == "text" and not source.own_fields:
             self._hint(samples[-1].get(self._content[0][0]))
+
+    def _id_column(self) -> Field | None:
+        source, named = self._source, self._source.options.id
+        found = self._named(named) if named else self._obvious(ID_NAMES, "--id")
+        return found or ((source.key,) if source.key else None)
 
     def _needed_columns(self) -> dict[str, Field]:
         """The scope's, and those that have a given value for records that lack them."""
@@ -181,8 +197,9 @@ class Columns:
 
     def _other_columns(self) -> list[Field]:
         """A vector spread over all the columns that have no other use."""
-        used = [self._id, *self._needed.values(), *self._meta.values()]
+        used = [self._id, self._rank, *self._needed.values(), *self._meta.values()]
         used += [(name,) for name in self._source.index]
+        used += [(n,) for n in self._names() if self._source.is_numbered and fold(n) in ID_NAMES]
         rest = [n for n in self._names() if (n,) not in used and not axes.INDEX_NAME.fullmatch(n)]
         while rest[1:] and rest[-1].startswith("column") and self._samples[-1].get(rest[-1]) == "":
             rest.pop()  # left by a separator at the end of each line
@@ -222,12 +239,19 @@ class Columns:
 
     def entry(self, record: Record, number: int) -> Entry:
         fields = record.fields
+        rank = self._rank_of(fields, self._rank) if self._rank else None
         if self._export:
             key, value, meta, added_at = exports.restore(fields, self._source.format == "csv")
-            return Entry(key, to_content(self._kind, [value], exact=True), meta, record, added_at)
+            return Entry(
+                key, to_content(self._kind, [value], exact=True), meta, record, added_at, rank
+            )
         content = self._content_of(fields)
+        if self._source.is_numbered:
+            return Entry(
+                record.line, content, self._meta_of(fields) if self._meta else None, record
+            )
         key = self._key(fields) if self._id else self._made_key(content, number)
-        return Entry(key, content, self._meta_of(fields), record)
+        return Entry(key, content, self._meta_of(fields), record, None, rank)
 
     def _content_of(self, fields: Mapping[str, Any]) -> Any:
         values = [get(fields, field) for field in self._content]
@@ -239,11 +263,17 @@ class Columns:
             and type(values[0]) is str
             and not self._is_html
         ):
+            self._doubts_text = False  # so a number among texts is text
             return values[0]
         values = [None if value is MISSING else value for value in values]
         if all(value is None for value in values):
             return self._missing(fields)
         options = self._source.options
+        if self._doubts_text and len(values) == 1 and not is_wording(values[0]):
+            raise InvalidValue(
+                f"the content is {reprlib.repr(values[0])}; say what that is with a space, such as "
+                "space=lshdb.Cosine(dim), lshdb.Sets() or lshdb.Text()"
+            )
         if self._kind == "text":
             texts = [to_text(value, options.encoding) for value in values]
             return " ".join(
@@ -255,16 +285,26 @@ class Columns:
         values = list(map(hashes.from_decimal, values)) if self._is_decimal else values
         return to_content(self._kind, values, decimal_comma=self._source.decimal_comma)
 
-    def _missing(self, fields: Mapping[str, Any]) -> str:
+    def _missing(self, fields: Mapping[str, Any]) -> str | None:
         """Missing text is empty text, unless the record has it under another of the usual names."""
         options, own = self._source.options, label(self._content[0])
         if self._kind != "text":
+            if self._source.is_numbered:
+                return None
             raise InvalidValue(f"{own} is missing or null")
         if not options.text and self._content[0][0] not in fields:
             for name in fields:
                 if fold(name) in options.content_names and fields[name] is not None:
                     raise InvalidValue(f"{own} is missing, and {name!r} is in its place")
         return ""
+
+    def _rank_of(self, fields: Mapping[str, Any], field: Field) -> float | None:
+        value = get(fields, field)
+        try:
+            return to_rank(None if value is MISSING else value, self._source.decimal_comma)
+        except (ValueError, OverflowError):
+            cause = f"{label(field)} is {reprlib.repr(value)}, which is no number and no ISO date"
+            raise InvalidValue(cause) from None
 
     def _key(self, fields: Mapping[str, Any]) -> Key:
         assert self._id

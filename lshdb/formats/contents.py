@@ -5,6 +5,7 @@ import re
 import reprlib
 import unicodedata
 from collections.abc import Callable
+from datetime import UTC, datetime
 from decimal import Decimal
 from typing import Any
 
@@ -43,6 +44,30 @@ def to_text(value: Any, encoding: str | None = None) -> str:
             ) from None
     value = plain(value)
     return "" if value is None else json.dumps(value) if isinstance(value, bool) else str(value)
+
+
+def is_wording(value: Any) -> bool:
+    """Whether it is text beyond doubt, and not a vector, a set or a hash."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return all(part is None or isinstance(part, str | dict) for part in value)
+    return isinstance(value, str | bytes)
+
+
+def to_rank(value: Any, decimal_comma: bool) -> float | None:
+    """A number, or a date as one. Raises ValueError for anything else."""
+    value = plain(value)
+    if isinstance(value, str):
+        text = value.strip()
+        if re.fullmatch(r"[-+]?\d{1,19}", text):
+            value = int(text)
+        elif is_number(text) or not text:
+            value = plain(_number(text or "nan", decimal_comma))
+        else:
+            moment = datetime.fromisoformat(text)
+            value = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+    if value is not None and not isinstance(value, int | float):
+        raise ValueError
+    return float(value) if isinstance(value, int) and abs(value) >= 2**63 else value
 
 
 def to_content(

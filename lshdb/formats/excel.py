@@ -3,7 +3,7 @@
 import datetime
 import importlib
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import chain, islice
 from typing import IO, Any
 
@@ -103,10 +103,17 @@ class Excel(Source):
     def layout(self) -> object:
         return (self.format, self._header.folded) if self._header.names else None
 
-    def writer(self, stream: IO[bytes]) -> Writer:
+    def writer(self, stream: IO[bytes], marks: Sequence[str] = ()) -> Writer:
         writer = _ExcelWriter(stream, self._openpyxl, self._sheet.title)
-        writer.write(_bare(self._titles))
+        titles = _bare(self._titles)
+        writer.write(self.marked(titles, marks) if marks and titles else titles)
         return writer
+
+    def marked(self, raw: list[Any], values: Sequence[Any]) -> list[Any]:
+        """A row with more cells, right after those that have a title."""
+        width = len(self._header.names)
+        cells = [(value, "General", False) for value in [None] * (width - len(raw)) + [*values]]
+        return [*raw[:width], *cells, *raw[width:]]
 
 
 def _bare(row: list[Any]) -> list[tuple[Any, str, bool]]:

@@ -2,12 +2,16 @@
 
 import sys
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import narwhals.stable.v2 as nw
+import numpy as np
 from narwhals.exceptions import NarwhalsError
 
+from lshdb.arrays import Array, runs
 from lshdb.errors import InvalidValue
 from lshdb.formats import arrow_tables
 from lshdb.formats.cells import Cells
@@ -24,8 +28,11 @@ def as_frame(data: Any) -> Any:
     """A narwhals frame or series, or a Hugging Face data set; None for anything else."""
     if is_dataset(data):
         return data
-    if isinstance(data, getattr(sys.modules.get("pyarrow"), "RecordBatch", ())):
-        data = sys.modules["pyarrow"].table(data)
+    if pa := sys.modules.get("pyarrow"):
+        if isinstance(data, pa.RecordBatch):
+            data = pa.table(data)
+        elif isinstance(data, pa.Array):
+            data = pa.chunked_array([data])
     try:
         frame = nw.from_native(data, pass_through=True, allow_series=True)
     except NarwhalsError as error:
@@ -35,6 +42,32 @@ def as_frame(data: Any) -> Any:
     if isinstance(frame, nw.LazyFrame):
         return frame.collect()
     return frame if isinstance(frame, nw.DataFrame) else None
+
+
+def take(data: Any, frame: Any, positions: Array) -> Any:
+    """These rows of `data`, in its own type. `frame` is what `as_frame` made of it."""
+    if is_dataset(data):
+        return data.select(positions, keep_in_memory=True)
+    pa = sys.modules.get("pyarrow")
+    if pa and isinstance(data, pa.Table | pa.RecordBatch | pa.Array | pa.ChunkedArray):
+        return _take_arrow(pa, data, positions)
+    taken = frame[positions].to_native()
+    if type(data).__name__ == "LazyFrame":
+        return taken.lazy()
+    return taken
+
+
+def _take_arrow(pa: Any, data: Any, positions: Array) -> Any:
+    with suppress(NotImplementedError):
+        return data.take(positions) if len(positions) < len(data) else data[:]
+    # Views have no such kernel.
+    bounds = runs(positions - np.arange(len(positions))).tolist()
+    slices = [data.slice(positions[low], high - low) for low, high in pairwise(bounds)]
+    if isinstance(data, pa.ChunkedArray):
+        return pa.chunked_array([chunk for part in slices for chunk in part.chunks], data.type)
+    if isinstance(data, pa.RecordBatch):
+        return pa.Table.from_batches(slices).combine_chunks().to_batches()[0]
+    return pa.concat_tables(slices) if isinstance(data, pa.Table) else pa.concat_arrays(slices)
 
 
 class Frame(Source):

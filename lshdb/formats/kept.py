@@ -2,8 +2,9 @@
 
 import os
 from collections import deque
-from collections.abc import Iterable, Sequence
+from collections.abc import Container, Iterable, Sequence
 from contextlib import ExitStack
+from itertools import chain, count
 from pathlib import Path
 from typing import Any, Self
 
@@ -12,12 +13,20 @@ from lshdb.formats import conversion
 from lshdb.formats.arrow_output import ArrowWriter, common_schema
 from lshdb.formats.arrow_tables import ArrowTable
 from lshdb.formats.delimited import Delimited
+from lshdb.formats.excel import Excel
 from lshdb.formats.inputs import Folder, Input
 from lshdb.formats.outputs import SUFFIXES, plain_suffix, require_writable, whole_file
-from lshdb.formats.records import BadFile, Record, Source, Writer
+from lshdb.formats.records import BadFile, Record, Source, Writer, fold
 from lshdb.formats.values import plain
+from lshdb.results import Key
 
 _FROM_FIELDS = ("jsonl", "json", "csv", "tsv")
+_MARKS = ("duplicate_of", "score")
+
+
+def _unused(name: str, taken: Container[str]) -> str:
+    names = chain([name], (f"{name}.{n}" for n in count(1)))
+    return next(new for new in names if new not in taken)
 
 
 def _format_of(name: str, source: Source) -> str:
@@ -36,7 +45,9 @@ def _has_rows(source: Source) -> bool:
 class _Plan:
     """How one output is written: as its name says, and from its inputs' own rows if they fit."""
 
-    def __init__(self, name: str, sources: Sequence[Source], in_a_folder: bool) -> None:
+    def __init__(
+        self, name: str, sources: Sequence[Source], in_a_folder: bool, marking: bool
+    ) -> None:
         self.name, self._sources, first = name, sources, sources[0]
         self._format = _format_of(name, first)
         self._schema = None
@@ -47,6 +58,15 @@ class _Plan:
         others = [source for source in sources if source.layout != first.layout]
         is_own_format = self._format in first.written_as
         self._copies = self._schema is not None if tables else is_own_format and not others
+        self._marks: tuple[str, ...] = _MARKS if marking else ()
+        self._has_room = False
+        self._taken = {fold(name) for name in self._schema.names} if self._schema else set()
+        if marking and self._schema is None and self._format != "xlsx":
+            self._copies = False
+            if self._format not in _FROM_FIELDS and name == "-":
+                self._format = "jsonl"
+            elif self._format not in _FROM_FIELDS and is_own_format and not others:
+                raise self._refusal("would have no columns for --mark")
         if self._copies or self._format in _FROM_FIELDS:
             return
         if not is_own_format:
@@ -69,6 +89,8 @@ class _Plan:
             )
 
     def pack(self, source: Source, record: Record) -> Any:
+        if self._marks:
+            self._make_room(source, record)
         if self._copies:
             return record.raw
         as_hex = source.options.kind == "hamming"
@@ -77,12 +99,32 @@ class _Plan:
             for name, value in record.fields.items()
         }
 
+    def _make_room(self, source: Source, record: Record) -> None:
+        """A column that the input has stays what it is. The first record decides for all."""
+        if not self._has_room:
+            self._has_room, taken = True, self._taken | set(map(fold, record.fields))
+            self._marks = tuple(_unused(name, taken) for name in _MARKS)
+            for name, new in zip(_MARKS, self._marks, strict=True):
+                if new != name:
+                    source.options.warn(f"{source.name} has a column {name}, so --mark adds {new}")
+
+    def marked(self, raw: Any, original: Key | None, score: float | None) -> Any:
+        if not self._copies:
+            return raw | dict(
+                zip((_unused(n, raw) for n in self._marks), (original, score), strict=True)
+            )
+        if isinstance(first := self._sources[0], Excel):
+            return first.marked(raw, (original, score))
+        return *raw, None if original is None else str(original), score
+
     def start(self, stack: ExitStack) -> Writer:
         first, format = self._sources[0], self._format
         stream = stack.enter_context(whole_file(self.name, text=False))
         if self._schema is not None:
             as_stream = getattr(first, "is_stream", False) and plain_suffix(self.name) != ".feather"
-            writer: Writer = ArrowWriter(stream, self._schema, format, as_stream)
+            writer: Writer = ArrowWriter(stream, self._schema, format, as_stream, self._marks)
+        elif self._copies and isinstance(first, Excel):
+            writer = first.writer(stream, self._marks)
         elif self._copies:
             writer = first.writer(stream)
         elif format in ("csv", "tsv"):
@@ -99,7 +141,8 @@ class _Plan:
 class Kept:
     """The readers run ahead of the verdicts, so each record is packed with its output's number."""
 
-    def __init__(self, name: str, inputs: Sequence[Input]) -> None:
+    def __init__(self, name: str, inputs: Sequence[Input], marking: bool = False) -> None:
+        self.marking = marking
         self._folder = Path(name) if is_folder(name) else None
         self.names = _names_in(name, inputs) if self._folder else [name]
         self._taken = set(self.names)
@@ -147,7 +190,7 @@ class Kept:
             name += ".jsonl"  # known only now that the file is open
             if name in self._taken:
                 raise BadFile(f"{name} would be the output of two inputs; rename {sources[0].name}")
-        self._plan = _Plan(name, sources, bool(self._folder))
+        self._plan = _Plan(name, sources, bool(self._folder), self.marking)
         self._waiting.append(self._plan)
         self._planned += 1
 
@@ -158,10 +201,10 @@ class Kept:
             source.options.warn(f"{self._plan.name} is written as UTF-8, not as {source.encoding}")
         return self._planned, self._plan.pack(source, record)
 
-    def write(self, packed: Any) -> None:
+    def write(self, packed: Any, original: Key | None, score: float | None) -> None:
         number, raw = packed
         self._start_up_to(number)
-        self._writer.write(raw)
+        self._writer.write(self._writing.marked(raw, original, score) if self.marking else raw)
 
     def _start_up_to(self, number: int) -> None:
         while self._started < number:
@@ -169,7 +212,7 @@ class Kept:
             plan = self._waiting.popleft()
             if self._folder:
                 Path(plan.name).parent.mkdir(parents=True, exist_ok=True)
-            self._writer = plan.start(self._open)
+            self._writing, self._writer = plan, plan.start(self._open)
             self._started += 1
 
     def __enter__(self) -> Self:

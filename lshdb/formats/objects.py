@@ -63,6 +63,10 @@ def in_python_words(message: str) -> str:
     return _FLAG.sub(argument, message)
 
 
+def warn(message: str) -> None:
+    log.warning(in_python_words(message))
+
+
 @contextmanager
 def for_python() -> Iterator[None]:
     try:
@@ -79,7 +83,7 @@ def for_python() -> Iterator[None]:
 
 
 def entries(source: Any, options: Options, skip_bad: bool) -> Iterator[Entry]:
-    options.warn = lru_cache(64)(lambda message: log.warning(in_python_words(message)))
+    options.warn = lru_cache(64)(warn)
     options.is_ours = lambda path, _: _may_be_in_use(path, bool(options.table or options.query))
     if isinstance(source, str | os.PathLike):
         return _of_files([source], options, skip_bad)

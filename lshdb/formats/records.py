@@ -74,6 +74,8 @@ class Options:
     given_meta: Mapping[str, Any] | None = None  # for each record that lacks it
     base: str | None = None  # the folder from which documents are keyed, if not as typed
     known_texts: Callable[[list[int]], dict[int, str]] = lambda stamps: {}  # of files, unread
+    keep_max: str | None = None  # the column that ranks the records
+    doubts_text: bool = False  # nobody has said that the content is text
     axes: list[str] | None = None  # the columns of the store's vectors, where they have names
     is_ours: Callable[[str, bool], bool] = lambda path, among_data: False  # the store or an output
     warn: Callable[[str], None] = lambda message: None
@@ -128,6 +130,8 @@ class Source(ABC):
     """The fields that label a row, and so are no coordinates."""
     is_typed = False
     """Whether its cells are a program's own values, which need no parsing and keep their types."""
+    is_numbered = False
+    """Whether its records go by their `line` alone. Then any may lack content."""
     is_heavy = False
     """Whether its library takes so much memory that batches must leave room for it."""
     is_blank = True

@@ -135,6 +135,7 @@ def open_database(
     readonly: bool = False,
     timeout: float = 30,
     durability: Durability = "full",
+    spills: bool = False,
 ) -> Database:
     return Database(
         path,
@@ -142,6 +143,7 @@ def open_database(
         readonly=readonly,
         timeout=min(checks.non_negative("timeout", timeout), _LONGEST_WAIT),
         durability=checks.choice("durability", durability, Durability),
+        spills=spills,
     )
 
 

@@ -1,18 +1,19 @@
 """Two contents side by side: which words differ or are shared, in an excerpt of bounded size."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from difflib import SequenceMatcher
 from typing import Any, NamedTuple
 
 from lshdb.formats.contents import to_json_value
-from lshdb.formats.escapes import inert
+from lshdb.formats.escapes import inert, json_line
 
 LONGEST = 100_000  # characters of a content that are looked at
 
 _COMPARED = 1_500  # words, from the first difference on; difflib can be quadratic
 _SHOWN = 1_500  # characters a side
 _MARKED = 6_000  # the same, where passages are marked
+_META = 300  # characters
 _AROUND = 200  # characters around a passage
 _CONTEXT = 20  # words around a difference
 _UNSPACED = "\u0e00-\u0eff\u3040-\u30ff\u3400-\u9fff"
@@ -32,6 +33,14 @@ def as_text(content: Any) -> str:
     if not isinstance(value, str):
         value = " ".join(f"{v[0]}:{v[1]}" if isinstance(v, list | tuple) else str(v) for v in value)
     return str(value[: LONGEST + 1])
+
+
+def brief(meta: Mapping[str, Any] | None) -> str:
+    fields = (
+        f"{name}: {v if isinstance(v, str) else json_line(v)}" for name, v in (meta or {}).items()
+    )
+    text = ", ".join(fields)
+    return inert(text[:_META]) + " …" * (len(text) > _META)
 
 
 def side_by_side(a: str, b: str) -> tuple[list[Run], list[Run]]:

@@ -1,31 +1,44 @@
 """What goes on the page, gathered from streams into bounded space."""
 
 import heapq
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
+from functools import partial
 from itertools import count, islice
 from typing import Any, NamedTuple
 
-from lshdb.errors import KeyNotFound
+from lshdb.errors import InvalidValue, KeyNotFound
+from lshdb.items import Item
+from lshdb.meta import decode_meta
 from lshdb.report import diff
-from lshdb.results import Key, Progress, Verdict
+from lshdb.report.bands import Sample, Scale
+from lshdb.results import Key, Pair, Progress, Verdict
+from lshdb.search import misses
+from lshdb.spaces import Space
 from lshdb.storage import verdicts
+from lshdb.storage.scratch import Families
 from lshdb.store import Store, handle_of
 
 MOST_PAIRS = 1_000_000  # a crowd of copies has far more than anyone would wait for
+SHOWN = 100
 
-_MATCHES = 20
 _CLUSTERS = 10
 _KEYS = 30
 
 
-class Comparison(NamedTuple):
-    """A side is None where the text is not at hand."""
+class Side(NamedTuple):
+    key: Key
+    text: str | None = None  # where it is at hand
+    meta: str = ""
 
+
+class Comparison(NamedTuple):
     a: Key
     b: Key
     score: float | None
     left: list[diff.Run] | None
     right: list[diff.Run] | None
+    metas: tuple[str, str] = "", ""
+    is_drop: bool = False
 
 
 class Cluster(NamedTuple):
@@ -34,104 +47,122 @@ class Cluster(NamedTuple):
     example: Comparison
 
 
-class Weak(NamedTuple):
-    rank: tuple[float, int]
-    a: Key
-    b: Key
-    score: float
-    text: str | None  # of `b`, where the store does not have it
-
-
-class Scores:
-    """Counts a stream of matches, and holds on to the weakest few."""
-
-    def __init__(self, store: Store) -> None:
-        self.total = 0
-        self.tally: dict[float, int] = {}
-        self._sign = -1 if store.space.is_distance else 1
-        self._weakest: list[Weak] = []
-
-    def add(self, a: Key, b: Key, score: float, text: Callable[[], str] | None = None) -> None:
-        self.total += 1
-        rounded = float(f"{score:.4g}")
-        self.tally[rounded] = self.tally.get(rounded, 0) + 1
-        rank = -self._sign * score, -self.total
-        if len(self._weakest) < _MATCHES:
-            heapq.heappush(self._weakest, Weak(rank, a, b, score, text() if text else None))
-        elif rank > self._weakest[0].rank:
-            heapq.heapreplace(self._weakest, Weak(rank, a, b, score, text() if text else None))
-
-    def weakest(self) -> list[Weak]:
-        return sorted(self._weakest, reverse=True)
-
-
-class Dropped(Scores):
-    """One dedupe run's verdicts, with the dropped texts, which the store does not keep."""
-
-    def __init__(self, store: Store) -> None:
-        super().__init__(store)
-        self.read = 0
-        self._space = store.space
-
-    def note(self, verdict: Verdict, stored: Any) -> None:
-        self.read += 1
-        key, original, score, _ = verdict
-        if original is not None and score is not None:
-            self.add(original, key, score, lambda: diff.as_text(self._space.decode(stored)))
+class _Example(NamedTuple):
+    pair: Pair
+    dropped: Side | None = None  # `b`, which the store does not have
 
 
 class Findings:
-    def __init__(self, store: Store, run: Dropped | None, progress: Progress | None) -> None:
-        self._store, self.stats, self.run = store, store.stats(), run
-        self.pairs = Scores(store)
-        for pair in islice(store.pairs(progress=progress), MOST_PAIRS):
-            self.pairs.add(*pair)
-        self.all_pairs = self.pairs.total < MOST_PAIRS
-        self.weakest = [self._compare(w.a, w.b, w.score) for w in self.pairs.weakest()]
-        self.clusters = self.clustered = 0
-        self.largest = self._largest(store.clusters(progress=progress) if self.pairs.total else [])
-        self.dropped = run or self._on_record()
-        self.closest_calls = [
-            comparison(w.a, w.b, w.score, self._text(w.a), w.text) for w in self.dropped.weakest()
-        ]
+    """Stored pairs and dedupe's drops are counted as one: both are matches that a threshold made.
 
-    def _on_record(self) -> Scores:
-        dropped = Scores(self._store)
-        with handle_of(self._store).database.reading() as connection:
-            for verdict in verdicts.every_drop(connection):
-                dropped.add(*verdict)
-        return dropped
+    `limit` is for all the pairs that the page shows.
+    """
+
+    def __init__(self, store: Store, limit: int = SHOWN, *, of_a_run: bool = False) -> None:
+        self.store, self._space, threshold = store, store.space, store.threshold
+        if threshold is None:
+            raise InvalidValue("a report needs a store with a threshold; set one with retune")
+        self._shown_clusters, missed = min(limit // 8, _CLUSTERS), limit // 5
+        scale = Scale(self._space, threshold, self._space.best)
+        self.matches: Sample[_Example] = Sample(scale, limit - self._shown_clusters - missed)
+        below = Scale(self._space, _looser(self._space, threshold), threshold)
+        self._misses: Sample[_Example] = Sample(below, missed)
+        self._families = Families()
+        self.read = self.dropped = self.pairs = self.clusters = self.clustered = 0
+        self.is_of_a_run = of_a_run
+
+    def note(self, verdict: Verdict, item: Item) -> None:
+        """One of a run's verdicts, with the dropped text, which the store does not keep."""
+        self.read += 1
+        key, original, score, _ = verdict
+        if original is not None and score is not None:
+            self._drop(Pair(original, key, score), item)
+
+    def _drop(self, pair: Pair, item: Item | None) -> None:
+        def example() -> _Example:
+            if item is None:
+                return _Example(pair, Side(pair.b))
+            text = diff.as_text(self._space.decode(item.content))
+            return _Example(pair, Side(pair.b, text, diff.brief(decode_meta(item.meta))))
+
+        self.dropped += 1
+        self.matches.add(pair.score, pair, example)
+        self._families.add(pair.a, pair.b)
+
+    def gather(self, progress: Progress | None) -> None:
+        store, handle = self.store, handle_of(self.store)
+        self.stats = store.stats()
+        for pair in islice(store.pairs(progress=progress), MOST_PAIRS):
+            self.pairs += 1
+            self.matches.add(pair.score, pair, partial(_Example, pair))
+        self.all_pairs = self.pairs < MOST_PAIRS
+        self.largest = self._largest(store.clusters(progress=progress) if self.pairs else [])
+        with handle.database.reading() as connection:
+            for drop in () if self.is_of_a_run else verdicts.every_drop(connection):
+                self._drop(Pair(*drop), None)
+            loosest = self._misses.scale.stops[0]
+            for pair in misses.near_misses(connection, handle.index_in(connection), loosest):
+                self._misses.add(pair.score, pair, partial(_Example, pair))
+        self.originals = self._families.count()
+        self.most_copied = [
+            (size, self._side(key), keys)
+            for key, size, keys in self._families.largest(self._shown_clusters, _KEYS)
+        ]
+        self.bands = self._compared(self.matches)
+        self.misses = [pair for band in self._compared(self._misses) for pair in band]
+
+    def _compared(self, sample: Sample[_Example]) -> list[list[Comparison]]:
+        """Each band's examples, the weakest first."""
+
+        def compare(example: _Example) -> Comparison:
+            (a, b, score), dropped = example
+            found = comparison(self._side(a), dropped or self._side(b), score)
+            return found._replace(is_drop=dropped is not None)
+
+        return [
+            list(map(compare, sorted(sample.of(n), key=lambda e: -self._space.cost(e.pair.score))))
+            for n in range(len(sample.counts))
+        ]
 
     def _largest(self, clusters: Iterable[list[Key]]) -> list[Cluster]:
         best: list[tuple[int, int, list[Key], Key]] = []
         for place, keys in zip(count(0, -1), clusters, strict=False):
             self.clusters += 1
             self.clustered += len(keys)
-            best = heapq.nlargest(_CLUSTERS, [*best, (len(keys), place, keys[:_KEYS], keys[-1])])
-        return [
-            Cluster(size, keys, self._compare(keys[0], last, None)) for size, _, keys, last in best
-        ]
+            entry = len(keys), place, keys[:_KEYS], keys[-1]
+            best = heapq.nlargest(self._shown_clusters, [*best, entry])
+        return [Cluster(size, keys, self._ends(keys[0], last)) for size, _, keys, last in best]
 
-    def _text(self, key: Key) -> str | None:
-        content = content_of(self._store, key)
-        return None if content is None else diff.as_text(content)
+    def _ends(self, oldest: Key, newest: Key) -> Comparison:
+        contents = [content_of(self.store, key) for key in (oldest, newest)]
+        score = None if any(c is None for c in contents) else self.store.compare(*contents)
+        return comparison(self._side(oldest), self._side(newest), score)
 
-    def _compare(self, a: Key, b: Key, score: float | None) -> Comparison:
-        first, second = content_of(self._store, a), content_of(self._store, b)
-        if first is None or second is None:
-            return Comparison(a, b, score, None, None)
-        score = self._store.compare(first, second)
-        return comparison(a, b, score, diff.as_text(first), diff.as_text(second))
+    def _side(self, key: Key) -> Side:
+        try:
+            _, content, meta, _ = self.store.get(key)
+        except KeyNotFound:  # removed while we worked
+            return Side(key)
+        return Side(key, None if content is None else diff.as_text(content), diff.brief(meta))
+
+
+def _looser(space: Space, threshold: float) -> float:
+    """About as far outside the threshold as identity is inside."""
+    if space.is_distance:
+        return min(max(2 * threshold, 4 * (space.kind == "hamming")), space.farthest)
+    return max(threshold - max(1 - threshold, 0.1), threshold / 2)
 
 
 def content_of(store: Store, key: Key) -> Any:
     try:
         return store.get(key).content
-    except KeyNotFound:  # removed while we worked
+    except KeyNotFound:
         return None
 
 
-def comparison(a: Key, b: Key, score: float, left: str | None, right: str | None) -> Comparison:
-    if left is not None and right is not None:
-        return Comparison(a, b, score, *diff.side_by_side(left, right))
-    return Comparison(a, b, score, *(None if t is None else diff.alone(t) for t in (left, right)))
+def comparison(a: Side, b: Side, score: float | None) -> Comparison:
+    metas = a.meta, b.meta
+    if a.text is not None and b.text is not None:
+        return Comparison(a.key, b.key, score, *diff.side_by_side(a.text, b.text), metas)
+    left, right = (None if side.text is None else diff.alone(side.text) for side in (a, b))
+    return Comparison(a.key, b.key, score, left, right, metas)

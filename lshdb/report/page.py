@@ -1,13 +1,18 @@
 """Filling in the templates, which escape everything that they are given."""
 
+import base64
+import hashlib
+import shlex
+from pathlib import Path
 from typing import Any
 
 from lshdb.errors import InvalidValue
 from lshdb.formats.escapes import inert
-from lshdb.report import charts
-from lshdb.report.findings import MOST_PAIRS, Dropped, Findings
+from lshdb.report import charts, diff
+from lshdb.report.findings import MOST_PAIRS, Findings
 from lshdb.report.passages import Flagged, Sourced
 from lshdb.results import Key, Progress
+from lshdb.settings import Settings
 from lshdb.store import Store, handle_of
 
 
@@ -27,27 +32,45 @@ def _filled(template: str, store: Store, **values: Any) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"key": _key, "n": "{:,}".format, "score": "{:.3g}".format}
+    environment.filters |= {"stop": _stop, "alone": diff.alone}
     name = store.path.name if store.path else ":memory:"
     return environment.get_template(template).render(name=name, **values)
 
 
-def render(store: Store, run: Dropped | None = None, progress: Progress | None = None) -> str:
-    settings = handle_of(store).index().settings
-    threshold, space = settings.threshold, settings.space
-    if threshold is None:
-        raise InvalidValue("a report needs a store with a threshold; set one with retune")
-    found = Findings(store, run, progress)
+def render(found: Findings, typed: str, progress: Progress | None = None) -> str:
+    """`typed` is the store's path as the commands on the page are to have it."""
+    found.gather(progress)
+    settings, stops = handle_of(found.store).index().settings, found.matches.scale.stops
+    script = Path(__file__).with_name("slider.js").read_text("utf-8")
     return _filled(
         "page.html",
-        store,
+        found.store,
         found=found,
         stats=found.stats,
-        is_distance=space.is_distance,
+        scope=settings.scope,
+        stops=stops,
+        commands=[_command(settings, typed, stop) for stop in stops],
+        is_distance=settings.space.is_distance,
         most_pairs=MOST_PAIRS,
-        curve=None if space.exact else charts.curve(settings, threshold),
-        pair_scores=charts.histogram(found.pairs.tally, threshold, space.best),
-        dropped_scores=charts.histogram(found.dropped.tally, threshold, space.best),
+        curve=None if settings.space.exact else charts.curve(settings, stops[0]),
+        heights=charts.heights(found.matches.counts),
+        script=script,
+        script_hash=base64.b64encode(hashlib.sha256(script.encode()).digest()).decode(),
     )
+
+
+def _command(settings: Settings, path: str, threshold: float) -> str:
+    try:
+        settings.space.check_threshold(threshold)
+    except InvalidValue as error:
+        return str(error)
+    if not settings.keep_content:
+        return f"make the store anew with --threshold {_stop(threshold)}"
+    return inert(f"lshdb retune {shlex.quote(path)} --threshold {_stop(threshold)}")
+
+
+def _stop(threshold: float) -> str:
+    return f"{threshold:.12g}"
 
 
 def render_passages(store: Store, found: Sourced | Flagged) -> str:

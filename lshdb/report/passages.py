@@ -2,7 +2,7 @@
 
 from lshdb.items import Item
 from lshdb.report import diff
-from lshdb.report.findings import Comparison, comparison, content_of
+from lshdb.report.findings import Comparison, Side, comparison, content_of
 from lshdb.results import Key, Overlap
 from lshdb.search.filtering import Flag
 from lshdb.search.passages import Asked
@@ -65,8 +65,8 @@ class Flagged:
             asked = Asked(self._index.text_space("a report"), content, self.length)
             for overlap in asked.overlaps([Labelled(0, flag.key, None, stored)]):
                 return _entry(item.key, content, overlap, stored)
-        texts = (None if side is None else diff.as_text(side) for side in (content, stored))
+        ours, theirs = (None if side is None else diff.as_text(side) for side in (content, stored))
         remark = "A match of the whole, with its differences marked"
         if flag.place is not None:
             remark = "A shared passage, whose source has since changed"
-        return remark, comparison(item.key, flag.key, flag.score, *texts)
+        return remark, comparison(Side(item.key, ours), Side(flag.key, theirs), flag.score)

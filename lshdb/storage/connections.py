@@ -58,10 +58,17 @@ class Pool:
     """`path` is None for a database in memory, which has a single connection."""
 
     def __init__(
-        self, path: Path | None, *, create: bool, writable: bool, timeout: float, pragmas: list[str]
+        self,
+        path: Path | None,
+        *,
+        create: bool,
+        writable: bool,
+        timeout: float,
+        pragmas: list[str],
+        spills: bool,
     ) -> None:
         self._path, self._create, self.writable = path, create, writable
-        self._timeout, self._pragmas = timeout, pragmas
+        self._timeout, self._pragmas, self._spills = timeout, pragmas, spills
         # One assignment lends a connection or takes it back, so no interrupt can mislay it.
         self._borrowers: dict[Connection, Borrower | None] = {}
         self._new_guard()
@@ -159,7 +166,7 @@ class Pool:
     def _connect(self) -> Connection:
         stamp = self._stamp()
         if self._path is None:
-            uri = ":memory:"
+            uri = "" if self._spills else ":memory:"
         elif self.writable:
             uri = f"{paths.uri(self._path)}?mode={'rwc' if self._create else 'rw'}"
         else:

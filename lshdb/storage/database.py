@@ -12,10 +12,17 @@ from lshdb.storage.lock import WriteLock
 
 
 class Database:
-    """`path` is None for a database in memory."""
+    """`path` is None for a database in memory. One that `spills` has a nameless temporary file."""
 
     def __init__(
-        self, path: Path | None, *, create: bool, readonly: bool, timeout: float, durability: str
+        self,
+        path: Path | None,
+        *,
+        create: bool,
+        readonly: bool,
+        timeout: float,
+        durability: str,
+        spills: bool = False,
     ) -> None:
         self.path, self.timeout, self.opened_readonly = path, timeout, readonly
         self.durability = durability
@@ -29,7 +36,9 @@ class Database:
             "journal_size_limit = 33554432",
             f"query_only = {int(readonly)}",
         ]
-        self.pool = Pool(path, create=create, writable=writable, timeout=timeout, pragmas=pragmas)
+        self.pool = Pool(
+            path, create=create, writable=writable, timeout=timeout, pragmas=pragmas, spills=spills
+        )
         self.lock = WriteLock(timeout)
         self.only_connection = None if path else Turn()
 

@@ -159,6 +159,72 @@ class Steps(Scratch):
             yield from chain.from_iterable(run_in(connection, sql, steps))
 
 
+class Ranks(Scratch):
+    """Rows of (rank, a hash of the content, key, five values), and then a decision on each."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "CREATE TABLE ranks (rank, version, key)",
+            "CREATE TABLE items (key, a, b, c, d, e)",
+            "CREATE TABLE decisions (place, a, b, c)",
+        )
+
+    def add(self, rows: Iterable[tuple[Any, ...]]) -> None:
+        rows = list(rows)
+        with self._use() as connection:
+            connection.executemany("INSERT INTO ranks VALUES (?,?,?)", (row[:3] for row in rows))
+            connection.executemany("INSERT INTO items VALUES (?,?,?,?,?,?)", (r[2:] for r in rows))
+
+    def best_first(self) -> Iterator[tuple[Any, ...]]:
+        """(key, five values, place). A key's rows come together, at its best rank, and
+        end with its last content: that is the one that it must hold in the end."""
+        order = """SELECT rowid AS place FROM ranks
+            WINDOW of_key AS (PARTITION BY key), of_version AS (PARTITION BY key, version)
+            ORDER BY max(rank) OVER of_key DESC, min(rowid) OVER of_key,
+                max(rowid) OVER of_version, rank DESC, rowid"""
+        with self._use() as connection:
+            connection.execute(f"CREATE TABLE turns AS {order}")
+            yield from connection.execute(
+                """SELECT key, a, b, c, d, e, place FROM turns
+                CROSS JOIN items ON items.rowid = place ORDER BY turns.rowid"""
+            )
+
+    def decide(self, rows: Iterable[tuple[Any, ...]]) -> None:
+        with self._use() as connection:
+            connection.executemany("INSERT INTO decisions VALUES (?,?,?,?)", rows)
+
+    def decisions(self) -> Iterator[tuple[Any, ...]]:
+        with self._use() as connection:
+            yield from connection.execute("SELECT a, b, c FROM decisions ORDER BY place")
+
+
+class Families(Scratch):
+    """Rows of (the kept key, a key that was dropped for it)."""
+
+    def __init__(self) -> None:
+        super().__init__(
+            "CREATE TABLE copies (kept, dropped)", "CREATE INDEX kept ON copies (kept)"
+        )
+
+    def add(self, kept: Key, dropped: Key) -> None:
+        with self._use() as connection:
+            connection.execute("INSERT INTO copies VALUES (?, ?)", (kept, dropped))
+
+    def count(self) -> int:
+        with self._use() as connection:
+            return int(connection.execute("SELECT count(DISTINCT kept) FROM copies").fetchone()[0])
+
+    def largest(self, count: int, keys: int) -> list[tuple[Key, int, list[Key]]]:
+        """(kept, how many were dropped, the first of those)"""
+        sizes = "SELECT kept, count(*) FROM copies GROUP BY 1 ORDER BY 2 DESC, min(rowid) LIMIT ?"
+        first = "SELECT dropped FROM copies WHERE kept = ? ORDER BY rowid LIMIT ?"
+        with self._use() as connection:
+            return [
+                (kept, size, [key for (key,) in connection.execute(first, (kept, keys))])
+                for kept, size in connection.execute(sizes, (count,)).fetchall()
+            ]
+
+
 class RankedLinks(Scratch):
     """Rows of (cost, id, id, key, key, score), given back in order, without the cost."""
 

@@ -75,7 +75,7 @@ def _create_matches() -> None:
         UNION ALL SELECT name, key FROM marks CROSS JOIN edits CROSS JOIN documents
         WHERE serial > last_edit AND id = doc_id AND id <= last_id"""
     )
-    # Triggers, so that the rows stay true under a plain DELETE or UPDATE too. A cluster may have hung on the
+    # Triggers, so that the rows stay true under plain SQL too. A cluster may have hung on the
     # member that it loses, so it goes whole, and its other members wait for the next refresh.
     fellows = "cluster = (SELECT cluster FROM clusters WHERE key = old.key)"
     ids = f"SELECT id FROM clusters CROSS JOIN documents USING (key) WHERE {fellows}"

@@ -1,0 +1,109 @@
+"""What `drop_duplicates` is given: rows that go by their positions, and can be taken by them."""
+
+import reprlib
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from lshdb.arrays import Array
+from lshdb.errors import InvalidType, InvalidValue
+from lshdb.formats import frames, hashes, objects
+from lshdb.formats.reader import Reader
+from lshdb.formats.records import Options, Record, Source
+from lshdb.items import Item, make_item
+from lshdb.meta import is_missing
+from lshdb.settings import Request, Settings
+from lshdb.spaces import Hamming, Space, Text
+
+
+class _Contents(Source):
+    format = "contents"
+    row_word = "row"
+    is_typed = True
+
+    def __init__(self, contents: Sequence[Any], options: Options) -> None:
+        super().__init__("data", options)
+        self._contents = contents
+
+    def records(self) -> Iterator[Record]:
+        for position, content in enumerate(self._contents):
+            yield Record(position, {"content": None if is_missing(content) else content}, None, 0)
+
+
+class Table:
+    def __init__(
+        self, data: Any, content: tuple[str, ...], scope: tuple[str, ...], space: Space | None
+    ) -> None:
+        self._data, self._columns, self.scope = data, scope, "scope" * bool(scope)
+        self.space = Request(space).space or Text()
+        options = Options(self.space.kind, text=content, meta=scope, warn=objects.warn)
+        options.doubts_text = space is None
+        self._rows: Any = frames.as_frame(data)
+        if self._rows is not None:
+            self._source: Source = frames.Frame(self._rows, options)
+        elif isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim):
+            self._rows, self._source = data, _of_sequence(data, options)
+        else:
+            raise InvalidType(
+                "data must be a data frame, a series, an Arrow table, a Hugging Face Dataset, "
+                f"a list or a NumPy array, not {type(data).__name__}"
+            )
+        self._source.is_numbered = True
+
+    def __len__(self) -> int:
+        return len(self._rows)
+
+    def items(self, settings: Settings) -> Iterator[Item]:
+        """Of the rows that have content."""
+        space, reader = self.space, Reader([], self._source.options, skip_bad=False)
+        with objects.for_python():
+            for position, content, meta, *_ in reader.good_entries(self._source):
+                if isinstance(space, Hamming):
+                    content = hashes.unsigned(content, space.bits)
+                if self.scope:  # as a list, a missing value is a scope too
+                    meta = {self.scope: list(map((meta or {}).get, map(str.strip, self._columns)))}
+                try:
+                    yield make_item(settings, position, content, meta)
+                except (InvalidType, InvalidValue) as error:
+                    if not _is_blank(space, content):
+                        raise type(error)(f"row{str(error).removeprefix('key')}") from None
+
+    def take(self, positions: Array) -> Any:
+        data = self._data
+        if isinstance(data, list | tuple):
+            rows = map(data.__getitem__, positions.tolist())
+            return list(rows) if isinstance(data, list) else tuple(rows)
+        return (
+            data[positions]
+            if isinstance(data, np.ndarray)
+            else frames.take(data, self._rows, positions)
+        )
+
+
+def _of_sequence(data: Any, options: Options) -> Source:
+    """A mapping is a record, unless it can be a bag and no column is named."""
+    first = next((row for row in data if row is not None), None)
+    if isinstance(first, Mapping) and (options.kind != "bags" or options.text):
+        return objects.Rows(({} if row is None else row for row in data), None, options)
+    if named := options.text or options.meta:
+        if not hasattr(first, "_fields") and len(data):
+            raise InvalidValue(
+                f"data has no column {named[0]!r}, as it holds {reprlib.repr(first)}"
+            )
+        return objects.Rows(data, None, options)
+    return _Contents(data, options)
+
+
+def _is_blank(space: Space, content: Any) -> bool:
+    """What stands for no content in a column of vectors, beside None."""
+    if content is None:
+        return True
+    try:
+        vector = np.asarray(content, float)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    is_zero = (
+        space.kind == "cosine" and vector.shape == (getattr(space, "dim", 0),) and not vector.any()
+    )
+    return is_zero or bool(np.isnan(vector).all())

@@ -1,0 +1,82 @@
+"""Scores in bands of one round width, with a count and a fair sample of each."""
+
+import math
+from bisect import bisect_right, insort
+from collections.abc import Callable
+from itertools import accumulate
+from operator import attrgetter
+from typing import Generic, NamedTuple, TypeVar
+
+import mmh3
+
+from lshdb.spaces import Space
+
+_MOST = 25  # bands
+
+Example = TypeVar("Example")
+
+
+class Scale:
+    """Thresholds ever stricter. Band `n` has the scores that meet `stops[n]`, and not the next."""
+
+    def __init__(self, space: Space, loosest: float, strictest: float) -> None:
+        span, self.sign = abs(strictest - loosest), 1 if strictest >= loosest else -1
+        unit = 10.0 ** math.floor(math.log10(span / _MOST or 1))
+        self.step = next(unit * n for n in (1, 2, 5, 10) if span <= _MOST * unit * n * (1 + 1e-9))
+        if space.kind == "hamming":
+            self.step = max(self.step, 1.0)
+        count = math.ceil(span / self.step - 1e-9)
+        self.end = _round(loosest + self.sign * count * self.step)
+        """Of a slider, which may overshoot the last stop."""
+        self.stops = [_round(loosest + self.sign * n * self.step) for n in range(count)]
+        self.stops = [loosest, *self.stops[1:], strictest][: count + 1]
+        self._space = space
+
+    def band_of(self, score: float) -> int:
+        meets = self._space.meets
+        return max(bisect_right(self.stops, False, key=lambda stop: not meets(score, stop)) - 1, 0)
+
+
+def _round(value: float) -> float:
+    return float(f"{value:.12g}")
+
+
+class _Drawn(NamedTuple, Generic[Example]):
+    lot: int
+    example: Example
+
+
+class Sample(Generic[Example]):
+    """Up to `size` examples in all, spread over the bands as evenly as those allow."""
+
+    def __init__(self, scale: Scale, size: int) -> None:
+        self.scale, self._room = scale, size
+        self.counts = [0] * len(scale.stops)
+        self._drawn: list[list[_Drawn[Example]]] = [[] for _ in scale.stops]
+        self._bars = [math.inf] * len(scale.stops)  # the lowest lot that each has given up
+
+    def add(self, score: float, name: object, example: Callable[[], Example]) -> None:
+        """The lot follows from the name, so the same store gives the same page."""
+        band = self.scale.band_of(score)
+        self.counts[band] += 1
+        if (lot := mmh3.hash(ascii(name))) >= self._bars[band]:
+            return
+        insort(self._drawn[band], _Drawn(lot, example()), key=attrgetter("lot"))
+        if self._room:
+            self._room -= 1
+            return
+        # Of equally full bands, every other one gives way first, and the strictest before the rest.
+        fullest = max(range(len(self._drawn)), key=lambda n: (len(self._drawn[n]), n % 2, n))
+        self._bars[fullest] = self._drawn[fullest].pop().lot
+
+    @property
+    def total(self) -> int:
+        return sum(self.counts)
+
+    @property
+    def kept(self) -> list[int]:
+        """How many meet each stop."""
+        return list(accumulate(reversed(self.counts)))[::-1]
+
+    def of(self, band: int) -> list[Example]:
+        return [drawn.example for drawn in self._drawn[band]]

@@ -1,0 +1,156 @@
+"""`dedupe --keep`, `--keep-max` and `--mark`."""
+
+import random
+from pathlib import Path
+
+import openpyxl
+import pandas
+import pyarrow
+import pyarrow.feather
+import pytest
+from support import corpus, jaccard, json_lines, plain_dedupe, shingles, text, write_jsonl
+
+import lshdb
+
+RANKS = {
+    "--keep first": lambda record: 0,
+    "--keep last": lambda record: record["id"],
+    "--keep longest": lambda record: len(record["text"]),
+    "--keep-max votes": lambda record: -1 if record["votes"] is None else record["votes"],
+}
+
+
+def records(count):
+    rng = random.Random(0)
+    return [
+        {"id": n, "text": content + " x" * rng.randrange(2), "votes": rng.choice([None, 2, 9, 10])}
+        for n, (_, content) in enumerate(corpus(count))
+    ]
+
+
+@pytest.mark.parametrize("flags", RANKS)
+def test_the_best_copy_wins_and_the_output_stays_in_order(cli, flags, monkeypatch):
+    monkeypatch.setattr("lshdb.items._FIRST_BATCH", 16)
+    given = records(200)
+    ordered = sorted(given, key=lambda record: -RANKS[flags](record))
+    expected = sorted(plain_dedupe((r["id"], r["text"]) for r in ordered))
+    stdin = Path(write_jsonl("in.jsonl", given)).read_text()
+    for source in ("-", "in.jsonl"):  # the second is a rerun
+        command = "dedupe", "s.db", source, "--recall", 0.999999, "-o", "-", *flags.split()
+        kept = json_lines(cli(*command, stdin=stdin).stdout)
+        assert kept == [given[v.key] for v in expected if v.duplicate_of is None] != given
+    marked = json_lines(cli(*command, "--mark").stdout)
+    assert [{name: row[name] for name in given[0]} for row in marked] == given
+    for row in marked:
+        if row["duplicate_of"] is not None:
+            original = given[int(row["duplicate_of"])]
+            assert original in kept
+            assert row["score"] == jaccard(shingles(row["text"]), shingles(original["text"])) >= 0.8
+
+
+def test_a_stored_copy_always_wins(cli):
+    write_jsonl("a.jsonl", [{"id": "cut", "text": text(1)[:-20]}])
+    write_jsonl("b.jsonl", [{"id": "whole", "text": text(1)}])
+    cli("dedupe", "s.db", "a.jsonl")
+    assert cli("dedupe", "s.db", "b.jsonl", "--keep", "longest", "-o", "-").stdout == ""
+
+
+@pytest.mark.parametrize("keep", ["last", "longest"])
+def test_a_key_ends_with_its_last_content_whatever_is_kept(cli, keep):
+    versions = [text(1) + " a b", text(1) + " a b c d", text(1)]
+    write_jsonl("in.jsonl", [{"id": "k", "text": versions[n], "n": n} for n in (2, 0, 1, 2)])
+    cli("dedupe", "s.db", "in.jsonl", "--keep", keep)
+    assert lshdb.open("s.db").get("k").content == versions[2]
+
+
+@pytest.mark.parametrize(
+    "values",
+    [
+        ["9", "10", ""],
+        ["", "-1,5", "-2"],
+        ["2026-01-31T10:00+02:00", "2026-01-31T09:00Z", "2026-01-31"],
+        [str(2**62), str(2**62 + 1), "NaN"],
+    ],
+)
+def test_keep_max_compares_numbers_and_dates_and_not_their_text(cli, values):
+    Path("in.csv").write_text(
+        "id;text;v\n" + "".join(f"{n};a b;{v}\n" for n, v in enumerate(values))
+    )
+    cli("dedupe", "s.db", "in.csv", "--keep-max", "v")
+    assert list(lshdb.open("s.db")) == ["1"]
+
+
+def test_wrong_usage_and_a_rank_that_is_none_are_refused(cli):
+    Path("in.csv").write_text("id,text,v\n1,a,2\n2,a,N/A\n")
+    assert (
+        "line 3: 'v' is 'N/A'" in cli("dedupe", "s.db", "in.csv", "--keep-max", "v", code=1).stderr
+    )
+    assert "no column 'w'" in cli("dedupe", "s.db", "in.csv", "--keep-max", "w", code=1).stderr
+    cli("dedupe", "s.db", "in.csv", "--keep-max", "v", "--keep", "last", code=2)
+    cli("dedupe", "s.db", "in.csv", "--mark", code=2)
+    refusal = cli("dedupe", "s.db", "in.csv", "--lines", "--mark", "-o", "out.txt", code=1)
+    assert "no columns for --mark" in refusal.stderr
+    assert len(lshdb.open("s.db")) == 0
+
+
+TABLES = {
+    "csv": (lambda f, name: f.to_csv(name, index=False), pandas.read_csv),
+    "json": (lambda f, name: f.to_json(name, orient="records"), pandas.read_json),
+    "parquet": (lambda f, name: f.to_parquet(name), pandas.read_parquet),
+    "feather": (lambda f, name: f.to_feather(name), pandas.read_feather),
+    "xlsx": (lambda f, name: f.to_excel(name, index=False), pandas.read_excel),
+}
+
+
+@pytest.mark.parametrize("suffix", TABLES)
+@pytest.mark.parametrize("output", ["out.{}", "out/"])
+def test_mark_adds_two_columns_and_overwrites_none(cli, suffix, output):
+    write, read = TABLES[suffix]
+    frame = pandas.DataFrame(
+        {"id": list("abc"), "text": ["x y", "z", "x y"], "score": [1, None, 3]}
+    )
+    write(frame, f"in.{suffix}")
+    done = cli(
+        "dedupe",
+        "s.db",
+        f"in.{suffix}",
+        "--mark",
+        "--keep-max",
+        "score",
+        "-o",
+        output.format(suffix),
+    )
+    assert "--mark adds score.1" in done.stderr
+    marked = read(f"out/in.{suffix}" if output == "out/" else f"out.{suffix}")
+    pandas.testing.assert_frame_equal(marked.iloc[:, :3], frame)
+    assert marked.iloc[0, 3:].to_dict() == {"duplicate_of": "c", "score.1": 1}
+    assert marked.iloc[1:, 3:].isna().all(axis=None)
+
+
+def test_a_key_stays_text_in_a_marked_workbook(cli):
+    book = openpyxl.Workbook()
+    for row in (["id", "text"], ["1", "a"], ["2", "a"]):
+        book.active.append(row)
+    book.save("in.xlsx")
+    cli("dedupe", "s.db", "in.xlsx", "--id-prefix", "=", "--mark", "-o", "out.xlsx")
+    cell = openpyxl.load_workbook("out.xlsx").active["C3"]
+    assert (cell.value, cell.data_type) == ("=1", "s")
+
+
+def test_shards_keep_their_own_rows_and_types_under_another_order(cli):
+    Path("in").mkdir()
+    given = pyarrow.Table.from_pylist(records(6_000))
+    given = given.append_column("kind", pyarrow.array(["a"] * 6_000).dictionary_encode())
+    for n in range(2):
+        pyarrow.feather.write_feather(given.slice(3_000 * n, 3_000), f"in/{n}.arrow")
+    cli("dedupe", "s.db", "in", "--keep", "last", "-o", "out/")
+    kept = pyarrow.concat_tables(pyarrow.feather.read_table(f"out/{n}.arrow") for n in range(2))
+    assert kept.equals(given.take(sorted(map(int, lshdb.open("s.db")))))
+    assert kept["id"][-1].as_py() == 5_999
+
+
+def test_ids_that_restart_are_still_noticed(cli):
+    for day in range(2):
+        write_jsonl(f"{day}.jsonl", [{"id": n, "text": text(f"{day} {n}")} for n in range(30)])
+    cli("dedupe", "s.db", "0.jsonl")
+    assert "--id-prefix" in cli("dedupe", "s.db", "1.jsonl", "--keep", "last", code=1).stderr
