@@ -23,6 +23,8 @@ PARTS = {
     "tenants": "application",
     "syncing": "application",
     "refreshing": "application",
+    "frames": "frames",
+    "keeping": "frames",
     "single": "writes",
     "lock": "writes",
     "answers": "answers",

@@ -104,7 +104,12 @@ def test_every_space_agrees_with_brute_force(name, monkeypatch):
     assert list(lshdb.drop_duplicates(frame, "x", **terms).index) == kept
     assert lshdb.drop_duplicates(contents, **terms) == [contents[row] for row in kept]
     ranked = {pair: -model.space.cost(score) for pair, score in scores.items()}
-    groups = {"connected": components(range(42), scores), "star": plain_stars(range(42), ranked)}
+    originals = [
+        contents.index(content) if content else row for row, content in enumerate(contents)
+    ]
+    stars = {row: s[0] for s in plain_stars(sorted(set(originals)), ranked) for row in s}
+    stars = components(range(42), enumerate(stars.get(row, row) for row in originals))
+    groups = {"connected": components(range(42), scores), "star": stars}
     for linkage, clusters in groups.items():
         firsts = {row: rows[0] for rows in clusters for row in rows}
         ids = lshdb.cluster_ids(contents, linkage=linkage, **terms)
