@@ -2,6 +2,7 @@
 
 import codecs
 from collections.abc import Iterable, Iterator
+from numbers import Integral
 from typing import Any
 
 from lshdb import checks
@@ -78,10 +79,10 @@ def read(
 
 
 def column_names(argument: str, names: Any) -> tuple[str, ...]:
-    """A data frame's may be numbers."""
+    """A data frame's may be numbers, or in a list tuples."""
     names = () if names is None else names
     listed = [names] if isinstance(names, str) or not isinstance(names, Iterable) else list(names)
-    if not all(isinstance(name, str | int) for name in listed):
+    if not all(isinstance(name, str | Integral | tuple) for name in listed):
         raise InvalidType(f"{argument} must name columns, by their names")
     return tuple(map(str, listed))
 

@@ -63,6 +63,58 @@ def test_a_key_ends_with_its_last_content_whatever_is_kept(cli, keep):
     assert lshdb.open("s.db").get("k").content == versions[2]
 
 
+@pytest.mark.parametrize("flags", ["--keep last", "--keep longest", "--keep-max v"])
+def test_no_record_is_dropped_for_a_content_that_its_key_has_lost(cli, flags):
+    rows = [(1, text(1), 9), (2, text(1), 5), (3, text(3), 1), (1, text(2), 1), (3, text(4), 1)]
+    write_jsonl("in.jsonl", [{"id": key, "text": words, "v": v} for key, words, v in rows])
+    command = "dedupe", "s.db", "in.jsonl", *flags.split()
+    assert "comes twice" in cli(*command, "--on-conflict", "error", code=1).stderr
+    for _ in range(2):
+        done = cli(*command, "--on-conflict", "replace", "--json")
+        assert [v["duplicate_of"] for v in json_lines(done.stdout)] == ["2", None, None, None, None]
+        assert "Read 5 records" in done.stderr and "kept 4, dropped 1" in done.stderr
+    stored = {d.key: d.content for d in lshdb.open("s.db").documents()}
+    assert stored == {"1": text(2), "2": text(1), "3": text(4)}
+
+
+AS_THEY_CAME = {
+    "in.jsonl": (
+        '{"id":1,"text":"a","n":12345678901234567.89,"x":NaN }\n{"id":2,"text":"a"}',
+        '{"id":1,"text":"a","n":12345678901234567.89,"x":NaN, "duplicate_of": null, "score": null}'
+        '\n{"id":2,"text":"a", "duplicate_of": "1", "score": 1.0}\n',
+    ),
+    "in.csv": (
+        'id,text, n ,n,\r\n"1,",a,"x\ny",,\r\n2,a,,\r\n3,b,,,,,',
+        'id,text, n ,n,,duplicate_of,score\r\n"1,",a,"x\ny",,,,\r\n2,a,,,,"1,",1.0\r\n3,b,,,,,\n',
+    ),
+    "in.tsv": ('id\ttext\n1\tsay "hi"\n', 'id\ttext\tduplicate_of\tscore\n1\tsay "hi"\t\t\n'),
+    "none.csv": ("id,text,score\n", "id,text,score,duplicate_of,score.1\n"),
+}
+
+
+@pytest.mark.parametrize("name", AS_THEY_CAME)
+def test_marked_rows_are_otherwise_as_they_came(cli, name):
+    given, expected = AS_THEY_CAME[name]
+    Path(name).write_bytes(given.encode())
+    cli("dedupe", "s.db", name, "--mark", "-o", "out/")
+    assert Path("out", name).read_bytes().decode() == expected
+
+
+@pytest.mark.parametrize("output", ["out.jsonl", "out.csv"])
+def test_a_late_field_called_score_does_not_mix_with_ours(cli, output):
+    write_jsonl("in.jsonl", [{"id": 1, "text": "a"}, {"id": 2, "text": "a", "score": 0.25}])
+    assert "becomes score.1" in cli("dedupe", "s.db", "in.jsonl", "--mark", "-o", output).stderr
+    marked = pandas.read_csv(output) if "csv" in output else pandas.read_json(output, lines=True)
+    assert marked.loc[1, ["score", "score.1"]].tolist() == [1, 0.25]
+
+
+def test_an_empty_shard_is_marked_as_its_fellows_are(cli):
+    frame = pandas.DataFrame({"text": ["a"], "score": [2]})
+    Path("in").mkdir(), frame.to_parquet("in/a.parquet"), frame[:0].to_parquet("in/b.parquet")
+    cli("dedupe", "s.db", "in", "--mark", "-o", "out/")
+    assert list(pandas.read_parquet("out/b.parquet")) == list(pandas.read_parquet("out/a.parquet"))
+
+
 @pytest.mark.parametrize(
     "values",
     [
@@ -85,6 +137,8 @@ def test_wrong_usage_and_a_rank_that_is_none_are_refused(cli):
     assert (
         "line 3: 'v' is 'N/A'" in cli("dedupe", "s.db", "in.csv", "--keep-max", "v", code=1).stderr
     )
+    Path("in.csv").write_text("id,text,v\n1,a,2024\n2,a,2023-05\n")
+    assert "mixes dates" in cli("dedupe", "s.db", "in.csv", "--keep-max", "v", code=1).stderr
     assert "no column 'w'" in cli("dedupe", "s.db", "in.csv", "--keep-max", "w", code=1).stderr
     cli("dedupe", "s.db", "in.csv", "--keep-max", "v", "--keep", "last", code=2)
     cli("dedupe", "s.db", "in.csv", "--mark", code=2)

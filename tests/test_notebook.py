@@ -41,6 +41,8 @@ KINDS = {
         lambda frame: list(frame.body),
     ),
     "pandas series": (lambda t: pandas.Series(t, dtype=object, name=3), list),
+    "pandas array": (lambda t: pandas.array(t, object), list),
+    "pandas index": (lambda t: pandas.Index(t, object), list),
     "polars": (lambda t: polars.DataFrame({"text": t}), lambda frame: list(frame["text"])),
     "lazy polars": (lambda t: polars.LazyFrame({"text": t}), lambda f: list(f.collect()["text"])),
     "polars series": (polars.Series, list),
@@ -120,6 +122,8 @@ def test_a_matrix_and_a_frame_of_coordinates_keep_their_blank_rows():
     matrix = np.array([[1, 2], [np.nan] * 2, [2, 4], [0, 0], [0, 0], [np.nan] * 2], np.float32)
     kept = lshdb.drop_duplicates(matrix, space=lshdb.Cosine(2))
     np.testing.assert_array_equal(kept, np.delete(matrix, 2, axis=0), strict=True)
+    masked = np.ma.masked_equal([[-9, -9], [1, 2], [-9, -9], [1, 2]], -9)
+    assert lshdb.cluster_ids(masked, space=lshdb.Cosine(2)).tolist() == [0, 1, 2, 1]
     frame = pandas.DataFrame(matrix).assign(id=range(6))
     assert lshdb.cluster_ids(frame, space=lshdb.Points(2), threshold=0).tolist() == [
         0,

@@ -80,6 +80,28 @@ def test_the_size_is_bounded_and_the_page_says_what_it_left_out(cli, store, path
         assert words in html
 
 
+def test_a_crowd_of_copies_is_counted_whole_and_hides_no_other_band(cli, store, path):
+    store.add_many(
+        {n: text(1) for n in range(1_500)} | {"a": edit(text(1), 0), "b": edit(text(1), 0)}
+    )
+    store.add_many({"c": text(2), "d": edit(text(2), 0)})
+    page = Page(cli("report", path, "-o", "-").stdout)
+    assert f"{1_502 * 1_501 // 2 + 1:,}" in page.texts["b"]
+    assert {"c", "d"} <= set(page.texts["bdi"])
+
+
+def test_a_score_is_not_rounded_onto_a_threshold_that_it_misses(cli, path):
+    with lshdb.open(path, lshdb.Cosine(2)) as store:
+        store.add_many({1: (1, 0), 2: (1, 0.005)})
+    assert "0.99999" in Page(cli("report", path, "-o", "-").stdout).texts["b"]
+
+
+def test_a_kept_text_that_the_run_has_edited_is_not_shown_as_the_match(cli):
+    write_jsonl("in.jsonl", [{"id": key, "text": text(n // 2)} for n, key in enumerate("aba")])
+    html = cli("dedupe", "s.db", "in.jsonl", "--on-conflict", "replace", "--report", "-").stdout
+    assert "does not hold this content" in html
+
+
 def test_an_empty_store_has_a_report(cli, store, path):
     assert "No two stored documents match" in cli("report", path, "-o", "-").stdout
 

@@ -74,8 +74,20 @@ def test_the_slider_counts_shows_both_sides_and_gives_the_command(cli, visit):
     page.fill("#filter", f"{meta.upper()} ")
     shown = page.locator("#examples .pair:visible").all_inner_texts()
     assert shown and all(meta in pair for pair in shown)
+    page.fill("#filter", "older")
+    assert page.locator("#examples .pair:visible").count() == 0
     heights = [float(bar.get_attribute("height")) for bar in page.locator("#scores rect").all()]
     assert heights[-1] == 100 and min(filter(None, heights)) > 8
+
+
+def test_an_odd_threshold_is_followed_by_round_ones(cli, visit, path):
+    lshdb.open(path, threshold=2 / 3).close()
+    cli("report", path)
+    page = visit()
+    assert page.inner_text("#value") == "0.666666666667"
+    for value in ("0.68", "0.9", "1"):
+        page.fill("#threshold", value)
+        assert page.inner_text("#value") == value
 
 
 @pytest.mark.parametrize("name", ["euclidean", "hamming", "points"])

@@ -19,11 +19,12 @@ from lshdb.cli.reading import reading
 from lshdb.cli.restarts import Restart, Watch
 from lshdb.cli.sorting import Outputs
 from lshdb.cli.terminal import counted, progress_bar, say, show
-from lshdb.errors import Error
+from lshdb.errors import Error, InvalidValue
 from lshdb.formats.records import BadRecord
 from lshdb.items import Item
 from lshdb.report import Findings, render
 from lshdb.results import Verdict
+from lshdb.search.filtering import Filter, verdict_on
 from lshdb.store import Store, handle_of
 from lshdb.write import changes, ranking
 from lshdb.write import dedupe as deduping
@@ -38,7 +39,7 @@ _ingesting = options.together(
     click.option(
         "--on-conflict",
         type=options.one_of(OnConflict),
-        help="When a key is stored already, with other content [replace].",
+        help="For a stored key with other content [replace, unless ids seem to restart].",
     ),
     click.option(
         "--workers",
@@ -197,9 +198,19 @@ def _decide(
     if rank is None:
         return _in_turn(store, feed, feed.items(store), tally, flags)
     ranked = ranking.Ranked(feed.items(store), rank, attrgetter("luggage.prefix"))
-    items = (item._replace(luggage=Origin(*item.luggage)) for item in ranked.best_first())
-    decided = _in_turn(store, feed, items, tally, flags)
-    return ranked.in_order((item.luggage.raw, verdict) for verdict, item in decided)
+    if tally.conflicts.refused and (early := next(ranked.best_first(outdated=True), None)):
+        raise InvalidValue(f"the id {early.key!r} comes twice, with different contents")
+
+    def decided() -> Iterator[tuple[int, Verdict]]:
+        items = (item._replace(luggage=Origin(*item.luggage)) for item in ranked.best_first())
+        for verdict, item in _in_turn(store, feed, items, tally, flags):
+            yield item.luggage.raw, verdict
+        against = Filter(handle_of(store), None, None, None)
+        for item, flag in against.flags(ranked.best_first(outdated=True), None):
+            tally.committed, tally.kept = tally.committed + 1, tally.kept + (flag is None)
+            yield item.luggage[1], verdict_on(item, flag)
+
+    return ranked.in_order(decided())
 
 
 def _in_turn(

@@ -5,6 +5,7 @@ import reprlib
 import unicodedata
 from collections import deque
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import datetime
 from itertools import chain
 from numbers import Integral
 from pathlib import PurePath
@@ -301,10 +302,16 @@ class Columns:
     def _rank_of(self, fields: Mapping[str, Any], field: Field) -> float | None:
         value = get(fields, field)
         try:
-            return to_rank(None if value is MISSING else value, self._source.decimal_comma)
+            rank = to_rank(None if value is MISSING else value, self._source.decimal_comma)
         except (ValueError, OverflowError):
             cause = f"{label(field)} is {reprlib.repr(value)}, which is no number and no ISO date"
             raise InvalidValue(cause) from None
+        options, is_date = self._source.options, isinstance(rank, datetime)
+        if rank is not None and options.ranks_are_dates is None:
+            options.ranks_are_dates = is_date
+        if rank is not None and is_date != options.ranks_are_dates:
+            raise InvalidValue(f"{label(field)} mixes dates with numbers, at {reprlib.repr(value)}")
+        return rank.timestamp() if isinstance(rank, datetime) else rank
 
     def _key(self, fields: Mapping[str, Any]) -> Key:
         assert self._id

@@ -53,8 +53,8 @@ def is_wording(value: Any) -> bool:
     return isinstance(value, str | bytes)
 
 
-def to_rank(value: Any, decimal_comma: bool) -> float | None:
-    """A number, or a date as one. Raises ValueError for anything else."""
+def to_rank(value: Any, decimal_comma: bool) -> float | datetime | None:
+    """Raises ValueError for anything else."""
     value = plain(value)
     if isinstance(value, str):
         text = value.strip()
@@ -63,8 +63,8 @@ def to_rank(value: Any, decimal_comma: bool) -> float | None:
         elif is_number(text) or not text:
             value = plain(_number(text or "nan", decimal_comma))
         else:
-            moment = datetime.fromisoformat(text)
-            value = moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
+            moment = datetime.fromisoformat(text + "-01" * bool(re.fullmatch(r"\d{4}-\d\d", text)))
+            return moment.replace(tzinfo=moment.tzinfo or UTC)
     if value is not None and not isinstance(value, int | float):
         raise ValueError
     return float(value) if isinstance(value, int) and abs(value) >= 2**63 else value

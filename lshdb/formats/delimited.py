@@ -1,9 +1,10 @@
 """CSV and its relatives."""
 
 import csv
+import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from typing import IO, Any
 
@@ -79,6 +80,7 @@ def _delimiter_by_shape(name: str, pieces: Sequence[str], options: Options) -> s
 
 class Delimited(TextSource):
     format = "csv"
+    _titles = ""  # the header, as it stood
 
     def __init__(self, name: str, lines: Lines, options: Options, usual: str | None = None) -> None:
         super().__init__(name, lines, options)
@@ -93,6 +95,7 @@ class Delimited(TextSource):
         self._rows = self._read_rows()
         self._header = self._read_header()
         self.is_blank = self._header.is_known(options)
+        self.columns, self.can_mark = self._header.names, self._delimiter in (",", ";", "\t", "|")
 
     def _choose_delimiter(self, given: str | None) -> str:
         first = self.lines.peek(1)
@@ -125,8 +128,7 @@ class Delimited(TextSource):
             if position == header.rows_before_data - 1 and not header.made_up:
                 if isinstance(row, BadRecord):
                     raise BadFile(str(row))
-                _, _, raw = row
-                self._preamble += raw
+                _, _, self._titles = row
         return header
 
     def _feed(self) -> Iterator[str]:
@@ -212,5 +214,27 @@ class Delimited(TextSource):
     def writer(self, stream: IO[bytes]) -> Writer:
         writer = Writer(stream)
         if not self._header.made_up:
-            writer.write(self._preamble)
+            writer.write(self._preamble + self._titles)
         return writer
+
+    def marked_writer(self, stream: IO[bytes], names: Sequence[str]) -> Writer:
+        writer = Writer(stream)
+        if not self._header.made_up:
+            writer.write(self._preamble + self.marked(self._titles, {name: name for name in names}))
+        return writer
+
+    def marked(self, raw: str, marks: Mapping[str, Any]) -> str:
+        """The row as it stood, with as many cells as the header, and then the marks."""
+        delimiter, row = self._delimiter, raw.rstrip("\r\n")
+        try:
+            (cells,) = _reader(
+                [row], delimiter, self.options, strict=True, skipinitialspace=self._padded
+            )
+        except csv.Error:
+            cells = row.split(delimiter)
+        spare, added = len(cells) - len(self._header.names), io.StringIO()
+        csv.writer(added, delimiter=delimiter).writerow(
+            [""] * (1 - min(spare, 0)) + [*marks.values()]
+        )
+        ending = raw[len(row) :] or "\n"
+        return row.rsplit(delimiter, max(spare, 0))[0] + added.getvalue()[:-2] + ending

@@ -3,7 +3,7 @@
 import datetime
 import importlib
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import IO, Any
 
@@ -28,6 +28,7 @@ _NO_ENGINE = 124_519  # the calcId of openpyxl and XlsxWriter, which saves 0 for
 class Excel(Source):
     format = "xlsx"
     row_word = "row"
+    can_mark = True
 
     def __init__(self, name: str, file: IO[bytes], options: Options) -> None:
         super().__init__(name, options)
@@ -43,6 +44,7 @@ class Excel(Source):
             texts = [list(map(_cell_text, row)) for row in top]
         self._header = find_header(name, texts, options)
         self.is_blank = self._header.is_known(options)
+        self.columns = self._header.names
         start = self._header.rows_before_data
         self._titles = [] if self._header.made_up else top[start - 1]
         self._rows = enumerate(chain(top[start:], rows), start=start + 1)
@@ -103,16 +105,22 @@ class Excel(Source):
     def layout(self) -> object:
         return (self.format, self._header.folded) if self._header.names else None
 
-    def writer(self, stream: IO[bytes], marks: Sequence[str] = ()) -> Writer:
-        writer = _ExcelWriter(stream, self._openpyxl, self._sheet.title)
-        titles = _bare(self._titles)
-        writer.write(self.marked(titles, marks) if marks and titles else titles)
+    def writer(self, stream: IO[bytes]) -> Writer:
+        return self.marked_writer(stream, ())
+
+    def marked_writer(self, stream: IO[bytes], names: Sequence[str]) -> Writer:
+        writer, titles = (
+            _ExcelWriter(stream, self._openpyxl, self._sheet.title),
+            _bare(self._titles),
+        )
+        writer.write(self.marked(titles, {name: name for name in names}) if titles else [])
         return writer
 
-    def marked(self, raw: list[Any], values: Sequence[Any]) -> list[Any]:
+    def marked(self, raw: list[Any], marks: Mapping[str, Any]) -> list[Any]:
         """A row with more cells, right after those that have a title."""
         width = len(self._header.names)
-        cells = [(value, "General", False) for value in [None] * (width - len(raw)) + [*values]]
+        values = [None] * (width - len(raw)) + list(marks.values())
+        cells = [(value, "General", False) for value in values]
         return [*raw[:width], *cells, *raw[width:]]
 
 

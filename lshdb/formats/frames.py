@@ -12,7 +12,7 @@ import numpy as np
 from narwhals.exceptions import NarwhalsError
 
 from lshdb.arrays import Array, runs
-from lshdb.errors import InvalidValue
+from lshdb.errors import InvalidType, InvalidValue
 from lshdb.formats import arrow_tables
 from lshdb.formats.cells import Cells
 from lshdb.formats.records import Options, Record, Source
@@ -24,7 +24,7 @@ def is_dataset(data: object) -> bool:
     return isinstance(data, getattr(sys.modules.get("datasets"), "Dataset", ()))
 
 
-def as_frame(data: Any) -> Any:
+def as_frame(data: Any, *, to_take_from: bool = False) -> Any:
     """A narwhals frame or series, or a Hugging Face data set; None for anything else."""
     if is_dataset(data):
         return data
@@ -40,6 +40,8 @@ def as_frame(data: Any) -> Any:
     if isinstance(frame, nw.Series):
         return frame
     if isinstance(frame, nw.LazyFrame):
+        if to_take_from and not frame.implementation.is_polars():
+            raise InvalidType(f"data is a lazy frame of {frame.implementation}; compute it first")
         return frame.collect()
     return frame if isinstance(frame, nw.DataFrame) else None
 

@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import IO, Any
 
 from lshdb.formats import json_tables
@@ -44,7 +44,17 @@ def _why(error: Exception) -> str:
     return "nested too deeply" if isinstance(error, RecursionError) else "a number is too long"
 
 
-class JsonLines(TextSource):
+class _JsonSource(TextSource):
+    can_mark = True
+
+    def marked(self, raw: str, marks: Mapping[str, Any]) -> str:
+        """In its text, so that no number loses a digit."""
+        text = raw.strip()
+        head = text[:-1].rstrip() if text.startswith("{") else f'{{"content": {text}'
+        return f"{head}{', ' * (head != '{')}{json.dumps(marks, ensure_ascii=False)[1:]}"
+
+
+class JsonLines(_JsonSource):
     format = "jsonl"
 
     def __init__(self, name: str, lines: Lines, options: Options) -> None:
@@ -144,7 +154,7 @@ class _Scanner:
         return value, raw
 
 
-class JsonValues(TextSource):
+class JsonValues(_JsonSource):
     """An array; an object that holds a table; or objects one after another, as jq prints them."""
 
     format = "json"
@@ -171,6 +181,7 @@ class JsonValues(TextSource):
         if not scanner.next_character() and not undecoded(raw):
             self._table = json_tables.table_in(self.name, value, self.options)
         if self._table:
+            self.can_mark = False
             self.row_word, self.key, self.index = "row", self._table.key, self._table.label_fields
         else:
             self._first = [self._checked(line, value, raw)]

@@ -2,9 +2,8 @@
 
 import os
 from collections import deque
-from collections.abc import Container, Iterable, Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import ExitStack
-from itertools import chain, count
 from pathlib import Path
 from typing import Any, Self
 
@@ -13,20 +12,14 @@ from lshdb.formats import conversion
 from lshdb.formats.arrow_output import ArrowWriter, common_schema
 from lshdb.formats.arrow_tables import ArrowTable
 from lshdb.formats.delimited import Delimited
-from lshdb.formats.excel import Excel
 from lshdb.formats.inputs import Folder, Input
+from lshdb.formats.marks import Marks
 from lshdb.formats.outputs import SUFFIXES, plain_suffix, require_writable, whole_file
-from lshdb.formats.records import BadFile, Record, Source, Writer, fold
+from lshdb.formats.records import BadFile, Record, Source, Writer
 from lshdb.formats.values import plain
 from lshdb.results import Key
 
 _FROM_FIELDS = ("jsonl", "json", "csv", "tsv")
-_MARKS = ("duplicate_of", "score")
-
-
-def _unused(name: str, taken: Container[str]) -> str:
-    names = chain([name], (f"{name}.{n}" for n in count(1)))
-    return next(new for new in names if new not in taken)
 
 
 def _format_of(name: str, source: Source) -> str:
@@ -58,15 +51,12 @@ class _Plan:
         others = [source for source in sources if source.layout != first.layout]
         is_own_format = self._format in first.written_as
         self._copies = self._schema is not None if tables else is_own_format and not others
-        self._marks: tuple[str, ...] = _MARKS if marking else ()
-        self._has_room = False
-        self._taken = {fold(name) for name in self._schema.names} if self._schema else set()
-        if marking and self._schema is None and self._format != "xlsx":
-            self._copies = False
-            if self._format not in _FROM_FIELDS and name == "-":
-                self._format = "jsonl"
-            elif self._format not in _FROM_FIELDS and is_own_format and not others:
-                raise self._refusal("would have no columns for --mark")
+        columns = self._schema.names if self._schema else first.columns
+        self._marks = Marks(first, columns) if marking else None
+        if marking and self._schema is None and not all(source.can_mark for source in sources):
+            self._copies, self._format = False, "jsonl" if name == "-" else self._format
+            if self._format not in _FROM_FIELDS:
+                raise BadFile(f"{name} has no columns for --mark; give -o a .jsonl or .csv file")
         if self._copies or self._format in _FROM_FIELDS:
             return
         if not is_own_format:
@@ -90,7 +80,7 @@ class _Plan:
 
     def pack(self, source: Source, record: Record) -> Any:
         if self._marks:
-            self._make_room(source, record)
+            record = self._marks.with_room(source, record)
         if self._copies:
             return record.raw
         as_hex = source.options.kind == "hamming"
@@ -99,34 +89,22 @@ class _Plan:
             for name, value in record.fields.items()
         }
 
-    def _make_room(self, source: Source, record: Record) -> None:
-        """A column that the input has stays what it is. The first record decides for all."""
-        if not self._has_room:
-            self._has_room, taken = True, self._taken | set(map(fold, record.fields))
-            self._marks = tuple(_unused(name, taken) for name in _MARKS)
-            for name, new in zip(_MARKS, self._marks, strict=True):
-                if new != name:
-                    source.options.warn(f"{source.name} has a column {name}, so --mark adds {new}")
-
     def marked(self, raw: Any, original: Key | None, score: float | None) -> Any:
-        if not self._copies:
-            return raw | dict(
-                zip((_unused(n, raw) for n in self._marks), (original, score), strict=True)
-            )
-        if isinstance(first := self._sources[0], Excel):
-            return first.marked(raw, (original, score))
-        return *raw, None if original is None else str(original), score
+        assert self._marks
+        if self._schema is not None:
+            return *raw, None if original is None else str(original), score
+        marks = dict(zip(self._marks.names, (original, score), strict=True))
+        return self._sources[0].marked(raw, marks) if self._copies else raw | marks
 
     def start(self, stack: ExitStack) -> Writer:
         first, format = self._sources[0], self._format
+        marks = self._marks.names if self._marks else []
         stream = stack.enter_context(whole_file(self.name, text=False))
         if self._schema is not None:
             as_stream = getattr(first, "is_stream", False) and plain_suffix(self.name) != ".feather"
-            writer: Writer = ArrowWriter(stream, self._schema, format, as_stream, self._marks)
-        elif self._copies and isinstance(first, Excel):
-            writer = first.writer(stream, self._marks)
+            writer: Writer = ArrowWriter(stream, self._schema, format, as_stream, marks)
         elif self._copies:
-            writer = first.writer(stream)
+            writer = first.marked_writer(stream, marks) if marks else first.writer(stream)
         elif format in ("csv", "tsv"):
             usual = first.delimiter if isinstance(first, Delimited) else ","
             writer = conversion.TableWriter(stream, "\t" if format == "tsv" else usual)

@@ -3,7 +3,7 @@
 import importlib
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import IO, Any, AnyStr, NamedTuple
@@ -75,6 +75,7 @@ class Options:
     base: str | None = None  # the folder from which documents are keyed, if not as typed
     known_texts: Callable[[list[int]], dict[int, str]] = lambda stamps: {}  # of files, unread
     keep_max: str | None = None  # the column that ranks the records
+    ranks_are_dates: bool | None = None  # as the first of them says
     doubts_text: bool = False  # nobody has said that the content is text
     axes: list[str] | None = None  # the columns of the store's vectors, where they have names
     is_ours: Callable[[str, bool], bool] = lambda path, among_data: False  # the store or an output
@@ -134,6 +135,10 @@ class Source(ABC):
     """Whether its records go by their `line` alone. Then any may lack content."""
     is_heavy = False
     """Whether its library takes so much memory that batches must leave room for it."""
+    can_mark = False
+    """Whether `marked` can add fields to its rows as they stand."""
+    columns: Sequence[str] = ()
+    """Where a header names them."""
     is_blank = True
     """Whether it may well hold no records. If not, finding none is a fault."""
 
@@ -149,6 +154,12 @@ class Source(ABC):
 
     def writer(self, stream: IO[bytes]) -> Writer:
         return Writer(stream)
+
+    def marked(self, raw: Any, marks: Mapping[str, Any]) -> Any:
+        raise NotImplementedError
+
+    def marked_writer(self, stream: IO[bytes], names: Sequence[str]) -> Writer:
+        return self.writer(stream)
 
     @property
     def written_as(self) -> tuple[str, ...]:

@@ -28,7 +28,13 @@ class _Contents(Source):
 
     def records(self) -> Iterator[Record]:
         for position, content in enumerate(self._contents):
-            yield Record(position, {"content": None if is_missing(content) else content}, None, 0)
+            yield Record(position, {"content": _unmasked(content)}, None, 0)
+
+
+def _unmasked(content: Any) -> Any:
+    if isinstance(content, np.ndarray) and (mask := getattr(content, "mask", np.False_)).any():
+        return None if mask.all() else np.where(mask, np.nan, content)
+    return None if is_missing(content) else content
 
 
 class Table:
@@ -39,11 +45,12 @@ class Table:
         self.space = Request(space).space or Text()
         options = Options(self.space.kind, text=content, meta=scope, warn=objects.warn)
         options.doubts_text = space is None
-        self._rows: Any = frames.as_frame(data)
+        self._rows: Any = frames.as_frame(data, to_take_from=True)
         if self._rows is not None:
             self._source: Source = frames.Frame(self._rows, options)
-        elif isinstance(data, list | tuple) or (isinstance(data, np.ndarray) and data.ndim):
-            self._rows, self._source = data, _of_sequence(data, options)
+        elif _is_sequence(data):
+            rows = np.asarray(data) if isinstance(data, np.matrix) else data
+            self._rows, self._source = rows, _of_sequence(rows, options)
         else:
             raise InvalidType(
                 "data must be a data frame, a series, an Arrow table, a Hugging Face Dataset, "
@@ -71,14 +78,19 @@ class Table:
 
     def take(self, positions: Array) -> Any:
         data = self._data
-        if isinstance(data, list | tuple):
-            rows = map(data.__getitem__, positions.tolist())
-            return list(rows) if isinstance(data, list) else tuple(rows)
-        return (
-            data[positions]
-            if isinstance(data, np.ndarray)
-            else frames.take(data, self._rows, positions)
-        )
+        if isinstance(self._source, frames.Frame):
+            return frames.take(data, self._rows, positions)
+        if not isinstance(data, Sequence):
+            return data[positions]
+        rows = map(data.__getitem__, positions.tolist())
+        return tuple(rows) if isinstance(data, tuple) else list(rows)
+
+
+def _is_sequence(data: Any) -> bool:
+    """With pandas' arrays and indexes."""
+    if isinstance(data, np.ndarray) or type(data).__module__.startswith("pandas"):
+        return hasattr(data, "take") and data.ndim > 0
+    return isinstance(data, Sequence) and not isinstance(data, str | bytes)
 
 
 def _of_sequence(data: Any, options: Options) -> Source:

@@ -25,11 +25,13 @@ class Scale:
         self.step = next(unit * n for n in (1, 2, 5, 10) if span <= _MOST * unit * n * (1 + 1e-9))
         if space.kind == "hamming":
             self.step = max(self.step, 1.0)
-        count = math.ceil(span / self.step - 1e-9)
-        self.end = _round(loosest + self.sign * count * self.step)
-        """Of a slider, which may overshoot the last stop."""
-        self.stops = [_round(loosest + self.sign * n * self.step) for n in range(count)]
-        self.stops = [loosest, *self.stops[1:], strictest][: count + 1]
+        first, last = (
+            math.floor(self.sign * end / self.step + 1e-9) for end in (loosest, strictest)
+        )
+        grid = [_round(self.sign * n * self.step) + 0.0 for n in range(first, max(last, first + 1))]
+        self.start = grid[0]
+        """Of a slider, which needs even steps: the round number that stands for the loosest."""
+        self.stops = [loosest, *grid[1:], *[strictest] * (strictest != loosest)]
         self._space = space
 
     def band_of(self, score: float) -> int:
@@ -55,10 +57,12 @@ class Sample(Generic[Example]):
         self._drawn: list[list[_Drawn[Example]]] = [[] for _ in scale.stops]
         self._bars = [math.inf] * len(scale.stops)  # the lowest lot that each has given up
 
-    def add(self, score: float, name: object, example: Callable[[], Example]) -> None:
+    def add(
+        self, score: float, name: object, example: Callable[[], Example], weight: int = 1
+    ) -> None:
         """The lot follows from the name, so the same store gives the same page."""
         band = self.scale.band_of(score)
-        self.counts[band] += 1
+        self.counts[band] += weight
         if (lot := mmh3.hash(ascii(name))) >= self._bars[band]:
             return
         insort(self._drawn[band], _Drawn(lot, example()), key=attrgetter("lot"))

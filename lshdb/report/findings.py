@@ -1,6 +1,7 @@
 """What goes on the page, gathered from streams into bounded space."""
 
 import heapq
+import math
 from collections.abc import Iterable
 from functools import partial
 from itertools import count, islice
@@ -12,13 +13,13 @@ from lshdb.meta import decode_meta
 from lshdb.report import diff
 from lshdb.report.bands import Sample, Scale
 from lshdb.results import Key, Pair, Progress, Verdict
-from lshdb.search import misses
+from lshdb.search import misses, pairs
 from lshdb.spaces import Space
 from lshdb.storage import verdicts
 from lshdb.storage.scratch import Families
 from lshdb.store import Store, handle_of
 
-MOST_PAIRS = 1_000_000  # a crowd of copies has far more than anyone would wait for
+MOST_PAIRS = 1_000_000  # a crowd of near-copies has far more than anyone would wait for
 SHOWN = 100
 
 _CLUSTERS = 10
@@ -50,6 +51,7 @@ class Cluster(NamedTuple):
 class _Example(NamedTuple):
     pair: Pair
     dropped: Side | None = None  # `b`, which the store does not have
+    kept: Side | None = None  # `a` as it was, since the run may go on to edit it
 
 
 class Findings:
@@ -82,8 +84,12 @@ class Findings:
         def example() -> _Example:
             if item is None:
                 return _Example(pair, Side(pair.b))
-            text = diff.as_text(self._space.decode(item.content))
-            return _Example(pair, Side(pair.b, text, diff.brief(decode_meta(item.meta))))
+            content, kept = self._space.decode(item.content), content_of(self.store, pair.a)
+            dropped = Side(pair.b, diff.as_text(content), diff.brief(decode_meta(item.meta)))
+            is_edited = kept is not None and not math.isclose(
+                self.store.compare(kept, content), pair.score, abs_tol=1e-9
+            )
+            return _Example(pair, dropped, Side(pair.a) if is_edited else self._side(pair.a))
 
         self.dropped += 1
         self.matches.add(pair.score, pair, example)
@@ -92,10 +98,11 @@ class Findings:
     def gather(self, progress: Progress | None) -> None:
         store, handle = self.store, handle_of(self.store)
         self.stats = store.stats()
-        for pair in islice(store.pairs(progress=progress), MOST_PAIRS):
-            self.pairs += 1
-            self.matches.add(pair.score, pair, partial(_Example, pair))
-        self.all_pairs = self.pairs < MOST_PAIRS
+        found = pairs.weighed_pairs(handle, handle.index(), progress)
+        for pair, weight in islice(found, MOST_PAIRS):
+            self.pairs += weight
+            self.matches.add(pair.score, pair, partial(_Example, pair), weight)
+        self.all_pairs = next(found, None) is None
         self.largest = self._largest(store.clusters(progress=progress) if self.pairs else [])
         with handle.database.reading() as connection:
             for drop in () if self.is_of_a_run else verdicts.every_drop(connection):
@@ -109,14 +116,15 @@ class Findings:
             for key, size, keys in self._families.largest(self._shown_clusters, _KEYS)
         ]
         self.bands = self._compared(self.matches)
+        self.missed = self._misses.total
         self.misses = [pair for band in self._compared(self._misses) for pair in band]
 
     def _compared(self, sample: Sample[_Example]) -> list[list[Comparison]]:
         """Each band's examples, the weakest first."""
 
         def compare(example: _Example) -> Comparison:
-            (a, b, score), dropped = example
-            found = comparison(self._side(a), dropped or self._side(b), score)
+            (a, b, score), dropped, kept = example
+            found = comparison(kept or self._side(a), dropped or self._side(b), score)
             return found._replace(is_drop=dropped is not None)
 
         return [

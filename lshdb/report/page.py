@@ -31,8 +31,8 @@ def _filled(template: str, store: Store, **values: Any) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"key": _key, "n": "{:,}".format, "score": "{:.3g}".format}
-    environment.filters |= {"stop": _stop, "alone": diff.alone}
+    environment.filters |= {"key": _key, "n": "{:,}".format, "score": "{:.4g}".format}
+    environment.filters |= {"stop": _stop, "exact": _exact, "alone": diff.alone}
     name = store.path.name if store.path else ":memory:"
     return environment.get_template(template).render(name=name, **values)
 
@@ -64,9 +64,17 @@ def _command(settings: Settings, path: str, threshold: float) -> str:
         settings.space.check_threshold(threshold)
     except InvalidValue as error:
         return str(error)
-    if not settings.keep_content:
+    if not settings.keep_content or path == ":memory:":
         return f"make the store anew with --threshold {_stop(threshold)}"
-    return inert(f"lshdb retune {shlex.quote(path)} --threshold {_stop(threshold)}")
+    argument = shlex.quote(f"./{path}" if path.startswith("-") else path)
+    return inert(f"lshdb retune {argument} --threshold {_stop(threshold)}")
+
+
+def _exact(score: float) -> str:
+    """With digits enough that it is not taken for a round threshold which it misses."""
+    texts = (f"{score:#.{digits}g}" for digits in range(4, 12))
+    unround = (text for text in texts if not text.partition("e")[0].endswith("0"))
+    return f"{float(next(unround, score)):.12g}"
 
 
 def _stop(threshold: float) -> str:

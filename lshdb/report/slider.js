@@ -5,8 +5,15 @@ const stops = [...document.querySelectorAll("#stops tbody tr")];
 const bars = [...document.querySelectorAll("#scores rect")];
 const pairs = [...document.querySelectorAll("#examples .pair")];
 const entries = [...document.querySelectorAll("#examples .pair, .entry")];
-const texts = new Map(entries.map((entry) => [entry, entry.textContent.toLowerCase()]));
+const texts = new Map(entries.map((entry) => [entry, usersText(entry)]));
 const bandOf = (pair) => Number(pair.closest("section").dataset.band);
+
+function usersText(entry) {
+  const copy = entry.cloneNode(true);
+  for (const remark of copy.querySelectorAll("i")) remark.replaceWith(" ");
+  const parts = [...copy.querySelectorAll("bdi, .meta, p")].map((part) => part.textContent);
+  return parts.join(" ").toLowerCase();
+}
 
 function say(id, text) {
   document.getElementById(id).textContent = text;

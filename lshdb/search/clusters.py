@@ -26,7 +26,7 @@ from lshdb.union_find import Components
 
 def exact_groups(handle: Handle) -> Iterator[list[Key]]:
     with handle.database.reading() as connection:
-        components = _of_identical(connection)
+        components = of_identical(connection)
     yield from _named(handle, components)
 
 
@@ -40,7 +40,7 @@ def components_of(
     handle: Handle, index: Index, threshold: float, linkage: str, progress: Progress | None
 ) -> Components:
     with handle.reading(index) as connection:
-        components = _of_identical(connection)
+        components = of_identical(connection)
         method = _Connected if linkage == "connected" else _Stars
         method(connection, index, threshold, components).run(progress)
     return components
@@ -55,7 +55,7 @@ def _named(handle: Handle, groups: Iterable[Array]) -> Iterator[list[Key]]:
         yield from (group for group in named if len(group) > 1)
 
 
-def _of_identical(connection: Connection) -> Components:
+def of_identical(connection: Connection) -> Components:
     components = Components(documents.all_ids(connection))
     for ids, offsets in documents.identical(connection, but=EMPTY_DIGEST):
         components.join(ids, ids[offsets[:-1]].repeat(np.diff(offsets)))

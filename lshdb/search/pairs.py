@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import chain, repeat
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +11,7 @@ from lshdb.arrays import Array, among, distinct
 from lshdb.index.base import Index, Survey
 from lshdb.index.handle import Handle
 from lshdb.results import Pair, Progress
-from lshdb.search import links
+from lshdb.search import clusters, links
 from lshdb.search.crowds import Crowd
 from lshdb.search.finder import Finder
 from lshdb.search.probes import Probes, in_two_steps, pages_of
@@ -23,20 +25,27 @@ def pairs(
     handle: Handle, index: Index, threshold: float, progress: Progress | None
 ) -> Iterator[Pair]:
     for a, b, scores in matches(handle, index, threshold, progress):
-        for start in range(0, len(a), _NAMED):
-            part = slice(start, start + _NAMED)
-            yield from _named(handle, index, a[part], b[part], scores[part])
+        yield from map(Pair._make, _named(handle, index, a, b, scores))
 
 
 def matches(
-    handle: Handle, index: Index, threshold: float, progress: Progress | None
+    handle: Handle,
+    index: Index,
+    threshold: float,
+    progress: Progress | None,
+    only: Array | None = None,
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """Blocks of (older ids, newer ids, scores). No transaction is open while one is out."""
+    """Blocks of (older ids, newer ids, scores), of all documents or within some sorted ids.
+
+    No transaction is open while a block is out, so the caller may write meanwhile.
+    """
     with handle.reading(index) as connection:
-        survey = index.survey(connection, threshold)
+        survey = index.survey(connection, threshold, only)
     read, (first, second) = partial(handle.pages_of, index), in_two_steps(progress, survey)
     yield from Crowd(read, index, threshold, survey.crowded).matches(first)
     for probes, (rows, ids) in _candidates(handle, index, threshold, survey, second):
+        if only is not None:
+            rows, ids = rows[inside := among(ids, only)], ids[inside]
         a, b = np.minimum(ids, probes.ids[rows]), np.maximum(ids, probes.ids[rows])
         yield links.matches_among(read, index, a, b, threshold)
 
@@ -57,12 +66,37 @@ def matches_of(
             yield links.matches_among(read, index, a, b, threshold)
 
 
-def _named(handle: Handle, index: Index, a: Array, b: Array, scores: Array) -> Iterator[Pair]:
+def weighed_pairs(
+    handle: Handle, index: Index, progress: Progress | None
+) -> Iterator[tuple[Pair, int]]:
+    """Identical documents act as one, and each pair comes with the number that it stands for."""
     with handle.reading(index) as connection:
-        keys = documents.keys_of(connection, distinct(np.concatenate([a, b])).tolist())
-    for older, newer, score in zip(a.tolist(), b.tolist(), scores.tolist(), strict=True):
-        if older in keys and newer in keys:
-            yield Pair(keys[older], keys[newer], score)
+        identical = clusters.of_identical(connection)
+    ids = identical.ids
+    sizes = np.bincount(identical.places(ids), minlength=len(ids))
+    originals, sizes = ids[sizes > 0], sizes[sizes > 0]
+    copies = np.setdiff1d(ids, originals, assume_unique=True)
+    firsts, places = np.unique(identical.roots(copies), return_index=True)
+    own = firsts, copies[places], np.full(len(firsts), index.measure.best)
+    others = matches(handle, index, index.threshold(None), progress, originals)
+    for is_own, (a, b, scores) in chain([(True, own)], zip(repeat(False), others, strict=False)):
+        counts = sizes[originals.searchsorted(a)]
+        weights = (
+            counts * (counts - 1) // 2 if is_own else counts * sizes[originals.searchsorted(b)]
+        )
+        for older, newer, score, weight in _named(handle, index, a, b, scores, weights):
+            yield Pair(older, newer, score), weight
+
+
+def _named(handle: Handle, index: Index, a: Array, b: Array, *more: Array) -> Iterator[Any]:
+    """Rows of these columns, with keys for the ids. Not those of a document that has gone."""
+    for start in range(0, len(a), _NAMED):
+        columns = [column[start : start + _NAMED] for column in (a, b, *more)]
+        with handle.reading(index) as connection:
+            keys = documents.keys_of(connection, distinct(np.concatenate(columns[:2])).tolist())
+        for older, newer, *rest in zip(*(column.tolist() for column in columns), strict=True):
+            if older in keys and newer in keys:
+                yield keys[older], keys[newer], *rest
 
 
 def candidate_pairs(

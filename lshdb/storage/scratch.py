@@ -175,19 +175,16 @@ class Ranks(Scratch):
             connection.executemany("INSERT INTO ranks VALUES (?,?,?)", (row[:3] for row in rows))
             connection.executemany("INSERT INTO items VALUES (?,?,?,?,?,?)", (r[2:] for r in rows))
 
-    def best_first(self) -> Iterator[tuple[Any, ...]]:
-        """(key, five values, place). A key's rows come together, at its best rank, and
-        end with its last content: that is the one that it must hold in the end."""
-        order = """SELECT rowid AS place FROM ranks
-            WINDOW of_key AS (PARTITION BY key), of_version AS (PARTITION BY key, version)
-            ORDER BY max(rank) OVER of_key DESC, min(rowid) OVER of_key,
-                max(rowid) OVER of_version, rank DESC, rowid"""
+    def best_first(self, outdated: bool) -> Iterator[tuple[Any, ...]]:
+        """(key, five values, place), of the rows whose key ends with their content, or the rest."""
+        turns = """CREATE TABLE IF NOT EXISTS turns AS SELECT rowid AS place,
+                version != first_value(version) OVER (PARTITION BY key ORDER BY rowid DESC) AS old
+            FROM ranks ORDER BY rank DESC, rowid"""
+        rows = """SELECT key, a, b, c, d, e, place FROM turns
+            CROSS JOIN items ON items.rowid = place WHERE old = ? ORDER BY turns.rowid"""
         with self._use() as connection:
-            connection.execute(f"CREATE TABLE turns AS {order}")
-            yield from connection.execute(
-                """SELECT key, a, b, c, d, e, place FROM turns
-                CROSS JOIN items ON items.rowid = place ORDER BY turns.rowid"""
-            )
+            connection.execute(turns)
+            yield from connection.execute(rows, [outdated])
 
     def decide(self, rows: Iterable[tuple[Any, ...]]) -> None:
         with self._use() as connection:

@@ -39,9 +39,13 @@ class Ranked:
             if label:
                 self._luggage.add(batch)
 
-    def best_first(self) -> Iterator[Item]:
-        """Each has (its label, its place) for luggage."""
-        return (Item._make((*row[:5], row[5:], 0)) for row in self._ranks.best_first())
+    def best_first(self, *, outdated: bool = False) -> Iterator[Item]:
+        """Each has (its label, its place) for luggage.
+
+        An item is `outdated` if its key comes again with another content. It must not compete,
+        as others would be dropped for a content that does not stay.
+        """
+        return (Item._make((*row[:5], row[5:], 0)) for row in self._ranks.best_first(outdated))
 
     def in_order(self, decided: Iterable[tuple[int, Verdict]]) -> Iterator[tuple[Verdict, Item]]:
         """Takes every item's place with its verdict, and gives them back as the items came."""

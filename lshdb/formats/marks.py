@@ -1,0 +1,47 @@
+"""The two columns of `--mark`, which never take the place of an input's own."""
+
+import json
+from collections.abc import Container, Iterable
+from itertools import chain, count
+
+from lshdb.formats.records import Record, Source, fold
+
+_NAMES = ("duplicate_of", "score")
+
+
+class Marks:
+    """Of one output. Its header, or else its first record, decides their names."""
+
+    def __init__(self, source: Source, columns: Iterable[str]) -> None:
+        self._source, self.names = source, list(_NAMES)
+        self._are_final = False
+        self._avoid(columns)
+
+    def _avoid(self, columns: Iterable[str]) -> None:
+        if taken := set(map(fold, columns)):
+            self.names, self._are_final = [_unused(name, taken) for name in _NAMES], True
+        for name, new in zip(_NAMES, self.names, strict=True):
+            if new != name:
+                self._warn(f"{self._source.name} has a column {name}, so --mark adds {new}")
+
+    def with_room(self, source: Source, record: Record) -> Record:
+        """A later record that has a field of such a name gets another name for it."""
+        if not self._are_final:
+            self._avoid(record.fields)
+        if not any(name in record.fields for name in self.names):
+            return record
+        taken = {*record.fields, *self.names}
+        new = {name: _unused(name, taken) for name in self.names if name in record.fields}
+        for name in new:
+            self._warn(f"--mark writes {name}, so that of {source.name} becomes {new[name]}")
+        fields = {new.get(name, name): value for name, value in record.fields.items()}
+        is_json = source.format.startswith("json")
+        return record._replace(fields=fields, raw=json.dumps(fields) if is_json else record.raw)
+
+    def _warn(self, message: str) -> None:
+        self._source.options.warn(message)
+
+
+def _unused(name: str, taken: Container[str]) -> str:
+    names = chain([name], (f"{name}.{n}" for n in count(1)))
+    return next(new for new in names if new not in taken)
