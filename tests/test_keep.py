@@ -77,6 +77,22 @@ def test_no_record_is_dropped_for_a_content_that_its_key_has_lost(cli, flags):
     assert stored == {"1": text(2), "2": text(1), "3": text(4)}
 
 
+def test_copies_among_outdated_records_are_dropped_too(cli):
+    write_jsonl("in.jsonl", [{"id": n % 2, "text": text(max(n, 1))} for n in range(4)])
+    kept = json_lines(cli("dedupe", "s.db", "in.jsonl", "--keep", "longest", "-o", "-").stdout)
+    assert [record["text"] for record in kept] == [text(1), text(2), text(3)]
+
+
+def test_each_input_is_marked_by_its_own_way_of_quoting(cli):
+    Path("a.csv").write_text("id,text,x\n1,a b c,q\n")
+    Path("b.csv").write_text('id, text, x\n2, "d, e, f", last\n')
+    marked = cli("dedupe", "s.db", "a.csv", "b.csv", "--mark", "-o", "-").stdout
+    assert marked.endswith('\n2, "d, e, f", last,,\n')
+    Path("c.tsv").write_text('id\ttext\n"3\tx\n4\tx\n')
+    marked = cli("dedupe", "s.db", "c.tsv", "--no-quotes", "--mark", "-o", "-").stdout
+    assert marked.endswith('\n4\tx\t"3\t1.0\n')
+
+
 AS_THEY_CAME = {
     "in.jsonl": (
         '{"id":1,"text":"a","n":12345678901234567.89,"x":NaN }\n{"id":2,"text":"a"}',
@@ -206,5 +222,7 @@ def test_shards_keep_their_own_rows_and_types_under_another_order(cli):
 def test_ids_that_restart_are_still_noticed(cli):
     for day in range(2):
         write_jsonl(f"{day}.jsonl", [{"id": n, "text": text(f"{day} {n}")} for n in range(30)])
+    both = Path("0.jsonl").read_text() + Path("1.jsonl").read_text()
+    assert "--id-prefix" in cli("dedupe", "s.db", "--keep", "last", stdin=both, code=1).stderr
     cli("dedupe", "s.db", "0.jsonl")
     assert "--id-prefix" in cli("dedupe", "s.db", "1.jsonl", "--keep", "last", code=1).stderr

@@ -298,7 +298,7 @@ def test_the_command_line_takes_the_scope_from_its_column(cli):
     write_jsonl("none.jsonl", [{"id": 6, "text": text(1)}])
     assert "no column 'org'" in cli("add", "s.db", "none.jsonl", code=1).stderr
     Path("odd.csv").write_text("id,text,org\n7,a,1\n8,b,\n")
-    stopped = cli("filter", "s.db", "odd.csv", code=1).stderr
+    stopped = cli("filter", "s.db", "odd.csv", "--meta", "org", code=1).stderr
     assert ("never equals" in stopped, "line 3" in stopped) == (True, True)
     cli("export", "s.db", "-o", "all.csv"), cli("add", "copy.db", "all.csv")
     assert json_lines(cli("stats", "copy.db", "--json").stdout)[0]["scope"] == "org"

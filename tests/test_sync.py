@@ -225,9 +225,13 @@ def test_an_applications_table_is_followed_under_the_keys_that_it_stored(cli, ki
     assert keys("s.db") == list(map(kind, (1, 2, 4)))
 
 
-def test_where_takes_no_other_tenants_rows_for_its_own(cli):
-    write_jsonl("in.jsonl", [{"id": t, "text": "a", "org": t} for t in "ab"])
-    refusal = cli("sync", "s.db", "in.jsonl", "--where", "org=a", code=1).stderr
+@pytest.mark.parametrize("first", [{}, {"org": "a"}])
+@pytest.mark.parametrize("second", [{"org": "b"}, {"meta": {"org": "b"}}])
+def test_where_takes_no_other_tenants_rows_for_its_own(cli, first, second):
+    write_jsonl(
+        "in.jsonl", [{"id": n, "text": "a"} | more for n, more in enumerate([first, second])]
+    )
+    refusal = cli("sync", "s.db", "in.jsonl", "--where", "org=a", "--meta", "id", code=1).stderr
     assert ("{'org': 'b'}, not {'org': 'a'}" in refusal, keys("s.db")) == (True, [])
 
 

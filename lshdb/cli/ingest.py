@@ -4,6 +4,7 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
+from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -24,7 +25,6 @@ from lshdb.formats.records import BadRecord
 from lshdb.items import Item
 from lshdb.report import Findings, render
 from lshdb.results import Verdict
-from lshdb.search.filtering import Filter, verdict_on
 from lshdb.store import Store, handle_of
 from lshdb.write import changes, ranking
 from lshdb.write import dedupe as deduping
@@ -198,17 +198,25 @@ def _decide(
     if rank is None:
         return _in_turn(store, feed, feed.items(store), tally, flags)
     ranked = ranking.Ranked(feed.items(store), rank, attrgetter("luggage.prefix"))
-    if tally.conflicts.refused and (early := next(ranked.best_first(outdated=True), None)):
+    handle, early = handle_of(store), next(ranked.best_first(outdated=True), None)
+
+    def items(outdated: bool) -> Iterator[Item]:
+        return (
+            i._replace(luggage=Origin(*i.luggage)) for i in ranked.best_first(outdated=outdated)
+        )
+
+    if early and tally.conflicts.refused:
         raise InvalidValue(f"the id {early.key!r} comes twice, with different contents")
+    if early and not flags["on_conflict"]:
+        Watch(handle, handle.index(), 1).look_ahead(chain(items(True), items(False)))
 
     def decided() -> Iterator[tuple[int, Verdict]]:
-        items = (item._replace(luggage=Origin(*item.luggage)) for item in ranked.best_first())
-        for verdict, item in _in_turn(store, feed, items, tally, flags):
-            yield item.luggage.raw, verdict
-        against = Filter(handle_of(store), None, None, None)
-        for item, flag in against.flags(ranked.best_first(outdated=True), None):
-            tally.committed, tally.kept = tally.committed + 1, tally.kept + (flag is None)
-            yield item.luggage[1], verdict_on(item, flag)
+        for verdict, item in _in_turn(store, feed, items(False), tally, flags):
+            yield item.luggage.raw, verdict  # its place stands in for the record
+        for place, verdict in ranked.outdated_verdicts(handle) if early else ():
+            tally.committed += 1
+            tally.kept += verdict.duplicate_of is None
+            yield place, verdict
 
     return ranked.in_order(decided())
 

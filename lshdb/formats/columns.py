@@ -101,6 +101,12 @@ def _drain(held: deque[Any]) -> Iterator[Any]:
         yield held.popleft()
 
 
+def _label(fields: Mapping[str, Any], name: str, field: Field) -> Any:
+    """From its column, or else from the record's own meta."""
+    value, meta = get(fields, field), fields.get("meta")
+    return meta.get(name, MISSING) if value is MISSING and isinstance(meta, dict) else value
+
+
 class Columns:
     def __init__(self, source: Source, samples: Sequence[Mapping[str, Any]]) -> None:
         self._source, self._samples, options = source, samples, source.options
@@ -136,15 +142,12 @@ class Columns:
         """The scope's, and those that have a given value for records that lack them."""
         options, found = self._source.options, {}
         given = options.given_meta or {}
+        if self._export or self._source.own_fields:
+            return {}
         for name in filter(None, [options.scope, *given]):
-            if name in self._meta or self._export or self._source.own_fields:
-                continue
-            own = (sample.get("meta") for sample in self._samples)
-            if any(find(sample, name) for sample in self._samples):
-                found[name] = self._named(name)
-            elif any(isinstance(meta, dict) and name in meta for meta in own):
-                found[name] = "meta", name
-            elif name not in given:
+            fields = (find(sample, name) for sample in self._samples)
+            field = found[name] = next(filter(None, fields), (name,))
+            if name not in given and all(_label(s, name, field) is MISSING for s in self._samples):
                 raise self._refusal(f"has no column {name!r}, which is the store's scope")
         return found
 
@@ -339,9 +342,11 @@ class Columns:
         elif not isinstance(own := fields.get("meta"), dict):
             own = None
         for name, field in self._needed.items():
-            value = get(fields, field)
-            if value is not MISSING and (value != "" or self._source.is_typed):  # a blank cell
-                own = {**(own or {}), name: value}
+            value, own = _label(fields, name, field), dict(own or {})
+            if value is MISSING or (value == "" and not self._source.is_typed):  # a blank cell
+                own.pop(name, None)
+            else:
+                own[name] = value
         if given := self._source.options.given_meta:
             own = {**given, **(own or {})}
         meta: Meta | None = plain(own)

@@ -223,18 +223,27 @@ class Delimited(TextSource):
             writer.write(self._preamble + self.marked(self._titles, {name: name for name in names}))
         return writer
 
-    def marked(self, raw: str, marks: Mapping[str, Any]) -> str:
-        """The row as it stood, with as many cells as the header, and then the marks."""
-        delimiter, row = self._delimiter, raw.rstrip("\r\n")
+    def fitted(self, raw: str) -> str:
+        """With as many cells as the header. Any that it has beyond those are blank."""
+        delimiter, row, width = self._delimiter, raw.rstrip("\r\n"), len(self._header.names)
         try:
             (cells,) = _reader(
                 [row], delimiter, self.options, strict=True, skipinitialspace=self._padded
             )
         except csv.Error:
             cells = row.split(delimiter)
-        spare, added = len(cells) - len(self._header.names), io.StringIO()
-        csv.writer(added, delimiter=delimiter).writerow(
-            [""] * (1 - min(spare, 0)) + [*marks.values()]
-        )
-        ending = raw[len(row) :] or "\n"
-        return row.rsplit(delimiter, max(spare, 0))[0] + added.getvalue()[:-2] + ending
+        if len(cells) > width:
+            return self._joined(cells[:width]) + raw[len(row) :]
+        return row + delimiter * (width - len(cells)) + raw[len(row) :]
+
+    def marked(self, raw: str, marks: Mapping[str, Any]) -> str:
+        row = raw.rstrip("\r\n")
+        cells = ["" if value is None else str(value) for value in marks.values()]
+        return row + self._delimiter + self._joined(cells) + (raw[len(row) :] or "\n")
+
+    def _joined(self, cells: list[str]) -> str:
+        if self.options.quotes is False and not any(self._delimiter in cell for cell in cells):
+            return self._delimiter.join(cells)
+        line = io.StringIO()
+        csv.writer(line, delimiter=self._delimiter).writerow(cells)
+        return line.getvalue().removesuffix("\r\n")

@@ -57,6 +57,8 @@ class _Plan:
             self._copies, self._format = False, "jsonl" if name == "-" else self._format
             if self._format not in _FROM_FIELDS:
                 raise BadFile(f"{name} has no columns for --mark; give -o a .jsonl or .csv file")
+            if self._format == first.format == "json":
+                first.options.warn(f"with --mark, {name} is a plain list of {first.name}'s records")
         if self._copies or self._format in _FROM_FIELDS:
             return
         if not is_own_format:
@@ -82,7 +84,7 @@ class _Plan:
         if self._marks:
             record = self._marks.with_room(source, record)
         if self._copies:
-            return record.raw
+            return source.fitted(record.raw) if self._marks else record.raw
         as_hex = source.options.kind == "hamming"
         return {
             name: value.hex() if as_hex and isinstance(value, bytes) else plain(value)

@@ -1,9 +1,9 @@
 """The two columns of `--mark`, which never take the place of an input's own."""
 
-import json
 from collections.abc import Container, Iterable
 from itertools import chain, count
 
+from lshdb.formats.escapes import json_line
 from lshdb.formats.records import Record, Source, fold
 
 _NAMES = ("duplicate_of", "score")
@@ -36,7 +36,7 @@ class Marks:
             self._warn(f"--mark writes {name}, so that of {source.name} becomes {new[name]}")
         fields = {new.get(name, name): value for name, value in record.fields.items()}
         is_json = source.format.startswith("json")
-        return record._replace(fields=fields, raw=json.dumps(fields) if is_json else record.raw)
+        return record._replace(fields=fields, raw=json_line(fields) if is_json else record.raw)
 
     def _warn(self, message: str) -> None:
         self._source.options.warn(message)

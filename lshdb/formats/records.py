@@ -155,6 +155,10 @@ class Source(ABC):
     def writer(self, stream: IO[bytes]) -> Writer:
         return Writer(stream)
 
+    def fitted(self, raw: Any) -> Any:
+        """Ready for `marked`, which may be another source's."""
+        return raw
+
     def marked(self, raw: Any, marks: Mapping[str, Any]) -> Any:
         raise NotImplementedError
 

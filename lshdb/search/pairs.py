@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import chain, repeat
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -77,14 +77,19 @@ def weighed_pairs(
     originals, sizes = ids[sizes > 0], sizes[sizes > 0]
     copies = np.setdiff1d(ids, originals, assume_unique=True)
     firsts, places = np.unique(identical.roots(copies), return_index=True)
-    own = firsts, copies[places], np.full(len(firsts), index.measure.best)
-    others = matches(handle, index, index.threshold(None), progress, originals)
-    for is_own, (a, b, scores) in chain([(True, own)], zip(repeat(False), others, strict=False)):
-        counts = sizes[originals.searchsorted(a)]
-        weights = (
-            counts * (counts - 1) // 2 if is_own else counts * sizes[originals.searchsorted(b)]
-        )
-        for older, newer, score, weight in _named(handle, index, a, b, scores, weights):
+    within = sizes[originals.searchsorted(firsts)]
+    own = (
+        firsts,
+        copies[places],
+        np.full(len(firsts), index.measure.best),
+        within * (within - 1) // 2,
+    )
+    between = (
+        (a, b, scores, sizes[originals.searchsorted(a)] * sizes[originals.searchsorted(b)])
+        for a, b, scores in matches(handle, index, index.threshold(None), progress, originals)
+    )
+    for block in chain([own], between):
+        for older, newer, score, weight in _named(handle, index, *block):
             yield Pair(older, newer, score), weight
 
 

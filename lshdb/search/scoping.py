@@ -2,6 +2,7 @@
 
 import logging
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Any
 
 from lshdb.index.handle import Handle
@@ -17,15 +18,17 @@ def _oldest(handle: Handle, scope: str) -> Any:
         return value_in(scope, documents.oldest_meta(connection))
 
 
-def _warned(a: Any, b: Any) -> bool:
-    if unlike := None not in (a, b) and isinstance(a, str) != isinstance(b, str):
-        log.warning("there are scopes such as %r and %r, and a text never equals a number", a, b)
-    return unlike
+def _are_unlike(a: Any, b: Any) -> bool:
+    return None not in (a, b) and isinstance(a, str) != isinstance(b, str)
+
+
+def _warn(a: Any, b: Any) -> None:
+    log.warning("there are scopes such as %r and %r, and a text never equals a number", a, b)
 
 
 def compare(scope: str, ours: Handle, theirs: Handle) -> None:
-    if scope:
-        _warned(_oldest(ours, scope), _oldest(theirs, scope))
+    if scope and _are_unlike(a := _oldest(ours, scope), b := _oldest(theirs, scope)):
+        _warn(a, b)
 
 
 def watched(handle: Handle, scope: str, items: Iterable[Item]) -> Iterable[Item]:
@@ -36,8 +39,9 @@ def _watched(handle: Handle, scope: str, items: Iterator[Item]) -> Iterator[Item
     known = _oldest(handle, scope)
     for item in items:
         value = value_in(scope, item.meta)
-        known, is_done = value if known is None else known, _warned(known, value)
+        known = value if known is None else known
+        if _are_unlike(known, value):
+            _warn(known, value)
+            yield from chain([item], items)
+            return
         yield item
-        if is_done:
-            break
-    yield from items

@@ -1,14 +1,21 @@
 """Dedupe keeps the first copy, so to keep another is to take the items in another order."""
 
+import json
 from collections.abc import Callable, Iterable, Iterator
+from contextlib import closing
 from itertools import chain, count, islice
 
 from lshdb.choices import Keep
+from lshdb.index.handle import Handle, open_handle
 from lshdb.items import Item, batches
 from lshdb.results import Verdict
+from lshdb.search.filtering import Filter, verdict_on
+from lshdb.settings import Request
 from lshdb.spaces.base import Space
 from lshdb.storage import documents
 from lshdb.storage.scratch import Pile, Ranks
+from lshdb.write import dedupe
+from lshdb.write.conflicts import Conflicts
 
 Rank = Callable[[Item], float | None]
 """The highest wins, and of equals the first. None is below all."""
@@ -46,6 +53,27 @@ class Ranked:
         as others would be dropped for a content that does not stay.
         """
         return (Item._make((*row[:5], row[5:], 0)) for row in self._ranks.best_first(outdated))
+
+    def outdated_verdicts(self, handle: Handle) -> Iterator[tuple[int, Verdict]]:
+        """By place. They are judged against the store, and then each other, and never stored."""
+        against = Filter(handle, None, None, None)
+        free: Pile[list[Item]] = Pile()
+        flags = against.flags(self.best_first(outdated=True), None)
+        while page := list(islice(flags, 64)):
+            yield from ((item.luggage[1], verdict_on(item, flag)) for item, flag in page if flag)
+            # Keys repeat among them, so each is known by its place too.
+            free.add(
+                [i._replace(key=json.dumps([i.key, i.luggage[1]])) for i, flag in page if not flag]
+            )
+        with closing(
+            open_handle(None, Request(), like=against.index.settings, spills=True)
+        ) as aside:
+            source = dedupe.in_batches(aside.index(), chain.from_iterable(free))
+            for name, original, score, _ in dedupe.dedupe(
+                aside, aside.index(), source, Conflicts(), 1, None
+            ):
+                key, place = json.loads(str(name))
+                yield place, Verdict(key, original and json.loads(str(original))[0], score, False)
 
     def in_order(self, decided: Iterable[tuple[int, Verdict]]) -> Iterator[tuple[Verdict, Item]]:
         """Takes every item's place with its verdict, and gives them back as the items came."""

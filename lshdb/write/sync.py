@@ -75,7 +75,8 @@ class Plan:
     def _why_outside(self, item: Item) -> str:
         equal = self._where.equal if self._where else {}
         own = {name: (decode_meta(item.meta) or {}).get(name) for name in equal}
-        return "its meta is not under where" + f": it has {own}, not {equal}" * (own != equal)
+        cause = "" if own == equal else f": it has {own}, not {equal}"
+        return f"its meta is not under where{cause}"
 
     def _refuse_outsiders(self, held: list[Labelled]) -> None:
         for row in held:
@@ -132,4 +133,4 @@ def _twin(key: Key) -> Key:
     """7 for "7", and the reverse."""
     if isinstance(key, int):
         return str(key)
-    return int(key) if key.isdecimal() and len(key) < 19 else key
+    return int(key) if key.isdecimal() and len(key) < 19 and str(int(key)) == key else key
