@@ -36,7 +36,7 @@ from lshdb.results import (
 from lshdb.spaces import Bags, Cosine, Euclidean, Hamming, Manhattan, Points, Sets, Space, Text
 from lshdb.store import Store
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "BadStore",
