@@ -77,6 +77,37 @@ def test_no_record_is_dropped_for_a_content_that_its_key_has_lost(cli, flags):
     assert stored == {"1": text(2), "2": text(1), "3": text(4)}
 
 
+@pytest.mark.parametrize("seed", range(8))
+def test_every_drop_stands_when_a_run_has_edited_stored_documents(cli, seed):
+    rng = random.Random(seed)
+    write_jsonl("old.jsonl", [{"id": n, "text": text(n)} for n in range(12)])
+    cli("dedupe", "s.db", "old.jsonl")
+    given = [
+        {"id": n, "text": text(rng.randrange(18)) + " x" * rng.randrange(2)}
+        for n in rng.sample(range(20), 20)
+    ]
+    flags = "--keep", ("last", "longest")[seed % 2], "--on-conflict", "replace", "--json"
+    first, second = (cli("dedupe", "s.db", write_jsonl("in.jsonl", given), *flags) for _ in "12")
+    stored = {d.key: d.content for d in lshdb.open("s.db").documents()}
+    verdicts = json_lines(first.stdout)
+    for record, verdict in zip(given, verdicts, strict=True):
+        held = stored[verdict["duplicate_of"] or verdict["key"]]
+        assert jaccard(shingles(record["text"]), shingles(held)) == (verdict["score"] or 1)
+        assert verdict["seen"] == (record["id"] < 12 and record["text"] == text(record["id"]))
+    assert json_lines(second.stdout) == [verdict | {"seen": True} for verdict in verdicts]
+    assert f"kept {sum(v['duplicate_of'] is None for v in verdicts)}," in first.stderr
+
+
+def test_only_new_does_not_write_an_outdated_record_without_its_successor(cli):
+    given = [{"id": key, "text": text(n)} for n, key in enumerate("aabb")]
+    command = "dedupe", "s.db", "in.jsonl", "--keep", "last", "--only-new", "-o", "-"
+    for count, new in ((2, given[:2]), (4, given[2:]), (4, [])):
+        write_jsonl("in.jsonl", given[:count])
+        done = cli(*command)
+        assert json_lines(done.stdout) == new
+        assert done.stderr.count("unrelated to what it held") == 1
+
+
 def test_copies_among_outdated_records_are_dropped_too(cli):
     write_jsonl("in.jsonl", [{"id": n % 2, "text": text(max(n, 1))} for n in range(4)])
     kept = json_lines(cli("dedupe", "s.db", "in.jsonl", "--keep", "longest", "-o", "-").stdout)
@@ -98,6 +129,11 @@ AS_THEY_CAME = {
         '{"id":1,"text":"a","n":12345678901234567.89,"x":NaN }\n{"id":2,"text":"a"}',
         '{"id":1,"text":"a","n":12345678901234567.89,"x":NaN, "duplicate_of": null, "score": null}'
         '\n{"id":2,"text":"a", "duplicate_of": "1", "score": 1.0}\n',
+    ),
+    "late.jsonl": (
+        '{"text":"a"}\n{"text":"\\"score\\": }","in":[{"score":1.10}],"sc\\u006fre" :1e400}',
+        '{"text":"a", "duplicate_of": null, "score": null}\n{"text":"\\"score\\": }",'
+        '"in":[{"score":1.10}],"score.1" :1e400, "duplicate_of": null, "score": null}\n',
     ),
     "in.csv": (
         'id,text, n ,n,\r\n"1,",a,"x\ny",,\r\n2,a,,\r\n3,b,,,,,',
@@ -222,7 +258,8 @@ def test_shards_keep_their_own_rows_and_types_under_another_order(cli):
 def test_ids_that_restart_are_still_noticed(cli):
     for day in range(2):
         write_jsonl(f"{day}.jsonl", [{"id": n, "text": text(f"{day} {n}")} for n in range(30)])
-    both = Path("0.jsonl").read_text() + Path("1.jsonl").read_text()
+    notes = [f'{{"id": "notes", "text": "{text(day)}"}}\n' for day in range(2)]
+    both = "".join(Path(f"{day}.jsonl").read_text() + notes[day] for day in range(2))
     assert "--id-prefix" in cli("dedupe", "s.db", "--keep", "last", stdin=both, code=1).stderr
     cli("dedupe", "s.db", "0.jsonl")
     assert "--id-prefix" in cli("dedupe", "s.db", "1.jsonl", "--keep", "last", code=1).stderr

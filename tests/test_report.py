@@ -99,7 +99,8 @@ def test_a_score_is_not_rounded_onto_a_threshold_that_it_misses(cli, path):
 def test_a_kept_text_that_the_run_has_edited_is_not_shown_as_the_match(cli):
     write_jsonl("in.jsonl", [{"id": key, "text": text(n // 2)} for n, key in enumerate("aba")])
     html = cli("dedupe", "s.db", "in.jsonl", "--on-conflict", "replace", "--report", "-").stdout
-    assert "does not hold this content" in html
+    assert all("does not hold this content" in part for part in html.split("Most copied"))
+    assert "Most copied" in html
 
 
 def test_an_empty_store_has_a_report(cli, store, path):

@@ -284,6 +284,12 @@ def test_shards_keep_their_scopes(tmp_path):
         distributed.query(tmp_path, content, **here)
 
 
+def test_the_column_wins_over_the_meta_however_each_record_spells_it(cli):
+    records = [{"Org": "x"}, {"org": "y", "meta": {"org": "x"}}]
+    write_jsonl("in.jsonl", [{"text": text(1), **record} for record in records])
+    assert "kept 2," in cli("dedupe", "s.db", "in.jsonl", "--scope", "org").stderr
+
+
 def test_the_command_line_takes_the_scope_from_its_column(cli):
     write_jsonl("in.jsonl", [{"id": n, "text": text(1), "org": n % 2} for n in range(3)])
     verdicts = json_lines(cli("dedupe", "s.db", "in.jsonl", "--scope", "org", "--json").stdout)

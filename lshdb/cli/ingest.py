@@ -4,7 +4,6 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
-from itertools import chain
 from operator import attrgetter
 from pathlib import Path
 from typing import Any
@@ -54,8 +53,14 @@ _ingesting = options.together(
 class _Tally:
     conflicts: Conflicts
     committed: int = 0
+    read: int = 0
     kept: int = 0
     seen: int = 0
+
+    def count(self, verdict: Verdict) -> None:
+        self.read += 1
+        self.kept += verdict.duplicate_of is None
+        self.seen += verdict.seen
 
     def commit(self, done: int, total: int | None) -> None:
         self.committed = done
@@ -169,6 +174,7 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
 
         def verdicts() -> Iterator[Verdict]:
             for verdict, item in _decide(store, feed, tally, flags):
+                tally.count(verdict)
                 if only_new and verdict.seen:
                     continue
                 if run:
@@ -182,8 +188,8 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
         total = len(store)
     seen = f" ({tally.seen:,} seen before)" if tally.seen else ""
     say(
-        f"Read {counted(tally.committed, 'record')}{seen}: kept {tally.kept:,}, dropped "
-        f"{counted(tally.committed - tally.kept, 'duplicate')}; {tally.replaced}"
+        f"Read {counted(tally.read, 'record')}{seen}: kept {tally.kept:,}, dropped "
+        f"{counted(tally.read - tally.kept, 'duplicate')}; {tally.replaced}"
         f"{feed.remarks()}. {path} holds {counted(total, 'document')}."
     )
 
@@ -195,36 +201,33 @@ def _decide(
     rank = ranking.rank_for(flags["keep"] or "first", store.space)
     if flags["keep_max"]:
         rank = attrgetter("luggage.rank")
+    watches = not flags["on_conflict"]
     if rank is None:
-        return _in_turn(store, feed, feed.items(store), tally, flags)
+        return _in_turn(store, feed, feed.items(store), tally, flags["workers"], watches)
     ranked = ranking.Ranked(feed.items(store), rank, attrgetter("luggage.prefix"))
     handle, early = handle_of(store), next(ranked.best_first(outdated=True), None)
 
-    def items(outdated: bool) -> Iterator[Item]:
-        return (
-            i._replace(luggage=Origin(*i.luggage)) for i in ranked.best_first(outdated=outdated)
-        )
+    def with_origins(items: Iterator[Item]) -> Iterator[Item]:
+        """Its place stands in for the record."""
+        return (item._replace(luggage=Origin(*item.luggage)) for item in items)
 
     if early and tally.conflicts.refused:
         raise InvalidValue(f"the id {early.key!r} comes twice, with different contents")
-    if early and not flags["on_conflict"]:
-        Watch(handle, handle.index(), 1).look_ahead(chain(items(True), items(False)))
-
-    def decided() -> Iterator[tuple[int, Verdict]]:
-        for verdict, item in _in_turn(store, feed, items(False), tally, flags):
-            yield item.luggage.raw, verdict  # its place stands in for the record
-        for place, verdict in ranked.outdated_verdicts(handle) if early else ():
-            tally.committed += 1
-            tally.kept += verdict.duplicate_of is None
-            yield place, verdict
-
-    return ranked.in_order(decided())
+    if early and watches:
+        Watch(handle, handle.index(), 1).survey(with_origins(ranked.by_key()))
+    items = with_origins(ranked.best_first())
+    decided = _in_turn(store, feed, items, tally, flags["workers"], watches and not early)
+    ranked.note((item.luggage.raw, verdict) for verdict, item in decided)
+    ranked.judge_again(handle, tally.conflicts)
+    if early:
+        ranked.judge_outdated(handle)
+    return ranked.in_order()
 
 
 def _in_turn(
-    store: Store, feed: Feed, items: Iterator[Item], tally: _Tally, flags: dict[str, Any]
+    store: Store, feed: Feed, items: Iterator[Item], tally: _Tally, workers: int, watches: bool
 ) -> Iterator[tuple[Verdict, Item]]:
-    handle, workers = handle_of(store), flags["workers"]
+    handle = handle_of(store)
     index = handle.index()
     waiting: deque[Item] = deque()
 
@@ -233,12 +236,10 @@ def _in_turn(
         return batch
 
     batches = deduping.in_batches(index, items)
-    if not flags["on_conflict"]:
+    if watches:
         if len(feed.inputs) > 1:
             Watch(handle, index, workers).look_ahead(feed.heads(index.settings))
         batches = Watch(handle, index, workers).stopping(batches, feed.is_live)
     source = map(noted, batches)
     for verdict in deduping.dedupe(handle, index, source, tally.conflicts, workers, tally.commit):
-        tally.kept += verdict.duplicate_of is None
-        tally.seen += verdict.seen
         yield verdict, waiting.popleft()

@@ -68,9 +68,17 @@ class Watch:
     def look_ahead(self, heads: Iterator[Item]) -> None:
         """Files that are each numbered from the start, before the first of them is stored."""
         if (first := next(heads, None)) and _number(first):
-            for batch in dedupe.in_batches(self._index, chain([first], heads)):
-                self._hold(batch, self._grade(batch))
-            self._stop_at_a_run()
+            self._look_at(chain([first], heads))
+
+    def survey(self, items: Iterator[Item]) -> None:
+        """The whole input, which is not empty, before any of it is stored."""
+        self._look_at(items)
+        self._warn()
+
+    def _look_at(self, items: Iterator[Item]) -> None:
+        for batch in dedupe.in_batches(self._index, items):
+            self._hold(batch, self._grade(batch))
+        self._stop_at_a_run()
 
     def _when_cleared(self, batches: Iterator[list[Item]], live: bool) -> Iterator[list[Item]]:
         self._stop_at_a_run()
@@ -98,13 +106,16 @@ class Watch:
         return map(self._pass, map(pickle.loads, held.batches()))
 
     def _pass(self, batch: list[Item]) -> list[Item]:
+        self._warn()
+        self._passed.append(batch)
+        return batch
+
+    def _warn(self) -> None:
         if self._stranger is not None and not self._warned:
             self._warned = True
             warn(
                 f"the id {self._stranger!r} came with content unrelated to what it held. {_ADVICE}"
             )
-        self._passed.append(batch)
-        return batch
 
     def _hold(self, batch: list[Item], grades: list[int]) -> None:
         self._held, self._numbering = self._held or HeldBack(), self._numbering or Numbering()

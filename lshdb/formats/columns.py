@@ -104,6 +104,8 @@ def _drain(held: deque[Any]) -> Iterator[Any]:
 def _label(fields: Mapping[str, Any], name: str, field: Field) -> Any:
     """From its column, or else from the record's own meta."""
     value, meta = get(fields, field), fields.get("meta")
+    if value is MISSING and (spelled := find(fields, name)):
+        value = get(fields, spelled)
     return meta.get(name, MISSING) if value is MISSING and isinstance(meta, dict) else value
 
 

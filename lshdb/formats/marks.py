@@ -1,12 +1,14 @@
 """The two columns of `--mark`, which never take the place of an input's own."""
 
-from collections.abc import Container, Iterable
+import json
+import re
+from collections.abc import Container, Iterable, Mapping
 from itertools import chain, count
 
-from lshdb.formats.escapes import json_line
 from lshdb.formats.records import Record, Source, fold
 
 _NAMES = ("duplicate_of", "score")
+_TOKEN = re.compile(r'("(?:[^"\\]++|\\.)*+")(\s*:)?|[{}]')
 
 
 class Marks:
@@ -36,10 +38,25 @@ class Marks:
             self._warn(f"--mark writes {name}, so that of {source.name} becomes {new[name]}")
         fields = {new.get(name, name): value for name, value in record.fields.items()}
         is_json = source.format.startswith("json")
-        return record._replace(fields=fields, raw=json_line(fields) if is_json else record.raw)
+        return record._replace(
+            fields=fields, raw=_renamed(record.raw, new) if is_json else record.raw
+        )
 
     def _warn(self, message: str) -> None:
         self._source.options.warn(message)
+
+
+def _renamed(raw: str, new: Mapping[str, str]) -> str:
+    """An object's own fields, in its text, so that no number loses a digit."""
+    depth = 0
+
+    def swap(token: re.Match[str]) -> str:
+        nonlocal depth
+        depth += (token[0] == "{") - (token[0] == "}")
+        name = new.get(json.loads(token[1], strict=False)) if depth == 1 and token[2] else None
+        return json.dumps(name) + token[2] if name else token[0]
+
+    return _TOKEN.sub(swap, raw)
 
 
 def _unused(name: str, taken: Container[str]) -> str:

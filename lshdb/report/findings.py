@@ -112,7 +112,7 @@ class Findings:
                 self._misses.add(pair.score, pair, partial(_Example, pair))
         self.originals = self._families.count()
         self.most_copied = [
-            (size, self._side(key), keys)
+            (size, self._original(key, keys), keys)
             for key, size, keys in self._families.largest(self._shown_clusters, _KEYS)
         ]
         self.bands = self._compared(self.matches)
@@ -145,6 +145,12 @@ class Findings:
         contents = [content_of(self.store, key) for key in (oldest, newest)]
         score = None if any(c is None for c in contents) else self.store.compare(*contents)
         return comparison(self._side(oldest), self._side(newest), score)
+
+    def _original(self, key: Key, copies: list[Key]) -> Side:
+        """Without its text if the run went on to edit it, which ends the verdicts that name it."""
+        with handle_of(self.store).database.reading() as connection:
+            stands = key in copies or verdicts.any_for(connection, key)
+        return self._side(key) if stands else Side(key)
 
     def _side(self, key: Key) -> Side:
         try:

@@ -159,42 +159,6 @@ class Steps(Scratch):
             yield from chain.from_iterable(run_in(connection, sql, steps))
 
 
-class Ranks(Scratch):
-    """Rows of (rank, a hash of the content, key, five values), and then a decision on each."""
-
-    def __init__(self) -> None:
-        super().__init__(
-            "CREATE TABLE ranks (rank, version, key)",
-            "CREATE TABLE items (key, a, b, c, d, e)",
-            "CREATE TABLE decisions (place, a, b, c)",
-        )
-
-    def add(self, rows: Iterable[tuple[Any, ...]]) -> None:
-        rows = list(rows)
-        with self._use() as connection:
-            connection.executemany("INSERT INTO ranks VALUES (?,?,?)", (row[:3] for row in rows))
-            connection.executemany("INSERT INTO items VALUES (?,?,?,?,?,?)", (r[2:] for r in rows))
-
-    def best_first(self, outdated: bool) -> Iterator[tuple[Any, ...]]:
-        """(key, five values, place), of the rows whose key ends with their content, or the rest."""
-        turns = """CREATE TABLE IF NOT EXISTS turns AS SELECT rowid AS place,
-                version != first_value(version) OVER (PARTITION BY key ORDER BY rowid DESC) AS old
-            FROM ranks ORDER BY rank DESC, rowid"""
-        rows = """SELECT key, a, b, c, d, e, place FROM turns
-            CROSS JOIN items ON items.rowid = place WHERE old = ? ORDER BY turns.rowid"""
-        with self._use() as connection:
-            connection.execute(turns)
-            yield from connection.execute(rows, [outdated])
-
-    def decide(self, rows: Iterable[tuple[Any, ...]]) -> None:
-        with self._use() as connection:
-            connection.executemany("INSERT INTO decisions VALUES (?,?,?,?)", rows)
-
-    def decisions(self) -> Iterator[tuple[Any, ...]]:
-        with self._use() as connection:
-            yield from connection.execute("SELECT a, b, c FROM decisions ORDER BY place")
-
-
 class Families(Scratch):
     """Rows of (the kept key, a key that was dropped for it)."""
 

@@ -113,6 +113,11 @@ def mark_stale(connection: Connection, lapsed: Callable[[float], bool]) -> None:
     connection.execute("UPDATE duplicates SET stale = 1 WHERE NOT stale AND lapsed(score)")
 
 
+def any_for(connection: Connection, original: Key) -> bool:
+    sql = "SELECT 1 FROM duplicates WHERE duplicate_of = ? LIMIT 1"
+    return bool(connection.execute(sql, [original]).fetchall())
+
+
 def every_drop(connection: Connection) -> Iterable[tuple[Key, Key, float]]:
     """(the kept key, the dropped key, score)"""
     return connection.execute("SELECT duplicate_of, key, score FROM duplicates WHERE NOT stale")

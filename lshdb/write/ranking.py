@@ -3,7 +3,8 @@
 import json
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing
-from itertools import chain, count, islice
+from itertools import chain, count, islice, tee
+from typing import Any
 
 from lshdb.choices import Keep
 from lshdb.index.handle import Handle, open_handle
@@ -13,7 +14,8 @@ from lshdb.search.filtering import Filter, verdict_on
 from lshdb.settings import Request
 from lshdb.spaces.base import Space
 from lshdb.storage import documents
-from lshdb.storage.scratch import Pile, Ranks
+from lshdb.storage.ranks import Ranks
+from lshdb.storage.scratch import Pile
 from lshdb.write import dedupe
 from lshdb.write.conflicts import Conflicts
 
@@ -27,6 +29,10 @@ def rank_for(keep: Keep, space: Space) -> Rank | None:
         return lambda item: len(item.content if is_text else space.decode(item.content))
     places = count()
     return (lambda item: next(places)) if keep == "last" else None
+
+
+def _item(row: tuple[Any, ...]) -> Item:
+    return Item._make((*row[:5], row[5:], 0))
 
 
 class Ranked:
@@ -52,9 +58,38 @@ class Ranked:
         An item is `outdated` if its key comes again with another content. It must not compete,
         as others would be dropped for a content that does not stay.
         """
-        return (Item._make((*row[:5], row[5:], 0)) for row in self._ranks.best_first(outdated))
+        return map(_item, self._ranks.best_first(outdated))
 
-    def outdated_verdicts(self, handle: Handle) -> Iterator[tuple[int, Verdict]]:
+    def by_key(self) -> Iterator[Item]:
+        """All of them, those of one key together and as they came."""
+        return map(_item, self._ranks.by_key())
+
+    def note(self, decided: Iterable[tuple[int, Verdict]]) -> None:
+        """Takes places with their verdicts, in the order in which those were reached."""
+        source = iter(decided)
+        while page := list(islice(source, documents.PAGE_ROWS)):
+            self._ranks.decide((place, *verdict[1:]) for place, verdict in page)
+
+    def judge_again(self, handle: Handle, conflicts: Conflicts) -> None:
+        """The items that were dropped for a stored content which a lesser item then replaced."""
+        index, replaced = handle.index(), 0
+        while conflicts.replaced > replaced:  # they may be edits themselves
+            replaced = conflicts.replaced
+            items, again = tee(map(_item, self._ranks.reopen()))
+            source = dedupe.in_batches(index, items)
+            verdicts = dedupe.dedupe(handle, index, source, conflicts, 1, None)
+            self.note(
+                (place, verdict._replace(seen=verdict.seen and seen))
+                for verdict, (_, place, seen) in zip(
+                    verdicts, (item.luggage for item in again), strict=True
+                )
+            )
+
+    def judge_outdated(self, handle: Handle) -> None:
+        self.note(self._outdated_verdicts(handle))
+        self._ranks.spread_seen()
+
+    def _outdated_verdicts(self, handle: Handle) -> Iterator[tuple[int, Verdict]]:
         """By place. They are judged against the store, and then each other, and never stored."""
         against = Filter(handle, None, None, None)
         free: Pile[list[Item]] = Pile()
@@ -75,11 +110,8 @@ class Ranked:
                 key, place = json.loads(str(name))
                 yield place, Verdict(key, original and json.loads(str(original))[0], score, False)
 
-    def in_order(self, decided: Iterable[tuple[int, Verdict]]) -> Iterator[tuple[Verdict, Item]]:
-        """Takes every item's place with its verdict, and gives them back as the items came."""
-        source = iter(decided)
-        while page := list(islice(source, documents.PAGE_ROWS)):
-            self._ranks.decide((place, *verdict[1:]) for place, verdict in page)
+    def in_order(self) -> Iterator[tuple[Verdict, Item]]:
+        """As the items came, once each has its verdict."""
         items = chain.from_iterable(self._luggage)
         for item, (original, score, seen) in zip(items, self._ranks.decisions(), strict=True):
             yield Verdict(item.key, original, score, bool(seen)), item
