@@ -68,7 +68,7 @@ def syncing() -> None:
 
             call("sync", done := fresh(folder))
             calls = partial(call, "add_many"), partial(call, "sync"), partial(call, "sync", done)
-            rows.append((name, *in_turns(*calls)))
+            rows.append((name, *in_turns(*calls, rounds=9 if items is texts else 3)))
         (folder / "notes").mkdir()
         for n, text in enumerate(texts):
             (folder / "notes" / f"{n}.txt").write_text(text, "utf-8")
@@ -88,7 +88,7 @@ def syncing() -> None:
 
             run("sync", done := fresh(folder))
             calls = partial(run, "add"), partial(run, "sync"), partial(run, "sync", done)
-            rows.append((f"Reuters, the command, {name}", *in_turns(*calls)))
+            rows.append((f"Reuters, the command, {name}", *in_turns(*calls, rounds=9)))
         columns = ["", "Load, s", "First sync, s", "Nothing changed, s", "Of a load"]
         table("Sync", columns, [(*row, row[3] / row[1]) for row in rows])
         peaks = []
