@@ -20,8 +20,8 @@ test-newest:
 	bash .ci/newest-python
 
 soak: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto --soak tests/test_kills.py tests/test_concurrency.py \
-		tests/test_model.py tests/test_upgrades.py
+	$(BIN)/pytest -q -n auto --soak tests/storage/test_kills.py tests/storage/test_concurrency.py \
+		tests/system/test_stateful.py tests/storage/test_upgrades.py
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(PARTS)

@@ -13,9 +13,9 @@ import chardetng_py
 import charset_normalizer
 
 from benchmarks.measure import table
-from lshdb.formats.decoding import read_text
-from lshdb.formats.records import BadFile, Options
-from lshdb.formats.streams import Bytes
+from lshdb.formats.base import BadFile, Options
+from lshdb.formats.files.compression import Bytes
+from lshdb.formats.files.encoding import read_text
 
 _LANGUAGES = {
     "cp1252": "fr de es pt it nl sv da fi nb ca is ga eu gl pt_BR et",

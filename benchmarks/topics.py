@@ -9,8 +9,8 @@ from sklearn.feature_extraction.text import CountVectorizer
 import lshdb
 from benchmarks import corpora
 from benchmarks.measure import alone, scratch, table, timed
-from lshdb.spaces.spelling import normalise
-from lshdb.spaces.words import split_words
+from lshdb.spaces.textproc.normalize import normalise
+from lshdb.spaces.textproc.tokenize import split_words
 from lshdb.storage.rows import Valued
 from lshdb.topics import TopicOptions
 from lshdb.topics.vocabulary import Vocabulary

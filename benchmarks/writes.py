@@ -21,8 +21,8 @@ from benchmarks import corpora
 from benchmarks.contenders import Gaoya, Lshdb
 from benchmarks.measure import each_timed, fresh, scratch, table, timed
 from lshdb.index.base import Index
-from lshdb.storage import buckets
-from lshdb.write import changes
+from lshdb.storage.tables import buckets
+from lshdb.write import add, document_rows
 
 
 def single() -> None:
@@ -150,7 +150,7 @@ def _clocked(owner: Any, name: str, seconds: Counter[str]) -> Any:
 
 def _steps(folder: Path, texts: list[str], workers: int) -> dict[str, float]:
     seconds: Counter[str] = Counter()
-    steps = (Index, "sign_chunk"), (buckets, "settle"), (changes, "put"), (changes, "_commit")
+    steps = (Index, "sign_chunk"), (buckets, "settle"), (document_rows, "put"), (add, "_commit")
     with ExitStack() as stack:
         for owner, name in steps:
             stack.enter_context(_clocked(owner, name, seconds))

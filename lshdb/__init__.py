@@ -1,6 +1,9 @@
 """An embedded, persistent similarity index: locality-sensitive hashing in one SQLite file."""
 
+import sys
+
 from lshdb import distances, tuning
+from lshdb.dataframes import cluster_ids, drop_duplicates
 from lshdb.errors import (
     BadStore,
     Error,
@@ -15,7 +18,6 @@ from lshdb.errors import (
     StoreNotFound,
     Timeout,
 )
-from lshdb.notebook import cluster_ids, drop_duplicates
 from lshdb.opening import open
 from lshdb.reading import read
 from lshdb.results import (
@@ -37,6 +39,11 @@ from lshdb.spaces import Bags, Cosine, Euclidean, Hamming, Manhattan, Points, Se
 from lshdb.store import Store
 
 __version__ = "0.2.0"
+
+# Pickles that a release wrote can name these modules by their former names.
+sys.modules["lshdb.notebook"] = sys.modules["lshdb.dataframes"]
+sys.modules["lshdb.spaces.ignoring"] = sys.modules["lshdb.spaces.textproc.ignore"]
+sys.modules["lshdb.spaces.words"] = sys.modules["lshdb.spaces.textproc.tokenize"]
 
 __all__ = [
     "BadStore",

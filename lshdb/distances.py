@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from lshdb import checks
-from lshdb.arrays import Array
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces.vectors import as_vector
+from lshdb.util import validation
+from lshdb.util.ragged import Array
 
 __all__ = [
     "angular",
@@ -74,7 +74,7 @@ def manhattan(a: Any, b: Any) -> float:
 def hamming(a: Any, b: Any) -> int:
     """The bits that differ between two ints or two `bytes`; else the positions that do."""
     if isinstance(a, numbers.Integral) and isinstance(b, numbers.Integral):
-        return (checks.integer("a", a, 0) ^ checks.integer("b", b, 0)).bit_count()
+        return (validation.integer("a", a, 0) ^ validation.integer("b", b, 0)).bit_count()
     packed = [isinstance(value, bytes | bytearray) for value in (a, b)]
     if packed[0] != packed[1]:
         raise InvalidType("bytes can be compared only with bytes")
@@ -110,7 +110,7 @@ def _set(items: Any) -> set[Hashable]:
 def _bag(weights: Any) -> Mapping[Any, float]:
     if not isinstance(weights, Mapping):
         raise InvalidType(f"expected a mapping of items to weights, not {type(weights).__name__}")
-    return {i: checks.non_negative(f"the weight of {i!r}", w) for i, w in weights.items()}
+    return {i: validation.non_negative(f"the weight of {i!r}", w) for i, w in weights.items()}
 
 
 def _sums(bags: Sequence[Mapping[Any, float]]) -> tuple[float, float]:

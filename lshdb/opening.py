@@ -5,13 +5,13 @@ from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
 
-from lshdb import checks
 from lshdb.choices import Durability
 from lshdb.errors import InvalidValue, StorageError
 from lshdb.index.handle import open_handle
-from lshdb.settings import Request
+from lshdb.model.settings import Request
 from lshdb.spaces import Space
 from lshdb.store import Store, StrPath
+from lshdb.util import validation
 
 
 def open(
@@ -40,7 +40,10 @@ def open(
     request = Request(space, threshold, recall, bands, rows, seed, keep_content, passages, scope)
     location = locate(path, name, create=not readonly)
     if not readonly:
-        for module in ("single", "identity"):  # the first write may come when Python shuts down
+        for module in (
+            "dedupe.add_if_new",
+            "generated_keys",
+        ):  # the first write may come when Python shuts down
             import_module(f"lshdb.write.{module}")
     return Store(
         open_handle(location, request, readonly=readonly, timeout=timeout, durability=durability)
@@ -52,7 +55,7 @@ def locate(path: object, name: object, create: bool) -> Path | None:
     if path is not None:
         if name is not None:
             raise InvalidValue("give a path or a name, not both")
-        return None if path == ":memory:" else checks.path(path)
+        return None if path == ":memory:" else validation.path(path)
     name = "default" if name is None else name
     if not isinstance(name, str) or not re.fullmatch(r"[^/\\:\0]+", name):
         raise InvalidValue(f"name must be a plain file name, not {name!r}; for a path, use path=")
@@ -62,4 +65,4 @@ def locate(path: object, name: object, create: bool) -> Path | None:
         folder = platformdirs.user_data_dir("lshdb", appauthor=False, ensure_exists=create)
     except OSError as error:
         raise StorageError(f"cannot make the folder for named stores: {error}") from error
-    return checks.path(Path(folder, f"{name}.db"))
+    return validation.path(Path(folder, f"{name}.db"))

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator
 from numbers import Integral
 from typing import Any
 
-from lshdb import checks
 from lshdb.errors import InvalidType, InvalidValue
-from lshdb.origins import ReadItem
+from lshdb.model.origins import ReadItem
+from lshdb.model.settings import Request
 from lshdb.results import Key, Meta
-from lshdb.settings import Request
 from lshdb.spaces import Hamming, Space
+from lshdb.util import validation
 
 
 def read(
@@ -43,12 +43,13 @@ def read(
     Pass the items to a store as they are. It can then recognise a file whose path is spelled in
     another way, and keep apart two files that would get the same key.
     """
-    from lshdb.formats import objects, sources
-    from lshdb.formats.hashes import unsigned
-    from lshdb.formats.records import Options
+    from lshdb.formats import detect
+    from lshdb.formats.base import Options
+    from lshdb.formats.fields.hashes import unsigned
+    from lshdb.formats.readers import python_objects
 
     Request(space)
-    _check_words(format, sources.FORMATS, "format")
+    _check_words(format, detect.FORMATS, "format")
     _check_words(hashes, ("hex", "decimal"), "hashes")
     options = Options(
         kind=space.kind if space else None,
@@ -58,11 +59,11 @@ def read(
         format=format,
         encoding=_codec(encoding),
         delimiter=_delimiter(delimiter),
-        header=None if header is None else checks.flag("header", header),
-        quotes=None if quotes is None else checks.flag("quotes", quotes),
+        header=None if header is None else validation.flag("header", header),
+        quotes=None if quotes is None else validation.flag("quotes", quotes),
         hashes=hashes,
-        html=checks.flag("html", html),
-        keys=None if keys is None else str(checks.path(keys)),
+        html=validation.flag("html", html),
+        keys=None if keys is None else str(validation.path(keys)),
         table=table,
         query=query,
         sheet=sheet,
@@ -70,11 +71,11 @@ def read(
     )
     if table and query:
         raise InvalidValue("give table or query, not both")
-    with objects.for_python():
-        entries = objects.entries(source, options, checks.flag("skip_bad", skip_bad))
+    with python_objects.for_python():
+        entries = python_objects.entries(source, options, validation.flag("skip_bad", skip_bad))
 
     def items() -> Iterator[tuple[Key, Any, Meta | None]]:
-        with objects.for_python():
+        with python_objects.for_python():
             for entry in entries:
                 content = entry.content
                 if isinstance(space, Hamming):

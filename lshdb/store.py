@@ -9,13 +9,15 @@ from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
-from lshdb import checks, limits, search, write
+from lshdb import diagnostics, search, write
 from lshdb.choices import Linkage, OnConflict, OnMergeConflict, Rerank
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle, open_handle
-from lshdb.items import Item, check_key, iterate, read_items
-from lshdb.meta import decode_meta
+from lshdb.model.items import Item, check_key, iterate, read_items
+from lshdb.model.meta import decode_meta
+from lshdb.model.settings import Request
+from lshdb.model.where import Where, tag_named
 from lshdb.results import (
     Boilerplate,
     Document,
@@ -35,14 +37,15 @@ from lshdb.results import (
     Topic,
     Verdict,
 )
-from lshdb.search import query, scoping
-from lshdb.settings import Request
+from lshdb.search import query, scope_warnings
 from lshdb.spaces import Space
-from lshdb.storage import documents, files, paths
+from lshdb.storage import backup as files
+from lshdb.storage import file_identity
 from lshdb.storage.database import Database
 from lshdb.storage.rows import EVERYTHING, NAMES, Whole
+from lshdb.storage.tables import documents
 from lshdb.storage.transactions import UsersBlock
-from lshdb.where import Where, tag_named
+from lshdb.util import limits, validation
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
@@ -66,7 +69,7 @@ class Store:
                 "one at a path, or copy this one there with backup(path)"
             )
         database.pool.require_open()
-        return {"_how": database.way_of_opening(), "_stamp": paths.stamp(database.path)}
+        return {"_how": database.way_of_opening(), "_stamp": file_identity.stamp(database.path)}
 
     @cached_property
     def _handle(self) -> Handle:
@@ -115,12 +118,12 @@ class Store:
         return self._handle.index().settings.scope.as_given
 
     def _items(self, index: Index, items: Items) -> Iterable[Item]:
-        return scoping.watched(
+        return scope_warnings.watched(
             self._handle, index.settings.scope, read_items(index.settings, items)
         )
 
     def _settled(self, index: Index, batches: Iterator[list[Item]]) -> Iterator[list[Item]]:
-        return map(write.identity.Identities(self._handle, index).settle, batches)
+        return map(write.generated_keys.Identities(self._handle, index).settle, batches)
 
     # Documents
 
@@ -145,9 +148,9 @@ class Store:
     ) -> int:
         """Add items in batches and count them. On a bad item, all before it are committed."""
         index, policy = self._handle.index(), _policy(on_conflict)
-        source = self._settled(index, write.changes.in_batches(index, self._items(index, items)))
+        source = self._settled(index, write.add.in_batches(index, self._items(index, items)))
         progress = _with_total(progress, items)
-        return write.changes.add(self._handle, index, source, policy, _workers(workers), progress)
+        return write.add.add(self._handle, index, source, policy, _workers(workers), progress)
 
     def get(self, key: GivenKey) -> Document:
         """Raises `KeyNotFound` if there is none."""
@@ -163,7 +166,7 @@ class Store:
         self, *, where: GivenWhere | None = None, progress: Progress | None = None
     ) -> Iterator[Document]:
         """Every document, or those under `where`, in the order added."""
-        progress = checks.progress(progress)
+        progress = validation.progress(progress)
         index, wanted = self._handle.index(), Where.checked(where)
         pages = self._handle.pages(
             EVERYTHING, index, progress, tag_named(index.settings.scope, wanted)
@@ -173,7 +176,7 @@ class Store:
 
     def update_meta(self, key: GivenKey, changes: GivenMeta) -> None:
         """Merge fields into a document's meta; None removes one. Its `added_at` stays."""
-        write.labels.update_meta(self._handle, check_key(key), changes)
+        write.update_meta.update_meta(self._handle, check_key(key), changes)
 
     def __contains__(self, key: object) -> bool:
         try:
@@ -197,27 +200,27 @@ class Store:
 
     def remove_many(self, keys: Iterable[GivenKey], *, progress: Progress | None = None) -> int:
         """Remove those of the keys that are there, and count them."""
-        progress = checks.progress(progress)
-        return write.removal.remove(self._handle, map(check_key, iterate("keys", keys)), progress)
+        progress = validation.progress(progress)
+        return write.remove.remove(self._handle, map(check_key, iterate("keys", keys)), progress)
 
     def remove_where(self, where: GivenWhere, *, progress: Progress | None = None) -> int:
         """Remove the documents under `where`, and count them."""
-        progress = checks.progress(progress)
+        progress = validation.progress(progress)
         if (wanted := Where.checked(where)) is None:
             raise InvalidValue("where is empty; to remove every document, give lambda meta: True")
-        return write.removal.remove_where(self._handle, wanted, progress)
+        return write.remove.remove_where(self._handle, wanted, progress)
 
     def remove_older_than(
         self, when: datetime | timedelta | float, *, progress: Progress | None = None
     ) -> int:
         """Remove what was added before a moment, an age or a Unix time, and count it."""
-        progress = checks.progress(progress)
+        progress = validation.progress(progress)
         if isinstance(when, timedelta):
             when = datetime.now(UTC).timestamp() - when.total_seconds()
         elif isinstance(when, datetime):
             when = when.timestamp()
-        moment = checks.number("when, unless it is a datetime or a timedelta,", when)
-        return write.removal.remove_older_than(self._handle, moment, progress)
+        moment = validation.number("when, unless it is a datetime or a timedelta,", when)
+        return write.remove.remove_older_than(self._handle, moment, progress)
 
     def sync(
         self, items: Items, *, where: GivenWhere | None = None, progress: Progress | None = None
@@ -272,7 +275,7 @@ class Store:
         index, source = self._handle.index(), iterate("contents", contents)
         terms = query.Terms.checked(index, threshold, limit, where, rerank)
         progress = _with_total(progress, contents)
-        return search.queries.query_many(self._handle, index, source, terms, exact, progress)
+        return search.query_many.query_many(self._handle, index, source, terms, exact, progress)
 
     def similar_to(
         self,
@@ -317,7 +320,7 @@ class Store:
         """For `Points`: the keys inside a box, edges included, in the order added."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            return search.within.within(connection, index, low, high, Where.checked(where))
+            return search.box_query.within(connection, index, low, high, Where.checked(where))
 
     def compare(self, content_a: Any, content_b: Any) -> float:
         """The exact score of two contents."""
@@ -338,9 +341,9 @@ class Store:
         """The documents that share a run of `min_words` with the text, most shared words first."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            terms = search.passages.Terms.checked(index, min_words, where, limit)
+            terms = search.passages.overlaps.Terms.checked(index, min_words, where, limit)
             text = index.as_text(index.space.encode(content))
-            return search.passages.of_text(connection, index, text, terms)
+            return search.passages.overlaps.of_text(connection, index, text, terms)
 
     def passages_of(
         self,
@@ -353,8 +356,8 @@ class Store:
         """`passages` for a stored document, which is itself left out."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            terms = search.passages.Terms.checked(index, min_words, where, limit)
-            return search.passages.of_stored(connection, index, check_key(key), terms)
+            terms = search.passages.overlaps.Terms.checked(index, min_words, where, limit)
+            return search.passages.overlaps.of_stored(connection, index, check_key(key), terms)
 
     def filter(
         self,
@@ -370,7 +373,7 @@ class Store:
         With `passages`, a shared run of so many words flags an item too; with `share`, only runs
         that make up that part of either text do.
         """
-        run = search.filtering.Filter(self._handle, threshold, passages, share)
+        run = search.filter.Filter(self._handle, threshold, passages, share)
         return run.verdicts(self._items(run.index, items), _with_total(progress, items))
 
     # Dedupe
@@ -384,7 +387,9 @@ class Store:
         on_conflict: OnConflict = "replace",
     ) -> Verdict:
         """Store the document unless it matches a stored one. Check and insert are atomic."""
-        return write.single.add_if_new(self._handle, key, content, meta, _policy(on_conflict))
+        return write.dedupe.add_if_new.add_if_new(
+            self._handle, key, content, meta, _policy(on_conflict)
+        )
 
     def dedupe(
         self,
@@ -409,9 +414,11 @@ class Store:
     ) -> Iterator[Verdict]:
         """`dedupe` as a stream. A verdict is handed out once all that was read is committed."""
         index, policy = self._handle.index(), _policy(on_conflict)
-        source = self._settled(index, write.dedupe.in_batches(index, self._items(index, items)))
+        source = self._settled(index, write.dedupe.run.in_batches(index, self._items(index, items)))
         progress = _with_total(progress, items)
-        return write.dedupe.dedupe(self._handle, index, source, policy, _workers(workers), progress)
+        return write.dedupe.run.dedupe(
+            self._handle, index, source, policy, _workers(workers), progress
+        )
 
     # The whole collection
 
@@ -419,13 +426,13 @@ class Store:
         self, *, threshold: float | None = None, progress: Progress | None = None
     ) -> Iterator[Pair]:
         """Every matching pair, once."""
-        progress = checks.progress(progress)
+        progress = validation.progress(progress)
         index = self._handle.index()
         return search.pairs.pairs(self._handle, index, index.within_reach(threshold), progress)
 
     def candidate_pairs(self, *, progress: Progress | None = None) -> Iterator[Pair]:
         """The pairs that share a bucket, unverified, with scores estimated from signatures."""
-        progress = checks.progress(progress)
+        progress = validation.progress(progress)
         index = self._handle.index()
         return search.pairs.candidate_pairs(self._handle, index, index.threshold(None), progress)
 
@@ -438,8 +445,8 @@ class Store:
         progress: Progress | None = None,
     ) -> Iterator[Pair]:
         """Matches between this store (`a`) and another (`b`), by this store's threshold."""
-        progress = checks.progress(progress)
-        one_to_one = checks.flag("one_to_one", one_to_one)
+        progress = validation.progress(progress)
+        one_to_one = validation.flag("one_to_one", one_to_one)
         return search.join.join(self._handle, handle_of(other), threshold, one_to_one, progress)
 
     def clusters(
@@ -450,9 +457,9 @@ class Store:
         progress: Progress | None = None,
     ) -> Iterator[list[Key]]:
         """Groups joined by chains of matches; with `"star"`, groups that match their first."""
-        progress = checks.progress(progress)
+        progress = validation.progress(progress)
         index = self._handle.index()
-        checks.choice("linkage", linkage, Linkage)
+        validation.choice("linkage", linkage, Linkage)
         threshold = index.within_reach(threshold)
         return search.clusters.clusters(self._handle, index, threshold, linkage, progress)
 
@@ -483,13 +490,13 @@ class Store:
         given = {name: value for name, value in locals().items() if name != "self"}
         from lshdb.topics import TopicOptions, topics
 
-        progress = checks.progress(given.pop("progress"))
+        progress = validation.progress(given.pop("progress"))
         return topics(self._handle, TopicOptions(**given), progress)
 
     # Upkeep and inspection
 
     def stats(self) -> Stats:
-        return search.upkeep.stats(self._handle)
+        return diagnostics.stats.stats(self._handle)
 
     def evaluate(
         self,
@@ -500,22 +507,24 @@ class Store:
         progress: Progress | None = None,
     ) -> Evaluation:
         """Measure the buckets against a scan, for a random sample of the documents."""
-        progress = checks.progress(progress)
-        sample, seed = checks.integer("sample", sample, 1), checks.integer("seed", seed, 0)
+        progress = validation.progress(progress)
+        sample, seed = validation.integer("sample", sample, 1), validation.integer("seed", seed, 0)
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             threshold = index.threshold(threshold)
-            return search.evaluate.evaluate(connection, index, threshold, sample, seed, progress)
+            return diagnostics.evaluate.evaluate(
+                connection, index, threshold, sample, seed, progress
+            )
 
     def boilerplate(
         self, min_share: float = 0.01, *, progress: Progress | None = None
     ) -> list[Boilerplate]:
         """The lines that at least this share of the documents hold, the commonest first."""
-        progress = checks.progress(progress)
-        min_share = checks.fraction("min_share", min_share)
+        progress = validation.progress(progress)
+        min_share = validation.fraction("min_share", min_share)
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            return search.boilerplate.boilerplate(connection, index, min_share, progress)
+            return diagnostics.boilerplate.boilerplate(connection, index, min_share, progress)
 
     def retune(
         self,
@@ -531,7 +540,7 @@ class Store:
         progress: Progress | None = None,
     ) -> None:
         """Change the settings and index the stored content again, all or nothing."""
-        progress = checks.progress(progress)
+        progress = validation.progress(progress)
         request = Request(
             space, threshold, recall, bands, rows, seed, passages=passages, scope=scope
         )
@@ -546,29 +555,29 @@ class Store:
         progress: Progress | None = None,
     ) -> Merged:
         """Add the documents of a store that hashes alike. After a kill, run it again."""
-        progress = checks.progress(progress)
-        checks.choice("on_conflict", on_conflict, OnMergeConflict)
-        dedupe = checks.flag("dedupe", dedupe)
+        progress = validation.progress(progress)
+        validation.choice("on_conflict", on_conflict, OnMergeConflict)
+        dedupe = validation.flag("dedupe", dedupe)
         return write.merge.merge(self._handle, handle_of(other), on_conflict, dedupe, progress)
 
     def check(self, repair: bool = False, *, progress: Progress | None = None) -> list[str]:
         """The problems found, none when sound. `repair` then rebuilds all that is derived."""
-        progress = checks.progress(progress)
-        call = write.repair.repair if checks.flag("repair", repair) else search.audit.check
+        progress = validation.progress(progress)
+        call = write.repair.repair if validation.flag("repair", repair) else diagnostics.check.check
         return call(self._handle, progress)
 
     def backup(
         self, path: StrPath, *, overwrite: bool = False, progress: Progress | None = None
     ) -> None:
         """Copy the store as it is at this moment. Others can go on writing."""
-        progress = checks.progress(progress)
-        overwrite = checks.flag("overwrite", overwrite)
-        files.backup(self._database, checks.path(path), overwrite, progress)
+        progress = validation.progress(progress)
+        overwrite = validation.flag("overwrite", overwrite)
+        files.backup(self._database, validation.path(path), overwrite, progress)
 
     def compact(self) -> int:
         """Rewrite the file without its free space, and count the bytes saved."""
         self._database.require_writable()
-        write.journal.purge(self._handle)
+        write.dedupe.resume.purge(self._handle)
         return files.compact(self._database)
 
     def refresh(
@@ -579,17 +588,17 @@ class Store:
         progress: Progress | None = None,
     ) -> None:
         """Bring the tables `pairs` and `clusters` up to date; with `pairs=False`, the clusters."""
-        progress = checks.progress(progress)
-        most = checks.integer("max_pairs", max_pairs, 0)
-        write.refresh.refresh(self._handle, checks.flag("pairs", pairs), most, progress)
+        progress = validation.progress(progress)
+        most = validation.integer("max_pairs", max_pairs, 0)
+        write.refresh.refresh(self._handle, validation.flag("pairs", pairs), most, progress)
 
     def engine(self) -> Engine:
         """A read-only SQLAlchemy engine, as for `pandas.read_sql`. It sees what is committed."""
-        return search.upkeep.engine(self._handle)
+        return diagnostics.sql.engine(self._handle)
 
     def sql(self, text: str, params: Sequence[Any] | Mapping[str, Any] = ()) -> Rows:
         """Run one read-only statement."""
-        with search.upkeep.sql(self._handle, text, params) as (columns, cursor):
+        with diagnostics.sql.sql(self._handle, text, params) as (columns, cursor):
             rows = Rows(cursor)
         rows.columns = columns
         return rows
@@ -607,15 +616,15 @@ def handle_of(other: object) -> Handle:
 
 
 def _policy(on_conflict: object) -> write.conflicts.Conflicts:
-    return write.conflicts.Conflicts(checks.choice("on_conflict", on_conflict, OnConflict))
+    return write.conflicts.Conflicts(validation.choice("on_conflict", on_conflict, OnConflict))
 
 
 def _workers(count: object) -> int:
-    return checks.integer("workers", count, 1, limits.WORKERS)
+    return validation.integer("workers", count, 1, limits.WORKERS)
 
 
 def _with_total(progress: Progress | None, items: object) -> Progress | None:
-    report = checks.progress(progress)
+    report = validation.progress(progress)
     if report is None or not isinstance(items, Sized):
         return report
     total = len(items)

@@ -10,11 +10,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshdb import checks, limits
 from lshdb.choices import Step
 from lshdb.errors import InvalidValue
-from lshdb.hints import Message, Option
 from lshdb.spaces import Sets, Space
+from lshdb.util import limits, validation
+from lshdb.util.messages import Message, Option
 
 __all__ = [
     "Banding",
@@ -44,7 +44,7 @@ class Banding(NamedTuple):
 def candidate_probability(similarity: float, bands: int, rows: int) -> float:
     """1 − (1 − sʳ)ᵇ: the chance that a pair shares at least one bucket."""
     bands, rows = _checked(bands, rows)
-    in_band = checks.fraction("similarity", similarity) ** rows
+    in_band = validation.fraction("similarity", similarity) ** rows
     return 1.0 if in_band == 1 else -math.expm1(bands * math.log1p(-in_band))
 
 
@@ -63,7 +63,7 @@ def approximate_threshold(bands: int, rows: int) -> float:
 def amplify(p1: float, p2: float, *steps: tuple[Step, int]) -> tuple[float, float]:
     """A (p₁, p₂) family after steps such as `("and", 5), ("or", 8)`."""
     for operation, count in steps:
-        both = checks.choice("a step", operation, Step) == "and"
+        both = validation.choice("a step", operation, Step) == "and"
         shape = (1, count) if both else (count, 1)
         p1, p2 = candidate_probability(p1, *shape), candidate_probability(p2, *shape)
     return p1, p2
@@ -71,12 +71,12 @@ def amplify(p1: float, p2: float, *steps: tuple[Step, int]) -> tuple[float, floa
 
 def false_positive_area(threshold: float, bands: int, rows: int) -> float:
     """The area under the curve below the threshold: wasted verification."""
-    return _area(0, checks.fraction("threshold", threshold), bands, rows)
+    return _area(0, validation.fraction("threshold", threshold), bands, rows)
 
 
 def false_negative_area(threshold: float, bands: int, rows: int) -> float:
     """The area over the curve above the threshold: missed matches."""
-    threshold = checks.fraction("threshold", threshold)
+    threshold = validation.fraction("threshold", threshold)
     return max(1 - threshold - _area(threshold, 1, bands, rows), 0.0)
 
 
@@ -129,7 +129,7 @@ def rivals(
     """
     space = space or Sets()
     threshold = space.check_threshold(threshold)
-    recall = checks.fraction("recall", recall, zero=False, one=False)
+    recall = validation.fraction("recall", recall, zero=False, one=False)
     collision, background = space.collision(threshold, threshold), space.background(threshold)
 
     def cost(option: Banding) -> float:
@@ -157,11 +157,11 @@ def from_points(
 ) -> Banding:
     """The fewest hashes that pass `at_most` of the pairs at `low` and `at_least` at `high`."""
     if space is not None:
-        far, threshold = checks.non_negative("low", low), space.check_threshold(high)
+        far, threshold = validation.non_negative("low", low), space.check_threshold(high)
         low, high = space.collision(far, threshold), space.collision(threshold, threshold)
-    low, high = checks.fraction("low", low), checks.fraction("high", high)
-    at_most = checks.fraction("at_most", at_most)
-    at_least = checks.fraction("at_least", at_least, zero=False, one=False)
+    low, high = validation.fraction("low", low), validation.fraction("high", high)
+    at_most = validation.fraction("at_most", at_most)
+    at_least = validation.fraction("at_least", at_least, zero=False, one=False)
     if low >= high:
         raise InvalidValue("the first point must be less alike than the second")
     for option in _reaching(high, at_least):  # longer bands never need fewer hashes
@@ -185,7 +185,7 @@ def _reaching(collision: float, recall: float, rows: int | None = None) -> Itera
 
 
 def _checked(bands: int, rows: int) -> Banding:
-    return Banding(checks.integer("bands", bands, 1), checks.integer("rows", rows, 1))
+    return Banding(validation.integer("bands", bands, 1), validation.integer("rows", rows, 1))
 
 
 def _area(low: float, high: float, bands: int, rows: int) -> float:

@@ -10,8 +10,8 @@ from models import MODELS
 from support import edit
 
 import lshdb
-from lshdb.formats.contents import to_json_value
-from lshdb.index import folds
+from lshdb.formats.fields.to_content import to_json_value
+from lshdb.index import bucket_merge
 from lshdb.storage import migration
 
 FROZEN = Path(__file__).with_name("frozen")
@@ -65,7 +65,7 @@ def _freeze(folder, name, space, **options):
         return
     items = contents(name)
     with lshdb.open(folder / f"{name}.db", space, **options) as store:
-        folds.SMALL_STORE = 25 * store.stats().bands
+        bucket_merge.SMALL_STORE = 25 * store.stats().bands
         store.add_many((key, content, _meta(key, store)) for key, content in items[:40])
         for key, content in items[40:]:
             store.add_if_new(str(key), content, store.scope and _meta(key, store))

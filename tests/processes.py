@@ -7,7 +7,13 @@ import traceback
 CONTEXT = multiprocessing.get_context("forkserver")
 # What lshdb imports only when it is needed too, which a process that has given up root could not.
 CONTEXT.set_forkserver_preload(
-    ["lshdb.cli.ingest", "lshdb.storage.schema", "alembic.command", "alembic.config", "pytest"]
+    [
+        "lshdb.cli.commands.load",
+        "lshdb.storage.schema",
+        "alembic.command",
+        "alembic.config",
+        "pytest",
+    ]
 )
 PATIENCE = 120  # seconds, after which a test is taken to hang
 

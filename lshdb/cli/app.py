@@ -13,24 +13,24 @@ from typing import Any, NoReturn
 import click
 
 import lshdb
+from lshdb.cli.flag_names import for_the_command
 from lshdb.cli.help import Grouped
-from lshdb.cli.spelling import for_the_command
 from lshdb.cli.terminal import say, warn
-from lshdb.hints import Message
+from lshdb.util.messages import Message
 
 _ALLOCATIONS_PER_COLLECTION = 5_000
 _MODULES = {
-    "ingest": ("add", "dedupe"),
-    "syncing": ("sync",),
-    "merging": ("merge",),
-    "searching": ("query",),
+    "load": ("add", "dedupe"),
+    "sync": ("sync",),
+    "merge": ("merge",),
+    "query": ("query",),
     "passages": ("passages",),
-    "filtering": ("filter",),
-    "collection": ("pairs", "clusters", "join", "report"),
+    "filter": ("filter",),
+    "pairs": ("pairs", "clusters", "join", "report"),
     "topics": ("topics",),
     "documents": ("get", "remove", "export"),
-    "tuning": ("tune", "evaluate", "boilerplate", "retune"),
-    "upkeep": ("stats", "refresh", "sql", "check", "backup", "compact"),
+    "tune": ("tune", "evaluate", "boilerplate", "retune"),
+    "admin": ("stats", "refresh", "sql", "check", "backup", "compact"),
 }
 
 
@@ -41,7 +41,8 @@ class _Commands(Mapping[str, click.Command]):
         self._homes = {name: module for module, names in _MODULES.items() for name in names}
 
     def __getitem__(self, name: str) -> click.Command:
-        command: click.Command = getattr(import_module(f"lshdb.cli.{self._homes[name]}"), name)
+        module = import_module(f"lshdb.cli.commands.{self._homes[name]}")
+        command: click.Command = getattr(module, name)
         return command
 
     def __iter__(self) -> Iterator[str]:

@@ -13,29 +13,35 @@ from typing import Any, NamedTuple
 
 import click
 
-from lshdb import checks
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, warn
 from lshdb.errors import BadStore, Error, InvalidType, InvalidValue
-from lshdb.formats import contents, hashes, inputs, keys
-from lshdb.formats.entries import Entry, entries_of
-from lshdb.formats.kept import Kept
-from lshdb.formats.outputs import file_identity, is_store, refuse_store, require_earlier_output
-from lshdb.formats.reader import Reader
-from lshdb.formats.records import BadRecord, Options, Source
+from lshdb.formats.base import BadRecord, Options, Source
+from lshdb.formats.fields import hashes, keys, to_content
+from lshdb.formats.fields.entries import Entry, entries_of
+from lshdb.formats.files import discover
+from lshdb.formats.pipeline import Reader
+from lshdb.formats.writers.atomic import (
+    file_identity,
+    is_store,
+    refuse_store,
+    require_earlier_output,
+)
+from lshdb.formats.writers.kept_records import Kept
 from lshdb.index.handle import open_handle
-from lshdb.items import Item, make_item
-from lshdb.origins import PREFIXED, Origin, path_key
+from lshdb.model.items import Item, make_item
+from lshdb.model.origins import PREFIXED, Origin, path_key
+from lshdb.model.settings import Settings, checked_scope, overridden
 from lshdb.results import Key
-from lshdb.search import scoping
-from lshdb.settings import Settings, checked_scope, overridden
+from lshdb.search import scope_warnings
 from lshdb.spaces import Hamming, Space
 from lshdb.spaces.vectors import Vectors
-from lshdb.storage.paths import is_part, may_be_part
-from lshdb.storage.scratch import Ledger, name_of
+from lshdb.storage.file_identity import is_part, may_be_part
+from lshdb.storage.spill.containers import Ledger, name_of
 from lshdb.store import Store, handle_of
-from lshdb.write import changes
-from lshdb.write.stamps import Stamps
+from lshdb.util import validation
+from lshdb.write import add
+from lshdb.write.file_cache import Stamps
 
 _HEAD = 50  # records
 
@@ -106,12 +112,12 @@ class Feed(Reader):
         if flags["table"] and flags["query"]:
             raise click.UsageError("give --table or --query, not both")
         self._path, self._flags = path, options.with_ignored(flags, path)
-        matched = [match for name in names or ["-"] for match in inputs.matches(name)]
+        matched = [match for name in names or ["-"] for match in discover.matches(name)]
         self.names = _without_the_store(matched, path)
         self._side_files = [*filter(None, [flags["keys"]]), *(flags.get("ignore") or ())]
         if flags["keys"]:
             refuse_store(flags["keys"], path)
-        self._location = checks.path(path)
+        self._location = validation.path(path)
         self._written = {file_identity(name) for name in outputs if name != "-"}
         known = {field.name for field in dataclasses.fields(Options)} - {"kind", "scope"}
         reading = Options(
@@ -134,7 +140,7 @@ class Feed(Reader):
     @property
     def files(self) -> list[str]:
         """All that is read, apart from the documents of folders."""
-        shards = (place.path for place in self.inputs if isinstance(place, inputs.File))
+        shards = (place.path for place in self.inputs if isinstance(place, discover.File))
         return [*self.names, *self._side_files, *filter(None, shards)]
 
     def _is_ours(self, file: str, among_data: bool) -> bool:
@@ -164,7 +170,7 @@ class Feed(Reader):
             exported = self.options.exported and self.options.exported.request
             self.options.kind = self.options.kind or "text"
         first = next((entry for _, entry in self._first), None)
-        sizes = contents.size_of(first.content) if first else {}
+        sizes = to_content.size_of(first.content) if first else {}
         sizes |= {"dim": present.dim} if isinstance(present, Vectors) else {}
         space = options.space_from(flags, exported.space if exported else present, **sizes)
         request = options.request_from(flags, space)
@@ -207,7 +213,9 @@ class Feed(Reader):
 
     def items(self, store: Store) -> Iterator[Item]:
         settings = handle_of(store).index().settings
-        return iter(scoping.watched(handle_of(store), settings.scope, self._items(store, settings)))
+        return iter(
+            scope_warnings.watched(handle_of(store), settings.scope, self._items(store, settings))
+        )
 
     def _items(self, store: Store, settings: Settings) -> Iterator[Item]:
         for source, entry in chain(self._first, self._reader):
@@ -229,7 +237,7 @@ class Feed(Reader):
 
     def _name_axes(self, store: Store) -> None:
         if self.options.axes and not (self._has_axes or handle_of(store).database.readonly):
-            changes.name_axes(handle_of(store), self.options.axes)
+            add.name_axes(handle_of(store), self.options.axes)
         self._has_axes = True
 
     def heads(self, settings: Settings) -> Iterator[Item]:

@@ -13,19 +13,19 @@ from typing import Any, TypeVar, get_args
 
 import click
 
-from lshdb import checks, limits
 from lshdb.choices import Durability, Planes, Unit
-from lshdb.cli.spelling import for_the_command
+from lshdb.cli.flag_names import for_the_command
 from lshdb.cli.terminal import warn
 from lshdb.errors import InvalidType, InvalidValue
-from lshdb.formats.outputs import refuse_store
+from lshdb.formats.writers.atomic import refuse_store
 from lshdb.index.handle import open_handle
-from lshdb.meta import same_json
+from lshdb.model.meta import same_json
+from lshdb.model.settings import Request
 from lshdb.results import Key
-from lshdb.settings import Request
 from lshdb.spaces import Space
-from lshdb.storage import paths
+from lshdb.storage import file_identity
 from lshdb.store import Store
+from lshdb.util import limits, validation
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -271,14 +271,14 @@ def request_from(flags: dict[str, Any], space: Space | None) -> Request:
 
 def existing(path: Path, *, readonly: bool = True, **how: Any) -> Store:
     """Open a store that must be there already: a mistyped path makes nothing."""
-    location = checks.path(path)
+    location = validation.path(path)
     return Store(open_handle(location, Request(), create=False, readonly=readonly, **how))
 
 
 def beside(store: Path, other: Path) -> Path:
     """Under a hard link's name the store would get a second log."""
-    found = paths.identity(checks.path(other))
-    return store if found and found == paths.identity(checks.path(store)) else other
+    found = file_identity.identity(validation.path(other))
+    return store if found and found == file_identity.identity(validation.path(store)) else other
 
 
 def find_key(store: Store, typed: str) -> Key:
@@ -308,9 +308,9 @@ def warn_of_numbers(store: Store, where: dict[str, Any] | None) -> None:
 
 def read_file(name: str, encoding: str | None, store: Path | None, extract: bool = False) -> str:
     """With `extract`, a page, a PDF and the like give the text that `add` takes from them."""
-    from lshdb.formats import documents
-    from lshdb.formats.records import Options
-    from lshdb.formats.streams import Bytes, decompressed
+    from lshdb.formats.base import Options
+    from lshdb.formats.extract import documents
+    from lshdb.formats.files.compression import Bytes, decompressed
 
     if store:
         refuse_store(name, store)

@@ -5,12 +5,12 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
-from lshdb.cli.spelling import for_the_command
-from lshdb.formats.escapes import csv_line, inert, json_line
-from lshdb.formats.outputs import RowWriter
-from lshdb.hints import Message
+from lshdb.cli.flag_names import for_the_command
+from lshdb.formats.writers.atomic import RowWriter
+from lshdb.formats.writers.escaping import csv_line, inert, json_line
 from lshdb.results import Progress
-from lshdb.storage.documents import in_pages
+from lshdb.storage.tables.documents import in_pages
+from lshdb.util.messages import Message
 
 _PAGE = 500
 

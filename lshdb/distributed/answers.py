@@ -9,19 +9,19 @@ from typing import Any
 import dask
 import numpy as np
 
-from lshdb import checks
-from lshdb.arrays import Array
 from lshdb.distributed import shuffle
 from lshdb.distributed.shards import Shards, opened
 from lshdb.errors import SettingsMismatch
 from lshdb.index.handle import make_index
+from lshdb.model.settings import Settings
+from lshdb.model.where import required_tag
 from lshdb.results import GivenWhere, Key, Match, Pair
 from lshdb.search.query import Terms
-from lshdb.settings import Settings
 from lshdb.storage.rows import Named
 from lshdb.store import Store, StrPath
-from lshdb.union_find import Components, UnionFind
-from lshdb.where import required_tag
+from lshdb.util import validation
+from lshdb.util.ragged import Array
+from lshdb.util.union_find import Components, UnionFind
 
 
 def query(
@@ -35,7 +35,7 @@ def query(
     client: Any = None,
 ) -> list[Match]:
     """The documents of every shard that match, best first."""
-    shards = Shards(checks.path(folder))
+    shards = Shards(validation.path(folder))
     index = make_index(shards.settings)
     terms = Terms.checked(index, threshold, limit, where, None)
     required_tag(index.settings.scope, terms.where)
@@ -65,7 +65,7 @@ def clusters(
 def _matches(
     folder: StrPath, threshold: float | None, client: Any, spanning: bool
 ) -> Iterator[shuffle.Found]:
-    shards = Shards(checks.path(folder))
+    shards = Shards(validation.path(folder))
     if shards.settings.space.exact:
         raise SettingsMismatch(
             f"{shards.settings.space!r} has no buckets that shards could share; merge the shards, "

@@ -20,15 +20,15 @@ import dask.bag
 import dask.dataframe
 from distributed import get_worker
 
-from lshdb import checks
 from lshdb.distributed import frames, shards
 from lshdb.errors import Error, InvalidType, StorageError
 from lshdb.index.handle import open_handle
-from lshdb.items import Item, iterate, read_items
-from lshdb.settings import Request, Settings
+from lshdb.model.items import Item, iterate, read_items
+from lshdb.model.settings import Request, Settings
 from lshdb.spaces import Space
-from lshdb.storage import files
+from lshdb.storage import backup
 from lshdb.store import Store, StrPath
+from lshdb.util import validation
 
 _PENDING = ".pending"
 _NAME = re.compile(r"(\d{6})-\d{6}-([0-9a-f]{32})\.db")  # batch, partition, digest
@@ -61,7 +61,7 @@ def build(
     request = Request(
         space, threshold, recall, bands, rows, seed, keep_content, passages, scope=scope
     )
-    location = checks.path(folder)
+    location = validation.path(folder)
     if shards.paths_in(location):
         settings = shards.Shards(location).settings
         request.check_against(settings)
@@ -99,7 +99,7 @@ def _write_shard(folder: Path, settings: Settings, partition: Any) -> str | None
         made = Path(local, "shard.db")
         with Store(open_handle(made, Request(), like=settings, durability="normal")) as store:
             store.add_many(items)
-        files.deliver(made, waiting)
+        backup.deliver(made, waiting)
     return digest
 
 
@@ -134,7 +134,7 @@ def _publish(folder: Path, digests: Sequence[str | None]) -> list[Path]:
     for partition, digest in enumerate(digests):
         if digest and digest not in known:
             known[digest] = folder / f"{batch:06}-{partition:06}-{digest}.db"
-            files.publish(folder / _PENDING / f"{digest}.db", known[digest])
+            backup.publish(folder / _PENDING / f"{digest}.db", known[digest])
     shutil.rmtree(folder / _PENDING, ignore_errors=True)
     return [known[digest] for digest in dict.fromkeys(digests) if digest]
 

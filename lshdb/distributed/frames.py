@@ -13,7 +13,7 @@ import pandas as pd
 
 from lshdb.distributed.clients import cluster_of
 from lshdb.errors import InvalidValue
-from lshdb.items import iterate
+from lshdb.model.items import iterate
 
 _CONVERTED = pd.StringDtype("pyarrow")
 _NEVER_TEXT = int, np.integer, list, tuple, set, dict, np.ndarray  # unlike a UUID or a date

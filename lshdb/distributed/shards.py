@@ -9,12 +9,12 @@ from contextlib import closing
 from itertools import groupby
 from pathlib import Path
 
-from lshdb.arrays import Array
 from lshdb.errors import SettingsMismatch, StoreNotFound
 from lshdb.index.handle import Handle, open_database, open_handle
-from lshdb.settings import Request, Settings
-from lshdb.storage import documents
+from lshdb.model.settings import Request, Settings
 from lshdb.storage.rows import Row, Select
+from lshdb.storage.tables import documents
+from lshdb.util.ragged import Array
 
 ID_BITS = 40
 

@@ -17,7 +17,16 @@ import dask.dataframe
 import numpy as np
 import pandas as pd
 
-from lshdb.arrays import (
+from lshdb.distributed.clients import cluster_of
+from lshdb.distributed.shards import ID_BITS, Shards, opened
+from lshdb.errors import StorageError
+from lshdb.index.bands import BandIndex
+from lshdb.index.base import CROWD
+from lshdb.results import Key
+from lshdb.search import verify
+from lshdb.search.candidates.hot_buckets import Crowd
+from lshdb.storage.rows import HASHES, NAMES, SIGNATURES
+from lshdb.util.ragged import (
     Array,
     among,
     crowds,
@@ -28,16 +37,7 @@ from lshdb.arrays import (
     runs,
     spans,
 )
-from lshdb.distributed.clients import cluster_of
-from lshdb.distributed.shards import ID_BITS, Shards, opened
-from lshdb.errors import StorageError
-from lshdb.index.bands import BandIndex
-from lshdb.index.base import CROWD
-from lshdb.results import Key
-from lshdb.search import links
-from lshdb.search.crowds import Crowd
-from lshdb.storage.rows import HASHES, NAMES, SIGNATURES
-from lshdb.union_find import Components
+from lshdb.util.union_find import Components
 
 _COLUMNS = ("slot", "digest", "number")
 _PART_ROWS = 2_000_000  # of a partition after the shuffle
@@ -172,7 +172,7 @@ def _match(shards: Shards, threshold: float, spanning: bool, frame: Any) -> Foun
     for i, j in chain(buckets.copies(budget), buckets.meetings(budget)):
         a, b = buckets.oldest[i], buckets.oldest[j]
         ours = _lowest_slots(shards, index, a, b) == buckets.slots[i]
-        found.append(links.matches_among(shards.pages, index, a[ours], b[ours], threshold))
+        found.append(verify.matches_among(shards.pages, index, a[ours], b[ours], threshold))
     crowd = Crowd(shards.pages, index, threshold, buckets.crowded)
     if spanning:
         crowd.connect(components := Components(buckets.crowded))

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lshdb.arrays import Array, among, offsets_of, runs, union_of
-from lshdb.index import folds
+from lshdb.index import bucket_merge
 from lshdb.index.base import CROWD, NO_BOUND, Hits, Index, Survey
 from lshdb.spaces.hashing import BUCKET_BITS, band_keys, flat_band_keys
-from lshdb.storage import buckets
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import Labelled
+from lshdb.storage.tables import buckets
+from lshdb.util.ragged import Array, among, offsets_of, runs, union_of
 
 _CHUNK_HASHES = 1 << 19
 
@@ -45,12 +45,12 @@ class BandIndex(Index):
         return slots
 
     def insert(self, connection: Connection, ids: Array, signatures: Array, filled: Array) -> None:
-        folds.insert(connection, ids, self.keys(signatures), filled)
+        bucket_merge.insert(connection, ids, self.keys(signatures), filled)
 
     def insert_newest(
         self, connection: Connection, doc_id: int, signature: Array, filled: bool
     ) -> None:
-        folds.insert_newest(connection, doc_id, self._keys_of_one(signature), filled)
+        bucket_merge.insert_newest(connection, doc_id, self._keys_of_one(signature), filled)
 
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None:
         buckets.delete(connection, ids, self.keys(signatures))

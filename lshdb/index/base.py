@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lshdb.arrays import Array, blocks
 from lshdb.errors import BadStore, InvalidValue, SettingsMismatch
-from lshdb.hints import CHECK, Message
+from lshdb.model.settings import Settings
 from lshdb.scopes import TAG_BYTES, Tag, tag_behind
-from lshdb.settings import Settings
 from lshdb.spaces.base import Measure, Stored
 from lshdb.spaces.estimates import Estimates
 from lshdb.spaces.features import Features
 from lshdb.spaces.text import Text
-from lshdb.spaces.winnowing import Winnower
-from lshdb.storage import anchors, buckets, documents, nodes
+from lshdb.spaces.textproc.winnowing import Winnower
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import Hashed, Labelled, Select, Valued, Whole
+from lshdb.storage.tables import anchors, buckets, documents, nodes
+from lshdb.util.messages import CHECK, Message
+from lshdb.util.ragged import Array, blocks
 
 NO_BOUND = 2**63 - 1
 CROWD = 5  # documents in a bucket, from which sketching them costs less than comparing them

@@ -5,20 +5,21 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from lshdb import checks
-from lshdb.arrays import Array
 from lshdb.choices import Durability
 from lshdb.errors import BadStore, SettingsMismatch
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import Index
+from lshdb.model.settings import Request, Settings
 from lshdb.results import Progress
 from lshdb.scopes import Tag
-from lshdb.settings import Request, Settings
-from lshdb.storage import documents, migration
-from lshdb.storage import settings as settings_table
+from lshdb.storage import migration
 from lshdb.storage.connections import Connection
 from lshdb.storage.database import Database
 from lshdb.storage.rows import Row, Select
+from lshdb.storage.tables import documents
+from lshdb.storage.tables import settings as settings_table
+from lshdb.util import validation
+from lshdb.util.ragged import Array
 
 _LONGEST_WAIT = 2_000_000.0  # seconds; SQLite counts milliseconds in 32 bits
 
@@ -26,7 +27,7 @@ _LONGEST_WAIT = 2_000_000.0  # seconds; SQLite counts milliseconds in 32 bits
 def make_index(settings: Settings) -> Index:
     if not settings.space.exact:
         return BandIndex(settings)
-    from lshdb.index.tree import TreeIndex
+    from lshdb.index.kdtree.index import TreeIndex
 
     return TreeIndex(settings)
 
@@ -157,8 +158,8 @@ def open_database(
         path,
         create=create,
         readonly=readonly,
-        timeout=min(checks.non_negative("timeout", timeout), _LONGEST_WAIT),
-        durability=checks.choice("durability", durability, Durability),
+        timeout=min(validation.non_negative("timeout", timeout), _LONGEST_WAIT),
+        durability=validation.choice("durability", durability, Durability),
         spills=spills,
     )
 
@@ -177,7 +178,7 @@ def open_handle(
 
     Without `migrate`, an older store is left for the caller's first write to migrate.
     """
-    create = create and not checks.flag("readonly", readonly)
+    create = create and not validation.flag("readonly", readonly)
     database = open_database(path, create=create, readonly=readonly, **how)
     try:
         fresh = make_index(like) if like else None

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshdb.settings import Settings
+from lshdb.model.settings import Settings
 
 
 class Curve(NamedTuple):

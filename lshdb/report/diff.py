@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Mapping
 from difflib import SequenceMatcher
 from typing import Any, NamedTuple
 
-from lshdb.formats.contents import to_json_value
-from lshdb.formats.escapes import inert, json_line
+from lshdb.formats.fields.to_content import to_json_value
+from lshdb.formats.writers.escaping import inert, json_line
 
 LONGEST = 100_000  # characters of a content that are looked at
 

@@ -8,15 +8,15 @@ from itertools import count, islice
 from typing import Any, NamedTuple
 
 from lshdb.errors import InvalidValue, KeyNotFound
-from lshdb.items import Item
-from lshdb.meta import decode_meta
-from lshdb.report import diff
-from lshdb.report.bands import Sample, Scale
+from lshdb.model.items import Item
+from lshdb.model.meta import decode_meta
+from lshdb.report import diff, near_misses
+from lshdb.report.score_ranges import Sample, Scale
 from lshdb.results import Key, Pair, Progress, Verdict
-from lshdb.search import misses, pairs
+from lshdb.search import pairs
 from lshdb.spaces import Space
-from lshdb.storage import verdicts
-from lshdb.storage.scratch import Families
+from lshdb.storage.spill.containers import Families
+from lshdb.storage.tables import verdicts
 from lshdb.store import Store, handle_of
 
 MOST_PAIRS = 1_000_000  # a crowd of near-copies has far more than anyone would wait for
@@ -108,7 +108,7 @@ class Findings:
             for drop in () if self.is_of_a_run else verdicts.every_drop(connection):
                 self._drop(Pair(*drop), None)
             loosest = self._misses.scale.stops[0]
-            for pair in misses.near_misses(connection, handle.index_in(connection), loosest):
+            for pair in near_misses.near_misses(connection, handle.index_in(connection), loosest):
                 self._misses.add(pair.score, pair, partial(_Example, pair))
         self.originals = self._families.count()
         self.most_copied = [

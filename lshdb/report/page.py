@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from lshdb.errors import InvalidValue
-from lshdb.formats.escapes import inert
+from lshdb.formats.writers.escaping import inert
+from lshdb.model.settings import Settings
 from lshdb.report import charts, diff
 from lshdb.report.findings import MOST_PAIRS, Findings
 from lshdb.report.passages import Flagged, Sourced
 from lshdb.results import Key, Progress
-from lshdb.settings import Settings
 from lshdb.store import Store, handle_of
 
 

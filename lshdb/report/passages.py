@@ -1,11 +1,11 @@
 """What goes on the pages of `passages` and `filter`: each text beside its source."""
 
-from lshdb.items import Item
+from lshdb.model.items import Item
 from lshdb.report import diff
 from lshdb.report.findings import Comparison, Side, comparison, content_of
 from lshdb.results import Key, Overlap
-from lshdb.search.filtering import Flag
-from lshdb.search.passages import Asked
+from lshdb.search.filter import Flag
+from lshdb.search.passages.overlaps import Asked
 from lshdb.storage.rows import Labelled
 from lshdb.store import Store, handle_of
 

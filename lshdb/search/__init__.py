@@ -2,35 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-from lshdb import lazy
+from lshdb.util import lazy
 
 if TYPE_CHECKING:
-    from lshdb.search import (
-        audit,
-        boilerplate,
-        clusters,
-        evaluate,
-        filtering,
-        join,
-        pairs,
-        passages,
-        queries,
-        upkeep,
-        within,
-    )
+    from lshdb.search import box_query, clusters, filter, join, pairs, passages, query_many
 else:
     __getattr__ = lazy.modules_of(__name__)
 
-__all__ = [
-    "audit",
-    "boilerplate",
-    "clusters",
-    "evaluate",
-    "filtering",
-    "join",
-    "pairs",
-    "passages",
-    "queries",
-    "upkeep",
-    "within",
-]
+__all__ = ["box_query", "clusters", "filter", "join", "pairs", "passages", "query_many"]

@@ -9,19 +9,19 @@ from itertools import chain, islice
 
 import numpy as np
 
-from lshdb.arrays import Array, among, distinct, gathered
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.results import Key, Progress
-from lshdb.search import links
-from lshdb.search.crowds import Crowd, Shelf
-from lshdb.search.groups import Group, Grouper, Meetings
-from lshdb.search.mates import Mates
-from lshdb.search.probes import Probes, in_two_steps, pages_of
+from lshdb.search import verify
+from lshdb.search.candidates.hot_buckets import Crowd, Shelf
+from lshdb.search.candidates.sketch_join import Group, Grouper, Meetings
+from lshdb.search.candidates.stored_probes import Probes, in_two_steps, pages_of
+from lshdb.search.candidates.within_batch import Mates
 from lshdb.spaces.features import EMPTY_DIGEST
-from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.union_find import Components
+from lshdb.storage.tables import documents
+from lshdb.util.ragged import Array, among, distinct, gathered
+from lshdb.util.union_find import Components
 
 
 def exact_groups(handle: Handle) -> Iterator[list[Key]]:
@@ -68,7 +68,7 @@ class _Linkage:
     def __init__(
         self, connection: Connection, index: Index, threshold: float, components: Components
     ) -> None:
-        self._connection, self._index, self._read = connection, index, links.reader(connection)
+        self._connection, self._index, self._read = connection, index, verify.reader(connection)
         self._threshold, self._components = threshold, components
         self._originals = components.ids[components.roots(components.ids) == components.ids]
         self._survey = index.survey(connection, threshold, self._originals)
@@ -81,8 +81,8 @@ class _Connected(_Linkage):
         self._crowd.connect(self._components, first)
         for probes in pages_of(self._read, index, self._survey.others, second):
             hits = index.probe(self._connection, probes.signatures, self._threshold)
-            hits = links.only(hits, among(hits.ids, self._originals))
-            for rows, ids in links.candidate_blocks(hits, partial(probes.must_ask, self._survey)):
+            hits = verify.only(hits, among(hits.ids, self._originals))
+            for rows, ids in verify.candidate_blocks(hits, partial(probes.must_ask, self._survey)):
                 self._crowd.join(self._components, ids, probes.ids[rows])
 
 
@@ -97,11 +97,11 @@ class _Stars(_Linkage):
         grouper = self._crowd.grouper() if len(crowded) else None
         everyone = distinct(np.concatenate(self._survey))
         for probes in pages_of(self._read, self._index, everyone, progress):
-            inside, best = among(probes.ids, crowded), links.Best(self._index.measure, len(probes))
+            inside, best = among(probes.ids, crowded), verify.Best(self._index.measure, len(probes))
             candidates = [self._through_the_index(probes, np.flatnonzero(~inside))]
             if grouped := (grouper, probes.grouped(grouper)) if grouper else None:
                 candidates.append(self._on_the_shelf(*grouped, np.flatnonzero(inside)))
-            for block in gathered(chain(*candidates), links.VERIFIED):
+            for block in gathered(chain(*candidates), verify.VERIFIED):
                 best.offer(probes.verify(self._read, block, self._threshold))
             centres = self._place(probes, best, grouped)
             if grouped and len(centres):
@@ -110,9 +110,9 @@ class _Stars(_Linkage):
     def _through_the_index(self, probes: Probes, rows: Array) -> Iterator[tuple[Array, Array]]:
         signatures, below = probes.signatures[rows], int(probes.ids[0])
         hits = self._index.probe(self._connection, signatures, self._threshold, below)
-        hits = links.only(hits, among(hits.ids, self._originals))
-        hits = links.only(hits, self._components.roots(hits.ids) == hits.ids)
-        return links.candidate_blocks(hits._replace(rows=rows[hits.rows]))
+        hits = verify.only(hits, among(hits.ids, self._originals))
+        hits = verify.only(hits, self._components.roots(hits.ids) == hits.ids)
+        return verify.candidate_blocks(hits._replace(rows=rows[hits.rows]))
 
     def _on_the_shelf(
         self, grouper: Grouper, askers: Group, rows: Array
@@ -122,7 +122,7 @@ class _Stars(_Linkage):
                 yield i, held.ids[j]
 
     def _place(
-        self, probes: Probes, best: links.Best, grouped: tuple[Grouper, Group] | None
+        self, probes: Probes, best: verify.Best, grouped: tuple[Grouper, Group] | None
     ) -> Array:
         """Gives the rows that become centres."""
         rows, ids = np.arange(len(probes)), probes.ids

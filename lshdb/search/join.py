@@ -6,16 +6,16 @@ from itertools import islice
 import numpy as np
 
 from lshdb.errors import SettingsMismatch
-from lshdb.hints import Message, Option
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
+from lshdb.model.settings import require_same_axes
 from lshdb.results import Pair, Progress
-from lshdb.search import links, scoping
-from lshdb.search.finder import Finder
-from lshdb.search.probes import Probes
-from lshdb.settings import require_same_axes
-from lshdb.storage import documents
-from lshdb.storage.scratch import Ledger, RankedLinks
+from lshdb.search import scope_warnings, verify
+from lshdb.search.candidates.from_store import Finder
+from lshdb.search.candidates.stored_probes import Probes
+from lshdb.storage.spill.containers import Ledger, RankedLinks
+from lshdb.storage.tables import documents
+from lshdb.util.messages import Message, Option
 
 _Link = tuple[int, int, Pair]  # with the id on each side, which breaks ties
 
@@ -30,7 +30,7 @@ def join(
     index, theirs = handle.index(), other.index()
     _check(index, theirs)
     require_same_axes("the other store", other.axes(), handle.axes())
-    scoping.compare(index.settings.scope, handle, other)
+    scope_warnings.compare(index.settings.scope, handle, other)
     found = _links(handle, index, other, theirs, index.within_reach(threshold), progress)
     return _assign(index, found) if one_to_one else (pair for _, _, pair in found)
 
@@ -88,7 +88,7 @@ def _links_of(handle: Handle, finder: Finder, probes: Probes) -> Iterator[_Link]
         candidates = finder.candidates(connection, met, probes.signatures, probes.features_of)
     for block in candidates:
         with handle.reading(finder.index) as connection:
-            rows, ids, scores = probes.verify(links.reader(connection), block, finder.threshold)
+            rows, ids, scores = probes.verify(verify.reader(connection), block, finder.threshold)
             ours = documents.keys_in_order(connection, ids)
         found = map(Pair, ours, [probes.keys[row] for row in rows.tolist()], scores.tolist())
         yield from zip(ids.tolist(), probes.ids[rows].tolist(), found, strict=True)

@@ -7,16 +7,16 @@ from typing import Any
 
 import numpy as np
 
-from lshdb.arrays import Array, among, distinct
 from lshdb.index.base import Index, Survey
 from lshdb.index.handle import Handle
 from lshdb.results import Pair, Progress
-from lshdb.search import clusters, links
-from lshdb.search.crowds import Crowd
-from lshdb.search.finder import Finder
-from lshdb.search.probes import Probes, in_two_steps, pages_of
-from lshdb.storage import documents
+from lshdb.search import clusters, verify
+from lshdb.search.candidates.from_store import Finder
+from lshdb.search.candidates.hot_buckets import Crowd
+from lshdb.search.candidates.stored_probes import Probes, in_two_steps, pages_of
 from lshdb.storage.rows import SIGNATURES
+from lshdb.storage.tables import documents
+from lshdb.util.ragged import Array, among, distinct
 
 _NAMED = 1 << 16  # pairs at a time
 
@@ -47,7 +47,7 @@ def matches(
         if only is not None:
             rows, ids = rows[inside := among(ids, only)], ids[inside]
         a, b = np.minimum(ids, probes.ids[rows]), np.maximum(ids, probes.ids[rows])
-        yield links.matches_among(read, index, a, b, threshold)
+        yield verify.matches_among(read, index, a, b, threshold)
 
 
 def matches_of(
@@ -63,7 +63,7 @@ def matches_of(
             own = probes.ids[rows]
             wanted = (others < own) | ~among(others, ids)
             a, b = np.minimum(own, others)[wanted], np.maximum(own, others)[wanted]
-            yield links.matches_among(read, index, a, b, threshold)
+            yield verify.matches_among(read, index, a, b, threshold)
 
 
 def weighed_pairs(
@@ -131,5 +131,5 @@ def _candidates(
     for probes in pages_of(partial(handle.pages_of, index), index, survey.others, progress):
         with handle.reading(index) as connection:
             hits = index.probe(connection, probes.signatures, threshold)
-        for block in links.candidate_blocks(hits, partial(probes.must_ask, survey)):
+        for block in verify.candidate_blocks(hits, partial(probes.must_ask, survey)):
             yield probes, block

@@ -8,23 +8,24 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from lshdb import checks, distances
-from lshdb.arrays import Array
+from lshdb import distances
 from lshdb.choices import Rerank
 from lshdb.errors import KeyNotFound
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
-from lshdb.meta import decode_meta
+from lshdb.model.meta import decode_meta
+from lshdb.model.where import Where, required_tag, tag_named
 from lshdb.results import Key, Match
 from lshdb.scopes import Tag, tag_in
 from lshdb.spaces import Text
 from lshdb.spaces.base import Stored
 from lshdb.spaces.features import Features
-from lshdb.storage import documents
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import LABELS, NAMES, Labelled
-from lshdb.where import Where, required_tag, tag_named
+from lshdb.storage.tables import documents
+from lshdb.util import validation
+from lshdb.util.ragged import Array
 
 log = logging.getLogger("lshdb")
 
@@ -57,9 +58,9 @@ class Terms(NamedTuple):
     @classmethod
     def checked(cls, index: Index, threshold: Any, limit: Any, where: Any, rerank: Any) -> Self:
         if rerank is not None:
-            checks.choice("rerank", rerank, Rerank)
+            validation.choice("rerank", rerank, Rerank)
             index.text_space("reranking by edit distance")
-        limit = None if limit is None else checks.integer("limit", limit, 0)
+        limit = None if limit is None else validation.integer("limit", limit, 0)
         return cls(index.threshold(threshold), limit, Where.checked(where), rerank)
 
 
@@ -148,7 +149,7 @@ def nearest(
     connection: Connection, index: Index, probe: Probe, count: int, where: Where | None
 ) -> list[Match]:
     """The buckets vouch only for matches, so with fewer than `count` of those it scans."""
-    count = checks.integer("k", count, 0)
+    count = validation.integer("k", count, 0)
     if probe.empty or not count:
         return []
     for radius in index.radii(connection, probe.signature, count + (probe.own_id is not None)):

@@ -9,11 +9,9 @@ from typing import Any
 
 import numpy as np
 
-from lshdb import checks
-from lshdb.arrays import offsets_of
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces.families.base import Family
-from lshdb.spaces.families.sampling import WeightedSampling
+from lshdb.spaces.families.weighted_minhash import WeightedSampling
 from lshdb.spaces.features import Features
 from lshdb.spaces.jaccard import Jaccard
 from lshdb.spaces.sets import (
@@ -25,6 +23,8 @@ from lshdb.spaces.sets import (
     sort_items,
     to_json,
 )
+from lshdb.util import validation
+from lshdb.util.ragged import offsets_of
 
 _HEAVIEST = 1e300  # in all, so that two bags' sum is finite
 
@@ -60,7 +60,7 @@ def check_bag(content: Any) -> dict[str | int, float]:
             f"content must map items to weights, as a dict or a Counter does, "
             f"not be a {type(content).__name__}"
         )
-    check_count(checks.length(content))
+    check_count(validation.length(content))
     bag = {check_item(item): _weight(item, weight) for item, weight in content.items()}
     check_size(sum(map(least_size, bag)))
     if sum(bag.values()) > _HEAVIEST:
@@ -71,5 +71,5 @@ def check_bag(content: Any) -> dict[str | int, float]:
 def _weight(item: object, weight: Any) -> float:
     if type(weight) in (int, float) and 0 <= weight < 2**53:
         return weight  # type: ignore[no-any-return]
-    real = checks.non_negative(f"the weight of {reprlib.repr(item)}", weight)
+    real = validation.non_negative(f"the weight of {reprlib.repr(item)}", weight)
     return int(weight) if isinstance(weight, numbers.Integral) and real < 2**53 else real

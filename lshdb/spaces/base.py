@@ -10,11 +10,11 @@ from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from lshdb import checks
-from lshdb.arrays import Array
 from lshdb.errors import InvalidValue
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.features import Features
+from lshdb.util import validation
+from lshdb.util.ragged import Array
 
 Stored: TypeAlias = str | bytes
 """Content as the `documents` table holds it."""
@@ -132,8 +132,8 @@ class Space(Measure):
 
     def check_threshold(self, threshold: object) -> float:
         if self.is_distance:
-            return checks.non_negative("threshold", threshold)
-        return checks.fraction("threshold", threshold, zero=False)
+            return validation.non_negative("threshold", threshold)
+        return validation.fraction("threshold", threshold, zero=False)
 
     def under(self, scheme: int) -> Self:
         """As it hashes in a store of this scheme."""

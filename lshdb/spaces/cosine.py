@@ -6,8 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from lshdb import checks
-from lshdb.arrays import Array
 from lshdb.choices import Planes
 from lshdb.errors import InvalidValue
 from lshdb.spaces.base import Background
@@ -16,6 +14,8 @@ from lshdb.spaces.families.base import Family
 from lshdb.spaces.families.hyperplanes import Hyperplanes, tidy
 from lshdb.spaces.features import Features
 from lshdb.spaces.vectors import Vectors
+from lshdb.util import validation
+from lshdb.util.ragged import Array
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class Cosine(Vectors, kind="cosine"):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        checks.choice("planes", self.planes, Planes)
+        validation.choice("planes", self.planes, Planes)
 
     @property
     def caveat(self) -> str | None:

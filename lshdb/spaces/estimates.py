@@ -4,10 +4,10 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from lshdb.arrays import Array
 from lshdb.spaces.base import Measure
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.features import Features
+from lshdb.util.ragged import Array
 
 _WORK = 1 << 20  # hashes compared at a time
 

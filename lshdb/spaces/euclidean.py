@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from lshdb.arrays import Array
 from lshdb.spaces.families import projection
-from lshdb.spaces.stable import Stable
+from lshdb.spaces.p_stable import Stable
+from lshdb.util.ragged import Array
 
 
 def straight_line(a: Array, b: Array) -> Array:

@@ -10,7 +10,7 @@ from typing import Any
 import mmh3
 import numpy as np
 
-from lshdb.arrays import Array, firsts, offsets_of, spans
+from lshdb.util.ragged import Array, firsts, offsets_of, spans
 
 EMPTY_DIGEST = mmh3.mmh3_x64_128_digest(b"")
 

@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from lshdb import checks, limits
-from lshdb.arrays import Array
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces.base import Background
 from lshdb.spaces.families.base import Family
-from lshdb.spaces.families.bits import BitSampling
+from lshdb.spaces.families.bit_sampling import BitSampling
 from lshdb.spaces.features import Features
 from lshdb.spaces.vectors import FixedWidth, as_vector
+from lshdb.util import limits, validation
+from lshdb.util.ragged import Array
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Hamming(FixedWidth, kind="hamming"):
     is_distance = True
 
     def __post_init__(self) -> None:
-        self._set(bits=checks.integer("bits", self.bits, 1, limits.DIM))
+        self._set(bits=validation.integer("bits", self.bits, 1, limits.DIM))
 
     @property
     def size(self) -> int:

@@ -3,8 +3,8 @@
 import mmh3
 import numpy as np
 
-from lshdb import limits
-from lshdb.arrays import Array
+from lshdb.util import limits
+from lshdb.util.ragged import Array
 
 BUCKET_BITS = 47  # the most that SQLite stores in six bytes
 

@@ -4,11 +4,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from lshdb.arrays import Array, blocks, count, distinct, runs, spans
 from lshdb.spaces.base import Background, Space
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
+from lshdb.util.ragged import Array, blocks, count, distinct, runs, spans
 
 _WORK = 1 << 18  # values compared at a time
 _CACHED = 1 << 15  # the same, where the temporaries can stay in the CPU's cache

@@ -2,14 +2,14 @@
 
 from dataclasses import dataclass
 
-from lshdb import limits
-from lshdb.arrays import Array
 from lshdb.errors import InvalidValue
 from lshdb.spaces.base import Background
 from lshdb.spaces.euclidean import straight_line
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.families.coordinates import Coordinates
 from lshdb.spaces.vectors import Vectors
+from lshdb.util import limits
+from lshdb.util.ragged import Array
 
 
 @dataclass(frozen=True)

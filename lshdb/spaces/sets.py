@@ -8,13 +8,13 @@ from dataclasses import dataclass
 from itertools import chain, islice
 from typing import Any
 
-from lshdb import checks, limits
-from lshdb.arrays import Array, offsets_of
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import hash_each
 from lshdb.spaces.jaccard import Jaccard
 from lshdb.spaces.text import check_text
+from lshdb.util import limits, validation
+from lshdb.util.ragged import Array, offsets_of
 
 _CHUNK = 128  # items read between two looks at the limits
 
@@ -39,7 +39,7 @@ class Sets(Jaccard, kind="sets"):
             raise InvalidType(
                 f"content must be an iterable of str or int, not {type(content).__name__}"
             ) from None
-        check_count(checks.length(content))
+        check_count(validation.length(content))
         return to_json(sort_items(_distinct(items)))
 
     def decode(self, stored: Any) -> Any:

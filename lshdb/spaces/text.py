@@ -10,20 +10,20 @@ from typing import Any, Self
 import mmh3
 import numpy as np
 
-from lshdb import checks, limits
-from lshdb.arrays import Array, count
 from lshdb.choices import Unit
 from lshdb.errors import InvalidType, InvalidValue
-from lshdb.spaces import digest_lines, spelling
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.families.minhash import MinHash
-from lshdb.spaces.families.sampling import WeightedSampling
+from lshdb.spaces.families.weighted_minhash import WeightedSampling
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import by_lane, mix, sum_short
-from lshdb.spaces.ignoring import Ignored
 from lshdb.spaces.jaccard import Jaccard
-from lshdb.spaces.shingles import POSITION_WEIGHTS, shingles
-from lshdb.spaces.words import Split, characters, few_words, hash_words
+from lshdb.spaces.textproc import digest_lines, normalize
+from lshdb.spaces.textproc.ignore import Ignored
+from lshdb.spaces.textproc.shingles import POSITION_WEIGHTS, shingles
+from lshdb.spaces.textproc.tokenize import Split, characters, few_words, hash_words
+from lshdb.util import limits, validation
+from lshdb.util.ragged import Array, count
 
 _PIECE = 1 << 20  # a longer text is read in pieces, to keep the temporary arrays small
 _BLANK = re.compile(r"[ \n]")
@@ -56,12 +56,12 @@ class Text(Jaccard, kind="text"):
 
     def __post_init__(self) -> None:
         self._set(
-            unit=checks.choice("unit", self.unit, Unit),
-            size=checks.integer("size", self.size, 1, limits.SHINGLE),
-            casefold=checks.flag("casefold", self.casefold),
-            weighted=checks.flag("weighted", self.weighted),
-            fold_accents=checks.flag("fold_accents", self.fold_accents),
-            symbols=checks.flag("symbols", self.symbols),
+            unit=validation.choice("unit", self.unit, Unit),
+            size=validation.integer("size", self.size, 1, limits.SHINGLE),
+            casefold=validation.flag("casefold", self.casefold),
+            weighted=validation.flag("weighted", self.weighted),
+            fold_accents=validation.flag("fold_accents", self.fold_accents),
+            symbols=validation.flag("symbols", self.symbols),
             ignore=_checked_texts(self.ignore),
         )
 
@@ -82,7 +82,7 @@ class Text(Jaccard, kind="text"):
         return bound
 
     def normalise(self, text: str) -> str:
-        return spelling.normalise(text, self.casefold, self.scheme, self.fold_accents)
+        return normalize.normalise(text, self.casefold, self.scheme, self.fold_accents)
 
     def family(self, hashes: int, seed: int, threshold: float) -> Family:
         return (WeightedSampling if self.weighted else MinHash)(hashes, seed)
@@ -152,9 +152,9 @@ class Text(Jaccard, kind="text"):
     def _spelled_for(self, unit: Unit, texts: Iterable[str]) -> list[str]:
         how = self.casefold, self.scheme, self.fold_accents
         if self.symbols and unit != "char":
-            meant = spelling.normalise_all(map(spelling.with_powers, texts), *how)
-            return list(map(spelling.with_operators, meant))
-        return spelling.normalise_all(texts, *how)
+            meant = normalize.normalise_all(map(normalize.with_powers, texts), *how)
+            return list(map(normalize.with_operators, meant))
+        return normalize.normalise_all(texts, *how)
 
     @property
     def word_split(self) -> Split:

@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 
-from lshdb import checks, limits
-from lshdb.arrays import Array
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces.base import Space
 from lshdb.spaces.features import Features
+from lshdb.util import limits, validation
+from lshdb.util.ragged import Array
 
 _WORK = 1 << 17  # values compared at a time
 
@@ -23,8 +23,8 @@ def as_vector(content: Any, length: int | None = None, name: str = "content") ->
         raise _not_numbers(content, name)
     if length is not None and isinstance(content, Sequence):
         _refuse_unconverted(content, length, name)
-    elif length is not None and checks.length(content) > limits.ITEMS:  # such as a RangeIndex
-        _check_shape((checks.length(content),), length, name)
+    elif length is not None and validation.length(content) > limits.ITEMS:  # such as a RangeIndex
+        _check_shape((validation.length(content),), length, name)
     try:
         vector = np.asarray(content)
     except (TypeError, ValueError):
@@ -38,9 +38,9 @@ def as_vector(content: Any, length: int | None = None, name: str = "content") ->
 def _refuse_unconverted(content: Sequence[Any], length: int, name: str) -> None:
     """NumPy would spell out a range, or a text that a list holds many times, whatever its size."""
     head = list(islice(content, length))
-    shape: tuple[int, ...] = (checks.length(content),)
+    shape: tuple[int, ...] = (validation.length(content),)
     if any(issubclass(kind, Sequence | np.ndarray) for kind in set(map(type, head))):
-        widths = set(map(checks.length, head))
+        widths = set(map(validation.length, head))
         if len(widths) > 1 or any(isinstance(part, str | bytes) for part in head):
             raise _not_numbers(content, name)
         shape += tuple(widths - {0})
@@ -90,7 +90,7 @@ class Vectors(FixedWidth):
     dim: int
 
     def __post_init__(self) -> None:
-        self._set(dim=checks.integer("dim", self.dim, 1, limits.DIM))
+        self._set(dim=validation.integer("dim", self.dim, 1, limits.DIM))
 
     def encode(self, content: Any) -> bytes:
         given = as_vector(content, self.dim)

@@ -10,8 +10,8 @@ from pathlib import Path
 from typing import Any
 
 from lshdb.errors import StorageError, StoreClosed
-from lshdb.storage import paths
-from lshdb.storage.log import Log
+from lshdb.storage import file_identity
+from lshdb.storage.wal import Log
 
 _FORK_WAIT = 10.0  # seconds that a fork waits for other threads' calls to end
 _MOST_IDLE = 8
@@ -84,7 +84,7 @@ class Pool:
     ) -> None:
         self._path, self._create, self.writable = path, create, writable
         # From Python 3.14 this imports a module, which fails if a write comes during shutdown.
-        self._uri = paths.uri(path) if path else None
+        self._uri = file_identity.uri(path) if path else None
         self._timeout, self._pragmas, self._spills = timeout, pragmas, spills
         # One assignment lends a connection or takes it back, so no interrupt can mislay it.
         self._borrowers: dict[Connection, Borrower | None] = {}
@@ -158,10 +158,12 @@ class Pool:
         try:
             connection = self._connect()
         except sqlite3.Error:
-            if not (self._path and self.writable and paths.refuses_files(self._path.parent)):
+            if not (
+                self._path and self.writable and file_identity.refuses_files(self._path.parent)
+            ):
                 raise
             if not self._path.exists():
-                raise paths.cannot_create(self._path) from None
+                raise file_identity.cannot_create(self._path) from None
             self.writable = False
             return self.connect()
         self._create = False  # a file that vanishes later is an error, not a fresh start

@@ -5,10 +5,10 @@ from pathlib import Path
 from typing import Any
 
 from lshdb.errors import InvalidValue, ReadOnly
-from lshdb.storage import paths, transactions
+from lshdb.storage import file_identity, transactions
 from lshdb.storage.connections import Connection, Pool
-from lshdb.storage.guard import Turn
-from lshdb.storage.lock import WriteLock
+from lshdb.storage.interrupt_safe import Turn
+from lshdb.storage.write_lock import WriteLock
 
 
 class Database:
@@ -26,7 +26,7 @@ class Database:
     ) -> None:
         self.path, self.timeout, self.opened_readonly = path, timeout, readonly
         self.durability = durability
-        writable = path is None or paths.is_writable(path, create and not readonly)
+        writable = path is None or file_identity.is_writable(path, create and not readonly)
         pragmas = [
             f"synchronous = {durability}",
             # macOS's fsync leaves data in a cache, and keeps no order: a checkpoint must have that.

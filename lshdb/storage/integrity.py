@@ -8,7 +8,7 @@ from lshdb.errors import BadStore
 from lshdb.storage import migration
 from lshdb.storage.connections import Connection
 from lshdb.storage.database import Database
-from lshdb.storage.failures import error_code
+from lshdb.storage.sqlite_errors import error_code
 
 _ORPHANS = {
     "signatures of no document": "signatures WHERE doc_id NOT IN (SELECT id FROM documents)",

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from lshdb.arrays import Array, offsets_of
+from lshdb.util.ragged import Array, offsets_of
 
 VARIABLES = 960  # under 999, the limit before SQLite 3.32
 _BEYOND = 1 << 47  # every bucket and anchor, unless an edit from outside has left it

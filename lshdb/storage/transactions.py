@@ -18,9 +18,9 @@ from typing import TYPE_CHECKING, Any, ParamSpec, TypeVar
 
 from lshdb.errors import StorageError, StoreClosed, Timeout
 from lshdb.storage.connections import Borrower, Connection
-from lshdb.storage.failures import error_code, translate
-from lshdb.storage.guard import Guard, Value
-from lshdb.storage.lock import timed_out
+from lshdb.storage.interrupt_safe import Guard, Value
+from lshdb.storage.sqlite_errors import error_code, translate
+from lshdb.storage.write_lock import timed_out
 
 if TYPE_CHECKING:
     from lshdb.storage.database import Database

@@ -11,9 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshdb.arrays import Array
 from lshdb.errors import SettingsMismatch
-from lshdb.hints import Message, Option
 from lshdb.index.handle import Handle
 from lshdb.results import Progress, Topic
 from lshdb.spaces import Text
@@ -22,6 +20,8 @@ from lshdb.storage.rows import CONTENTS
 from lshdb.topics import linking, mining, typical
 from lshdb.topics.options import TOP, TopicOptions
 from lshdb.topics.vocabulary import Page, Vocabulary
+from lshdb.util.messages import Message, Option
+from lshdb.util.ragged import Array
 
 __all__ = ["TopicOptions", "topics"]
 

@@ -4,13 +4,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lshdb.arrays import Array, crowds, first_of_each, pairs_within
 from lshdb.spaces import Sets
 from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import band_keys, mix
 from lshdb.topics.options import TopicOptions
-from lshdb.union_find import UnionFind
+from lshdb.util.ragged import Array, crowds, first_of_each, pairs_within
+from lshdb.util.union_find import UnionFind
 
 _TABLES, _ROWS = 255, 3
 _PAIRS = 1 << 18  # looked at a time

@@ -4,12 +4,12 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from lshdb.arrays import Array, crowds, firsts, offsets_of, runs
 from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import band_keys, mix
 from lshdb.topics.options import TopicOptions
 from lshdb.topics.vocabulary import Page, Vocabulary
+from lshdb.util.ragged import Array, crowds, firsts, offsets_of, runs
 
 _SMALLEST = 3  # words in a set
 _HASHES = 1_024  # of each word, held in one pass over the documents

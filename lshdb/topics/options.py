@@ -4,10 +4,10 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from lshdb import checks
 from lshdb.errors import InvalidType, InvalidValue
-from lshdb.hints import Message, Option
-from lshdb.items import iterate
+from lshdb.model.items import iterate
+from lshdb.util import validation
+from lshdb.util.messages import Message, Option
 
 TOP = 10  # words, by which a topic is shown, ranked and told from others
 
@@ -57,18 +57,18 @@ class TopicOptions:
             "seed": 0,
         }
         for name, low in least.items():
-            setattr(self, name, checks.integer(name, getattr(self, name), low))
+            setattr(self, name, validation.integer(name, getattr(self, name), low))
         if self.limit is not None:
-            self.limit = checks.integer("limit", self.limit, 0)
+            self.limit = validation.integer("limit", self.limit, 0)
         if self.min_documents is not None:
-            self.min_documents = checks.integer("min_documents", self.min_documents, 1)
+            self.min_documents = validation.integer("min_documents", self.min_documents, 1)
         if self.max_share is not None:
-            self.max_share = checks.fraction("max_share", self.max_share, zero=False)
-        self.numbers = checks.flag("numbers", self.numbers)
-        self.tuple_size = checks.integer("tuple_size", self.tuple_size, 1, 64)
-        self.overlap = checks.fraction("overlap", self.overlap, one=False)
+            self.max_share = validation.fraction("max_share", self.max_share, zero=False)
+        self.numbers = validation.flag("numbers", self.numbers)
+        self.tuple_size = validation.integer("tuple_size", self.tuple_size, 1, 64)
+        self.overlap = validation.fraction("overlap", self.overlap, one=False)
         if self.cooccurrence is not None:
-            self.cooccurrence = checks.fraction(
+            self.cooccurrence = validation.fraction(
                 "cooccurrence", self.cooccurrence, zero=False, one=False
             )
         given = [ENGLISH] if self.stop_words is None else [*iterate("stop_words", self.stop_words)]

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from lshdb.arrays import Array, distinct
 from lshdb.results import Key
 from lshdb.topics.vocabulary import Page, Vocabulary
+from lshdb.util.ragged import Array, distinct
 
 
 def keys(

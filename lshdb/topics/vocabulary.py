@@ -7,13 +7,13 @@ from typing import TypeAlias
 
 import numpy as np
 
-from lshdb.arrays import Array
 from lshdb.errors import BadStore
-from lshdb.hints import Call, Message
 from lshdb.spaces import Text
 from lshdb.storage.rows import Valued
 from lshdb.topics.options import TopicOptions
 from lshdb.topics.words import of_documents, of_stop_words
+from lshdb.util.messages import Call, Message
+from lshdb.util.ragged import Array
 
 Page: TypeAlias = list[Valued]
 

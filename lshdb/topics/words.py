@@ -3,10 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from lshdb.spaces import Text
-from lshdb.spaces.digest_lines import blanked
-from lshdb.spaces.spelling import normalise
-from lshdb.spaces.wording import in_chunks
-from lshdb.spaces.words import located_words, split_words
+from lshdb.spaces.textproc.digest_lines import blanked
+from lshdb.spaces.textproc.normalize import normalise
+from lshdb.spaces.textproc.offsets import in_chunks
+from lshdb.spaces.textproc.tokenize import located_words, split_words
 
 
 def of_documents(space: Text, texts: Sequence[str]) -> Iterator[list[str]]:

@@ -2,41 +2,35 @@
 
 from typing import TYPE_CHECKING
 
-from lshdb import lazy
+from lshdb.util import lazy
 
 if TYPE_CHECKING:
     from lshdb.write import (
-        changes,
+        add,
         conflicts,
         dedupe,
-        identity,
-        journal,
-        labels,
+        generated_keys,
         merge,
-        ranking,
         refresh,
-        removal,
+        remove,
         repair,
         retune,
-        single,
         sync,
+        update_meta,
     )
 else:
     __getattr__ = lazy.modules_of(__name__)
 
 __all__ = [
-    "changes",
+    "add",
     "conflicts",
     "dedupe",
-    "identity",
-    "journal",
-    "labels",
+    "generated_keys",
     "merge",
-    "ranking",
     "refresh",
-    "removal",
+    "remove",
     "repair",
     "retune",
-    "single",
     "sync",
+    "update_meta",
 ]

@@ -8,16 +8,16 @@ from typing import Any, NamedTuple
 import mmh3
 
 from lshdb.errors import InvalidValue
-from lshdb.hints import Either, Message, Option
 from lshdb.index.base import Index
-from lshdb.items import Item
-from lshdb.meta import same_json
+from lshdb.model.items import Item
+from lshdb.model.meta import same_json
 from lshdb.results import Key
 from lshdb.scopes import Tag, tag_behind
 from lshdb.spaces.base import Stored
-from lshdb.storage import documents
 from lshdb.storage.connections import Connection
-from lshdb.storage.verdicts import Version
+from lshdb.storage.tables import documents
+from lshdb.storage.tables.verdicts import Version
+from lshdb.util.messages import Either, Message, Option
 
 OWN_KEY = Message("give it a key of its own", Either(command=" with --id-prefix"))
 

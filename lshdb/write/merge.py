@@ -5,20 +5,21 @@ from collections.abc import Iterator
 from itertools import chain
 
 from lshdb.errors import InvalidValue, SettingsMismatch
-from lshdb.hints import Message, Option
 from lshdb.index.base import Index, Signed
 from lshdb.index.handle import Handle
-from lshdb.items import Item
+from lshdb.model.items import Item
+from lshdb.model.settings import Settings, require_same_axes
 from lshdb.results import Key, Merged, Progress, Verdict
-from lshdb.search import scoping
-from lshdb.settings import Settings, require_same_axes
-from lshdb.storage import documents
-from lshdb.storage import verdicts as verdict_tables
+from lshdb.search import scope_warnings
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import EVERYTHING, NAMES, Whole
-from lshdb.storage.scratch import Ledger, name_of
-from lshdb.write import changes, conflicts, dedupe, pacing, verdicts
+from lshdb.storage.spill.containers import Ledger, name_of
+from lshdb.storage.tables import documents
+from lshdb.storage.tables import verdicts as verdict_tables
+from lshdb.util.messages import Message, Option
+from lshdb.write import add, conflicts, document_rows, pacing, verdicts
 from lshdb.write.conflicts import Conflicts, KeyTaken
+from lshdb.write.dedupe import run as dedupe
 
 
 def require_same_hashes(ours: Settings, theirs: Settings) -> None:
@@ -65,7 +66,7 @@ class _Merge:
         self._additions = dedupe.Run(handle, self._index, Conflicts("error"))
         require_same_hashes(self._index.settings, self._theirs.settings)
         require_same_axes("the other store", source.axes(), handle.axes())
-        scoping.compare(self._index.settings.scope, handle, source)
+        scope_warnings.compare(self._index.settings.scope, handle, source)
         if deduping:
             self._index.threshold(None)
 
@@ -73,7 +74,7 @@ class _Merge:
         if self._on_conflict == "error":
             self.refuse_conflicts()
         if axes := self._source.axes():
-            changes.name_axes(self._handle, axes)
+            add.name_axes(self._handle, axes)
         early = self.replace_first() if self._deduping and self._on_conflict == "replace" else 0
         counts = self.add_all(progress)
         self.adopt_verdicts()
@@ -158,7 +159,7 @@ class _Merge:
             last = page[-1]
 
     def _batches(self, progress: Progress | None = None) -> Iterator[list[Whole]]:
-        limits = (dedupe if self._deduping else changes).batch_limits(self._index)
+        limits = (dedupe if self._deduping else add).batch_limits(self._index)
         pages = self._source.pages(EVERYTHING, self._theirs, progress)
         return documents.in_pages(chain.from_iterable(map(self._wanted, pages)), *limits)
 
@@ -199,7 +200,7 @@ class _Step:
         self, connection: Connection, index: Index, rows: list[Whole], on_conflict: str
     ) -> None:
         self._index = index
-        self._items, self._signed = changes.unpacked(index, rows)
+        self._items, self._signed = document_rows.unpacked(index, rows)
         stored, differing = conflicts.compare(connection, index, self._items, self._signed.digests)
         if differing and on_conflict == "error":
             raise InvalidValue(
@@ -219,7 +220,7 @@ class _Step:
 
     def put(self, connection: Connection, rows: list[int]) -> None:
         if rows:
-            changes.put(connection, self._index, *self._take(rows))
+            document_rows.put(connection, self._index, *self._take(rows))
 
     def deduped(self, run: dedupe.Run, rows: list[int]) -> Iterator[Verdict]:
         """The verdicts on these rows, each given once it is committed."""

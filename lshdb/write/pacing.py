@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from contextlib import suppress
 
 from lshdb.errors import StorageError, Timeout
-from lshdb.index import anchors, folds
+from lshdb.index import bucket_merge, passages
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.results import Key
-from lshdb.storage import documents
 from lshdb.storage.connections import Connection
+from lshdb.storage.tables import documents
 
 TURN = 2.0  # seconds that a transaction is meant to take
 FREED = 64 << 20  # bytes of stored documents that one may replace or remove
@@ -74,15 +74,15 @@ def fitting(connection: Connection, index: Index, keys: Sequence[Key]) -> int:
 
 
 def is_owed(connection: Connection, index: Index) -> bool:
-    return folds.is_owed(connection) or bool(index.winnower and anchors.is_owed(connection))
+    return bucket_merge.is_owed(connection) or bool(index.winnower and passages.is_owed(connection))
 
 
 def fold_a_slice(connection: Connection, index: Index) -> bool:
     """True if more is owed."""
-    if folds.is_owed(connection):
-        folds.fold(connection, index.settings.bands)
+    if bucket_merge.is_owed(connection):
+        bucket_merge.fold(connection, index.settings.bands)
     elif index.winnower:
-        anchors.fold(connection)
+        passages.fold(connection)
     return is_owed(connection, index)
 
 

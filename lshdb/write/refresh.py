@@ -12,18 +12,19 @@ from itertools import chain
 
 import numpy as np
 
-from lshdb.arrays import Array, among, blocks, distinct, runs
 from lshdb.errors import InvalidValue, SettingsMismatch
-from lshdb.hints import Message, Option
 from lshdb.index.handle import Handle
 from lshdb.results import Key, Progress
 from lshdb.search import clusters, pairs
 from lshdb.spaces.features import EMPTY_DIGEST
-from lshdb.storage import documents, edits, matches, settings
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import HASHES
-from lshdb.storage.scratch import Pile
-from lshdb.union_find import Components
+from lshdb.storage.spill.containers import Pile
+from lshdb.storage.tables import documents, edits, settings
+from lshdb.storage.tables import pairs as matches
+from lshdb.util.messages import Message, Option
+from lshdb.util.ragged import Array, among, blocks, distinct, runs
+from lshdb.util.union_find import Components
 
 _SLICE = 50_000  # links
 

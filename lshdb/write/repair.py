@@ -3,16 +3,16 @@
 import dataclasses
 import unicodedata
 
+from lshdb.diagnostics.check import Audit, as_problems
 from lshdb.errors import BadStore
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.results import Progress
-from lshdb.search.audit import Audit, as_problems
 from lshdb.storage import integrity
-from lshdb.storage import settings as settings_table
 from lshdb.storage.connections import Connection
+from lshdb.storage.tables import settings as settings_table
 from lshdb.write import verdicts
-from lshdb.write.rebuild import rebuild
+from lshdb.write.reindex import rebuild
 
 
 def repair(handle: Handle, progress: Progress | None) -> list[str]:

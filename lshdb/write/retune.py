@@ -3,19 +3,19 @@
 import dataclasses
 
 from lshdb.errors import SettingsMismatch
-from lshdb.hints import Message, Option
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle, make_index
-from lshdb.items import make_item
+from lshdb.model.items import make_item
+from lshdb.model.settings import Request, completed
 from lshdb.results import Progress
 from lshdb.scopes import NO_SCOPE
-from lshdb.settings import Request, completed
-from lshdb.storage import documents
-from lshdb.storage import settings as settings_table
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import CONTENTS
+from lshdb.storage.tables import documents
+from lshdb.storage.tables import settings as settings_table
+from lshdb.util.messages import Message, Option
 from lshdb.write import verdicts
-from lshdb.write.rebuild import rebuild
+from lshdb.write.reindex import rebuild
 
 
 def retune(handle: Handle, request: Request, progress: Progress | None) -> None:

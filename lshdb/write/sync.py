@@ -10,18 +10,18 @@ import time
 from collections.abc import Iterable, Iterator
 
 from lshdb.errors import InvalidValue
-from lshdb.hints import Message
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
-from lshdb.items import Item, about, batches, to_sign
-from lshdb.meta import decode_meta
+from lshdb.model.items import Item, about, batches, to_sign
+from lshdb.model.meta import decode_meta
+from lshdb.model.where import Where, tag_named
 from lshdb.results import Key, Progress, Synced
-from lshdb.storage import documents
 from lshdb.storage.rows import DATED, LABELS, Labelled
-from lshdb.storage.scratch import Steps
-from lshdb.where import Where, tag_named
-from lshdb.write import changes, conflicts, labels, removal
-from lshdb.write.identity import SyncIdentities
+from lshdb.storage.spill.containers import Steps
+from lshdb.storage.tables import documents
+from lshdb.util.messages import Message
+from lshdb.write import add, conflicts, remove, update_meta
+from lshdb.write.generated_keys import SyncIdentities
 
 log = logging.getLogger("lshdb")
 
@@ -126,12 +126,12 @@ class Plan:
         """Removals come last, so a renamed document is there at every moment."""
         handle, index = self._handle, self._index
         self._identities.save()
-        source = changes.in_batches(index, self._items(_ADD, _REPLACE))
-        changes.add(handle, index, source, conflicts.Conflicts(), 1, self._report)
-        labels.replace_metas(handle, self._items(_RELABEL))
+        source = add.in_batches(index, self._items(_ADD, _REPLACE))
+        add.add(handle, index, source, conflicts.Conflicts(), 1, self._report)
+        update_meta.replace_metas(handle, self._items(_RELABEL))
         gone = self._steps.of(_REMOVE) if removals else ()
         rows = (Labelled(doc_id, key, meta, at) for _, key, doc_id, meta, at, _ in gone)
-        removed = removal.remove_rows(handle, rows, operator.eq)
+        removed = remove.remove_rows(handle, rows, operator.eq)
         self._report(self._read)
         return self.synced._replace(removed=removed)
 

@@ -12,13 +12,13 @@ from typing import NamedTuple
 import numpy as np
 
 from lshdb.index.base import Index
+from lshdb.model.settings import Settings
 from lshdb.results import Key
-from lshdb.search import links
-from lshdb.settings import Settings
+from lshdb.search import verify
 from lshdb.spaces.features import Features
-from lshdb.storage import verdicts as tables
 from lshdb.storage.connections import Connection
-from lshdb.storage.verdicts import Portable, Version
+from lshdb.storage.tables import verdicts as tables
+from lshdb.storage.tables.verdicts import Portable, Version
 
 
 class Standing(NamedTuple):
@@ -99,7 +99,7 @@ class OfBatch:
         ]
         rows = np.array([row_of[version] for version, _ in wanted], np.int64)
         ids = np.array([drop.original_id for _, drop in wanted], np.int64)
-        scores = links.scores_of(links.reader(connection), index, features, rows, ids).tolist()
+        scores = verify.scores_of(verify.reader(connection), index, features, rows, ids).tolist()
         for (version, drop), score in zip(wanted, scores, strict=True):
             if abs(score - drop.score) <= 1e-9 * max(abs(score), 1):
                 self._stand(version, drop.duplicate_of, drop.score)

@@ -5,8 +5,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from lshdb.arrays import Array
 from lshdb.spaces.features import Features
+from lshdb.util.ragged import Array
 
 
 class Family(ABC):

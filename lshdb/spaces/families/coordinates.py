@@ -1,9 +1,9 @@
 """No hashing at all, for the kd-tree."""
 
-from lshdb.arrays import Array
 from lshdb.errors import InvalidValue
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.features import Features
+from lshdb.util.ragged import Array
 
 
 class Coordinates(Family):

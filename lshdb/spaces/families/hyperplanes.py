@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from lshdb.arrays import Array
 from lshdb.spaces.families.base import BitFamily
 from lshdb.spaces.families.projection import Draw, Projection
 from lshdb.spaces.features import Features
+from lshdb.util.ragged import Array
 
 
 def tidy(cosines: Array) -> Array:

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from lshdb.arrays import Array
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import stream
+from lshdb.util.ragged import Array
 
 _SLAB = 1 << 19  # products at a time: few enough to stay in the CPU's cache
 _WHOLE, _HALF, _QUARTER = map(np.dtype, ("<u8", "<u4", "<u2"))

@@ -5,10 +5,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from lshdb import limits
-from lshdb.arrays import Array
 from lshdb.errors import InvalidValue
 from lshdb.spaces.hashing import stream, uniform
+from lshdb.util import limits
+from lshdb.util.ragged import Array
 
 Draw = Callable[[Array], Array]
 """Random uint64 -> as many values of some distribution."""

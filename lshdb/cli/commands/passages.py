@@ -1,0 +1,104 @@
+"""`passages`: where the parts of one text come from."""
+
+import textwrap
+from pathlib import Path
+from typing import Any
+
+import click
+
+from lshdb.cli import options
+from lshdb.cli.terminal import cell, counted, say, show
+from lshdb.formats.writers.atomic import refuse_clashes, require_writable, whole_file
+from lshdb.formats.writers.escaping import inert
+from lshdb.report import Sourced, render_passages
+from lshdb.results import Key, Overlap
+from lshdb.search.passages.overlaps import checked_length
+from lshdb.store import handle_of
+from lshdb.util import limits
+
+_PASSAGES = 20  # of one source, on the terminal
+_LONGEST = 1_000  # characters of one
+
+
+@click.command()
+@options.store
+@click.argument("text", required=False)
+@options.input_file("--file", help="Take the text from this file; - is standard input.")
+@options.once("--key", help="Look for a stored document's passages in the others.")
+@click.option(
+    "--min-words",
+    type=click.IntRange(1, limits.PASSAGE),
+    help="The shortest run that counts [the store's, or 13].",
+)
+@click.option("--limit", type=click.IntRange(0), help="At most this many documents.")
+@options.where
+@options.file("--report", help="Write an HTML page of the text beside its sources.")
+@options.encoding
+@options.style
+def passages(
+    path: Path,
+    text: str | None,
+    file: str | None,
+    key: str | None,
+    report: str | None,
+    encoding: str | None,
+    style: str | None,
+    **terms: Any,
+) -> None:
+    """List the documents that share runs of words with a text, and show those passages.
+
+    \b
+    Example:
+      lshdb add sources.db articles/ --passages 13
+      lshdb passages sources.db --file essay.txt --report essay.html
+    """
+    if sum(given is not None for given in (text, file, key)) != 1:
+        raise click.UsageError("give one of TEXT, --file and --key")
+    if report:
+        options.refuse_shared_stdout(style, [report])
+        refuse_clashes([report], [file] if file else [], path)
+        require_writable(report, text=True)
+    with options.existing(path) as store:
+        length = checked_length(handle_of(store).index(), "min_words", terms["min_words"])
+        name: Key = file or "the text"
+        if key is not None:
+            name = options.find_key(store, key)
+            asked, found = store.get(name).content, store.passages_of(name, **terms)
+        else:
+            asked = options.typed_or_read(text, file, encoding, path)
+            found = store.passages(asked, **terms)
+        if not found:
+            options.warn_of_numbers(store, terms["where"])
+        if report:
+            with whole_file(report) as page:
+                page.write(
+                    render_passages(store, Sourced(store, name, asked, found, length)).encode()
+                )
+    if style:
+        show(Overlap._fields, (_with_texts(overlap, asked) for overlap in found), style)
+    elif report != "-":
+        for overlap in found:
+            _print(overlap, asked)
+    run = f"a shared run of {counted(length, 'word')} or more"
+    cut = "; --limit may hide others" * (len(found) == terms["limit"])
+    say(f"{counted(len(found), 'document')} with {run}{cut}.")
+
+
+def _with_texts(overlap: Overlap, asked: str) -> tuple[Any, ...]:
+    spans = [span._asdict() | {"text": asked[span.start : span.end]} for span in overlap.spans]
+    return *overlap[:4], spans, overlap.meta
+
+
+def _print(overlap: Overlap, asked: str) -> None:
+    key, words, share, stored_share, spans, meta = overlap
+    print(
+        f"{cell(key)}: {counted(words, 'word')}, {share:.0%} of the text and {stored_share:.0%} "
+        f"of the document{f'  {cell(meta)}' if meta else ''}"
+    )
+    for start, end, *_ in spans[:_PASSAGES]:
+        passage = " ".join(asked[start : min(end, start + _LONGEST)].split())
+        passage = inert(passage) + " …" * (end - start > _LONGEST)
+        print(textwrap.fill(passage, 100, initial_indent="  > ", subsequent_indent="    "))
+    if len(spans) > _PASSAGES:
+        print(f"  and {len(spans) - _PASSAGES:,} more; --json lists them all")
+    print()

@@ -1,0 +1,162 @@
+"""Checking that everything derived follows from the documents."""
+
+import reprlib
+import unicodedata
+from collections import Counter, defaultdict
+from collections.abc import Iterable
+
+import numpy as np
+
+from lshdb.errors import BadStore
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle
+from lshdb.model.items import check_key
+from lshdb.model.meta import decode_meta, encode_meta
+from lshdb.results import Key, Progress
+from lshdb.scopes import Tag, tag_behind, tag_in
+from lshdb.spaces import Text
+from lshdb.spaces.hashing import mix
+from lshdb.storage import integrity
+from lshdb.storage.connections import Connection
+from lshdb.storage.rows import EVERYTHING, NAMES, Whole
+from lshdb.storage.tables import anchors, buckets, documents
+from lshdb.util.ragged import Array, among
+
+_NAMED = 5  # keys, for each kind of problem
+
+_UNREADABLE = "documents that cannot be read, which only adding or removing them again can mend"
+_OUTDATED = "documents whose signature or digest does not follow from their content"
+_MISPLACED = "documents whose bucket rows do not follow from their signature"
+_UNANCHORED = "documents whose anchors do not follow from their content"
+
+
+def check(handle: Handle, progress: Progress | None) -> list[str]:
+    with handle.database.reading() as connection:
+        if problems := integrity.damage(connection) or as_problems(integrity.missing(connection)):
+            return problems  # nothing else can be read with trust
+        with integrity.any_text(connection):
+            return Audit(connection, handle.index_in(connection)).run(progress)
+
+
+def as_problems(missing: list[str]) -> list[str]:
+    return [f"missing from the schema: {name}" for name in missing]
+
+
+class Audit:
+    """One pass over the documents and one over each index, holding 8 bytes a document for each."""
+
+    def __init__(self, connection: Connection, index: Index) -> None:
+        self._connection, self._index = connection, index
+        self._ids = documents.all_ids(connection)
+        # The hashes of the rows that a document should have, less those of the rows that it has.
+        self._balances = np.zeros(len(self._ids), np.uint64)
+        self._anchors = np.zeros(len(self._ids) if index.winnower else 0, np.uint64)  # likewise
+        self._counts: Counter[str] = Counter()
+        self._examples: defaultdict[str, list[Key]] = defaultdict(list)
+        self.unreadable: set[int] = set()
+        self.edited: list[Key] = []
+        """The keys whose content was changed from outside."""
+
+    def run(self, progress: Progress | None) -> list[str]:
+        done, faults = 0, []
+        try:
+            for page in documents.scan(self._connection, EVERYTHING):
+                self._read(page)
+                done += len(page)
+                if progress:
+                    progress(done, len(self._ids))
+            self._balance(
+                buckets.every_row(self._connection), self._balances, "bucket rows", _MISPLACED
+            )
+            if self._index.winnower:
+                self._balance(
+                    anchors.every_row(self._connection), self._anchors, "anchors", _UNANCHORED
+                )
+            faults += self._index.faults(self._connection)
+        except BadStore as error:  # a broken tree, through which no document can be routed
+            faults.append(str(error))
+        self._counts.update(integrity.orphans(self._connection))
+        return [self._describe(kind) for kind in +self._counts] + faults + self._drift()
+
+    def _read(self, page: list[Whole]) -> None:
+        index = self._index
+        whole, signatures = index.unpack([row.signature for row in page])
+        tags = {row.id: tag_in(index.settings.scope, row.meta) for row in page}
+        if index.settings.keep_content:
+            lost = {doc_id for doc_id, tag in tags.items() if index.settings.scope and not tag}
+            lost |= {row.id for row in page if not self._has_content(row)}
+            rows = [row for row in page if row.id not in lost]
+            self._compare(rows, [tags[row.id] for row in rows])
+        else:
+            lost = {row.id for row in page if row.signature != b""} - {page[n].id for n in whole}
+            lost |= {row.id for row in page if tag_behind(row.digest) != tags[row.id]}
+        self.unreadable |= lost
+        self._note(_UNREADABLE, (row.key for row in page if row.id in lost or not _has_labels(row)))
+        ids = np.array([row.id for row in page])[whole]
+        keys = index.buckets_of(self._connection, ids, signatures)
+        hashes = _row_hashes(np.arange(keys.shape[1]), keys)
+        self._balances[self._ids.searchsorted(ids)] = hashes.sum(axis=1)
+
+    def _has_content(self, row: Whole) -> bool:
+        space = self._index.space
+        try:
+            return type(space.encode(space.decode(row.content))) is type(row.content)
+        except (TypeError, ValueError, RecursionError):
+            return False
+
+    def _compare(self, rows: list[Whole], tags: list[Tag]) -> None:
+        signed = self._index.sign_stored([row.content for row in rows], tags)
+        for row, digest, signature in zip(rows, signed.digests, signed.blobs(), strict=True):
+            if row.digest != digest:
+                self.edited.append(row.key)
+            if row.digest != digest or row.signature != signature:
+                self._note(_OUTDATED, [row.key])
+        if winnower := self._index.winnower:
+            found, owners = winnower.of_texts([row.content for row in rows], tags)
+            places = self._ids.searchsorted([row.id for row in rows])
+            np.add.at(self._anchors, places[owners], _row_hashes(found))
+
+    def _balance(self, batches: Iterable[Array], balances: Array, name: str, kind: str) -> None:
+        """Each row ends with its document's id."""
+        for rows in batches:
+            known = among(rows[:, -1], self._ids)
+            self._counts[f"{name} of no document"] += int((~known).sum())
+            *columns, ids = rows[known].T
+            np.subtract.at(balances, self._ids.searchsorted(ids), _row_hashes(*columns))
+        wrong = self._ids[balances != 0].tolist()
+        self._note(kind, (row.key for row in documents.by_id(self._connection, NAMES, wrong)))
+
+    def _note(self, kind: str, keys: Iterable[Key]) -> None:
+        for key in keys:
+            self._counts[kind] += 1
+            if self._counts[kind] <= _NAMED:
+                self._examples[kind].append(key)
+
+    def _describe(self, kind: str) -> str:
+        count, keys = self._counts[kind], self._examples.get(kind, [])
+        named = ", ".join([*map(reprlib.repr, keys), *["…"] * (count > _NAMED)])
+        return f"{kind}: {count:,}" + (f" ({named})" if keys else "")
+
+    def _drift(self) -> list[str]:
+        made, now = self._index.settings.unicode_version, unicodedata.unidata_version
+        if not (self._counts[_OUTDATED] and isinstance(self._index.space, Text) and made != now):
+            return []
+        return [
+            f"the store was made under Unicode {made} and this Python has {now}, a likely cause"
+        ]
+
+
+def _has_labels(row: Whole) -> bool:
+    """Whether the key and the meta are such as `add` would have taken."""
+    try:
+        check_key(row.key)
+        return row.meta is None or bool(encode_meta(decode_meta(row.meta)))
+    except (TypeError, ValueError, RecursionError):
+        return False
+
+
+def _row_hashes(first: Array, *others: Array) -> Array:
+    hashes = mix(first.astype(np.uint64) + np.uint64(1))
+    for column in others:
+        hashes = mix(hashes ^ column.astype(np.uint64))
+    return hashes

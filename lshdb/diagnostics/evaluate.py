@@ -1,0 +1,139 @@
+"""How well the settings suit the documents: the buckets measured against a scan."""
+
+import dataclasses
+
+import numpy as np
+
+from lshdb.diagnostics.boilerplate import shared_by_most
+from lshdb.errors import InvalidValue
+from lshdb.index.base import Index
+from lshdb.results import Bucket, Evaluation, Progress
+from lshdb.search.candidates.stored_probes import Probes
+from lshdb.spaces import Text
+from lshdb.spaces.features import Features
+from lshdb.spaces.hashing import stream
+from lshdb.storage.connections import Connection
+from lshdb.storage.tables import buckets, documents
+from lshdb.util.messages import Either, Message, Option
+from lshdb.util.ragged import Array, among
+
+_GROUP = 256  # probes to a pass over the store
+_SHOWN = 5
+_CROWD = 30  # documents in a bucket, from which it is worth a word
+_TASTE = 30  # members of a crowded bucket that are compared with each other
+_FEW = 5  # documents that match by shared lines alone, from which that is worth a word
+_OWN = 5  # shingles, from which a document has something of its own
+_MEND = Either(
+    python="list it with boilerplate(), read that, and then retune with Text(ignore=)",
+    command="list it with `lshdb boilerplate STORE -o common.txt`, read that, and then run "
+    "`lshdb retune STORE --ignore common.txt`",
+)
+
+
+def evaluate(
+    connection: Connection,
+    index: Index,
+    threshold: float,
+    sample: int,
+    seed: int,
+    progress: Progress | None,
+) -> Evaluation:
+    ids = documents.all_ids(connection)
+    chosen = np.sort(ids[stream(seed, "sample", len(ids)).argsort()[:sample]]).tolist()
+    totals = np.zeros(5, np.int64)
+    rows = documents.by_id(connection, index.hashed, chosen)
+    done = 0
+    for page in documents.in_pages(rows, _GROUP):
+        if probes := Probes(index, page):
+            totals += _measure(connection, index, probes, threshold)
+        done += len(page)
+        if progress:
+            progress(done, len(chosen))
+    queries, candidates, matches, identical, found = totals.tolist()
+    crowded = [
+        (band, bucket, size, buckets.oldest(connection, band, bucket, _TASTE))
+        for band, bucket, size in buckets.most_crowded(connection, _SHOWN)
+    ]
+    return Evaluation(
+        sample=queries,
+        matches=matches,
+        identical=identical,
+        found=found,
+        recall=found / matches if matches else None,
+        candidates_per_query=candidates / max(queries, 1),
+        crowded=[
+            Bucket(band, bucket, size, list(documents.keys_of(connection, members[:3]).values()))
+            for band, bucket, size, members in crowded
+        ],
+        advice=_advice(connection, index, threshold, [(size, ids) for *_, size, ids in crowded]),
+    )
+
+
+def _measure(connection: Connection, index: Index, probes: Probes, threshold: float) -> Array:
+    """Counts of queries, candidates, matches, identical matches, and matches found."""
+    met = [
+        np.array(index.lookup(connection, signature[None], threshold), np.int64)
+        for signature in probes.signatures
+    ]
+    candidates = sum(int((ids != own).sum()) for ids, own in zip(met, probes.ids, strict=True))
+    matches = identical = found = 0
+    for page in documents.scan(connection, index.values):
+        ids = np.array([row.id for row in page])
+        scores = index.measure.cross(probes.features, index.read([row.value for row in page]))
+        scores = scores[probes.twins]
+        good = index.measure.meets(scores, threshold) & (ids != probes.ids[:, None])
+        good &= index.tags(probes.signatures)[:, None] == index.tags_of(page)
+        matches += good.sum()
+        identical += (scores[good] == index.measure.best).sum()
+        found += sum(among(ids[good[row]], met[row]).sum() for row in good.any(1).nonzero()[0])
+    return np.array([len(probes), candidates, matches, identical, found])
+
+
+def _advice(
+    connection: Connection, index: Index, threshold: float, crowded: list[tuple[int, list[int]]]
+) -> str | None:
+    """A crowd whose members match each other is only duplicates, unless boilerplate does it."""
+    space, longer = index.space, Message("retune with ", Option("rows", index.settings.rows + 2))
+    text = space if isinstance(space, Text) and index.settings.keep_content else None
+    for size, members in crowded:
+        stored = [row.value for row in documents.by_id(connection, index.values, members)]
+        if len(stored) < _FEW or space.exact:
+            break
+        if not _are_strangers(index, index.read(stored), threshold):
+            if text and _match_by_shared_lines(index, text, stored, threshold):
+                return Message(
+                    f"{size:,} documents share one bucket and match by lines that most of them "
+                    "hold, though the rest differs. If that is boilerplate, ",
+                    _MEND,
+                    ".",
+                )
+        elif size >= _CROWD:
+            cause = f"{size:,} documents share one bucket, though few of them match each other"
+            if space.kind in ("text", "sets", "bags"):
+                mend = _MEND if text else "strip it"
+                return Message(
+                    f"{cause}: they have boilerplate in common. No match is lost, but queries "
+                    "verify them all. If that is slow, ",
+                    mend,
+                    "; or ",
+                    longer,
+                    ".",
+                )
+            return Message(
+                f"{cause}. If queries are slow, ", longer, ", or choose a stricter threshold."
+            )
+    return None
+
+
+def _are_strangers(index: Index, features: Features, threshold: float) -> bool:
+    good = index.measure.meets(index.measure.cross(features, features), threshold)
+    return bool(good[np.triu_indices(len(features), 1)].mean() < 0.25)
+
+
+def _match_by_shared_lines(index: Index, space: Text, texts: list[str], threshold: float) -> bool:
+    try:
+        bare = dataclasses.replace(space, ignore=[*space.ignore, *shared_by_most(space, texts)])
+    except InvalidValue:  # more than can be ignored
+        return False
+    rest = bare.features(texts)
+    return bool(np.median(rest.sizes) >= _OWN) and _are_strangers(index, rest, threshold)

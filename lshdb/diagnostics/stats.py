@@ -1,0 +1,23 @@
+"""The size and the settings of a store."""
+
+from lshdb.index.handle import Handle
+from lshdb.results import Stats
+from lshdb.storage import backup
+from lshdb.storage.tables import documents, verdicts
+
+
+def stats(handle: Handle) -> Stats:
+    with handle.database.reading() as connection:
+        settings = handle.index_in(connection).settings
+        return Stats(
+            documents=documents.count(connection),
+            duplicates=verdicts.count(connection),
+            space=repr(settings.space),
+            threshold=settings.threshold,
+            recall=settings.recall,
+            bands=settings.bands,
+            rows=settings.rows,
+            seed=settings.seed,
+            keep_content=settings.keep_content,
+            file_bytes=backup.size(connection),
+        )

@@ -1,0 +1,170 @@
+"""Telling what kind of file an input is, and opening its reader."""
+
+import json
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import IO
+
+from lshdb.formats.base import BadFile, Options, Source
+from lshdb.formats.extract import documents
+from lshdb.formats.files import archives
+from lshdb.formats.files.compression import Bytes, decompressed, seekable
+from lshdb.formats.files.discover import File, Folder, Input
+from lshdb.formats.files.encoding import Lines, is_binary
+from lshdb.formats.readers import json_shapes, sqlite
+from lshdb.formats.readers.arrow import ARROW_MAGICS, PARQUET_MAGICS, Arrow, ArrowTable, Parquet
+from lshdb.formats.readers.csv import Delimited, delimiter_by_names, has_list_cells
+from lshdb.formats.readers.excel import Excel
+from lshdb.formats.readers.headers import HEADER_ROWS
+from lshdb.formats.readers.json import JsonLines, JsonValues, TextSource
+from lshdb.formats.readers.npy import Npy
+from lshdb.formats.readers.set_rows import SetRows
+from lshdb.formats.readers.text import OnePerLine, TextFiles
+from lshdb.formats.writers import export
+from lshdb.formats.writers.atomic import BINARY, SUFFIXES, plain_suffix
+from lshdb.util.messages import Message, Option
+
+_TEXT: dict[str, type[TextSource]] = {
+    "jsonl": JsonLines,
+    "json": JsonValues,
+    "csv": Delimited,
+    "tsv": Delimited,
+    "lines": OnePerLine,
+    "rows": SetRows,
+}
+_BINARY: dict[str, tuple[tuple[bytes, ...], Callable[[str, IO[bytes], Options], Source]]] = {
+    "parquet": (PARQUET_MAGICS, Parquet),
+    "arrow": (ARROW_MAGICS, Arrow),
+    "xlsx": (archives.ZIP, Excel),
+    "npy": ((b"\x93NUMPY",), Npy),
+}
+FORMATS = (*_TEXT, "text", *_BINARY)
+
+Opened = tuple[Source, Callable[[], int]]
+
+
+@contextmanager
+def open_source(place: Input, options: Options) -> Iterator[Opened]:
+    """The reader for an input, and a way to ask how many of its bytes have been read."""
+    if isinstance(place, Folder):
+        folder = TextFiles(place.name, place, options)
+        yield folder, lambda: folder.position
+        return
+    with ExitStack() as stack:
+        source, position = _open_file(place, options, stack)
+        if isinstance(source, ArrowTable):
+            source.add_partitions(place.partitions)
+        yield source, position
+
+
+def _open_file(place: File, options: Options, stack: ExitStack) -> Opened:
+    name = place.name
+    if place.is_database:
+        return stack.enter_context(sqlite.open_rows(name, options)), lambda: 0
+    outer = Bytes(name, stack.enter_context(place.open()))
+    stream = decompressed(name, outer)
+    head = stream.head(len(sqlite.MAGIC))
+    if head.startswith(sqlite.MAGIC):
+        if not (place.path and stream.plain_file()):
+            raise BadFile(f"{name} is an SQLite database, which is read only from its own file")
+        stack.close()  # closing it later would drop SQLite's locks
+        return stack.enter_context(sqlite.open_rows(place.path, options)), lambda: 0
+    if options.table or options.query:
+        raise BadFile(
+            Message(
+                Option("table"),
+                " and ",
+                Option("query"),
+                f" go with an SQLite file, which {name} is not",
+            )
+        )
+    if place.kind == "mail" and not (options.format or options.chose_columns):
+        return TextFiles(name, stream, options, place.kind), lambda: outer.position
+    binary = options.format or _binary_format(name, head)
+    if binary not in _BINARY:
+        return _text_source(name, stream, options), lambda: outer.position
+    file = stack.enter_context(seekable(stream))
+    if binary == "xlsx" and plain_suffix(name) != ".xlsx":
+        _require_workbook(name, file)
+    source = _BINARY[binary][1](name, file, options)
+    return source, lambda: min(getattr(source, "position", None) or file.tell(), place.size or 0)
+
+
+def _binary_format(name: str, head: bytes) -> str | None:
+    if head.startswith(b"\xd0\xcf\x11\xe0"):
+        raise BadFile(
+            f"{name} is an old or password-protected Office file; save it as .xlsx, .docx or CSV"
+        )
+    suffix = plain_suffix(name)
+    for format, (magics, _) in _BINARY.items():
+        if head.startswith(magics) and suffix != ".docx":
+            return format
+    return SUFFIXES[suffix] if SUFFIXES.get(suffix) in BINARY else None
+
+
+def _require_workbook(name: str, file: IO[bytes]) -> None:
+    kind = archives.office_kind(name, file)
+    if kind is None:
+        raise BadFile(f"{name} is an archive, which is read only from its own file")
+    if kind == "docx":
+        raise BadFile(f"{name} is a Word document; give it a name that ends in .docx")
+    if kind != "xlsx":
+        raise BadFile(
+            f"{name} is an office document that lshdb cannot read; save it as .docx or .xlsx"
+        )
+
+
+def _text_source(name: str, stream: Bytes, options: Options) -> Source:
+    suffix, format = plain_suffix(name), options.format
+    if archives.is_tar(stream.head(8)):
+        raise BadFile(f"{name} is an archive, which is read only from its own file")
+    may_be_a_document = not format and options.textual and not options.chose_columns
+    if format == "text" or (may_be_a_document and documents.kind_of(name, stream, options)):
+        return TextFiles(name, stream, options)
+    if (
+        not format
+        and not suffix.startswith((".json", ".csv", ".tsv"))
+        and is_binary(stream.head(8))
+    ):
+        raise BadFile(f"{name} is a binary file of a kind that lshdb cannot read")
+    lines = Lines(name, stream, options)
+    format = format or _detect(name, suffix, lines, options)
+    if format == "tsv":
+        return Delimited(name, lines, options, usual="\t")
+    return _TEXT[format](name, lines, options)
+
+
+def _detect(name: str, suffix: str, lines: Lines, options: Options) -> str:
+    first = "".join(lines.peek(1)).strip()
+    if not first or (suffix in (".jsonl", ".ndjson") and first != "["):
+        return "jsonl"
+    if suffix not in (".csv", ".tsv") and (first[0] in "[{" or suffix == ".json"):
+        return "jsonl" if _is_json_line(name, first, lines, options) else "json"
+    if options.kind == "sets" and not options.text:
+        is_export = ",".join(export.COLUMNS[:-1]) in first
+        return "csv" if is_export or has_list_cells(lines.peek(HEADER_ROWS), options) else "rows"
+    if suffix in (".csv", ".tsv", ".tab", ".psv") or options.delimiter or options.text:
+        return "csv"
+    if options.numeric or delimiter_by_names(lines.peek(HEADER_ROWS), options):
+        return "csv"
+    raise BadFile(
+        Message(
+            f"cannot tell the format of {name}; give ",
+            Option("format"),
+            f" ({', '.join(FORMATS)}), or ",
+            Option("format", "lines"),
+            " for one document a line",
+        )
+    )
+
+
+def _is_json_line(name: str, first: str, lines: Lines, options: Options) -> bool:
+    """A whole value on the first line, and not merely an array or a table that fits on one."""
+    is_alone = sum(not piece.isspace() for piece in lines.peek(2)) == 1
+    try:
+        value = json.loads(first)
+    except (ValueError, RecursionError):
+        return not is_alone and first.startswith("{") and first.endswith("}")
+    if is_alone and isinstance(value, dict):
+        return not json_shapes.table_in(name, value, options)
+    return not is_alone

@@ -1,0 +1,1 @@
+"""Turning a record's fields into a key, a content and meta."""

@@ -1,0 +1,235 @@
+"""Turning a source's records into entries, each with a key, a content and meta."""
+
+import reprlib
+from collections import deque
+from collections.abc import Iterator, Mapping
+from datetime import datetime
+from itertools import chain
+from typing import Any, NamedTuple
+
+from lshdb.errors import InvalidValue
+from lshdb.formats.base import VECTOR_KINDS, BadFile, BadRecord, Record, Source, fold
+from lshdb.formats.extract import chats
+from lshdb.formats.fields import hashes, keys
+from lshdb.formats.fields.columns import Columns, scope_value, turns_in
+from lshdb.formats.fields.dotted_paths import MISSING, Field, get, label
+from lshdb.formats.fields.to_content import is_wording, to_content, to_rank
+from lshdb.formats.fields.to_json import plain
+from lshdb.formats.readers.headers import RepeatedHeader
+from lshdb.formats.writers import export
+from lshdb.model.origins import Origin
+from lshdb.results import Key, Meta
+
+_LOOKAHEAD = 8_192  # records in which to look for a field that the first one lacks
+_LOOKAHEAD_BYTES = 1 << 24
+
+
+class Entry(NamedTuple):
+    """A record read as a document."""
+
+    key: Key
+    content: Any
+    meta: Meta | None
+    record: Record
+    added_at: float | None = None
+    rank: float | None = None
+    origin: Origin | None = None  # where the key is a generated one
+
+
+def entries_of(source: Source) -> Iterator[Entry | BadRecord]:
+    records = source.records()
+    for first in records:
+        if isinstance(first, Record):
+            break
+        yield first
+    else:
+        return
+    held: deque[Record | BadRecord] = deque([first])
+    converter = _Converter(source, _look_ahead(source, held, records))
+    del first
+    number = 0
+    for record in chain(_drain(held), records):
+        number += not isinstance(record, RepeatedHeader)  # which earlier releases did not count
+        if isinstance(record, BadRecord):
+            yield record
+            continue
+        try:
+            if entry := converter.entry(record, number):
+                yield entry
+        except InvalidValue as error:
+            yield BadRecord(source.place(record.line), error)
+        except RecursionError:
+            yield BadRecord(source.place(record.line), "nested too deeply")
+
+
+def _look_ahead(
+    source: Source, held: deque[Record | BadRecord], records: Iterator[Record | BadRecord]
+) -> Columns:
+    """Twice as many records are held each time that those in hand do not tell the columns."""
+    size = 0
+    while True:
+        try:
+            return Columns(source, [record.fields for record in held if isinstance(record, Record)])
+        except BadFile:
+            before = len(held)
+            while len(held) < min(2 * before, _LOOKAHEAD) and size < _LOOKAHEAD_BYTES:
+                if (record := next(records, None)) is None:
+                    break
+                held.append(record)
+                size += getattr(record, "size", 0)
+            if len(held) == before:
+                raise
+
+
+def _drain(held: deque[Any]) -> Iterator[Any]:
+    while held:
+        yield held.popleft()
+
+
+def _holds_something(value: Any) -> bool:
+    return value is not MISSING and value is not None and not (type(value) is list and not value)
+
+
+class _Converter:
+    def __init__(self, source: Source, columns: Columns) -> None:
+        self._source, self._columns = source, columns
+        self._doubts_text = source.options.doubts_text
+        self._origins: dict[bool, Origin] = {}
+
+    def entry(self, record: Record, number: int) -> Entry | None:
+        """None for the one record of an export that has no documents."""
+        fields = record.fields
+        rank = self._rank_of(fields, self._columns.rank) if self._columns.rank else None
+        if self._columns.is_export:
+            return None if export.holds_only_settings(fields) else self._restored(record, rank)
+        content = self._content_of(fields)
+        if self._source.is_numbered:
+            return Entry(
+                record.line, content, self._meta_of(fields) if self._columns.meta else None, record
+            )
+        key, origin = self._own_key(fields), record.origin
+        if key is None:
+            origin = self._origin(
+                self._columns.is_html or type(get(fields, self._columns.content[0])) is not str
+            )
+            key = keys.numbered(origin, number, content)
+        return Entry(key, content, self._meta_of(fields), record, None, rank, origin)
+
+    def _restored(self, record: Record, rank: float | None) -> Entry:
+        key, value, meta, added_at = export.restore(record.fields, self._source.format == "csv")
+        fields = {**record.fields, "key": key, "meta": meta}
+        if self._source.options.id:
+            key = self._own_key(fields) or key
+        meta = {**(meta or {}), **(self._meta_of(fields) or {})} if self._columns.meta else meta
+        return Entry(
+            key, to_content(self._columns.kind, [value], exact=True), meta, record, added_at, rank
+        )
+
+    def _own_key(self, fields: Mapping[str, Any]) -> Key | None:
+        try:
+            return (
+                keys.from_ids(fields, self._columns.ids, self._source.is_typed)
+                if self._columns.ids
+                else None
+            )
+        except InvalidValue:
+            if self._source.options.needs_ids:
+                raise
+            return None
+
+    def _origin(self, is_extracted: bool) -> Origin:
+        if is_extracted not in self._origins:
+            self._origins[is_extracted] = keys.numbered_origin(self._source, is_extracted)
+        return self._origins[is_extracted]
+
+    def _content_of(self, fields: Mapping[str, Any]) -> Any:
+        chosen = self._columns.content
+        values = [get(fields, field) for field in chosen]
+        if (
+            self._columns.is_chat
+            and not _holds_something(values[0])
+            and (turns := turns_in(fields))
+        ):
+            chosen, values = [turns], [get(fields, turns)]  # in another of the usual shapes
+        if (
+            self._columns.kind == "text"
+            and len(values) == 1
+            and type(values[0]) is str
+            and not self._columns.is_html
+        ):
+            self._doubts_text = False  # so a number among texts is text
+            return values[0]
+        values = [None if value is MISSING else value for value in values]
+        if all(value is None for value in values):
+            return self._missing(fields)
+        if self._doubts_text and len(values) == 1 and not is_wording(values[0]):
+            raise InvalidValue(
+                f"the content is {reprlib.repr(values[0])}; say what that is with a space, such as "
+                "space=lshdb.Cosine(dim), lshdb.Sets() or lshdb.Text()"
+            )
+        if self._columns.kind == "text":
+            return self._text_of(fields, chosen, values)
+        if self._source.is_typed and len(values) == 1 and not isinstance(values[0], str | float):
+            is_coordinate = self._columns.kind in VECTOR_KINDS and isinstance(values[0], int)
+            return values if is_coordinate else values[0]
+        values = list(map(hashes.from_decimal, values)) if self._columns.is_decimal else values
+        return to_content(self._columns.kind, values, decimal_comma=self._source.decimal_comma)
+
+    def _text_of(self, fields: Mapping[str, Any], chosen: list[Field], values: list[Any]) -> str:
+        options = self._source.options
+        transcript, texts, has_turns = chats.Transcript(options.encoding), [], False
+        for field, value in zip(chosen, values, strict=True):
+            if (turns := chats.turns_named_by(fields, field)) is not None:
+                value, has_turns = turns, True
+            text = transcript.of_cell(value)
+            if self._columns.is_html:
+                from lshdb.formats.extract import html
+
+                text = html.page_text(text, options)
+            texts.append(text)
+        texts += transcript.beside_turns(fields) if has_turns else []
+        return transcript.finished(" ".join(texts))
+
+    def _missing(self, fields: Mapping[str, Any]) -> str | None:
+        """Missing text is empty text, unless the record has it under another of the usual names."""
+        options, own = self._source.options, label(self._columns.content[0])
+        if self._columns.kind != "text":
+            if self._source.is_numbered:
+                return None
+            raise InvalidValue(f"{own} is missing or null")
+        if not options.text and self._columns.content[0][0] not in fields:
+            for name in fields:
+                if fold(name) in options.content_names and fields[name] is not None:
+                    raise InvalidValue(f"{own} is missing, and {name!r} is in its place")
+        return ""
+
+    def _rank_of(self, fields: Mapping[str, Any], field: Field) -> float | None:
+        value = get(fields, field)
+        try:
+            rank = to_rank(None if value is MISSING else value, self._source.decimal_comma)
+        except (ValueError, OverflowError):
+            cause = f"{label(field)} is {reprlib.repr(value)}, which is no number and no ISO date"
+            raise InvalidValue(cause) from None
+        options, is_date = self._source.options, isinstance(rank, datetime)
+        if rank is not None and options.ranks_are_dates is None:
+            options.ranks_are_dates = is_date
+        if rank is not None and is_date != options.ranks_are_dates:
+            raise InvalidValue(f"{label(field)} mixes dates with numbers, at {reprlib.repr(value)}")
+        return rank.timestamp() if isinstance(rank, datetime) else rank
+
+    def _meta_of(self, fields: Mapping[str, Any]) -> Meta | None:
+        if self._columns.meta:
+            found = {name: get(fields, field) for name, field in self._columns.meta.items()}
+            own: Any = {name: value for name, value in found.items() if value is not MISSING}
+        elif not isinstance(own := fields.get("meta"), dict):
+            own = None
+        for name, field in self._columns.needed.items():
+            value, own = scope_value(fields, name, field), dict(own or {})
+            if value is MISSING or (value == "" and not self._source.is_typed):  # a blank cell
+                own.pop(name, None)
+            else:
+                own[name] = value
+        if given := self._source.options.given_meta:
+            own = {**given, **(own or {})}
+        meta: Meta | None = plain(own)
+        return meta

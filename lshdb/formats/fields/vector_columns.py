@@ -1,0 +1,35 @@
+"""A vector that is spread over columns, which go by name from file to file."""
+
+import re
+from collections.abc import Sequence
+
+from lshdb.formats.base import BadFile, Source, fold
+from lshdb.util.messages import Message, Option
+
+# What pandas calls an index that has no name, after a trip through CSV or Parquet.
+INDEX_NAME = re.compile(r"Unnamed: 0(\.\d+)*|__index_level_\d+__|__null_dask_index__")
+
+_MADE_UP = re.compile(r"column\d+")
+
+
+def in_order(source: Source, names: Sequence[str]) -> list[str]:
+    """As the store's first file had them. Those of the first are noted in the options."""
+    options, by_fold = source.options, {fold(name): name for name in names}
+    if len(by_fold) < max(len(names), 2) or all(map(_MADE_UP.fullmatch, names)):
+        return list(names)
+    known = options.axes = options.axes or list(by_fold)
+    if list(by_fold) == known or len(known) != len(names):
+        return list(names)
+    if not options.text and by_fold.keys() == set(known):
+        return [by_fold[name] for name in known]
+    ours, theirs = (", ".join([*side[:8], *"…" * (len(side) > 8)]) for side in (known, list(names)))
+    if not options.text and any(n in known and known[at] != n for at, n in enumerate(by_fold)):
+        raise BadFile(
+            Message(
+                f"{source.name} has the columns {theirs}, and the store {ours}; "
+                "put them in the store's order with ",
+                Option("content"),
+            )
+        )
+    options.warn(f"{source.name}: the columns {theirs} are taken for the store's {ours}")
+    return list(names)

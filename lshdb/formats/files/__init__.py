@@ -1,0 +1,1 @@
+"""Finding the input files, and opening them as bytes or as text."""

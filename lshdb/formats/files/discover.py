@@ -1,0 +1,94 @@
+"""From the names that a user gives to the files, and folders of documents, that they mean."""
+
+import os
+import sys
+from collections.abc import Callable, Iterable
+from contextlib import nullcontext
+from dataclasses import replace
+from functools import cache, partial
+from pathlib import Path, PurePath
+
+from lshdb.formats.base import Options
+from lshdb.formats.files import data_folders, file_names, folder_layouts, walk
+from lshdb.formats.files.archives import Archives
+from lshdb.formats.files.directories import Directory, InArchive
+from lshdb.formats.files.folder_layouts import Layout, Skips
+from lshdb.formats.files.glob_patterns import matches
+from lshdb.formats.files.input_types import File, Folder, Input
+from lshdb.storage import external_db
+
+__all__ = ["File", "Folder", "Input", "expand", "file_named", "matches"]
+
+
+def expand(names: Iterable[str], options: Options) -> list[Input]:
+    """A file that is named here is always read, whatever the folder around it would skip."""
+    archives, holds_mails, names = Archives(), cache(folder_layouts.holds_mails), list(names)
+    found: list[Input] = []
+    for name in names:
+        if len(names) > 1 and (reason := folder_layouts.why_leftover(name)):
+            options.warn(
+                f"{name} {reason}. It is read because it was named; to skip it, name only the "
+                "folder that holds it"
+            )
+        if name != "-" and os.path.isdir(name):
+            top = partial(folder_layouts.layout_of_named, _tidy(name))
+            found += _of_folder(name, top, options, archives)
+        elif name != "-" and holds_mails(os.path.dirname(name)):
+            found.append(replace(file_named(name), kind="mail"))
+        else:
+            found += _of_file(file_named(name), options, archives)
+    return found
+
+
+def file_named(name: str) -> File:
+    if name == "-":
+        return File("stdin", "stdin", None, lambda: nullcontext(sys.stdin.buffer))
+    size = os.path.getsize(name) if os.path.isfile(name) else None
+    return File(name, PurePath(name).name, size, partial(walk.open_file, name), name)
+
+
+def _tidy(folder: str) -> str:
+    """The start of its files' paths: `docs` for `./docs/`, and nothing for `.`."""
+    path = PurePath(folder)
+    return str(path) if path.parts else ""
+
+
+def _of_file(file: File, options: Options, archives: Archives) -> list[Input]:
+    if file.path and file.size and external_db.is_database(file.path):
+        return [replace(file, is_database=True)]
+    members = archives.members(file.path) if file.path and file.size else None
+    if members is None:
+        return [file]
+    top = partial(folder_layouts.layout_of, InArchive.root(file.name, members))
+    return _of_folder(file.name, top, options, archives)
+
+
+def _of_folder(
+    name: str, top: Callable[[], Layout], options: Options, archives: Archives
+) -> list[Input]:
+    """Its data files, or else one folder of documents. `top` lists the folder anew each time."""
+    layout = top()
+    skips = Skips(options.warn, can_be_named=not isinstance(layout.directory, InArchive))
+    survey = data_folders.Survey(walk.walk(layout, options, skips, among_data=False))
+    shards: list[File] = []
+    if options.format != "text":
+        asked = options.format or options.chose_columns or options.table or options.query
+        if asked or survey.is_data():
+            files = walk.walk(layout, options, Skips(), among_data=True)
+            shards = data_folders.without_notes(files, options, skips)
+        if not shards and (advice := survey.advice(name)):
+            options.warn(advice)
+    skips.finish()
+    if shards:
+        return [part for file in shards for part in _of_file(file, options, archives)]
+    inner, is_blank = Path(name).resolve().name, _is_blank(layout.directory)
+    return [Folder(name, inner, survey.size, lambda: walk.documents(top(), options), is_blank)]
+
+
+def _is_blank(directory: Directory) -> bool:
+    """Whether it looks empty, so that finding no record in it is no fault."""
+    return all(
+        name.startswith(".") or file_names.is_system(name, is_folder)
+        for names, is_folder in ((directory.folders, True), (directory.files, False))
+        for name in names
+    )

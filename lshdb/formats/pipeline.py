@@ -1,0 +1,164 @@
+"""The entries of many inputs, one after another."""
+
+import dataclasses
+import glob
+import os
+import re
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import suppress
+
+from lshdb.errors import Error
+from lshdb.formats import detect
+from lshdb.formats.base import BadFile, BadRecord, Options, Source
+from lshdb.formats.fields import dotted_paths
+from lshdb.formats.fields.entries import Entry, entries_of
+from lshdb.formats.files import discover
+from lshdb.formats.readers.text import TextFiles
+from lshdb.formats.writers.kept_records import Kept
+from lshdb.results import Progress
+from lshdb.util.messages import Message, Option
+
+_WARNINGS = 10  # about bad records, before they are only counted
+_FORMATS_OF_OPTIONS = {
+    "sheet": ("xlsx",),
+    "delimiter": ("csv", "rows"),
+    "header": ("csv", "rows", "xlsx"),
+    "quotes": ("csv",),
+    "table": ("sqlite",),
+    "query": ("sqlite",),
+}
+
+
+class Reader:
+    def __init__(
+        self, names: Sequence[str], options: Options, *, skip_bad: bool, typed: Sequence[str] = ()
+    ) -> None:
+        """With the names as `typed`, documents are keyed from the folder that holds them all."""
+        self.options, self._skip_bad = options, skip_bad
+        self.inputs, self._names = discover.expand(names, options), {*names, "stdin"}
+        if typed:
+            options.base = _common_folder(self.inputs, typed)
+        self.skipped = 0
+        self.kept: Kept | None = None
+        self.progress: Progress | None = None
+
+    def ahead(self) -> Iterator[Source]:
+        """The files that can be read twice. Their faults are told when their turn comes."""
+        quiet = dataclasses.replace(self.options, warn=lambda message: None)
+        for place in self.inputs:
+            if place.size is not None:
+                with suppress(Error, OSError), detect.open_source(place, quiet) as (source, _):
+                    yield source
+
+    def entries(self) -> Generator[tuple[Source, Entry], None, None]:
+        if self.kept and self.kept.looks_ahead and len(self.inputs) > 1:
+            self.kept.foresee(self.ahead())
+        sizes = [place.size for place in self.inputs]
+        total = None if None in sizes else sum(filter(None, sizes))
+        done, found, barren, formats = 0, False, None, set()
+        for place in self.inputs:
+            with detect.open_source(place, self.options) as (source, position):
+                if self.kept:
+                    self.kept.expect(source)
+                count, skipped = 0, self.skipped
+                formats.add(source.format)
+                for entry in self.good_entries(source):
+                    if self.progress and count % 64 == 0:
+                        self.progress(done + position(), total)
+                    count, found, last = count + 1, True, entry
+                    yield source, entry
+                if count == 1:
+                    _hint_at_more(source, last, alone=len(self.inputs) == 1)
+                if count == 0:
+                    self.options.warn(f"{source.name} holds no records")
+                    barren = source if self.skipped > skipped or not source.is_blank else barren
+                done += place.size or position()
+        self._warn_of_idle_options(formats)
+        if barren and not found:
+            raise BadFile(
+                Message(
+                    f"no record could be read, though {barren.name} is not empty; see ",
+                    Option("format"),
+                    ", ",
+                    Option("content"),
+                    " and ",
+                    Option("glob"),
+                )
+            )
+
+    def entries_alone(self, source: Source) -> Iterator[Entry]:
+        """Of a source that is no file, such as a data frame."""
+        self._warn_of_idle_options(set())
+        return self.good_entries(source)
+
+    def _warn_of_idle_options(self, formats: set[str]) -> None:
+        for name in self._options_without_effect(formats):
+            option = Option(name, False if getattr(self.options, name) is False else None)
+            self.options.warn(Message(option, " has no effect on these inputs"))
+
+    def _options_without_effect(self, formats: set[str]) -> Iterator[str]:
+        options = self.options
+        for name, fitting in _FORMATS_OF_OPTIONS.items():
+            if getattr(options, name) is not None and formats.isdisjoint(fitting):
+                yield name
+        are_named = (isinstance(p, discover.File) and p.name in self._names for p in self.inputs)
+        if options.glob and all(are_named):
+            yield "glob"
+        if options.hashes and options.kind != "hamming":
+            yield "hashes"
+        if options.html and not options.textual:
+            yield "html"
+
+    def good_entries(self, source: Source) -> Iterator[Entry]:
+        for entry in entries_of(source):
+            if isinstance(entry, BadRecord):
+                self.bad(entry)
+            else:
+                yield entry
+
+    def bad(self, error: BadRecord) -> None:
+        if not self._skip_bad:
+            raise error
+        self.skipped += 1
+        if self.skipped <= _WARNINGS:
+            self.options.warn(Message("skipped ", error))
+
+
+def _common_folder(places: Sequence[discover.Input], typed: Sequence[str]) -> str | None:
+    folders = [
+        os.path.realpath(p.name if isinstance(p, discover.Folder) else os.path.dirname(p.name))
+        for p in places
+    ]
+    for name in map(os.path.expanduser, typed):
+        if glob.has_magic(name) and not os.path.lexists(name):  # whatever it matches today
+            folders.append(os.path.realpath(os.path.dirname(re.split(r"[*?[]", name)[0])))
+    try:
+        return os.path.commonpath(folders)
+    except ValueError:  # there are none, or they are on two drives
+        return None
+
+
+def _hint_at_more(source: Source, entry: Entry, alone: bool) -> None:
+    """For an input that gave one record, and may have been meant as many."""
+    if isinstance(source, TextFiles):
+        if (
+            alone
+            and source.is_plain
+            and not source.options.format
+            and "\n" in entry.content.strip()
+        ):
+            source.options.warn(
+                Message(
+                    f"{source.name} is read as one document; for one a line, give ",
+                    Option("format", "lines"),
+                )
+            )
+    elif source.format.startswith("json"):
+        for path in source.options.text:
+            if inner := dotted_paths.beyond_list(entry.record.fields, path):
+                source.options.warn(
+                    Message(
+                        f"{source.name} is read as one record; for one an element, give ",
+                        Option("content", inner),
+                    )
+                )

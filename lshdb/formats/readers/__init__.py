@@ -1,0 +1,1 @@
+"""One reader for each format. A reader streams the records of one input."""

@@ -1,0 +1,1 @@
+"""Writing records, verdicts and exports to files."""

@@ -1,0 +1,167 @@
+"""Writing files safely: whole or not at all, and never over an input."""
+
+import io
+import os
+import re
+import sys
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO, Any, cast
+
+from lshdb.errors import InvalidValue
+from lshdb.formats.files.compression import COMPRESSIONS, Bytes, decompressed
+from lshdb.formats.writers.escaping import csv_line, inert, json_line
+from lshdb.storage import backup
+from lshdb.storage import file_identity as paths
+from lshdb.util import validation
+
+# The format that a file's name promises.
+SUFFIXES = {f".{name}": name for name in ("jsonl", "json", "csv", "tsv", "parquet", "xlsx", "npy")}
+SUFFIXES |= {".ndjson": "jsonl", ".pq": "parquet", ".arrow": "arrow", ".feather": "arrow"}
+BINARY = ("parquet", "arrow", "xlsx", "npy")
+_NEVER_WRITTEN = re.compile(
+    r"\.(zip|tar|t[gx]z|7z|rar|lz4|br|lzma|xls|ods|db|sqlite3?|mbox|eml|docx|pdf|npz|orc|avro)"
+)
+
+_KEPT_DOCUMENTS = re.compile(rb'{"id": "([^"\\]|\\.)*", "content": "')
+_VERDICTS_OR_REPORT = re.compile(
+    rb'{"key": ("([^"\\]|\\.)*"|-?\d+), "duplicate_of": '
+    rb"|key,duplicate_of,score,"
+    rb"|(?s:.*)lshdb report</title>"
+)
+_HEAD = 2_048  # bytes
+
+
+def plain_suffix(name: str) -> str:
+    """The suffix that names the format: `.csv` for `a.CSV.gz`."""
+    stem, suffix = os.path.splitext(name.lower().rstrip("/"))
+    suffix = os.path.splitext(stem)[1] if suffix in COMPRESSIONS else suffix
+    return "" if suffix == "." else suffix
+
+
+def is_store(name: str | Path, store: Path) -> bool:
+    """Told without opening it, which would drop SQLite's locks. `-` is standard input."""
+    return paths.is_part(_descriptor(sys.stdin) if name == "-" else name, validation.path(store))
+
+
+def refuse_store(name: str, store: Path) -> None:
+    if is_store(name, store):
+        raise InvalidValue(f"{name} is a file of the store itself, and cannot be its input")
+
+
+def refuse_clashes(outputs: Sequence[str], inputs: Iterable[str], store: Path) -> None:
+    taken = {file_identity(name): "an input" for name in inputs}
+    for name in outputs:
+        identity = name if name == "-" else file_identity(name)
+        if paths.is_part(_descriptor(sys.stdout) if name == "-" else name, validation.path(store)):
+            taken[identity] = "the store"
+        if identity in taken:
+            raise InvalidValue(f"{name} is {taken[identity]}; choose another name for the output")
+        taken[identity] = "another output"
+
+
+def require_earlier_output(path: Path, among_data: bool) -> None:
+    """An output may lie in a folder that is read, but not in place of one of its files.
+
+    Kept records cannot be told from a shard, so among data files they are never replaced.
+    """
+    with path.open("rb") as file:
+        head = decompressed(str(path), Bytes(str(path), file)).head(_HEAD)
+    is_kept = not among_data and _KEPT_DOCUMENTS.match(head)
+    if head and not (is_kept or _VERDICTS_OR_REPORT.match(head)):
+        raise InvalidValue(f"{path} is an input; choose another name for the output")
+
+
+def file_identity(name: str | Path) -> paths.Identity | None:
+    """The same for every name of a file, also of one that is not there yet."""
+    if name == "-":
+        return paths.identity(_descriptor(sys.stdin))
+    return paths.identity(name) or os.path.realpath(name)
+
+
+def _descriptor(stream: IO[str]) -> int:
+    try:
+        return stream.fileno()
+    except (AttributeError, OSError, ValueError):
+        return -1
+
+
+def require_writable(name: str, *, text: bool = False) -> None:
+    suffix, folder = plain_suffix(name), Path(name).resolve().parent
+    if _NEVER_WRITTEN.fullmatch(suffix) or (text and SUFFIXES.get(suffix) in BINARY):
+        raise InvalidValue(f"{name} would not be a {suffix} file; choose another name for it")
+    if name == "-" or (os.path.exists(name) and not os.path.isfile(name)):
+        return
+    if not folder.is_dir():
+        raise InvalidValue(f"cannot write {name}: the folder {folder} does not exist")
+    if paths.refuses_files(folder):
+        raise InvalidValue(f"cannot write {name}: the folder {folder} takes no new files")
+
+
+class _Terminal(io.RawIOBase):
+    """Shows control characters as escapes, so that the terminal does not act on them."""
+
+    def __init__(self, stream: IO[bytes]) -> None:
+        self._stream = stream
+
+    def writable(self) -> bool:
+        return True
+
+    def write(self, data: Any) -> int:
+        text = bytes(data).decode(errors="backslashreplace")
+        self._stream.write(inert(text, multiline=True).encode())
+        return len(data)
+
+
+def _safe_for_a_terminal(stream: IO[bytes]) -> IO[bytes]:
+    return cast(IO[bytes], _Terminal(stream)) if stream.isatty() else stream
+
+
+@contextmanager
+def whole_file(name: str, *, text: bool = True) -> Iterator[IO[bytes]]:
+    """Written under a hidden name and renamed at the end. `-` is standard output."""
+    require_writable(name, text=text)
+    if name == "-":
+        yield _safe_for_a_terminal(sys.stdout.buffer)
+        return
+    if os.path.exists(name) and not os.path.isfile(name):  # a device or a pipe is not replaced
+        with open(name, "wb") as device:
+            yield _safe_for_a_terminal(device)
+        return
+    target = Path(name).resolve()
+    partial = backup.partial_name(target)
+    try:
+        with partial.open("xb") as file:
+            if target.exists():
+                partial.chmod(target.stat().st_mode)
+            with ExitStack() as stack:
+                packed = COMPRESSIONS.get(target.suffix.lower())
+                yield stack.enter_context(packed.writer(file)) if packed else file
+            backup.sync(file)
+        backup.publish(partial, target)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+class RowWriter:
+    """Rows as JSON Lines or CSV."""
+
+    def __init__(self, stream: IO[bytes], columns: Sequence[str], as_csv: bool) -> None:
+        self._stream, self._columns, self._as_csv = stream, columns, as_csv
+        if as_csv:
+            stream.write(csv_line(columns).encode())
+
+    def write(self, row: Sequence[Any]) -> None:
+        if self._as_csv:
+            line = csv_line(row)
+        else:
+            line = json_line(dict(zip(self._columns, row, strict=True))) + "\n"
+        self._stream.write(line.encode())
+
+    def write_all(self, rows: Iterable[Sequence[Any]]) -> int:
+        count = 0
+        for row in rows:
+            self.write(row)
+            count += 1
+        return count

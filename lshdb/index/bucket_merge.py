@@ -1,0 +1,72 @@
+"""Which bucket rows wait in the recent table, and when they are folded into the settled one.
+
+A write of b documents rewrites the recent table's pages, and a fold of a share f of the keys
+rewrites that share of the settled table's. In a store of n documents the sum is least near
+f = √(b / n) / 1.5. So each write owes such a share, and the folds go round and round the keys.
+"""
+
+import math
+
+from lshdb.spaces.hashing import BUCKET_BITS
+from lshdb.storage.connections import Connection
+from lshdb.storage.tables import buckets, documents
+from lshdb.util.ragged import Array
+
+SMALL_STORE = 600_000  # rows, up to which all are settled at once
+STEP = 2_048  # documents that small writes add between two folds
+_SLICE = 2_000_000  # settled rows that one fold sweeps, at most
+
+
+def insert(connection: Connection, ids: Array, keys: Array, filled: Array) -> None:
+    """The rows of documents that were just stored. `keys` is (documents, bands)."""
+    last = documents.last_id(connection)
+    if last * keys.shape[1] <= SMALL_STORE:
+        buckets.settle(connection, ids[filled], keys[filled])
+    elif len(ids) >= STEP:
+        buckets.put_recent(connection, ids[filled], keys[filled])
+        _owe(connection, len(ids), last)
+    else:
+        # Small writes are counted by their ids, which an old document that is replaced keeps.
+        new = ids > last - STEP
+        buckets.put_recent(connection, ids[new & filled], keys[new & filled])
+        buckets.settle(connection, ids[~new & filled], keys[~new & filled])
+        if (ids[new] % STEP == 0).any():
+            _owe(connection, STEP, last)
+
+
+def insert_newest(connection: Connection, doc_id: int, keys: list[int], filled: bool) -> None:
+    """`insert` for the one document that has the highest id, with no array to make."""
+    recent = doc_id * len(keys) > SMALL_STORE
+    if filled:
+        buckets.put_one(connection, doc_id, keys, recent=recent)
+    if recent and doc_id % STEP == 0:
+        _owe(connection, STEP, doc_id)
+
+
+def share_for(written: float, stored: float) -> float:
+    return math.sqrt(written / stored) / 1.5
+
+
+def slice_of(reached: float, owed: float, rows: float) -> float:
+    """The share of the keys that one transaction folds."""
+    return min(owed, _SLICE / max(rows, 1), 1 - reached)
+
+
+def _owe(connection: Connection, count: int, last: int) -> None:
+    reached, owed = buckets.fold_state(connection)
+    buckets.set_fold_state(connection, reached, min(owed + share_for(count, last), 1))
+
+
+def is_owed(connection: Connection) -> bool:
+    return buckets.fold_state(connection)[1] > 0
+
+
+def fold(connection: Connection, bands: int) -> None:
+    """One slice of what is owed."""
+    reached, owed = buckets.fold_state(connection)
+    share = slice_of(reached, owed, documents.last_id(connection) * bands)
+    start, stop = (int(place * bands * 2**BUCKET_BITS) for place in (reached, reached + share))
+    for band in range(start >> BUCKET_BITS, (stop >> BUCKET_BITS) + 1):
+        floor = band << BUCKET_BITS
+        buckets.fold(connection, band, start - floor, stop - floor)
+    buckets.set_fold_state(connection, (reached + share) % 1, owed - share)

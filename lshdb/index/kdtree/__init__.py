@@ -1,0 +1,1 @@
+"""The exact index of `Points`: a kd-tree that lives in the file."""

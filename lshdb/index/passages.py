@@ -1,0 +1,62 @@
+"""The index of passages: a row for each anchor of a text. Its route to the disk is in `folds`.
+
+Texts differ too much in length for documents to be the measure here, so rows are counted.
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from lshdb.index import bucket_merge
+from lshdb.scopes import Tag
+from lshdb.spaces.textproc.winnowing import ANCHOR_BITS, Winnower
+from lshdb.storage.connections import Connection
+from lshdb.storage.tables import anchors as tables
+
+_A_DOCUMENT = 24  # rows
+
+
+def insert(
+    connection: Connection,
+    winnower: Winnower,
+    ids: Sequence[int],
+    texts: Sequence[str],
+    tags: Sequence[Tag],
+) -> None:
+    anchors, owners = winnower.of_texts(texts, tags)
+    if not len(anchors):
+        return
+    rows, waiting, at, owed = tables.state(connection)
+    rows += len(anchors)
+    recent = rows > bucket_merge.SMALL_STORE
+    tables.put(connection, anchors, np.array(ids)[owners], recent=recent)
+    if recent and (waiting := waiting + len(anchors)) >= bucket_merge.STEP * _A_DOCUMENT:
+        waiting, owed = 0, min(owed + bucket_merge.share_for(waiting, rows), 1)
+    tables.set_state(connection, tables.State(rows, waiting, at, owed))
+
+
+def delete(
+    connection: Connection,
+    winnower: Winnower,
+    ids: Sequence[int],
+    texts: Sequence[str],
+    tags: Sequence[Tag],
+) -> None:
+    anchors, owners = winnower.of_texts(texts, tags)
+    tables.delete(connection, anchors, np.array(ids)[owners])
+    state = tables.state(connection)
+    tables.set_state(connection, state._replace(rows=max(state.rows - len(anchors), 0)))
+
+
+def is_owed(connection: Connection) -> bool:
+    return tables.state(connection).owed > 0
+
+
+def fold(connection: Connection) -> None:
+    """One slice of what is owed."""
+    state = tables.state(connection)
+    share = bucket_merge.slice_of(state.at, state.owed, state.rows)
+    tables.fold(
+        connection, *(int(place * 2**ANCHOR_BITS) for place in (state.at, state.at + share))
+    )
+    tables.set_state(connection, state._replace(at=(state.at + share) % 1, owed=state.owed - share))

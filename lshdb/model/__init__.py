@@ -1,0 +1,1 @@
+"""What users hand to a store, after validation: items, meta, settings and conditions."""

@@ -1,0 +1,145 @@
+"""Validating what users hand in: keys, and streams of items."""
+
+import numbers
+import reprlib
+import time
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from lshdb import scopes
+from lshdb.errors import InvalidType, InvalidValue
+from lshdb.model.meta import decode_meta, encode_meta, is_a_name
+from lshdb.model.origins import Origin, ReadItem
+from lshdb.model.settings import Settings
+from lshdb.results import Key
+from lshdb.scopes import Tag
+from lshdb.spaces.base import Stored
+from lshdb.spaces.text import check_text
+from lshdb.util import limits
+from lshdb.util.messages import Message
+
+_FIRST_BATCH = 1_024
+_PATIENCE = 5.0  # seconds after which a batch from a slow source is closed
+
+
+class Item(NamedTuple):
+    """A document that passed every check, in the form in which it is stored."""
+
+    key: Key
+    content: Stored
+    meta: str | None
+    tag: Tag
+    added_at: float | None = None
+    """None for now."""
+
+    luggage: Any = None
+    """What the caller keeps with this item until its batch is done."""
+
+    luggage_bytes: int = 0
+
+    origin: Origin | None = None
+    """Where its key came from, if a reader generated it."""
+
+
+def check_key(key: Any) -> Key:
+    if isinstance(key, str):
+        return check_text("the key", key, limits.KEY)
+    if type(key) is not int and (isinstance(key, bool) or not isinstance(key, numbers.Integral)):
+        if is_a_name(key):
+            return check_key(str(key))
+        raise InvalidType(f"a key must be a str or an int, not {type(key).__name__}")
+    if not -(2**63) <= int(key) < 2**63:
+        raise InvalidValue("an integer key must fit in 64 signed bits; use a str")
+    return int(key)
+
+
+def make_item(settings: Settings, key: Any, content: Any, meta: Any = None, *rest: Any) -> Item:
+    """`rest` are its further fields, which need no check."""
+    try:
+        checked, stored = check_key(key), settings.space.encode(content)
+        labels = None if meta is None else encode_meta(meta)
+        tag = scopes.required_tag(settings.scope, labels) if settings.scope.fields else 0
+        return Item(checked, stored, labels, tag, *rest)
+    except (InvalidType, InvalidValue) as error:
+        raise about(key, error) from None
+
+
+def about(key: object, error: InvalidType | InvalidValue) -> Exception:
+    return type(error)(Message(f"key {_brief(key)}: ", error))
+
+
+def restated(item: Item, old: Settings, new: Settings) -> Item:
+    """Checked again, under the settings that a retune has put in place of its own."""
+    fresh = make_item(new, item.key, old.space.decode(item.content), decode_meta(item.meta))
+    return item._replace(content=fresh.content, tag=fresh.tag)
+
+
+def to_sign(items: Sequence[Item]) -> tuple[list[Stored], list[Tag]]:
+    return [item.content for item in items], [item.tag for item in items]
+
+
+def _brief(key: object) -> str:
+    if isinstance(key, int) and key.bit_length() > 256:
+        return f"of {key.bit_length()} bits"
+    text = repr(key[:120]) if isinstance(key, str) else reprlib.repr(key)
+    return text if len(text) <= 120 else text[:117] + "..."
+
+
+def iterate(name: str, values: Any) -> Iterator[Any]:
+    """Iterate over a collection, but not over a string mistaken for one."""
+    if not isinstance(values, str | bytes):
+        try:
+            return iter(values)  # type: ignore[no-any-return]
+        except TypeError:
+            pass
+    raise InvalidType(f"{name} must be a list or another iterable, not {type(values).__name__}")
+
+
+def read_items(settings: Settings, items: Any) -> Iterator[Item]:
+    for item in items.items() if isinstance(items, Mapping) else iterate("items", items):
+        if type(item) is Item:
+            yield item
+        elif type(item) is ReadItem:
+            yield make_item(settings, *item, None, None, 0, item.origin)
+        elif (type(item) is tuple or _is_row(item)) and 2 <= len(item) <= 3:
+            yield make_item(settings, *item)
+        else:
+            raise InvalidType(
+                f"an item must be (key, content) or (key, content, meta), not {reprlib.repr(item)}"
+                "; lshdb.read makes items of files, data frames and named columns"
+            )
+
+
+def _is_row(item: object) -> bool:
+    return isinstance(item, Sequence) and not isinstance(item, str | bytes | bytearray)
+
+
+class Interrupted(list[Item]):
+    """A batch that Ctrl-C or SystemExit cut short. Asking for the next one raises that."""
+
+
+def batches(items: Iterable[Item], most: int, budget: int, growth: int = 2) -> Iterator[list[Item]]:
+    """Batches of up to `most` items and about `budget` bytes.
+
+    They start small, so that the first results come early. When the source fails or is
+    interrupted, what it gave until then is yielded before the error is raised.
+    """
+    source, count = iter(items), min(_FIRST_BATCH, most)
+    while True:
+        batch: list[Item] = []
+        room, deadline = budget, time.monotonic() + _PATIENCE
+        try:
+            for item in source:
+                batch.append(item)
+                key, content, meta, _, _, _, luggage, _ = item
+                room -= key.__sizeof__() + content.__sizeof__() + meta.__sizeof__() + luggage
+                if len(batch) >= count or room <= 0 or time.monotonic() > deadline:
+                    break
+        except BaseException as error:
+            if batch:
+                yield batch if isinstance(error, Exception) else Interrupted(batch)
+            raise
+        if not batch:
+            return
+        yield batch
+        count = min(count * growth, most)

@@ -1,0 +1,40 @@
+"""Some pairs that fall short of the threshold. The buckets promise none, so it is only a sample."""
+
+import numpy as np
+
+from lshdb.index.base import Index
+from lshdb.results import Pair
+from lshdb.search import verify
+from lshdb.search.candidates.stored_probes import pages_of
+from lshdb.spaces.hashing import stream
+from lshdb.storage.connections import Connection
+from lshdb.storage.tables import documents
+from lshdb.util.ragged import Array, distinct
+
+_ASKED = 1_000  # documents
+_EACH = 4  # candidates
+_MET = 1_000_000  # ids in all, since each member of a crowd meets all of it
+
+
+def near_misses(connection: Connection, index: Index, loosest: float) -> list[Pair]:
+    """With scores that meet `loosest`, and not the store's threshold."""
+    threshold, read = index.threshold(None), verify.reader(connection)
+    ids = distinct(np.concatenate(index.survey(connection, threshold)))
+    pairs, room = [np.zeros((2, 0), np.int64)], _MET
+    for probes in pages_of(read, index, _some(ids, _ASKED, 0)):
+        for own, signature in zip(probes.ids.tolist(), probes.signatures, strict=True):
+            if room > 0:
+                met = np.array(index.lookup(connection, signature[None], loosest), np.int64)
+                room, others = room - len(met), _some(met[met != own], _EACH, own)
+                pairs.append(np.stack([np.minimum(others, own), np.maximum(others, own)]))
+    older, newer = np.unique(np.concatenate(pairs, axis=1), axis=1)
+    a, b, scores = verify.matches_among(read, index, older, newer, loosest)
+    short = ~index.measure.meets(scores, threshold)
+    keys = (documents.keys_in_order(connection, side[short]) for side in (a, b))
+    return list(map(Pair, *keys, scores[short].tolist()))
+
+
+def _some(ids: Array, count: int, seed: int) -> Array:
+    if len(ids) <= count:
+        return ids
+    return distinct(ids[stream(seed, "misses", count) % np.uint64(len(ids))])

@@ -1,0 +1,62 @@
+"""Telling from memory that a key is not there, which spares most lookups of a long call."""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+
+from lshdb.spaces.hashing import stream
+from lshdb.storage import backup
+from lshdb.storage.connections import Connection
+from lshdb.util.ragged import Array
+
+_MOST_CELLS = 22  # as a power of two: 32 MB
+_A_LOOKUP = 1_500  # bytes of a store whose keys are read in the time of one lookup
+_PATTERNS = np.bitwise_or.reduce(np.uint64(1) << stream(0, "screen", 4 << 12).reshape(4, -1) % 64)
+
+
+class Screen:
+    """A Bloom filter: the keys that were added pass, and few others.
+
+    A key's high end picks a cell, and its low end four bits of it, so a test is one memory read.
+    """
+
+    def __init__(self, count: int, key_bits: int) -> None:
+        """For about so many keys, each under 2 ** `key_bits`."""
+        cells = min(max((count // 3).bit_length(), 1), _MOST_CELLS)
+        self._shift, self._cells = np.uint64(key_bits - cells), np.zeros(1 << cells, np.uint64)
+
+    def _bits_of(self, keys: Array) -> tuple[Array, Array]:
+        places = (keys.view(np.uint64) >> self._shift).view(np.int64)
+        return places, _PATTERNS.take(keys.view(np.int64) & len(_PATTERNS) - 1)
+
+    def add(self, keys: Array) -> None:
+        np.bitwise_or.at(self._cells, *self._bits_of(keys))
+
+    def passes(self, keys: Array) -> Array:
+        places, bits = self._bits_of(keys)
+        mask: Array = (self._cells.take(places) & bits) == bits
+        return mask
+
+
+class StoredKeys:
+    """A screen of one table, made once the lookups have cost as much, and dropped at any write."""
+
+    def __init__(self, read: Callable[[Connection], Iterable[Array]], key_bits: int) -> None:
+        self._read, self._key_bits = read, key_bits
+        self._screen: Screen | None = None
+        self._commits: object = None
+        self._lookups = 0
+
+    def may_hold(self, connection: Connection, keys: Array) -> Array:
+        """A mask. The snapshot must be a committed one, as a rollback would pass unnoticed."""
+        if (commits := connection.all_commits()) != self._commits:
+            self._screen, self._commits, self._lookups = None, commits, 0
+        self._lookups += keys.size
+        if self._screen is None:
+            if self._lookups * _A_LOOKUP < (size := backup.size(connection)):
+                return np.ones(keys.shape, bool)
+            screen = Screen(size // 16, self._key_bits)
+            for batch in self._read(connection):
+                screen.add(batch)
+            self._screen = screen
+        return self._screen.passes(keys)

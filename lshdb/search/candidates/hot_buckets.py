@@ -1,0 +1,160 @@
+"""The matches within a crowd: stored documents that have many bucket-mates.
+
+Each is read and sketched once. The sketches come in groups of bounded size, and each group meets
+itself and all before it, which wait on disk.
+"""
+
+from collections.abc import Iterator
+from functools import partial
+
+import numpy as np
+
+from lshdb.index.base import Index
+from lshdb.results import Progress
+from lshdb.search import verify
+from lshdb.search.candidates.sketch_join import Group, Grouper, Meetings, Wanted, merged
+from lshdb.search.candidates.stored_probes import Probes, pages_of
+from lshdb.spaces.hashing import stream
+from lshdb.storage.spill.containers import Pile
+from lshdb.util.ragged import Array, distinct, gathered, runs
+from lshdb.util.union_find import Components
+
+_GROUP_BYTES = 24 << 20
+_SAMPLE = 4_096  # documents, at most, from which to learn what is common in a crowd
+
+
+class Shelf:
+    """Groups, of which only the last is in memory."""
+
+    def __init__(self) -> None:
+        self._full: Pile[Group] = Pile()
+        self._parts: list[Group] = []
+
+    def add(self, group: Group) -> None:
+        if self.is_full:
+            self._full.add(self.last())
+            self._parts = []
+        self._parts.append(group)
+
+    @property
+    def is_full(self) -> bool:
+        """Whether the last group takes no more."""
+        return sum(part.bytes for part in self._parts) >= _GROUP_BYTES
+
+    def last(self) -> Group:
+        if len(self._parts) > 1:
+            self._parts = [merged(self._parts)]
+        return self._parts[0]
+
+    def __iter__(self) -> Iterator[Group]:
+        if self._parts:
+            yield self.last()
+        yield from self._full
+
+
+class Crowd:
+    """`ids` are sorted."""
+
+    def __init__(self, read: verify.Reader, index: Index, threshold: float, ids: Array) -> None:
+        self._read, self._index, self._threshold, self._ids = read, index, threshold, ids
+
+    def grouper(self) -> Grouper:
+        ids, index = self._ids, self._index
+        size = min(max(len(ids) // 8, 256), _SAMPLE)
+        chosen = distinct(ids[stream(0, "crowd", size) % np.uint64(len(ids))])
+        pages = partial(pages_of, self._read, index, chosen)
+        if index.measure.can_be_sieved:
+            return Grouper(index, self._threshold, None, (page.features for page in pages()))
+        first = next(pages(), Probes(index, []))
+        return Grouper(index, self._threshold, first.signatures, None)
+
+    def _encounters(self, progress: Progress | None) -> Iterator[tuple[Grouper, Group, Group]]:
+        """Each group with itself, and then with every older one."""
+        if not len(self._ids):
+            return
+        grouper, shelf, waiting = self.grouper(), Shelf(), False
+        for probes in pages_of(self._read, self._index, self._ids, progress):
+            shelf.add(probes.grouped(grouper))
+            if not (waiting := not shelf.is_full):
+                yield from ((grouper, shelf.last(), held) for held in shelf)
+        if waiting:
+            yield from ((grouper, shelf.last(), held) for held in shelf)
+
+    def matches(
+        self, progress: Progress | None = None, wanted: Wanted | None = None
+    ) -> Iterator[tuple[Array, Array, Array]]:
+        """(older ids, newer ids, scores), each pair once."""
+        for grouper, askers, held in self._encounters(progress):
+            candidates = _older_candidates(grouper, askers, held, wanted)
+            for a, b in gathered(candidates, verify.VERIFIED):
+                yield self._verified(a, b)
+
+    def _verified(self, a: Array, b: Array) -> tuple[Array, Array, Array]:
+        return verify.matches_among(self._read, self._index, a, b, self._threshold)
+
+    def connect(self, components: Components, progress: Progress | None = None) -> None:
+        """Join all that match, without looking at those that are joined already.
+
+        A document first meets just two others under each key. That gathers a crowd of near-copies,
+        and the later, wider rounds have only its outsiders left.
+        """
+        for grouper, askers, held in self._encounters(progress):
+            rows, most, meetings = np.arange(len(askers.ids)), 2, Meetings(grouper, askers, held)
+            while len(rows):
+                ours, theirs = components.places(askers.ids), components.places(held.ids)
+                if most > 2 and not meetings.are_few(rows):
+                    meetings = Meetings(grouper, askers, held, (ours, theirs))
+                found = meetings.candidates(
+                    partial(_older_and_apart, askers, held, ours, theirs), rows, most
+                )
+                joined = sum(
+                    self.join(components, held.ids[j], askers.ids[i])
+                    for i, j in gathered(found, verify.VERIFIED)
+                )
+                rows, most = (
+                    rows[meetings.is_cut_short(most)[rows]],
+                    _wider(most, joined, len(rows)),
+                )
+
+    def join(self, components: Components, a: Array, b: Array) -> int:
+        """Join the pairs that match, and count the matches found. A component tries just one at
+        first, and then ever more, as one match can make the rest needless."""
+        most, joined = 1, 0
+        while len(a):
+            ours, theirs = components.places(a), components.places(b)
+            younger, apart = np.maximum(ours, theirs), np.flatnonzero(ours != theirs)
+            apart = apart[younger[apart].argsort(kind="stable")]
+            bounds = runs(younger[apart])
+            now = np.arange(len(apart)) - bounds[:-1].repeat(np.diff(bounds)) < most
+            left, right, _ = self._verified(a[apart[now]], b[apart[now]])
+            components.join(left, right)
+            a, b, joined = a[apart[~now]], b[apart[~now]], joined + len(left)
+            most = _wider(most, len(left), int(now.sum()))
+        return joined
+
+
+def _wider(most: int, matches: int, tries: int) -> int:
+    """Each round reads its documents again, which pays only while many tries succeed."""
+    return most * (8 if 4 * matches > tries else 512)
+
+
+def _older(askers: Group, held: Group, i: Array, j: Array) -> Array:
+    mask: Array = held.ids.take(j) < askers.ids.take(i)
+    return mask
+
+
+def _older_and_apart(
+    askers: Group, held: Group, ours: Array, theirs: Array, i: Array, j: Array
+) -> Array:
+    mask: Array = (ours.take(i) != theirs.take(j)) & _older(askers, held, i, j)
+    return mask
+
+
+def _older_candidates(
+    grouper: Grouper, askers: Group, held: Group, wanted: Wanted | None
+) -> Iterator[tuple[Array, Array]]:
+    for i, j in Meetings(grouper, askers, held).candidates(partial(_older, askers, held)):
+        if wanted:
+            mask = wanted(askers.slots[i], held.slots[j])
+            i, j = i[mask], j[mask]
+        yield held.ids[j], askers.ids[i]

@@ -1,0 +1,139 @@
+"""Matching the rows of a batch, in their order, with the earlier ones that were kept.
+
+Only a row that is kept looks for its matches, so a crowd of near-copies costs linear time.
+"""
+
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from lshdb.index.base import NO_BOUND, Index
+from lshdb.search.candidates.sketch_join import WORTH_A_SIEVE, Group, Grouper, Meetings
+from lshdb.spaces.features import Features
+from lshdb.util.ragged import Array, firsts, runs
+
+_AHEAD = 512  # rows whose candidates are listed together, in case they are kept
+_CHEAP = 4_096  # meetings, up to which a row is among those
+_REMEMBERED = 1 << 21  # matches
+_FEW = 3  # candidates, up to which scoring them one by one is quicker
+_NOBODY = np.zeros(0, np.int64)
+
+
+class Mate(NamedTuple):
+    row: int
+    id: int
+    score: float
+
+
+class Mates:
+    """Inside, a row goes by its place among those that share a bucket."""
+
+    def __init__(
+        self,
+        index: Index,
+        rows: Array,
+        signatures: Array,
+        features: Features,
+        threshold: float,
+        grouped: tuple[Grouper, Group] | None = None,
+    ) -> None:
+        """`grouped` has the rows' group, if the caller has made it."""
+        self._index, self._features, self._threshold = index, features, threshold
+        slots = index.slots(signatures, threshold)
+        order = slots.argsort(axis=None)
+        sizes = np.diff(runs(slots.reshape(-1)[order]))
+        shared = np.zeros(len(rows), bool)
+        shared[order[(sizes > 1).repeat(sizes)] // slots.shape[1]] = True
+        self._rows, self._signatures = rows[shared], signatures[shared]
+        self._grouped = grouped and (grouped[0], grouped[1].take(np.flatnonzero(shared)))
+        self._is_crowded = (sizes * (sizes - 1))[sizes > 2].sum() >= WORTH_A_SIEVE
+        self._places = {row: place for place, row in enumerate(self._rows.tolist())}
+        self._listed: dict[int, Array] = {}
+        self._remembered: dict[int, tuple[Array, Array]] = {}
+        self._room = _REMEMBERED
+        self.restart()
+
+    def restart(self) -> None:
+        """Forget which were kept. To keep the same ones again costs little."""
+        self._ids = np.full(len(self._rows), NO_BOUND)
+        self._best = np.full(len(self._rows), -1)
+        self._costs = np.full(len(self._rows), np.inf)
+
+    def __contains__(self, row: int) -> bool:
+        """Whether the row shares a bucket with any other in the batch."""
+        return row in self._places
+
+    def best(self, row: int) -> Mate | None:
+        """By score, then the lowest id."""
+        place = self._places[row]
+        if (mate := self._best.item(place)) < 0:
+            return None
+        score = self._index.measure.cost(self._costs.item(place))
+        return Mate(self._rows.item(mate), self._ids.item(mate), score)
+
+    def all(self, row: int) -> list[Mate]:
+        place = self._places[row]
+        ((_, kept),) = self._meetings.candidates(
+            lambda _, j: self._ids.take(j) != NO_BOUND, np.array([place])
+        )
+        mates, scores = self._matches(place, kept)
+        columns = self._rows[mates], self._ids[mates], scores
+        return list(map(Mate, *(column.tolist() for column in columns)))
+
+    def keep(self, row: int, doc_id: int) -> None:
+        place = self._places[row]
+        self._ids[place] = doc_id
+        later, scores = self._remembered.get(place) or self._later_matches(place)
+        if len(later):
+            costs, held = self._index.measure.cost(scores), self._costs[later]
+            better = (costs < held) | ((costs == held) & (doc_id < self._ids[self._best[later]]))
+            self._best[later[better]], self._costs[later[better]] = place, costs[better]
+
+    def _later_matches(self, place: int) -> tuple[Array, Array]:
+        if place not in self._listed:
+            self._list_from(place)
+        found = self._matches(place, self._listed.pop(place))
+        if len(found[0]) <= self._room:
+            self._remembered[place] = found
+            self._room -= len(found[0])
+        return found
+
+    def _list_from(self, place: int) -> None:
+        ahead = slice(place, place + _AHEAD)
+        likely = (self._best[ahead] < 0) & (self._meetings.costs[ahead] <= _CHEAP)
+        if self._meetings.costs[place] > _CHEAP:  # it goes alone, and the list stays
+            likely[:] = False
+        else:
+            self._listed = {}
+        likely[0] = True
+        places = place + np.flatnonzero(likely)
+        self._listed |= dict.fromkeys(places.tolist(), _NOBODY)
+        for i, j in self._meetings.candidates(np.less, places):
+            starts = np.flatnonzero(firsts(i))
+            self._listed.update(zip(i[starts].tolist(), np.split(j, starts)[1:], strict=True))
+
+    def _matches(self, place: int, others: Array) -> tuple[Array, Array]:
+        if (tags := self._features.tags) is not None:
+            others = others[tags[self._rows[others]] == tags[self._rows[place]]]
+        if not len(others):
+            return _NOBODY, _NOBODY
+        measure, features, rows = self._index.measure, self._features, self._rows[others]
+        own = features.row(self._rows[place])
+        if len(rows) <= _FEW:
+            scores = np.array([measure.score(own, features.row(row)) for row in rows.tolist()])
+        else:
+            scores = measure.against(own, features, rows)
+        good = measure.meets(scores, self._threshold)
+        return others[good], scores[good]
+
+    @cached_property
+    def _meetings(self) -> Meetings:
+        grouper, group = self._grouped or self._group()
+        return Meetings(grouper, group, group)
+
+    def _group(self) -> tuple[Grouper, Group]:
+        sieved = self._is_crowded and self._index.measure.can_be_sieved
+        features = self._features.take(self._rows) if sieved else self._features
+        grouper = Grouper(self._index, self._threshold, None, [features] if sieved else None)
+        return grouper, grouper.group(self._rows, self._signatures, lambda: features)

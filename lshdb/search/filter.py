@@ -1,0 +1,138 @@
+"""Judging a stream of items against the store, and never against each other. Nothing is written."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lshdb.errors import InvalidValue
+from lshdb.index.bands import BandIndex
+from lshdb.index.base import NO_BOUND
+from lshdb.index.handle import Handle
+from lshdb.model.items import Interrupted, Item, batches, to_sign
+from lshdb.results import Key, Progress, Verdict
+from lshdb.scopes import Tag
+from lshdb.search import query, verify
+from lshdb.search.candidates.bloom import StoredKeys
+from lshdb.search.candidates.from_store import Finder
+from lshdb.search.passages import overlaps
+from lshdb.search.passages.best_source import SourceFinder
+from lshdb.spaces.base import Stored
+from lshdb.spaces.hashing import BUCKET_BITS
+from lshdb.storage.connections import Connection
+from lshdb.storage.tables import buckets, documents
+from lshdb.util import limits, validation
+from lshdb.util.ragged import Array, first_of_each
+
+# Each batch reads the crowds that it meets, so all but the first are as large as memory allows.
+_BATCH_HASHES = 2 << 20
+_BATCH_BYTES = 20 << 20
+
+
+class Flag(NamedTuple):
+    key: Key
+    score: float
+    place: int | None = None
+    """Of the first word of a shared run; None for a match of the whole."""
+
+
+class Filter:
+    def __init__(self, handle: Handle, threshold: Any, length: Any, share: Any) -> None:
+        self._handle, self.index = handle, handle.index()
+        index = self.index
+        self._terms = query.Terms(index.threshold(threshold), limit=1)
+        self._finder = Finder(index, index.threshold(threshold))
+        self._buckets = StoredKeys(
+            partial(buckets.every_bucket, bands=index.settings.bands), BUCKET_BITS
+        )
+        self._sources = None
+        self.length = 0
+        """Of the runs that flag an item; 0 if none does."""
+        if length is not None:
+            length = validation.integer("passages", length, 0, limits.PASSAGE)
+        if share is not None and length == 0:
+            raise InvalidValue("share is a part that passages make up, so it needs passages")
+        if length or share is not None:
+            least = 0.0 if share is None else validation.fraction("share", share)
+            self.length = overlaps.checked_length(index, "passages", length)
+            self._sources = SourceFinder(index, self.length, least)
+        self._scans = query.must_scan(index, self._terms, False)
+
+    def verdicts(self, items: Iterable[Item], progress: Progress | None) -> Iterator[Verdict]:
+        for item, flag in self.flags(items, progress):
+            yield verdict_on(item, flag)
+
+    def flags(
+        self, items: Iterable[Item], progress: Progress | None
+    ) -> Iterator[tuple[Item, Flag | None]]:
+        done, most = 0, min(_BATCH_HASHES // self.index.settings.hashes, 1 << 15)
+        for batch in (source := batches(items, most, _BATCH_BYTES, growth=most)):
+            if isinstance(batch, Interrupted):
+                next(source)  # nothing is lost, so the interrupt need not wait
+            originals, twins = first_of_each([(item.content, item.tag) for item in batch])
+            flags = self._judge(*to_sign([batch[row] for row in originals]))
+            done += len(batch)
+            if progress:
+                progress(done, None)
+            yield from zip(batch, map(flags.get, twins.tolist()), strict=True)
+            del batch  # before the next is read
+
+    def _judge(self, contents: list[Any], tags: list[Tag]) -> dict[int, Flag]:
+        committed = not self._handle.database.in_transaction
+        with self._handle.reading(self.index) as connection:
+            flags = (
+                self._scanned(connection, contents, tags)
+                if self._scans
+                else self._matched(connection, contents, tags, committed)
+            )
+            if self._sources:
+                rows = np.array([row for row in range(len(contents)) if row not in flags], np.int64)
+                texts, theirs = ([side[row] for row in rows.tolist()] for side in (contents, tags))
+                found = self._sources.find(connection, texts, theirs, committed)
+                hit = found.ids != NO_BOUND
+                flags |= _flags(
+                    connection, rows[hit], found.ids[hit], found.scores[hit], found.places[hit]
+                )
+        return flags
+
+    def _scanned(
+        self, connection: Connection, contents: Sequence[Stored], tags: Sequence[Tag]
+    ) -> dict[int, Flag]:
+        found = query.scan(
+            connection, self.index, query.probes_of(self.index, contents, tags), self._terms
+        )
+        return {row: Flag(best[0].key, best[0].score) for row, best in enumerate(found) if best}
+
+    def _matched(
+        self,
+        connection: Connection,
+        contents: Sequence[Stored],
+        tags: Sequence[Tag],
+        committed: bool,
+    ) -> dict[int, Flag]:
+        index, finder = self.index, self._finder
+        signed, features = index.sign_to_compare(contents, tags)
+        wanted, signatures = signed.filled, signed.signatures
+        if committed and isinstance(index, BandIndex):
+            wanted = wanted & self._buckets.may_hold(connection, index.keys(signatures)).any(axis=1)
+        if not wanted.any():
+            return {}
+        best, read = verify.Best(index.measure, len(contents)), verify.reader(connection)
+        met = finder.probe(connection, np.flatnonzero(wanted), signatures)
+        for block in finder.candidates(connection, met, signatures, features.take):
+            best.offer(verify.verify(read, index, features, block, finder.threshold))
+        return _flags(connection, *best.found())
+
+
+def _flags(connection: Connection, rows: Array, ids: Array, *columns: Array) -> dict[int, Flag]:
+    flags = map(Flag, documents.keys_in_order(connection, ids), *(c.tolist() for c in columns))
+    return dict(zip(rows.tolist(), flags, strict=True))
+
+
+def verdict_on(item: Item, flag: Flag | None) -> Verdict:
+    return (
+        Verdict(item.key, flag.key, flag.score, False)
+        if flag
+        else Verdict(item.key, None, None, False)
+    )

@@ -1,0 +1,209 @@
+"""For each of many texts, the stored one with which it shares the most, in runs of words.
+
+The score of two texts is the larger of their shares. Where many on both sides hold one sentence,
+scoring every pair would be quadratic. But if a run is the rarest that two texts share, each one's
+share is at most its `reach` at that run. So the holders of each run are tried in the order of
+their promise, for only as long as one could still win.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
+from typing import NamedTuple
+
+import numpy as np
+
+from lshdb.index.base import NO_BOUND, Index
+from lshdb.scopes import Tag
+from lshdb.search.candidates.bloom import StoredKeys
+from lshdb.search.passages import overlaps
+from lshdb.search.passages.shared_ngrams import Holdings, Sightings, Vocabulary, layouts, words_in
+from lshdb.spaces.textproc.offsets import in_chunks, words_of
+from lshdb.spaces.textproc.winnowing import ANCHOR_BITS, run_hashes
+from lshdb.storage.connections import Connection
+from lshdb.storage.rows import CONTENTS, Valued
+from lshdb.storage.tables import anchors, documents
+from lshdb.util.ragged import Array, among, blocks, distinct, firsts, offsets_of, runs, spans
+
+_RUNS = 1 << 19  # of the asked texts at a time; each such group reads its holders
+_TWINS = 1 << 17  # kinds that are remembered
+_WORDS = 1 << 19  # in shared runs, of the stored texts that are met at a time
+_PAIRS = 1 << 18  # tried at a time
+
+
+class Sources:
+    """Each text's best source so far: by score, then the oldest. `places` has a shared run's."""
+
+    def __init__(self, count: int, least: float) -> None:
+        self.scores, self.ids = np.full(count, least), np.full(count, NO_BOUND)
+        self.places = np.zeros(count, np.int64)
+
+    def beaten_by(self, texts: Array, scores: Array, ids: Array) -> Array:
+        held = self.scores[texts]
+        mask: Array = (scores > held) | ((scores == held) & (ids < self.ids[texts]))
+        return mask
+
+    def offer(self, texts: Array, scores: Array, ids: Array, places: Array) -> None:
+        order = np.lexsort((ids, -scores, texts))
+        best = order[firsts(texts[order])]
+        best = best[self.beaten_by(texts[best], scores[best], ids[best])]
+        at = texts[best]
+        self.scores[at], self.ids[at], self.places[at] = scores[best], ids[best], places[best]
+
+
+class SourceFinder:
+    """For the length of one call."""
+
+    def __init__(self, index: Index, length: int, share: float) -> None:
+        self._index, self.length, self._share = index, length, share
+        self._space = index.text_space("a search for passages")
+        self._winnower = overlaps.winnower_for(index, length)
+        self._stored = StoredKeys(anchors.every_anchor, ANCHOR_BITS)
+
+    def find(
+        self, connection: Connection, texts: Sequence[str], tags: Sequence[Tag], committed: bool
+    ) -> Sources:
+        found, suspects, present = Sources(len(texts), self._share), np.arange(len(texts)), None
+        if self._winnower:
+            wanted, owners = self._look_up(connection, texts, tags, committed)
+            suspects, present = distinct(owners), wanted[firsts(wanted)]
+        for seen, lengths in self._runs_of(texts, tags, suspects, present):
+            pages: Iterable[list[Valued]] = documents.scan(connection, CONTENTS)
+            if self._winnower:
+                theirs = distinct(wanted[(seen.texts[0] <= owners) & (owners <= seen.texts[-1])])
+                ids = anchors.holders(connection, theirs.tolist())
+                pages = documents.pages(connection, CONTENTS, ids)
+            vocabulary = Vocabulary(seen.runs, self.length)
+            ours = Holdings(vocabulary.numbered(seen), lengths, self.length)
+            for ids, holdings in self._holders(pages, vocabulary):
+                _contest(ours, holdings, ids, found)
+        return found
+
+    def _look_up(
+        self, connection: Connection, texts: Sequence[str], tags: Sequence[Tag], committed: bool
+    ) -> tuple[Array, Array]:
+        """The sorted pairs of a stored anchor and a text that has it."""
+        assert self._winnower
+        wanted, owners = self._winnower.of_texts(texts, tags)
+        if committed:
+            passed = self._stored.may_hold(connection, wanted)
+            wanted, owners = wanted[passed], owners[passed]
+        held = among(wanted, anchors.present(connection, wanted[firsts(wanted)].tolist()))
+        return wanted[held], owners[held]
+
+    def _runs_of(
+        self, texts: Sequence[str], tags: Sequence[Tag], rows: Array, present: Array | None
+    ) -> Iterator[tuple[Sightings, Array]]:
+        """Groups of (the runs of these rows whose anchors are present, the words of each text)."""
+        parts: list[Sightings] = []
+        lengths, chosen = np.zeros(len(texts), np.int64), [texts[row] for row in rows.tolist()]
+        for chunk in in_chunks(chosen):
+            words = words_of(self._space, chosen[chunk])
+            words = words.in_scopes([tags[row] for row in rows[chunk].tolist()])
+            hashes = run_hashes(words.hashes, self.length)
+            wanted = np.ones(len(hashes), bool)
+            if self._winnower and present is not None:
+                wanted = among(self._winnower.of_windows(words.hashes)[: len(hashes)], present)
+            seen = Sightings.of(words, self.length, wanted, hashes)
+            parts.append(seen._replace(texts=rows[chunk][seen.texts]))
+            lengths[rows[chunk]] = words.lengths
+            count = sum(len(part.runs) for part in parts)
+            if count >= _RUNS or (count and chunk.stop == len(chosen)):
+                seen, parts = Sightings.joined(parts), []
+                yield seen, lengths
+
+    def _holders(
+        self, pages: Iterable[list[Valued]], vocabulary: Vocabulary
+    ) -> Iterator[tuple[Array, Holdings]]:
+        """Groups of the stored texts that have any of the runs, with their sorted ids."""
+        held: list[_Part] = []
+        for part in chain(self._parts(pages, vocabulary), [None]):
+            held += [part] if part else []
+            if held and (part is None or sum(p.words for p in held) >= _WORDS):
+                before = offsets_of([len(p.ids) for p in held])[:-1]
+                seen = Sightings.joined(
+                    [
+                        p.seen._replace(texts=p.seen.texts + n)
+                        for p, n in zip(held, before, strict=True)
+                    ]
+                )
+                ids, lengths = (
+                    np.concatenate([p.ids for p in held]),
+                    np.concatenate([p.lengths for p in held]),
+                )
+                held = []
+                yield ids, Holdings(seen, lengths, self.length)
+
+    def _parts(self, pages: Iterable[list[Valued]], vocabulary: Vocabulary) -> "Iterator[_Part]":
+        twins = _Twins(self.length)
+        for page in pages:
+            texts = [self._index.as_text(row.value) for row in page]
+            for chunk in in_chunks(texts):
+                words = words_of(self._space, texts[chunk]).in_scopes(
+                    self._index.tags_of(page[chunk])
+                )
+                if len((seen := twins.sift(vocabulary.seen_in(words), words.lengths)).texts):
+                    fresh = firsts(seen.texts)
+                    rows, ids = seen.texts[fresh], np.array([row.id for row in page[chunk]])
+                    seen = seen._replace(texts=fresh.cumsum() - 1)
+                    yield _Part(ids[rows], words.lengths[rows], seen, words_in(seen, self.length))
+
+
+class _Twins:
+    """Stored texts that hold the same runs in the same way share as many words with any asked one.
+
+    So a later twin can win only by being shorter than all before it.
+    """
+
+    def __init__(self, length: int) -> None:
+        self._length = length
+        self._shortest: dict[int, int] = {}
+
+    def sift(self, seen: Sightings, lengths: Array) -> Sightings:
+        if not len(seen.texts):
+            return seen
+        if len(self._shortest) > _TWINS:
+            self._shortest.clear()
+        bounds, shortest, kept = runs(seen.texts), self._shortest, []
+        names = layouts(seen, bounds, self._length).tolist()
+        for name, words in zip(names, lengths[seen.texts[bounds[:-1]]].tolist(), strict=True):
+            kept.append(words < shortest.get(name, words + 1))
+            if kept[-1]:
+                shortest[name] = words
+        return seen.only(np.repeat(kept, np.diff(bounds)))
+
+
+class _Part(NamedTuple):
+    ids: Array
+    lengths: Array
+    seen: Sightings
+    words: int
+
+
+def _contest(ours: Holdings, theirs: Holdings, ids: Array, found: Sources) -> None:
+    our_runs, their_runs, askers, holders = ours.runs, theirs.runs, ours.texts, theirs.texts
+    counts = np.bincount(their_runs, minlength=our_runs.max() + 1)
+    ranks, starts = np.empty(len(counts), np.int64), offsets_of(counts)
+    ranks[counts.argsort(kind="stable")] = np.arange(len(counts))
+    our_reach, their_reach = ours.reach(ranks), theirs.reach(ranks)
+    # For the stored text's share, its own reach is the promise; for the asked one's, only its age.
+    lines = np.lexsort((-their_reach, their_runs)), their_runs.argsort(kind="stable")
+    waiting, tried = [np.flatnonzero(counts[our_runs])] * 2, 0
+    while any(map(len, waiting)):
+        step = max(tried, 1)
+        for by_age, line in enumerate(lines):
+            cells = waiting[by_age]
+            cells = cells[counts[our_runs[cells]] > tried]
+            first = line[starts[our_runs[cells]] + tried]
+            promise = our_reach[cells] if by_age else their_reach[first]
+            cells = waiting[by_age] = cells[
+                found.beaten_by(askers[cells], promise, ids[holders[first]])
+            ]
+            sizes = np.minimum(counts[our_runs[cells]] - tried, step)
+            for block in blocks(sizes, _PAIRS):
+                met = holders[line[spans(starts[our_runs[cells[block]]] + tried, sizes[block])]]
+                pairs = distinct(askers[cells[block]].repeat(sizes[block]) << 32 | met)
+                i, j = pairs >> 32, pairs & 0xFFFF_FFFF
+                words, their_words, places = ours.shared(i, theirs, j)
+                scores = np.maximum(words / ours.lengths[i], their_words / theirs.lengths[j])
+                found.offer(i, scores, ids[j], places)
+        tried += step

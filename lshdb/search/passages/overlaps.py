@@ -1,0 +1,162 @@
+"""The stored texts that share runs of words with one text, and where those runs stand."""
+
+import logging
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from lshdb.errors import KeyNotFound
+from lshdb.index.base import Index
+from lshdb.model.meta import decode_meta
+from lshdb.model.where import Where, required_tag
+from lshdb.results import Key, Overlap, Span
+from lshdb.scopes import Tag
+from lshdb.search import query
+from lshdb.search.passages.alignment import Stretch, aligned
+from lshdb.search.passages.shared_ngrams import Holdings, Vocabulary
+from lshdb.spaces import Text
+from lshdb.spaces.textproc.offsets import in_original, words_of
+from lshdb.spaces.textproc.winnowing import Winnower, run_hashes
+from lshdb.storage.connections import Connection
+from lshdb.storage.rows import CONTENTS, Labelled
+from lshdb.storage.tables import anchors, documents
+from lshdb.util import limits, validation
+from lshdb.util.messages import Message, Option
+from lshdb.util.ragged import Array, distinct
+
+log = logging.getLogger("lshdb")
+
+USUAL_LENGTH = 13  # words
+
+
+def checked_length(index: Index, name: str, asked: Any) -> int:
+    index.text_space("a search for passages")
+    if asked is None:
+        return index.settings.passages or USUAL_LENGTH
+    return validation.integer(name, asked, 1, limits.PASSAGE)
+
+
+def winnower_for(index: Index, length: int) -> Winnower | None:
+    """The store's, if its anchors find every run of that length."""
+    if index.winnower and index.winnower.length <= length:
+        return index.winnower
+    why = "has no index of passages"
+    if index.winnower:
+        why = f"indexes passages from {index.winnower.length} words on"
+    log.warning(
+        Message(
+            f"the store {why}, so this scans every document; retune with ",
+            Option("passages", length),
+            " makes it fast",
+        )
+    )
+    return None
+
+
+class Terms(NamedTuple):
+    length: int
+    where: Where | None
+    limit: int | None
+
+    @classmethod
+    def checked(cls, index: Index, min_words: Any, where: Any, limit: Any) -> "Terms":
+        limit = None if limit is None else validation.integer("limit", limit, 0)
+        return cls(checked_length(index, "min_words", min_words), Where.checked(where), limit)
+
+
+def of_stored(connection: Connection, index: Index, key: Key, terms: Terms) -> list[Overlap]:
+    for row in list(documents.by_key(connection, CONTENTS, [key])):
+        (tag,) = index.tags_of([row])
+        return _overlaps(connection, index, index.as_text(row.value), tag, terms, row.id)
+    raise KeyNotFound(key)
+
+
+def of_text(connection: Connection, index: Index, text: str, terms: Terms) -> list[Overlap]:
+    return _overlaps(
+        connection, index, text, required_tag(index.settings.scope, terms.where), terms
+    )
+
+
+def _overlaps(
+    connection: Connection,
+    index: Index,
+    text: str,
+    tag: Tag,
+    terms: Terms,
+    own_id: int | None = None,
+) -> list[Overlap]:
+    asked = Asked(index.text_space("a search for passages"), text, terms.length)
+    pages: Iterable[list[Labelled]] = ()
+    if not (winnower := winnower_for(index, terms.length)):
+        pages = documents.scan(connection, index.labelled, tag)
+    elif len(wanted := distinct(winnower.of_windows(asked.words.in_scopes([tag]).hashes))):
+        pages = documents.pages(
+            connection, index.labelled, anchors.holders(connection, wanted.tolist())
+        )
+    found: list[Overlap] = []
+    for page in pages:
+        rows = [
+            row._replace(value=index.as_text(row.value))
+            for row in page
+            if row.id != own_id and query.is_wanted(index, tag, terms.where, row.meta)
+        ]
+        least = found[-1].words + 1 if found and len(found) == terms.limit else 0
+        found += asked.overlaps(rows, terms.limit, least)
+        if terms.limit is not None:
+            found = _most_first(found)[: terms.limit]
+    return _most_first(found)
+
+
+def _most_first(overlaps: list[Overlap]) -> list[Overlap]:
+    """Of equals the oldest stays first, as the pages come in the order added."""
+    return sorted(overlaps, key=lambda overlap: -overlap.words)
+
+
+class Asked:
+    """One text, ready to be compared with many."""
+
+    def __init__(self, space: Text, text: str, length: int) -> None:
+        self._space, self._text, self._length = space, text, length
+        self.words = words_of(space, [text], located=True)
+
+    @cached_property
+    def _runs(self) -> tuple[Vocabulary, Holdings]:
+        vocabulary = Vocabulary(run_hashes(self.words.hashes, self._length), self._length)
+        return vocabulary, Holdings(
+            vocabulary.seen_in(self.words), self.words.lengths, self._length
+        )
+
+    @cached_property
+    def _places(self) -> Array:
+        return in_original(self._space, self._text, self.words.places)
+
+    def overlaps(
+        self, rows: list[Labelled], limit: int | None = None, least: int = 0
+    ) -> Iterator[Overlap]:
+        """With the rows that share the most words, and at least so many."""
+        vocabulary, ours = self._runs
+        words = words_of(self._space, [row.value for row in rows], located=True)
+        theirs = Holdings(vocabulary.seen_in(words), words.lengths, self._length)
+        texts = distinct(theirs.texts)
+        counts, their_counts, _ = ours.shared(np.zeros_like(texts), theirs, texts)
+        best = np.argsort(-counts, kind="stable")[:limit]
+        best, whole, lengths = best[counts[best] >= least], len(self.words.hashes), words.lengths
+        for text, count, their_count in np.column_stack([texts, counts, their_counts])[
+            best
+        ].tolist():
+            row, there = rows[text], theirs.seen.of_text(text)
+            stretches = aligned(ours.sightings_of(there.runs), there.by_place(), self._length)
+            spans = self._spans(stretches, row.value, words.places_in(text))
+            stored_share = their_count / int(lengths[text])
+            yield Overlap(row.key, count, count / whole, stored_share, spans, decode_meta(row.meta))
+
+    def _spans(self, stretches: list[Stretch], stored: str, places: Array) -> list[Span]:
+        ours = self._places
+        theirs = [(places[s.there, 0], places[s.there + s.words - 1, 1]) for s in stretches]
+        there = in_original(self._space, stored, np.array(theirs)).tolist()
+        return [
+            Span(int(ours[s.here, 0]), int(ours[s.here + s.words - 1, 1]), *span)
+            for s, span in zip(stretches, there, strict=True)
+        ]

@@ -1,0 +1,172 @@
+"""Which runs of words some texts hold, and how many words two of them share through those."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from lshdb.search.candidates.bloom import Screen
+from lshdb.spaces.hashing import mix
+from lshdb.spaces.textproc.offsets import Words
+from lshdb.spaces.textproc.winnowing import run_hashes
+from lshdb.util.ragged import Array, blocks, distinct, offsets_of, runs, sliding, spans
+
+_BLOCK = 1 << 19  # numbers expanded at a time
+_LOW = 0xFFFF_FFFF
+
+
+class Sightings(NamedTuple):
+    """Run `runs[n]` starts at word `places[n]` of text `texts[n]`. They go by text and place."""
+
+    texts: Array
+    places: Array
+    runs: Array
+
+    @classmethod
+    def of(cls, words: Words, length: int, chosen: Array, hashes: Array) -> "Sightings":
+        """From a mask over all windows of the texts laid end to end, and their `run_hashes`."""
+        starts = chosen.nonzero()[0]
+        texts = words.offsets.searchsorted(starts, "right") - 1
+        whole = starts + length <= words.offsets[texts + 1]
+        starts, texts = starts[whole], texts[whole]
+        return cls(texts, starts - words.offsets[texts], hashes[starts])
+
+    @classmethod
+    def joined(cls, parts: "list[Sightings]") -> "Sightings":
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    def only(self, part: Array | slice) -> "Sightings":
+        return Sightings(self.texts[part], self.places[part], self.runs[part])
+
+    def of_text(self, text: int) -> "Sightings":
+        return self.only(slice(self.texts.searchsorted(text), self.texts.searchsorted(text + 1)))
+
+    def by_place(self) -> dict[int, int]:
+        return dict(zip(self.places.tolist(), self.runs.tolist(), strict=True))
+
+
+class Vocabulary:
+    """Numbers the runs that are asked for, and finds them in other texts."""
+
+    def __init__(self, hashes: Array, length: int) -> None:
+        self._hashes, self._length = distinct(hashes), length
+        self._screen = Screen(len(self._hashes), 64)
+        self._screen.add(self._hashes)
+
+    def numbered(self, seen: Sightings) -> Sightings:
+        """Those that it has, with their numbers in place of their hashes."""
+        order = seen.runs.argsort()  # which keeps the search in the cache
+        numbers = np.empty(len(order), np.int64)
+        numbers[order] = self._hashes.searchsorted(seen.runs[order])
+        known = self._hashes.take(numbers, mode="clip") == seen.runs if len(order) else slice(0)
+        return seen._replace(runs=numbers).only(known)
+
+    def seen_in(self, words: Words) -> Sightings:
+        hashes = run_hashes(words.hashes, self._length)
+        return self.numbered(Sightings.of(words, self._length, self._screen.passes(hashes), hashes))
+
+
+class Holdings:
+    """A cell is a text with one of its distinct runs. Cells go by text, and then by run."""
+
+    def __init__(self, seen: Sightings, lengths: Array, length: int) -> None:
+        """The texts have `lengths` words, and a run has `length`."""
+        self.lengths, self._length, self.seen = lengths, length, seen
+        cells = seen.texts << 32 | seen.runs
+        order = cells.argsort(kind="stable")
+        self._places, self._bounds = seen.places[order], runs(cells[order])
+        self._cells = cells[order[self._bounds[:-1]]]
+        self.texts, self.runs = self._cells >> 32, self._cells & _LOW
+        self._offsets = self._cells.searchsorted(np.arange(len(lengths) + 1) << 32)
+
+    def sightings_of(self, runs: Array) -> dict[int, int]:
+        """For holdings of one text, which has these runs: each of their places -> its run."""
+        cells = self._cells.searchsorted(runs := distinct(runs))
+        counts = self._bounds[cells + 1] - self._bounds[cells]
+        places = self._places[spans(self._bounds[cells], counts)]
+        return dict(zip(places.tolist(), runs.repeat(counts).tolist(), strict=True))
+
+    def reach(self, ranks: Array) -> Array:
+        """For each cell, the share of its text that lies in runs of at least its own run's rank."""
+        seen, length = self.seen, self._length
+        # The words that lie in any run, laid end to end.
+        starts = offsets_of(_steps(seen.texts << 32 | seen.places, length))
+        opening = np.zeros(starts[-1] + length - 1, np.int32)
+        opening[starts[:-1] + length - 1] = ranks[seen.runs]
+        words = seen.texts.repeat(np.diff(starts)) << 32 | sliding(np.maximum, opening, length)
+        words.sort()
+        texts = self.texts
+        counts = words.searchsorted(texts + 1 << 32) - words.searchsorted(
+            texts << 32 | ranks[self.runs]
+        )
+        shares: Array = counts / self.lengths[texts]
+        return shares
+
+    def shared(self, i: Array, other: "Holdings", j: Array) -> tuple[Array, Array, Array]:
+        """For the texts `i` here and `j` there, which share some run: (the words of each that
+        lie in shared runs, the same there, the place here of the first)."""
+        ours, theirs = np.diff(self._offsets)[i], np.diff(other._offsets)[j]
+        found = np.empty((3, len(i)), np.int64)
+        for here in (True, False):  # the side with fewer runs looks for them in the other
+            pairs = np.flatnonzero((ours <= theirs) == here)
+            for block in blocks(np.minimum(ours, theirs)[pairs], _BLOCK):
+                a, b = i[pairs[block]], j[pairs[block]]
+                if here:
+                    offsets, our_cells, their_cells = self._meet(a, other, b)
+                else:
+                    offsets, their_cells, our_cells = other._meet(b, self, a)
+                found[:, pairs[block]] = (
+                    self._covered(our_cells, offsets),
+                    other._covered(their_cells, offsets),
+                    np.minimum.reduceat(self._places[self._bounds[our_cells]], offsets[:-1]),
+                )
+        return found[0], found[1], found[2]
+
+    def _meet(self, i: Array, other: "Holdings", j: Array) -> tuple[Array, Array, Array]:
+        """(each pair's offset, the cells here of the runs that it shares, those there)"""
+        sizes = self._offsets[i + 1] - self._offsets[i]
+        ours = spans(self._offsets[i], sizes)
+        wanted = j.repeat(sizes) << 32 | self.runs[ours]
+        theirs = other._cells.searchsorted(wanted)
+        held = other._cells.take(theirs, mode="clip") == wanted
+        return offsets_of(held)[offsets_of(sizes)], ours[held], theirs[held]
+
+    def _covered(self, cells: Array, offsets: Array) -> Array:
+        """The words in each group of one text's cells.
+
+        Equal groups are counted once, since a repetitive text holds a run at countless places.
+        """
+        names = np.add.reduceat(mix(cells.view(np.uint64) + np.uint64(1)), offsets[:-1])
+        _, chosen, twins = np.unique(names, return_index=True, return_inverse=True)
+        sizes = np.diff(offsets)[chosen]
+        cells, offsets = cells[spans(offsets[chosen], sizes)], offsets_of(sizes)
+        starts = self._bounds[cells]
+        counts = self._bounds[cells + 1] - starts
+        totals, words = np.add.reduceat(counts, offsets[:-1]), np.empty(len(chosen), np.int64)
+        for block in blocks(totals, _BLOCK):
+            part, sizes = slice(offsets[block.start], offsets[block.stop]), totals[block]
+            places = self._places[spans(starts[part], counts[part])]
+            steps = _steps(
+                np.sort(np.arange(len(sizes)).repeat(sizes) << 32 | places), self._length
+            )
+            words[block] = np.add.reduceat(steps, offsets_of(sizes)[:-1])
+        covered: Array = words[twins]
+        return covered
+
+
+def _steps(starts: Array, length: int) -> Array:
+    """The words of each run that the next one does not have."""
+    steps: Array = np.minimum(np.diff(starts, append=starts[-1:] + length), length)
+    return steps
+
+
+def words_in(seen: Sightings, length: int) -> int:
+    return int(_steps(seen.texts << 32 | seen.places, length).sum())
+
+
+def layouts(seen: Sightings, bounds: Array, length: int) -> Array:
+    """For each text, a hash of its runs in their order, and of how far those overlap."""
+    starts = offsets_of(_steps(seen.texts << 32 | seen.places, length))[:-1]
+    starts -= starts[bounds[:-1]].repeat(np.diff(bounds))
+    cells = (starts << 32 | seen.runs) + 1
+    names: Array = np.add.reduceat(mix(cells.view(np.uint64)), bounds[:-1])
+    return names

@@ -1,0 +1,149 @@
+"""From a batch's bucket hits to verified links, in blocks of bounded size."""
+
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import NamedTuple, Protocol
+
+import numpy as np
+
+from lshdb.index.base import NO_BOUND, Hits, Index
+from lshdb.search.candidates.sketch_join import Wanted
+from lshdb.spaces.base import Measure
+from lshdb.spaces.features import Features
+from lshdb.storage.connections import Connection
+from lshdb.storage.rows import Row, Select
+from lshdb.storage.tables import documents
+from lshdb.util.ragged import Array, among, blocks, distinct, first_of_each, firsts, runs, spans
+
+VERIFIED = 1 << 18  # candidates that are gathered, so that a document is read once for many
+_BLOCK = 1 << 19  # bucket meetings expanded at a time
+_BETWEEN_TICKS = 1 << 23  # features compared
+
+Tick = Callable[[], None]
+"""Called every fraction of a second. It may raise, to end the work."""
+
+
+def no_hurry() -> None:
+    pass
+
+
+class Reader(Protocol):
+    def __call__(self, select: Select[Row], ids: Array, /) -> Iterator[list[Row]]:
+        """The documents with these sorted ids, in pages."""
+
+
+def reader(connection: Connection) -> Reader:
+    return partial(documents.pages, connection)
+
+
+class Links(NamedTuple):
+    """Probe `rows[n]` matches the stored document `ids[n]` with `scores[n]`."""
+
+    rows: Array
+    ids: Array
+    scores: Array
+
+    def only(self, mask: Array) -> "Links":
+        return Links(self.rows[mask], self.ids[mask], self.scores[mask])
+
+
+def only(hits: Hits, mask: Array) -> Hits:
+    return hits._replace(groups=hits.groups[mask], ids=hits.ids[mask])
+
+
+def candidate_blocks(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple[Array, Array]]:
+    """Distinct (probe rows, stored ids), by id. A stored document is in one block only."""
+    order = hits.ids.argsort()
+    groups, ids = hits.groups[order], hits.ids[order]
+    sizes, bounds = np.diff(hits.offsets)[groups], runs(ids)
+    if not len(ids):
+        return
+    for block in blocks(np.add.reduceat(sizes, bounds[:-1]), _BLOCK):
+        part = slice(bounds[block.start], bounds[block.stop])
+        rows = hits.rows[spans(hits.offsets[groups[part]], sizes[part])]
+        met = distinct(ids[part].repeat(sizes[part]) << 20 | rows)  # a batch is under 2²⁰ rows
+        rows, stored = met & (1 << 20) - 1, met >> 20
+        if wanted:
+            mask = wanted(rows, stored)
+            rows, stored = rows[mask], stored[mask]
+        if len(rows):
+            yield rows, stored
+
+
+def _by_page(read: Reader, index: Index, ids: Array) -> Iterator[tuple[Array, Features, Array]]:
+    """(places in `ids`, features, the row of each place). Identical documents are read once."""
+    for page in read(index.values, distinct(ids)):
+        present = np.array([row.id for row in page])
+        places = np.flatnonzero(among(ids, present))
+        originals, twins = first_of_each([(row.digest, row.value) for row in page])
+        features = index.read_rows([page[n] for n in originals])
+        yield places, features, twins[present.searchsorted(ids[places])]
+
+
+def scores_of(
+    read: Reader, index: Index, probes: Features, rows: Array, ids: Array, tick: Tick = no_hurry
+) -> Array:
+    """The exact scores of `probes[rows]` and the stored `ids`.
+
+    NaN where a document is gone, or is of another scope: two can share a bucket by chance.
+    """
+    scores = np.full(len(rows), np.nan)
+    for places, features, theirs in _by_page(read, index, ids):
+        cells, inverse = np.unique(rows[places] << 32 | theirs, return_inverse=True)
+        i, j, found = cells >> 32, cells & 0xFFFF_FFFF, np.empty(len(cells))
+        for part in blocks(probes.sizes_of(i) + features.sizes_of(j), _BETWEEN_TICKS):
+            tick()
+            found[part] = index.measure.paired(probes, i[part], features, j[part])
+        if index.settings.scope:
+            assert probes.tags is not None and features.tags is not None
+            found[probes.tags[i] != features.tags[j]] = np.nan
+        scores[places] = found[inverse]
+    return scores
+
+
+def matches_among(
+    read: Reader, index: Index, a: Array, b: Array, threshold: float
+) -> tuple[Array, Array, Array]:
+    """Pairs of stored ids -> those that match, and their scores."""
+    scores = np.full(len(a), np.nan)
+    for places, features, rows in _by_page(read, index, b):
+        scores[places] = scores_of(read, index, features, rows, a[places])
+    good = index.measure.meets(scores, threshold)
+    return a[good], b[good], scores[good]
+
+
+def verify(
+    read: Reader,
+    index: Index,
+    probes: Features,
+    block: tuple[Array, Array],
+    threshold: float,
+    tick: Tick = no_hurry,
+) -> Links:
+    """The matches in one block of candidates."""
+    scores = scores_of(read, index, probes, *block, tick)
+    return Links(*block, scores).only(index.measure.meets(scores, threshold))
+
+
+class Best:
+    """Each probe's best link so far: by score, then the oldest document."""
+
+    def __init__(self, measure: Measure, count: int) -> None:
+        self._measure = measure
+        self.ids = np.full(count, NO_BOUND)
+        self.scores = np.full(count, measure.cost(np.inf))
+
+    def offer(self, links: Links) -> None:
+        cost = self._measure.cost
+        order = np.lexsort((links.ids, cost(links.scores), links.rows))
+        rows, ids, scores = (column[order[firsts(links.rows[order])]] for column in links)
+        held = self.scores[rows]
+        better = (cost(scores) < cost(held)) | ((scores == held) & (ids < self.ids[rows]))
+        self.ids[rows[better]], self.scores[rows[better]] = ids[better], scores[better]
+
+    def has(self, row: int) -> bool:
+        return bool(self.ids[row] != NO_BOUND)
+
+    def found(self) -> Links:
+        rows = np.flatnonzero(self.ids != NO_BOUND)
+        return Links(rows, self.ids[rows], self.scores[rows])

@@ -1,0 +1,63 @@
+"""Distances hashed by projections from a stable distribution, cut into cells of one width."""
+
+from abc import abstractmethod
+from dataclasses import dataclass
+from typing import ClassVar
+
+from lshdb.errors import InvalidValue
+from lshdb.spaces.base import Background
+from lshdb.spaces.families.base import Family
+from lshdb.spaces.families.p_stable import Cells
+from lshdb.spaces.families.projection import Projection
+from lshdb.spaces.vectors import Vectors
+from lshdb.util import validation
+from lshdb.util.ragged import Array
+
+_NARROWEST, _WIDEST = 1e-100, 1e100  # keep every projection, in cells, finite
+_FOR_EQUALS = 2.0**-20  # the width at threshold 0
+
+
+@dataclass(frozen=True)
+class Stable(Vectors):
+    width: float | None = None
+
+    is_distance = True
+    thresholds_a_cell: ClassVar[float]
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.width is not None:
+            self._set(width=validation.number("width", self.width))
+            if not _NARROWEST <= self.width <= _WIDEST:
+                raise InvalidValue(
+                    f"width must be from {_NARROWEST} to {_WIDEST}, not {self.width}"
+                )
+
+    @abstractmethod
+    def draw(self, bits: Array) -> Array: ...
+
+    @abstractmethod
+    def same_cell(self, ratio: float) -> float:
+        """The chance that two vectors fall in one cell, which is `ratio` times their distance."""
+
+    @property
+    def hashes_follow_threshold(self) -> bool:
+        return self.width is None
+
+    def width_for(self, threshold: float) -> float:
+        width = self.width or threshold * self.thresholds_a_cell or _FOR_EQUALS
+        return min(max(width, _NARROWEST), _WIDEST)
+
+    def family(self, hashes: int, seed: int, threshold: float) -> Family:
+        projection = Projection(self.draw, self.dim, hashes, seed)
+        return Cells(projection, seed, self.width_for(threshold), self.same_cell)
+
+    def collision(self, score: float, threshold: float) -> float:
+        if score == 0:
+            return 1.0
+        return self.same_cell(min(max(self.width_for(threshold) / score, _NARROWEST), _WIDEST))
+
+    def background(self, threshold: float) -> Background:
+        near = threshold or self.width_for(threshold)
+        crowds = ((100, 2 * near), (2_000, 4 * near))
+        return Background(tuple((count, self.collision(far, threshold)) for count, far in crowds))

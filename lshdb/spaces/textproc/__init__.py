@@ -1,0 +1,1 @@
+"""From a text to hashes: normalising, splitting into words, shingling and winnowing."""

@@ -1,0 +1,91 @@
+"""Cutting given texts out of documents, wherever they stand as runs of whole words."""
+
+import re
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from lshdb.spaces.hashing import mix
+from lshdb.spaces.textproc.tokenize import Split, located_words
+from lshdb.util.ragged import Array, among, blocks, distinct, offsets_of, runs, spans
+
+_BASE = 0x9E3779B97F4A7C15
+_INVERSE = pow(_BASE, -1, 2**64)
+_TRIED = 1 << 18  # runs of words hashed at a time
+_OWN_LINE = 5  # words, from which a line of a text is also looked for by itself
+_ANYWHERE = 3  # words. A shorter text must fill its line: a menu's "No" is not that of a sentence
+_LINE_END = re.compile("[\n-\r\x1c-\x1e\x85\u2028\u2029]")
+_WORD = re.compile(r"[^\W_]")
+
+
+class _Runs:
+    """The hash of any run of these words, from two prefix sums."""
+
+    def __init__(self, words: Array) -> None:
+        powers, self._inverses = (
+            np.full(len(words), base, np.uint64).cumprod() for base in (_BASE, _INVERSE)
+        )
+        self._sums = np.append(np.uint64(0), (mix(words.copy()) * powers).cumsum())
+
+    def of(self, starts: Array, lengths: Array) -> Array:
+        hashes: Array = (self._sums[starts + lengths] - self._sums[starts]) * self._inverses[starts]
+        return hashes
+
+
+class Ignored:
+    """All texts are normalised."""
+
+    def __init__(self, texts: Sequence[str], split: Split) -> None:
+        self._split = split
+        lines = [line for text in texts for line in text.splitlines() if line != text]
+        words, *_, offsets = located_words([*texts, *lines], split)
+        lengths = np.diff(offsets)
+        wanted = lengths >= np.repeat([1, _OWN_LINE], [len(texts), len(lines)])
+        starts, lengths = offsets[:-1][wanted], lengths[wanted]
+        self._hashes = distinct(_Runs(words).of(starts, lengths))
+        # A run is tried only where a text's first word stands, and at those texts' lengths.
+        shapes = np.unique(np.column_stack([words[starts].view(np.int64), lengths]), axis=0)
+        self._firsts, self._lengths = shapes.T.copy()
+
+    def cut_from(self, texts: Sequence[str]) -> list[str]:
+        """A text that has no other word is left empty, without the punctuation between."""
+        words, starts, ends, offsets = located_words(texts, self._split)
+        covered, left = self.covered(texts, words, starts, offsets), list(texts)
+        origins, counts = offsets_of([len(text) + 1 for text in texts]) + 1, offsets_of(covered)
+        for row in np.flatnonzero(counts[offsets[1:]] > counts[offsets[:-1]]).tolist():
+            first, last = offsets[row : row + 2].tolist()
+            pieces, at = [], 0
+            for low, high in pairwise((runs(covered[first:last]) + first).tolist()):
+                if covered[low]:
+                    pieces.append(texts[row][at : starts[low] - origins[row]])
+                    at = ends[high - 1] - origins[row]
+            rest = " ".join([*pieces, texts[row][at:]])
+            has_symbols = self._split is Split.WORDS_AND_SYMBOLS and not covered[first:last].all()
+            left[row] = rest if has_symbols or _WORD.search(rest) else ""
+        return left
+
+    def covered(self, texts: Sequence[str], words: Array, starts: Array, offsets: Array) -> Array:
+        """A mask of the `located_words` that lie in an ignored text."""
+        opens_line = _opens_line(texts, starts, offsets)
+        low, high = (self._firsts.searchsorted(words.view(np.int64), s) for s in ("left", "right"))
+        places, reach, hashes = np.flatnonzero(high > low), np.zeros(len(words), int), _Runs(words)
+        low, counts = low[places], (high - low)[places]
+        for block in blocks(counts, _TRIED):
+            starts = places[block].repeat(counts[block])
+            lengths = self._lengths[spans(low[block], counts[block])]
+            fits = starts + lengths <= offsets[offsets.searchsorted(starts, "right")]
+            starts, lengths = starts[fits], lengths[fits]
+            found = among(hashes.of(starts, lengths), self._hashes)
+            found &= (lengths >= _ANYWHERE) | (opens_line[starts] & opens_line[starts + lengths])
+            np.maximum.at(reach, starts[found], (starts + lengths)[found])
+        covered: Array = np.maximum.accumulate(reach) > np.arange(len(words))
+        return covered
+
+
+def _opens_line(texts: Sequence[str], starts: Array, offsets: Array) -> Array:
+    """A mask of the words that are the first of a line, and one more place for the end."""
+    ends = [found.start() for found in _LINE_END.finditer(" ".join(["", *texts]))]
+    mask = np.zeros(len(starts) + 1, bool)
+    mask[offsets] = mask[starts.searchsorted(ends)] = True
+    return mask

@@ -1,0 +1,1 @@
+"""Working data that may outgrow memory, in temporary files that vanish when closed."""

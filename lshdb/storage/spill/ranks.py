@@ -1,0 +1,86 @@
+"""A run's records while they are judged out of order."""
+
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+from lshdb.storage.spill.containers import Scratch
+
+_ROW = "SELECT key, a, b, c, d, e, items.rowid"
+
+
+class Ranks(Scratch):
+    """Rows of (rank, a hash of the content, key, five values), and then a decision on each.
+
+    They come back as (key, five values, place).
+    """
+
+    def __init__(self) -> None:
+        super().__init__(
+            "CREATE TABLE ranks (rank, version, key)",
+            "CREATE TABLE items (key, a, b, c, d, e)",
+            "CREATE TABLE decisions (place, original, score, seen)",
+            "CREATE TABLE reopened (place, seen, turn)",
+        )
+
+    def add(self, rows: Iterable[tuple[Any, ...]]) -> None:
+        rows = list(rows)
+        with self._use() as connection:
+            connection.executemany("INSERT INTO ranks VALUES (?,?,?)", (row[:3] for row in rows))
+            connection.executemany("INSERT INTO items VALUES (?,?,?,?,?,?)", (r[2:] for r in rows))
+
+    def best_first(self, outdated: bool) -> Iterator[tuple[Any, ...]]:
+        """The rows whose key ends with their content, or the rest."""
+        turns = """CREATE TABLE IF NOT EXISTS turns AS SELECT rowid AS place,
+                version != first_value(version) OVER (PARTITION BY key ORDER BY rowid DESC) AS old
+            FROM ranks ORDER BY rank DESC, rowid"""
+        rows = "turns CROSS JOIN items ON items.rowid = place WHERE old = ? ORDER BY turns.rowid"
+        with self._use() as connection:
+            connection.execute(turns)
+            yield from connection.execute(f"{_ROW} FROM {rows}", [outdated])
+
+    def by_key(self) -> Iterator[tuple[Any, ...]]:
+        order = "CREATE TABLE by_key AS SELECT rowid AS place FROM ranks ORDER BY key, rowid"
+        rows = "by_key CROSS JOIN items ON items.rowid = place ORDER BY by_key.rowid"
+        with self._use() as connection:
+            connection.execute(order)
+            yield from connection.execute(f"{_ROW} FROM {rows}")
+
+    def decide(self, rows: Iterable[tuple[Any, ...]]) -> None:
+        with self._use() as connection:
+            connection.executemany("INSERT INTO decisions VALUES (?,?,?,?)", rows)
+
+    def reopen(self) -> Iterator[tuple[Any, ...]]:
+        """Take back each drop for a key that was kept only later, and give those rows.
+
+        Each has its `seen` behind it.
+        """
+        overtaken = """INSERT INTO reopened
+            SELECT place, seen, decisions.rowid FROM decisions JOIN (
+                SELECT key, max(decisions.rowid) AS turn FROM decisions
+                CROSS JOIN ranks ON ranks.rowid = place WHERE original IS NULL GROUP BY key
+            ) ON key = original WHERE turn > decisions.rowid ORDER BY 3"""
+        rows = "seen FROM reopened CROSS JOIN items ON items.rowid = place ORDER BY reopened.rowid"
+        with self._use() as connection:
+            connection.execute("DELETE FROM reopened")
+            connection.execute(overtaken)
+            connection.execute("DELETE FROM decisions WHERE rowid IN (SELECT turn FROM reopened)")
+            yield from connection.execute(f"{_ROW}, {rows}")
+
+    def spread_seen(self) -> None:
+        """An outdated row has been seen if its key's last content has."""
+        with self._use() as connection:
+            connection.execute(
+                """WITH keyed AS (SELECT * FROM turns CROSS JOIN ranks ON ranks.rowid = place)
+                UPDATE decisions SET seen = 1 WHERE place IN (
+                    SELECT place FROM keyed WHERE old AND key IN (
+                        SELECT key FROM keyed WHERE NOT old
+                        AND place IN (SELECT place FROM decisions WHERE seen)
+                    )
+                )"""
+            )
+
+    def decisions(self) -> Iterator[tuple[Any, ...]]:
+        with self._use() as connection:
+            yield from connection.execute(
+                "SELECT original, score, seen FROM decisions ORDER BY place"
+            )

@@ -1,0 +1,1 @@
+"""The SQL that reads and changes each of the store's tables."""

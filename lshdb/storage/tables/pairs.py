@@ -1,0 +1,68 @@
+"""The tables `pairs` and `clusters`, and `refreshes`, which says how far each is complete.
+
+Triggers take out the rows of a document that goes or changes, so every row is true at any time.
+"""
+
+from collections.abc import Iterable, Sequence
+from itertools import chain
+
+from lshdb.results import Key
+from lshdb.storage.connections import Connection
+from lshdb.storage.statements import insert_flat, select_in
+from lshdb.storage.tables import settings
+from lshdb.storage.tables.edits import Moment
+
+
+def fresh_until(connection: Connection, table: str) -> Moment | None:
+    sql = "SELECT last_id, last_edit FROM refreshes WHERE name = ?"
+    rows = connection.execute(sql, [table]).fetchall()
+    return Moment(settings.generation(connection), *rows[0]) if rows else None
+
+
+def mark_fresh(connection: Connection, tables: Iterable[str], moment: Moment, at: float) -> None:
+    rows = ((table, moment.last_id, moment.last_edit, at) for table in tables)
+    connection.executemany("REPLACE INTO refreshes VALUES (?, ?, ?, ?)", rows)
+
+
+def put_pairs(connection: Connection, pairs: Iterable[tuple[Key, Key, float]]) -> None:
+    insert_flat(connection, "INSERT OR IGNORE INTO pairs", "(?,?,?)", list(chain(*pairs)))
+
+
+def count_pairs(connection: Connection) -> int:
+    return int(connection.execute("SELECT count(*) FROM pairs").fetchone()[0])
+
+
+def count_revisited(connection: Connection) -> int:
+    """The pairs that are there, and that the next refresh will find again."""
+    sql = """WITH waiting AS (SELECT key FROM unrefreshed WHERE name = 'pairs')
+        SELECT count(*) FROM pairs WHERE a IN waiting OR b IN waiting"""
+    return int(connection.execute(sql).fetchone()[0])
+
+
+def count_clusters(connection: Connection) -> tuple[int, int]:
+    """(clusters, their documents)"""
+    sql = "SELECT count(DISTINCT cluster), count(*) FROM clusters"
+    clusters, documents = connection.execute(sql).fetchone()
+    return clusters, documents
+
+
+def oldest_fellows(connection: Connection, ids: Sequence[int]) -> dict[int, int]:
+    """For those that are in a cluster, the id of its oldest document."""
+    sql = """SELECT member.id, oldest.id FROM documents AS member CROSS JOIN clusters USING (key)
+        CROSS JOIN documents AS oldest ON oldest.key = cluster WHERE member.id IN ({})"""
+    return dict(select_in(connection, sql, ids))
+
+
+def put_members(connection: Connection, rows: Iterable[tuple[Key, Key]]) -> None:
+    """Rows of (cluster, key)."""
+    insert_flat(connection, "INSERT OR REPLACE INTO clusters", "(?,?)", list(chain(*rows)))
+
+
+def rename_clusters(connection: Connection, rows: Iterable[tuple[Key, Key]]) -> None:
+    """Rows of (new name, old name)."""
+    connection.executemany("UPDATE clusters SET cluster = ? WHERE cluster = ?", rows)
+
+
+def clear(connection: Connection) -> None:
+    for table in ("pairs", "clusters", "refreshes"):
+        connection.execute(f"DELETE FROM {table}")

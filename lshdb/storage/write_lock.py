@@ -1,0 +1,132 @@
+"""One writer at a time, across threads and processes, from BEGIN to the end of the checkpoint.
+
+SQLite's own write lock ends before the checkpoint that a commit triggers, and versions up to
+3.51.2 can corrupt the file when that checkpoint races the next write (the WAL-reset bug).
+
+The lock is taken on the `-wal` file. It exists for as long as any connection is open, so nothing
+is left behind, and SQLite keeps no POSIX lock on it that closing our descriptor could drop.
+"""
+
+import io
+import os
+import sys
+import time
+from contextlib import suppress
+
+from lshdb.errors import StorageError, Timeout
+from lshdb.storage.interrupt_safe import Turn
+from lshdb.storage.wal import Log
+
+_POLL = 0.001
+_CLOSING = 5.0  # seconds past the timeout for which processes that only close are waited for
+_TURN = 0.1  # seconds of writing after which the others get a turn
+
+if sys.platform == "win32":
+    import msvcrt
+
+    _FAR = 2**40  # Windows locks bar reads and writes, so lock a byte that the log never reaches
+
+    def _try_lock(descriptor: int) -> None:
+        os.lseek(descriptor, _FAR, os.SEEK_SET)
+        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
+
+    def _unlock(descriptor: int) -> None:
+        msvcrt.locking(descriptor, msvcrt.LK_UNLCK, 1)
+
+    def _has_a_writer(descriptor: int) -> bool:
+        return True
+
+else:
+    import fcntl
+
+    def _try_lock(descriptor: int) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+
+    def _unlock(descriptor: int) -> None:
+        fcntl.flock(descriptor, fcntl.LOCK_UN)
+
+    def _has_a_writer(descriptor: int) -> bool:
+        """A process that is closing the store shares the lock; see `Log.leave`."""
+        try:
+            fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return True
+        _unlock(descriptor)
+        return False
+
+    def _drop_inherited() -> None:
+        """A child's copy would keep the lock alive if its parent were killed."""
+        while _open_logs:
+            _open_logs.pop().close()
+
+    os.register_at_fork(after_in_child=_drop_inherited)
+
+_open_logs: set[io.FileIO] = set()
+
+
+def timed_out(timeout: float) -> Timeout:
+    return Timeout(
+        f"another writer kept the store busy for {timeout:g} s; try again, or raise the timeout"
+    )
+
+
+class WriteLock:
+    def __init__(self, timeout: float) -> None:
+        self._timeout, self._threads = timeout, Turn()
+        self._file: io.FileIO | None = None
+        self._streak = 0.0  # seconds held since the last pause
+        self._taken = self._released = 0.0
+
+    def take(self, taker: object, log: Log | None) -> None:
+        """Without a log there is no checkpoint to race, and SQLite's own lock is enough."""
+        deadline = time.monotonic() + self._timeout
+        self._give_way()
+        if not self._threads.take(taker, self._timeout):
+            raise timed_out(self._timeout)
+        self._taken = 0.0
+        if log:
+            self._wait_for(self._open(log), deadline)
+            log.require_in_place()
+        self._taken = time.monotonic()
+
+    def give(self, taker: object) -> None:
+        if self._threads.holder is not taker:
+            return
+        if file := self._file:
+            if not file.closed:
+                with suppress(OSError):  # Windows, if the wait timed out
+                    _unlock(file.fileno())
+                file.close()
+            _open_logs.discard(file)
+            self._file = None
+        if self._taken:
+            self._released = time.monotonic()
+            self._streak += self._released - self._taken
+        self._threads.give(taker)
+
+    def _give_way(self) -> None:
+        """Waiters poll, so a writer that never paused would starve them."""
+        if self._streak > _TURN:
+            time.sleep(max(self._released + 4 * _POLL - time.monotonic(), 0))
+            self._streak = 0.0
+
+    def _open(self, log: Log) -> int:
+        try:
+            # In text mode Windows would cut a final 0x1A byte off the log.
+            descriptor = os.open(log.name, os.O_RDWR | getattr(os, "O_BINARY", 0))
+        except OSError as error:
+            log.require_in_place()
+            raise StorageError(f"cannot lock {log.name}: {error.strerror}") from error
+        self._file = io.FileIO(descriptor, "r+")
+        _open_logs.add(self._file)
+        return descriptor
+
+    def _wait_for(self, descriptor: int, deadline: float) -> None:
+        while True:
+            try:
+                return _try_lock(descriptor)
+            except (BlockingIOError, PermissionError):
+                late = time.monotonic() - deadline
+                if late >= 0 and (late > _CLOSING or _has_a_writer(descriptor)):
+                    raise timed_out(self._timeout) from None
+                time.sleep(_POLL)

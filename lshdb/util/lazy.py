@@ -1,0 +1,40 @@
+"""Importing a package's modules at their first use, so that a query waits for no others."""
+
+import logging  # noqa: F401  (so that its fork handler, which takes a lock, runs after ours)
+import os
+from collections.abc import Callable
+from importlib import import_module
+from importlib.util import find_spec
+from types import ModuleType
+
+_LATE = (
+    "lshdb.diagnostics",
+    "lshdb.index.kdtree.index",
+    "lshdb.search",
+    "lshdb.topics",
+    "lshdb.write",
+)
+
+
+def modules_of(package: str) -> Callable[[str], ModuleType]:
+    """For the package's `__getattr__`."""
+
+    def load(name: str) -> ModuleType:
+        if not name.isidentifier() or not find_spec(f"{package}.{name}"):
+            raise AttributeError(f"module {package!r} has no attribute {name!r}")
+        return import_module(f"{package}.{name}")
+
+    return load
+
+
+def _load_all() -> None:
+    """Before a fork: a child would wait for ever for an import that another thread had begun."""
+    waiting = list(map(import_module, _LATE))
+    while waiting:
+        module = waiting.pop()
+        members = (getattr(module, name) for name in getattr(module, "__all__", ()))
+        waiting += [member for member in members if isinstance(member, ModuleType)]
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(before=_load_all)

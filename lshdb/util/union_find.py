@@ -1,0 +1,62 @@
+"""Connected components over the numbers 0 to n − 1, many links at a time."""
+
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from lshdb.util.ragged import Array, runs
+
+
+class UnionFind:
+    """A component's root is its lowest member."""
+
+    def __init__(self, count: int) -> None:
+        self._parents: Array = np.arange(count, dtype=np.int32 if count < 2**31 else np.int64)
+
+    def find(self, members: Array) -> Array:
+        parents = self._parents
+        roots: Array = parents[members]
+        while ((above := parents[roots]) != roots).any():
+            parents[roots] = parents[above]  # halves the paths that it climbs
+            roots = parents[roots]
+        parents[members] = roots
+        return roots
+
+    def union(self, a: Array, b: Array) -> None:
+        while len(a):
+            a, b = self.find(a), self.find(b)
+            a, b = a[a != b], b[a != b]
+            # A root that is offered several parents takes the lowest; the rest try again.
+            np.minimum.at(self._parents, np.maximum(a, b), np.minimum(a, b))
+
+    def groups(self, least: int = 2) -> Iterator[Array]:
+        """The components of at least `least` (2 or more), each sorted, by their lowest members."""
+        everyone = np.arange(len(self._parents), dtype=self._parents.dtype)
+        roots = self.find(everyone)
+        joined = everyone[roots != everyone]
+        joined = joined[roots[joined].argsort(kind="stable")]
+        for start, stop in pairwise(runs(roots[joined])):
+            if stop - start + 1 >= least:
+                yield np.append(roots[joined[start]], joined[start:stop])
+
+
+class Components:
+    """`UnionFind` over sorted ids."""
+
+    def __init__(self, ids: Array) -> None:
+        self.ids, self._forest = ids, UnionFind(len(ids))
+
+    def places(self, ids: Array) -> Array:
+        """Small numbers, equal within a component."""
+        return self._forest.find(self.ids.searchsorted(ids))
+
+    def roots(self, ids: Array) -> Array:
+        roots: Array = self.ids[self.places(ids)]
+        return roots
+
+    def join(self, a: Array, b: Array) -> None:
+        self._forest.union(self.ids.searchsorted(a), self.ids.searchsorted(b))
+
+    def __iter__(self) -> Iterator[Array]:
+        return (self.ids[members] for members in self._forest.groups())

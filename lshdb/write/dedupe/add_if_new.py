@@ -1,0 +1,86 @@
+"""`add_if_new` for a key that the store has never seen: a query, and then an insert."""
+
+from collections.abc import Mapping
+from sys import getsizeof
+from typing import Any
+
+from lshdb.index import bucket_merge, passages
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle
+from lshdb.model.items import Item, make_item
+from lshdb.results import Match, Verdict
+from lshdb.search import query, scope_warnings
+from lshdb.search.query import Probe
+from lshdb.spaces import Text
+from lshdb.storage.connections import Connection
+from lshdb.storage.tables import documents
+from lshdb.storage.tables import verdicts as verdict_tables
+from lshdb.write import conflicts, pacing, verdicts
+from lshdb.write.conflicts import Conflicts
+from lshdb.write.dedupe import run
+
+# What may be compared under the write lock. More goes the way of a batch, which compares before.
+_CANDIDATES = 512
+_BYTES = 1 << 20
+
+
+def add_if_new(
+    handle: Handle, key: Any, content: Any, meta: Any, on_conflict: Conflicts
+) -> Verdict:
+    index, verdict, owed = handle.last_index(), None, False
+    if not (isinstance(index.space, Text) and isinstance(content, str)):
+        index = handle.index()  # only text is stored alike whatever a retune has changed
+    elif (scope := index.settings.scope) and not (
+        isinstance(meta, Mapping) and meta.keys() >= {*scope}
+    ):
+        index = handle.index()
+    item = make_item(index.settings, key, content, meta)
+    features = index.tagged(index.space.features([item.content]), [item.tag])
+    probe, (digest,) = query.probe_with(index, item.content, features, item.tag), features.digests()
+    with handle.database.writing() as connection:
+        matches = None
+        scope_warnings.check(connection, index.settings.scope, item)
+        if handle.index_in(connection) is index and not verdict_tables.knows(connection, item.key):
+            matches = _best(connection, index, probe)
+        if matches:
+            verdict = _drop(connection, index, item, digest, matches[0])
+        elif matches is not None:
+            owed = _keep(connection, index, item, digest, probe)
+            verdict = Verdict(item.key, None, None, False)
+    if verdict is None:
+        (verdict,) = run.dedupe(handle, index, iter([[item]]), on_conflict, 1, None)
+    elif owed:
+        pacing.fold(handle)
+    return verdict
+
+
+def _best(connection: Connection, index: Index, probe: Probe) -> list[Match] | None:
+    """None if there is too much to compare."""
+    threshold = index.threshold(None)
+    if probe.empty:
+        return []
+    rows, room = [], _BYTES
+    for row in index.read_candidates(connection, probe.signature, threshold):
+        rows.append(row)
+        room -= getsizeof(row.value)
+        if room < 0 or len(rows) > _CANDIDATES:
+            return None
+    return query.ranked(index, probe, query.Terms(threshold, limit=1), iter(rows)) if rows else []
+
+
+def _keep(connection: Connection, index: Index, item: Item, digest: bytes, probe: Probe) -> bool:
+    """True if a fold may be owed."""
+    content = item.content if index.settings.keep_content else None
+    blob = b"" if probe.empty else probe.signature.tobytes()
+    doc_id = documents.append(connection, item.key, digest, item.meta, content, blob)
+    index.insert_newest(connection, doc_id, probe.signature, bool(blob))
+    if not index.winnower:
+        return doc_id % bucket_merge.STEP == 0
+    passages.insert(connection, index.winnower, [doc_id], [index.as_text(content)], [item.tag])
+    return pacing.is_owed(connection, index)
+
+
+def _drop(connection: Connection, index: Index, item: Item, digest: bytes, best: Match) -> Verdict:
+    (version,) = conflicts.versions(index, [item], [digest])
+    verdicts.on_drop(connection, version, best.key, best.score)
+    return Verdict(item.key, best.key, best.score, False)

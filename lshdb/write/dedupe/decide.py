@@ -1,0 +1,195 @@
+"""One batch of dedupe: read what is known, decide its items in order in memory, then write.
+
+It never stores a document that matches a stored one, so an old version that comes again is
+compared like any other edit.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from lshdb.model.items import Item
+from lshdb.results import Key, Verdict
+from lshdb.scopes import Tag, tag_behind
+from lshdb.search.candidates.within_batch import Mate
+from lshdb.storage.connections import Connection
+from lshdb.storage.rows import NAMES, Valued
+from lshdb.storage.spill.containers import Ledger, name_of
+from lshdb.storage.tables import documents
+from lshdb.storage.tables.verdicts import Version
+from lshdb.write import conflicts, document_rows, verdicts
+from lshdb.write.conflicts import fingerprint
+from lshdb.write.dedupe.compare import Comparisons, Match
+from lshdb.write.pacing import NO_HURRY, Clock
+
+
+class _Held(NamedTuple):
+    """What a key holds: a stored document, or the batch's `row` that will be written."""
+
+    id: int
+    fingerprint: int
+    tag: Tag
+    row: int | None = None
+
+
+def mark_of(version: Version) -> int:
+    """What a call remembers a key and content by, to notice when it comes again."""
+    return name_of(version.key) ^ version.fingerprint
+
+
+def _stored(row: Valued) -> _Held:
+    tag = tag_behind(row.digest)
+    return _Held(row.id, fingerprint(row.value, tag), tag)
+
+
+class Batch:
+    """`items` are the first of those that were compared, or all."""
+
+    def __init__(
+        self,
+        connection: Connection,
+        items: list[Item],
+        compared: Comparisons,
+        answered: Ledger,
+        clock: Clock = NO_HURRY,
+    ) -> None:
+        """`answered` has the versions that came earlier in this call, each with its `seen`."""
+        self._items, self._compared, self._answered = items, compared, answered
+        index = self._index = compared.index
+        self._mates, self._clock = compared.mates, clock
+        keys = [item.key for item in items]
+        self.versions = conflicts.versions(index, items, compared.signed.digests[: len(items)])
+        stored = documents.by_key(connection, index.sources, list(dict.fromkeys(keys)))
+        self._held = {row.key: _stored(row) for row in stored}
+        self._verdicts = verdicts.OfBatch(connection, index, self.versions, compared.features)
+        self._known = self._rows_with_a_past()
+        self._first_id = self._next_id = documents.last_id(connection) + 1
+        self._stored_matches = self._match_with_stored(connection, clock)
+        self._mates.restart()
+        self._repeats: dict[int, int] = {}
+        self.edited_rows: set[int] = set()
+        self.refused, self.best_score = False, index.space.best
+
+    @property
+    def replaced(self) -> int:
+        return len(self.edited_rows)
+
+    def decide(self, stop_at_edit: bool = False, replacements: float = math.inf) -> list[Verdict]:
+        """The verdicts on the items, or on the first few.
+
+        It stops at an edit that it has `refused`, after so many replacements, or if time is up.
+        """
+        marks = list(map(mark_of, self.versions))
+        repeats = self._repeats = self._answered.get_many([marks[row] for row in self._known])
+        decided = []
+        for row, (mark, version) in enumerate(zip(marks, self.versions, strict=True)):
+            key, held = version.key, self._held.get(version.key)
+            if held and held.fingerprint == version.fingerprint:
+                if mark in repeats:
+                    verdict = Verdict(key, key, self._index.space.best, bool(repeats[mark]))
+                else:
+                    verdict = Verdict(key, None, None, True)
+            elif held and stop_at_edit:
+                self.refused = True
+                break
+            elif standing := self._verdicts.standing(version):
+                verdict = Verdict(key, *standing, bool(repeats.get(mark, True)))
+            else:
+                verdict = self._judge(row)
+            repeats[mark] = int(verdict.seen)
+            decided.append(verdict)
+            if len(self.edited_rows) >= replacements or self._clock.is_up():
+                break
+        return decided
+
+    def _holds(self, version: Version) -> bool:
+        held = self._held.get(version.key)
+        return held is not None and held.fingerprint == version.fingerprint
+
+    def _rows_with_a_past(self) -> list[int]:
+        """Those that are stored as they come, or have a standing verdict."""
+        keys = self._held.keys() | self._verdicts.keys_with_verdicts()
+        return [
+            row
+            for row, version in enumerate(self.versions)
+            if version.key in keys and (self._holds(version) or self._verdicts.standing(version))
+        ]
+
+    def _judge(self, row: int) -> Verdict:
+        version = self.versions[row]
+        if (row in self._stored_matches or row in self._mates) and (matches := self._matches(row)):
+            cost = self._index.space.cost
+            best = min(matches, key=lambda match: (cost(match.score), match.id))
+            self._verdicts.drop(version, best.key, best.score)
+            return Verdict(version.key, best.key, best.score, False)
+        seen = self._verdicts.was_kept_once(version)
+        self._keep(row)
+        return Verdict(version.key, None, None, seen)
+
+    def _matches(self, row: int) -> list[Match]:
+        """Of the other documents that the row matches at this point, at least the best."""
+        held, items, own = self._held, self._items, self._items[row].key
+        found = [
+            match
+            for match in self._stored_matches.get(row, ())
+            if match.key != own and (match.key not in held or held[match.key].row is None)
+        ]
+
+        def counts(mate: Mate) -> bool:
+            return items[mate.row].key != own and held[items[mate.row].key].row == mate.row
+
+        if row in self._mates and (best := self._mates.best(row)):
+            mates = [best] if counts(best) else filter(counts, self._mates.all(row))
+            found += [Match(mate.score, mate.id, items[mate.row].key) for mate in mates]
+        return found
+
+    def _keep(self, row: int) -> None:
+        version = key, content = self.versions[row]
+        tag = self._items[row].tag
+        if old := self._held.get(key):
+            self._held[key] = _Held(old.id, content, tag, row)
+            self._verdicts.keep(version, instead_of=Version(key, old.fingerprint))
+            if old.tag != tag:
+                self._verdicts.forget_the_past(key)
+            self.edited_rows.add(row)
+        else:
+            self._held[key] = _Held(self._next_id, content, tag, row)
+            self._verdicts.keep(version, instead_of=None)
+            self._next_id += 1
+        if row in self._mates:
+            self._mates.keep(row, self._held[key].id)
+
+    def _is_settled(self, version: Version, edited: set[Key]) -> bool:
+        """Whether it has a verdict that nothing in this batch can overturn."""
+        if self._holds(version):
+            return version.key not in edited
+        standing = self._verdicts.standing(version)
+        return standing is not None and standing.duplicate_of not in edited
+
+    def _match_with_stored(self, connection: Connection, clock: Clock) -> dict[int, list[Match]]:
+        held, versions = self._held, self.versions
+        edited = {v.key for v in versions if v.key in held and not self._holds(v)}
+        unsettled = self._compared.signed.filled[: len(versions)].copy()
+        unsettled[[row for row in self._known if self._is_settled(versions[row], edited)]] = False
+        edited_ids = np.array(sorted(held[key].id for key in edited), np.int64)
+        return self._compared.with_stored(connection, np.flatnonzero(unsettled), edited_ids, clock)
+
+    def document_ids(self, connection: Connection, decided: list[Verdict]) -> list[int]:
+        """For each verdict, the id of the item's own document, or of the one that it matches."""
+        keys = [key if original is None else original for key, original, _, _ in decided]
+        ids = {key: held.id for key, held in self._held.items()}
+        others = list({key for key in keys if key not in ids})
+        ids |= {row.key: row.id for row in documents.by_key(connection, NAMES, others)}
+        return [ids[key] for key in keys]
+
+    def write(self, connection: Connection) -> None:
+        """Into the store as it was when this batch read it."""
+        index, signed = self._index, self._compared.signed
+        if rows := [held.row for held in self._held.values() if held.row is not None]:
+            ids = [held.id for held in self._held.values() if held.row is not None]
+            document_rows.make_way(connection, index, [n for n in ids if n < self._first_id])
+            items = [self._items[row] for row in rows]
+            document_rows.insert(connection, index, ids, items, signed.take(rows))
+        self._verdicts.write(connection)
+        self._answered.update(self._repeats)

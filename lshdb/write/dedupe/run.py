@@ -1,0 +1,172 @@
+"""Dedupe: a batch at a time, with the verdicts of a run that took the items one by one.
+
+A batch is decided in a snapshot, before the write lock is taken, since comparing can take any time.
+If another writer has come between, it is decided again under the lock, within a deadline.
+"""
+
+import time
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from itertools import islice
+
+from lshdb.index.base import Index, Signed, joined
+from lshdb.index.handle import Handle
+from lshdb.model.items import Interrupted, Item, batches, to_sign
+from lshdb.results import Progress, Verdict
+from lshdb.search.candidates.from_store import Finder
+from lshdb.spaces.features import Features
+from lshdb.storage.connections import Connection
+from lshdb.storage.spill.containers import Ledger
+from lshdb.storage.tables.verdicts import Version
+from lshdb.write import add, conflicts, document_rows, hash_ahead, pacing
+from lshdb.write.conflicts import Conflicts
+from lshdb.write.dedupe.compare import Comparisons
+from lshdb.write.dedupe.decide import Batch, mark_of
+from lshdb.write.dedupe.resume import Journal
+from lshdb.write.pacing import NO_HURRY, Clock, Overdue
+
+# Smaller than add's batches, because the features are held too.
+_BATCH_BYTES = 12 << 20
+_BATCH_SHARE = 4
+_TRIES = 4  # of a single item, before it may hold the lock for as long as it needs
+_ROUND = 4  # batches that workers sign ahead of the writer before their verdicts go out
+
+
+def batch_limits(index: Index) -> tuple[int, int]:
+    """(documents, bytes)"""
+    return max(document_rows.batch_limits(index)[0] // _BATCH_SHARE, 1), pacing.most_bytes(
+        index, _BATCH_BYTES
+    )
+
+
+def in_batches(index: Index, items: Iterable[Item]) -> Iterator[list[Item]]:
+    return batches(items, *batch_limits(index))
+
+
+def dedupe(
+    handle: Handle,
+    index: Index,
+    source: Iterator[list[Item]],
+    on_conflict: Conflicts,
+    workers: int,
+    progress: Progress | None,
+    journal: Journal | None = None,
+) -> Iterator[Verdict]:
+    """The caller may stop at any verdict, so none goes out while a batch is read and not stored."""
+    run, done = Run(handle, index, on_conflict, journal), 0
+    while True:
+        this_round = _round(source, _ROUND if workers > 1 else 1)
+        committed: list[Verdict] = []
+        try:
+            for items, parts in hash_ahead.in_chunks(
+                index, this_round, index.compare_chunk, workers
+            ):
+                for decided in run.commit(items, parts):
+                    committed += decided
+                    done += len(decided)
+                    if progress:
+                        progress(done, None)
+                del items
+        except Exception:
+            with suppress(GeneratorExit):  # a caller who stops here must still hear of it
+                yield from committed
+            raise
+        if not committed:
+            return
+        yield from committed
+
+
+def _round(source: Iterator[list[Item]], count: int) -> Iterator[list[Item]]:
+    for batch in islice(source, count):
+        yield batch
+        if isinstance(batch, Interrupted):
+            next(source)  # it is stored; the interrupt must not wait behind its verdicts
+        del batch  # before the next is read
+
+
+class Run:
+    """What one call carries from batch to batch."""
+
+    def __init__(
+        self, handle: Handle, index: Index, on_conflict: Conflicts, journal: Journal | None = None
+    ) -> None:
+        self._journal = journal
+        self._handle, self._index, self._on_conflict = handle, index, on_conflict
+        self._answered, self._pace = Ledger(), pacing.Pace(index.settings.bands)
+        self._finder: Finder | None = None
+
+    def commit(
+        self, items: list[Item], parts: list[tuple[Signed, Features]]
+    ) -> Iterator[list[Verdict]]:
+        """The verdicts of each transaction that the batch takes."""
+        index, (signed, features) = self._index, joined(parts)
+        parts.clear()
+        while items:
+            present = self._handle.index()
+            if present.settings != index.settings:
+                items, index = add.restate(items, index, present), present
+                signed, features = index.sign_to_compare(*to_sign(items))
+            if self._journal and self._journal.is_replaying:
+                versions = conflicts.versions(index, items, signed.digests)
+                decided, refused = self._replay(self._journal, versions), False
+            else:
+                self._finder = Finder.of(index, self._finder)
+                part = slice(0, self._pace.share_of(len(items)))
+                compared = Comparisons(self._finder, signed.cut(part), features.cut(part))
+                decided, refused = self._commit_some(items[part], compared)
+            yield decided
+            rest = slice(len(decided), len(items))
+            items, signed, features = items[rest], signed.cut(rest), features.cut(rest)
+            if refused:
+                raise conflicts.refusal(items[0].key)
+
+    def _replay(self, journal: Journal, versions: list[Version]) -> list[Verdict]:
+        decided, replaced = journal.replay(self._handle, versions)
+        self._on_conflict.replaced += replaced
+        self._answered.update({mark_of(v): d.seen for v, d in zip(versions, decided, strict=False)})
+        return decided
+
+    def _write(self, connection: Connection, batch: Batch, decided: list[Verdict]) -> None:
+        batch.write(connection)
+        if self._journal:
+            final = self._journal.record(connection, batch, decided)
+            changed = (row for row, verdict in enumerate(final) if verdict is not decided[row])
+            self._answered.update({mark_of(batch.versions[n]): final[n].seen for n in changed})
+            decided[:] = final
+
+    def _commit_some(self, items: list[Item], compared: Comparisons) -> tuple[list[Verdict], bool]:
+        """(verdicts on the first items, whether the next is refused). Empty after a retune."""
+        handle, settings = self._handle, compared.index.settings
+        tries = _TRIES
+        while True:
+            with handle.database.reading() as connection:
+                if handle.index_in(connection).settings != settings:
+                    return [], False
+                seen = connection.all_commits()
+                batch, decided = self._decide(connection, items, compared, NO_HURRY)
+            try:
+                with handle.database.writing() as connection:
+                    began = time.monotonic()
+                    if handle.index_in(connection).settings != settings:
+                        return [], False
+                    if connection.all_commits() != seen:
+                        clock = Clock(pacing.TURN / 2) if tries else NO_HURRY
+                        batch, decided = self._decide(connection, items, compared, clock)
+                    self._write(connection, batch, decided)
+                    owed = pacing.is_owed(connection, compared.index)
+            except Overdue:  # fewer items fall less far behind
+                tries -= len(items) == 1
+                items = items[: max(len(items) // 2, 1)]
+                continue
+            self._pace.took(time.monotonic() - began, len(decided), batch.replaced)
+            self._on_conflict.replaced += batch.replaced
+            if owed:
+                pacing.fold(handle)
+            return decided, batch.refused
+
+    def _decide(
+        self, connection: Connection, items: list[Item], compared: Comparisons, clock: Clock
+    ) -> tuple[Batch, list[Verdict]]:
+        items = items[: pacing.fitting(connection, compared.index, [item.key for item in items])]
+        batch = Batch(connection, items, compared, self._answered, clock)
+        return batch, batch.decide(self._on_conflict.refused, self._pace.replacements)

@@ -1,0 +1,154 @@
+"""Inserting and deleting documents, with every row that is derived from them."""
+
+from collections.abc import Container
+from itertools import count
+from operator import attrgetter
+from typing import NamedTuple
+
+import numpy as np
+
+from lshdb.errors import BadStore
+from lshdb.index import passages
+from lshdb.index.base import Index, Signed
+from lshdb.model.items import Item
+from lshdb.storage.connections import Connection
+from lshdb.storage.rows import SIGNATURES, Whole
+from lshdb.storage.tables import documents, edits, journal, stamps
+from lshdb.util.messages import REPAIR, Message
+from lshdb.write import conflicts, pacing, verdicts
+
+# A batch rewrites most pages of the recent buckets whatever its size, so batches are large.
+_BATCH_ROWS = 1_200_000  # of `buckets`
+_MANY_BANDS = 256  # past which a row costs several times as much to write
+_BATCH_DOCUMENTS = 100_000
+_BATCH_BYTES = 64 << 20
+
+
+def batch_limits(index: Index) -> tuple[int, int]:
+    """(documents, bytes)"""
+    settings = index.settings
+    rows = _BATCH_ROWS // -(-settings.bands // _MANY_BANDS)
+    most = min(_BATCH_DOCUMENTS, rows // settings.bands, (16 << 20) // settings.hashes)
+    return most, pacing.most_bytes(index, _BATCH_BYTES)
+
+
+class Outcome(NamedTuple):
+    written: int  # of the items, from the first on
+    overwritten: int = 0  # stored documents
+    changed: int = 0  # of those, and of the items before
+    refused: bool = False  # the next item
+
+
+def unpacked(index: Index, rows: list[Whole]) -> tuple[list[Item], Signed]:
+    """Stored rows, ready to be stored again."""
+    blobs = [row.signature for row in rows]
+    whole, stored = index.unpack(blobs)
+    if len(whole) + blobs.count(b"") < len(rows):
+        raise BadStore(Message("a stored signature is missing; ", REPAIR, " mends it"))
+    signatures, filled = (
+        np.zeros((len(rows), stored.shape[1]), stored.dtype),
+        np.zeros(len(rows), bool),
+    )
+    signatures[whole], filled[whole] = stored, True
+    items = [
+        Item(row.key, row.content, row.meta, tag, row.added_at)
+        for row, tag in zip(rows, index.tags_of(rows), strict=True)
+    ]
+    return items, Signed(signatures, filled, [row.digest for row in rows])
+
+
+def put(
+    connection: Connection,
+    index: Index,
+    items: list[Item],
+    signed: Signed,
+    stop_at_conflict: bool = False,
+    most_overwritten: int | None = None,
+) -> Outcome:
+    """Insert or replace. As in a dict, a key keeps its first place and its last value."""
+    stored, differing = conflicts.compare(connection, index, items, signed.digests)
+    stop = len(items)
+    if most_overwritten and len(stored) > most_overwritten:
+        stop = [row for row, item in enumerate(items) if item.key in stored][most_overwritten]
+    if refused := stop_at_conflict and min(differing, default=stop) < stop:
+        stop = min(differing)
+    items, differing = items[:stop], {row: new for row, new in differing.items() if row < stop}
+    latest = {item.key: row for row, item in enumerate(items)}
+    if not latest:
+        return Outcome(0, refused=refused)
+    changed = [items[row].key for row, new_content in differing.items() if new_content]
+    verdicts.on_add(connection, list(latest), changed)
+    overwritten = [doc_id for key, doc_id in stored.items() if key in latest]
+    same = set(overwritten).difference(map(stored.get, changed))
+    make_way(connection, index, overwritten, same)
+    fresh = count(documents.last_id(connection) + 1)
+    ids = [stored.get(key) or next(fresh) for key in latest]
+    if len(latest) == len(signed.digests):
+        insert(connection, index, ids, items, signed, same)
+    else:
+        rows = list(latest.values())
+        insert(connection, index, ids, [items[row] for row in rows], signed.take(rows), same)
+    return Outcome(len(items), len(overwritten), len(differing), refused)
+
+
+def insert(
+    connection: Connection,
+    index: Index,
+    ids: list[int],
+    items: list[Item],
+    signed: Signed,
+    same: Container[int] = (),
+) -> None:
+    """`same` is what `make_way` was given."""
+    keys, contents, metas, added_at = (
+        map(attrgetter(field), items) for field in ("key", "content", "meta", "added_at")
+    )
+    kept = contents if index.settings.keep_content else [None] * len(ids)
+    documents.insert(connection, ids, keys, signed.digests, metas, kept, added_at)
+    insert_derived(connection, index, ids, signed)
+    if index.winnower:
+        rows = [row for row, doc_id in enumerate(ids) if doc_id not in same]
+        texts = [index.as_text(items[row].content) for row in rows]
+        tags = [items[row].tag for row in rows]
+        passages.insert(connection, index.winnower, [ids[row] for row in rows], texts, tags)
+
+
+def insert_derived(connection: Connection, index: Index, ids: list[int], signed: Signed) -> None:
+    documents.put_signatures(connection, ids, signed.blobs())
+    index.insert(connection, np.array(ids), signed.signatures, signed.filled)
+
+
+def make_way(
+    connection: Connection, index: Index, ids: list[int], same: Container[int] = ()
+) -> None:
+    """For documents that are about to take the ids of these stored ones.
+
+    Those in `same` get the same content again, and keep their anchors, which may be millions.
+    """
+    if ids:
+        _delete(connection, index, sorted(ids), same)
+        edits.note(connection, ids)
+
+
+def erase(connection: Connection, index: Index, ids: list[int]) -> None:
+    """`ids` are those of stored documents."""
+    if ids:
+        _delete(connection, index, sorted(ids))
+        edits.forget(connection, ids)
+        stamps.forget(connection, ids)
+        journal.forget(connection, ids)
+
+
+def _delete(
+    connection: Connection, index: Index, ids: list[int], same: Container[int] = ()
+) -> None:
+    blobs = [row.value for row in documents.by_id(connection, SIGNATURES, ids)]
+    whole, signatures = index.unpack(blobs)
+    index.delete(connection, np.array(ids, np.int64)[whole], signatures)
+    if index.winnower:
+        rows = documents.by_id(connection, index.sources, [n for n in ids if n not in same])
+        for page in documents.in_pages(rows, *batch_limits(index)):
+            texts = [(row.value or b"").decode(errors="replace") for row in page]
+            holders = [row.id for row in page]
+            passages.delete(connection, index.winnower, holders, texts, index.tags_of(page))
+    documents.delete(connection, ids)

@@ -1,0 +1,41 @@
+"""Sparing `sync` the files that it has read before. To read one can cost more than to index it."""
+
+from itertools import chain
+
+from lshdb.index.handle import Handle
+from lshdb.model.items import Item
+from lshdb.results import Key
+from lshdb.storage.spill.containers import Pile
+from lshdb.storage.tables import documents, stamps
+from lshdb.write.conflicts import fingerprint
+
+
+class Stamps:
+    def __init__(self, handle: Handle) -> None:
+        self._database, settings = handle.database, handle.index().settings
+        with self._database.reading() as connection:
+            self._work = stamps.are_kept(connection)
+        self._work &= settings.keep_content and settings.space.kind == "text"
+        self._full: Pile[list[tuple[int, int, Key]]] = Pile()
+        self._noted: list[tuple[int, int, Key]] = []
+
+    def recall(self, asked: list[int]) -> dict[int, str]:
+        """The texts of the files that had these stamps, where the store still holds just those."""
+        with self._database.reading() as connection:
+            rows = stamps.find(connection, asked) if self._work else []
+        return {
+            n: text for n, mark, text in rows if type(text) is str and fingerprint(text, 0) == mark
+        }
+
+    def note(self, stamp: int, item: Item) -> None:
+        if self._work:
+            self._noted.append((stamp, fingerprint(item.content, 0), item.key))
+            if len(self._noted) == documents.PAGE_ROWS:
+                self._full.add(self._noted)
+                self._noted = []
+
+    def save(self) -> None:
+        """Once the items are stored."""
+        for rows in filter(None, chain(self._full, [self._noted])):
+            with self._database.writing() as connection:
+                stamps.put(connection, rows)

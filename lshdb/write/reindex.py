@@ -1,0 +1,103 @@
+"""Making afresh what is derived: digests, signatures, buckets and anchors."""
+
+from collections.abc import Container, Iterator
+from itertools import chain
+
+import numpy as np
+
+from lshdb.errors import InvalidValue
+from lshdb.index import passages
+from lshdb.index.base import Index
+from lshdb.model.items import about
+from lshdb.results import Progress
+from lshdb.scopes import Tag, required_tag
+from lshdb.storage.connections import Connection
+from lshdb.storage.rows import CONTENTS, EVERYTHING, SIGNATURES, Whole
+from lshdb.storage.tables import documents, pairs
+from lshdb.util.ragged import Array
+from lshdb.write import document_rows, pacing
+
+_Page = tuple[int, Array, Array]
+"""How many documents; the ids of those that belong in buckets; their signatures."""
+
+
+def rebuild(
+    connection: Connection,
+    index: Index,
+    progress: Progress | None,
+    unreadable: Container[int] = (),
+) -> None:
+    """The `unreadable` ids stay stored, and out of the buckets."""
+    index.clear(connection)
+    pairs.clear(connection)
+    if index.settings.keep_content:
+        pages = _signed_again(connection, index, unreadable)
+    else:
+        pages = _as_stored(connection, index)
+    done, total = 0, documents.count(connection)
+    work = total * (2 if index.winnower else 1)
+    held: list[tuple[Array, Array]] = []
+    for count, ids, signatures in pages:
+        held.append((ids, signatures))
+        done += count
+        if (
+            sum(len(ids) for ids, _ in held) >= document_rows.batch_limits(index)[0]
+            or done == total
+        ):
+            ids, signatures = map(np.concatenate, zip(*held, strict=True))
+            index.insert(connection, ids, signatures, np.ones(len(ids), bool))
+            held = []
+            _fold(connection, index)
+        if progress:
+            progress(done, work)
+    documents.index_scopes(connection, bool(index.settings.scope))
+    for count in _anchored(connection, index, unreadable):
+        done += count
+        if progress:
+            progress(done, work)
+
+
+def _fold(connection: Connection, index: Index) -> None:
+    while pacing.fold_a_slice(connection, index):
+        pass
+
+
+def _anchored(connection: Connection, index: Index, unreadable: Container[int]) -> Iterator[int]:
+    """Writes the index of passages, and counts the documents of each step."""
+    if index.winnower:
+        stored = chain.from_iterable(documents.scan(connection, CONTENTS))
+        for batch in documents.in_pages(stored, *document_rows.batch_limits(index)):
+            rows = [row for row in batch if row.id not in unreadable]
+            ids, texts = [row.id for row in rows], [row.value for row in rows]
+            passages.insert(connection, index.winnower, ids, texts, index.tags_of(rows))
+            _fold(connection, index)
+            yield len(batch)
+
+
+def _signed_again(
+    connection: Connection, index: Index, unreadable: Container[int]
+) -> Iterator[_Page]:
+    documents.clear_signatures(connection)
+    for page in documents.scan(connection, EVERYTHING):
+        rows = [row for row in page if row.id not in unreadable]
+        tags = [_tag(index, row) for row in rows]
+        signed, ids = index.sign_stored([row.content for row in rows], tags), [r.id for r in rows]
+        digests = zip(signed.digests, rows, strict=True)
+        documents.update(
+            connection, "digest", [(d, row.id) for d, row in digests if d != row.digest]
+        )
+        documents.put_signatures(connection, ids, signed.blobs())
+        yield len(page), np.array(ids, np.int64)[signed.filled], signed.signatures[signed.filled]
+
+
+def _tag(index: Index, row: Whole) -> Tag:
+    try:
+        return required_tag(index.settings.scope, row.meta)
+    except InvalidValue as error:
+        raise about(row.key, error) from None
+
+
+def _as_stored(connection: Connection, index: Index) -> Iterator[_Page]:
+    for page in documents.scan(connection, SIGNATURES):
+        whole, signatures = index.unpack([row.value for row in page])
+        yield len(page), np.array([row.id for row in page])[whole], signatures

@@ -1,0 +1,27 @@
+"""Undoing what a run has added to a store."""
+
+from lshdb.index.handle import Handle
+from lshdb.storage.rows import NAMES
+from lshdb.storage.tables import documents
+from lshdb.write import verdicts
+from lshdb.write.document_rows import erase
+
+
+class Mark:
+    """A moment to which a handle that one thread uses can take back what it has added."""
+
+    def __init__(self, handle: Handle) -> None:
+        self._handle = handle
+        with handle.database.reading() as connection:
+            self._last_id, self._others = documents.last_id(connection), connection.others_commits()
+
+    def take_back(self) -> bool:
+        """Not if another writer has been here, who may have built on those documents."""
+        with self._handle.database.writing() as connection:
+            if connection.others_commits() != self._others:
+                return False
+            index, last = self._handle.index_in(connection), documents.last_id(connection)
+            while page := documents.page_after(connection, NAMES, self._last_id, last):
+                erase(connection, index, [row.id for row in page])
+                verdicts.on_change(connection, [row.key for row in page])
+        return True
