@@ -11,7 +11,7 @@ from benchmarks import corpora
 from benchmarks.measure import alone, scratch, table, timed
 from lshdb.spaces.textproc.normalize import normalise
 from lshdb.spaces.textproc.tokenize import split_words
-from lshdb.storage.rows import Valued
+from lshdb.storage.rows import ValueRow
 from lshdb.topics import TopicOptions
 from lshdb.topics.vocabulary import Vocabulary
 
@@ -47,7 +47,7 @@ def _npmi(present: np.ndarray) -> float:
 def topics() -> None:
     defaults = {k: v for k, v in lshdb.Store.topics.__kwdefaults__.items() if k != "progress"}
     words = Vocabulary(
-        [[Valued(0, 0, b"", text) for text in corpora.reuters()]], TopicOptions(**defaults)
+        [[ValueRow(0, 0, b"", text) for text in corpora.reuters()]], TopicOptions(**defaults)
     ).words
     with scratch() as folder:
         with lshdb.open(folder / "s.db") as store:

@@ -150,13 +150,13 @@ def _clocked(owner: Any, name: str, seconds: Counter[str]) -> Any:
 
 def _steps(folder: Path, texts: list[str], workers: int) -> dict[str, float]:
     seconds: Counter[str] = Counter()
-    steps = (Index, "sign_chunk"), (buckets, "settle"), (document_rows, "put"), (add, "_commit")
+    steps = (Index, "hash_chunk"), (buckets, "settle"), (document_rows, "put"), (add, "_commit")
     with ExitStack() as stack:
         for owner, name in steps:
             stack.enter_context(_clocked(owner, name, seconds))
         whole, _ = timed(Lshdb(folder, workers=workers).load, texts)
     return {
-        "Shingling and signing": seconds["sign_chunk"],
+        "Shingling and signing": seconds["hash_chunk"],
         "Inserting bucket rows": seconds["settle"],
         "Inserting documents and signatures": seconds["put"] - seconds["settle"],
         "Committing": seconds["_commit"] - seconds["put"],

@@ -11,13 +11,13 @@ from lshdb import write
 from lshdb.choices import Keep, Linkage
 from lshdb.index.handle import open_handle
 from lshdb.model.items import Item
-from lshdb.model.settings import Request
+from lshdb.model.settings import RequestedSettings
 from lshdb.reading import column_names
 from lshdb.results import Progress
 from lshdb.spaces import Space
 from lshdb.store import Store, handle_of
 from lshdb.util import validation
-from lshdb.util.progress_line import ticker
+from lshdb.util.progress_line import progress_line
 
 Data = TypeVar("Data")
 Columns = str | Iterable[str] | None
@@ -39,14 +39,16 @@ def drop_duplicates(
     Rows match only if a group-by on the `scope` columns would put them in the same group. Rows
     without content are kept.
     """
-    from lshdb.formats.readers.positional_rows import Table
+    from lshdb.formats.readers.positional_rows import PositionalRows
 
     validation.choice("keep", keep, Keep)
-    table = Table(data, column_names("content", content), column_names("scope", scope), space)
+    table = PositionalRows(
+        data, column_names("content", content), column_names("scope", scope), space
+    )
     kept = np.ones(len(table), bool)
-    with _scratch_store(table, threshold) as (store, items), ticker("Deduping") as progress:
+    with _scratch_store(table, threshold) as (store, items), progress_line("Deduping") as progress:
         if rank := write.dedupe.keep.rank_for(keep, store.space):
-            items = write.dedupe.keep.Ranked(items, rank).best_first()
+            items = write.dedupe.keep.RankedItems(items, rank).best_first()
         for verdict in store.iter_dedupe(items, progress=_of(len(table), progress)):
             kept[verdict.key] = verdict.duplicate_of is None
     return table.take(np.flatnonzero(kept))  # type: ignore[no-any-return]
@@ -65,15 +67,17 @@ def cluster_ids(
 
     The arguments are those of `drop_duplicates`, and `linkage` that of `Store.clusters`.
     """
-    from lshdb.formats.readers.positional_rows import Table
+    from lshdb.formats.readers.positional_rows import PositionalRows
 
     validation.choice("linkage", linkage, Linkage)
-    table = Table(data, column_names("content", content), column_names("scope", scope), space)
+    table = PositionalRows(
+        data, column_names("content", content), column_names("scope", scope), space
+    )
     ids = np.arange(len(table), dtype=np.int64)
     with _scratch_store(table, threshold) as (store, items):
-        with ticker("Indexing") as progress:
+        with progress_line("Indexing") as progress:
             store.add_many(items, progress=_of(len(table), progress))
-        with ticker("Clustering") as progress:
+        with progress_line("Clustering") as progress:
             for rows in store.clusters(linkage=linkage, progress=progress):
                 ids[np.array(rows)] = rows[0]
     return ids
@@ -81,7 +85,7 @@ def cluster_ids(
 
 @contextmanager
 def _scratch_store(table: Any, threshold: float | None) -> Iterator[tuple[Store, Iterator[Item]]]:
-    request = Request(table.space, threshold, scope=table.scope)
+    request = RequestedSettings(table.space, threshold, scope=table.scope)
     with Store(open_handle(None, request, spills=True)) as store:
         index = handle_of(store).index()
         index.threshold(None)

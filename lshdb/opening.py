@@ -8,7 +8,7 @@ from pathlib import Path
 from lshdb.choices import Durability
 from lshdb.errors import InvalidValue, StorageError
 from lshdb.index.handle import open_handle
-from lshdb.model.settings import Request
+from lshdb.model.settings import RequestedSettings
 from lshdb.spaces import Space
 from lshdb.store import Store, StrPath
 from lshdb.util import validation
@@ -37,7 +37,9 @@ def open(
     Later they can be left out; one that differs raises `SettingsMismatch`.
     `scope` names a field of meta, or a list of fields, in which documents must be equal to match.
     """
-    request = Request(space, threshold, recall, bands, rows, seed, keep_content, passages, scope)
+    request = RequestedSettings(
+        space, threshold, recall, bands, rows, seed, keep_content, passages, scope
+    )
     location = locate(path, name, create=not readonly)
     if not readonly:
         for module in (

@@ -7,7 +7,7 @@ from typing import Any
 
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.model.origins import ReadItem
-from lshdb.model.settings import Request
+from lshdb.model.settings import RequestedSettings
 from lshdb.results import Key, Meta
 from lshdb.spaces import Hamming, Space
 from lshdb.util import validation
@@ -48,7 +48,7 @@ def read(
     from lshdb.formats.fields.hashes import unsigned
     from lshdb.formats.readers import python_objects
 
-    Request(space)
+    RequestedSettings(space)
     _check_words(format, detect.FORMATS, "format")
     _check_words(hashes, ("hex", "decimal"), "hashes")
     options = Options(

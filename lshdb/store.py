@@ -16,7 +16,7 @@ from lshdb.index.base import Index
 from lshdb.index.handle import Handle, open_handle
 from lshdb.model.items import Item, check_key, iterate, read_items
 from lshdb.model.meta import decode_meta
-from lshdb.model.settings import Request
+from lshdb.model.settings import RequestedSettings
 from lshdb.model.where import Where, tag_named
 from lshdb.results import (
     Boilerplate,
@@ -40,11 +40,11 @@ from lshdb.results import (
 from lshdb.search import query, scope_warnings
 from lshdb.spaces import Space
 from lshdb.storage import backup as files
-from lshdb.storage import file_identity
+from lshdb.storage import file_identity, file_size
 from lshdb.storage.database import Database
-from lshdb.storage.rows import EVERYTHING, NAMES, Whole
+from lshdb.storage.rows import EVERYTHING, NAMES, FullRow
 from lshdb.storage.tables import documents
-from lshdb.storage.transactions import UsersBlock
+from lshdb.storage.transactions import Transaction
 from lshdb.util import limits, validation
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ class Store:
     @cached_property
     def _handle(self) -> Handle:
         """Of an unpickled store, at its first use: a pool would hang on an error any earlier."""
-        handle = open_handle(request=Request(), create=False, **vars(self)["_how"])
+        handle = open_handle(request=RequestedSettings(), create=False, **vars(self)["_how"])
         return vars(self).setdefault("_handle", handle)  # type: ignore[no-any-return]
 
     @cached_property
@@ -232,9 +232,9 @@ class Store:
         source, progress = self._items(index, items), _with_total(progress, items)
         return write.sync.Plan(self._handle, index, source, wanted, progress).carry_out()
 
-    def transaction(self) -> UsersBlock[Self]:
+    def transaction(self) -> Transaction[Self]:
         """All or nothing, for this task and those it starts inside. Other writers wait."""
-        return UsersBlock(self._database, self)
+        return Transaction(self._database, self)
 
     # One document's matches
 
@@ -251,14 +251,14 @@ class Store:
         """The documents that match, best first. `exact=True` scans instead of using buckets."""
         wanted = None if where is None else Where.checked(where)
         if isinstance(content, str) and threshold is None and not exact:
-            found = query.at_a_glance(self._handle, content, limit, wanted, rerank)
+            found = query.single_statement_query(self._handle, content, limit, wanted, rerank)
             if found is not None:
                 return found
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            terms = query.Terms.checked(index, threshold, limit, wanted, rerank)
-            probe = query.asked_probe(index, content, wanted)
-            return query.search(connection, index, probe, terms, exact)
+            options = query.QueryOptions.checked(index, threshold, limit, wanted, rerank)
+            probe = query.probe_of_content(index, content, wanted)
+            return query.search(connection, index, probe, options, exact)
 
     def query_many(
         self,
@@ -273,9 +273,9 @@ class Store:
     ) -> list[list[Match]]:
         """`query` for each content, in order."""
         index, source = self._handle.index(), iterate("contents", contents)
-        terms = query.Terms.checked(index, threshold, limit, where, rerank)
+        options = query.QueryOptions.checked(index, threshold, limit, where, rerank)
         progress = _with_total(progress, contents)
-        return search.query_many.query_many(self._handle, index, source, terms, exact, progress)
+        return search.query_many.query_many(self._handle, index, source, options, exact, progress)
 
     def similar_to(
         self,
@@ -290,15 +290,15 @@ class Store:
         """`query` for a stored document, which is itself left out."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            terms = query.Terms.checked(index, threshold, limit, where, rerank)
-            probe = query.stored_probe(connection, index, check_key(key))
-            return query.search(connection, index, probe, terms, exact)
+            options = query.QueryOptions.checked(index, threshold, limit, where, rerank)
+            probe = query.probe_of_key(connection, index, check_key(key))
+            return query.search(connection, index, probe, options, exact)
 
     def nearest(self, content: Any, k: int = 10, *, where: GivenWhere | None = None) -> list[Match]:
         """The best `k`, however far. It scans if fewer than `k` documents match."""
         with self._database.reading() as connection:
             index, wanted = self._handle.index_in(connection), Where.checked(where)
-            probe = query.asked_probe(index, content, wanted)
+            probe = query.probe_of_content(index, content, wanted)
             return query.nearest(connection, index, probe, k, wanted)
 
     def nearest_to(
@@ -307,7 +307,7 @@ class Store:
         """`nearest` for a stored document, which is itself left out."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            probe = query.stored_probe(connection, index, check_key(key))
+            probe = query.probe_of_key(connection, index, check_key(key))
             return query.nearest(connection, index, probe, k, Where.checked(where))
 
     def candidates(self, content: Any, *, where: GivenWhere | None = None) -> list[Key]:
@@ -341,9 +341,11 @@ class Store:
         """The documents that share a run of `min_words` with the text, most shared words first."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            terms = search.passages.overlaps.Terms.checked(index, min_words, where, limit)
+            options = search.passages.overlaps.PassageOptions.checked(
+                index, min_words, where, limit
+            )
             text = index.as_text(index.space.encode(content))
-            return search.passages.overlaps.of_text(connection, index, text, terms)
+            return search.passages.overlaps.of_text(connection, index, text, options)
 
     def passages_of(
         self,
@@ -356,8 +358,10 @@ class Store:
         """`passages` for a stored document, which is itself left out."""
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
-            terms = search.passages.overlaps.Terms.checked(index, min_words, where, limit)
-            return search.passages.overlaps.of_stored(connection, index, check_key(key), terms)
+            options = search.passages.overlaps.PassageOptions.checked(
+                index, min_words, where, limit
+            )
+            return search.passages.overlaps.of_stored(connection, index, check_key(key), options)
 
     def filter(
         self,
@@ -541,7 +545,7 @@ class Store:
     ) -> None:
         """Change the settings and index the stored content again, all or nothing."""
         progress = validation.progress(progress)
-        request = Request(
+        request = RequestedSettings(
             space, threshold, recall, bands, rows, seed, passages=passages, scope=scope
         )
         write.retune.retune(self._handle, request, progress)
@@ -578,7 +582,7 @@ class Store:
         """Rewrite the file without its free space, and count the bytes saved."""
         self._database.require_writable()
         write.dedupe.resume.purge(self._handle)
-        return files.compact(self._database)
+        return file_size.compact(self._database)
 
     def refresh(
         self,
@@ -604,7 +608,7 @@ class Store:
         return rows
 
 
-def _document(index: Index, row: Whole) -> Document:
+def _document(index: Index, row: FullRow) -> Document:
     when = datetime.fromtimestamp(row.added_at, UTC)
     return Document(row.key, index.decode(row.content), decode_meta(row.meta), when)
 

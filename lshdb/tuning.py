@@ -133,7 +133,7 @@ def rivals(
     collision, background = space.collision(threshold, threshold), space.background(threshold)
 
     def cost(option: Banding) -> float:
-        met = sum(count * candidate_probability(p, *option) for count, p in background.crowds)
+        met = sum(count * candidate_probability(p, *option) for count, p in background.non_matches)
         return option.bands * (1 + option.rows * _HASH_COST) + met
 
     options = list(_reaching(collision, recall))

@@ -20,7 +20,7 @@ from lshdb.formats.base import BadRecord, Options, Source
 from lshdb.formats.fields import hashes, keys, to_content
 from lshdb.formats.fields.entries import Entry, entries_of
 from lshdb.formats.files import discover
-from lshdb.formats.pipeline import Reader
+from lshdb.formats.pipeline import InputPipeline
 from lshdb.formats.writers.atomic import (
     file_identity,
     is_store,
@@ -37,16 +37,16 @@ from lshdb.search import scope_warnings
 from lshdb.spaces import Hamming, Space
 from lshdb.spaces.vectors import Vectors
 from lshdb.storage.file_identity import is_part, may_be_part
-from lshdb.storage.spill.containers import Ledger, name_of
+from lshdb.storage.spill.spill_dict import SpillDict, name_of
 from lshdb.store import Store, handle_of
 from lshdb.util import validation
 from lshdb.write import add
-from lshdb.write.file_cache import Stamps
+from lshdb.write.file_cache import UnchangedFiles
 
 _HEAD = 50  # records
 
 
-class Luggage(NamedTuple):
+class Payload(NamedTuple):
     """What the command keeps with an item."""
 
     prefix: str  # what its key has before the id
@@ -88,15 +88,15 @@ def _prefix(pattern: str, source: Source) -> tuple[str, Origin | None]:
 def prefix_of(item: Item) -> str:
     """What its key has before the record's own id."""
     is_settled = item.origin and item.origin.style.startswith(PREFIXED)
-    return item.origin.stem if item.origin and is_settled else item.luggage.prefix
+    return item.origin.stem if item.origin and is_settled else item.payload.prefix
 
 
 @cache
-def _bare(prefix: str) -> Luggage:
-    return Luggage(prefix, None)
+def _bare(prefix: str) -> Payload:
+    return Payload(prefix, None)
 
 
-class Feed(Reader):
+class Feed(InputPipeline):
     def __init__(
         self,
         path: Path,
@@ -129,7 +129,7 @@ class Feed(Reader):
             reading.format = "lines"
         typed = (names or ["-"]) if relative else ()
         super().__init__(self.names, reading, skip_bad=flags["skip_bad"], typed=typed)
-        self.stamps: Stamps | None = None
+        self.stamps: UnchangedFiles | None = None
         self.retype: Callable[[Key], Key] | None = None
         self._textless = 0
         self._has_axes = False
@@ -264,12 +264,12 @@ class Feed(Reader):
             if hashes.looks_narrower(content, space.bits) and not self._flags.get("bits"):
                 source.options.warn(f"{source.name} seems to hold hashes of 32 bits (see --bits)")
             content = hashes.unsigned(content, space.bits)
-        luggage = _bare(prefix)
+        payload = _bare(prefix)
         if kept or entry.rank is not None:
-            luggage = Luggage(prefix, kept.pack(source, record) if kept else None, entry.rank)
+            payload = Payload(prefix, kept.pack(source, record) if kept else None, entry.rank)
         weight = record.size if kept or source.is_heavy else 0
         return make_item(
-            settings, key, content, entry.meta, entry.added_at, luggage, weight, origin
+            settings, key, content, entry.meta, entry.added_at, payload, weight, origin
         )
 
     def close(self) -> None:
@@ -293,7 +293,7 @@ class _Reuse:
     def __init__(self) -> None:
         self.count = 0
         self.example: Key | None = None
-        self._ledger = Ledger()
+        self._contents = SpillDict()
         self._waiting: list[tuple[Key, int, int]] = []
 
     def note(self, item: Item) -> None:
@@ -303,12 +303,12 @@ class _Reuse:
 
     def flush(self) -> int:
         """Gives the count."""
-        latest = self._ledger.get_many([name for _, name, _ in self._waiting])
+        latest = self._contents.get_many([name for _, name, _ in self._waiting])
         for key, name, content in self._waiting:
             if latest.get(name, content) != content:
                 self.example = self.example if self.count else key
                 self.count += 1
             latest[name] = content
-        self._ledger.update(latest)
+        self._contents.update(latest)
         self._waiting = []
         return self.count

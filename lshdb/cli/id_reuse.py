@@ -15,8 +15,9 @@ from lshdb.index.handle import Handle
 from lshdb.model.items import Item
 from lshdb.results import Key
 from lshdb.spaces.features import Features
-from lshdb.storage.spill.containers import HeldBack, Numbering
+from lshdb.storage.spill.temp_tables import HeldBatches, IdGrades
 from lshdb.storage.tables import documents, settings
+from lshdb.util import paging
 from lshdb.write.dedupe import run
 from lshdb.write.generated_keys import holds_all_of
 from lshdb.write.unrelated import unrelated
@@ -24,7 +25,7 @@ from lshdb.write.unrelated import unrelated
 _RUN, _NEARLY_ALL = 10, 9  # stored ids, and the strangers among them
 _PATIENCE = 30.0  # seconds for which a pipe's records are held back, since it may never end
 
-_FREE, _RELATED, _STRANGER = range(3)  # what an id holds when a record comes with it
+_FREE, _RELATED, _UNRELATED = range(3)  # what an id holds when a record comes with it
 
 _ADVICE = (
     "If the ids restart, give --id-prefix, such as '{file}:', '{path}:' or the day's date; "
@@ -32,20 +33,20 @@ _ADVICE = (
 )
 
 
-class Restart(InvalidValue):
+class IdsReused(InvalidValue):
     pass
 
 
-class Watch:
+class IdReuseGuard:
     """It stands between the readers and the writer, and sees each batch before it is stored."""
 
     def __init__(self, handle: Handle, index: Index, workers: int) -> None:
         self._handle, self._index = handle, index
         # With workers, the writer is one batch behind.
         self._passed: deque[list[Item]] = deque(maxlen=int(workers > 1))
-        self._held: HeldBack | None = None
-        self._numbering: Numbering | None = None
-        self._stranger: Key | None = None
+        self._held: HeldBatches | None = None
+        self._grades: IdGrades | None = None
+        self._unrelated_key: Key | None = None
         self._warned = False
 
     def warning(self, batches: Iterable[list[Item]]) -> Iterator[list[Item]]:
@@ -60,7 +61,7 @@ class Watch:
         stranger, the input waits on disk until it has all been seen."""
         for batch in batches:
             grades = self._grade(batch)
-            if any(grades[row] == _STRANGER and _number(batch[row]) for row in range(len(batch))):
+            if any(grades[row] == _UNRELATED and _number(batch[row]) for row in range(len(batch))):
                 self._hold(batch, grades)
                 yield from self._when_cleared(batches, live)
             else:
@@ -92,7 +93,7 @@ class Watch:
                     break
                 if count.bit_count() == 1:  # ever more rarely, as each look reads all the ids
                     self._stop_at_a_run()
-        except Restart:
+        except IdsReused:
             raise
         except BaseException:
             # A file can be read again, and its rest may yet show that its ids restart.
@@ -113,36 +114,37 @@ class Watch:
         return batch
 
     def _warn(self) -> None:
-        if self._stranger is not None and not self._warned:
+        if self._unrelated_key is not None and not self._warned:
             self._warned = True
             warn(
-                f"the id {self._stranger!r} came with content unrelated to what it held. {_ADVICE}"
+                f"the id {self._unrelated_key!r} came with content unrelated to what it held. "
+                f"{_ADVICE}"
             )
 
     def _hold(self, batch: list[Item], grades: list[int]) -> None:
-        self._held, self._numbering = self._held or HeldBack(), self._numbering or Numbering()
+        self._held, self._grades = self._held or HeldBatches(), self._grades or IdGrades()
         numbered = [
             (item, n, g) for item, g in zip(batch, grades, strict=True) if (n := _number(item))
         ]
         self._held.add(pickle.dumps(batch), ((item.key, item.content) for item, *_ in numbered))
-        self._numbering.add((*number, grade) for _, number, grade in numbered)
+        self._grades.add((*number, grade) for _, number, grade in numbered)
 
     def _stop_at_a_run(self) -> None:
         """An id that holds nothing does not break a run: its first record may have been dropped."""
-        assert self._numbering
+        assert self._grades
         window: deque[tuple[int, int]] = deque(maxlen=_RUN)
         expected = None
-        for prefix, number, grade in self._numbering.in_order():
+        for prefix, number, grade in self._grades.in_order():
             if (prefix, number) != expected:
                 window.clear()
             expected = prefix, number + 1
             if grade != _FREE:
                 window.append((number, grade))
             if grade != _FREE and len(window) == _RUN:
-                strangers = [number for number, grade in window if grade == _STRANGER]
-                if len(strangers) >= _NEARLY_ALL:
-                    raise Restart(
-                        f"the ids {prefix}{strangers[0]} to {prefix}{strangers[-1]}, and perhaps "
+                taken = [n for n, grade in window if grade == _UNRELATED]
+                if len(taken) >= _NEARLY_ALL:
+                    raise IdsReused(
+                        f"the ids {prefix}{taken[0]} to {prefix}{taken[-1]}, and perhaps "
                         "more, are taken by unrelated documents; stopped before overwriting them. "
                         f"{_ADVICE}"
                     )
@@ -174,8 +176,8 @@ class Watch:
             self._compare(
                 batch, grades, ((first[r.key], r.value) for r in stored), self._index.read
             )
-        if self._stranger is None and _STRANGER in grades:
-            self._stranger = batch[grades.index(_STRANGER)].key
+        if self._unrelated_key is None and _UNRELATED in grades:
+            self._unrelated_key = batch[grades.index(_UNRELATED)].key
         return grades
 
     def _compare(
@@ -191,13 +193,13 @@ class Watch:
                 if old != batch[row].content:
                     yield row, old
 
-        for page in documents.in_pages(changed()):
+        for page in paging.in_pages(changed()):
             rows, contents = zip(*page, strict=True)
             new = self._features([batch[row].content for row in rows])
             others = self._others(batch[rows[0]].key) if len(rows) == 1 else None
             far = unrelated(self._index, features_of(contents), new, others)
-            for row, stranger in zip(rows, far, strict=True):
-                grades[row] = _STRANGER if stranger else _RELATED
+            for row, is_unrelated in zip(rows, far, strict=True):
+                grades[row] = _UNRELATED if is_unrelated else _RELATED
 
     def _others(self, key: Key) -> Features | None:
         """A few of the latest documents, to stand in for a lone record's fellows."""
@@ -212,7 +214,7 @@ class Watch:
         return (
             index.read(contents)
             if index.settings.keep_content
-            else index.sign_to_compare(contents, [0] * len(contents))[1]
+            else index.hash_with_features(contents, [0] * len(contents))[1]
         )
 
 

@@ -20,7 +20,7 @@ from lshdb.errors import InvalidType, InvalidValue
 from lshdb.formats.writers.atomic import refuse_store
 from lshdb.index.handle import open_handle
 from lshdb.model.meta import same_json
-from lshdb.model.settings import Request
+from lshdb.model.settings import RequestedSettings
 from lshdb.results import Key
 from lshdb.spaces import Space
 from lshdb.storage import file_identity
@@ -258,10 +258,10 @@ def space_from(flags: dict[str, Any], present: Space | None, **inferred: Any) ->
         raise click.UsageError(for_the_command(error)) from None
 
 
-def request_from(flags: dict[str, Any], space: Space | None) -> Request:
+def request_from(flags: dict[str, Any], space: Space | None) -> RequestedSettings:
     names = ("threshold", "recall", "bands", "rows", "seed", "keep_content", "passages", "scope")
     try:
-        request = Request(space, *(flags.get(name) for name in names))
+        request = RequestedSettings(space, *(flags.get(name) for name in names))
         if request.threshold is not None:
             (space or Space.kinds["text"]()).check_threshold(request.threshold)
     except (InvalidType, InvalidValue) as error:
@@ -272,7 +272,7 @@ def request_from(flags: dict[str, Any], space: Space | None) -> Request:
 def existing(path: Path, *, readonly: bool = True, **how: Any) -> Store:
     """Open a store that must be there already: a mistyped path makes nothing."""
     location = validation.path(path)
-    return Store(open_handle(location, Request(), create=False, readonly=readonly, **how))
+    return Store(open_handle(location, RequestedSettings(), create=False, readonly=readonly, **how))
 
 
 def beside(store: Path, other: Path) -> Path:

@@ -49,9 +49,9 @@ class Outputs(ExitStack):
 
     def take(self, item: Item, verdict: Verdict, invert: bool = False) -> None:
         if self._kept and (self._kept.marking or (verdict.duplicate_of is None) != invert):
-            packed = item.luggage.raw
+            packed = item.payload.raw
             if item.origin and item.origin.style.startswith(DOCUMENT):
-                packed = Kept.with_id(packed, str(item.key).removeprefix(item.luggage.prefix))
+                packed = Kept.with_id(packed, str(item.key).removeprefix(item.payload.prefix))
             self._kept.write(packed, verdict.duplicate_of, verdict.score)
         if self._dropped and verdict.duplicate_of is not None:
             self._dropped.write(verdict)

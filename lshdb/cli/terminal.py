@@ -9,8 +9,8 @@ from lshdb.cli.flag_names import for_the_command
 from lshdb.formats.writers.atomic import RowWriter
 from lshdb.formats.writers.escaping import csv_line, inert, json_line
 from lshdb.results import Progress
-from lshdb.storage.tables.documents import in_pages
 from lshdb.util.messages import Message
+from lshdb.util.paging import in_pages
 
 _PAGE = 500
 

@@ -10,7 +10,7 @@ from lshdb.index.base import Index
 from lshdb.results import Boilerplate, Progress
 from lshdb.spaces import Text
 from lshdb.storage.connections import Connection
-from lshdb.storage.spill.containers import LineCounts
+from lshdb.storage.spill.temp_tables import LineCounts
 from lshdb.storage.tables import documents
 
 

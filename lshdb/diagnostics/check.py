@@ -18,7 +18,7 @@ from lshdb.spaces import Text
 from lshdb.spaces.hashing import mix
 from lshdb.storage import integrity
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import EVERYTHING, NAMES, Whole
+from lshdb.storage.rows import EVERYTHING, NAMES, FullRow
 from lshdb.storage.tables import anchors, buckets, documents
 from lshdb.util.ragged import Array, among
 
@@ -78,7 +78,7 @@ class Audit:
         self._counts.update(integrity.orphans(self._connection))
         return [self._describe(kind) for kind in +self._counts] + faults + self._drift()
 
-    def _read(self, page: list[Whole]) -> None:
+    def _read(self, page: list[FullRow]) -> None:
         index = self._index
         whole, signatures = index.unpack([row.signature for row in page])
         tags = {row.id: tag_in(index.settings.scope, row.meta) for row in page}
@@ -91,22 +91,25 @@ class Audit:
             lost = {row.id for row in page if row.signature != b""} - {page[n].id for n in whole}
             lost |= {row.id for row in page if tag_behind(row.digest) != tags[row.id]}
         self.unreadable |= lost
-        self._note(_UNREADABLE, (row.key for row in page if row.id in lost or not _has_labels(row)))
+        self._note(
+            _UNREADABLE,
+            (row.key for row in page if row.id in lost or not _has_valid_key_and_meta(row)),
+        )
         ids = np.array([row.id for row in page])[whole]
         keys = index.buckets_of(self._connection, ids, signatures)
         hashes = _row_hashes(np.arange(keys.shape[1]), keys)
         self._balances[self._ids.searchsorted(ids)] = hashes.sum(axis=1)
 
-    def _has_content(self, row: Whole) -> bool:
+    def _has_content(self, row: FullRow) -> bool:
         space = self._index.space
         try:
             return type(space.encode(space.decode(row.content))) is type(row.content)
         except (TypeError, ValueError, RecursionError):
             return False
 
-    def _compare(self, rows: list[Whole], tags: list[Tag]) -> None:
-        signed = self._index.sign_stored([row.content for row in rows], tags)
-        for row, digest, signature in zip(rows, signed.digests, signed.blobs(), strict=True):
+    def _compare(self, rows: list[FullRow], tags: list[Tag]) -> None:
+        hashed = self._index.hash_stored([row.content for row in rows], tags)
+        for row, digest, signature in zip(rows, hashed.digests, hashed.blobs(), strict=True):
             if row.digest != digest:
                 self.edited.append(row.key)
             if row.digest != digest or row.signature != signature:
@@ -146,7 +149,7 @@ class Audit:
         ]
 
 
-def _has_labels(row: Whole) -> bool:
+def _has_valid_key_and_meta(row: FullRow) -> bool:
     """Whether the key and the meta are such as `add` would have taken."""
     try:
         check_key(row.key)

@@ -8,18 +8,19 @@ from lshdb.diagnostics.boilerplate import shared_by_most
 from lshdb.errors import InvalidValue
 from lshdb.index.base import Index
 from lshdb.results import Bucket, Evaluation, Progress
-from lshdb.search.candidates.stored_probes import Probes
+from lshdb.search.candidates.stored_probes import StoredProbes
 from lshdb.spaces import Text
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import stream
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import buckets, documents
+from lshdb.util import paging
 from lshdb.util.messages import Either, Message, Option
 from lshdb.util.ragged import Array, among
 
 _GROUP = 256  # probes to a pass over the store
 _SHOWN = 5
-_CROWD = 30  # documents in a bucket, from which it is worth a word
+_LARGE_BUCKET = 30  # documents in a bucket, from which it is worth a word
 _TASTE = 30  # members of a crowded bucket that are compared with each other
 _FEW = 5  # documents that match by shared lines alone, from which that is worth a word
 _OWN = 5  # shingles, from which a document has something of its own
@@ -41,10 +42,10 @@ def evaluate(
     ids = documents.all_ids(connection)
     chosen = np.sort(ids[stream(seed, "sample", len(ids)).argsort()[:sample]]).tolist()
     totals = np.zeros(5, np.int64)
-    rows = documents.by_id(connection, index.hashed, chosen)
+    rows = documents.by_id(connection, index.with_signature, chosen)
     done = 0
-    for page in documents.in_pages(rows, _GROUP):
-        if probes := Probes(index, page):
+    for page in paging.in_pages(rows, _GROUP):
+        if probes := StoredProbes(index, page):
             totals += _measure(connection, index, probes, threshold)
         done += len(page)
         if progress:
@@ -52,7 +53,7 @@ def evaluate(
     queries, candidates, matches, identical, found = totals.tolist()
     crowded = [
         (band, bucket, size, buckets.oldest(connection, band, bucket, _TASTE))
-        for band, bucket, size in buckets.most_crowded(connection, _SHOWN)
+        for band, bucket, size in buckets.largest(connection, _SHOWN)
     ]
     return Evaluation(
         sample=queries,
@@ -69,23 +70,27 @@ def evaluate(
     )
 
 
-def _measure(connection: Connection, index: Index, probes: Probes, threshold: float) -> Array:
+def _measure(connection: Connection, index: Index, probes: StoredProbes, threshold: float) -> Array:
     """Counts of queries, candidates, matches, identical matches, and matches found."""
-    met = [
+    found_ids = [
         np.array(index.lookup(connection, signature[None], threshold), np.int64)
         for signature in probes.signatures
     ]
-    candidates = sum(int((ids != own).sum()) for ids, own in zip(met, probes.ids, strict=True))
+    candidates = sum(
+        int((ids != own).sum()) for ids, own in zip(found_ids, probes.ids, strict=True)
+    )
     matches = identical = found = 0
     for page in documents.scan(connection, index.values):
         ids = np.array([row.id for row in page])
         scores = index.measure.cross(probes.features, index.read([row.value for row in page]))
-        scores = scores[probes.twins]
+        scores = scores[probes.distinct_of]
         good = index.measure.meets(scores, threshold) & (ids != probes.ids[:, None])
         good &= index.tags(probes.signatures)[:, None] == index.tags_of(page)
         matches += good.sum()
         identical += (scores[good] == index.measure.best).sum()
-        found += sum(among(ids[good[row]], met[row]).sum() for row in good.any(1).nonzero()[0])
+        found += sum(
+            among(ids[good[row]], found_ids[row]).sum() for row in good.any(1).nonzero()[0]
+        )
     return np.array([len(probes), candidates, matches, identical, found])
 
 
@@ -99,7 +104,7 @@ def _advice(
         stored = [row.value for row in documents.by_id(connection, index.values, members)]
         if len(stored) < _FEW or space.exact:
             break
-        if not _are_strangers(index, index.read(stored), threshold):
+        if not _are_unrelated(index, index.read(stored), threshold):
             if text and _match_by_shared_lines(index, text, stored, threshold):
                 return Message(
                     f"{size:,} documents share one bucket and match by lines that most of them "
@@ -107,7 +112,7 @@ def _advice(
                     _MEND,
                     ".",
                 )
-        elif size >= _CROWD:
+        elif size >= _LARGE_BUCKET:
             cause = f"{size:,} documents share one bucket, though few of them match each other"
             if space.kind in ("text", "sets", "bags"):
                 mend = _MEND if text else "strip it"
@@ -125,7 +130,7 @@ def _advice(
     return None
 
 
-def _are_strangers(index: Index, features: Features, threshold: float) -> bool:
+def _are_unrelated(index: Index, features: Features, threshold: float) -> bool:
     good = index.measure.meets(index.measure.cross(features, features), threshold)
     return bool(good[np.triu_indices(len(features), 1)].mean() < 0.25)
 
@@ -136,4 +141,4 @@ def _match_by_shared_lines(index: Index, space: Text, texts: list[str], threshol
     except InvalidValue:  # more than can be ignored
         return False
     rest = bare.features(texts)
-    return bool(np.median(rest.sizes) >= _OWN) and _are_strangers(index, rest, threshold)
+    return bool(np.median(rest.sizes) >= _OWN) and _are_unrelated(index, rest, threshold)

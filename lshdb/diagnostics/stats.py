@@ -2,7 +2,7 @@
 
 from lshdb.index.handle import Handle
 from lshdb.results import Stats
-from lshdb.storage import backup
+from lshdb.storage import file_size
 from lshdb.storage.tables import documents, verdicts
 
 
@@ -19,5 +19,5 @@ def stats(handle: Handle) -> Stats:
             rows=settings.rows,
             seed=settings.seed,
             keep_content=settings.keep_content,
-            file_bytes=backup.size(connection),
+            file_bytes=file_size.size(connection),
         )

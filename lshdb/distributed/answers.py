@@ -16,8 +16,8 @@ from lshdb.index.handle import make_index
 from lshdb.model.settings import Settings
 from lshdb.model.where import required_tag
 from lshdb.results import GivenWhere, Key, Match, Pair
-from lshdb.search.query import Terms
-from lshdb.storage.rows import Named
+from lshdb.search.query import QueryOptions
+from lshdb.storage.rows import KeyRow
 from lshdb.store import Store, StrPath
 from lshdb.util import validation
 from lshdb.util.ragged import Array
@@ -37,17 +37,21 @@ def query(
     """The documents of every shard that match, best first."""
     shards = Shards(validation.path(folder))
     index = make_index(shards.settings)
-    terms = Terms.checked(index, threshold, limit, where, None)
-    required_tag(index.settings.scope, terms.where)
+    options = QueryOptions.checked(index, threshold, limit, where, None)
+    required_tag(index.settings.scope, options.where)
     content = index.space.decode(index.space.encode(content))  # an iterator could not be sent
-    ask = dask.delayed(partial(_ask, shards.settings, content, terms, exact))
+    ask = dask.delayed(partial(_ask, shards.settings, content, options, exact))
     answers = dask.compute(*(ask(shards.path(n)) for n in range(len(shards))), scheduler=client)
-    return sorted(chain(*answers), key=lambda match: index.measure.cost(match.score))[: terms.limit]
+    return sorted(chain(*answers), key=lambda match: index.measure.cost(match.score))[
+        : options.limit
+    ]
 
 
-def _ask(settings: Settings, content: Any, terms: Terms, exact: bool, path: Path) -> list[Match]:
+def _ask(
+    settings: Settings, content: Any, options: QueryOptions, exact: bool, path: Path
+) -> list[Match]:
     with opened(path, settings) as handle:
-        return Store(handle).query(content, **terms._asdict(), exact=exact)
+        return Store(handle).query(content, **options._asdict(), exact=exact)
 
 
 def pairs(folder: StrPath, *, threshold: float | None = None, client: Any = None) -> Iterator[Pair]:
@@ -78,7 +82,7 @@ def _matches(
 
 def _spelled_out(found: shuffle.Found) -> Iterator[Pair]:
     """n copies make n²/2 pairs, which exist only as this stream."""
-    members = list(map(Named, found.numbers.tolist(), found.keys))
+    members = list(map(KeyRow, found.numbers.tolist(), found.keys))
     sets = [members[start:stop] for start, stop in pairwise(found.offsets)]
     for a, b, score in zip(found.a.tolist(), found.b.tolist(), found.scores.tolist(), strict=True):
         for one, other in combinations(sets[a], 2) if a == b else product(sets[a], sets[b]):

@@ -24,11 +24,11 @@ from lshdb.distributed import frames, shards
 from lshdb.errors import Error, InvalidType, StorageError
 from lshdb.index.handle import open_handle
 from lshdb.model.items import Item, iterate, read_items
-from lshdb.model.settings import Request, Settings
+from lshdb.model.settings import RequestedSettings, Settings
 from lshdb.spaces import Space
 from lshdb.storage import backup
 from lshdb.store import Store, StrPath
-from lshdb.util import validation
+from lshdb.util import durable_files, validation
 
 _PENDING = ".pending"
 _NAME = re.compile(r"(\d{6})-\d{6}-([0-9a-f]{32})\.db")  # batch, partition, digest
@@ -58,7 +58,7 @@ def build(
     `meta` name. The settings are those of `lshdb.open`, and the folder's first shard fixes them.
     With `passages`, each shard gets an index of passages, for its own `passages` and `filter`.
     """
-    request = Request(
+    request = RequestedSettings(
         space, threshold, recall, bands, rows, seed, keep_content, passages, scope=scope
     )
     location = validation.path(folder)
@@ -97,7 +97,9 @@ def _write_shard(folder: Path, settings: Settings, partition: Any) -> str | None
         return digest
     with _writing_to(folder), tempfile.TemporaryDirectory(dir=_local_folder()) as local:
         made = Path(local, "shard.db")
-        with Store(open_handle(made, Request(), like=settings, durability="normal")) as store:
+        with Store(
+            open_handle(made, RequestedSettings(), like=settings, durability="normal")
+        ) as store:
             store.add_many(items)
         backup.deliver(made, waiting)
     return digest
@@ -134,7 +136,7 @@ def _publish(folder: Path, digests: Sequence[str | None]) -> list[Path]:
     for partition, digest in enumerate(digests):
         if digest and digest not in known:
             known[digest] = folder / f"{batch:06}-{partition:06}-{digest}.db"
-            backup.publish(folder / _PENDING / f"{digest}.db", known[digest])
+            durable_files.publish(folder / _PENDING / f"{digest}.db", known[digest])
     shutil.rmtree(folder / _PENDING, ignore_errors=True)
     return [known[digest] for digest in dict.fromkeys(digests) if digest]
 

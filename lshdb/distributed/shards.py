@@ -11,9 +11,10 @@ from pathlib import Path
 
 from lshdb.errors import SettingsMismatch, StoreNotFound
 from lshdb.index.handle import Handle, open_database, open_handle
-from lshdb.model.settings import Request, Settings
+from lshdb.model.settings import RequestedSettings, Settings
 from lshdb.storage.rows import Row, Select
 from lshdb.storage.tables import documents
+from lshdb.util import paging
 from lshdb.util.ragged import Array
 
 ID_BITS = 40
@@ -25,7 +26,7 @@ def paths_in(folder: Path) -> list[Path]:
 
 def opened(path: Path, like: Settings | None = None) -> closing[Handle]:
     """For reading. It is refused if it hashes otherwise than `like`."""
-    handle = open_handle(path, Request(), readonly=True)
+    handle = open_handle(path, RequestedSettings(), readonly=True)
     if like and (difference := like.hash_difference(handle.index().settings)):
         handle.close()
         raise SettingsMismatch(f"the first shard and {path} have {difference}; retune one of them")
@@ -48,17 +49,17 @@ class Shards:
     def path(self, place: int) -> Path:
         return self._folder / self._names[place]
 
-    def count_signed(self, place: int) -> int:
+    def count_non_empty(self, place: int) -> int:
         """The documents that lie in buckets."""
         with (
             opened(self.path(place), self.settings) as handle,
             handle.database.reading() as connection,
         ):
-            return documents.count_signed(connection)
+            return documents.count_non_empty(connection)
 
     def pages(self, select: Select[Row], numbers: Array) -> Iterator[list[Row]]:
         """`documents.pages` for sorted numbers."""
-        return documents.in_pages(self._read(select, numbers.tolist()))
+        return paging.in_pages(self._read(select, numbers.tolist()))
 
     def _read(self, select: Select[Row], numbers: Sequence[int]) -> Iterator[Row]:
         for place, group in groupby(numbers, lambda number: number >> ID_BITS):

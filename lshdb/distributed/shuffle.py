@@ -21,16 +21,16 @@ from lshdb.distributed.clients import cluster_of
 from lshdb.distributed.shards import ID_BITS, Shards, opened
 from lshdb.errors import StorageError
 from lshdb.index.bands import BandIndex
-from lshdb.index.base import CROWD
+from lshdb.index.base import HOT_BUCKET_SIZE
 from lshdb.results import Key
 from lshdb.search import verify
-from lshdb.search.candidates.hot_buckets import Crowd
+from lshdb.search.candidates.hot_buckets import HotBucketJoin
 from lshdb.storage.rows import HASHES, NAMES, SIGNATURES
 from lshdb.util.ragged import (
     Array,
     among,
-    crowds,
     distinct,
+    equal_groups,
     firsts,
     offsets_of,
     pairs_within,
@@ -68,7 +68,7 @@ def matches(
     """
     cluster, shared = cluster_of(client), dask.delayed(shards)
     # Counting also sees that all shards hash alike, before any long work.
-    counts = [dask.delayed(Shards.count_signed)(shared, place) for place in range(len(shards))]
+    counts = [dask.delayed(Shards.count_non_empty)(shared, place) for place in range(len(shards))]
     rows = sum(dask.compute(*counts, scheduler=client)) * shards.settings.bands
     with _shuffled(shared, len(shards), rows, cluster) as parts:
         tasks = [dask.delayed(_match)(shared, threshold, spanning, part) for part in parts]
@@ -132,16 +132,16 @@ class _Buckets:
     """The buckets with several members, each as its sets of identical documents."""
 
     def __init__(self, frame: Any) -> None:
-        mates, _ = crowds(frame["slot"].to_numpy(), 2)
-        slots, digests, numbers = (frame[name].to_numpy()[mates] for name in _COLUMNS)
+        shared, _ = equal_groups(frame["slot"].to_numpy(), 2)
+        slots, digests, numbers = (frame[name].to_numpy()[shared] for name in _COLUMNS)
         order = np.lexsort((numbers, digests, slots))
         slots, self.numbers = slots[order], numbers[order]
         self.starts = np.flatnonzero(firsts(slots) | firsts(digests[order]))
         self.sizes = np.diff(self.starts, append=len(slots))
         self.slots, self.oldest = slots[self.starts], self.numbers[self.starts]
         members = np.diff(runs(self.slots))
-        self.crowded = distinct(self.oldest[(members >= CROWD).repeat(members)])
-        self._sparse = np.flatnonzero((members < CROWD).repeat(members))
+        self.hot = distinct(self.oldest[(members >= HOT_BUCKET_SIZE).repeat(members)])
+        self._sparse = np.flatnonzero((members < HOT_BUCKET_SIZE).repeat(members))
         self._by_age = self.oldest.argsort()
 
     def copies(self, budget: int) -> Iterator[tuple[Array, Array]]:
@@ -150,11 +150,11 @@ class _Buckets:
         for start in range(0, len(several), budget):
             yield several[start : start + budget], several[start : start + budget]
 
-    def meetings(self, budget: int) -> Iterator[tuple[Array, Array]]:
+    def collisions(self, budget: int) -> Iterator[tuple[Array, Array]]:
         """Two sets of one bucket, unless both are of the crowd."""
         for i, j in pairs_within(runs(self.slots[self._sparse]), budget):
             a, b = self._sparse[i], self._sparse[j]
-            both = among(self.oldest[a], self.crowded) & among(self.oldest[b], self.crowded)
+            both = among(self.oldest[a], self.hot) & among(self.oldest[b], self.hot)
             yield a[~both], b[~both]
 
     def sets_of(self, oldest: Array) -> Array:
@@ -169,17 +169,17 @@ def _match(shards: Shards, threshold: float, spanning: bool, frame: Any) -> Foun
     index, buckets = BandIndex(shards.settings), _Buckets(frame)
     found = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
     budget = _BLOCK_SLOTS // index.settings.bands
-    for i, j in chain(buckets.copies(budget), buckets.meetings(budget)):
+    for i, j in chain(buckets.copies(budget), buckets.collisions(budget)):
         a, b = buckets.oldest[i], buckets.oldest[j]
         ours = _lowest_slots(shards, index, a, b) == buckets.slots[i]
         found.append(verify.matches_among(shards.pages, index, a[ours], b[ours], threshold))
-    crowd = Crowd(shards.pages, index, threshold, buckets.crowded)
+    hot_join = HotBucketJoin(shards.pages, index, threshold, buckets.hot)
     if spanning:
-        crowd.connect(components := Components(buckets.crowded))
-        a, b = components.roots(buckets.crowded), buckets.crowded
+        hot_join.connect(components := Components(buckets.hot))
+        a, b = components.roots(buckets.hot), buckets.hot
         found.append((a[a != b], b[a != b], np.full(np.count_nonzero(a != b), np.nan)))
     else:
-        found += crowd.matches(wanted=buckets.first_meet_here)
+        found += hot_join.matches(wanted=buckets.first_meet_here)
     a, b, scores = map(np.concatenate, zip(*found, strict=True))
     a, b = buckets.sets_of(a), buckets.sets_of(b)
     sets = distinct(np.concatenate([a, b]))

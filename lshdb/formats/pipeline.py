@@ -29,7 +29,7 @@ _FORMATS_OF_OPTIONS = {
 }
 
 
-class Reader:
+class InputPipeline:
     def __init__(
         self, names: Sequence[str], options: Options, *, skip_bad: bool, typed: Sequence[str] = ()
     ) -> None:

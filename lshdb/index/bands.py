@@ -5,10 +5,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from lshdb.index import bucket_merge
-from lshdb.index.base import CROWD, NO_BOUND, Hits, Index, Survey
+from lshdb.index.base import HOT_BUCKET_SIZE, NO_BOUND, Hits, HotAndCold, Index
 from lshdb.spaces.hashing import BUCKET_BITS, band_keys, flat_band_keys
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import Labelled
+from lshdb.storage.rows import MetaRow
 from lshdb.storage.tables import buckets
 from lshdb.util.ragged import Array, among, offsets_of, runs, union_of
 
@@ -44,13 +44,15 @@ class BandIndex(Index):
         slots: Array = self.keys(signatures) | np.arange(self.settings.bands) << BUCKET_BITS
         return slots
 
-    def insert(self, connection: Connection, ids: Array, signatures: Array, filled: Array) -> None:
-        bucket_merge.insert(connection, ids, self.keys(signatures), filled)
+    def insert(
+        self, connection: Connection, ids: Array, signatures: Array, non_empty: Array
+    ) -> None:
+        bucket_merge.insert(connection, ids, self.keys(signatures), non_empty)
 
     def insert_newest(
-        self, connection: Connection, doc_id: int, signature: Array, filled: bool
+        self, connection: Connection, doc_id: int, signature: Array, non_empty: bool
     ) -> None:
-        bucket_merge.insert_newest(connection, doc_id, self._keys_of_one(signature), filled)
+        bucket_merge.insert_newest(connection, doc_id, self._keys_of_one(signature), non_empty)
 
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None:
         buckets.delete(connection, ids, self.keys(signatures))
@@ -60,22 +62,24 @@ class BandIndex(Index):
 
     def read_candidates(
         self, connection: Connection, signature: Array, threshold: float
-    ) -> Iterator[Labelled]:
-        return buckets.documents_in(connection, self.labelled, self._keys_of_one(signature))
+    ) -> Iterator[MetaRow]:
+        return buckets.documents_in(connection, self.with_meta, self._keys_of_one(signature))
 
     def read_candidates_under(
         self, connection: Connection, generation: object, signature: Array
-    ) -> Iterator[Labelled] | None:
+    ) -> Iterator[MetaRow] | None:
         keys = self._keys_of_one(signature)
-        return buckets.documents_under(connection, generation, self.labelled, keys)
+        return buckets.documents_under(connection, generation, self.with_meta, keys)
 
     def probe(
         self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND
     ) -> Hits:
         if len(signatures) == 1:  # one statement, and its buckets as one group
-            met = np.array(self.lookup(connection, signatures, threshold), np.int64)
-            met = met[met < below]
-            return Hits(np.array([0]), np.array([0, 1]), np.zeros(len(met), np.int64), met)
+            found_ids = np.array(self.lookup(connection, signatures, threshold), np.int64)
+            found_ids = found_ids[found_ids < below]
+            return Hits(
+                np.array([0]), np.array([0, 1]), np.zeros(len(found_ids), np.int64), found_ids
+            )
         rows, sizes, groups, ids = [], [], [], []
         probed = 0
         for band, column in enumerate(self.keys(signatures).T):
@@ -94,17 +98,17 @@ class BandIndex(Index):
     def radii(self, connection: Connection, signature: Array, count: int) -> Iterator[float]:
         yield self.threshold(None)
 
-    def survey(self, connection: Connection, threshold: float, ids: Array | None = None) -> Survey:
+    def hot_and_cold(
+        self, connection: Connection, threshold: float, ids: Array | None = None
+    ) -> HotAndCold:
         # The lowest bit says whether the bucket is crowded.
         found = union_of(_flagged(*shared, ids) for shared in buckets.shared(connection))
-        crowded = found[found & 1 == 1] >> 1
-        return Survey(
-            crowded, np.setdiff1d(found[found & 1 == 0] >> 1, crowded, assume_unique=True)
-        )
+        hot = found[found & 1 == 1] >> 1
+        return HotAndCold(hot, np.setdiff1d(found[found & 1 == 0] >> 1, hot, assume_unique=True))
 
 
 def _flagged(members: Array, offsets: Array, ids: Array | None) -> Array:
     counted = np.ones(len(members), bool) if ids is None else among(members, ids)
     sizes = np.diff(offsets_of(counted)[offsets]).repeat(np.diff(offsets))
-    flagged: Array = (members << 1 | (sizes >= CROWD))[counted & (sizes > 1)]
+    flagged: Array = (members << 1 | (sizes >= HOT_BUCKET_SIZE))[counted & (sizes > 1)]
     return flagged

@@ -18,52 +18,56 @@ from lshdb.spaces.features import Features
 from lshdb.spaces.text import Text
 from lshdb.spaces.textproc.winnowing import Winnower
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import Hashed, Labelled, Select, Valued, Whole
+from lshdb.storage.rows import FullRow, MetaRow, Select, SignatureRow, ValueRow
 from lshdb.storage.tables import anchors, buckets, documents, nodes
 from lshdb.util.messages import CHECK, Message
 from lshdb.util.ragged import Array, blocks
 
 NO_BOUND = 2**63 - 1
-CROWD = 5  # documents in a bucket, from which sketching them costs less than comparing them
+HOT_BUCKET_SIZE = (
+    5  # documents in a bucket, from which sketching them costs less than comparing them
+)
 
 _CHUNK = 1 << 17  # characters signed at a time: the temporaries stay in the CPU's cache
 _CHUNK_HASHES = 1 << 19
 
 
 @dataclass(slots=True)
-class Signed:
+class HashedBatch:
     """A batch of documents, ready to be stored or looked for."""
 
     signatures: Array  # (documents, width); each ends with its tag in a store with scopes
-    filled: Array  # False where a document is empty
+    non_empty: Array  # False where a document is empty
     digests: list[bytes]
 
-    def take(self, rows: Sequence[int] | Array) -> Signed:
-        return Signed(self.signatures[rows], self.filled[rows], [self.digests[r] for r in rows])
+    def take(self, rows: Sequence[int] | Array) -> HashedBatch:
+        return HashedBatch(
+            self.signatures[rows], self.non_empty[rows], [self.digests[r] for r in rows]
+        )
 
-    def cut(self, part: slice) -> Signed:
-        return Signed(self.signatures[part], self.filled[part], self.digests[part])
+    def cut(self, part: slice) -> HashedBatch:
+        return HashedBatch(self.signatures[part], self.non_empty[part], self.digests[part])
 
     def blobs(self) -> list[bytes]:
         width = self.signatures.shape[1] * self.signatures.itemsize
         blobs: list[bytes] = self.signatures.view(f"V{width}").reshape(-1).tolist()
         return [
-            blob if filled else b""
-            for blob, filled in zip(blobs, self.filled.tolist(), strict=True)
+            blob if non_empty else b""
+            for blob, non_empty in zip(blobs, self.non_empty.tolist(), strict=True)
         ]
 
     @classmethod
-    def concatenate(cls, parts: Sequence[Signed]) -> Signed:
+    def concatenate(cls, parts: Sequence[HashedBatch]) -> HashedBatch:
         return cls(
             np.concatenate([part.signatures for part in parts]),
-            np.concatenate([part.filled for part in parts]),
+            np.concatenate([part.non_empty for part in parts]),
             [digest for part in parts for digest in part.digests],
         )
 
 
-def joined(parts: Sequence[tuple[Signed, Features]]) -> tuple[Signed, Features]:
-    signed, features = zip(*parts, strict=True)
-    return Signed.concatenate(signed), Features.concatenate(features)
+def joined(parts: Sequence[tuple[HashedBatch, Features]]) -> tuple[HashedBatch, Features]:
+    hashed, features = zip(*parts, strict=True)
+    return HashedBatch.concatenate(hashed), Features.concatenate(features)
 
 
 class Hits(NamedTuple):
@@ -76,11 +80,11 @@ class Hits(NamedTuple):
     ids: Array
 
 
-class Survey(NamedTuple):
+class HotAndCold(NamedTuple):
     """Sorted ids."""
 
-    crowded: Array  # those with many candidates
-    others: Array
+    hot: Array  # those with many candidates
+    cold: Array
 
 
 class _AsStored:
@@ -105,21 +109,21 @@ class Index(ABC):
         self.estimates = Estimates(self.family, self.space.is_distance)
         self.measure: Measure = self.space if settings.keep_content else self.estimates
         value = "content" if settings.keep_content else "signature"
-        self.values = Select(Valued, value=value)
+        self.values = Select(ValueRow, value=value)
         """Rows whose `value` is what `measure` reads, as in the next two."""
-        self.labelled = Select(Labelled, value=value)
-        self.hashed = Select(Hashed, value=value)
+        self.with_meta = Select(MetaRow, value=value)
+        self.with_signature = Select(SignatureRow, value=value)
         # As bytes, so that a document whose text is damaged can still be replaced.
         source = f"CAST({'content' if settings.keep_content else 'digest'} AS BLOB)"
-        self.sources = Select(Valued, value=source)
+        self.sources = Select(ValueRow, value=source)
         """Rows whose `value` tells one content from another, as in the next."""
-        self.labelled_sources = Select(
-            Whole, signature="NULL", meta="CAST(meta AS BLOB)", content=source
+        self.sources_with_meta = Select(
+            FullRow, signature="NULL", meta="CAST(meta AS BLOB)", content=source
         )
         self.winnower: Winnower | None = None
         if settings.passages and isinstance(self.space, Text):
             self.winnower = Winnower(self.space, settings.passages)
-        sample = self.family.sign(self.space.features([]))
+        sample = self.family.signatures(self.space.features([]))
         self._hashes_width: int = sample.shape[1]
         self._width: int = sample.shape[1] + bool(settings.scope) * TAG_BYTES // sample.itemsize
 
@@ -128,38 +132,40 @@ class Index(ABC):
         sizes = np.maximum(np.fromiter(map(len, stored), np.int64, len(stored)), least)
         return list(blocks(sizes, _CHUNK)) or [slice(0)]
 
-    def sign(self, stored: Sequence[Stored], tags: Sequence[Tag]) -> Signed:
-        return Signed.concatenate(
-            [self.sign_chunk(stored[c], tags[c]) for c in self.chunks(stored)]
+    def hash(self, stored: Sequence[Stored], tags: Sequence[Tag]) -> HashedBatch:
+        return HashedBatch.concatenate(
+            [self.hash_chunk(stored[c], tags[c]) for c in self.chunks(stored)]
         )
 
-    def sign_chunk(self, stored: Sequence[Stored], tags: Sequence[Tag]) -> Signed:
-        return self._signed(self.tagged(self.space.features(stored), tags))
+    def hash_chunk(self, stored: Sequence[Stored], tags: Sequence[Tag]) -> HashedBatch:
+        return self._hashed(self.tagged(self.space.features(stored), tags))
 
-    def sign_to_compare(
+    def hash_with_features(
         self, stored: Sequence[Stored], tags: Sequence[Tag]
-    ) -> tuple[Signed, Features]:
+    ) -> tuple[HashedBatch, Features]:
         """Also gives what `measure` compares."""
-        return joined([self.compare_chunk(stored[c], tags[c]) for c in self.chunks(stored)])
+        return joined(
+            [self.hash_chunk_with_features(stored[c], tags[c]) for c in self.chunks(stored)]
+        )
 
-    def compare_chunk(
+    def hash_chunk_with_features(
         self, stored: Sequence[Stored], tags: Sequence[Tag]
-    ) -> tuple[Signed, Features]:
+    ) -> tuple[HashedBatch, Features]:
         features = self.tagged(self.space.features(stored), tags)
-        signed = self._signed(features)
+        hashed = self._hashed(features)
         if not self.settings.keep_content:
-            features = self.tagged(self.estimates.features(signed.blobs()), tags)
-        return signed, features
+            features = self.tagged(self.estimates.features(hashed.blobs()), tags)
+        return hashed, features
 
     def digests(self, stored: Sequence[Stored], tags: Sequence[Tag]) -> list[bytes]:
         parts = (self.tagged(self.space.features(stored[c]), tags[c]) for c in self.chunks(stored))
         return [digest for features in parts for digest in features.digests()]
 
-    def _signed(self, features: Features) -> Signed:
-        signatures = self.family.sign(features)
+    def _hashed(self, features: Features) -> HashedBatch:
+        signatures = self.family.signatures(features)
         if features.tags is not None:
             signatures = self.in_scopes(signatures, features.tags)
-        return Signed(signatures, features.sizes > 0, features.digests())
+        return HashedBatch(signatures, features.sizes > 0, features.digests())
 
     def tagged(self, features: Features, tags: Iterable[Tag]) -> Features:
         if self.settings.scope:
@@ -181,7 +187,7 @@ class Index(ABC):
             return np.zeros(len(signatures), np.int64)
         return signatures[:, self._hashes_width :].copy().view("<i8").reshape(-1)
 
-    def tags_of(self, rows: Sequence[Valued | Hashed | Whole]) -> list[Tag]:
+    def tags_of(self, rows: Sequence[ValueRow | SignatureRow | FullRow]) -> list[Tag]:
         return [tag_behind(row.digest) for row in rows] if self.settings.scope else [0] * len(rows)
 
     def read(self, values: Sequence[Any]) -> Features:
@@ -196,15 +202,15 @@ class Index(ABC):
                 raise ValueError
         return features
 
-    def read_rows(self, rows: Sequence[Valued | Hashed]) -> Features:
+    def read_rows(self, rows: Sequence[ValueRow | SignatureRow]) -> Features:
         return self.tagged(self.read([row.value for row in rows]), self.tags_of(rows))
 
-    def sign_stored(self, contents: Sequence[Any], tags: Sequence[Tag]) -> Signed:
+    def hash_stored(self, contents: Sequence[Any], tags: Sequence[Tag]) -> HashedBatch:
         with _AsStored():
-            signed = self.sign(contents, tags)
-            if len(signed.digests) != len(contents):
+            hashed = self.hash(contents, tags)
+            if len(hashed.digests) != len(contents):
                 raise ValueError
-        return signed
+        return hashed
 
     def decode(self, stored: Any) -> Any:
         with _AsStored():
@@ -262,7 +268,9 @@ class Index(ABC):
         """Thresholds in reach, ever looser, within which the `count` nearest may lie."""
 
     @abstractmethod
-    def survey(self, connection: Connection, threshold: float, ids: Array | None = None) -> Survey:
+    def hot_and_cold(
+        self, connection: Connection, threshold: float, ids: Array | None = None
+    ) -> HotAndCold:
         """Which documents may have a match, of all or among these sorted `ids`."""
 
     def faults(self, connection: Connection) -> list[str]:
@@ -275,14 +283,16 @@ class Index(ABC):
         nodes.clear(connection)
 
     @abstractmethod
-    def insert(self, connection: Connection, ids: Array, signatures: Array, filled: Array) -> None:
-        """A document that is not `filled` gets no rows."""
+    def insert(
+        self, connection: Connection, ids: Array, signatures: Array, non_empty: Array
+    ) -> None:
+        """A document that is not `non_empty` gets no rows."""
 
     def insert_newest(
-        self, connection: Connection, doc_id: int, signature: Array, filled: bool
+        self, connection: Connection, doc_id: int, signature: Array, non_empty: bool
     ) -> None:
         """`insert` for the one document that has the highest id."""
-        self.insert(connection, np.array([doc_id]), signature, np.array([filled]))
+        self.insert(connection, np.array([doc_id]), signature, np.array([non_empty]))
 
     @abstractmethod
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None: ...
@@ -297,10 +307,10 @@ class Index(ABC):
 
     def read_candidates(
         self, connection: Connection, signature: Array, threshold: float
-    ) -> Iterator[Labelled]:
-        """`lookup` as `labelled` rows."""
+    ) -> Iterator[MetaRow]:
+        """`lookup` as `with_meta` rows."""
         return documents.by_id(
-            connection, self.labelled, self.lookup(connection, signature, threshold)
+            connection, self.with_meta, self.lookup(connection, signature, threshold)
         )
 
     @abstractmethod

@@ -17,56 +17,56 @@ STEP = 2_048  # documents that small writes add between two folds
 _SLICE = 2_000_000  # settled rows that one fold sweeps, at most
 
 
-def insert(connection: Connection, ids: Array, keys: Array, filled: Array) -> None:
+def insert(connection: Connection, ids: Array, keys: Array, non_empty: Array) -> None:
     """The rows of documents that were just stored. `keys` is (documents, bands)."""
     last = documents.last_id(connection)
     if last * keys.shape[1] <= SMALL_STORE:
-        buckets.settle(connection, ids[filled], keys[filled])
+        buckets.settle(connection, ids[non_empty], keys[non_empty])
     elif len(ids) >= STEP:
-        buckets.put_recent(connection, ids[filled], keys[filled])
-        _owe(connection, len(ids), last)
+        buckets.put_recent(connection, ids[non_empty], keys[non_empty])
+        _add_to_due(connection, len(ids), last)
     else:
         # Small writes are counted by their ids, which an old document that is replaced keeps.
         new = ids > last - STEP
-        buckets.put_recent(connection, ids[new & filled], keys[new & filled])
-        buckets.settle(connection, ids[~new & filled], keys[~new & filled])
+        buckets.put_recent(connection, ids[new & non_empty], keys[new & non_empty])
+        buckets.settle(connection, ids[~new & non_empty], keys[~new & non_empty])
         if (ids[new] % STEP == 0).any():
-            _owe(connection, STEP, last)
+            _add_to_due(connection, STEP, last)
 
 
-def insert_newest(connection: Connection, doc_id: int, keys: list[int], filled: bool) -> None:
+def insert_newest(connection: Connection, doc_id: int, keys: list[int], non_empty: bool) -> None:
     """`insert` for the one document that has the highest id, with no array to make."""
     recent = doc_id * len(keys) > SMALL_STORE
-    if filled:
+    if non_empty:
         buckets.put_one(connection, doc_id, keys, recent=recent)
     if recent and doc_id % STEP == 0:
-        _owe(connection, STEP, doc_id)
+        _add_to_due(connection, STEP, doc_id)
 
 
 def share_for(written: float, stored: float) -> float:
     return math.sqrt(written / stored) / 1.5
 
 
-def slice_of(reached: float, owed: float, rows: float) -> float:
+def slice_of(reached: float, due: float, rows: float) -> float:
     """The share of the keys that one transaction folds."""
-    return min(owed, _SLICE / max(rows, 1), 1 - reached)
+    return min(due, _SLICE / max(rows, 1), 1 - reached)
 
 
-def _owe(connection: Connection, count: int, last: int) -> None:
-    reached, owed = buckets.fold_state(connection)
-    buckets.set_fold_state(connection, reached, min(owed + share_for(count, last), 1))
+def _add_to_due(connection: Connection, count: int, last: int) -> None:
+    reached, due = buckets.merge_state(connection)
+    buckets.set_merge_state(connection, reached, min(due + share_for(count, last), 1))
 
 
-def is_owed(connection: Connection) -> bool:
-    return buckets.fold_state(connection)[1] > 0
+def is_merge_due(connection: Connection) -> bool:
+    return buckets.merge_state(connection)[1] > 0
 
 
-def fold(connection: Connection, bands: int) -> None:
+def merge_recent(connection: Connection, bands: int) -> None:
     """One slice of what is owed."""
-    reached, owed = buckets.fold_state(connection)
-    share = slice_of(reached, owed, documents.last_id(connection) * bands)
+    reached, due = buckets.merge_state(connection)
+    share = slice_of(reached, due, documents.last_id(connection) * bands)
     start, stop = (int(place * bands * 2**BUCKET_BITS) for place in (reached, reached + share))
     for band in range(start >> BUCKET_BITS, (stop >> BUCKET_BITS) + 1):
         floor = band << BUCKET_BITS
-        buckets.fold(connection, band, start - floor, stop - floor)
-    buckets.set_fold_state(connection, (reached + share) % 1, owed - share)
+        buckets.merge_recent(connection, band, start - floor, stop - floor)
+    buckets.set_merge_state(connection, (reached + share) % 1, due - share)

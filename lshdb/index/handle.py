@@ -9,7 +9,7 @@ from lshdb.choices import Durability
 from lshdb.errors import BadStore, SettingsMismatch
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import Index
-from lshdb.model.settings import Request, Settings
+from lshdb.model.settings import RequestedSettings, Settings
 from lshdb.results import Progress
 from lshdb.scopes import Tag
 from lshdb.storage import migration
@@ -18,7 +18,7 @@ from lshdb.storage.database import Database
 from lshdb.storage.rows import Row, Select
 from lshdb.storage.tables import documents
 from lshdb.storage.tables import settings as settings_table
-from lshdb.util import validation
+from lshdb.util import paging, validation
 from lshdb.util.ragged import Array
 
 _LONGEST_WAIT = 2_000_000.0  # seconds; SQLite counts milliseconds in 32 bits
@@ -36,7 +36,7 @@ class Handle:
     def __init__(
         self,
         database: Database,
-        request: Request,
+        request: RequestedSettings,
         *,
         create: bool,
         fresh: Index | None,
@@ -55,7 +55,9 @@ class Handle:
     def close(self) -> None:
         self.database.close()
 
-    def _upgrade(self, version: int, request: Request, create: bool, fresh: Index | None) -> None:
+    def _upgrade(
+        self, version: int, request: RequestedSettings, create: bool, fresh: Index | None
+    ) -> None:
         database = self.database
         if version == 0 and (database.readonly or not create):
             raise BadStore(f"{database.path or 'the database'} is blank: no store was made in it")
@@ -128,7 +130,7 @@ class Handle:
 
     def pages_of(self, index: Index, select: Select[Row], ids: Array) -> Iterator[list[Row]]:
         """Those with these sorted ids, likewise."""
-        while len(wanted := ids[: documents.PAGE_ROWS].tolist()):
+        while len(wanted := ids[: paging.PAGE_ROWS].tolist()):
             with self.reading(index) as connection:
                 page = documents.first_page(connection, select, wanted)
             if page:
@@ -166,7 +168,7 @@ def open_database(
 
 def open_handle(
     path: Path | None,
-    request: Request,
+    request: RequestedSettings,
     *,
     like: Settings | None = None,
     create: bool = True,

@@ -26,13 +26,13 @@ def insert(
     anchors, owners = winnower.of_texts(texts, tags)
     if not len(anchors):
         return
-    rows, waiting, at, owed = tables.state(connection)
+    rows, waiting, at, due = tables.state(connection)
     rows += len(anchors)
     recent = rows > bucket_merge.SMALL_STORE
     tables.put(connection, anchors, np.array(ids)[owners], recent=recent)
     if recent and (waiting := waiting + len(anchors)) >= bucket_merge.STEP * _A_DOCUMENT:
-        waiting, owed = 0, min(owed + bucket_merge.share_for(waiting, rows), 1)
-    tables.set_state(connection, tables.State(rows, waiting, at, owed))
+        waiting, due = 0, min(due + bucket_merge.share_for(waiting, rows), 1)
+    tables.set_state(connection, tables.State(rows, waiting, at, due))
 
 
 def delete(
@@ -48,15 +48,15 @@ def delete(
     tables.set_state(connection, state._replace(rows=max(state.rows - len(anchors), 0)))
 
 
-def is_owed(connection: Connection) -> bool:
-    return tables.state(connection).owed > 0
+def is_merge_due(connection: Connection) -> bool:
+    return tables.state(connection).due > 0
 
 
-def fold(connection: Connection) -> None:
+def merge_recent(connection: Connection) -> None:
     """One slice of what is owed."""
     state = tables.state(connection)
-    share = bucket_merge.slice_of(state.at, state.owed, state.rows)
-    tables.fold(
+    share = bucket_merge.slice_of(state.at, state.due, state.rows)
+    tables.merge_recent(
         connection, *(int(place * 2**ANCHOR_BITS) for place in (state.at, state.at + share))
     )
-    tables.set_state(connection, state._replace(at=(state.at + share) % 1, owed=state.owed - share))
+    tables.set_state(connection, state._replace(at=(state.at + share) % 1, due=state.due - share))

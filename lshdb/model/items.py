@@ -32,10 +32,10 @@ class Item(NamedTuple):
     added_at: float | None = None
     """None for now."""
 
-    luggage: Any = None
+    payload: Any = None
     """What the caller keeps with this item until its batch is done."""
 
-    luggage_bytes: int = 0
+    payload_bytes: int = 0
 
     origin: Origin | None = None
     """Where its key came from, if a reader generated it."""
@@ -61,20 +61,20 @@ def make_item(settings: Settings, key: Any, content: Any, meta: Any = None, *res
         tag = scopes.required_tag(settings.scope, labels) if settings.scope.fields else 0
         return Item(checked, stored, labels, tag, *rest)
     except (InvalidType, InvalidValue) as error:
-        raise about(key, error) from None
+        raise with_key_in_message(key, error) from None
 
 
-def about(key: object, error: InvalidType | InvalidValue) -> Exception:
+def with_key_in_message(key: object, error: InvalidType | InvalidValue) -> Exception:
     return type(error)(Message(f"key {_brief(key)}: ", error))
 
 
-def restated(item: Item, old: Settings, new: Settings) -> Item:
+def revalidate(item: Item, old: Settings, new: Settings) -> Item:
     """Checked again, under the settings that a retune has put in place of its own."""
     fresh = make_item(new, item.key, old.space.decode(item.content), decode_meta(item.meta))
     return item._replace(content=fresh.content, tag=fresh.tag)
 
 
-def to_sign(items: Sequence[Item]) -> tuple[list[Stored], list[Tag]]:
+def contents_and_tags(items: Sequence[Item]) -> tuple[list[Stored], list[Tag]]:
     return [item.content for item in items], [item.tag for item in items]
 
 
@@ -131,8 +131,8 @@ def batches(items: Iterable[Item], most: int, budget: int, growth: int = 2) -> I
         try:
             for item in source:
                 batch.append(item)
-                key, content, meta, _, _, _, luggage, _ = item
-                room -= key.__sizeof__() + content.__sizeof__() + meta.__sizeof__() + luggage
+                key, content, meta, _, _, _, payload, _ = item
+                room -= key.__sizeof__() + content.__sizeof__() + meta.__sizeof__() + payload
                 if len(batch) >= count or room <= 0 or time.monotonic() > deadline:
                     break
         except BaseException as error:

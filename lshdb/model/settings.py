@@ -141,7 +141,7 @@ def require_same_axes(name: str, theirs: list[str] | None, ours: list[str] | Non
 
 
 @dataclass
-class Request:
+class RequestedSettings:
     """What a caller asked for. None leaves the choice to the store."""
 
     space: Space | None = None
@@ -249,14 +249,17 @@ class Request:
                 )
 
 
-def completed(request: Request, old: Settings) -> Request:
+def completed(request: RequestedSettings, old: Settings) -> RequestedSettings:
     """What was not asked for stays, except bands and rows, which follow from the rest."""
     passages = old.passages if request.passages is None else request.passages
     scope = old.scope if request.scope is None else request.scope
-    if request == Request(passages=request.passages, scope=request.scope) and not old.space.exact:
+    if (
+        request == RequestedSettings(passages=request.passages, scope=request.scope)
+        and not old.space.exact
+    ):
         assert old.threshold is not None
         recall = min(old.recall, old.recall_at(old.threshold)) or None
-        return Request(
+        return RequestedSettings(
             old.space, old.threshold, recall, old.bands, old.rows, old.seed, None, passages, scope
         )
     space = request.space or old.space
@@ -279,7 +282,7 @@ def completed(request: Request, old: Settings) -> Request:
     return request
 
 
-def overridden(base: Request, request: Request) -> Request:
+def overridden(base: RequestedSettings, request: RequestedSettings) -> RequestedSettings:
     """`base` with what the request asks for in place of its own.
 
     Its bands and rows were chosen for its threshold, recall and hashes. If the request changes one
@@ -292,7 +295,7 @@ def overridden(base: Request, request: Request) -> Request:
     return replace(completed(request, base.resolve()), keep_content=merged.keep_content)
 
 
-def _banding_causes(request: Request) -> tuple[object, ...]:
+def _banding_causes(request: RequestedSettings) -> tuple[object, ...]:
     space, threshold = request.space, request.threshold
     collision = None
     if space and threshold is not None and not space.exact:

@@ -15,7 +15,7 @@ from lshdb.report.score_ranges import Sample, Scale
 from lshdb.results import Key, Pair, Progress, Verdict
 from lshdb.search import pairs
 from lshdb.spaces import Space
-from lshdb.storage.spill.containers import Families
+from lshdb.storage.spill.temp_tables import DropsByOriginal
 from lshdb.storage.tables import verdicts
 from lshdb.store import Store, handle_of
 
@@ -69,7 +69,7 @@ class Findings:
         self.matches: Sample[_Example] = Sample(scale, limit - self._shown_clusters - missed)
         below = Scale(self._space, _looser(self._space, threshold), threshold)
         self._misses: Sample[_Example] = Sample(below, missed)
-        self._families = Families()
+        self._drops = DropsByOriginal()
         self.read = self.dropped = self.pairs = self.clusters = self.clustered = 0
         self.is_of_a_run = of_a_run
 
@@ -93,7 +93,7 @@ class Findings:
 
         self.dropped += 1
         self.matches.add(pair.score, pair, example)
-        self._families.add(pair.a, pair.b)
+        self._drops.add(pair.a, pair.b)
 
     def gather(self, progress: Progress | None) -> None:
         store, handle = self.store, handle_of(self.store)
@@ -110,10 +110,10 @@ class Findings:
             loosest = self._misses.scale.stops[0]
             for pair in near_misses.near_misses(connection, handle.index_in(connection), loosest):
                 self._misses.add(pair.score, pair, partial(_Example, pair))
-        self.originals = self._families.count()
+        self.originals = self._drops.count()
         self.most_copied = [
             (size, self._original(key, keys), keys)
-            for key, size, keys in self._families.largest(self._shown_clusters, _KEYS)
+            for key, size, keys in self._drops.largest(self._shown_clusters, _KEYS)
         ]
         self.bands = self._compared(self.matches)
         self.missed = self._misses.total

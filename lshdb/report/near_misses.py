@@ -13,19 +13,19 @@ from lshdb.util.ragged import Array, distinct
 
 _ASKED = 1_000  # documents
 _EACH = 4  # candidates
-_MET = 1_000_000  # ids in all, since each member of a crowd meets all of it
+_MOST_CANDIDATES = 1_000_000  # ids in all, since each member of a crowd meets all of it
 
 
 def near_misses(connection: Connection, index: Index, loosest: float) -> list[Pair]:
     """With scores that meet `loosest`, and not the store's threshold."""
     threshold, read = index.threshold(None), verify.reader(connection)
-    ids = distinct(np.concatenate(index.survey(connection, threshold)))
-    pairs, room = [np.zeros((2, 0), np.int64)], _MET
+    ids = distinct(np.concatenate(index.hot_and_cold(connection, threshold)))
+    pairs, room = [np.zeros((2, 0), np.int64)], _MOST_CANDIDATES
     for probes in pages_of(read, index, _some(ids, _ASKED, 0)):
         for own, signature in zip(probes.ids.tolist(), probes.signatures, strict=True):
             if room > 0:
-                met = np.array(index.lookup(connection, signature[None], loosest), np.int64)
-                room, others = room - len(met), _some(met[met != own], _EACH, own)
+                found_ids = np.array(index.lookup(connection, signature[None], loosest), np.int64)
+                room, others = room - len(found_ids), _some(found_ids[found_ids != own], _EACH, own)
                 pairs.append(np.stack([np.minimum(others, own), np.maximum(others, own)]))
     older, newer = np.unique(np.concatenate(pairs, axis=1), axis=1)
     a, b, scores = verify.matches_among(read, index, older, newer, loosest)

@@ -5,8 +5,8 @@ from lshdb.report import diff
 from lshdb.report.findings import Comparison, Side, comparison, content_of
 from lshdb.results import Key, Overlap
 from lshdb.search.filter import Flag
-from lshdb.search.passages.overlaps import Asked
-from lshdb.storage.rows import Labelled
+from lshdb.search.passages.overlaps import QueryText
+from lshdb.storage.rows import MetaRow
 from lshdb.store import Store, handle_of
 
 _SHOWN = 200
@@ -62,8 +62,8 @@ class Flagged:
     def _explained(self, item: Item, flag: Flag) -> Entry:
         content, stored = self._index.decode(item.content), content_of(self._store, flag.key)
         if flag.place is not None and stored is not None:
-            asked = Asked(self._index.text_space("a report"), content, self.length)
-            for overlap in asked.overlaps([Labelled(0, flag.key, None, stored)]):
+            asked = QueryText(self._index.text_space("a report"), content, self.length)
+            for overlap in asked.overlaps([MetaRow(0, flag.key, None, stored)]):
                 return _entry(item.key, content, overlap, stored)
         ours, theirs = (None if side is None else diff.as_text(side) for side in (content, stored))
         remark = "A match of the whole, with its differences marked"

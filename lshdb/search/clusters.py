@@ -13,10 +13,10 @@ from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.results import Key, Progress
 from lshdb.search import verify
-from lshdb.search.candidates.hot_buckets import Crowd, Shelf
-from lshdb.search.candidates.sketch_join import Group, Grouper, Meetings
-from lshdb.search.candidates.stored_probes import Probes, in_two_steps, pages_of
-from lshdb.search.candidates.within_batch import Mates
+from lshdb.search.candidates.hot_buckets import HotBucketJoin, SpilledBlocks
+from lshdb.search.candidates.sketch_join import SketchBlock, SketchBuilder, SketchJoin
+from lshdb.search.candidates.stored_probes import StoredProbes, in_two_steps, pages_of
+from lshdb.search.candidates.within_batch import BatchMatcher
 from lshdb.spaces.features import EMPTY_DIGEST
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents
@@ -71,19 +71,19 @@ class _Linkage:
         self._connection, self._index, self._read = connection, index, verify.reader(connection)
         self._threshold, self._components = threshold, components
         self._originals = components.ids[components.roots(components.ids) == components.ids]
-        self._survey = index.survey(connection, threshold, self._originals)
-        self._crowd = Crowd(self._read, index, threshold, self._survey.crowded)
+        self._split = index.hot_and_cold(connection, threshold, self._originals)
+        self._hot_join = HotBucketJoin(self._read, index, threshold, self._split.hot)
 
 
 class _Connected(_Linkage):
     def run(self, progress: Progress | None) -> None:
-        index, (first, second) = self._index, in_two_steps(progress, self._survey)
-        self._crowd.connect(self._components, first)
-        for probes in pages_of(self._read, index, self._survey.others, second):
+        index, (first, second) = self._index, in_two_steps(progress, self._split)
+        self._hot_join.connect(self._components, first)
+        for probes in pages_of(self._read, index, self._split.cold, second):
             hits = index.probe(self._connection, probes.signatures, self._threshold)
             hits = verify.only(hits, among(hits.ids, self._originals))
-            for rows, ids in verify.candidate_blocks(hits, partial(probes.must_ask, self._survey)):
-                self._crowd.join(self._components, ids, probes.ids[rows])
+            for rows, ids in verify.candidate_blocks(hits, partial(probes.must_ask, self._split)):
+                self._hot_join.join(self._components, ids, probes.ids[rows])
 
 
 class _Stars(_Linkage):
@@ -93,47 +93,57 @@ class _Stars(_Linkage):
     """
 
     def run(self, progress: Progress | None) -> None:
-        crowded, self._shelf = self._survey.crowded, Shelf()
-        grouper = self._crowd.grouper() if len(crowded) else None
-        everyone = distinct(np.concatenate(self._survey))
+        hot, self._blocks = self._split.hot, SpilledBlocks()
+        builder = self._hot_join.builder() if len(hot) else None
+        everyone = distinct(np.concatenate(self._split))
         for probes in pages_of(self._read, self._index, everyone, progress):
-            inside, best = among(probes.ids, crowded), verify.Best(self._index.measure, len(probes))
+            inside, best = (
+                among(probes.ids, hot),
+                verify.BestPerProbe(self._index.measure, len(probes)),
+            )
             candidates = [self._through_the_index(probes, np.flatnonzero(~inside))]
-            if grouped := (grouper, probes.grouped(grouper)) if grouper else None:
-                candidates.append(self._on_the_shelf(*grouped, np.flatnonzero(inside)))
+            if sketched := (builder, probes.sketched(builder)) if builder else None:
+                candidates.append(self._among_sketches(*sketched, np.flatnonzero(inside)))
             for block in gathered(chain(*candidates), verify.VERIFIED):
                 best.offer(probes.verify(self._read, block, self._threshold))
-            centres = self._place(probes, best, grouped)
-            if grouped and len(centres):
-                self._shelf.add(grouped[1].take(centres))
+            centres = self._place(probes, best, sketched)
+            if sketched and len(centres):
+                self._blocks.add(sketched[1].take(centres))
 
-    def _through_the_index(self, probes: Probes, rows: Array) -> Iterator[tuple[Array, Array]]:
+    def _through_the_index(
+        self, probes: StoredProbes, rows: Array
+    ) -> Iterator[tuple[Array, Array]]:
         signatures, below = probes.signatures[rows], int(probes.ids[0])
         hits = self._index.probe(self._connection, signatures, self._threshold, below)
         hits = verify.only(hits, among(hits.ids, self._originals))
         hits = verify.only(hits, self._components.roots(hits.ids) == hits.ids)
         return verify.candidate_blocks(hits._replace(rows=rows[hits.rows]))
 
-    def _on_the_shelf(
-        self, grouper: Grouper, askers: Group, rows: Array
+    def _among_sketches(
+        self, builder: SketchBuilder, probe_side: SketchBlock, rows: Array
     ) -> Iterator[tuple[Array, Array]]:
-        for held in self._shelf if len(rows) else ():
-            for i, j in Meetings(grouper, askers, held).candidates(rows=rows):
-                yield i, held.ids[j]
+        for build_side in self._blocks if len(rows) else ():
+            for i, j in SketchJoin(builder, probe_side, build_side).candidates(rows=rows):
+                yield i, build_side.ids[j]
 
     def _place(
-        self, probes: Probes, best: verify.Best, grouped: tuple[Grouper, Group] | None
+        self,
+        probes: StoredProbes,
+        best: verify.BestPerProbe,
+        sketched: tuple[SketchBuilder, SketchBlock] | None,
     ) -> Array:
         """Gives the rows that become centres."""
         rows, ids = np.arange(len(probes)), probes.ids
         features = probes.features  # nobody has a twin here
-        mates = Mates(self._index, rows, probes.signatures, features, self._threshold, grouped)
+        in_batch = BatchMatcher(
+            self._index, rows, probes.signatures, features, self._threshold, sketched
+        )
         cost = self._index.measure.cost
-        for row in filter(mates.__contains__, rows.tolist()):
-            if (mate := mates.best(row)) and cost(mate.score) < cost(best.scores[row]):
-                best.scores[row], best.ids[row] = mate.score, mate.id
+        for row in filter(in_batch.__contains__, rows.tolist()):
+            if (match := in_batch.best(row)) and cost(match.score) < cost(best.scores[row]):
+                best.scores[row], best.ids[row] = match.score, match.id
             if not best.has(row):
-                mates.keep(row, ids[row])
+                in_batch.keep(row, ids[row])
         joining, centres, _ = best.found()
         self._components.join(ids[joining], centres)
         return np.setdiff1d(rows, joining, assume_unique=True)

@@ -10,12 +10,12 @@ from lshdb.errors import InvalidValue
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import NO_BOUND
 from lshdb.index.handle import Handle
-from lshdb.model.items import Interrupted, Item, batches, to_sign
+from lshdb.model.items import Interrupted, Item, batches, contents_and_tags
 from lshdb.results import Key, Progress, Verdict
 from lshdb.scopes import Tag
 from lshdb.search import query, verify
-from lshdb.search.candidates.bloom import StoredKeys
-from lshdb.search.candidates.from_store import Finder
+from lshdb.search.candidates.bloom import LazyBloomFilter
+from lshdb.search.candidates.from_store import CandidateFinder
 from lshdb.search.passages import overlaps
 from lshdb.search.passages.best_source import SourceFinder
 from lshdb.spaces.base import Stored
@@ -41,9 +41,9 @@ class Filter:
     def __init__(self, handle: Handle, threshold: Any, length: Any, share: Any) -> None:
         self._handle, self.index = handle, handle.index()
         index = self.index
-        self._terms = query.Terms(index.threshold(threshold), limit=1)
-        self._finder = Finder(index, index.threshold(threshold))
-        self._buckets = StoredKeys(
+        self._options = query.QueryOptions(index.threshold(threshold), limit=1)
+        self._finder = CandidateFinder(index, index.threshold(threshold))
+        self._buckets = LazyBloomFilter(
             partial(buckets.every_bucket, bands=index.settings.bands), BUCKET_BITS
         )
         self._sources = None
@@ -57,7 +57,7 @@ class Filter:
             least = 0.0 if share is None else validation.fraction("share", share)
             self.length = overlaps.checked_length(index, "passages", length)
             self._sources = SourceFinder(index, self.length, least)
-        self._scans = query.must_scan(index, self._terms, False)
+        self._scans = query.must_scan(index, self._options, False)
 
     def verdicts(self, items: Iterable[Item], progress: Progress | None) -> Iterator[Verdict]:
         for item, flag in self.flags(items, progress):
@@ -70,12 +70,12 @@ class Filter:
         for batch in (source := batches(items, most, _BATCH_BYTES, growth=most)):
             if isinstance(batch, Interrupted):
                 next(source)  # nothing is lost, so the interrupt need not wait
-            originals, twins = first_of_each([(item.content, item.tag) for item in batch])
-            flags = self._judge(*to_sign([batch[row] for row in originals]))
+            originals, distinct_of = first_of_each([(item.content, item.tag) for item in batch])
+            flags = self._judge(*contents_and_tags([batch[row] for row in originals]))
             done += len(batch)
             if progress:
                 progress(done, None)
-            yield from zip(batch, map(flags.get, twins.tolist()), strict=True)
+            yield from zip(batch, map(flags.get, distinct_of.tolist()), strict=True)
             del batch  # before the next is read
 
     def _judge(self, contents: list[Any], tags: list[Tag]) -> dict[int, Flag]:
@@ -100,7 +100,7 @@ class Filter:
         self, connection: Connection, contents: Sequence[Stored], tags: Sequence[Tag]
     ) -> dict[int, Flag]:
         found = query.scan(
-            connection, self.index, query.probes_of(self.index, contents, tags), self._terms
+            connection, self.index, query.probes_of(self.index, contents, tags), self._options
         )
         return {row: Flag(best[0].key, best[0].score) for row, best in enumerate(found) if best}
 
@@ -112,15 +112,15 @@ class Filter:
         committed: bool,
     ) -> dict[int, Flag]:
         index, finder = self.index, self._finder
-        signed, features = index.sign_to_compare(contents, tags)
-        wanted, signatures = signed.filled, signed.signatures
+        hashed, features = index.hash_with_features(contents, tags)
+        wanted, signatures = hashed.non_empty, hashed.signatures
         if committed and isinstance(index, BandIndex):
             wanted = wanted & self._buckets.may_hold(connection, index.keys(signatures)).any(axis=1)
         if not wanted.any():
             return {}
-        best, read = verify.Best(index.measure, len(contents)), verify.reader(connection)
-        met = finder.probe(connection, np.flatnonzero(wanted), signatures)
-        for block in finder.candidates(connection, met, signatures, features.take):
+        best, read = verify.BestPerProbe(index.measure, len(contents)), verify.reader(connection)
+        found_ids = finder.probe(connection, np.flatnonzero(wanted), signatures)
+        for block in finder.candidates(connection, found_ids, signatures, features.take):
             best.offer(verify.verify(read, index, features, block, finder.threshold))
         return _flags(connection, *best.found())
 

@@ -11,9 +11,10 @@ from lshdb.index.handle import Handle
 from lshdb.model.settings import require_same_axes
 from lshdb.results import Pair, Progress
 from lshdb.search import scope_warnings, verify
-from lshdb.search.candidates.from_store import Finder
-from lshdb.search.candidates.stored_probes import Probes
-from lshdb.storage.spill.containers import Ledger, RankedLinks
+from lshdb.search.candidates.from_store import CandidateFinder
+from lshdb.search.candidates.stored_probes import StoredProbes
+from lshdb.storage.spill.spill_dict import SpillDict
+from lshdb.storage.spill.temp_tables import RankedLinks
 from lshdb.storage.tables import documents
 from lshdb.util.messages import Message, Option
 
@@ -68,24 +69,24 @@ def _links(
     threshold: float,
     progress: Progress | None,
 ) -> Iterator[_Link]:
-    finder = Finder(index, threshold)
-    for page in other.pages(theirs.hashed, theirs, progress):
+    finder = CandidateFinder(index, threshold)
+    for page in other.pages(theirs.with_signature, theirs, progress):
         if index.settings.hash_difference(theirs.settings):
-            blobs = index.sign_stored([row.value for row in page], index.tags_of(page)).blobs()
+            blobs = index.hash_stored([row.value for row in page], index.tags_of(page)).blobs()
             page = [
                 row._replace(
                     signature=blob, value=row.value if index.settings.keep_content else blob
                 )
                 for row, blob in zip(page, blobs, strict=True)
             ]
-        if probes := Probes(index, page):
+        if probes := StoredProbes(index, page):
             yield from _links_of(handle, finder, probes)
 
 
-def _links_of(handle: Handle, finder: Finder, probes: Probes) -> Iterator[_Link]:
+def _links_of(handle: Handle, finder: CandidateFinder, probes: StoredProbes) -> Iterator[_Link]:
     with handle.reading(finder.index) as connection:
-        met = finder.probe(connection, np.arange(len(probes)), probes.signatures)
-        candidates = finder.candidates(connection, met, probes.signatures, probes.features_of)
+        found_ids = finder.probe(connection, np.arange(len(probes)), probes.signatures)
+        candidates = finder.candidates(connection, found_ids, probes.signatures, probes.features_of)
     for block in candidates:
         with handle.reading(finder.index) as connection:
             rows, ids, scores = probes.verify(verify.reader(connection), block, finder.threshold)
@@ -99,7 +100,7 @@ def _assign(index: Index, found: Iterator[_Link]) -> Iterator[Pair]:
     ranked = RankedLinks()
     while batch := list(islice(found, 20_000)):
         ranked.add((index.measure.cost(pair.score), a, b, *pair) for a, b, pair in batch)
-    taken, ordered = Ledger(), ranked.best_first()
+    taken, ordered = SpillDict(), ranked.best_first()
     while rows := list(islice(ordered, 20_000)):
         used = taken.get_many([side for a, b, *_ in rows for side in (a, -b)])
         for a, b, *pair in rows:

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from lshdb.index.base import Index, Survey
+from lshdb.index.base import HotAndCold, Index
 from lshdb.index.handle import Handle
 from lshdb.results import Pair, Progress
 from lshdb.search import clusters, verify
-from lshdb.search.candidates.from_store import Finder
-from lshdb.search.candidates.hot_buckets import Crowd
-from lshdb.search.candidates.stored_probes import Probes, in_two_steps, pages_of
+from lshdb.search.candidates.from_store import CandidateFinder
+from lshdb.search.candidates.hot_buckets import HotBucketJoin
+from lshdb.search.candidates.stored_probes import StoredProbes, in_two_steps, pages_of
 from lshdb.storage.rows import SIGNATURES
 from lshdb.storage.tables import documents
 from lshdb.util.ragged import Array, among, distinct
@@ -40,10 +40,10 @@ def matches(
     No transaction is open while a block is out, so the caller may write meanwhile.
     """
     with handle.reading(index) as connection:
-        survey = index.survey(connection, threshold, only)
-    read, (first, second) = partial(handle.pages_of, index), in_two_steps(progress, survey)
-    yield from Crowd(read, index, threshold, survey.crowded).matches(first)
-    for probes, (rows, ids) in _candidates(handle, index, threshold, survey, second):
+        split = index.hot_and_cold(connection, threshold, only)
+    read, (first, second) = partial(handle.pages_of, index), in_two_steps(progress, split)
+    yield from HotBucketJoin(read, index, threshold, split.hot).matches(first)
+    for probes, (rows, ids) in _candidates(handle, index, threshold, split, second):
         if only is not None:
             rows, ids = rows[inside := among(ids, only)], ids[inside]
         a, b = np.minimum(ids, probes.ids[rows]), np.maximum(ids, probes.ids[rows])
@@ -54,15 +54,17 @@ def matches_of(
     handle: Handle, index: Index, threshold: float, ids: Array, progress: Progress | None
 ) -> Iterator[tuple[Array, Array, Array]]:
     """`matches`, of those that have one of these sorted ids."""
-    finder, read = Finder(index, threshold), partial(handle.pages_of, index)
+    finder, read = CandidateFinder(index, threshold), partial(handle.pages_of, index)
     for probes in pages_of(read, index, ids, progress):
         with handle.reading(index) as connection:
-            met = finder.probe(connection, np.arange(len(probes)), probes.signatures)
-            candidates = finder.candidates(connection, met, probes.signatures, probes.features_of)
-        for rows, others in candidates:
+            found_ids = finder.probe(connection, np.arange(len(probes)), probes.signatures)
+            candidates = finder.candidates(
+                connection, found_ids, probes.signatures, probes.features_of
+            )
+        for rows, cold in candidates:
             own = probes.ids[rows]
-            wanted = (others < own) | ~among(others, ids)
-            a, b = np.minimum(own, others)[wanted], np.maximum(own, others)[wanted]
+            wanted = (cold < own) | ~among(cold, ids)
+            a, b = np.minimum(own, cold)[wanted], np.maximum(own, cold)[wanted]
             yield verify.matches_among(read, index, a, b, threshold)
 
 
@@ -109,9 +111,9 @@ def candidate_pairs(
 ) -> Iterator[Pair]:
     """Unverified, and scored by their signatures."""
     with handle.reading(index) as connection:
-        everyone = distinct(np.concatenate(index.survey(connection, threshold)))
-    survey = Survey(everyone[:0], everyone)
-    for probes, (rows, ids) in _candidates(handle, index, threshold, survey, progress):
+        everyone = distinct(np.concatenate(index.hot_and_cold(connection, threshold)))
+    split = HotAndCold(everyone[:0], everyone)
+    for probes, (rows, ids) in _candidates(handle, index, threshold, split, progress):
         with handle.reading(index) as connection:
             stored = list(documents.by_id(connection, SIGNATURES, np.unique(ids).tolist()))
         whole, signatures = index.unpack([row.value for row in stored])
@@ -126,10 +128,10 @@ def candidate_pairs(
 
 
 def _candidates(
-    handle: Handle, index: Index, threshold: float, survey: Survey, progress: Progress | None
-) -> Iterator[tuple[Probes, tuple[Array, Array]]]:
-    for probes in pages_of(partial(handle.pages_of, index), index, survey.others, progress):
+    handle: Handle, index: Index, threshold: float, split: HotAndCold, progress: Progress | None
+) -> Iterator[tuple[StoredProbes, tuple[Array, Array]]]:
+    for probes in pages_of(partial(handle.pages_of, index), index, split.cold, progress):
         with handle.reading(index) as connection:
             hits = index.probe(connection, probes.signatures, threshold)
-        for block in verify.candidate_blocks(hits, partial(probes.must_ask, survey)):
+        for block in verify.candidate_blocks(hits, partial(probes.must_ask, split)):
             yield probes, block

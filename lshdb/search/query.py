@@ -22,9 +22,9 @@ from lshdb.spaces import Text
 from lshdb.spaces.base import Stored
 from lshdb.spaces.features import Features
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import LABELS, NAMES, Labelled
+from lshdb.storage.rows import META, NAMES, MetaRow
 from lshdb.storage.tables import documents
-from lshdb.util import validation
+from lshdb.util import paging, validation
 from lshdb.util.ragged import Array
 
 log = logging.getLogger("lshdb")
@@ -47,7 +47,7 @@ class Probe(NamedTuple):
         return not len(self.features.values)
 
 
-class Terms(NamedTuple):
+class QueryOptions(NamedTuple):
     """Which matches the caller wants. With no threshold, every document matches."""
 
     threshold: float | None
@@ -64,14 +64,14 @@ class Terms(NamedTuple):
         return cls(index.threshold(threshold), limit, Where.checked(where), rerank)
 
 
-def asked_probe(index: Index, content: Any, where: Where | None) -> Probe:
+def probe_of_content(index: Index, content: Any, where: Where | None) -> Probe:
     tag = required_tag(index.settings.scope, where)
     stored = index.space.encode(content)
     return probe_with(index, stored, index.space.features([stored]), tag)
 
 
 def probe_with(index: Index, stored: Stored, features: Features, tag: Tag) -> Probe:
-    signature = index.family.sign(features)
+    signature = index.family.signatures(features)
     if tag:
         signature = index.in_scopes(signature, np.array([tag]))
     if index.settings.keep_content:
@@ -81,15 +81,15 @@ def probe_with(index: Index, stored: Stored, features: Features, tag: Tag) -> Pr
 
 
 def probes_of(index: Index, stored: Sequence[Stored], tags: Sequence[Tag]) -> list[Probe]:
-    signed, features = index.sign_to_compare(stored, tags)
-    sources = stored if index.settings.keep_content else signed.blobs()
+    hashed, features = index.hash_with_features(stored, tags)
+    sources = stored if index.settings.keep_content else hashed.blobs()
     return [
-        Probe(source, signed.signatures[row : row + 1], features.row(row), tags[row])
+        Probe(source, hashed.signatures[row : row + 1], features.row(row), tags[row])
         for row, source in enumerate(sources)
     ]
 
 
-def stored_probe(connection: Connection, index: Index, key: Key) -> Probe:
+def probe_of_key(connection: Connection, index: Index, key: Key) -> Probe:
     rows = list(documents.by_key(connection, index.values, [key]))
     if not rows:
         raise KeyNotFound(key)
@@ -100,7 +100,7 @@ def stored_probe(connection: Connection, index: Index, key: Key) -> Probe:
     return Probe(source, index.unpack([source])[1], features, tag, rows[0].id)
 
 
-def at_a_glance(
+def single_statement_query(
     handle: Handle, text: str, limit: Any, where: Where | None, rerank: Any
 ) -> list[Match] | None:
     """The usual query, in one statement where it would take four. None if it must take those."""
@@ -109,37 +109,41 @@ def at_a_glance(
         return None  # a retune may have changed how other content is checked
     if (scope := index.settings.scope) and not tag_named(scope, where):
         return None  # or have taken the scope away
-    terms = Terms.checked(index, None, limit, where, rerank)
-    if (probe := asked_probe(index, text, where)).empty:
+    options = QueryOptions.checked(index, None, limit, where, rerank)
+    if (probe := probe_of_content(index, text, where)).empty:
         return None
-    with handle.database.glancing() as connection:
-        return _glance(connection, index, generation, probe, terms)
+    with handle.database.reading_one_statement() as connection:
+        return _read_and_rank(connection, index, generation, probe, options)
 
 
-def _glance(
-    connection: Connection, index: BandIndex, generation: object, probe: Probe, terms: Terms
+def _read_and_rank(
+    connection: Connection,
+    index: BandIndex,
+    generation: object,
+    probe: Probe,
+    options: QueryOptions,
 ) -> list[Match] | None:
     """Its own frame, so that the block can free the cursor after an error."""
     rows = index.read_candidates_under(connection, generation, probe.signature)
-    return None if rows is None else ranked(index, probe, terms, rows)
+    return None if rows is None else ranked(index, probe, options, rows)
 
 
 def search(
-    connection: Connection, index: Index, probe: Probe, terms: Terms, exact: bool
+    connection: Connection, index: Index, probe: Probe, options: QueryOptions, exact: bool
 ) -> list[Match]:
-    if must_scan(index, terms, exact):
-        return scan(connection, index, [probe], terms)[0]
-    return through_buckets(connection, index, probe, terms)
+    if must_scan(index, options, exact):
+        return scan(connection, index, [probe], options)[0]
+    return through_buckets(connection, index, probe, options)
 
 
-def must_scan(index: Index, terms: Terms, exact: bool) -> bool:
-    assert terms.threshold is not None
-    if exact or terms.threshold == index.settings.threshold or index.reaches(terms.threshold):
+def must_scan(index: Index, options: QueryOptions, exact: bool) -> bool:
+    assert options.threshold is not None
+    if exact or options.threshold == index.settings.threshold or index.reaches(options.threshold):
         return exact
     log.warning(
         "threshold %s is looser than the store's %s, so the query scans every document; "
         "retune makes it fast",
-        terms.threshold,
+        options.threshold,
         index.settings.threshold,
     )
     return True
@@ -153,16 +157,16 @@ def nearest(
     if probe.empty or not count:
         return []
     for radius in index.radii(connection, probe.signature, count + (probe.own_id is not None)):
-        matches = through_buckets(connection, index, probe, Terms(radius, count, where))
+        matches = through_buckets(connection, index, probe, QueryOptions(radius, count, where))
         if len(matches) == count:
             return matches
-    return scan(connection, index, [probe], Terms(None, count, where))[0]
+    return scan(connection, index, [probe], QueryOptions(None, count, where))[0]
 
 
 def candidates(
     connection: Connection, index: Index, content: Any, where: Where | None
 ) -> list[Key]:
-    if (probe := asked_probe(index, content, where)).empty:
+    if (probe := probe_of_content(index, content, where)).empty:
         return []
     ids = index.lookup(connection, probe.signature, index.threshold(None))
     return keys_where(connection, ids, where)
@@ -171,51 +175,53 @@ def candidates(
 def keys_where(connection: Connection, ids: list[int], where: Where | None) -> list[Key]:
     if where is None:
         return [row.key for row in documents.by_id(connection, NAMES, ids)]
-    return [row.key for row in documents.by_id(connection, LABELS, ids) if where.holds(row.meta)]
+    return [row.key for row in documents.by_id(connection, META, ids) if where.holds(row.meta)]
 
 
 def through_buckets(
-    connection: Connection, index: Index, probe: Probe, terms: Terms
+    connection: Connection, index: Index, probe: Probe, options: QueryOptions
 ) -> list[Match]:
-    assert terms.threshold is not None
+    assert options.threshold is not None
     if probe.empty:
         return []
-    rows = index.read_candidates(connection, probe.signature, terms.threshold)
-    return ranked(index, probe, terms, rows)
+    rows = index.read_candidates(connection, probe.signature, options.threshold)
+    return ranked(index, probe, options, rows)
 
 
-def ranked(index: Index, probe: Probe, terms: Terms, rows: Iterator[Labelled]) -> list[Match]:
+def ranked(
+    index: Index, probe: Probe, options: QueryOptions, rows: Iterator[MetaRow]
+) -> list[Match]:
     """The matches among these candidates."""
-    assert terms.threshold is not None
-    ranking, measure = Ranking(index, probe, terms), index.measure
+    assert options.threshold is not None
+    ranking, measure = TopMatches(index, probe, options), index.measure
     for number, row in enumerate(rows):
         if number == _FEW:
-            for page in documents.in_pages(chain([row], rows)):
+            for page in paging.in_pages(chain([row], rows)):
                 features = index.read([row.value for row in page])
                 ranking.offer(page, measure.cross(probe.features, features)[0], features)
             break
         same = row.value == probe.source  # an exact copy needs no features
         if (score := measure.best if same else measure.shortcut(probe.features, row.value)) is None:
             score = measure.score(probe.features, index.read([row.value]))
-        if measure.meets(score, terms.threshold):
+        if measure.meets(score, options.threshold):
             ranking.take([(row, score)])
     return ranking.matches()
 
 
 def scan(
-    connection: Connection, index: Index, probes: list[Probe], terms: Terms
+    connection: Connection, index: Index, probes: list[Probe], options: QueryOptions
 ) -> list[list[Match]]:
     """One pass for all the probes: over the store, or over each of their scopes."""
-    rankings = [Ranking(index, probe, terms) for probe in probes]
+    rankings = [TopMatches(index, probe, options) for probe in probes]
     by_scope = defaultdict(list)
     for ranking in rankings:
         if not ranking.probe.empty:
             by_scope[ranking.probe.tag].append(ranking)
-    step = _SCAN_SCORES // documents.PAGE_ROWS
+    step = _SCAN_SCORES // paging.PAGE_ROWS
     for tag, active in by_scope.items():
         groups = [active[start : start + step] for start in range(0, len(active), step)]
         stacked = [Features.concatenate([r.probe.features for r in group]) for group in groups]
-        for page in documents.scan(connection, index.labelled, tag):
+        for page in documents.scan(connection, index.with_meta, tag):
             features = index.read([row.value for row in page])
             for group, left in zip(groups, stacked, strict=True):
                 for ranking, scores in zip(group, index.measure.cross(left, features), strict=True):
@@ -234,17 +240,17 @@ class _Ranked(NamedTuple):
     meta: str | None
 
 
-class Ranking:
+class TopMatches:
     """The best matches of one probe."""
 
-    def __init__(self, index: Index, probe: Probe, terms: Terms) -> None:
-        self.probe, self._terms, self._index = probe, terms, index
+    def __init__(self, index: Index, probe: Probe, options: QueryOptions) -> None:
+        self.probe, self._options, self._index = probe, options, index
         self._measure, self._estimated = index.measure, not index.settings.keep_content
         self._found: list[_Ranked] = []
-        self._edits = _edits_from(index, probe) if terms.rerank else None
+        self._edits = _edits_from(index, probe) if options.rerank else None
 
-    def offer(self, page: list[Labelled], scores: Array, features: Features) -> None:
-        threshold, limit, where, rerank = self._terms
+    def offer(self, page: list[MetaRow], scores: Array, features: Features) -> None:
+        threshold, limit, where, rerank = self._options
         if threshold is None:
             chosen = features.sizes.nonzero()[0]
         else:
@@ -254,8 +260,8 @@ class Ranking:
             chosen = chosen[order[: limit + 1]]  # one more, in case the probe itself is there
         self.take(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True))
 
-    def take(self, scored: Iterable[tuple[Labelled, float]]) -> None:
-        _, limit, where, _ = self._terms
+    def take(self, scored: Iterable[tuple[MetaRow, float]]) -> None:
+        _, limit, where, _ = self._options
         own, tag = self.probe.own_id, self.probe.tag
         for row, score in scored:
             if row.id != own and (

@@ -17,34 +17,34 @@ from lshdb.util.ragged import Array, among, blocks, distinct, first_of_each, fir
 
 VERIFIED = 1 << 18  # candidates that are gathered, so that a document is read once for many
 _BLOCK = 1 << 19  # bucket meetings expanded at a time
-_BETWEEN_TICKS = 1 << 23  # features compared
+_BETWEEN_CHECKS = 1 << 23  # features compared
 
-Tick = Callable[[], None]
+DeadlineCheck = Callable[[], None]
 """Called every fraction of a second. It may raise, to end the work."""
 
 
-def no_hurry() -> None:
+def no_deadline() -> None:
     pass
 
 
-class Reader(Protocol):
+class PageReader(Protocol):
     def __call__(self, select: Select[Row], ids: Array, /) -> Iterator[list[Row]]:
         """The documents with these sorted ids, in pages."""
 
 
-def reader(connection: Connection) -> Reader:
+def reader(connection: Connection) -> PageReader:
     return partial(documents.pages, connection)
 
 
-class Links(NamedTuple):
+class ScoredPairs(NamedTuple):
     """Probe `rows[n]` matches the stored document `ids[n]` with `scores[n]`."""
 
     rows: Array
     ids: Array
     scores: Array
 
-    def only(self, mask: Array) -> "Links":
-        return Links(self.rows[mask], self.ids[mask], self.scores[mask])
+    def only(self, mask: Array) -> "ScoredPairs":
+        return ScoredPairs(self.rows[mask], self.ids[mask], self.scores[mask])
 
 
 def only(hits: Hits, mask: Array) -> Hits:
@@ -61,8 +61,10 @@ def candidate_blocks(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple
     for block in blocks(np.add.reduceat(sizes, bounds[:-1]), _BLOCK):
         part = slice(bounds[block.start], bounds[block.stop])
         rows = hits.rows[spans(hits.offsets[groups[part]], sizes[part])]
-        met = distinct(ids[part].repeat(sizes[part]) << 20 | rows)  # a batch is under 2²⁰ rows
-        rows, stored = met & (1 << 20) - 1, met >> 20
+        found_ids = distinct(
+            ids[part].repeat(sizes[part]) << 20 | rows
+        )  # a batch is under 2²⁰ rows
+        rows, stored = found_ids & (1 << 20) - 1, found_ids >> 20
         if wanted:
             mask = wanted(rows, stored)
             rows, stored = rows[mask], stored[mask]
@@ -70,18 +72,23 @@ def candidate_blocks(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple
             yield rows, stored
 
 
-def _by_page(read: Reader, index: Index, ids: Array) -> Iterator[tuple[Array, Features, Array]]:
+def _by_page(read: PageReader, index: Index, ids: Array) -> Iterator[tuple[Array, Features, Array]]:
     """(places in `ids`, features, the row of each place). Identical documents are read once."""
     for page in read(index.values, distinct(ids)):
         present = np.array([row.id for row in page])
         places = np.flatnonzero(among(ids, present))
-        originals, twins = first_of_each([(row.digest, row.value) for row in page])
+        originals, distinct_of = first_of_each([(row.digest, row.value) for row in page])
         features = index.read_rows([page[n] for n in originals])
-        yield places, features, twins[present.searchsorted(ids[places])]
+        yield places, features, distinct_of[present.searchsorted(ids[places])]
 
 
 def scores_of(
-    read: Reader, index: Index, probes: Features, rows: Array, ids: Array, tick: Tick = no_hurry
+    read: PageReader,
+    index: Index,
+    probes: Features,
+    rows: Array,
+    ids: Array,
+    check_deadline: DeadlineCheck = no_deadline,
 ) -> Array:
     """The exact scores of `probes[rows]` and the stored `ids`.
 
@@ -91,8 +98,8 @@ def scores_of(
     for places, features, theirs in _by_page(read, index, ids):
         cells, inverse = np.unique(rows[places] << 32 | theirs, return_inverse=True)
         i, j, found = cells >> 32, cells & 0xFFFF_FFFF, np.empty(len(cells))
-        for part in blocks(probes.sizes_of(i) + features.sizes_of(j), _BETWEEN_TICKS):
-            tick()
+        for part in blocks(probes.sizes_of(i) + features.sizes_of(j), _BETWEEN_CHECKS):
+            check_deadline()
             found[part] = index.measure.paired(probes, i[part], features, j[part])
         if index.settings.scope:
             assert probes.tags is not None and features.tags is not None
@@ -102,7 +109,7 @@ def scores_of(
 
 
 def matches_among(
-    read: Reader, index: Index, a: Array, b: Array, threshold: float
+    read: PageReader, index: Index, a: Array, b: Array, threshold: float
 ) -> tuple[Array, Array, Array]:
     """Pairs of stored ids -> those that match, and their scores."""
     scores = np.full(len(a), np.nan)
@@ -113,19 +120,19 @@ def matches_among(
 
 
 def verify(
-    read: Reader,
+    read: PageReader,
     index: Index,
     probes: Features,
     block: tuple[Array, Array],
     threshold: float,
-    tick: Tick = no_hurry,
-) -> Links:
+    check_deadline: DeadlineCheck = no_deadline,
+) -> ScoredPairs:
     """The matches in one block of candidates."""
-    scores = scores_of(read, index, probes, *block, tick)
-    return Links(*block, scores).only(index.measure.meets(scores, threshold))
+    scores = scores_of(read, index, probes, *block, check_deadline)
+    return ScoredPairs(*block, scores).only(index.measure.meets(scores, threshold))
 
 
-class Best:
+class BestPerProbe:
     """Each probe's best link so far: by score, then the oldest document."""
 
     def __init__(self, measure: Measure, count: int) -> None:
@@ -133,7 +140,7 @@ class Best:
         self.ids = np.full(count, NO_BOUND)
         self.scores = np.full(count, measure.cost(np.inf))
 
-    def offer(self, links: Links) -> None:
+    def offer(self, links: ScoredPairs) -> None:
         cost = self._measure.cost
         order = np.lexsort((links.ids, cost(links.scores), links.rows))
         rows, ids, scores = (column[order[firsts(links.rows[order])]] for column in links)
@@ -144,6 +151,6 @@ class Best:
     def has(self, row: int) -> bool:
         return bool(self.ids[row] != NO_BOUND)
 
-    def found(self) -> Links:
+    def found(self) -> ScoredPairs:
         rows = np.flatnonzero(self.ids != NO_BOUND)
-        return Links(rows, self.ids[rows], self.scores[rows])
+        return ScoredPairs(rows, self.ids[rows], self.scores[rows])

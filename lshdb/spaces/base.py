@@ -29,8 +29,8 @@ class Measure(ABC):
     """Turns stored values into features, and features into scores."""
 
     is_distance: bool = False
-    can_be_sieved: ClassVar[bool] = False
-    """Whether its score is that of `sieve.py`."""
+    has_set_filters: ClassVar[bool] = False
+    """Whether its score is that of `filters.py`."""
 
     @abstractmethod
     def features(self, stored: Sequence[Any]) -> Features: ...
@@ -74,7 +74,7 @@ class Measure(ABC):
 class Background(NamedTuple):
     """The documents that a query should not meet, from which the tuner prices long bands."""
 
-    crowds: tuple[tuple[float, float], ...]
+    non_matches: tuple[tuple[float, float], ...]
     """(how many documents, their collision probability), in units of one bucket row's cost."""
 
     unrelated: float = 0.0

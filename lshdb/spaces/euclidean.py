@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from lshdb.spaces.families import projection
-from lshdb.spaces.p_stable import Stable
+from lshdb.spaces.p_stable import PStable
 from lshdb.util.ragged import Array
 
 
@@ -17,7 +17,7 @@ def straight_line(a: Array, b: Array) -> Array:
 
 
 @dataclass(frozen=True)
-class Euclidean(Stable, kind="euclidean"):
+class Euclidean(PStable, kind="euclidean"):
     """`width` is that of a projection's cells; by default four times the threshold."""
 
     thresholds_a_cell = 4.0

@@ -18,7 +18,7 @@ class Jaccard(Space):
     """The common part of the spaces whose features are sets or bags of hashes."""
 
     default_threshold = 0.8
-    can_be_sieved = True
+    has_set_filters = True
 
     def family(self, hashes: int, seed: int, threshold: float) -> Family:
         return MinHash(hashes, seed)

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from lshdb.spaces.families import projection
-from lshdb.spaces.p_stable import Stable
+from lshdb.spaces.p_stable import PStable
 from lshdb.util.ragged import Array
 
 
 @dataclass(frozen=True)
-class Manhattan(Stable, kind="manhattan"):
+class Manhattan(PStable, kind="manhattan"):
     """`width` is that of a projection's cells; by default eight times the threshold."""
 
     thresholds_a_cell = 8.0  # wider than Euclidean's, for the Cauchy distribution's heavy tails

@@ -7,7 +7,7 @@ from typing import ClassVar
 from lshdb.errors import InvalidValue
 from lshdb.spaces.base import Background
 from lshdb.spaces.families.base import Family
-from lshdb.spaces.families.p_stable import Cells
+from lshdb.spaces.families.p_stable import PStableHash
 from lshdb.spaces.families.projection import Projection
 from lshdb.spaces.vectors import Vectors
 from lshdb.util import validation
@@ -18,7 +18,7 @@ _FOR_EQUALS = 2.0**-20  # the width at threshold 0
 
 
 @dataclass(frozen=True)
-class Stable(Vectors):
+class PStable(Vectors):
     width: float | None = None
 
     is_distance = True
@@ -50,7 +50,7 @@ class Stable(Vectors):
 
     def family(self, hashes: int, seed: int, threshold: float) -> Family:
         projection = Projection(self.draw, self.dim, hashes, seed)
-        return Cells(projection, seed, self.width_for(threshold), self.same_cell)
+        return PStableHash(projection, seed, self.width_for(threshold), self.same_cell)
 
     def collision(self, score: float, threshold: float) -> float:
         if score == 0:
@@ -59,5 +59,7 @@ class Stable(Vectors):
 
     def background(self, threshold: float) -> Background:
         near = threshold or self.width_for(threshold)
-        crowds = ((100, 2 * near), (2_000, 4 * near))
-        return Background(tuple((count, self.collision(far, threshold)) for count, far in crowds))
+        non_matches = ((100, 2 * near), (2_000, 4 * near))
+        return Background(
+            tuple((count, self.collision(far, threshold)) for count, far in non_matches)
+        )

@@ -30,7 +30,7 @@ _SHIFTS = (0, 16, 32)  # of a hash, for three bitmaps: what slips through one me
 _HALF = np.uint64(32)
 
 
-class Outlines(NamedTuple):
+class SizesAndBitmaps(NamedTuple):
     """What the sizes and the bitmaps need."""
 
     totals: Array  # (documents,)
@@ -38,7 +38,7 @@ class Outlines(NamedTuple):
     bitmaps: Array  # (3, words, documents) uint64
 
     @classmethod
-    def concatenate(cls, parts: Sequence[Outlines]) -> Outlines:
+    def concatenate(cls, parts: Sequence[SizesAndBitmaps]) -> SizesAndBitmaps:
         return cls(*(np.concatenate(column, axis=-1) for column in zip(*parts, strict=True)))
 
 
@@ -56,7 +56,7 @@ class Prefixes(NamedTuple):
     most: Array
 
 
-class Sieve:
+class SetFilters:
     """Fixes an order and a width of bitmap from a sample. Sketches compare only within a sieve."""
 
     def __init__(self, sample: Iterable[Features], threshold: float) -> None:
@@ -73,18 +73,18 @@ class Sieve:
         bits = 2 * self._apart * ordered[len(ordered) * 9 // 10] * _BITS_A_DIFFERENCE
         self._words = min(1 << int(bits // 64).bit_length(), _MOST_WORDS)
 
-    def sketch(self, features: Features) -> tuple[Outlines, Prefixes]:
+    def sketch(self, features: Features) -> tuple[SizesAndBitmaps, Prefixes]:
         """Of one or more documents."""
-        outlines, prefixes = [], []
+        summaries, prefixes = [], []
         for block in blocks(features.sizes + 4 * self._words, _CHUNK):
             chunk = features.cut(block)
-            outlines.append(self._outlines(chunk))
-            early = self._prefixes(chunk, outlines[-1].totals)
+            summaries.append(self._sizes_and_bitmaps(chunk))
+            early = self._prefixes(chunk, summaries[-1].totals)
             prefixes.append(early._replace(owners=early.owners + block.start))
         columns = map(np.concatenate, zip(*prefixes, strict=True))
-        return Outlines.concatenate(outlines), Prefixes(*columns)
+        return SizesAndBitmaps.concatenate(summaries), Prefixes(*columns)
 
-    def passes(self, left: Outlines, i: Array, right: Outlines, j: Array) -> Array:
+    def passes(self, left: SizesAndBitmaps, i: Array, right: SizesAndBitmaps, j: Array) -> Array:
         """The places of the pairs `left[i]`, `right[j]` that may match."""
         a, b = left.totals.take(i), right.totals.take(j)
         room = self._apart * (a + b)
@@ -97,7 +97,7 @@ class Sieve:
             near = near[flipped * lightest.take(near) <= room.take(near)]
         return near
 
-    def _outlines(self, features: Features) -> Outlines:
+    def _sizes_and_bitmaps(self, features: Features) -> SizesAndBitmaps:
         width, weights, owners = 64 * self._words, features.weights, features.owners
         flips = np.zeros((len(_SHIFTS), len(features) * width), np.uint8)
         for cells, shift in zip(flips, _SHIFTS, strict=True):
@@ -106,11 +106,11 @@ class Sieve:
         bitmaps = np.packbits(flips & 1).view(np.uint64).reshape(len(_SHIFTS), -1, self._words)
         bitmaps = bitmaps.transpose(0, 2, 1).copy()
         if weights is None:
-            return Outlines(features.sizes.astype(float), np.ones(len(features)), bitmaps)
+            return SizesAndBitmaps(features.sizes.astype(float), np.ones(len(features)), bitmaps)
         totals = np.bincount(features.owners, weights, len(features))
         lightest = totals.copy()
         np.minimum.at(lightest, features.owners, weights)
-        return Outlines(totals, lightest, bitmaps)
+        return SizesAndBitmaps(totals, lightest, bitmaps)
 
     def _prefixes(self, features: Features, totals: Array) -> Prefixes:
         owners, threshold = features.owners, self._threshold

@@ -11,7 +11,7 @@ from typing import Any
 
 from lshdb.errors import StorageError, StoreClosed
 from lshdb.storage import file_identity
-from lshdb.storage.wal import Log
+from lshdb.storage.wal import WalFile
 
 _FORK_WAIT = 10.0  # seconds that a fork waits for other threads' calls to end
 _MOST_IDLE = 8
@@ -31,7 +31,7 @@ class Connection(sqlite3.Connection):
     """Transactions begin and end by explicit SQL only, so that no library can end one early."""
 
     stamp: object = None
-    log: Log | None = None
+    wal: WalFile | None = None
 
     def __init__(self, *args: Any, **kwargs: Any) -> None:
         _require_supported_sqlite()  # before a file is opened or created
@@ -51,15 +51,15 @@ class Connection(sqlite3.Connection):
         """Equal for as long as nothing is written, here or by another connection."""
         return self.others_commits(), self.total_changes
 
-    def attach_log(self, path: Path) -> None:
+    def attach_wal(self, path: Path) -> None:
         self.execute("PRAGMA user_version").fetchall()  # SQLite opens the log at the first read
         if self.execute("PRAGMA journal_mode").fetchall() == [("wal",)]:
-            self.log = Log.join(path, self)
+            self.wal = WalFile.join(path, self)
 
     def close(self) -> None:
-        log, self.log = self.log, None
-        if log:
-            log.leave(self, super().close)
+        wal, self.wal = self.wal, None
+        if wal:
+            wal.leave(self, super().close)
         else:
             super().close()
 
@@ -204,10 +204,10 @@ class Pool:
             for pragma in self._pragmas:
                 connection.execute(f"PRAGMA {pragma}").fetchall()
             if self._path:
-                connection.attach_log(self._path)
+                connection.attach_wal(self._path)
         except BaseException:
             if self._path and os.path.exists(f"{self._path}-wal"):  # it may have opened that
-                connection.log = Log.join(self._path, connection)
+                connection.wal = WalFile.join(self._path, connection)
             connection.close()
             raise
         return connection

@@ -7,7 +7,7 @@ from typing import Any
 from lshdb.errors import InvalidValue, ReadOnly
 from lshdb.storage import file_identity, transactions
 from lshdb.storage.connections import Connection, Pool
-from lshdb.storage.interrupt_safe import Turn
+from lshdb.storage.interrupt_safe import OwnedLock
 from lshdb.storage.write_lock import WriteLock
 
 
@@ -40,7 +40,7 @@ class Database:
             path, create=create, writable=writable, timeout=timeout, pragmas=pragmas, spills=spills
         )
         self.lock = WriteLock(timeout)
-        self.only_connection = None if path else Turn()
+        self.only_connection = None if path else OwnedLock()
 
     def way_of_opening(self) -> dict[str, Any]:
         return {
@@ -78,8 +78,12 @@ class Database:
     def in_transaction(self) -> bool:
         return transactions.own_block(self) is not None
 
-    def glancing(self) -> transactions.Glancing:
-        return transactions.Glancing(self)
+    def require_no_transaction(self, call: str) -> None:
+        if self.in_transaction:
+            raise InvalidValue(f"{call} cannot run inside a transaction")
+
+    def reading_one_statement(self) -> transactions.SingleStatementRead:
+        return transactions.SingleStatementRead(self)
 
     def reading(self) -> transactions.Reading:
         """A snapshot, or the caller's open transaction. Never yield to the user inside it."""

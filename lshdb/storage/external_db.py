@@ -26,7 +26,7 @@ _EXTERNAL_CONTENT = re.compile(r"[(,]\s*content\s*=", re.IGNORECASE)
 _NO_CONTENT = re.compile(r"""[(,]\s*content\s*=\s*(''|"")?\s*[,)]""", re.IGNORECASE)
 
 
-class Foreign:
+class ExternalDatabase:
     def __init__(self, name: str, connection: Connection) -> None:
         self._name, self._connection = name, connection
 
@@ -99,7 +99,7 @@ def is_database(name: str) -> bool:
 
 
 @contextmanager
-def opened(name: str) -> Iterator[Foreign]:
+def opened(name: str) -> Iterator[ExternalDatabase]:
     path = Path(name).resolve()
     # A log cannot be made in such a folder; without one, the file is all there is.
     sealed = not (
@@ -110,7 +110,7 @@ def opened(name: str) -> Iterator[Foreign]:
         with closing(sqlite3.connect(uri, timeout=30, uri=True, factory=Connection)) as connection:
             connection.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, limits.RECORD)
             connection.text_factory = lambda data: data.decode(errors="surrogateescape")
-            yield Foreign(name, connection)
+            yield ExternalDatabase(name, connection)
     except sqlite3.Error as error:
         raise _unreadable(name, error) from None
 

@@ -85,7 +85,7 @@ class Guard(ABC, Generic[Value]):
         self._release(True)
 
 
-class Turn:
+class OwnedLock:
     """A lock between threads that knows its holder: taking it and saying so are one step."""
 
     def __init__(self) -> None:

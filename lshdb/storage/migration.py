@@ -32,7 +32,7 @@ def version(connection: Connection, path: Path | None) -> int:
         FROM pragma_application_id, pragma_user_version, pragma_page_count, pragma_page_size"""
     ).fetchone()
     # SQLite overlooks a partial last page, and takes a one-byte file for an empty one.
-    ragged = path is not None and path.stat().st_size % page_size and not _has_log(path)
+    ragged = path is not None and path.stat().st_size % page_size and not _has_wal(path)
     if ragged and not pages:
         raise BadStore(f"{path} is not an lshdb store, nor any SQLite database")
     if application != APPLICATION_ID and (application or found or objects):
@@ -46,7 +46,7 @@ def version(connection: Connection, path: Path | None) -> int:
     return int(found)
 
 
-def _has_log(path: Path) -> bool:
+def _has_wal(path: Path) -> bool:
     """Whether the file may be in mid-checkpoint, with its missing pages in the log."""
     try:
         return os.path.getsize(f"{path}-wal") > 0

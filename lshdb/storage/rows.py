@@ -7,26 +7,26 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from lshdb.results import Key
 
 
-class Named(NamedTuple):
+class KeyRow(NamedTuple):
     id: int
     key: Key
 
 
-class Valued(NamedTuple):
+class ValueRow(NamedTuple):
     id: int
     key: Key
     digest: bytes
     value: Any
 
 
-class Labelled(NamedTuple):
+class MetaRow(NamedTuple):
     id: int
     key: Key
     meta: Any
     value: Any
 
 
-class Hashed(NamedTuple):
+class SignatureRow(NamedTuple):
     id: int
     key: Key
     digest: bytes
@@ -34,7 +34,7 @@ class Hashed(NamedTuple):
     value: Any
 
 
-class Whole(NamedTuple):
+class FullRow(NamedTuple):
     id: int
     key: Key
     digest: bytes
@@ -44,7 +44,7 @@ class Whole(NamedTuple):
     content: Any
 
 
-Row = TypeVar("Row", Named, Valued, Labelled, Hashed, Whole)
+Row = TypeVar("Row", KeyRow, ValueRow, MetaRow, SignatureRow, FullRow)
 
 
 class Select(Generic[Row]):
@@ -60,10 +60,10 @@ class Select(Generic[Row]):
         return map(self._make, tuples)
 
 
-NAMES = Select(Named)
-LABELS = Select(Labelled, value="NULL")
-DATED = Select(Labelled, value="added_at")
-CONTENTS = Select(Valued, value="content")
-SIGNATURES = Select(Valued, value="signature")
-HASHES = Select(Hashed, value="NULL")
-EVERYTHING = Select(Whole)
+NAMES = Select(KeyRow)
+META = Select(MetaRow, value="NULL")
+DATED = Select(MetaRow, value="added_at")
+CONTENTS = Select(ValueRow, value="content")
+SIGNATURES = Select(ValueRow, value="signature")
+HASHES = Select(SignatureRow, value="NULL")
+EVERYTHING = Select(FullRow)

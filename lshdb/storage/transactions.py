@@ -64,11 +64,11 @@ class _Access(Guard[Value], Borrower):
 
     def _borrow(self) -> None:
         database = self.database
-        if turn := database.only_connection:
-            if (holder := turn.holder) and holder.thread == self.thread:
+        if lock := database.only_connection:
+            if (holder := lock.holder) and holder.thread == self.thread:
                 self._refuse_another_tasks_transaction()
                 raise StorageError("a store in memory cannot be used from its own call's callback")
-            if not turn.take(self, database.timeout):
+            if not lock.take(self, database.timeout):
                 raise timed_out(database.timeout)
         database.pool.lend(self)
 
@@ -76,14 +76,14 @@ class _Access(Guard[Value], Borrower):
         database = self.database
         self._borrow()
         database.require_writable()
-        if database.path and not self.connection.log:
+        if database.path and not self.connection.wal:
             _use_wal(self.connection, database.timeout)
-            self.connection.attach_log(database.path)
-        database.lock.take(self, self.connection.log)
+            self.connection.attach_wal(database.path)
+        database.lock.take(self, self.connection.wal)
 
-    def _require_log(self) -> None:
-        if self.connection.log:
-            self.connection.log.require_in_place()
+    def _require_wal(self) -> None:
+        if self.connection.wal:
+            self.connection.wal.require_in_place()
 
     def _release(self, interrupted: bool) -> None:
         database = self.database
@@ -138,14 +138,14 @@ class Reading(_Access[Connection]):
         if _entered.get() and (block := own_block(self.database)):
             return block.live_connection()
         self._borrow()
-        if log := self.connection.log:
-            log.require_for_reading()
+        if wal := self.connection.wal:
+            wal.require_for_reading()
         if not self._one_statement:
             self.connection.execute("BEGIN")
         return self.connection
 
 
-class Glancing(Reading):
+class SingleStatementRead(Reading):
     """For a single statement, which is a snapshot by itself."""
 
     _one_statement = True
@@ -158,7 +158,7 @@ class Exclusive(_Access[Connection]):
         return self.connection
 
     def _finish(self) -> None:
-        self._require_log()
+        self._require_wal()
 
 
 class _Block(_Access[Value]):
@@ -199,9 +199,9 @@ class _Block(_Access[Value]):
             connection.execute(f"RELEASE {self._savepoint}")
             self._savepoint = None
         else:
-            self._require_log()
+            self._require_wal()
             connection.execute("COMMIT")
-            self._require_log()
+            self._require_wal()
 
     def _release(self, interrupted: bool) -> None:
         self.is_open = False
@@ -236,7 +236,7 @@ class Writing(_Block[Connection]):
         return self.connection
 
 
-class UsersBlock(_Block[Value]):
+class Transaction(_Block[Value]):
     """It gives `value`, and lets the block's own sqlite3 errors pass unchanged."""
 
     _is_users = True
@@ -258,7 +258,7 @@ class UsersBlock(_Block[Value]):
 
         @wraps(function)
         def inside(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
-            with UsersBlock(self.database, self._value):
+            with Transaction(self.database, self._value):
                 return function(*args, **kwargs)
 
         return inside

@@ -23,7 +23,7 @@ if sys.platform != "win32":
 _TRUST = 0.01  # seconds between a reader's looks at the disk, which would show in every query
 
 
-class Log:
+class WalFile:
     def __init__(self, path: Path) -> None:
         self._store, self._store_name, self.name = path, str(path), f"{path}-wal"
         self._store_identity, self._identity = (
@@ -34,14 +34,14 @@ class Log:
         self._users: weakref.WeakSet[sqlite3.Connection] = weakref.WeakSet()
 
     @staticmethod
-    def join(path: Path, connection: sqlite3.Connection) -> "Log":
+    def join(path: Path, connection: sqlite3.Connection) -> "WalFile":
         """Connections that are open together share their index of the log, and so its fate."""
         store = file_identity.identity(path)
-        log = _logs.get(store)
-        if log is None or not log._users:  # a traceback can keep one alive
-            log = _logs[store] = Log(path)
-        log._users.add(connection)
-        return log
+        wal = _wals.get(store)
+        if wal is None or not wal._users:  # a traceback can keep one alive
+            wal = _wals[store] = WalFile(path)
+        wal._users.add(connection)
+        return wal
 
     def leave(self, connection: sqlite3.Connection, close: Callable[[], None]) -> None:
         """The last connection to close folds the log in and deletes it. That must not happen
@@ -52,7 +52,7 @@ class Log:
         elif not self._between_writes(close):
             with self._visiting("ro"):  # so this one is last, and cannot clean up
                 close()
-            present = Log(self._store)
+            present = WalFile(self._store)
             present._between_writes(present._clean_up)  # in case nobody else is left to
 
     def _between_writes(self, step: Callable[[], None]) -> bool:
@@ -109,4 +109,4 @@ class Log:
         )
 
 
-_logs: weakref.WeakValueDictionary[object, Log] = weakref.WeakValueDictionary()
+_wals: weakref.WeakValueDictionary[object, WalFile] = weakref.WeakValueDictionary()

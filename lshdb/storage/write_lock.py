@@ -14,12 +14,12 @@ import time
 from contextlib import suppress
 
 from lshdb.errors import StorageError, Timeout
-from lshdb.storage.interrupt_safe import Turn
-from lshdb.storage.wal import Log
+from lshdb.storage.interrupt_safe import OwnedLock
+from lshdb.storage.wal import WalFile
 
 _POLL = 0.001
 _CLOSING = 5.0  # seconds past the timeout for which processes that only close are waited for
-_TURN = 0.1  # seconds of writing after which the others get a turn
+_LONGEST_STREAK = 0.1  # seconds of writing after which the others get a turn
 
 if sys.platform == "win32":
     import msvcrt
@@ -46,7 +46,7 @@ else:
         fcntl.flock(descriptor, fcntl.LOCK_UN)
 
     def _has_a_writer(descriptor: int) -> bool:
-        """A process that is closing the store shares the lock; see `Log.leave`."""
+        """A process that is closing the store shares the lock; see `WalFile.leave`."""
         try:
             fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -56,12 +56,12 @@ else:
 
     def _drop_inherited() -> None:
         """A child's copy would keep the lock alive if its parent were killed."""
-        while _open_logs:
-            _open_logs.pop().close()
+        while _open_wals:
+            _open_wals.pop().close()
 
     os.register_at_fork(after_in_child=_drop_inherited)
 
-_open_logs: set[io.FileIO] = set()
+_open_wals: set[io.FileIO] = set()
 
 
 def timed_out(timeout: float) -> Timeout:
@@ -72,21 +72,21 @@ def timed_out(timeout: float) -> Timeout:
 
 class WriteLock:
     def __init__(self, timeout: float) -> None:
-        self._timeout, self._threads = timeout, Turn()
+        self._timeout, self._threads = timeout, OwnedLock()
         self._file: io.FileIO | None = None
         self._streak = 0.0  # seconds held since the last pause
         self._taken = self._released = 0.0
 
-    def take(self, taker: object, log: Log | None) -> None:
+    def take(self, taker: object, wal: WalFile | None) -> None:
         """Without a log there is no checkpoint to race, and SQLite's own lock is enough."""
         deadline = time.monotonic() + self._timeout
         self._give_way()
         if not self._threads.take(taker, self._timeout):
             raise timed_out(self._timeout)
         self._taken = 0.0
-        if log:
-            self._wait_for(self._open(log), deadline)
-            log.require_in_place()
+        if wal:
+            self._wait_for(self._open(wal), deadline)
+            wal.require_in_place()
         self._taken = time.monotonic()
 
     def give(self, taker: object) -> None:
@@ -97,7 +97,7 @@ class WriteLock:
                 with suppress(OSError):  # Windows, if the wait timed out
                     _unlock(file.fileno())
                 file.close()
-            _open_logs.discard(file)
+            _open_wals.discard(file)
             self._file = None
         if self._taken:
             self._released = time.monotonic()
@@ -106,19 +106,19 @@ class WriteLock:
 
     def _give_way(self) -> None:
         """Waiters poll, so a writer that never paused would starve them."""
-        if self._streak > _TURN:
+        if self._streak > _LONGEST_STREAK:
             time.sleep(max(self._released + 4 * _POLL - time.monotonic(), 0))
             self._streak = 0.0
 
-    def _open(self, log: Log) -> int:
+    def _open(self, wal: WalFile) -> int:
         try:
             # In text mode Windows would cut a final 0x1A byte off the log.
-            descriptor = os.open(log.name, os.O_RDWR | getattr(os, "O_BINARY", 0))
+            descriptor = os.open(wal.name, os.O_RDWR | getattr(os, "O_BINARY", 0))
         except OSError as error:
-            log.require_in_place()
-            raise StorageError(f"cannot lock {log.name}: {error.strerror}") from error
+            wal.require_in_place()
+            raise StorageError(f"cannot lock {wal.name}: {error.strerror}") from error
         self._file = io.FileIO(descriptor, "r+")
-        _open_logs.add(self._file)
+        _open_wals.add(self._file)
         return descriptor
 
     def _wait_for(self, descriptor: int, deadline: float) -> None:

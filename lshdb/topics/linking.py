@@ -9,7 +9,7 @@ from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import band_keys, mix
 from lshdb.topics.options import TopicOptions
-from lshdb.util.ragged import Array, crowds, first_of_each, pairs_within
+from lshdb.util.ragged import Array, equal_groups, first_of_each, pairs_within
 from lshdb.util.union_find import UnionFind
 
 _TABLES, _ROWS = 255, 3
@@ -20,9 +20,9 @@ def components(sets: Features, options: TopicOptions) -> Iterator[Array]:
     """The connected components of at least `min_sets` sets."""
     forest = UnionFind(len(sets))
     if len(sets):
-        places, twins = first_of_each(sets.digests())
+        places, distinct_of = first_of_each(sets.digests())
         originals = np.array(places)
-        forest.union(np.arange(len(sets)), originals[twins])
+        forest.union(np.arange(len(sets)), originals[distinct_of])
         _link(sets.take(originals), originals, forest, options)
     return forest.groups(options.min_sets)
 
@@ -33,7 +33,7 @@ def _link(sets: Features, numbers: Array, forest: UnionFind, options: TopicOptio
     masks = np.bitwise_or.reduceat(np.uint64(1) << (hashes >> np.uint64(58)), sets.offsets[:-1])
     for table in range(_TABLES):
         least = MinHash(_ROWS, options.seed, f"links {table}").minima(hashes, sets.offsets)
-        members, offsets = crowds(band_keys(least, 1, _ROWS)[:, 0], 2)
+        members, offsets = equal_groups(band_keys(least, 1, _ROWS)[:, 0], 2)
         roots = forest.find(numbers[members])
         for i, j in pairs_within(offsets, _PAIRS):
             apart = roots[i] != roots[j]

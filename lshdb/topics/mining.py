@@ -9,7 +9,7 @@ from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import band_keys, mix
 from lshdb.topics.options import TopicOptions
 from lshdb.topics.vocabulary import Page, Vocabulary
-from lshdb.util.ragged import Array, crowds, firsts, offsets_of, runs
+from lshdb.util.ragged import Array, equal_groups, firsts, offsets_of, runs
 
 _SMALLEST = 3  # words in a set
 _HASHES = 1_024  # of each word, held in one pass over the documents
@@ -33,7 +33,7 @@ def word_sets(
         family = MinHash(tables * size, options.seed, f"topics {number}")
         words, least = minima(read(), vocabulary, family)
         for start in range(0, tables * size, size):
-            members, offsets = crowds(band_keys(least[:, start:], 1, size)[:, 0], _SMALLEST)
+            members, offsets = equal_groups(band_keys(least[:, start:], 1, size)[:, 0], _SMALLEST)
             parts.append(Features(words[members].astype(np.uint64), offsets))
     return Features.concatenate(parts)
 

@@ -9,13 +9,13 @@ import numpy as np
 
 from lshdb.errors import BadStore
 from lshdb.spaces import Text
-from lshdb.storage.rows import Valued
+from lshdb.storage.rows import ValueRow
 from lshdb.topics.options import TopicOptions
 from lshdb.topics.words import of_documents, of_stop_words
 from lshdb.util.messages import Call, Message
 from lshdb.util.ragged import Array
 
-Page: TypeAlias = list[Valued]
+Page: TypeAlias = list[ValueRow]
 
 _SPARE = 25  # words counted for each place in the vocabulary
 _LEAST_ROOM = 500_000

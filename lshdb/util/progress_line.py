@@ -12,7 +12,7 @@ _PAUSE = 0.1
 
 
 @contextmanager
-def ticker(label: str) -> Iterator[Progress | None]:
+def progress_line(label: str) -> Iterator[Progress | None]:
     stream = sys.stderr
     is_notebook = type(stream).__module__.startswith(("ipykernel", "marimo"))
     if not (is_notebook or (stream and stream.isatty())):

@@ -98,7 +98,7 @@ def first_of_each(labels: Sequence[Hashable]) -> tuple[list[int], Array]:
     return places, np.searchsorted(places, first)
 
 
-def crowds(labels: Array, least: int) -> tuple[Array, Array]:
+def equal_groups(labels: Array, least: int) -> tuple[Array, Array]:
     """The places of each label that stands at least so often, as (places, offsets).
 
     [7, 9, 7, 8, 9], 2 -> ([0, 2, 1, 4], [0, 2, 4])

@@ -88,7 +88,7 @@ def compare(
             found.conflicts[row] = not same_content
 
     first = {items[row].key: row for row in reversed(range(len(items)))}
-    for held in documents.by_key(connection, index.labelled_sources, list(first)[::-1]):
+    for held in documents.by_key(connection, index.sources_with_meta, list(first)[::-1]):
         found.stored[held.key], row = held.id, first[held.key]
         theirs = fingerprint(held.content, tag_behind(held.digest))
         note(row, theirs == fingerprint(ours[row], items[row].tag), held.meta)

@@ -9,11 +9,12 @@ import numpy as np
 
 from lshdb.errors import BadStore
 from lshdb.index import passages
-from lshdb.index.base import Index, Signed
+from lshdb.index.base import HashedBatch, Index
 from lshdb.model.items import Item
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import SIGNATURES, Whole
+from lshdb.storage.rows import SIGNATURES, FullRow
 from lshdb.storage.tables import documents, edits, journal, stamps
+from lshdb.util import paging
 from lshdb.util.messages import REPAIR, Message
 from lshdb.write import conflicts, pacing, verdicts
 
@@ -39,34 +40,34 @@ class Outcome(NamedTuple):
     refused: bool = False  # the next item
 
 
-def unpacked(index: Index, rows: list[Whole]) -> tuple[list[Item], Signed]:
+def unpacked(index: Index, rows: list[FullRow]) -> tuple[list[Item], HashedBatch]:
     """Stored rows, ready to be stored again."""
     blobs = [row.signature for row in rows]
     whole, stored = index.unpack(blobs)
     if len(whole) + blobs.count(b"") < len(rows):
         raise BadStore(Message("a stored signature is missing; ", REPAIR, " mends it"))
-    signatures, filled = (
+    signatures, non_empty = (
         np.zeros((len(rows), stored.shape[1]), stored.dtype),
         np.zeros(len(rows), bool),
     )
-    signatures[whole], filled[whole] = stored, True
+    signatures[whole], non_empty[whole] = stored, True
     items = [
         Item(row.key, row.content, row.meta, tag, row.added_at)
         for row, tag in zip(rows, index.tags_of(rows), strict=True)
     ]
-    return items, Signed(signatures, filled, [row.digest for row in rows])
+    return items, HashedBatch(signatures, non_empty, [row.digest for row in rows])
 
 
 def put(
     connection: Connection,
     index: Index,
     items: list[Item],
-    signed: Signed,
+    hashed: HashedBatch,
     stop_at_conflict: bool = False,
     most_overwritten: int | None = None,
 ) -> Outcome:
     """Insert or replace. As in a dict, a key keeps its first place and its last value."""
-    stored, differing = conflicts.compare(connection, index, items, signed.digests)
+    stored, differing = conflicts.compare(connection, index, items, hashed.digests)
     stop = len(items)
     if most_overwritten and len(stored) > most_overwritten:
         stop = [row for row, item in enumerate(items) if item.key in stored][most_overwritten]
@@ -80,14 +81,14 @@ def put(
     verdicts.on_add(connection, list(latest), changed)
     overwritten = [doc_id for key, doc_id in stored.items() if key in latest]
     same = set(overwritten).difference(map(stored.get, changed))
-    make_way(connection, index, overwritten, same)
+    delete_for_replace(connection, index, overwritten, same)
     fresh = count(documents.last_id(connection) + 1)
     ids = [stored.get(key) or next(fresh) for key in latest]
-    if len(latest) == len(signed.digests):
-        insert(connection, index, ids, items, signed, same)
+    if len(latest) == len(hashed.digests):
+        insert(connection, index, ids, items, hashed, same)
     else:
         rows = list(latest.values())
-        insert(connection, index, ids, [items[row] for row in rows], signed.take(rows), same)
+        insert(connection, index, ids, [items[row] for row in rows], hashed.take(rows), same)
     return Outcome(len(items), len(overwritten), len(differing), refused)
 
 
@@ -96,16 +97,16 @@ def insert(
     index: Index,
     ids: list[int],
     items: list[Item],
-    signed: Signed,
+    hashed: HashedBatch,
     same: Container[int] = (),
 ) -> None:
-    """`same` is what `make_way` was given."""
+    """`same` is what `delete_for_replace` was given."""
     keys, contents, metas, added_at = (
         map(attrgetter(field), items) for field in ("key", "content", "meta", "added_at")
     )
     kept = contents if index.settings.keep_content else [None] * len(ids)
-    documents.insert(connection, ids, keys, signed.digests, metas, kept, added_at)
-    insert_derived(connection, index, ids, signed)
+    documents.insert(connection, ids, keys, hashed.digests, metas, kept, added_at)
+    insert_derived(connection, index, ids, hashed)
     if index.winnower:
         rows = [row for row, doc_id in enumerate(ids) if doc_id not in same]
         texts = [index.as_text(items[row].content) for row in rows]
@@ -113,12 +114,14 @@ def insert(
         passages.insert(connection, index.winnower, [ids[row] for row in rows], texts, tags)
 
 
-def insert_derived(connection: Connection, index: Index, ids: list[int], signed: Signed) -> None:
-    documents.put_signatures(connection, ids, signed.blobs())
-    index.insert(connection, np.array(ids), signed.signatures, signed.filled)
+def insert_derived(
+    connection: Connection, index: Index, ids: list[int], hashed: HashedBatch
+) -> None:
+    documents.put_signatures(connection, ids, hashed.blobs())
+    index.insert(connection, np.array(ids), hashed.signatures, hashed.non_empty)
 
 
-def make_way(
+def delete_for_replace(
     connection: Connection, index: Index, ids: list[int], same: Container[int] = ()
 ) -> None:
     """For documents that are about to take the ids of these stored ones.
@@ -147,7 +150,7 @@ def _delete(
     index.delete(connection, np.array(ids, np.int64)[whole], signatures)
     if index.winnower:
         rows = documents.by_id(connection, index.sources, [n for n in ids if n not in same])
-        for page in documents.in_pages(rows, *batch_limits(index)):
+        for page in paging.in_pages(rows, *batch_limits(index)):
             texts = [(row.value or b"").decode(errors="replace") for row in page]
             holders = [row.id for row in page]
             passages.delete(connection, index.winnower, holders, texts, index.tags_of(page))

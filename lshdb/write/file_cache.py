@@ -5,18 +5,19 @@ from itertools import chain
 from lshdb.index.handle import Handle
 from lshdb.model.items import Item
 from lshdb.results import Key
-from lshdb.storage.spill.containers import Pile
-from lshdb.storage.tables import documents, stamps
+from lshdb.storage.spill.spool import PickleSpool
+from lshdb.storage.tables import stamps
+from lshdb.util import paging
 from lshdb.write.conflicts import fingerprint
 
 
-class Stamps:
+class UnchangedFiles:
     def __init__(self, handle: Handle) -> None:
         self._database, settings = handle.database, handle.index().settings
         with self._database.reading() as connection:
             self._work = stamps.are_kept(connection)
         self._work &= settings.keep_content and settings.space.kind == "text"
-        self._full: Pile[list[tuple[int, int, Key]]] = Pile()
+        self._full: PickleSpool[list[tuple[int, int, Key]]] = PickleSpool()
         self._noted: list[tuple[int, int, Key]] = []
 
     def recall(self, asked: list[int]) -> dict[int, str]:
@@ -30,7 +31,7 @@ class Stamps:
     def note(self, stamp: int, item: Item) -> None:
         if self._work:
             self._noted.append((stamp, fingerprint(item.content, 0), item.key))
-            if len(self._noted) == documents.PAGE_ROWS:
+            if len(self._noted) == paging.PAGE_ROWS:
                 self._full.add(self._noted)
                 self._noted = []
 

@@ -12,16 +12,18 @@ from itertools import chain, count
 
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
-from lshdb.model.items import Item, to_sign
+from lshdb.model.items import Item, contents_and_tags
 from lshdb.model.origins import DOCUMENT, NUMBERED, PREFIXED, Origin, escaped, path_key
 from lshdb.scopes import ending, fields_in, tag_behind
 from lshdb.spaces.textproc.digest_lines import blanked
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import LABELS
-from lshdb.storage.spill.containers import Ledger, Pile
+from lshdb.storage.rows import META
+from lshdb.storage.spill.spill_dict import SpillDict
+from lshdb.storage.spill.spool import PickleSpool
 from lshdb.storage.tables import documents, origins, settings
 from lshdb.storage.tables import verdicts as verdict_tables
 from lshdb.storage.tables.origins import Claim
+from lshdb.util import paging
 from lshdb.write import conflicts
 
 _WORD = re.compile(r"\w+")
@@ -61,7 +63,7 @@ class Identities:
         with self._handle.database.reading() as connection:
             stems = {o: stem for o in firsts if (stem := _known_stem(connection, o)) is not None}
         new = ((origin, item) for origin, item in firsts.items() if origin not in stems)
-        for page in documents.in_pages(new):
+        for page in paging.in_pages(new):
             with self._handle.database.writing() as connection:
                 for origin, item in page:
                     if (stem := _known_stem(connection, origin)) is None:
@@ -132,7 +134,7 @@ class Identities:
         if not verdict_tables.knows(connection, item.key):
             return False
         index = self._index
-        digests = [] if index.settings.keep_content else index.digests(*to_sign([item]))
+        digests = [] if index.settings.keep_content else index.digests(*contents_and_tags([item]))
         (version,) = conflicts.versions(index, [item], digests)
         held = list(documents.by_key(connection, index.sources, [item.key]))
         return verdict_tables.has_version(connection, version) or any(
@@ -156,7 +158,7 @@ class Identities:
         """
         assert item.origin
         index = self._index
-        held = list(documents.by_key(connection, LABELS, [item.key]))
+        held = list(documents.by_key(connection, META, [item.key]))
         if self._knows(connection, item):
             is_ours = all(row.id <= last_old and row.meta == item.meta for row in held)
             return item if is_ours else None
@@ -178,7 +180,7 @@ class SyncIdentities(Identities):
 
     def __init__(self, handle: Handle, index: Index) -> None:
         super().__init__(handle, index)
-        self._owners, self._claims = Ledger(), Pile[list[Claim]]()
+        self._owners, self._claims = SpillDict(), PickleSpool[list[Claim]]()
 
     def _stems(self, firsts: dict[Origin, Item]) -> dict[Origin, str]:
         stems, claims = {}, []
@@ -256,7 +258,7 @@ def _may_have_moved(owner: Claim) -> bool:
 def _has_other_meta(connection: Connection, item: Item) -> bool:
     """Whether its key holds a document with another value in a field, such as another tenant."""
     ours = fields_in(item.meta)
-    held = [fields_in(row.meta) for row in documents.by_key(connection, LABELS, [item.key])]
+    held = [fields_in(row.meta) for row in documents.by_key(connection, META, [item.key])]
     return any(theirs[name] != ours[name] for theirs in held for name in theirs.keys() & ours)
 
 

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import Any, TypeVar
 
 from lshdb.index.base import Index
-from lshdb.model.items import Item, to_sign
+from lshdb.model.items import Item, contents_and_tags
 from lshdb.scopes import Tag
 from lshdb.spaces.base import Stored
 
@@ -24,7 +24,7 @@ def in_chunks(
     """Each batch, with `work` done on each chunk of its contents."""
 
     def chunks(batch: list[Item]) -> tuple[list[list[Stored]], list[list[Tag]]]:
-        contents, tags = to_sign(batch)
+        contents, tags = contents_and_tags(batch)
         parts = index.chunks(contents)
         return [contents[part] for part in parts], [tags[part] for part in parts]
 

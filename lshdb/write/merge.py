@@ -5,17 +5,18 @@ from collections.abc import Iterator
 from itertools import chain
 
 from lshdb.errors import InvalidValue, SettingsMismatch
-from lshdb.index.base import Index, Signed
+from lshdb.index.base import HashedBatch, Index
 from lshdb.index.handle import Handle
 from lshdb.model.items import Item
 from lshdb.model.settings import Settings, require_same_axes
 from lshdb.results import Key, Merged, Progress, Verdict
 from lshdb.search import scope_warnings
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import EVERYTHING, NAMES, Whole
-from lshdb.storage.spill.containers import Ledger, name_of
+from lshdb.storage.rows import EVERYTHING, NAMES, FullRow
+from lshdb.storage.spill.spill_dict import SpillDict, name_of
 from lshdb.storage.tables import documents
 from lshdb.storage.tables import verdicts as verdict_tables
+from lshdb.util import paging
 from lshdb.util.messages import Message, Option
 from lshdb.write import add, conflicts, document_rows, pacing, verdicts
 from lshdb.write.conflicts import Conflicts, KeyTaken
@@ -39,7 +40,9 @@ def merge(
     return _Merge(handle, source, on_conflict, deduping).run(progress)
 
 
-def merge_again(handle: Handle, source: Handle, later: Ledger, progress: Progress | None) -> Merged:
+def merge_again(
+    handle: Handle, source: Handle, later: SpillDict, progress: Progress | None
+) -> Merged:
     """Judge afresh what was dropped for a content that a later source has replaced.
 
     Sources come last first. `later` gathers their keys, since each key's last version counts.
@@ -57,7 +60,7 @@ class _Merge:
         source: Handle,
         on_conflict: str,
         deduping: bool,
-        left_out: Ledger | None = None,
+        left_out: SpillDict | None = None,
     ) -> None:
         self._handle, self._source, self._left_out = handle, source, left_out
         self._index, self._theirs = handle.index(), source.index()
@@ -116,26 +119,26 @@ class _Merge:
             del rows  # before the next are read
         return counts
 
-    def _add(self, rows: list[Whole]) -> Counter[str]:
+    def _add(self, rows: list[FullRow]) -> Counter[str]:
         with self._handle.database.writing() as connection:
             step = self._step(connection, rows)
-            step.put(connection, sorted(step.new + step.edited + step.relabelled))
-            owed = pacing.is_owed(connection, self._handle.index_in(connection))
-        if owed:
-            pacing.fold(self._handle)
-        counts = Counter(added=len(step.new), replaced=len(step.edited) + len(step.relabelled))
+            step.put(connection, sorted(step.new + step.edited + step.meta_changed))
+            due = pacing.is_merge_due(connection, self._handle.index_in(connection))
+        if due:
+            pacing.merge_recent(self._handle)
+        counts = Counter(added=len(step.new), replaced=len(step.edited) + len(step.meta_changed))
         return counts + Counter(skipped=len(rows) - counts.total())
 
-    def _dedupe(self, rows: list[Whole]) -> Counter[str]:
+    def _dedupe(self, rows: list[FullRow]) -> Counter[str]:
         """Comparing can take any time, so it is done before the write lock is taken."""
         with self._handle.database.reading() as connection:
             step = self._step(connection, rows)
-        counts = Counter(replaced=len(step.relabelled))
-        counts["skipped"] = len(rows) - len(step.new) - len(step.edited) - len(step.relabelled)
-        if step.relabelled:
+        counts = Counter(replaced=len(step.meta_changed))
+        counts["skipped"] = len(rows) - len(step.new) - len(step.edited) - len(step.meta_changed)
+        if step.meta_changed:
             with self._handle.database.writing() as connection:
-                again = self._step(connection, [rows[row] for row in step.relabelled])
-                again.put(connection, again.relabelled)
+                again = self._step(connection, [rows[row] for row in step.meta_changed])
+                again.put(connection, again.meta_changed)
         for verdict in step.deduped(self._edits, step.edited):
             counts["replaced" if verdict.duplicate_of is None else "duplicates"] += 1
         rest = deque(rows[row] for row in step.new)
@@ -158,22 +161,22 @@ class _Merge:
                 verdicts.on_merge(connection, self._handle.index_in(connection).settings, page)
             last = page[-1]
 
-    def _batches(self, progress: Progress | None = None) -> Iterator[list[Whole]]:
+    def _batches(self, progress: Progress | None = None) -> Iterator[list[FullRow]]:
         limits = (dedupe if self._deduping else add).batch_limits(self._index)
         pages = self._source.pages(EVERYTHING, self._theirs, progress)
-        return documents.in_pages(chain.from_iterable(map(self._wanted, pages)), *limits)
+        return paging.in_pages(chain.from_iterable(map(self._wanted, pages)), *limits)
 
-    def _wanted(self, page: list[Whole]) -> list[Whole]:
+    def _wanted(self, page: list[FullRow]) -> list[FullRow]:
         if self._left_out is None:
             return page
         unwanted = self._left_out.get_many([name_of(row.key) for row in page])
         return [row for row in page if name_of(row.key) not in unwanted]
 
-    def _take_rows(self, keys: list[Key]) -> list[Whole]:
+    def _take_rows(self, keys: list[Key]) -> list[FullRow]:
         """A page of the source's documents with these keys, which leave the list."""
         while keys:
-            wanted = keys[-documents.PAGE_ROWS :]
-            del keys[-documents.PAGE_ROWS :]
+            wanted = keys[-paging.PAGE_ROWS :]
+            del keys[-paging.PAGE_ROWS :]
             with self._source.reading(self._theirs) as connection:
                 named = {row.id: row.key for row in documents.by_key(connection, NAMES, wanted)}
                 page = documents.first_page(connection, EVERYTHING, sorted(named))
@@ -182,11 +185,11 @@ class _Merge:
                 return page
         return []
 
-    def _step(self, connection: Connection, rows: list[Whole]) -> "_Step":
+    def _step(self, connection: Connection, rows: list[FullRow]) -> "_Step":
         index = self._handle.index_in(connection)
         require_same_hashes(index.settings, self._theirs.settings)
         if index.settings.hash_difference(self._theirs.settings):
-            rows = _signed_again(index, rows)
+            rows = _hashed_again(index, rows)
         return _Step(connection, index, rows, self._on_conflict)
 
 
@@ -197,11 +200,11 @@ class _Step:
     """
 
     def __init__(
-        self, connection: Connection, index: Index, rows: list[Whole], on_conflict: str
+        self, connection: Connection, index: Index, rows: list[FullRow], on_conflict: str
     ) -> None:
         self._index = index
-        self._items, self._signed = document_rows.unpacked(index, rows)
-        stored, differing = conflicts.compare(connection, index, self._items, self._signed.digests)
+        self._items, self._hashed = document_rows.unpacked(index, rows)
+        stored, differing = conflicts.compare(connection, index, self._items, self._hashed.digests)
         if differing and on_conflict == "error":
             raise InvalidValue(
                 Message(
@@ -216,7 +219,7 @@ class _Step:
         self.new = [row for row, item in enumerate(self._items) if item.key not in stored]
         self.edited = [row for row in taken if differing[row]]
         # Dedupe goes by key and content, and would take new meta for nothing new.
-        self.relabelled = [row for row in taken if not differing[row]]
+        self.meta_changed = [row for row in taken if not differing[row]]
 
     def put(self, connection: Connection, rows: list[int]) -> None:
         if rows:
@@ -226,18 +229,18 @@ class _Step:
         """The verdicts on these rows, each given once it is committed."""
         if not rows:
             return iter(())
-        index, (items, signed) = self._index, self._take(rows)
-        values = [item.content for item in items] if index.settings.keep_content else signed.blobs()
+        index, (items, hashed) = self._index, self._take(rows)
+        values = [item.content for item in items] if index.settings.keep_content else hashed.blobs()
         features = index.tagged(index.read(values), [item.tag for item in items])
-        return chain.from_iterable(run.commit(items, [(signed, features)]))
+        return chain.from_iterable(run.commit(items, [(hashed, features)]))
 
-    def _take(self, rows: list[int]) -> tuple[list[Item], Signed]:
-        return [self._items[row] for row in rows], self._signed.take(rows)
+    def _take(self, rows: list[int]) -> tuple[list[Item], HashedBatch]:
+        return [self._items[row] for row in rows], self._hashed.take(rows)
 
 
-def _signed_again(index: Index, rows: list[Whole]) -> list[Whole]:
-    signed = index.sign_stored([row.content for row in rows], index.tags_of(rows))
+def _hashed_again(index: Index, rows: list[FullRow]) -> list[FullRow]:
+    hashed = index.hash_stored([row.content for row in rows], index.tags_of(rows))
     return [
         row._replace(digest=digest, signature=blob)
-        for row, digest, blob in zip(rows, signed.digests, signed.blobs(), strict=True)
+        for row, digest, blob in zip(rows, hashed.digests, hashed.blobs(), strict=True)
     ]

@@ -13,7 +13,7 @@ from lshdb.results import Key
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents
 
-TURN = 2.0  # seconds that a transaction is meant to take
+LOCK_SECONDS = 2.0  # seconds that a transaction is meant to take
 FREED = 64 << 20  # bytes of stored documents that one may replace or remove
 _ANCHORS = 1_200_000  # that one may insert; deleting one costs three times as much
 _LEAST = 256  # documents; fewer would save no time
@@ -21,11 +21,11 @@ _FIRST_REPLACEMENTS = 2_048
 _BANDS = 32  # for which those two hold; with more, a document counts as several
 
 
-class Overdue(Exception):
+class DeadlineExceeded(Exception):
     """The work would take too long under the lock."""
 
 
-class Clock:
+class Deadline:
     """It starts at the first look. The buckets may be read before that, which takes as long for
     one item as for all, so hurrying could only waste it."""
 
@@ -33,17 +33,17 @@ class Clock:
         self.is_running = seconds < math.inf
         self._seconds, self._end = seconds, 0.0
 
-    def is_up(self) -> bool:
+    def has_passed(self) -> bool:
         now = time.monotonic()
         self._end = self._end or now + self._seconds
         return now > self._end
 
-    def tick(self) -> None:
-        if self.is_up():
-            raise Overdue
+    def check(self) -> None:
+        if self.has_passed():
+            raise DeadlineExceeded
 
 
-NO_HURRY = Clock(math.inf)
+NO_DEADLINE = Deadline(math.inf)
 
 
 class Pace:
@@ -59,7 +59,7 @@ class Pace:
         return -(-count // max(int(-(-count // self._size)), 1))
 
     def took(self, seconds: float, count: int, replaced: int) -> None:
-        self._size = max(int(count * TURN / max(seconds, 1e-6)), _LEAST // self._weight)
+        self._size = max(int(count * LOCK_SECONDS / max(seconds, 1e-6)), _LEAST // self._weight)
         self.replacements = max(4 * replaced, _FIRST_REPLACEMENTS // self._weight)
 
 
@@ -73,20 +73,22 @@ def fitting(connection: Connection, index: Index, keys: Sequence[Key]) -> int:
     return documents.fitting(connection, keys, most_bytes(index, 3 * FREED) // 3)
 
 
-def is_owed(connection: Connection, index: Index) -> bool:
-    return bucket_merge.is_owed(connection) or bool(index.winnower and passages.is_owed(connection))
+def is_merge_due(connection: Connection, index: Index) -> bool:
+    return bucket_merge.is_merge_due(connection) or bool(
+        index.winnower and passages.is_merge_due(connection)
+    )
 
 
-def fold_a_slice(connection: Connection, index: Index) -> bool:
+def merge_a_slice(connection: Connection, index: Index) -> bool:
     """True if more is owed."""
-    if bucket_merge.is_owed(connection):
-        bucket_merge.fold(connection, index.settings.bands)
+    if bucket_merge.is_merge_due(connection):
+        bucket_merge.merge_recent(connection, index.settings.bands)
     elif index.winnower:
-        passages.fold(connection)
-    return is_owed(connection, index)
+        passages.merge_recent(connection)
+    return is_merge_due(connection, index)
 
 
-def fold(handle: Handle) -> None:
+def merge_recent(handle: Handle) -> None:
     """Pay what is owed, a slice a transaction.
 
     The write that owed it is committed, and must not seem to have failed. The debt is in the
@@ -96,4 +98,4 @@ def fold(handle: Handle) -> None:
     with suppress(StorageError, Timeout):
         while more:
             with handle.database.writing() as connection:
-                more = fold_a_slice(connection, handle.index_in(connection))
+                more = merge_a_slice(connection, handle.index_in(connection))

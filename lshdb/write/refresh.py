@@ -19,7 +19,7 @@ from lshdb.search import clusters, pairs
 from lshdb.spaces.features import EMPTY_DIGEST
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import HASHES
-from lshdb.storage.spill.containers import Pile
+from lshdb.storage.spill.spool import PickleSpool
 from lshdb.storage.tables import documents, edits, settings
 from lshdb.storage.tables import pairs as matches
 from lshdb.util.messages import Message, Option
@@ -125,7 +125,7 @@ def _identical_pairs(connection: Connection, ids: Array | None) -> int:
 
 def _gathered(found: Iterable[tuple[Array, Array, Array]], most: int) -> Iterable[_Links] | None:
     """In slices that wait on disk. None as soon as there are too many."""
-    full: Pile[_Links] = Pile()
+    full: PickleSpool[_Links] = PickleSpool()
     rest: tuple[Array, Array, Array] = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
     for block in found:
         if (most := most - len(block[0])) < 0:
@@ -151,7 +151,7 @@ def _whole_clusters(components: Components) -> Iterator[_Links]:
 def _join_clusters(connection: Connection, a: Array, b: Array, keys: dict[int, Key]) -> None:
     """A stored cluster takes part by its oldest document, so its other rows are not read."""
     ids = distinct(np.concatenate([a, b])).tolist()
-    oldest = matches.oldest_fellows(connection, ids)
+    oldest = matches.oldest_in_cluster(connection, ids)
     names = set(oldest.values())
     keys = keys | documents.keys_of(connection, list(names - keys.keys()))
     components = Components(np.array(sorted(names.union(ids)), np.int64))

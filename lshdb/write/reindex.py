@@ -8,12 +8,13 @@ import numpy as np
 from lshdb.errors import InvalidValue
 from lshdb.index import passages
 from lshdb.index.base import Index
-from lshdb.model.items import about
+from lshdb.model.items import with_key_in_message
 from lshdb.results import Progress
 from lshdb.scopes import Tag, required_tag
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import CONTENTS, EVERYTHING, SIGNATURES, Whole
+from lshdb.storage.rows import CONTENTS, EVERYTHING, SIGNATURES, FullRow
 from lshdb.storage.tables import documents, pairs
+from lshdb.util import paging
 from lshdb.util.ragged import Array
 from lshdb.write import document_rows, pacing
 
@@ -31,7 +32,7 @@ def rebuild(
     index.clear(connection)
     pairs.clear(connection)
     if index.settings.keep_content:
-        pages = _signed_again(connection, index, unreadable)
+        pages = _hashed_again(connection, index, unreadable)
     else:
         pages = _as_stored(connection, index)
     done, total = 0, documents.count(connection)
@@ -47,7 +48,7 @@ def rebuild(
             ids, signatures = map(np.concatenate, zip(*held, strict=True))
             index.insert(connection, ids, signatures, np.ones(len(ids), bool))
             held = []
-            _fold(connection, index)
+            _merge_all(connection, index)
         if progress:
             progress(done, work)
     documents.index_scopes(connection, bool(index.settings.scope))
@@ -57,8 +58,8 @@ def rebuild(
             progress(done, work)
 
 
-def _fold(connection: Connection, index: Index) -> None:
-    while pacing.fold_a_slice(connection, index):
+def _merge_all(connection: Connection, index: Index) -> None:
+    while pacing.merge_a_slice(connection, index):
         pass
 
 
@@ -66,35 +67,39 @@ def _anchored(connection: Connection, index: Index, unreadable: Container[int]) 
     """Writes the index of passages, and counts the documents of each step."""
     if index.winnower:
         stored = chain.from_iterable(documents.scan(connection, CONTENTS))
-        for batch in documents.in_pages(stored, *document_rows.batch_limits(index)):
+        for batch in paging.in_pages(stored, *document_rows.batch_limits(index)):
             rows = [row for row in batch if row.id not in unreadable]
             ids, texts = [row.id for row in rows], [row.value for row in rows]
             passages.insert(connection, index.winnower, ids, texts, index.tags_of(rows))
-            _fold(connection, index)
+            _merge_all(connection, index)
             yield len(batch)
 
 
-def _signed_again(
+def _hashed_again(
     connection: Connection, index: Index, unreadable: Container[int]
 ) -> Iterator[_Page]:
     documents.clear_signatures(connection)
     for page in documents.scan(connection, EVERYTHING):
         rows = [row for row in page if row.id not in unreadable]
         tags = [_tag(index, row) for row in rows]
-        signed, ids = index.sign_stored([row.content for row in rows], tags), [r.id for r in rows]
-        digests = zip(signed.digests, rows, strict=True)
+        hashed, ids = index.hash_stored([row.content for row in rows], tags), [r.id for r in rows]
+        digests = zip(hashed.digests, rows, strict=True)
         documents.update(
             connection, "digest", [(d, row.id) for d, row in digests if d != row.digest]
         )
-        documents.put_signatures(connection, ids, signed.blobs())
-        yield len(page), np.array(ids, np.int64)[signed.filled], signed.signatures[signed.filled]
+        documents.put_signatures(connection, ids, hashed.blobs())
+        yield (
+            len(page),
+            np.array(ids, np.int64)[hashed.non_empty],
+            hashed.signatures[hashed.non_empty],
+        )
 
 
-def _tag(index: Index, row: Whole) -> Tag:
+def _tag(index: Index, row: FullRow) -> Tag:
     try:
         return required_tag(index.settings.scope, row.meta)
     except InvalidValue as error:
-        raise about(row.key, error) from None
+        raise with_key_in_message(row.key, error) from None
 
 
 def _as_stored(connection: Connection, index: Index) -> Iterator[_Page]:

@@ -8,9 +8,10 @@ from lshdb.index.handle import Handle
 from lshdb.model.where import Where, tag_named
 from lshdb.results import Key, Progress
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import DATED, NAMES, Labelled
-from lshdb.storage.spill.containers import Pile
+from lshdb.storage.rows import DATED, NAMES, MetaRow
+from lshdb.storage.spill.spool import PickleSpool
 from lshdb.storage.tables import documents, origins
+from lshdb.util import paging
 from lshdb.write import pacing, verdicts
 from lshdb.write.document_rows import erase
 
@@ -63,7 +64,7 @@ def remove_older_than(handle: Handle, moment: float, progress: Progress | None) 
 def remove_where(handle: Handle, where: Where, progress: Progress | None) -> int:
     """All are chosen before any is removed, so a function that fails has changed nothing."""
     index = handle.index()
-    chosen: Pile[list[Labelled]] = Pile()
+    chosen: PickleSpool[list[MetaRow]] = PickleSpool()
     for page in handle.pages(DATED, index, progress, tag_named(index.settings.scope, where)):
         if rows := [row for row in page if where.holds(row.meta)]:
             chosen.add(rows)
@@ -73,11 +74,11 @@ def remove_where(handle: Handle, where: Where, progress: Progress | None) -> int
 
 
 def remove_rows(
-    handle: Handle, rows: Iterable[Labelled], still: Callable[[Labelled, Labelled], bool]
+    handle: Handle, rows: Iterable[MetaRow], still: Callable[[MetaRow, MetaRow], bool]
 ) -> int:
     """`DATED` rows that were read before the lock was taken. `still` sees each as it was and is."""
     removed = 0
-    for batch in documents.in_pages(rows, _REMOVALS):
+    for batch in paging.in_pages(rows, _REMOVALS):
         while batch:
             with handle.database.writing() as connection:
                 index = handle.index_in(connection)

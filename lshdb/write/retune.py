@@ -6,7 +6,7 @@ from lshdb.errors import SettingsMismatch
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle, make_index
 from lshdb.model.items import make_item
-from lshdb.model.settings import Request, completed
+from lshdb.model.settings import RequestedSettings, completed
 from lshdb.results import Progress
 from lshdb.scopes import NO_SCOPE
 from lshdb.storage.connections import Connection
@@ -18,7 +18,7 @@ from lshdb.write import verdicts
 from lshdb.write.reindex import rebuild
 
 
-def retune(handle: Handle, request: Request, progress: Progress | None) -> None:
+def retune(handle: Handle, request: RequestedSettings, progress: Progress | None) -> None:
     with handle.database.writing() as connection:
         handle.migrate(connection)  # here, so that a refused retune leaves an old format as it is
         old = handle.index_in(connection)

@@ -12,21 +12,22 @@ from collections.abc import Iterable, Iterator
 from lshdb.errors import InvalidValue
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
-from lshdb.model.items import Item, about, batches, to_sign
+from lshdb.model.items import Item, batches, contents_and_tags, with_key_in_message
 from lshdb.model.meta import decode_meta
 from lshdb.model.where import Where, tag_named
 from lshdb.results import Key, Progress, Synced
-from lshdb.storage.rows import DATED, LABELS, Labelled
-from lshdb.storage.spill.containers import Steps
+from lshdb.storage.rows import DATED, META, MetaRow
+from lshdb.storage.spill.temp_tables import SyncPlanTable
 from lshdb.storage.tables import documents
+from lshdb.util import paging
 from lshdb.util.messages import Message
 from lshdb.write import add, conflicts, remove, update_meta
 from lshdb.write.generated_keys import SyncIdentities
 
 log = logging.getLogger("lshdb")
 
-_UNCHANGED, _ADD, _REPLACE, _RELABEL, _REMOVE = range(5)
-_VERBS = {_ADD: "add", _REPLACE: "change", _RELABEL: "change", _REMOVE: "remove"}
+_UNCHANGED, _ADD, _REPLACE, _UPDATE_META, _REMOVE = range(5)
+_VERBS = {_ADD: "add", _REPLACE: "change", _UPDATE_META: "change", _REMOVE: "remove"}
 
 
 class Plan:
@@ -39,16 +40,16 @@ class Plan:
         progress: Progress | None,
     ) -> None:
         self._handle, self._index, self._where = handle, index, where
-        self._steps, self.progress = Steps(), progress
+        self._steps, self.progress = SyncPlanTable(), progress
         self._read = self._settled = 0
         self._identities = SyncIdentities(handle, index)
         with handle.reading(index) as connection:
             last, began = documents.last_id(connection), time.time()
-        for batch in batches(items, documents.PAGE_ROWS, documents.PAGE_BYTES):
+        for batch in batches(items, paging.PAGE_ROWS, paging.PAGE_BYTES):
             self._compare(self._identities.settle(batch))
         self._find_the_gone(last, began)
         counts = self._steps.counts()
-        changed = counts[_REPLACE] + counts[_RELABEL]
+        changed = counts[_REPLACE] + counts[_UPDATE_META]
         self.synced = Synced(counts[_ADD], changed, counts[_UNCHANGED], counts[_REMOVE])
         if repeats := self._read - sum(self.synced[:3]):
             log.warning("a key keeps its last item; items that repeat a key: %s", f"{repeats:,}")
@@ -57,16 +58,16 @@ class Plan:
         index, items = self._index, list({item.key: item for item in batch}.values())
         for item in items:
             if self._where and not self._where.holds(item.meta):
-                raise about(item.key, InvalidValue(self._why_outside(item)))
-        digests = [] if index.settings.keep_content else index.digests(*to_sign(items))
+                raise with_key_in_message(item.key, InvalidValue(self._why_outside(item)))
+        digests = [] if index.settings.keep_content else index.digests(*contents_and_tags(items))
         with self._handle.reading(index) as connection:
             stored, differing = conflicts.compare(connection, index, items, digests)
             changed = [items[row].key for row in differing] if self._where else []
-            held = list(documents.by_key(connection, LABELS, changed))
+            held = list(documents.by_key(connection, META, changed))
         self._refuse_outsiders(held)
         steps = [_UNCHANGED if item.key in stored else _ADD for item in items]
         for row, new_content in differing.items():
-            steps[row] = _REPLACE if new_content else _RELABEL
+            steps[row] = _REPLACE if new_content else _UPDATE_META
         self._steps.put(
             (step, key, None, None, None, None) if step == _UNCHANGED else (step, key, *rest[:4])
             for step, (key, *rest) in zip(steps, items, strict=True)
@@ -81,7 +82,7 @@ class Plan:
         cause = "" if own == equal else f": it has {own}, not {equal}"
         return f"its meta is not under where{cause}"
 
-    def _refuse_outsiders(self, held: list[Labelled]) -> None:
+    def _refuse_outsiders(self, held: list[MetaRow]) -> None:
         for row in held:
             if self._where and not self._where.holds(row.meta):
                 raise InvalidValue(
@@ -95,7 +96,7 @@ class Plan:
     def _find_the_gone(self, last: int, began: float) -> None:
         """What others have added or replaced since the reading began is not ours to remove."""
         where, index = self._where, self._index
-        twins: set[Key] = set()
+        retyped: set[Key] = set()
         for page in self._handle.pages(DATED, index, tag=tag_named(index.settings.scope, where)):
             wanted, now = self._steps.among([row.key for row in page]), time.time()
             gone = [
@@ -106,11 +107,13 @@ class Plan:
                 and not began < row.value <= now
                 and (not where or where.holds(row.meta))
             ]
-            twins = twins or self._steps.among([_twin(row.key) for row in gone])
+            retyped = retyped or self._steps.among([_as_other_type(row.key) for row in gone])
             self._steps.put((_REMOVE, row.key, row.id, row.meta, row.value, None) for row in gone)
-        if twins:
-            key = twins.pop()
-            log.warning("the key %r takes the place of %r, which is another key", key, _twin(key))
+        if retyped:
+            key = retyped.pop()
+            log.warning(
+                "the key %r takes the place of %r, which is another key", key, _as_other_type(key)
+            )
 
     def _report(self, written: int, _: object = None) -> None:
         if self.progress:
@@ -128,15 +131,15 @@ class Plan:
         self._identities.save()
         source = add.in_batches(index, self._items(_ADD, _REPLACE))
         add.add(handle, index, source, conflicts.Conflicts(), 1, self._report)
-        update_meta.replace_metas(handle, self._items(_RELABEL))
+        update_meta.replace_metas(handle, self._items(_UPDATE_META))
         gone = self._steps.of(_REMOVE) if removals else ()
-        rows = (Labelled(doc_id, key, meta, at) for _, key, doc_id, meta, at, _ in gone)
+        rows = (MetaRow(doc_id, key, meta, at) for _, key, doc_id, meta, at, _ in gone)
         removed = remove.remove_rows(handle, rows, operator.eq)
         self._report(self._read)
         return self.synced._replace(removed=removed)
 
 
-def _twin(key: Key) -> Key:
+def _as_other_type(key: Key) -> Key:
     """7 for "7", and the reverse."""
     if isinstance(key, int):
         return str(key)

@@ -7,7 +7,7 @@ from lshdb.write import verdicts
 from lshdb.write.document_rows import erase
 
 
-class Mark:
+class UndoPoint:
     """A moment to which a handle that one thread uses can take back what it has added."""
 
     def __init__(self, handle: Handle) -> None:
@@ -15,7 +15,7 @@ class Mark:
         with handle.database.reading() as connection:
             self._last_id, self._others = documents.last_id(connection), connection.others_commits()
 
-    def take_back(self) -> bool:
+    def undo(self) -> bool:
         """Not if another writer has been here, who may have built on those documents."""
         with self._handle.database.writing() as connection:
             if connection.others_commits() != self._others:

@@ -9,27 +9,28 @@ from lshdb import scopes
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
-from lshdb.model.items import Item, about
+from lshdb.model.items import Item, with_key_in_message
 from lshdb.model.meta import decode_meta, encode_meta
 from lshdb.results import Key
 from lshdb.scopes import Tag
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import EVERYTHING, LABELS, Labelled
+from lshdb.storage.rows import EVERYTHING, META, MetaRow
 from lshdb.storage.tables import documents
+from lshdb.util import paging
 from lshdb.write import document_rows, pacing
 
 
 def update_meta(handle: Handle, key: Key, given: Any) -> None:
     fields = decode_meta(encode_meta(given, "changes"))
     with handle.database.writing() as connection:
-        if not (rows := list(documents.by_key(connection, LABELS, [key]))):
+        if not (rows := list(documents.by_key(connection, META, [key]))):
             raise KeyNotFound(key)
         _merge(connection, handle.index_in(connection), rows[0], fields)
 
 
 def replace_metas(handle: Handle, items: Iterable[Item]) -> None:
     """Of documents that are stored with these contents. One that has left its scope is left."""
-    for batch in documents.in_pages(items):
+    for batch in paging.in_pages(items):
         while batch:
             with handle.database.writing() as connection:
                 index = handle.index_in(connection)
@@ -37,21 +38,21 @@ def replace_metas(handle: Handle, items: Iterable[Item]) -> None:
                 metas, scope = {item.key: item.meta for item in batch[:some]}, index.settings.scope
                 rows = [
                     (metas[row.key], row.id)
-                    for row in documents.by_key(connection, LABELS, list(metas))
+                    for row in documents.by_key(connection, META, list(metas))
                     if scopes.tag_in(scope, row.meta) == scopes.tag_in(scope, metas[row.key])
                 ]
                 documents.update(connection, "meta", rows)
             del batch[:some]
 
 
-def _merge(connection: Connection, index: Index, row: Labelled, fields: dict[str, Any]) -> None:
+def _merge(connection: Connection, index: Index, row: MetaRow, fields: dict[str, Any]) -> None:
     merged = (decode_meta(row.meta) or {}) | fields
     merged = {name: v for name, v in merged.items() if v is not None or name not in fields}
     try:
         meta = None if row.meta is None and not merged else encode_meta(merged)
         tag = scopes.required_tag(index.settings.scope, meta)
     except (InvalidType, InvalidValue) as error:
-        raise about(row.key, error) from None
+        raise with_key_in_message(row.key, error) from None
     if tag == scopes.tag_in(index.settings.scope, row.meta):
         documents.update(connection, "meta", [(meta, row.id)])
     else:
@@ -62,6 +63,6 @@ def _move(connection: Connection, index: Index, doc_id: int, meta: str | None, t
     """To another scope, where the verdicts that name it would not be true."""
     (row,) = documents.by_id(connection, EVERYTHING, [doc_id])
     row = row._replace(meta=meta, digest=scopes.with_tag(row.digest, tag))
-    items, signed = document_rows.unpacked(index, [row])
-    signed.signatures = index.in_scopes(signed.signatures, np.array([tag]))
-    document_rows.put(connection, index, items, signed)
+    items, hashed = document_rows.unpacked(index, [row])
+    hashed.signatures = index.in_scopes(hashed.signatures, np.array([tag]))
+    document_rows.put(connection, index, items, hashed)

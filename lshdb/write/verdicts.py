@@ -62,7 +62,7 @@ def on_drop(connection: Connection, version: Version, original: Key, score: floa
     tables.insert(connection, [(*version, original, score)])
 
 
-class OfBatch:
+class BatchVerdicts:
     """The verdicts on one batch of dedupe, kept true in memory from item to item."""
 
     def __init__(

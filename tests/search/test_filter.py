@@ -107,9 +107,9 @@ def test_the_same_runs_cover_more_words_where_they_lie_apart(path):
 
 @pytest.mark.parametrize("kinds", [1, 2])
 def test_shared_sentences_do_not_make_every_pair_meet(path, monkeypatch, kinds):
-    met, shared = [], best_source.Holdings.shared
+    met, shared = [], best_source.NgramIndex.shared
     monkeypatch.setattr(
-        best_source.Holdings, "shared", lambda *given: met.append(len(given[1])) or shared(*given)
+        best_source.NgramIndex, "shared", lambda *given: met.append(len(given[1])) or shared(*given)
     )
     quotes = [text(f"quote {n}", 20) for n in range(kinds)]
     held = [quotes[n % kinds] for n in range(1_000)] + [" and ".join(quotes)] * 1_000

@@ -14,8 +14,9 @@ import lshdb
 from lshdb import distributed
 from lshdb.search import verify
 from lshdb.search.candidates import hot_buckets, sketch_join
-from lshdb.spaces.set_filters import Sieve
-from lshdb.storage.tables import buckets, documents
+from lshdb.spaces.set_filters import SetFilters
+from lshdb.storage.tables import buckets
+from lshdb.util import paging
 
 TEMPLATES = 3
 
@@ -50,14 +51,14 @@ def crowd_of(name):
 @pytest.fixture(params=["whole", "in small pieces"])
 def pieces(request, monkeypatch):
     if request.param != "whole":
-        monkeypatch.setattr(documents, "PAGE_BYTES", 30_000)
+        monkeypatch.setattr(paging, "PAGE_BYTES", 30_000)
         monkeypatch.setattr(hot_buckets, "_GROUP_BYTES", 30_000)
         monkeypatch.setattr(sketch_join, "_BLOCK", 700)
         monkeypatch.setattr(verify, "VERIFIED", 300)
         monkeypatch.setattr("lshdb.model.items._FIRST_BATCH", 16)
         monkeypatch.setattr("lshdb.search.query_many._BATCH", 40)
-        monkeypatch.setattr("lshdb.search.candidates.from_store.WORTH_A_SIEVE", 0)
-        monkeypatch.setattr("lshdb.search.candidates.within_batch.WORTH_A_SIEVE", 0)
+        monkeypatch.setattr("lshdb.search.candidates.from_store.WORTH_FILTERING", 0)
+        monkeypatch.setattr("lshdb.search.candidates.within_batch.WORTH_FILTERING", 0)
 
 
 def close_to(scores):
@@ -155,7 +156,7 @@ def counted(monkeypatch, owner, name, size):
 @pytest.mark.parametrize("templates", [1, 4])
 def test_templated_texts_cost_linear_work(templates, monkeypatch):
     scored = counted(monkeypatch, lshdb.Text, "paired", lambda _, a, i, b, j: len(i))
-    sifted = counted(monkeypatch, Sieve, "passes", lambda _, a, i, b, j: len(i))
+    filtered = counted(monkeypatch, SetFilters, "passes", lambda _, a, i, b, j: len(i))
     texts = templated(4_000, templates)  # of whose pairs a million or more share a bucket
     with lshdb.open(":memory:") as store, lshdb.open(":memory:") as kept:
         store.add_many(enumerate(texts))
@@ -167,10 +168,10 @@ def test_templated_texts_cost_linear_work(templates, monkeypatch):
             lambda: store.join(kept),
             lambda: store.query_many(texts[::4]),
         ):
-            scored[0] = sifted[0] = 0
+            scored[0] = filtered[0] = 0
             assert list(call())
             assert scored[0] < 5 * len(texts)
-            assert 0 < sifted[0] < 50 * len(texts)
+            assert 0 < filtered[0] < 50 * len(texts)
 
 
 def test_the_points_around_a_crowd_do_not_each_walk_through_it(monkeypatch):

@@ -18,7 +18,7 @@ import lshdb
 from lshdb import Pair, Sets, Text
 from lshdb.search import verify as links
 from lshdb.search.candidates import hot_buckets
-from lshdb.storage.tables import documents
+from lshdb.util import paging
 
 ITEMS = [*corpus(500), ("empty", ""), ("blank", " ")]
 SETS = {key: shingles(content) for key, content in ITEMS}
@@ -28,7 +28,7 @@ TRUTH = all_pairs(SETS, 0.8)
 @pytest.fixture(params=["whole", "in small pages"])
 def filled(request, path, monkeypatch):
     if request.param != "whole":
-        monkeypatch.setattr(documents, "PAGE_BYTES", 10_000)
+        monkeypatch.setattr(paging, "PAGE_BYTES", 10_000)
         monkeypatch.setattr(links, "_BLOCK", 500)
         monkeypatch.setattr(hot_buckets, "_GROUP_BYTES", 20_000)
     with lshdb.open(path, bands=60, rows=2) as store:  # so sure that brute force must agree

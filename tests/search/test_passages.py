@@ -41,7 +41,7 @@ def test_with_a_tiny_vocabulary_edits_and_removals_it_equals_brute_force(path, s
     monkeypatch.setattr(bucket_merge, "SMALL_STORE", [0, 150, 10**6][seed % 3])
     monkeypatch.setattr(bucket_merge, "STEP", 3)
     monkeypatch.setattr(offsets, "_CHUNK", 300)
-    monkeypatch.setattr("lshdb.storage.tables.documents.PAGE_BYTES", 1)
+    monkeypatch.setattr("lshdb.util.paging.PAGE_BYTES", 1)
     rng = random.Random(seed)
     vocabulary, n = [
         ("ab", 8),

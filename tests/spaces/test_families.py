@@ -50,7 +50,7 @@ PLANTED = [
 
 
 def hashes_of(space, family, *contents):
-    return family.values(family.sign(space.features([space.encode(c) for c in contents])))
+    return family.values(family.signatures(space.features([space.encode(c) for c in contents])))
 
 
 @pytest.mark.parametrize(("space", "threshold", "plant"), PLANTED)
@@ -105,7 +105,7 @@ def test_weighted_sampling_equals_its_plain_twin():
             cost = scale / math.exp(rate * (step - shift)) / math.exp(rate)
             samples.append((cost, (label + step * 0x9E3779B1) >> 16 & 0xFFFF))
         expected.append(min(samples)[1])
-    assert Bags().family(40, 5, 0.8).sign(features)[0].tolist() == expected
+    assert Bags().family(40, 5, 0.8).signatures(features)[0].tolist() == expected
 
 
 def test_a_projection_near_a_cut_is_decided_by_exact_arithmetic():

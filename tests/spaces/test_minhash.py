@@ -27,11 +27,11 @@ def plain_signature(values, hashes, seed):
 def test_signatures_equal_those_of_the_plain_twin(slab, monkeypatch):
     monkeypatch.setattr(minhash, "_SLAB", slab)
     features = features_of(range(1), range(50), [], range(7, 300), ["a", "b"])
-    signatures = minhash.MinHash(15, seed=3).sign(features)
+    signatures = minhash.MinHash(15, seed=3).signatures(features)
     for row in (0, 1, 3, 4):
         expected = plain_signature(features.row(row).values.tolist(), 15, 3)
         assert signatures[row].tolist() == expected
-        assert minhash.MinHash(15, seed=3).sign(features.row(row))[0].tolist() == expected
+        assert minhash.MinHash(15, seed=3).signatures(features.row(row))[0].tolist() == expected
 
 
 @pytest.mark.parametrize(("size", "repeats"), [(3, 200), (30, 50), (3_000, 10), (1_000_002, 1)])
@@ -40,7 +40,7 @@ def test_estimates_are_unbiased_on_sequential_integers(size, repeats):
     for start in range(0, repeats * 2 * size, 2 * size):
         shifted = start + size // 3  # so that the similarity is one half
         features = features_of(range(start, start + size), range(shifted, shifted + size))
-        a, b = minhash.MinHash(2_048, seed=start).sign(features)
+        a, b = minhash.MinHash(2_048, seed=start).signatures(features)
         agreement.append((a == b).mean())
     assert near(np.mean(agreement), 0.5, 2_048 * repeats)
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lshdb
-from lshdb.spaces.set_filters import Sieve
+from lshdb.spaces.set_filters import SetFilters
 
 
 def exact(a, b):
@@ -60,10 +60,10 @@ def meet(prefixes):
 
 
 def survivors(space, contents, sample, threshold):
-    sieve = Sieve([features(space, sample)], threshold)
-    outlines, prefixes = sieve.sketch(features(space, contents))
+    filters = SetFilters([features(space, sample)], threshold)
+    summaries, prefixes = filters.sketch(features(space, contents))
     i, j = np.divmod(np.arange(len(contents) ** 2), len(contents))
-    near = sieve.passes(outlines, i, outlines, j)
+    near = filters.passes(summaries, i, summaries, j)
     return set(zip(i[near].tolist(), j[near].tolist(), strict=True)), meet(prefixes)
 
 

@@ -11,7 +11,7 @@ import lshdb
 from lshdb.distances import jaccard_cooccurrence
 from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.features import Features
-from lshdb.storage.rows import Valued
+from lshdb.storage.rows import ValueRow
 from lshdb.topics import TopicOptions, _topics_of, linking, mining
 from lshdb.topics.vocabulary import Vocabulary
 
@@ -61,7 +61,7 @@ def assert_all_collide_at_the_coefficient(signatures, bags):
 def test_several_documents_all_collide_at_their_coefficient(space, kind, heaviest, count):
     bags = overlapping(count, heaviest)
     features = space.features([space.encode(kind(bag)) for bag in bags])
-    assert_all_collide_at_the_coefficient(space.family(16_000, 1, 0.5).sign(features), bags)
+    assert_all_collide_at_the_coefficient(space.family(16_000, 1, 0.5).signatures(features), bags)
 
 
 @pytest.mark.parametrize("count", [3, 4])
@@ -70,7 +70,8 @@ def test_several_words_all_collide_at_their_coefficient_across_pages(count, heav
     bags = overlapping(count, heaviest)
     texts = ["".join(f"w{n} " * bag.get(doc, 0) for n, bag in enumerate(bags)) for doc in range(60)]
     pages = [
-        [Valued(0, 0, b"", text) for text in texts[start : start + 7]] for start in range(0, 60, 7)
+        [ValueRow(0, 0, b"", text) for text in texts[start : start + 7]]
+        for start in range(0, 60, 7)
     ]
     _, least = mining.minima(pages, Vocabulary(pages, options(max_share=1)), MinHash(16_000, 1))
     assert len(least) == count
@@ -132,9 +133,9 @@ def test_a_chain_of_subjects_is_split_and_one_large_subject_loses_its_rarest_wor
 def test_the_vocabulary_can_be_set():
     pages = [
         [
-            Valued(0, 0, b"", "The été 42 often"),
-            Valued(0, 0, b"", "the ÉTÉ 42 often rare"),
-            Valued(0, 0, b"", "often"),
+            ValueRow(0, 0, b"", "The été 42 often"),
+            ValueRow(0, 0, b"", "the ÉTÉ 42 often rare"),
+            ValueRow(0, 0, b"", "often"),
         ]
     ]
 

@@ -5,7 +5,7 @@ from support import corpus, edit, plain_dedupe, sql, text
 
 import lshdb
 from lshdb import Sets, Verdict
-from lshdb.storage.spill import containers
+from lshdb.storage.spill import spill_dict
 from lshdb.write import document_rows
 
 SURE = {"bands": 60, "rows": 2}  # misses one pair at 0.8 in 10²⁶, so brute force must agree
@@ -27,7 +27,7 @@ def test_verdicts_are_those_of_brute_force_at_any_batch_size(path, size):
 @pytest.mark.parametrize("batch", [4, 100_000])
 def test_the_same_job_again_gives_the_same_verdicts_and_store(store, batch, monkeypatch):
     monkeypatch.setattr(document_rows, "_BATCH_DOCUMENTS", batch)
-    monkeypatch.setattr(containers, "_IN_MEMORY", 10)
+    monkeypatch.setattr(spill_dict, "_IN_MEMORY", 10)
     items = random.Random(1).choices(corpus(60), k=300)  # with repeats, but one content a key
     first = store.dedupe(items)
     documents = [store.get(key)[:2] for key in store]

@@ -13,7 +13,7 @@ from support import corpus, edit, plain_dedupe, sql, text
 
 import lshdb
 from lshdb.index import bucket_merge
-from lshdb.search.candidates.from_store import Finder
+from lshdb.search.candidates.from_store import CandidateFinder
 from lshdb.storage.database import Database
 from lshdb.write import pacing
 from lshdb.write.dedupe import add_if_new, compare
@@ -69,7 +69,7 @@ def test_a_merge_keeps_a_key_that_another_writer_takes_while_it_compares(path, m
 
 @pytest.mark.parametrize(
     "nothing",
-    ["", "pacing.TURN", "dedupe.compare._MOST_LISTED", "dedupe.compare._MOST_WRITTEN"],
+    ["", "pacing.LOCK_SECONDS", "dedupe.compare._MOST_LISTED", "dedupe.compare._MOST_WRITTEN"],
     ids=["in time", "always late", "in a crowd", "far behind"],
 )
 @pytest.mark.parametrize("seed", range(3))
@@ -106,7 +106,7 @@ def test_a_writer_that_comes_between_deciding_and_writing_is_seen(path, seed, no
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("call", ["add", "dedupe"])
 def test_another_writers_news_are_found_without_the_buckets(path, name, call, monkeypatch):
-    model, probe, locked = MODELS[name], Finder.probe, []
+    model, probe, locked = MODELS[name], CandidateFinder.probe, []
     items, threshold = model.items(60), model.threshold
     with lshdb.open(":memory:", model.space, threshold=threshold) as twin:
         kept = [item for item, v in zip(items, twin.dedupe(items), strict=True) if v.score is None]
@@ -121,13 +121,13 @@ def test_another_writers_news_are_found_without_the_buckets(path, name, call, mo
     with lshdb.open(path, model.space, threshold=threshold) as store, lshdb.open(path) as other:
         store.add("replaced", old)
         calls = iter([then_the_other, *[probe] * (call == "dedupe")])
-        monkeypatch.setattr(Finder, "probe", lambda *arguments: next(calls)(*arguments))
+        monkeypatch.setattr(CandidateFinder, "probe", lambda *arguments: next(calls)(*arguments))
         verdicts = store.dedupe({1: added, 2: replacing})
     assert ([v.duplicate_of for v in verdicts], locked) == (["added", "replaced"], [False])
 
 
 def test_a_crowd_is_listed_again_outside_the_lock_when_its_best_match_goes(path, monkeypatch):
-    probe, locked = Finder.probe, []
+    probe, locked = CandidateFinder.probe, []
 
     def then_the_other(*arguments):
         locked.append(is_locked(path))
@@ -137,7 +137,7 @@ def test_a_crowd_is_listed_again_outside_the_lock_when_its_best_match_goes(path,
     with lshdb.open(path, **SURE) as store, lshdb.open(path) as other:
         store.add_many({"best": text(0), "next": edit(text(0), 1)})
         monkeypatch.setattr(compare, "_MOST_LISTED", 0)
-        monkeypatch.setattr(Finder, "probe", then_the_other)
+        monkeypatch.setattr(CandidateFinder, "probe", then_the_other)
         assert store.dedupe({"new": text(0)})[0].duplicate_of == "next"
     assert locked == [False, False]
 
@@ -190,7 +190,7 @@ def test_slow_transactions_and_replacements_make_the_next_ones_smaller(store, ca
 
     old, new = ([(n, text(f"{age} {n}", 8)) for n in range(2_000)] for age in "ab")
     with monkeypatch.context() as slow:
-        slow.setattr(pacing, "TURN", 0)
+        slow.setattr(pacing, "LOCK_SECONDS", 0)
         assert max(steps(old)[1:]) <= 256
     monkeypatch.setattr(pacing, "_FIRST_REPLACEMENTS", 50)
     assert steps(new)[:2] == [50, 200]
@@ -219,7 +219,7 @@ def test_a_document_of_many_bands_counts_as_several(path):
 
 
 def test_slow_buckets_beside_another_writer_do_not_shrink_a_batch_to_one(path, monkeypatch):
-    now, probe, done = [0.0], Finder.probe, []
+    now, probe, done = [0.0], CandidateFinder.probe, []
 
     def slow(*arguments):
         now[0] += 10
@@ -229,7 +229,7 @@ def test_slow_buckets_beside_another_writer_do_not_shrink_a_batch_to_one(path, m
 
     with lshdb.open(path) as store, lshdb.open(path) as other:
         monkeypatch.setattr(pacing, "time", SimpleNamespace(monotonic=lambda: now[0]))
-        monkeypatch.setattr(Finder, "probe", slow)
+        monkeypatch.setattr(CandidateFinder, "probe", slow)
         monkeypatch.setattr(compare, "_MOST_WRITTEN", 0)
         verdicts = store.dedupe(
             {n: text(n) for n in range(50)}, progress=lambda n, _: done.append(n)

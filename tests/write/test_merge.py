@@ -29,7 +29,7 @@ def test_merged_halves_are_the_whole_and_nothing_is_signed_again(name, keep_cont
         store.add_many((key, content, {"n": key}) for key, content in share)
     with monkeypatch.context() as patch:
         patch.setattr(document_rows, "_BATCH_DOCUMENTS", 7)
-        patch.setattr(type(model.space.family(1, 1, 1.0)), "sign", None)
+        patch.setattr(type(model.space.family(1, 1, 1.0)), "signatures", None)
         assert first.merge(second) == (30, 0, 0, 0)
         assert first.merge(second) == (0, 0, 30, 0)
     assert first.sql(EVERYTHING) == whole.sql(EVERYTHING)

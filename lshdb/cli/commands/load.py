@@ -14,9 +14,9 @@ import click
 
 from lshdb.choices import Keep, OnConflict
 from lshdb.cli import options
-from lshdb.cli.feed import Feed, Luggage, prefix_of
+from lshdb.cli.feed import Feed, Payload, prefix_of
 from lshdb.cli.help import Sectioned
-from lshdb.cli.id_reuse import Restart, Watch
+from lshdb.cli.id_reuse import IdReuseGuard, IdsReused
 from lshdb.cli.input_options import reading
 from lshdb.cli.outputs import Outputs
 from lshdb.cli.terminal import counted, progress_bar, say, show
@@ -33,7 +33,7 @@ from lshdb.write.dedupe import keep
 from lshdb.write.dedupe import run as deduping
 from lshdb.write.dedupe.resume import Journal
 from lshdb.write.generated_keys import Identities
-from lshdb.write.undo import Mark
+from lshdb.write.undo import UndoPoint
 
 _ingesting = options.together(
     options.store,
@@ -86,10 +86,10 @@ def _running(feed: Feed, label: str, on_conflict: str | None) -> Iterator[tuple[
             closing(feed),
             feed.open_store() as store,
         ):
-            start = Mark(handle_of(store))
+            start = UndoPoint(handle_of(store))
             try:
                 yield store, tally
-            except Restart as error:
+            except IdsReused as error:
                 _after_a_restart(error, start, tally, feed.is_live)
                 raise
     except (Error, OSError, KeyboardInterrupt) as error:
@@ -103,11 +103,11 @@ def _running(feed: Feed, label: str, on_conflict: str | None) -> Iterator[tuple[
         raise
 
 
-def _after_a_restart(error: Restart, start: Mark, tally: _Tally, live: bool) -> None:
+def _after_a_restart(error: IdsReused, start: UndoPoint, tally: _Tally, live: bool) -> None:
     """Under a prefix, the records that this run has stored would be duplicates of themselves."""
     if not tally.committed:
         return
-    if live or not start.take_back():  # what came from a pipe may never come again
+    if live or not start.undo():  # what came from a pipe may never come again
         error.add_note("Under a prefix, leave out or first remove the records that are stored")
         return
     replaced = f", but it {tally.replaced}" if tally.conflicts.replaced else ""
@@ -138,7 +138,7 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
             Identities(handle, index).settle, changes.in_batches(index, feed.items(store))
         )
         if not flags["on_conflict"]:
-            batches = Watch(handle, index, workers).warning(batches)
+            batches = IdReuseGuard(handle, index, workers).warning(batches)
         added = changes.add(handle, index, batches, tally.conflicts, workers, tally.commit)
         total = len(store)
     if style:
@@ -228,8 +228,8 @@ def _decide(
         if watches:
             if len(feed.inputs) > 1:
                 heads = chain.from_iterable(settled(feed.heads(index.settings)))
-                Watch(handle, index, workers).look_ahead(heads)
-            batches = Watch(handle, index, workers).stopping(batches, feed.is_live)
+                IdReuseGuard(handle, index, workers).look_ahead(heads)
+            batches = IdReuseGuard(handle, index, workers).stopping(batches, feed.is_live)
         source = map(noted, batches)
         for verdict in deduping.dedupe(
             handle, index, source, tally.conflicts, workers, tally.commit, journal
@@ -241,15 +241,15 @@ def _decide(
         rank = attrgetter("luggage.rank")
     if rank is None:
         return in_turn(settled(feed.items(store)), watches)
-    ranked = keep.Ranked(chain.from_iterable(settled(feed.items(store))), rank, prefix_of)
+    ranked = keep.RankedItems(chain.from_iterable(settled(feed.items(store))), rank, prefix_of)
     early = next(ranked.best_first(outdated=True), None)
     if early and tally.conflicts.refused:
         raise InvalidValue(f"the id {early.key!r} comes twice, with different contents")
     if early and watches:
-        Watch(handle, index, 1).survey(_with_places(ranked.by_key()))
+        IdReuseGuard(handle, index, 1).survey(_with_places(ranked.by_key()))
     best_first = deduping.in_batches(index, _with_places(ranked.best_first()))
     decided = in_turn(best_first, watches and not early)
-    ranked.note((item.luggage.raw, verdict) for verdict, item in decided)
+    ranked.note((item.payload.raw, verdict) for verdict, item in decided)
     ranked.judge_again(handle, tally.conflicts, journal)
     if early:
         ranked.judge_outdated(handle)
@@ -258,4 +258,4 @@ def _decide(
 
 def _with_places(items: Iterator[Item]) -> Iterator[Item]:
     """While a record waits on disk, its place in the input stands in for it."""
-    return (item._replace(luggage=Luggage(*item.luggage)) for item in items)
+    return (item._replace(payload=Payload(*item.payload)) for item in items)

@@ -13,10 +13,10 @@ from lshdb.cli import options
 from lshdb.cli.terminal import counted, progress_bar, say, show
 from lshdb.errors import Error
 from lshdb.index.handle import open_handle
-from lshdb.model.settings import Request, Settings
+from lshdb.model.settings import RequestedSettings, Settings
 from lshdb.results import Merged, Progress
 from lshdb.spaces.base import HASH_SCHEME
-from lshdb.storage.spill.containers import Ledger
+from lshdb.storage.spill.spill_dict import SpillDict
 from lshdb.store import Store, handle_of
 from lshdb.util import validation
 from lshdb.write.merge import merge_again, require_same_hashes
@@ -63,7 +63,7 @@ def merge(
             require_same_hashes(first, theirs)
     if first.keep_content:
         first = dataclasses.replace(first, hash_scheme=HASH_SCHEME)
-    target = open_handle(validation.path(path), Request(), like=first, timeout=timeout)
+    target = open_handle(validation.path(path), RequestedSettings(), like=first, timeout=timeout)
     counts: Counter[str] = Counter()
     with Store(target) as store:
         overtaken = False
@@ -73,7 +73,7 @@ def merge(
             counts.update(merged._asdict())
             overtaken |= bool(dedupe and place and merged.replaced)
         while overtaken:
-            overtaken, later = False, Ledger()
+            overtaken, later = False, SpillDict()
             for source in reversed(sources):
                 with _reading(source) as (other, bar):
                     added, replaced, *_ = merge_again(target, handle_of(other), later, bar)

@@ -18,7 +18,7 @@ from lshdb.model.where import Where
 from lshdb.results import Key, Synced
 from lshdb.storage.tables import documents
 from lshdb.store import Store, handle_of
-from lshdb.write.file_cache import Stamps
+from lshdb.write.file_cache import UnchangedFiles
 from lshdb.write.sync import Plan
 
 
@@ -54,7 +54,7 @@ def sync(
     with closing(feed), feed.open_store(pretend=dry_run) as store:
         handle, where = handle_of(store), Where.checked(flags["where"])
         options.warn_of_numbers(store, flags["where"])
-        stamps = feed.stamps = Stamps(handle)
+        stamps = feed.stamps = UnchangedFiles(handle)
         feed.options.known_texts, feed.retype = stamps.recall, _key_type_of(store)
         try:
             with progress_bar("Comparing", in_bytes=True) as feed.progress:

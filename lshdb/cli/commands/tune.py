@@ -15,7 +15,7 @@ from lshdb.cli.help import Sectioned
 from lshdb.cli.terminal import counted, progress_bar, say, show, show_fields
 from lshdb.formats.writers.atomic import refuse_clashes, whole_file
 from lshdb.formats.writers.escaping import inert
-from lshdb.model.settings import Request, Settings
+from lshdb.model.settings import RequestedSettings, Settings
 from lshdb.results import Boilerplate
 from lshdb.store import handle_of
 from lshdb.tuning import Banding
@@ -50,7 +50,7 @@ def tune(at_most: Any, at_least: Any, style: str | None, **flags: Any) -> None:
     flags = options.with_ignored(flags, None)
     request = options.request_from(flags, options.space_from(flags, None, dim=100, bits=64))
     if at_most or at_least:
-        if not (at_most and at_least) or request != Request(request.space):
+        if not (at_most and at_least) or request != RequestedSettings(request.space):
             raise click.UsageError("--at-most and --at-least go together, and replace the others")
         request.threshold, request.recall = at_least
         request.bands, request.rows = tuning.from_points(*at_most, *at_least, space=request.space)

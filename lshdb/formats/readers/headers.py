@@ -97,7 +97,7 @@ def find_header(name: str, rows: Sequence[Sequence[str]], options: Options) -> H
         position = full[0]
     _note_titles(name, filled[:position], options)
     header = Header(rows[position], position + 1)
-    _refuse_twins(name, header, options)
+    _refuse_repeated_names(name, header, options)
     return header
 
 
@@ -173,7 +173,7 @@ def _made_up(rows: Sequence[Sequence[str]], options: Options) -> list[str]:
     return names
 
 
-def _refuse_twins(name: str, header: Header, options: Options) -> None:
+def _refuse_repeated_names(name: str, header: Header, options: Options) -> None:
     used = [*options.meta, *(options.text or options.content_names)]
     used += options.id or ID_NAMES
     for column, count in Counter(header.names).items():

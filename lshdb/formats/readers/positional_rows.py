@@ -11,11 +11,11 @@ from lshdb.errors import InvalidType, InvalidValue
 from lshdb.formats.base import Options, Record, Source
 from lshdb.formats.fields import hashes
 from lshdb.formats.fields.scope_columns import ScopeColumn
-from lshdb.formats.pipeline import Reader
+from lshdb.formats.pipeline import InputPipeline
 from lshdb.formats.readers import dataframe, python_objects
 from lshdb.model.items import Item
 from lshdb.model.meta import encode_meta, is_missing
-from lshdb.model.settings import Request, Settings
+from lshdb.model.settings import RequestedSettings, Settings
 from lshdb.spaces import Hamming, Space, Text
 from lshdb.util import limits, validation
 from lshdb.util.messages import Message
@@ -42,12 +42,12 @@ def _unmasked(content: Any) -> Any:
     return None if is_missing(content) else content
 
 
-class Table:
+class PositionalRows:
     def __init__(
         self, data: Any, content: tuple[str, ...], scope: tuple[str, ...], space: Space | None
     ) -> None:
         self._data, self._columns, self.scope = data, scope, "scope" * bool(scope)
-        self.space = Request(space).space or Text()
+        self.space = RequestedSettings(space).space or Text()
         options = Options(self.space.kind, text=content, meta=scope, warn=python_objects.warn)
         options.doubts_text = space is None
         self._rows: Any = dataframe.as_frame(data, to_take_from=True)
@@ -68,7 +68,7 @@ class Table:
 
     def items(self, settings: Settings) -> Iterator[Item]:
         """Of the rows that have content."""
-        space, reader = self.space, Reader([], self._source.options, skip_bad=False)
+        space, reader = self.space, InputPipeline([], self._source.options, skip_bad=False)
         columns = [ScopeColumn(self._source, name) for name in self._columns]
         with python_objects.for_python():
             for position, content, _, record, *_ in reader.good_entries(self._source):
@@ -108,13 +108,15 @@ def _of_sequence(data: Any, options: Options) -> Source:
     """A mapping is a record, unless it can be a bag and no column is named."""
     first = next((row for row in data if row is not None), None)
     if isinstance(first, Mapping) and (options.kind != "bags" or options.text):
-        return python_objects.Rows(({} if row is None else row for row in data), None, options)
+        return python_objects.MappingSource(
+            ({} if row is None else row for row in data), None, options
+        )
     if named := options.text or options.meta:
         if not hasattr(first, "_fields") and len(data):
             raise InvalidValue(
                 f"data has no column {named[0]!r}, as it holds {reprlib.repr(first)}"
             )
-        return python_objects.Rows(data, None, options)
+        return python_objects.MappingSource(data, None, options)
     return _Contents(data, options)
 
 

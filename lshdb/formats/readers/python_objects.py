@@ -15,7 +15,7 @@ from lshdb.errors import Error, InvalidType, InvalidValue, MissingExtra, Storage
 from lshdb.formats.base import NeedsExtra, Options, Record, Source, distinct_names
 from lshdb.formats.fields.entries import Entry
 from lshdb.formats.files import discover
-from lshdb.formats.pipeline import Reader
+from lshdb.formats.pipeline import InputPipeline
 from lshdb.storage import external_db
 from lshdb.util.messages import Message
 
@@ -24,7 +24,7 @@ log = logging.getLogger("lshdb")
 _BESIDE_A_DATABASE = re.compile(r"(.+)-(wal|shm|journal)")
 
 
-class Rows(Source):
+class MappingSource(Source):
     format = "rows"
     row_word = "row"
     is_typed = True
@@ -77,7 +77,7 @@ def entries(source: Any, options: Options, skip_bad: bool) -> Iterator[Entry]:
         return _of_files([source], options, skip_bad)
     from lshdb.formats.readers import dataframe
 
-    reader = Reader([], options, skip_bad=skip_bad)
+    reader = InputPipeline([], options, skip_bad=skip_bad)
     if (frame := dataframe.as_frame(source)) is not None:
         return reader.entries_alone(dataframe.Frame(frame, options))
     if isinstance(source, bytes | Mapping | io.IOBase) or not isinstance(source, Iterable):
@@ -89,7 +89,7 @@ def entries(source: Any, options: Options, skip_bad: bool) -> Iterator[Entry]:
     first = list(islice(rows, 1))
     if first and isinstance(first[0], str | os.PathLike):
         return _of_files([*first, *rows], options, skip_bad)
-    return reader.entries_alone(Rows(chain(first, rows), source, options))
+    return reader.entries_alone(MappingSource(chain(first, rows), source, options))
 
 
 def _of_files(given: list[Any], options: Options, skip_bad: bool) -> Iterator[Entry]:
@@ -104,7 +104,7 @@ def _of_files(given: list[Any], options: Options, skip_bad: bool) -> Iterator[En
             os.stat(name)
         if _is_beside_a_database(name):
             raise InvalidValue(f"{name} belongs to a database; name that file itself")
-    reader = Reader(names, options, skip_bad=skip_bad, typed=typed)
+    reader = InputPipeline(names, options, skip_bad=skip_bad, typed=typed)
     return (entry for _, entry in reader.entries())
 
 

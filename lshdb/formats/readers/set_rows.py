@@ -11,7 +11,7 @@ from lshdb.formats.base import BadRecord, Record, Writer, fold
 from lshdb.formats.files.encoding import undecoded
 from lshdb.formats.readers.csv_syntax import SEP_LINE, is_well_quoted, parser
 from lshdb.formats.readers.json import TextSource
-from lshdb.storage.spill.containers import RowsByKey
+from lshdb.storage.spill.temp_tables import RowsByKey
 from lshdb.util.messages import Message, Option
 
 _SEPARATORS = ("\t", "::", ",", ";", "|", " ")

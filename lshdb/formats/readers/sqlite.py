@@ -11,7 +11,7 @@ from lshdb.util.messages import Message, Option
 MAGIC = b"SQLite format 3\0"
 
 
-class Rows(Source):
+class SqliteSource(Source):
     format = "sqlite"
     row_word = "row"
 
@@ -30,18 +30,18 @@ class Rows(Source):
 
 
 @contextmanager
-def open_rows(name: str, options: Options) -> Iterator[Rows]:
+def open_rows(name: str, options: Options) -> Iterator[SqliteSource]:
     with external_db.opened(name) as database:
         table = None if options.query else _choose(name, database, options.table)
         key = database.primary_key(table) if table else []
         with database.table(table) if table else database.query(options.query or "") as result:
-            rows = Rows(name, *result, options)
+            rows = SqliteSource(name, *result, options)
             rows.key = key[0] if len(key) == 1 else None
             rows.part = table or ""
             yield rows
 
 
-def _choose(name: str, database: external_db.Foreign, wanted: str | None) -> str:
+def _choose(name: str, database: external_db.ExternalDatabase, wanted: str | None) -> str:
     """A shadow table is never offered, but it is read if the user names it."""
     tables, shadows = database.tables(), database.shadow_tables()
     offered = [table for table in tables if table not in shadows]

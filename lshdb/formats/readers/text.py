@@ -20,7 +20,7 @@ from lshdb.formats.files.encoding import undecoded
 from lshdb.formats.readers.json import TextSource
 from lshdb.formats.writers.convert import JsonLinesWriter
 from lshdb.model.origins import DOCUMENT, Origin, escaped
-from lshdb.storage.spill.containers import Ledger
+from lshdb.storage.spill.spill_dict import SpillDict
 from lshdb.util.messages import Message
 from lshdb.util.ragged import blocks
 
@@ -164,7 +164,7 @@ class TextFiles(Source):
         """A message's id outlasts the removal of earlier ones, which its number does not."""
         from lshdb.formats.extract import mail
 
-        texts = Ledger()  # of the first message that had each id
+        texts = SpillDict()  # of the first message that had each id
         for number, data in enumerate(mail.messages(name, stream), start=1):
             self._current = f"{name}, message {number}"
             try:

@@ -12,9 +12,8 @@ from typing import IO, Any, cast
 from lshdb.errors import InvalidValue
 from lshdb.formats.files.compression import COMPRESSIONS, Bytes, decompressed
 from lshdb.formats.writers.escaping import csv_line, inert, json_line
-from lshdb.storage import backup
 from lshdb.storage import file_identity as paths
-from lshdb.util import validation
+from lshdb.util import durable_files, validation
 
 # The format that a file's name promises.
 SUFFIXES = {f".{name}": name for name in ("jsonl", "json", "csv", "tsv", "parquet", "xlsx", "npy")}
@@ -130,7 +129,7 @@ def whole_file(name: str, *, text: bool = True) -> Iterator[IO[bytes]]:
             yield _safe_for_a_terminal(device)
         return
     target = Path(name).resolve()
-    partial = backup.partial_name(target)
+    partial = durable_files.partial_name(target)
     try:
         with partial.open("xb") as file:
             if target.exists():
@@ -138,8 +137,8 @@ def whole_file(name: str, *, text: bool = True) -> Iterator[IO[bytes]]:
             with ExitStack() as stack:
                 packed = COMPRESSIONS.get(target.suffix.lower())
                 yield stack.enter_context(packed.writer(file)) if packed else file
-            backup.sync(file)
-        backup.publish(partial, target)
+            durable_files.sync(file)
+        durable_files.publish(partial, target)
     finally:
         partial.unlink(missing_ok=True)
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from lshdb.errors import Error, InvalidValue
 from lshdb.formats.fields.to_content import to_json_value
 from lshdb.formats.writers.escaping import unguard
-from lshdb.model.settings import Request, Settings
+from lshdb.model.settings import RequestedSettings, Settings
 from lshdb.results import Document, Key
 from lshdb.spaces import Space
 
@@ -20,7 +20,7 @@ _SETTINGS = ("threshold", "recall", "bands", "rows", "seed")
 class Exported(NamedTuple):
     """The settings that an export brings along."""
 
-    request: Request
+    request: RequestedSettings
     axes: list[str] | None
 
 
@@ -61,7 +61,7 @@ def settings_of(fields: Mapping[str, Any]) -> Exported | None:
         settings = json.loads(settings) if isinstance(settings, str) else settings
         given = {name: settings.get(name) for name in (*_SETTINGS, "passages", "scope")}
         axes = list(map(str, settings.get("columns") or ())) or None
-        return Exported(Request(Space.from_description(settings["space"]), **given), axes)
+        return Exported(RequestedSettings(Space.from_description(settings["space"]), **given), axes)
     except (Error, AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
         raise InvalidValue(f"the export's settings cannot be read: {error}") from None
 

@@ -6,7 +6,7 @@ from itertools import chain, islice, product
 
 import numpy as np
 
-from lshdb.index.base import CROWD, NO_BOUND, Hits, Index, Survey
+from lshdb.index.base import HOT_BUCKET_SIZE, NO_BOUND, Hits, HotAndCold, Index
 from lshdb.index.kdtree import rebalance
 from lshdb.index.kdtree.tree import Tree
 from lshdb.spaces.euclidean import straight_line
@@ -14,6 +14,7 @@ from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import mix
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import buckets, documents, nodes
+from lshdb.util import paging
 from lshdb.util.ragged import Array, among, distinct, offsets_of, runs
 
 _GRID_AXES = 3
@@ -25,9 +26,11 @@ class TreeIndex(Index):
         tags = self.tags(signatures)
         return np.where(tags, tags, nodes.ROOT), self.bare(signatures)
 
-    def insert(self, connection: Connection, ids: Array, signatures: Array, filled: Array) -> None:
-        roots, points = self._apart(signatures[filled])
-        rebalance.change(connection, self, 1, roots, ids[filled], points)
+    def insert(
+        self, connection: Connection, ids: Array, signatures: Array, non_empty: Array
+    ) -> None:
+        roots, points = self._apart(signatures[non_empty])
+        rebalance.change(connection, self, 1, roots, ids[non_empty], points)
 
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None:
         roots, points = self._apart(signatures)
@@ -101,11 +104,13 @@ class TreeIndex(Index):
         wrong += abs(nodes.count(connection) - reached)
         return [f"tree nodes that are miscounted or out of reach: {wrong:,}"] if wrong else []
 
-    def survey(self, connection: Connection, threshold: float, ids: Array | None = None) -> Survey:
+    def hot_and_cold(
+        self, connection: Connection, threshold: float, ids: Array | None = None
+    ) -> HotAndCold:
         """A crowd is the points of tight leaves, and those around them, each of which would
         otherwise walk through all of it."""
         ids = documents.all_ids(connection) if ids is None else ids
-        crowded, cells, like = np.zeros(len(ids), bool), [np.zeros(0, np.uint64)], None
+        hot, cells, like = np.zeros(len(ids), bool), [np.zeros(0, np.uint64)], None
         for leaves, _, points in self._every_point(connection):
             like = points if like is None else like
             tight = _tight(leaves, self.bare(points), threshold)
@@ -114,12 +119,12 @@ class TreeIndex(Index):
         for _, members, points in self._every_point(connection) if len(dense) else ():
             slots = self.slots(points, threshold, like)
             near = among(slots.reshape(-1), dense).reshape(slots.shape).any(axis=1)
-            crowded[ids.searchsorted(members[near & among(members, ids)])] = True
-        return Survey(ids[crowded], ids[~crowded])
+            hot[ids.searchsorted(members[near & among(members, ids)])] = True
+        return HotAndCold(ids[hot], ids[~hot])
 
     def _every_point(self, connection: Connection) -> Iterator[tuple[Array, Array, Array]]:
         """Pages of (leaves, ids, signatures), by leaf."""
-        for page in documents.in_pages(nodes.every_point(connection)):
+        for page in paging.in_pages(nodes.every_point(connection)):
             whole, points = self.unpack([signature for _, _, signature in page])
             leaves, members = np.array([row[:2] for row in page])[whole].T
             yield leaves, members, points
@@ -135,7 +140,7 @@ def _tight(leaves: Array, points: Array, threshold: float) -> Array:
     starts, sizes = bounds[:-1], np.diff(bounds)
     middles = np.add.reduceat(points, starts, dtype=float) / sizes[:, None]
     gaps = straight_line(points, middles.repeat(sizes, axis=0))
-    tight: Array = (sizes >= CROWD) & (np.add.reduceat(gaps, starts) <= sizes * threshold)
+    tight: Array = (sizes >= HOT_BUCKET_SIZE) & (np.add.reduceat(gaps, starts) <= sizes * threshold)
     return tight.repeat(sizes)
 
 

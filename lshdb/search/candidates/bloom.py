@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from lshdb.spaces.hashing import stream
-from lshdb.storage import backup
+from lshdb.storage import file_size
 from lshdb.storage.connections import Connection
 from lshdb.util.ragged import Array
 
@@ -14,7 +14,7 @@ _A_LOOKUP = 1_500  # bytes of a store whose keys are read in the time of one loo
 _PATTERNS = np.bitwise_or.reduce(np.uint64(1) << stream(0, "screen", 4 << 12).reshape(4, -1) % 64)
 
 
-class Screen:
+class BloomFilter:
     """A Bloom filter: the keys that were added pass, and few others.
 
     A key's high end picks a cell, and its low end four bits of it, so a test is one memory read.
@@ -38,25 +38,25 @@ class Screen:
         return mask
 
 
-class StoredKeys:
+class LazyBloomFilter:
     """A screen of one table, made once the lookups have cost as much, and dropped at any write."""
 
     def __init__(self, read: Callable[[Connection], Iterable[Array]], key_bits: int) -> None:
         self._read, self._key_bits = read, key_bits
-        self._screen: Screen | None = None
+        self._filter: BloomFilter | None = None
         self._commits: object = None
         self._lookups = 0
 
     def may_hold(self, connection: Connection, keys: Array) -> Array:
         """A mask. The snapshot must be a committed one, as a rollback would pass unnoticed."""
         if (commits := connection.all_commits()) != self._commits:
-            self._screen, self._commits, self._lookups = None, commits, 0
+            self._filter, self._commits, self._lookups = None, commits, 0
         self._lookups += keys.size
-        if self._screen is None:
-            if self._lookups * _A_LOOKUP < (size := backup.size(connection)):
+        if self._filter is None:
+            if self._lookups * _A_LOOKUP < (size := file_size.size(connection)):
                 return np.ones(keys.shape, bool)
-            screen = Screen(size // 16, self._key_bits)
+            bloom = BloomFilter(size // 16, self._key_bits)
             for batch in self._read(connection):
-                screen.add(batch)
-            self._screen = screen
-        return self._screen.passes(keys)
+                bloom.add(batch)
+            self._filter = bloom
+        return self._filter.passes(keys)

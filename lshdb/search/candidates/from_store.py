@@ -11,143 +11,170 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshdb.index.base import CROWD, Hits, Index
+from lshdb.index.base import HOT_BUCKET_SIZE, Hits, Index
 from lshdb.search import verify
-from lshdb.search.candidates.hot_buckets import Shelf
-from lshdb.search.candidates.sketch_join import WORTH_A_SIEVE, Group, Grouper, Meetings
-from lshdb.search.candidates.stored_probes import Probes
+from lshdb.search.candidates.hot_buckets import SpilledBlocks
+from lshdb.search.candidates.sketch_join import (
+    WORTH_FILTERING,
+    SketchBlock,
+    SketchBuilder,
+    SketchJoin,
+)
+from lshdb.search.candidates.stored_probes import StoredProbes
 from lshdb.spaces.features import Features
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import SIGNATURES
 from lshdb.storage.tables import documents
 from lshdb.util.ragged import Array, among, distinct, gathered, runs, spans
 
-_A_READING = 300  # meetings that cost as much as reading and sketching a document
+_COLLISIONS_PER_READ = 300  # meetings that cost as much as reading and sketching a document
 
 
-class Met(NamedTuple):
+class BucketHits(NamedTuple):
     """A batch's hits, and for each of their distinct `ids` a mark that changes with its content."""
 
     hits: Hits
     ids: Array
-    marks: Array
+    versions: Array
 
-    def only(self, mask: Array) -> "Met":
+    def only(self, mask: Array) -> "BucketHits":
         ids = self.ids[mask]
-        return Met(verify.only(self.hits, among(self.hits.ids, ids)), ids, self.marks[mask])
+        return BucketHits(
+            verify.only(self.hits, among(self.hits.ids, ids)), ids, self.versions[mask]
+        )
 
 
-class Finder:
+class CandidateFinder:
     def __init__(self, index: Index, threshold: float) -> None:
         self.index, self.threshold = index, threshold
-        self._grouper: Grouper | None = None
-        self._shelf, self._shelved = Shelf(), np.zeros(0, np.int64)
+        self._builder: SketchBuilder | None = None
+        self._blocks, self._sketched = SpilledBlocks(), np.zeros(0, np.int64)
 
     @staticmethod
-    def of(index: Index, last: "Finder | None") -> "Finder":
+    def of(index: Index, last: "CandidateFinder | None") -> "CandidateFinder":
         """At the store's own threshold: the last one, unless the store was retuned since."""
         if last and last.index.settings == index.settings:
             return last
-        return Finder(index, index.threshold(None))
+        return CandidateFinder(index, index.threshold(None))
 
-    def afresh(self) -> "Finder":
+    def afresh(self) -> "CandidateFinder":
         """With no sketches to go through but those that it will make."""
-        finder = Finder(self.index, self.threshold)
-        finder._grouper = self._grouper
+        finder = CandidateFinder(self.index, self.threshold)
+        finder._builder = self._builder
         return finder
 
-    def probe(self, connection: Connection, rows: Array, signatures: Array) -> Met:
+    def probe(self, connection: Connection, rows: Array, signatures: Array) -> BucketHits:
         """For these rows of a batch."""
-        return _met(
+        return _with_versions(
             connection, rows, self.index.probe(connection, signatures[rows], self.threshold)
         )
 
     def probe_among(
         self, connection: Connection, rows: Array, signatures: Array, ids: Array
-    ) -> Met:
+    ) -> BucketHits:
         """`probe`, among these few sorted ids alone. It reads no bucket."""
         index, asked = self.index, signatures[rows]
         stored = list(documents.by_id(connection, SIGNATURES, ids.tolist()))
-        whole, held = index.unpack([row.value for row in stored])
-        ours, theirs = (index.slots(side, self.threshold, asked) for side in (asked, held))
+        whole, build_side = index.unpack([row.value for row in stored])
+        ours, theirs = (index.slots(side, self.threshold, asked) for side in (asked, build_side))
         order = ours.argsort(axis=None)
         bounds = runs(ours.take(order))
-        slots, met = ours.take(order[bounds[:-1]]), theirs.reshape(-1)
-        shared = among(met, slots)
+        slots, found = ours.take(order[bounds[:-1]]), theirs.reshape(-1)
+        shared = among(found, slots)
         owners = np.array([stored[n].id for n in whole], np.int64).repeat(theirs.shape[1])
-        hits = Hits(order // ours.shape[1], bounds, slots.searchsorted(met[shared]), owners[shared])
-        return _met(connection, rows, hits)
+        hits = Hits(
+            order // ours.shape[1], bounds, slots.searchsorted(found[shared]), owners[shared]
+        )
+        return _with_versions(connection, rows, hits)
 
     def candidates(
         self,
         connection: Connection,
-        met: Met,
+        found: BucketHits,
         signatures: Array,
         features: Callable[[Array], Features],
-        tick: verify.Tick = verify.no_hurry,
+        check_deadline: verify.DeadlineCheck = verify.no_deadline,
     ) -> Iterator[tuple[Array, Array]]:
         """Blocks of distinct (rows, stored ids). The connection is not used once this returns."""
-        hits = met.hits
+        hits = found.hits
         sizes = np.diff(hits.offsets)[hits.groups]
-        crowded = among(met.marks, self._shelved)
-        if self.index.measure.can_be_sieved and sizes[sizes >= CROWD].sum() >= WORTH_A_SIEVE:
-            crowded |= among(met.ids, distinct(hits.ids[sizes >= CROWD]))
-        if not crowded.any():
+        is_hot = among(found.versions, self._sketched)
+        if (
+            self.index.measure.has_set_filters
+            and sizes[sizes >= HOT_BUCKET_SIZE].sum() >= WORTH_FILTERING
+        ):
+            is_hot |= among(found.ids, distinct(hits.ids[sizes >= HOT_BUCKET_SIZE]))
+        if not is_hot.any():
             return verify.candidate_blocks(hits)
-        crowd = met.only(crowded)
-        groups = distinct(crowd.hits.groups)
+        hot_hits = found.only(is_hot)
+        groups = distinct(hot_hits.hits.groups)
         rows = distinct(hits.rows[spans(hits.offsets[groups], np.diff(hits.offsets)[groups])])
-        grouper, askers = self._grouped(rows, signatures[rows], features(rows))
-        self._shelve(connection, grouper, crowd, tick)
-        sifted = gathered(self._sifted(grouper, askers, crowd, tick), verify.VERIFIED)
+        builder, probe_side = self._sketched_batch(rows, signatures[rows], features(rows))
+        self._sketch(connection, builder, hot_hits, check_deadline)
+        filtered = gathered(
+            self._filtered(builder, probe_side, hot_hits, check_deadline), verify.VERIFIED
+        )
         return chain(
-            verify.candidate_blocks(met.only(~among(met.marks, self._shelved)).hits), sifted
+            verify.candidate_blocks(found.only(~among(found.versions, self._sketched)).hits),
+            filtered,
         )
 
-    def _grouped(self, rows: Array, signatures: Array, features: Features) -> tuple[Grouper, Group]:
+    def _sketched_batch(
+        self, rows: Array, signatures: Array, features: Features
+    ) -> tuple[SketchBuilder, SketchBlock]:
         """A sieve that does not know this batch's template would take its words for rare ones.
         It is replaced, and the shelf emptied, when that costs more than reading all again."""
-        if grouper := self._grouper:
-            askers = grouper.group(rows, signatures, lambda: features)
-            if Meetings(grouper, askers, askers).costs.mean() <= _A_READING:
-                return grouper, askers
-        self._shelf, self._shelved = Shelf(), np.zeros(0, np.int64)
-        grouper = self._grouper = Grouper(self.index, self.threshold, None, [features])
-        return grouper, grouper.group(rows, signatures, lambda: features)
+        if builder := self._builder:
+            probe_side = builder.sketch(rows, signatures, lambda: features)
+            if SketchJoin(builder, probe_side, probe_side).costs.mean() <= _COLLISIONS_PER_READ:
+                return builder, probe_side
+        self._blocks, self._sketched = SpilledBlocks(), np.zeros(0, np.int64)
+        builder = self._builder = SketchBuilder(self.index, self.threshold, None, [features])
+        return builder, builder.sketch(rows, signatures, lambda: features)
 
-    def _shelve(
-        self, connection: Connection, grouper: Grouper, crowd: Met, tick: verify.Tick
+    def _sketch(
+        self,
+        connection: Connection,
+        builder: SketchBuilder,
+        hot_hits: BucketHits,
+        check_deadline: verify.DeadlineCheck,
     ) -> None:
         """Sketches go by their marks, so that of a content that has gone is never met again."""
-        new, added = crowd.ids[~among(crowd.marks, self._shelved)], [self._shelved]
+        new, added = hot_hits.ids[~among(hot_hits.versions, self._sketched)], [self._sketched]
         try:
-            for page in documents.pages(connection, self.index.hashed, new):
-                tick()
-                if probes := Probes(self.index, page):
-                    marks = crowd.marks[crowd.ids.searchsorted(probes.ids)]
-                    self._shelf.add(probes.grouped(grouper)._replace(ids=marks))
-                    added.append(marks)
+            for page in documents.pages(connection, self.index.with_signature, new):
+                check_deadline()
+                if probes := StoredProbes(self.index, page):
+                    versions = hot_hits.versions[hot_hits.ids.searchsorted(probes.ids)]
+                    self._blocks.add(probes.sketched(builder)._replace(ids=versions))
+                    added.append(versions)
         finally:
-            self._shelved = np.sort(np.concatenate(added))
+            self._sketched = np.sort(np.concatenate(added))
 
-    def _sifted(
-        self, grouper: Grouper, askers: Group, crowd: Met, tick: verify.Tick
+    def _filtered(
+        self,
+        builder: SketchBuilder,
+        probe_side: SketchBlock,
+        hot_hits: BucketHits,
+        check_deadline: verify.DeadlineCheck,
     ) -> Iterator[tuple[Array, Array]]:
-        order = crowd.marks.argsort()
-        marks, ids = crowd.marks[order], crowd.ids[order]
-        for held in self._shelf:
-            if not (present := among(held.ids, marks)).any():
+        order = hot_hits.versions.argsort()
+        versions, ids = hot_hits.versions[order], hot_hits.ids[order]
+        for build_side in self._blocks:
+            if not (present := among(build_side.ids, versions)).any():
                 continue
-            for i, j in Meetings(grouper, askers, held).candidates(partial(_held_in, present)):
-                tick()
-                yield askers.ids[i], ids[marks.searchsorted(held.ids[j])]
+            for i, j in SketchJoin(builder, probe_side, build_side).candidates(
+                partial(_is_present, present)
+            ):
+                check_deadline()
+                yield probe_side.ids[i], ids[versions.searchsorted(build_side.ids[j])]
 
 
-def _met(connection: Connection, rows: Array, hits: Hits) -> Met:
+def _with_versions(connection: Connection, rows: Array, hits: Hits) -> BucketHits:
     hits, wanted = hits._replace(rows=rows[hits.rows]), distinct(hits.ids)
-    met = Met(hits, *documents.marks(connection, wanted.tolist()))
-    return met if len(met.ids) == len(wanted) else met.only(np.ones(len(met.ids), bool))
+    found = BucketHits(hits, *documents.versions(connection, wanted.tolist()))
+    return found if len(found.ids) == len(wanted) else found.only(np.ones(len(found.ids), bool))
 
 
-def _held_in(mask: Array, i: Array, j: Array) -> Array:
+def _is_present(mask: Array, i: Array, j: Array) -> Array:
     return mask.take(j)

@@ -12,10 +12,16 @@ import numpy as np
 from lshdb.index.base import Index
 from lshdb.results import Progress
 from lshdb.search import verify
-from lshdb.search.candidates.sketch_join import Group, Grouper, Meetings, Wanted, merged
-from lshdb.search.candidates.stored_probes import Probes, pages_of
+from lshdb.search.candidates.sketch_join import (
+    SketchBlock,
+    SketchBuilder,
+    SketchJoin,
+    Wanted,
+    merged,
+)
+from lshdb.search.candidates.stored_probes import StoredProbes, pages_of
 from lshdb.spaces.hashing import stream
-from lshdb.storage.spill.containers import Pile
+from lshdb.storage.spill.spool import PickleSpool
 from lshdb.util.ragged import Array, distinct, gathered, runs
 from lshdb.util.union_find import Components
 
@@ -23,14 +29,14 @@ _GROUP_BYTES = 24 << 20
 _SAMPLE = 4_096  # documents, at most, from which to learn what is common in a crowd
 
 
-class Shelf:
+class SpilledBlocks:
     """Groups, of which only the last is in memory."""
 
     def __init__(self) -> None:
-        self._full: Pile[Group] = Pile()
-        self._parts: list[Group] = []
+        self._full: PickleSpool[SketchBlock] = PickleSpool()
+        self._parts: list[SketchBlock] = []
 
-    def add(self, group: Group) -> None:
+    def add(self, group: SketchBlock) -> None:
         if self.is_full:
             self._full.add(self.last())
             self._parts = []
@@ -41,51 +47,53 @@ class Shelf:
         """Whether the last group takes no more."""
         return sum(part.bytes for part in self._parts) >= _GROUP_BYTES
 
-    def last(self) -> Group:
+    def last(self) -> SketchBlock:
         if len(self._parts) > 1:
             self._parts = [merged(self._parts)]
         return self._parts[0]
 
-    def __iter__(self) -> Iterator[Group]:
+    def __iter__(self) -> Iterator[SketchBlock]:
         if self._parts:
             yield self.last()
         yield from self._full
 
 
-class Crowd:
+class HotBucketJoin:
     """`ids` are sorted."""
 
-    def __init__(self, read: verify.Reader, index: Index, threshold: float, ids: Array) -> None:
+    def __init__(self, read: verify.PageReader, index: Index, threshold: float, ids: Array) -> None:
         self._read, self._index, self._threshold, self._ids = read, index, threshold, ids
 
-    def grouper(self) -> Grouper:
+    def builder(self) -> SketchBuilder:
         ids, index = self._ids, self._index
         size = min(max(len(ids) // 8, 256), _SAMPLE)
         chosen = distinct(ids[stream(0, "crowd", size) % np.uint64(len(ids))])
         pages = partial(pages_of, self._read, index, chosen)
-        if index.measure.can_be_sieved:
-            return Grouper(index, self._threshold, None, (page.features for page in pages()))
-        first = next(pages(), Probes(index, []))
-        return Grouper(index, self._threshold, first.signatures, None)
+        if index.measure.has_set_filters:
+            return SketchBuilder(index, self._threshold, None, (page.features for page in pages()))
+        first = next(pages(), StoredProbes(index, []))
+        return SketchBuilder(index, self._threshold, first.signatures, None)
 
-    def _encounters(self, progress: Progress | None) -> Iterator[tuple[Grouper, Group, Group]]:
+    def _block_pairs(
+        self, progress: Progress | None
+    ) -> Iterator[tuple[SketchBuilder, SketchBlock, SketchBlock]]:
         """Each group with itself, and then with every older one."""
         if not len(self._ids):
             return
-        grouper, shelf, waiting = self.grouper(), Shelf(), False
+        builder, blocks, waiting = self.builder(), SpilledBlocks(), False
         for probes in pages_of(self._read, self._index, self._ids, progress):
-            shelf.add(probes.grouped(grouper))
-            if not (waiting := not shelf.is_full):
-                yield from ((grouper, shelf.last(), held) for held in shelf)
+            blocks.add(probes.sketched(builder))
+            if not (waiting := not blocks.is_full):
+                yield from ((builder, blocks.last(), build_side) for build_side in blocks)
         if waiting:
-            yield from ((grouper, shelf.last(), held) for held in shelf)
+            yield from ((builder, blocks.last(), build_side) for build_side in blocks)
 
     def matches(
         self, progress: Progress | None = None, wanted: Wanted | None = None
     ) -> Iterator[tuple[Array, Array, Array]]:
         """(older ids, newer ids, scores), each pair once."""
-        for grouper, askers, held in self._encounters(progress):
-            candidates = _older_candidates(grouper, askers, held, wanted)
+        for builder, probe_side, build_side in self._block_pairs(progress):
+            candidates = _older_candidates(builder, probe_side, build_side, wanted)
             for a, b in gathered(candidates, verify.VERIFIED):
                 yield self._verified(a, b)
 
@@ -98,21 +106,25 @@ class Crowd:
         A document first meets just two others under each key. That gathers a crowd of near-copies,
         and the later, wider rounds have only its outsiders left.
         """
-        for grouper, askers, held in self._encounters(progress):
-            rows, most, meetings = np.arange(len(askers.ids)), 2, Meetings(grouper, askers, held)
+        for builder, probe_side, build_side in self._block_pairs(progress):
+            rows, most, join = (
+                np.arange(len(probe_side.ids)),
+                2,
+                SketchJoin(builder, probe_side, build_side),
+            )
             while len(rows):
-                ours, theirs = components.places(askers.ids), components.places(held.ids)
-                if most > 2 and not meetings.are_few(rows):
-                    meetings = Meetings(grouper, askers, held, (ours, theirs))
-                found = meetings.candidates(
-                    partial(_older_and_apart, askers, held, ours, theirs), rows, most
+                ours, theirs = components.places(probe_side.ids), components.places(build_side.ids)
+                if most > 2 and not join.are_few(rows):
+                    join = SketchJoin(builder, probe_side, build_side, (ours, theirs))
+                found = join.candidates(
+                    partial(_older_and_apart, probe_side, build_side, ours, theirs), rows, most
                 )
                 joined = sum(
-                    self.join(components, held.ids[j], askers.ids[i])
+                    self.join(components, build_side.ids[j], probe_side.ids[i])
                     for i, j in gathered(found, verify.VERIFIED)
                 )
                 rows, most = (
-                    rows[meetings.is_cut_short(most)[rows]],
+                    rows[join.is_cut_short(most)[rows]],
                     _wider(most, joined, len(rows)),
                 )
 
@@ -138,23 +150,25 @@ def _wider(most: int, matches: int, tries: int) -> int:
     return most * (8 if 4 * matches > tries else 512)
 
 
-def _older(askers: Group, held: Group, i: Array, j: Array) -> Array:
-    mask: Array = held.ids.take(j) < askers.ids.take(i)
+def _older(probe_side: SketchBlock, build_side: SketchBlock, i: Array, j: Array) -> Array:
+    mask: Array = build_side.ids.take(j) < probe_side.ids.take(i)
     return mask
 
 
 def _older_and_apart(
-    askers: Group, held: Group, ours: Array, theirs: Array, i: Array, j: Array
+    probe_side: SketchBlock, build_side: SketchBlock, ours: Array, theirs: Array, i: Array, j: Array
 ) -> Array:
-    mask: Array = (ours.take(i) != theirs.take(j)) & _older(askers, held, i, j)
+    mask: Array = (ours.take(i) != theirs.take(j)) & _older(probe_side, build_side, i, j)
     return mask
 
 
 def _older_candidates(
-    grouper: Grouper, askers: Group, held: Group, wanted: Wanted | None
+    builder: SketchBuilder, probe_side: SketchBlock, build_side: SketchBlock, wanted: Wanted | None
 ) -> Iterator[tuple[Array, Array]]:
-    for i, j in Meetings(grouper, askers, held).candidates(partial(_older, askers, held)):
+    for i, j in SketchJoin(builder, probe_side, build_side).candidates(
+        partial(_older, probe_side, build_side)
+    ):
         if wanted:
-            mask = wanted(askers.slots[i], held.slots[j])
+            mask = wanted(probe_side.slots[i], build_side.slots[j])
             i, j = i[mask], j[mask]
-        yield held.ids[j], askers.ids[i]
+        yield build_side.ids[j], probe_side.ids[i]

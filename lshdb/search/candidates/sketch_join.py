@@ -15,19 +15,19 @@ import numpy as np
 
 from lshdb.index.base import NO_BOUND, Index
 from lshdb.spaces.features import Features
-from lshdb.spaces.set_filters import Outlines, Sieve
+from lshdb.spaces.set_filters import SetFilters, SizesAndBitmaps
 from lshdb.util.ragged import Array, blocks, commonest, distinct, offsets_of, runs, spans
 
 _BLOCK = 1 << 17  # meetings expanded at a time
 _FEW = 32  # meetings a document, which cost less than a look at the prefixes
-WORTH_A_SIEVE = 4_096  # meetings
+WORTH_FILTERING = 4_096  # meetings
 _TOKEN = np.uint64(0xFFFF_FFFF << 32)
 
 Wanted = Callable[[Array, Array], Array]
 """Two arrays of rows or ids -> a mask of the pairs that are worth a further look."""
 
 
-class Route(NamedTuple):
+class Postings(NamedTuple):
     """Each key meets those equal to it; with `least` and `most`, as `Prefixes` has it."""
 
     owners: Array
@@ -35,54 +35,56 @@ class Route(NamedTuple):
     least: Array | None = None
     most: Array | None = None
 
-    def take(self, places: Array) -> Route:
-        return Route(*(column.take(places) for column in self if column is not None))
+    def take(self, places: Array) -> Postings:
+        return Postings(*(column.take(places) for column in self if column is not None))
 
 
-class Group(NamedTuple):
+class SketchBlock(NamedTuple):
     """Its routes are in order of key."""
 
     ids: Array
     slots: Array  # (documents, bands)
-    routes: list[Route]  # the buckets, and with a sieve the prefixes
-    outlines: Outlines | None
+    postings: list[Postings]  # the buckets, and with a sieve the prefixes
+    summaries: SizesAndBitmaps | None
     points: Array | None  # where a signature is the content itself
 
     @property
     def bytes(self) -> int:
-        arrays = chain([self.slots, self.points], self.outlines or (), *self.routes)
+        arrays = chain([self.slots, self.points], self.summaries or (), *self.postings)
         return sum(array.nbytes for array in arrays if array is not None)
 
-    def take(self, rows: Array) -> Group:
+    def take(self, rows: Array) -> SketchBlock:
         places = np.full(len(self.ids), -1, np.int32)
         places[rows] = np.arange(len(rows))
-        renumbered = (route._replace(owners=places.take(route.owners)) for route in self.routes)
-        routes = [route.take(np.flatnonzero(route.owners >= 0)) for route in renumbered]
-        outlines = self.outlines and Outlines(*(part.take(rows, -1) for part in self.outlines))
+        renumbered = (lists._replace(owners=places.take(lists.owners)) for lists in self.postings)
+        postings = [lists.take(np.flatnonzero(lists.owners >= 0)) for lists in renumbered]
+        summaries = self.summaries and SizesAndBitmaps(
+            *(part.take(rows, -1) for part in self.summaries)
+        )
         points = None if self.points is None else self.points[rows]
-        return Group(self.ids[rows], self.slots[rows], routes, outlines, points)
+        return SketchBlock(self.ids[rows], self.slots[rows], postings, summaries, points)
 
 
-def merged(parts: Sequence[Group]) -> Group:
+def merged(parts: Sequence[SketchBlock]) -> SketchBlock:
     firsts = offsets_of([len(part.ids) for part in parts])[:-1].tolist()
-    routes = []
-    for kind in zip(*(part.routes for part in parts), strict=True):
+    postings = []
+    for kind in zip(*(part.postings for part in parts), strict=True):
         owners, *rest = zip(*kind, strict=True)
         shifted = tuple(rows + first for rows, first in zip(owners, firsts, strict=True))
-        route = Route(*(np.concatenate(c) for c in (shifted, *rest) if c[0] is not None))
-        routes.append(route.take(route.keys.argsort(kind="stable")))  # it merges sorted runs
-    outlines = [part.outlines for part in parts if part.outlines]
+        lists = Postings(*(np.concatenate(c) for c in (shifted, *rest) if c[0] is not None))
+        postings.append(lists.take(lists.keys.argsort(kind="stable")))  # it merges sorted runs
+    summaries = [part.summaries for part in parts if part.summaries]
     points = [part.points for part in parts if part.points is not None]
-    return Group(
+    return SketchBlock(
         np.concatenate([part.ids for part in parts]),
         np.concatenate([part.slots for part in parts]),
-        routes,
-        Outlines.concatenate(outlines) if outlines else None,
+        postings,
+        SizesAndBitmaps.concatenate(summaries) if summaries else None,
         np.concatenate(points) if points else None,
     )
 
 
-class Grouper:
+class SketchBuilder:
     """Makes groups that can meet each other. The sample decides only how few meetings they have."""
 
     def __init__(
@@ -93,32 +95,38 @@ class Grouper:
         sample: Iterable[Features] | None,
     ) -> None:
         self._index, self._threshold, self._signatures = index, threshold, signatures
-        self._sieve = None if sample is None else Sieve(sample, threshold)
+        self._filters = None if sample is None else SetFilters(sample, threshold)
 
-    def group(self, ids: Array, signatures: Array, features: Callable[[], Features]) -> Group:
+    def sketch(
+        self, ids: Array, signatures: Array, features: Callable[[], Features]
+    ) -> SketchBlock:
         slots = self._index.slots(signatures, self._threshold, self._signatures).view(np.uint64)
         owners = np.arange(len(ids), dtype=np.int32).repeat(slots.shape[1])
-        routes, outlines = [Route(owners, slots.reshape(-1))], None
-        if self._sieve:
-            outlines, prefixes = self._sieve.sketch(features())
-            routes.append(Route(*prefixes))
-        routes = [route.take(route.keys.argsort()) for route in routes]
-        return Group(ids, slots, routes, outlines, signatures if self._index.space.exact else None)
+        postings, summaries = [Postings(owners, slots.reshape(-1))], None
+        if self._filters:
+            summaries, prefixes = self._filters.sketch(features())
+            postings.append(Postings(*prefixes))
+        postings = [lists.take(lists.keys.argsort()) for lists in postings]
+        return SketchBlock(
+            ids, slots, postings, summaries, signatures if self._index.space.exact else None
+        )
 
-    def sifted(self, askers: Group, i: Array, held: Group, j: Array) -> tuple[Array, Array]:
+    def filtered(
+        self, probe_side: SketchBlock, i: Array, build_side: SketchBlock, j: Array
+    ) -> tuple[Array, Array]:
         """Those of the pairs that share a bucket and may match."""
-        if askers.points is not None and held.points is not None:
-            scores = self._index.estimate(askers.points, i, held.points, j)
+        if probe_side.points is not None and build_side.points is not None:
+            scores = self._index.estimate(probe_side.points, i, build_side.points, j)
             near = self._index.space.meets(scores, self._threshold)
             return i[near], j[near]
-        if not (self._sieve and askers.outlines and held.outlines):
+        if not (self._filters and probe_side.summaries and build_side.summaries):
             return i, j
-        near = self._sieve.passes(askers.outlines, i, held.outlines, j)
+        near = self._filters.passes(probe_side.summaries, i, build_side.summaries, j)
         i, j = i[near], j[near]
         # A prefix also finds what the buckets miss. An answer must not depend on the route.
         shared = np.zeros(len(i), bool)
-        for part in blocks(np.full(len(i), held.slots.shape[1]), 8 * _BLOCK):
-            shared[part] = (askers.slots[i[part]] == held.slots[j[part]]).any(axis=1)
+        for part in blocks(np.full(len(i), build_side.slots.shape[1]), 8 * _BLOCK):
+            shared[part] = (probe_side.slots[i[part]] == build_side.slots[j[part]]).any(axis=1)
         return i[shared], j[shared]
 
 
@@ -133,27 +141,27 @@ class _Ranges(NamedTuple):
     def only(self, mask: Array) -> _Ranges:
         return _Ranges(self.owners[mask], self.starts[mask], self.counts[mask], self.members)
 
-    def costs(self, askers: int) -> Array:
-        return np.bincount(self.owners, self.counts, askers).astype(np.int64)
+    def costs(self, count: int) -> Array:
+        return np.bincount(self.owners, self.counts, count).astype(np.int64)
 
 
-def _ranges(asking: Route, held: Route) -> _Ranges:
-    lows = highs = asking.keys
-    if asking.least is not None and asking.most is not None:
-        lows, highs = lows & _TOKEN | asking.least, lows & _TOKEN | asking.most
-    starts = held.keys.searchsorted(lows)
-    met = np.flatnonzero(starts < len(held.keys))
-    met = met[held.keys.take(starts[met]) <= highs[met]]
-    counts = held.keys.searchsorted(highs[met], "right") - starts[met]
-    return _Ranges(asking.owners[met], starts[met], counts, held.owners)
+def _ranges(probing: Postings, build_side: Postings) -> _Ranges:
+    lows = highs = probing.keys
+    if probing.least is not None and probing.most is not None:
+        lows, highs = lows & _TOKEN | probing.least, lows & _TOKEN | probing.most
+    starts = build_side.keys.searchsorted(lows)
+    inside = np.flatnonzero(starts < len(build_side.keys))
+    inside = inside[build_side.keys.take(starts[inside]) <= highs[inside]]
+    counts = build_side.keys.searchsorted(highs[inside], "right") - starts[inside]
+    return _Ranges(probing.owners[inside], starts[inside], counts, build_side.owners)
 
 
-def _without_own_kind(ranges: _Ranges, held: Route, ours: Array, theirs: Array) -> _Ranges:
+def _without_own_kind(ranges: _Ranges, build_side: Postings, ours: Array, theirs: Array) -> _Ranges:
     """An asker with the commonest label under a key meets only the other labels there."""
     if not len(ranges.owners):
         return ranges
-    bounds = runs(held.keys if held.least is None else held.keys & _TOKEN)
-    labels = theirs.take(held.owners)
+    bounds = runs(build_side.keys if build_side.least is None else build_side.keys & _TOKEN)
+    labels = theirs.take(build_side.owners)
     usual = commonest(labels, bounds).repeat(np.diff(bounds))
     odd = labels != usual
     before = offsets_of(odd)
@@ -163,11 +171,11 @@ def _without_own_kind(ranges: _Ranges, held: Route, ours: Array, theirs: Array) 
         ranges.owners,
         np.where(inside, first + len(labels), ranges.starts),
         np.where(inside, last - first, ranges.counts),
-        np.concatenate([held.owners, held.owners[odd]]),
+        np.concatenate([build_side.owners, build_side.owners[odd]]),
     )
 
 
-class Meetings:
+class SketchJoin:
     """Whom each of the askers meets among the held, by its shorter route.
 
     With `labels`, for the askers and for the held, most meetings of equal labels are left out.
@@ -175,16 +183,16 @@ class Meetings:
 
     def __init__(
         self,
-        grouper: Grouper,
-        askers: Group,
-        held: Group,
+        builder: SketchBuilder,
+        probe_side: SketchBlock,
+        build_side: SketchBlock,
         labels: tuple[Array, Array] | None = None,
     ) -> None:
-        self._grouper, self._askers, self._held = grouper, askers, held
-        count, found = len(askers.ids), []
-        for asking, holding in zip(askers.routes, held.routes, strict=True):
-            ranges = _ranges(asking, holding)
-            found.append(_without_own_kind(ranges, holding, *labels) if labels else ranges)
+        self._builder, self._probe_side, self._build_side = builder, probe_side, build_side
+        count, found = len(probe_side.ids), []
+        for probing, built in zip(probe_side.postings, build_side.postings, strict=True):
+            ranges = _ranges(probing, built)
+            found.append(_without_own_kind(ranges, built, *labels) if labels else ranges)
             if found[-1].counts.sum() <= _FEW * count:
                 break
         costs = np.array([ranges.costs(count) for ranges in found])
@@ -226,4 +234,6 @@ class Meetings:
             j = self._members.take(spans(self._starts[ranges], counts))
             cells = i << 32 | j
             cells = distinct(cells[wanted(i, j)] if wanted else cells)
-            yield self._grouper.sifted(self._askers, cells >> 32, self._held, cells & 0xFFFF_FFFF)
+            yield self._builder.filtered(
+                self._probe_side, cells >> 32, self._build_side, cells & 0xFFFF_FFFF
+            )

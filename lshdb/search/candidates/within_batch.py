@@ -9,7 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from lshdb.index.base import NO_BOUND, Index
-from lshdb.search.candidates.sketch_join import WORTH_A_SIEVE, Group, Grouper, Meetings
+from lshdb.search.candidates.sketch_join import (
+    WORTH_FILTERING,
+    SketchBlock,
+    SketchBuilder,
+    SketchJoin,
+)
 from lshdb.spaces.features import Features
 from lshdb.util.ragged import Array, firsts, runs
 
@@ -20,13 +25,13 @@ _FEW = 3  # candidates, up to which scoring them one by one is quicker
 _NOBODY = np.zeros(0, np.int64)
 
 
-class Mate(NamedTuple):
+class BatchMatch(NamedTuple):
     row: int
     id: int
     score: float
 
 
-class Mates:
+class BatchMatcher:
     """Inside, a row goes by its place among those that share a bucket."""
 
     def __init__(
@@ -36,9 +41,9 @@ class Mates:
         signatures: Array,
         features: Features,
         threshold: float,
-        grouped: tuple[Grouper, Group] | None = None,
+        sketched: tuple[SketchBuilder, SketchBlock] | None = None,
     ) -> None:
-        """`grouped` has the rows' group, if the caller has made it."""
+        """`sketched` has the rows' group, if the caller has made it."""
         self._index, self._features, self._threshold = index, features, threshold
         slots = index.slots(signatures, threshold)
         order = slots.argsort(axis=None)
@@ -46,8 +51,8 @@ class Mates:
         shared = np.zeros(len(rows), bool)
         shared[order[(sizes > 1).repeat(sizes)] // slots.shape[1]] = True
         self._rows, self._signatures = rows[shared], signatures[shared]
-        self._grouped = grouped and (grouped[0], grouped[1].take(np.flatnonzero(shared)))
-        self._is_crowded = (sizes * (sizes - 1))[sizes > 2].sum() >= WORTH_A_SIEVE
+        self._sketched_batch = sketched and (sketched[0], sketched[1].take(np.flatnonzero(shared)))
+        self._is_hot = (sizes * (sizes - 1))[sizes > 2].sum() >= WORTH_FILTERING
         self._places = {row: place for place, row in enumerate(self._rows.tolist())}
         self._listed: dict[int, Array] = {}
         self._remembered: dict[int, tuple[Array, Array]] = {}
@@ -64,22 +69,22 @@ class Mates:
         """Whether the row shares a bucket with any other in the batch."""
         return row in self._places
 
-    def best(self, row: int) -> Mate | None:
+    def best(self, row: int) -> BatchMatch | None:
         """By score, then the lowest id."""
         place = self._places[row]
-        if (mate := self._best.item(place)) < 0:
+        if (match := self._best.item(place)) < 0:
             return None
         score = self._index.measure.cost(self._costs.item(place))
-        return Mate(self._rows.item(mate), self._ids.item(mate), score)
+        return BatchMatch(self._rows.item(match), self._ids.item(match), score)
 
-    def all(self, row: int) -> list[Mate]:
+    def all(self, row: int) -> list[BatchMatch]:
         place = self._places[row]
-        ((_, kept),) = self._meetings.candidates(
+        ((_, kept),) = self._join.candidates(
             lambda _, j: self._ids.take(j) != NO_BOUND, np.array([place])
         )
-        mates, scores = self._matches(place, kept)
-        columns = self._rows[mates], self._ids[mates], scores
-        return list(map(Mate, *(column.tolist() for column in columns)))
+        in_batch, scores = self._matches(place, kept)
+        columns = self._rows[in_batch], self._ids[in_batch], scores
+        return list(map(BatchMatch, *(column.tolist() for column in columns)))
 
     def keep(self, row: int, doc_id: int) -> None:
         place = self._places[row]
@@ -101,15 +106,15 @@ class Mates:
 
     def _list_from(self, place: int) -> None:
         ahead = slice(place, place + _AHEAD)
-        likely = (self._best[ahead] < 0) & (self._meetings.costs[ahead] <= _CHEAP)
-        if self._meetings.costs[place] > _CHEAP:  # it goes alone, and the list stays
+        likely = (self._best[ahead] < 0) & (self._join.costs[ahead] <= _CHEAP)
+        if self._join.costs[place] > _CHEAP:  # it goes alone, and the list stays
             likely[:] = False
         else:
             self._listed = {}
         likely[0] = True
         places = place + np.flatnonzero(likely)
         self._listed |= dict.fromkeys(places.tolist(), _NOBODY)
-        for i, j in self._meetings.candidates(np.less, places):
+        for i, j in self._join.candidates(np.less, places):
             starts = np.flatnonzero(firsts(i))
             self._listed.update(zip(i[starts].tolist(), np.split(j, starts)[1:], strict=True))
 
@@ -128,12 +133,14 @@ class Mates:
         return others[good], scores[good]
 
     @cached_property
-    def _meetings(self) -> Meetings:
-        grouper, group = self._grouped or self._group()
-        return Meetings(grouper, group, group)
+    def _join(self) -> SketchJoin:
+        builder, group = self._sketched_batch or self._sketch()
+        return SketchJoin(builder, group, group)
 
-    def _group(self) -> tuple[Grouper, Group]:
-        sieved = self._is_crowded and self._index.measure.can_be_sieved
-        features = self._features.take(self._rows) if sieved else self._features
-        grouper = Grouper(self._index, self._threshold, None, [features] if sieved else None)
-        return grouper, grouper.group(self._rows, self._signatures, lambda: features)
+    def _sketch(self) -> tuple[SketchBuilder, SketchBlock]:
+        filtered = self._is_hot and self._index.measure.has_set_filters
+        features = self._features.take(self._rows) if filtered else self._features
+        builder = SketchBuilder(
+            self._index, self._threshold, None, [features] if filtered else None
+        )
+        return builder, builder.sketch(self._rows, self._signatures, lambda: features)

@@ -14,18 +14,18 @@ import numpy as np
 
 from lshdb.index.base import NO_BOUND, Index
 from lshdb.scopes import Tag
-from lshdb.search.candidates.bloom import StoredKeys
+from lshdb.search.candidates.bloom import LazyBloomFilter
 from lshdb.search.passages import overlaps
-from lshdb.search.passages.shared_ngrams import Holdings, Sightings, Vocabulary, layouts, words_in
+from lshdb.search.passages.shared_ngrams import NgramIds, NgramIndex, Occurrences, layouts, words_in
 from lshdb.spaces.textproc.offsets import in_chunks, words_of
 from lshdb.spaces.textproc.winnowing import ANCHOR_BITS, run_hashes
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import CONTENTS, Valued
+from lshdb.storage.rows import CONTENTS, ValueRow
 from lshdb.storage.tables import anchors, documents
 from lshdb.util.ragged import Array, among, blocks, distinct, firsts, offsets_of, runs, spans
 
 _RUNS = 1 << 19  # of the asked texts at a time; each such group reads its holders
-_TWINS = 1 << 17  # kinds that are remembered
+_LAYOUTS = 1 << 17  # kinds that are remembered
 _WORDS = 1 << 19  # in shared runs, of the stored texts that are met at a time
 _PAIRS = 1 << 18  # tried at a time
 
@@ -57,7 +57,7 @@ class SourceFinder:
         self._index, self.length, self._share = index, length, share
         self._space = index.text_space("a search for passages")
         self._winnower = overlaps.winnower_for(index, length)
-        self._stored = StoredKeys(anchors.every_anchor, ANCHOR_BITS)
+        self._stored = LazyBloomFilter(anchors.every_anchor, ANCHOR_BITS)
 
     def find(
         self, connection: Connection, texts: Sequence[str], tags: Sequence[Tag], committed: bool
@@ -67,15 +67,15 @@ class SourceFinder:
             wanted, owners = self._look_up(connection, texts, tags, committed)
             suspects, present = distinct(owners), wanted[firsts(wanted)]
         for seen, lengths in self._runs_of(texts, tags, suspects, present):
-            pages: Iterable[list[Valued]] = documents.scan(connection, CONTENTS)
+            pages: Iterable[list[ValueRow]] = documents.scan(connection, CONTENTS)
             if self._winnower:
                 theirs = distinct(wanted[(seen.texts[0] <= owners) & (owners <= seen.texts[-1])])
                 ids = anchors.holders(connection, theirs.tolist())
                 pages = documents.pages(connection, CONTENTS, ids)
-            vocabulary = Vocabulary(seen.runs, self.length)
-            ours = Holdings(vocabulary.numbered(seen), lengths, self.length)
-            for ids, holdings in self._holders(pages, vocabulary):
-                _contest(ours, holdings, ids, found)
+            ngram_ids = NgramIds(seen.runs, self.length)
+            ours = NgramIndex(ngram_ids.numbered(seen), lengths, self.length)
+            for ids, ngrams in self._holders(pages, ngram_ids):
+                _contest(ours, ngrams, ids, found)
         return found
 
     def _look_up(
@@ -92,9 +92,9 @@ class SourceFinder:
 
     def _runs_of(
         self, texts: Sequence[str], tags: Sequence[Tag], rows: Array, present: Array | None
-    ) -> Iterator[tuple[Sightings, Array]]:
+    ) -> Iterator[tuple[Occurrences, Array]]:
         """Groups of (the runs of these rows whose anchors are present, the words of each text)."""
-        parts: list[Sightings] = []
+        parts: list[Occurrences] = []
         lengths, chosen = np.zeros(len(texts), np.int64), [texts[row] for row in rows.tolist()]
         for chunk in in_chunks(chosen):
             words = words_of(self._space, chosen[chunk])
@@ -103,24 +103,24 @@ class SourceFinder:
             wanted = np.ones(len(hashes), bool)
             if self._winnower and present is not None:
                 wanted = among(self._winnower.of_windows(words.hashes)[: len(hashes)], present)
-            seen = Sightings.of(words, self.length, wanted, hashes)
+            seen = Occurrences.of(words, self.length, wanted, hashes)
             parts.append(seen._replace(texts=rows[chunk][seen.texts]))
             lengths[rows[chunk]] = words.lengths
             count = sum(len(part.runs) for part in parts)
             if count >= _RUNS or (count and chunk.stop == len(chosen)):
-                seen, parts = Sightings.joined(parts), []
+                seen, parts = Occurrences.joined(parts), []
                 yield seen, lengths
 
     def _holders(
-        self, pages: Iterable[list[Valued]], vocabulary: Vocabulary
-    ) -> Iterator[tuple[Array, Holdings]]:
+        self, pages: Iterable[list[ValueRow]], ngram_ids: NgramIds
+    ) -> Iterator[tuple[Array, NgramIndex]]:
         """Groups of the stored texts that have any of the runs, with their sorted ids."""
         held: list[_Part] = []
-        for part in chain(self._parts(pages, vocabulary), [None]):
+        for part in chain(self._parts(pages, ngram_ids), [None]):
             held += [part] if part else []
             if held and (part is None or sum(p.words for p in held) >= _WORDS):
                 before = offsets_of([len(p.ids) for p in held])[:-1]
-                seen = Sightings.joined(
+                seen = Occurrences.joined(
                     [
                         p.seen._replace(texts=p.seen.texts + n)
                         for p, n in zip(held, before, strict=True)
@@ -131,24 +131,28 @@ class SourceFinder:
                     np.concatenate([p.lengths for p in held]),
                 )
                 held = []
-                yield ids, Holdings(seen, lengths, self.length)
+                yield ids, NgramIndex(seen, lengths, self.length)
 
-    def _parts(self, pages: Iterable[list[Valued]], vocabulary: Vocabulary) -> "Iterator[_Part]":
-        twins = _Twins(self.length)
+    def _parts(self, pages: Iterable[list[ValueRow]], ngram_ids: NgramIds) -> "Iterator[_Part]":
+        distinct_of = _SameLayout(self.length)
         for page in pages:
             texts = [self._index.as_text(row.value) for row in page]
             for chunk in in_chunks(texts):
                 words = words_of(self._space, texts[chunk]).in_scopes(
                     self._index.tags_of(page[chunk])
                 )
-                if len((seen := twins.sift(vocabulary.seen_in(words), words.lengths)).texts):
+                if len(
+                    (
+                        seen := distinct_of.keep_contenders(ngram_ids.seen_in(words), words.lengths)
+                    ).texts
+                ):
                     fresh = firsts(seen.texts)
                     rows, ids = seen.texts[fresh], np.array([row.id for row in page[chunk]])
                     seen = seen._replace(texts=fresh.cumsum() - 1)
                     yield _Part(ids[rows], words.lengths[rows], seen, words_in(seen, self.length))
 
 
-class _Twins:
+class _SameLayout:
     """Stored texts that hold the same runs in the same way share as many words with any asked one.
 
     So a later twin can win only by being shorter than all before it.
@@ -158,10 +162,10 @@ class _Twins:
         self._length = length
         self._shortest: dict[int, int] = {}
 
-    def sift(self, seen: Sightings, lengths: Array) -> Sightings:
+    def keep_contenders(self, seen: Occurrences, lengths: Array) -> Occurrences:
         if not len(seen.texts):
             return seen
-        if len(self._shortest) > _TWINS:
+        if len(self._shortest) > _LAYOUTS:
             self._shortest.clear()
         bounds, shortest, kept = runs(seen.texts), self._shortest, []
         names = layouts(seen, bounds, self._length).tolist()
@@ -175,12 +179,12 @@ class _Twins:
 class _Part(NamedTuple):
     ids: Array
     lengths: Array
-    seen: Sightings
+    seen: Occurrences
     words: int
 
 
-def _contest(ours: Holdings, theirs: Holdings, ids: Array, found: Sources) -> None:
-    our_runs, their_runs, askers, holders = ours.runs, theirs.runs, ours.texts, theirs.texts
+def _contest(ours: NgramIndex, theirs: NgramIndex, ids: Array, found: Sources) -> None:
+    our_runs, their_runs, probe_side, holders = ours.runs, theirs.runs, ours.texts, theirs.texts
     counts = np.bincount(their_runs, minlength=our_runs.max() + 1)
     ranks, starts = np.empty(len(counts), np.int64), offsets_of(counts)
     ranks[counts.argsort(kind="stable")] = np.arange(len(counts))
@@ -196,12 +200,14 @@ def _contest(ours: Holdings, theirs: Holdings, ids: Array, found: Sources) -> No
             first = line[starts[our_runs[cells]] + tried]
             promise = our_reach[cells] if by_age else their_reach[first]
             cells = waiting[by_age] = cells[
-                found.beaten_by(askers[cells], promise, ids[holders[first]])
+                found.beaten_by(probe_side[cells], promise, ids[holders[first]])
             ]
             sizes = np.minimum(counts[our_runs[cells]] - tried, step)
             for block in blocks(sizes, _PAIRS):
-                met = holders[line[spans(starts[our_runs[cells[block]]] + tried, sizes[block])]]
-                pairs = distinct(askers[cells[block]].repeat(sizes[block]) << 32 | met)
+                found_ids = holders[
+                    line[spans(starts[our_runs[cells[block]]] + tried, sizes[block])]
+                ]
+                pairs = distinct(probe_side[cells[block]].repeat(sizes[block]) << 32 | found_ids)
                 i, j = pairs >> 32, pairs & 0xFFFF_FFFF
                 words, their_words, places = ours.shared(i, theirs, j)
                 scores = np.maximum(words / ours.lengths[i], their_words / theirs.lengths[j])

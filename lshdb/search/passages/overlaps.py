@@ -15,12 +15,12 @@ from lshdb.results import Key, Overlap, Span
 from lshdb.scopes import Tag
 from lshdb.search import query
 from lshdb.search.passages.alignment import Stretch, aligned
-from lshdb.search.passages.shared_ngrams import Holdings, Vocabulary
+from lshdb.search.passages.shared_ngrams import NgramIds, NgramIndex
 from lshdb.spaces import Text
 from lshdb.spaces.textproc.offsets import in_original, words_of
 from lshdb.spaces.textproc.winnowing import Winnower, run_hashes
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import CONTENTS, Labelled
+from lshdb.storage.rows import CONTENTS, MetaRow
 from lshdb.storage.tables import anchors, documents
 from lshdb.util import limits, validation
 from lshdb.util.messages import Message, Option
@@ -31,11 +31,11 @@ log = logging.getLogger("lshdb")
 USUAL_LENGTH = 13  # words
 
 
-def checked_length(index: Index, name: str, asked: Any) -> int:
+def checked_length(index: Index, name: str, query_text: Any) -> int:
     index.text_space("a search for passages")
-    if asked is None:
+    if query_text is None:
         return index.settings.passages or USUAL_LENGTH
-    return validation.integer(name, asked, 1, limits.PASSAGE)
+    return validation.integer(name, query_text, 1, limits.PASSAGE)
 
 
 def winnower_for(index: Index, length: int) -> Winnower | None:
@@ -55,27 +55,31 @@ def winnower_for(index: Index, length: int) -> Winnower | None:
     return None
 
 
-class Terms(NamedTuple):
+class PassageOptions(NamedTuple):
     length: int
     where: Where | None
     limit: int | None
 
     @classmethod
-    def checked(cls, index: Index, min_words: Any, where: Any, limit: Any) -> "Terms":
+    def checked(cls, index: Index, min_words: Any, where: Any, limit: Any) -> "PassageOptions":
         limit = None if limit is None else validation.integer("limit", limit, 0)
         return cls(checked_length(index, "min_words", min_words), Where.checked(where), limit)
 
 
-def of_stored(connection: Connection, index: Index, key: Key, terms: Terms) -> list[Overlap]:
+def of_stored(
+    connection: Connection, index: Index, key: Key, options: PassageOptions
+) -> list[Overlap]:
     for row in list(documents.by_key(connection, CONTENTS, [key])):
         (tag,) = index.tags_of([row])
-        return _overlaps(connection, index, index.as_text(row.value), tag, terms, row.id)
+        return _overlaps(connection, index, index.as_text(row.value), tag, options, row.id)
     raise KeyNotFound(key)
 
 
-def of_text(connection: Connection, index: Index, text: str, terms: Terms) -> list[Overlap]:
+def of_text(
+    connection: Connection, index: Index, text: str, options: PassageOptions
+) -> list[Overlap]:
     return _overlaps(
-        connection, index, text, required_tag(index.settings.scope, terms.where), terms
+        connection, index, text, required_tag(index.settings.scope, options.where), options
     )
 
 
@@ -84,28 +88,28 @@ def _overlaps(
     index: Index,
     text: str,
     tag: Tag,
-    terms: Terms,
+    options: PassageOptions,
     own_id: int | None = None,
 ) -> list[Overlap]:
-    asked = Asked(index.text_space("a search for passages"), text, terms.length)
-    pages: Iterable[list[Labelled]] = ()
-    if not (winnower := winnower_for(index, terms.length)):
-        pages = documents.scan(connection, index.labelled, tag)
-    elif len(wanted := distinct(winnower.of_windows(asked.words.in_scopes([tag]).hashes))):
+    query_text = QueryText(index.text_space("a search for passages"), text, options.length)
+    pages: Iterable[list[MetaRow]] = ()
+    if not (winnower := winnower_for(index, options.length)):
+        pages = documents.scan(connection, index.with_meta, tag)
+    elif len(wanted := distinct(winnower.of_windows(query_text.words.in_scopes([tag]).hashes))):
         pages = documents.pages(
-            connection, index.labelled, anchors.holders(connection, wanted.tolist())
+            connection, index.with_meta, anchors.holders(connection, wanted.tolist())
         )
     found: list[Overlap] = []
     for page in pages:
         rows = [
             row._replace(value=index.as_text(row.value))
             for row in page
-            if row.id != own_id and query.is_wanted(index, tag, terms.where, row.meta)
+            if row.id != own_id and query.is_wanted(index, tag, options.where, row.meta)
         ]
-        least = found[-1].words + 1 if found and len(found) == terms.limit else 0
-        found += asked.overlaps(rows, terms.limit, least)
-        if terms.limit is not None:
-            found = _most_first(found)[: terms.limit]
+        least = found[-1].words + 1 if found and len(found) == options.limit else 0
+        found += query_text.overlaps(rows, options.limit, least)
+        if options.limit is not None:
+            found = _most_first(found)[: options.limit]
     return _most_first(found)
 
 
@@ -114,7 +118,7 @@ def _most_first(overlaps: list[Overlap]) -> list[Overlap]:
     return sorted(overlaps, key=lambda overlap: -overlap.words)
 
 
-class Asked:
+class QueryText:
     """One text, ready to be compared with many."""
 
     def __init__(self, space: Text, text: str, length: int) -> None:
@@ -122,10 +126,10 @@ class Asked:
         self.words = words_of(space, [text], located=True)
 
     @cached_property
-    def _runs(self) -> tuple[Vocabulary, Holdings]:
-        vocabulary = Vocabulary(run_hashes(self.words.hashes, self._length), self._length)
-        return vocabulary, Holdings(
-            vocabulary.seen_in(self.words), self.words.lengths, self._length
+    def _runs(self) -> tuple[NgramIds, NgramIndex]:
+        ngram_ids = NgramIds(run_hashes(self.words.hashes, self._length), self._length)
+        return ngram_ids, NgramIndex(
+            ngram_ids.seen_in(self.words), self.words.lengths, self._length
         )
 
     @cached_property
@@ -133,12 +137,12 @@ class Asked:
         return in_original(self._space, self._text, self.words.places)
 
     def overlaps(
-        self, rows: list[Labelled], limit: int | None = None, least: int = 0
+        self, rows: list[MetaRow], limit: int | None = None, least: int = 0
     ) -> Iterator[Overlap]:
         """With the rows that share the most words, and at least so many."""
-        vocabulary, ours = self._runs
+        ngram_ids, ours = self._runs
         words = words_of(self._space, [row.value for row in rows], located=True)
-        theirs = Holdings(vocabulary.seen_in(words), words.lengths, self._length)
+        theirs = NgramIndex(ngram_ids.seen_in(words), words.lengths, self._length)
         texts = distinct(theirs.texts)
         counts, their_counts, _ = ours.shared(np.zeros_like(texts), theirs, texts)
         best = np.argsort(-counts, kind="stable")[:limit]
@@ -147,7 +151,7 @@ class Asked:
             best
         ].tolist():
             row, there = rows[text], theirs.seen.of_text(text)
-            stretches = aligned(ours.sightings_of(there.runs), there.by_place(), self._length)
+            stretches = aligned(ours.places_of(there.runs), there.by_place(), self._length)
             spans = self._spans(stretches, row.value, words.places_in(text))
             stored_share = their_count / int(lengths[text])
             yield Overlap(row.key, count, count / whole, stored_share, spans, decode_meta(row.meta))

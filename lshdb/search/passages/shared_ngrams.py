@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshdb.search.candidates.bloom import Screen
+from lshdb.search.candidates.bloom import BloomFilter
 from lshdb.spaces.hashing import mix
 from lshdb.spaces.textproc.offsets import Words
 from lshdb.spaces.textproc.winnowing import run_hashes
@@ -14,7 +14,7 @@ _BLOCK = 1 << 19  # numbers expanded at a time
 _LOW = 0xFFFF_FFFF
 
 
-class Sightings(NamedTuple):
+class Occurrences(NamedTuple):
     """Run `runs[n]` starts at word `places[n]` of text `texts[n]`. They go by text and place."""
 
     texts: Array
@@ -22,7 +22,7 @@ class Sightings(NamedTuple):
     runs: Array
 
     @classmethod
-    def of(cls, words: Words, length: int, chosen: Array, hashes: Array) -> "Sightings":
+    def of(cls, words: Words, length: int, chosen: Array, hashes: Array) -> "Occurrences":
         """From a mask over all windows of the texts laid end to end, and their `run_hashes`."""
         starts = chosen.nonzero()[0]
         texts = words.offsets.searchsorted(starts, "right") - 1
@@ -31,28 +31,28 @@ class Sightings(NamedTuple):
         return cls(texts, starts - words.offsets[texts], hashes[starts])
 
     @classmethod
-    def joined(cls, parts: "list[Sightings]") -> "Sightings":
+    def joined(cls, parts: "list[Occurrences]") -> "Occurrences":
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
-    def only(self, part: Array | slice) -> "Sightings":
-        return Sightings(self.texts[part], self.places[part], self.runs[part])
+    def only(self, part: Array | slice) -> "Occurrences":
+        return Occurrences(self.texts[part], self.places[part], self.runs[part])
 
-    def of_text(self, text: int) -> "Sightings":
+    def of_text(self, text: int) -> "Occurrences":
         return self.only(slice(self.texts.searchsorted(text), self.texts.searchsorted(text + 1)))
 
     def by_place(self) -> dict[int, int]:
         return dict(zip(self.places.tolist(), self.runs.tolist(), strict=True))
 
 
-class Vocabulary:
+class NgramIds:
     """Numbers the runs that are asked for, and finds them in other texts."""
 
     def __init__(self, hashes: Array, length: int) -> None:
         self._hashes, self._length = distinct(hashes), length
-        self._screen = Screen(len(self._hashes), 64)
-        self._screen.add(self._hashes)
+        self._filter = BloomFilter(len(self._hashes), 64)
+        self._filter.add(self._hashes)
 
-    def numbered(self, seen: Sightings) -> Sightings:
+    def numbered(self, seen: Occurrences) -> Occurrences:
         """Those that it has, with their numbers in place of their hashes."""
         order = seen.runs.argsort()  # which keeps the search in the cache
         numbers = np.empty(len(order), np.int64)
@@ -60,15 +60,17 @@ class Vocabulary:
         known = self._hashes.take(numbers, mode="clip") == seen.runs if len(order) else slice(0)
         return seen._replace(runs=numbers).only(known)
 
-    def seen_in(self, words: Words) -> Sightings:
+    def seen_in(self, words: Words) -> Occurrences:
         hashes = run_hashes(words.hashes, self._length)
-        return self.numbered(Sightings.of(words, self._length, self._screen.passes(hashes), hashes))
+        return self.numbered(
+            Occurrences.of(words, self._length, self._filter.passes(hashes), hashes)
+        )
 
 
-class Holdings:
+class NgramIndex:
     """A cell is a text with one of its distinct runs. Cells go by text, and then by run."""
 
-    def __init__(self, seen: Sightings, lengths: Array, length: int) -> None:
+    def __init__(self, seen: Occurrences, lengths: Array, length: int) -> None:
         """The texts have `lengths` words, and a run has `length`."""
         self.lengths, self._length, self.seen = lengths, length, seen
         cells = seen.texts << 32 | seen.runs
@@ -78,7 +80,7 @@ class Holdings:
         self.texts, self.runs = self._cells >> 32, self._cells & _LOW
         self._offsets = self._cells.searchsorted(np.arange(len(lengths) + 1) << 32)
 
-    def sightings_of(self, runs: Array) -> dict[int, int]:
+    def places_of(self, runs: Array) -> dict[int, int]:
         """For holdings of one text, which has these runs: each of their places -> its run."""
         cells = self._cells.searchsorted(runs := distinct(runs))
         counts = self._bounds[cells + 1] - self._bounds[cells]
@@ -101,7 +103,7 @@ class Holdings:
         shares: Array = counts / self.lengths[texts]
         return shares
 
-    def shared(self, i: Array, other: "Holdings", j: Array) -> tuple[Array, Array, Array]:
+    def shared(self, i: Array, other: "NgramIndex", j: Array) -> tuple[Array, Array, Array]:
         """For the texts `i` here and `j` there, which share some run: (the words of each that
         lie in shared runs, the same there, the place here of the first)."""
         ours, theirs = np.diff(self._offsets)[i], np.diff(other._offsets)[j]
@@ -111,9 +113,9 @@ class Holdings:
             for block in blocks(np.minimum(ours, theirs)[pairs], _BLOCK):
                 a, b = i[pairs[block]], j[pairs[block]]
                 if here:
-                    offsets, our_cells, their_cells = self._meet(a, other, b)
+                    offsets, our_cells, their_cells = self._shared_cells(a, other, b)
                 else:
-                    offsets, their_cells, our_cells = other._meet(b, self, a)
+                    offsets, their_cells, our_cells = other._shared_cells(b, self, a)
                 found[:, pairs[block]] = (
                     self._covered(our_cells, offsets),
                     other._covered(their_cells, offsets),
@@ -121,7 +123,7 @@ class Holdings:
                 )
         return found[0], found[1], found[2]
 
-    def _meet(self, i: Array, other: "Holdings", j: Array) -> tuple[Array, Array, Array]:
+    def _shared_cells(self, i: Array, other: "NgramIndex", j: Array) -> tuple[Array, Array, Array]:
         """(each pair's offset, the cells here of the runs that it shares, those there)"""
         sizes = self._offsets[i + 1] - self._offsets[i]
         ours = spans(self._offsets[i], sizes)
@@ -136,7 +138,7 @@ class Holdings:
         Equal groups are counted once, since a repetitive text holds a run at countless places.
         """
         names = np.add.reduceat(mix(cells.view(np.uint64) + np.uint64(1)), offsets[:-1])
-        _, chosen, twins = np.unique(names, return_index=True, return_inverse=True)
+        _, chosen, distinct_of = np.unique(names, return_index=True, return_inverse=True)
         sizes = np.diff(offsets)[chosen]
         cells, offsets = cells[spans(offsets[chosen], sizes)], offsets_of(sizes)
         starts = self._bounds[cells]
@@ -149,7 +151,7 @@ class Holdings:
                 np.sort(np.arange(len(sizes)).repeat(sizes) << 32 | places), self._length
             )
             words[block] = np.add.reduceat(steps, offsets_of(sizes)[:-1])
-        covered: Array = words[twins]
+        covered: Array = words[distinct_of]
         return covered
 
 
@@ -159,11 +161,11 @@ def _steps(starts: Array, length: int) -> Array:
     return steps
 
 
-def words_in(seen: Sightings, length: int) -> int:
+def words_in(seen: Occurrences, length: int) -> int:
     return int(_steps(seen.texts << 32 | seen.places, length).sum())
 
 
-def layouts(seen: Sightings, bounds: Array, length: int) -> Array:
+def layouts(seen: Occurrences, bounds: Array, length: int) -> Array:
     """For each text, a hash of its runs in their order, and of how far those overlap."""
     starts = offsets_of(_steps(seen.texts << 32 | seen.places, length))[:-1]
     starts -= starts[bounds[:-1]].repeat(np.diff(bounds))

@@ -18,7 +18,7 @@ class Family(ABC):
     hashes: int
 
     @abstractmethod
-    def sign(self, features: Features) -> Array:
+    def signatures(self, features: Features) -> Array:
         """Signatures, one row a document. Those of empty documents mean nothing."""
 
     def values(self, signatures: Array) -> Array:

@@ -16,7 +16,7 @@ class BitSampling(BitFamily):
         positions = stream(seed, "bits", hashes) % np.uint64(bits)
         self._positions = positions.astype(np.int64) + -bits % 8
 
-    def sign(self, features: Features) -> Array:
+    def signatures(self, features: Features) -> Array:
         bits = np.unpackbits(features.values.reshape(-1, (self._bits + 7) // 8), axis=1)
         return self.pack(bits.take(self._positions, axis=1))
 

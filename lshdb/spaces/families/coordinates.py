@@ -14,7 +14,7 @@ class Coordinates(Family):
     def __init__(self, dim: int) -> None:
         self.hashes = dim
 
-    def sign(self, features: Features) -> Array:
+    def signatures(self, features: Features) -> Array:
         return features.values.reshape(-1, self.hashes).astype(self.dtype, copy=False)
 
     def estimate(self, agreement: Array) -> Array:

@@ -21,7 +21,7 @@ class Hyperplanes(BitFamily):
         self.hashes = hashes
         self._projection = Projection(draw, dim, hashes, seed)
 
-    def sign(self, features: Features) -> Array:
+    def signatures(self, features: Features) -> Array:
         return self.pack(self._projection.cut(features.values, lambda sums: sums > 0))
 
     def estimate(self, agreement: Array) -> Array:

@@ -58,7 +58,7 @@ class MinHash(Family):
         permuted: Array = (self._factors * halves).reshape(-1, len(values))
         return permuted
 
-    def sign(self, features: Features) -> Array:
+    def signatures(self, features: Features) -> Array:
         # Sixteen bits a hash halve the file; the chance agreement that they add is 1 in 65,536.
         values, offsets = features.values, features.offsets
         if len(offsets) == 2 and 0 < len(values) * self.hashes <= _SLAB:  # a query: no bookkeeping

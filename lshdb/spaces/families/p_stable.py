@@ -11,7 +11,7 @@ from lshdb.spaces.hashing import stream, uniform
 from lshdb.util.ragged import Array
 
 
-class Cells(Family):
+class PStableHash(Family):
     """A hash is ⌊(plane · vector) / width + shift⌋, modulo 2¹⁶."""
 
     dtype = "<u2"
@@ -23,7 +23,7 @@ class Cells(Family):
         self._width, self._same_cell = width, same_cell
         self._shifts = uniform(stream(seed, "shifts", self.hashes))
 
-    def sign(self, features: Features) -> Array:
+    def signatures(self, features: Features) -> Array:
         cells = self._projection.cut(
             features.values, lambda sums: np.floor(sums / self._width + self._shifts)
         )

@@ -23,7 +23,7 @@ class WeightedSampling(Family):
         self.hashes = hashes
         self._salts = stream(seed, "sampling", 3 * hashes).reshape(hashes, 3).T[:, :, None]
 
-    def sign(self, features: Features) -> Array:
+    def signatures(self, features: Features) -> Array:
         assert features.weights is not None
         least = np.full((len(features), self.hashes), 2**63 - 1)
         for part, rows, starts in slabs(features.offsets, max(_SLAB // self.hashes, 1)):

@@ -20,7 +20,7 @@ class State(NamedTuple):
     rows: float = 0
     waiting: float = 0  # rows written since a fold was last owed
     at: float = 0  # where the next fold starts, as a share of all anchors
-    owed: float = 0
+    due: float = 0
 
 
 _NAMES = [f"anchors_{field}" for field in State._fields]
@@ -29,8 +29,8 @@ _NAMES = [f"anchors_{field}" for field in State._fields]
 def state(connection: Connection) -> State:
     sql = "SELECT name, value FROM settings WHERE name IN (?,?,?,?) AND value BETWEEN 0 AND 1e18"
     found = dict(connection.execute(sql, _NAMES))
-    rows, waiting, at, owed = (found.get(name, 0) for name in _NAMES)
-    return State(rows, waiting, at % 1, min(owed, 1))
+    rows, waiting, at, due = (found.get(name, 0) for name in _NAMES)
+    return State(rows, waiting, at % 1, min(due, 1))
 
 
 def set_state(connection: Connection, new: State) -> None:
@@ -54,7 +54,7 @@ def delete(connection: Connection, anchors: Array, ids: Array) -> None:
             connection.executemany(f"DELETE FROM {table} WHERE anchor = ? AND doc_id = ?", rows)
 
 
-def fold(connection: Connection, low: int, high: int) -> None:
+def merge_recent(connection: Connection, low: int, high: int) -> None:
     rows = f"FROM {_RECENT} WHERE anchor >= ? AND anchor < ?"
     connection.execute(f"INSERT OR IGNORE INTO {_SETTLED} SELECT * {rows}", (low, high))
     connection.execute(f"DELETE {rows}", (low, high))

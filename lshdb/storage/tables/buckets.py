@@ -11,7 +11,7 @@ from itertools import chain, product
 import numpy as np
 
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import Labelled, Row, Select
+from lshdb.storage.rows import MetaRow, Row, Select
 from lshdb.storage.statements import ascending, id_lists, in_batches, insert_flat, run_in
 from lshdb.storage.tables import documents
 from lshdb.util.ragged import Array
@@ -57,7 +57,7 @@ def _by_band(first: int, count: int) -> str:
     return ",".join(f"({band},?)" for band in range(first, first + count))
 
 
-def fold(connection: Connection, band: int, low: int, high: int) -> None:
+def merge_recent(connection: Connection, band: int, low: int, high: int) -> None:
     """The buckets from `low` up to `high`."""
     rows, bounds = (
         f"FROM {_RECENT} WHERE band = ? AND bucket >= ? AND bucket < ?",
@@ -67,7 +67,7 @@ def fold(connection: Connection, band: int, low: int, high: int) -> None:
     connection.execute(f"DELETE {rows}", bounds)
 
 
-def fold_state(connection: Connection) -> tuple[float, float]:
+def merge_state(connection: Connection) -> tuple[float, float]:
     """(where the next fold starts, how much is owed), as shares of all bands' buckets."""
     sql = """SELECT name, value FROM settings WHERE name IN ('fold_at', 'fold_owed')
         AND value BETWEEN 0 AND 1"""
@@ -75,9 +75,9 @@ def fold_state(connection: Connection) -> tuple[float, float]:
     return state.get("fold_at", 0.0), state.get("fold_owed", 0.0)
 
 
-def set_fold_state(connection: Connection, reached: float, owed: float) -> None:
+def set_merge_state(connection: Connection, reached: float, due: float) -> None:
     sql = "INSERT OR REPLACE INTO settings VALUES ('fold_at', ?), ('fold_owed', ?)"
-    connection.execute(sql, (reached, owed))
+    connection.execute(sql, (reached, due))
 
 
 def _in_use(connection: Connection) -> tuple[str, ...]:
@@ -140,8 +140,8 @@ def _checked_sql(select: str, bands: int) -> str:
 
 
 def documents_under(
-    connection: Connection, generation: object, select: Select[Labelled], keys: list[int]
-) -> Iterator[Labelled] | None:
+    connection: Connection, generation: object, select: Select[MetaRow], keys: list[int]
+) -> Iterator[MetaRow] | None:
     """`documents_in`, or None, as when the same statement finds other settings."""
     if len(keys) > _BANDS:
         return None
@@ -181,7 +181,7 @@ def shared(connection: Connection) -> Iterator[tuple[Array, Array]]:
     return id_lists(row for sql in (settled, recent) for row in connection.execute(sql))
 
 
-def most_crowded(connection: Connection, count: int) -> list[tuple[int, int, int]]:
+def largest(connection: Connection, count: int) -> list[tuple[int, int, int]]:
     """(band, bucket, size)"""
     sql = "SELECT * FROM bucket_sizes WHERE size > 1 ORDER BY size DESC, band, bucket LIMIT ?"
     return connection.execute(sql, (count,)).fetchall()

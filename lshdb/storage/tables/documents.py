@@ -4,8 +4,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import closing
 from datetime import UTC, datetime
 from itertools import chain
-from sys import getsizeof
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
@@ -14,16 +13,12 @@ from lshdb.scopes import Tag, ending
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import Row, Select
 from lshdb.storage.statements import delete_in, id_lists, insert_flat, interleave, run_in, select_in
+from lshdb.util.paging import in_pages
 from lshdb.util.ragged import Array, distinct
-
-PAGE_ROWS = 4_096
-PAGE_BYTES = 4 << 20
 
 # OR FAIL spares SQLite a statement journal; the transaction is rolled back anyway.
 _INSERT = "INSERT OR FAIL INTO documents (id, key, digest, added_at, meta, content)"
 _TAG = "substr(digest, 17)"
-
-Tuple = TypeVar("Tuple", bound=tuple[Any, ...])
 
 
 def by_key(connection: Connection, select: Select[Row], keys: Sequence[Key]) -> Iterator[Row]:
@@ -79,7 +74,7 @@ def fitting(connection: Connection, keys: Sequence[Key], budget: int) -> int:
     return len(keys) if place is None else place + 1
 
 
-def marks(connection: Connection, ids: Sequence[int]) -> tuple[Array, Array]:
+def versions(connection: Connection, ids: Sequence[int]) -> tuple[Array, Array]:
     """(those of the sorted ids that are there; a number each, which changes with its features)
 
     The numbers hold within one process.
@@ -115,22 +110,6 @@ def identical(connection: Connection, but: bytes) -> Iterator[tuple[Array, Array
     sql = """SELECT group_concat(id) FROM documents WHERE substr(digest, 1, 16) != ?
         GROUP BY digest HAVING count(*) > 1"""
     return id_lists(connection.execute(sql, (but,)))
-
-
-def in_pages(
-    rows: Iterable[Tuple], most: int = PAGE_ROWS, budget: int = PAGE_BYTES
-) -> Iterator[list[Tuple]]:
-    """Pages of up to `most` rows, and about `budget` bytes of memory in all their columns."""
-    page: list[Tuple] = []
-    room = budget
-    for row in rows:
-        page.append(row)
-        room -= sum(map(getsizeof, row))
-        if room <= 0 or len(page) == most:
-            yield page
-            page, room = [], budget
-    if page:
-        yield page
 
 
 def first_page(connection: Connection, select: Select[Row], ids: Sequence[int]) -> list[Row]:
@@ -172,7 +151,7 @@ def count(connection: Connection, tag: Tag = 0) -> int:
     return int(connection.execute(sql, scope).fetchone()[0])
 
 
-def count_signed(connection: Connection) -> int:
+def count_non_empty(connection: Connection) -> int:
     """Without the empty ones. One whose signature is lost counts too, so that it is missed."""
     sql = """SELECT count(*) FROM documents LEFT JOIN signatures ON doc_id = id
         WHERE signature IS NOT x''"""

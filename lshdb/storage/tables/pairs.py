@@ -46,7 +46,7 @@ def count_clusters(connection: Connection) -> tuple[int, int]:
     return clusters, documents
 
 
-def oldest_fellows(connection: Connection, ids: Sequence[int]) -> dict[int, int]:
+def oldest_in_cluster(connection: Connection, ids: Sequence[int]) -> dict[int, int]:
     """For those that are in a cluster, the id of its oldest document."""
     sql = """SELECT member.id, oldest.id FROM documents AS member CROSS JOIN clusters USING (key)
         CROSS JOIN documents AS oldest ON oldest.key = cluster WHERE member.id IN ({})"""

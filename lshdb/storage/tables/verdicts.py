@@ -7,7 +7,7 @@ from typing import NamedTuple
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
 from lshdb.storage.statements import delete_in, select_in
-from lshdb.storage.tables.documents import in_pages
+from lshdb.util.paging import in_pages
 
 _PAGE_ROWS = 20_000
 

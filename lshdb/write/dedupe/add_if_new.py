@@ -27,7 +27,7 @@ _BYTES = 1 << 20
 def add_if_new(
     handle: Handle, key: Any, content: Any, meta: Any, on_conflict: Conflicts
 ) -> Verdict:
-    index, verdict, owed = handle.last_index(), None, False
+    index, verdict, due = handle.last_index(), None, False
     if not (isinstance(index.space, Text) and isinstance(content, str)):
         index = handle.index()  # only text is stored alike whatever a retune has changed
     elif (scope := index.settings.scope) and not (
@@ -45,12 +45,12 @@ def add_if_new(
         if matches:
             verdict = _drop(connection, index, item, digest, matches[0])
         elif matches is not None:
-            owed = _keep(connection, index, item, digest, probe)
+            due = _keep(connection, index, item, digest, probe)
             verdict = Verdict(item.key, None, None, False)
     if verdict is None:
         (verdict,) = run.dedupe(handle, index, iter([[item]]), on_conflict, 1, None)
-    elif owed:
-        pacing.fold(handle)
+    elif due:
+        pacing.merge_recent(handle)
     return verdict
 
 
@@ -65,7 +65,11 @@ def _best(connection: Connection, index: Index, probe: Probe) -> list[Match] | N
         room -= getsizeof(row.value)
         if room < 0 or len(rows) > _CANDIDATES:
             return None
-    return query.ranked(index, probe, query.Terms(threshold, limit=1), iter(rows)) if rows else []
+    return (
+        query.ranked(index, probe, query.QueryOptions(threshold, limit=1), iter(rows))
+        if rows
+        else []
+    )
 
 
 def _keep(connection: Connection, index: Index, item: Item, digest: bytes, probe: Probe) -> bool:
@@ -77,7 +81,7 @@ def _keep(connection: Connection, index: Index, item: Item, digest: bytes, probe
     if not index.winnower:
         return doc_id % bucket_merge.STEP == 0
     passages.insert(connection, index.winnower, [doc_id], [index.as_text(content)], [item.tag])
-    return pacing.is_owed(connection, index)
+    return pacing.is_merge_due(connection, index)
 
 
 def _drop(connection: Connection, index: Index, item: Item, digest: bytes, best: Match) -> Verdict:

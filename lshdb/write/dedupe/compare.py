@@ -9,25 +9,25 @@ from typing import NamedTuple
 
 import numpy as np
 
-from lshdb.index.base import Signed
+from lshdb.index.base import HashedBatch
 from lshdb.results import Key
 from lshdb.search import verify
-from lshdb.search.candidates.from_store import Finder, Met
-from lshdb.search.candidates.within_batch import Mates
+from lshdb.search.candidates.from_store import BucketHits, CandidateFinder
+from lshdb.search.candidates.within_batch import BatchMatcher
 from lshdb.spaces.features import Features
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents, edits
 from lshdb.util.ragged import Array, among, distinct
-from lshdb.write.pacing import Clock, Overdue
+from lshdb.write.pacing import Deadline, DeadlineExceeded
 
 _NONE = np.zeros(0, np.int64)
-_NOTHING = verify.Links(_NONE, _NONE, np.zeros(0))
+_NOTHING = verify.ScoredPairs(_NONE, _NONE, np.zeros(0))
 # What can be read under the lock in well under a second.
 _MOST_LISTED = 200_000  # bucket rows that a batch meets
 _MOST_WRITTEN = 2_400_000  # bucket rows of another writer's documents, each counting at least 12
 
 
-class Match(NamedTuple):
+class StoredMatch(NamedTuple):
     score: float
     id: int
     key: Key
@@ -39,43 +39,43 @@ class _Look(NamedTuple):
     moment: edits.Moment
     rows: Array
     edited: Array
-    found: verify.Links
+    found: verify.ScoredPairs
 
 
 class Comparisons:
-    def __init__(self, finder: Finder, signed: Signed, features: Features) -> None:
+    def __init__(self, finder: CandidateFinder, hashed: HashedBatch, features: Features) -> None:
         self._finder, self.index = finder, finder.index
-        self.signed, self.features = signed, features
-        filled = np.flatnonzero(signed.filled)
-        signatures = signed.signatures[filled]
-        self.mates = Mates(self.index, filled, signatures, features, finder.threshold)
+        self.hashed, self.features = hashed, features
+        non_empty = np.flatnonzero(hashed.non_empty)
+        signatures = hashed.signatures[non_empty]
+        self.in_batch = BatchMatcher(self.index, non_empty, signatures, features, finder.threshold)
         self._last: _Look | None = None
         self._listed = 0
 
     def with_stored(
-        self, connection: Connection, rows: Array, edited: Array, clock: Clock
-    ) -> dict[int, list[Match]]:
+        self, connection: Connection, rows: Array, edited: Array, deadline: Deadline
+    ) -> dict[int, list[StoredMatch]]:
         """Each row's best stored match, and all its matches among the `edited` ids, which the
         batch may yet replace. Both arrays are sorted."""
-        finder, signatures = self._finder, self.signed.signatures
+        finder, signatures = self._finder, self.hashed.signatures
         if news := self._news(connection, rows, edited):
             (known, written), finder = news, finder.afresh()
-            met = finder.probe_among(connection, rows, signatures, written)
-        elif clock.is_running and self._listed > _MOST_LISTED:
-            raise Overdue
+            found_ids = finder.probe_among(connection, rows, signatures, written)
+        elif deadline.is_running and self._listed > _MOST_LISTED:
+            raise DeadlineExceeded
         else:
-            known, met = _NOTHING, finder.probe(connection, rows, signatures)
-            self._listed = len(met.hits.ids)
-        found = self._compare(connection, finder, met, known, edited, clock.tick)
+            known, found_ids = _NOTHING, finder.probe(connection, rows, signatures)
+            self._listed = len(found_ids.hits.ids)
+        found = self._compare(connection, finder, found_ids, known, edited, deadline.check)
         self._last = _Look(edits.now(connection), rows, edited, found)
         keys, matches = documents.keys_in_order(connection, found.ids), defaultdict(list)
         for key, row, doc_id, score in zip(keys, *(c.tolist() for c in found), strict=True):
-            matches[row].append(Match(score, doc_id, key))
+            matches[row].append(StoredMatch(score, doc_id, key))
         return matches
 
     def _news(
         self, connection: Connection, rows: Array, edited: Array
-    ) -> tuple[verify.Links, Array] | None:
+    ) -> tuple[verify.ScoredPairs, Array] | None:
         """(what the last look found, the ids written since), if these two give the answer."""
         last = self._last
         if not (last and among(rows, last.rows).all() and among(edited, last.edited).all()):
@@ -92,16 +92,16 @@ class Comparisons:
     def _compare(
         self,
         connection: Connection,
-        finder: Finder,
-        met: Met,
-        known: verify.Links,
+        finder: CandidateFinder,
+        found_ids: BucketHits,
+        known: verify.ScoredPairs,
         edited: Array,
-        tick: verify.Tick,
-    ) -> verify.Links:
+        check_deadline: verify.DeadlineCheck,
+    ) -> verify.ScoredPairs:
         index, features = self.index, self.features
-        best, unsure = verify.Best(index.measure, len(features)), []
+        best, unsure = verify.BestPerProbe(index.measure, len(features)), []
 
-        def take(good: verify.Links) -> None:
+        def take(good: verify.ScoredPairs) -> None:
             replaceable = among(good.ids, edited)
             best.offer(good.only(~replaceable))
             unsure.append(good.only(replaceable))
@@ -109,7 +109,7 @@ class Comparisons:
         take(known)
         read = verify.reader(connection)
         for block in finder.candidates(
-            connection, met, self.signed.signatures, features.take, tick
+            connection, found_ids, self.hashed.signatures, features.take, check_deadline
         ):
-            take(verify.verify(read, index, features, block, finder.threshold, tick))
-        return verify.Links(*map(np.concatenate, zip(best.found(), *unsure, strict=True)))
+            take(verify.verify(read, index, features, block, finder.threshold, check_deadline))
+        return verify.ScoredPairs(*map(np.concatenate, zip(best.found(), *unsure, strict=True)))

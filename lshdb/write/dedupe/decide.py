@@ -12,16 +12,16 @@ import numpy as np
 from lshdb.model.items import Item
 from lshdb.results import Key, Verdict
 from lshdb.scopes import Tag, tag_behind
-from lshdb.search.candidates.within_batch import Mate
+from lshdb.search.candidates.within_batch import BatchMatch
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import NAMES, Valued
-from lshdb.storage.spill.containers import Ledger, name_of
+from lshdb.storage.rows import NAMES, ValueRow
+from lshdb.storage.spill.spill_dict import SpillDict, name_of
 from lshdb.storage.tables import documents
 from lshdb.storage.tables.verdicts import Version
 from lshdb.write import conflicts, document_rows, verdicts
 from lshdb.write.conflicts import fingerprint
-from lshdb.write.dedupe.compare import Comparisons, Match
-from lshdb.write.pacing import NO_HURRY, Clock
+from lshdb.write.dedupe.compare import Comparisons, StoredMatch
+from lshdb.write.pacing import NO_DEADLINE, Deadline
 
 
 class _Held(NamedTuple):
@@ -38,12 +38,12 @@ def mark_of(version: Version) -> int:
     return name_of(version.key) ^ version.fingerprint
 
 
-def _stored(row: Valued) -> _Held:
+def _stored(row: ValueRow) -> _Held:
     tag = tag_behind(row.digest)
     return _Held(row.id, fingerprint(row.value, tag), tag)
 
 
-class Batch:
+class BatchDecider:
     """`items` are the first of those that were compared, or all."""
 
     def __init__(
@@ -51,22 +51,22 @@ class Batch:
         connection: Connection,
         items: list[Item],
         compared: Comparisons,
-        answered: Ledger,
-        clock: Clock = NO_HURRY,
+        answered: SpillDict,
+        deadline: Deadline = NO_DEADLINE,
     ) -> None:
         """`answered` has the versions that came earlier in this call, each with its `seen`."""
         self._items, self._compared, self._answered = items, compared, answered
         index = self._index = compared.index
-        self._mates, self._clock = compared.mates, clock
+        self._in_batch, self._deadline = compared.in_batch, deadline
         keys = [item.key for item in items]
-        self.versions = conflicts.versions(index, items, compared.signed.digests[: len(items)])
+        self.versions = conflicts.versions(index, items, compared.hashed.digests[: len(items)])
         stored = documents.by_key(connection, index.sources, list(dict.fromkeys(keys)))
         self._held = {row.key: _stored(row) for row in stored}
-        self._verdicts = verdicts.OfBatch(connection, index, self.versions, compared.features)
+        self._verdicts = verdicts.BatchVerdicts(connection, index, self.versions, compared.features)
         self._known = self._rows_with_a_past()
         self._first_id = self._next_id = documents.last_id(connection) + 1
-        self._stored_matches = self._match_with_stored(connection, clock)
-        self._mates.restart()
+        self._stored_matches = self._match_with_stored(connection, deadline)
+        self._in_batch.restart()
         self._repeats: dict[int, int] = {}
         self.edited_rows: set[int] = set()
         self.refused, self.best_score = False, index.space.best
@@ -99,7 +99,7 @@ class Batch:
                 verdict = self._judge(row)
             repeats[mark] = int(verdict.seen)
             decided.append(verdict)
-            if len(self.edited_rows) >= replacements or self._clock.is_up():
+            if len(self.edited_rows) >= replacements or self._deadline.has_passed():
                 break
         return decided
 
@@ -118,7 +118,9 @@ class Batch:
 
     def _judge(self, row: int) -> Verdict:
         version = self.versions[row]
-        if (row in self._stored_matches or row in self._mates) and (matches := self._matches(row)):
+        if (row in self._stored_matches or row in self._in_batch) and (
+            matches := self._matches(row)
+        ):
             cost = self._index.space.cost
             best = min(matches, key=lambda match: (cost(match.score), match.id))
             self._verdicts.drop(version, best.key, best.score)
@@ -127,7 +129,7 @@ class Batch:
         self._keep(row)
         return Verdict(version.key, None, None, seen)
 
-    def _matches(self, row: int) -> list[Match]:
+    def _matches(self, row: int) -> list[StoredMatch]:
         """Of the other documents that the row matches at this point, at least the best."""
         held, items, own = self._held, self._items, self._items[row].key
         found = [
@@ -136,12 +138,14 @@ class Batch:
             if match.key != own and (match.key not in held or held[match.key].row is None)
         ]
 
-        def counts(mate: Mate) -> bool:
-            return items[mate.row].key != own and held[items[mate.row].key].row == mate.row
+        def counts(match: BatchMatch) -> bool:
+            return items[match.row].key != own and held[items[match.row].key].row == match.row
 
-        if row in self._mates and (best := self._mates.best(row)):
-            mates = [best] if counts(best) else filter(counts, self._mates.all(row))
-            found += [Match(mate.score, mate.id, items[mate.row].key) for mate in mates]
+        if row in self._in_batch and (best := self._in_batch.best(row)):
+            in_batch = [best] if counts(best) else filter(counts, self._in_batch.all(row))
+            found += [
+                StoredMatch(match.score, match.id, items[match.row].key) for match in in_batch
+            ]
         return found
 
     def _keep(self, row: int) -> None:
@@ -157,8 +161,8 @@ class Batch:
             self._held[key] = _Held(self._next_id, content, tag, row)
             self._verdicts.keep(version, instead_of=None)
             self._next_id += 1
-        if row in self._mates:
-            self._mates.keep(row, self._held[key].id)
+        if row in self._in_batch:
+            self._in_batch.keep(row, self._held[key].id)
 
     def _is_settled(self, version: Version, edited: set[Key]) -> bool:
         """Whether it has a verdict that nothing in this batch can overturn."""
@@ -167,13 +171,17 @@ class Batch:
         standing = self._verdicts.standing(version)
         return standing is not None and standing.duplicate_of not in edited
 
-    def _match_with_stored(self, connection: Connection, clock: Clock) -> dict[int, list[Match]]:
+    def _match_with_stored(
+        self, connection: Connection, deadline: Deadline
+    ) -> dict[int, list[StoredMatch]]:
         held, versions = self._held, self.versions
         edited = {v.key for v in versions if v.key in held and not self._holds(v)}
-        unsettled = self._compared.signed.filled[: len(versions)].copy()
+        unsettled = self._compared.hashed.non_empty[: len(versions)].copy()
         unsettled[[row for row in self._known if self._is_settled(versions[row], edited)]] = False
         edited_ids = np.array(sorted(held[key].id for key in edited), np.int64)
-        return self._compared.with_stored(connection, np.flatnonzero(unsettled), edited_ids, clock)
+        return self._compared.with_stored(
+            connection, np.flatnonzero(unsettled), edited_ids, deadline
+        )
 
     def document_ids(self, connection: Connection, decided: list[Verdict]) -> list[int]:
         """For each verdict, the id of the item's own document, or of the one that it matches."""
@@ -185,11 +193,13 @@ class Batch:
 
     def write(self, connection: Connection) -> None:
         """Into the store as it was when this batch read it."""
-        index, signed = self._index, self._compared.signed
+        index, hashed = self._index, self._compared.hashed
         if rows := [held.row for held in self._held.values() if held.row is not None]:
             ids = [held.id for held in self._held.values() if held.row is not None]
-            document_rows.make_way(connection, index, [n for n in ids if n < self._first_id])
+            document_rows.delete_for_replace(
+                connection, index, [n for n in ids if n < self._first_id]
+            )
             items = [self._items[row] for row in rows]
-            document_rows.insert(connection, index, ids, items, signed.take(rows))
+            document_rows.insert(connection, index, ids, items, hashed.take(rows))
         self._verdicts.write(connection)
         self._answered.update(self._repeats)

@@ -9,13 +9,13 @@ from typing import Any
 from lshdb.choices import Keep
 from lshdb.index.handle import Handle, open_handle
 from lshdb.model.items import Item, batches
-from lshdb.model.settings import Request
+from lshdb.model.settings import RequestedSettings
 from lshdb.results import Verdict
 from lshdb.search.filter import Filter, verdict_on
 from lshdb.spaces.base import Space
-from lshdb.storage.spill.containers import Pile
-from lshdb.storage.spill.ranks import Ranks
-from lshdb.storage.tables import documents
+from lshdb.storage.spill.ranking_table import Ranks
+from lshdb.storage.spill.spool import PickleSpool
+from lshdb.util import paging
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe import run
 from lshdb.write.dedupe.resume import Journal
@@ -36,7 +36,7 @@ def _item(row: tuple[Any, ...]) -> Item:
     return Item(row[0], row[1], row[2], row[3], row[4], row[5:])
 
 
-class Ranked:
+class RankedItems:
     """All the items, which wait on disk."""
 
     def __init__(
@@ -44,14 +44,14 @@ class Ranked:
     ) -> None:
         """With a `label`, which stands in for their luggage meanwhile, `in_order` can be used."""
         self._ranks = Ranks()
-        self._luggage: Pile[list[Item]] = Pile()
-        for batch in batches(items, documents.PAGE_ROWS, documents.PAGE_BYTES):
+        self._spooled: PickleSpool[list[Item]] = PickleSpool()
+        for batch in batches(items, paging.PAGE_ROWS, paging.PAGE_BYTES):
             self._ranks.add(
                 (rank(item), hash(item.content) ^ item.tag, *item[:5], label and label(item))
                 for item in batch
             )
             if label:
-                self._luggage.add(batch)
+                self._spooled.add(batch)
 
     def best_first(self, *, outdated: bool = False) -> Iterator[Item]:
         """Each has (its label, its place) for luggage.
@@ -68,7 +68,7 @@ class Ranked:
     def note(self, decided: Iterable[tuple[int, Verdict]]) -> None:
         """Takes places with their verdicts, in the order in which those were reached."""
         source = iter(decided)
-        while page := list(islice(source, documents.PAGE_ROWS)):
+        while page := list(islice(source, paging.PAGE_ROWS)):
             self._ranks.decide((place, *verdict[1:]) for place, verdict in page)
 
     def judge_again(self, handle: Handle, conflicts: Conflicts, journal: Journal | None) -> None:
@@ -82,7 +82,7 @@ class Ranked:
             self.note(
                 (place, verdict._replace(seen=verdict.seen and seen))
                 for verdict, (_, place, seen) in zip(
-                    verdicts, (item.luggage for item in again), strict=True
+                    verdicts, (item.payload for item in again), strict=True
                 )
             )
 
@@ -93,16 +93,16 @@ class Ranked:
     def _outdated_verdicts(self, handle: Handle) -> Iterator[tuple[int, Verdict]]:
         """By place. They are judged against the store, and then each other, and never stored."""
         against = Filter(handle, None, None, None)
-        free: Pile[list[Item]] = Pile()
+        free: PickleSpool[list[Item]] = PickleSpool()
         flags = against.flags(self.best_first(outdated=True), None)
         while page := list(islice(flags, 64)):
-            yield from ((item.luggage[1], verdict_on(item, flag)) for item, flag in page if flag)
+            yield from ((item.payload[1], verdict_on(item, flag)) for item, flag in page if flag)
             # Keys repeat among them, so each is known by its place too.
             free.add(
-                [i._replace(key=json.dumps([i.key, i.luggage[1]])) for i, flag in page if not flag]
+                [i._replace(key=json.dumps([i.key, i.payload[1]])) for i, flag in page if not flag]
             )
         with closing(
-            open_handle(None, Request(), like=against.index.settings, spills=True)
+            open_handle(None, RequestedSettings(), like=against.index.settings, spills=True)
         ) as aside:
             source = run.in_batches(aside.index(), chain.from_iterable(free))
             for name, original, score, _ in run.dedupe(
@@ -113,6 +113,6 @@ class Ranked:
 
     def in_order(self) -> Iterator[tuple[Verdict, Item]]:
         """As the items came, once each has its verdict."""
-        items = chain.from_iterable(self._luggage)
+        items = chain.from_iterable(self._spooled)
         for item, (original, score, seen) in zip(items, self._ranks.decisions(), strict=True):
             yield Verdict(item.key, original, score, bool(seen)), item

@@ -23,7 +23,7 @@ from lshdb.results import Verdict
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import journal as table
 from lshdb.storage.tables.verdicts import Version
-from lshdb.write.dedupe.decide import Batch
+from lshdb.write.dedupe.decide import BatchDecider
 
 log = logging.getLogger("lshdb")
 
@@ -86,7 +86,7 @@ class Journal:
         return verdicts, sum(entry.replaced for entry in entries)
 
     def record(
-        self, connection: Connection, batch: Batch, verdicts: list[Verdict]
+        self, connection: Connection, batch: BatchDecider, verdicts: list[Verdict]
     ) -> list[Verdict]:
         """Write the verdicts of a batch in its transaction, after the batch itself.
 
@@ -138,9 +138,9 @@ class Journal:
 
     def _claim(self, connection: Connection, places: list[tuple[int, int]], runs: set[int]) -> bool:
         """Delete those of the entries that belong to these runs. False if there are none."""
-        owed = [(run, position) for run, position in places if run in runs]
-        table.delete(connection, owed)
-        return bool(owed)
+        due = [(run, position) for run, position in places if run in runs]
+        table.delete(connection, due)
+        return bool(due)
 
     def _append(self, connection: Connection, entries: Sequence[tuple[Any, ...]]) -> None:
         if entries:

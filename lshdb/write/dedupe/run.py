@@ -9,21 +9,21 @@ from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
-from lshdb.index.base import Index, Signed, joined
+from lshdb.index.base import HashedBatch, Index, joined
 from lshdb.index.handle import Handle
-from lshdb.model.items import Interrupted, Item, batches, to_sign
+from lshdb.model.items import Interrupted, Item, batches, contents_and_tags
 from lshdb.results import Progress, Verdict
-from lshdb.search.candidates.from_store import Finder
+from lshdb.search.candidates.from_store import CandidateFinder
 from lshdb.spaces.features import Features
 from lshdb.storage.connections import Connection
-from lshdb.storage.spill.containers import Ledger
+from lshdb.storage.spill.spill_dict import SpillDict
 from lshdb.storage.tables.verdicts import Version
 from lshdb.write import add, conflicts, document_rows, hash_ahead, pacing
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe.compare import Comparisons
-from lshdb.write.dedupe.decide import Batch, mark_of
+from lshdb.write.dedupe.decide import BatchDecider, mark_of
 from lshdb.write.dedupe.resume import Journal
-from lshdb.write.pacing import NO_HURRY, Clock, Overdue
+from lshdb.write.pacing import NO_DEADLINE, Deadline, DeadlineExceeded
 
 # Smaller than add's batches, because the features are held too.
 _BATCH_BYTES = 12 << 20
@@ -59,7 +59,7 @@ def dedupe(
         committed: list[Verdict] = []
         try:
             for items, parts in hash_ahead.in_chunks(
-                index, this_round, index.compare_chunk, workers
+                index, this_round, index.hash_chunk_with_features, workers
             ):
                 for decided in run.commit(items, parts):
                     committed += decided
@@ -92,31 +92,31 @@ class Run:
     ) -> None:
         self._journal = journal
         self._handle, self._index, self._on_conflict = handle, index, on_conflict
-        self._answered, self._pace = Ledger(), pacing.Pace(index.settings.bands)
-        self._finder: Finder | None = None
+        self._answered, self._pace = SpillDict(), pacing.Pace(index.settings.bands)
+        self._finder: CandidateFinder | None = None
 
     def commit(
-        self, items: list[Item], parts: list[tuple[Signed, Features]]
+        self, items: list[Item], parts: list[tuple[HashedBatch, Features]]
     ) -> Iterator[list[Verdict]]:
         """The verdicts of each transaction that the batch takes."""
-        index, (signed, features) = self._index, joined(parts)
+        index, (hashed, features) = self._index, joined(parts)
         parts.clear()
         while items:
             present = self._handle.index()
             if present.settings != index.settings:
                 items, index = add.restate(items, index, present), present
-                signed, features = index.sign_to_compare(*to_sign(items))
+                hashed, features = index.hash_with_features(*contents_and_tags(items))
             if self._journal and self._journal.is_replaying:
-                versions = conflicts.versions(index, items, signed.digests)
+                versions = conflicts.versions(index, items, hashed.digests)
                 decided, refused = self._replay(self._journal, versions), False
             else:
-                self._finder = Finder.of(index, self._finder)
+                self._finder = CandidateFinder.of(index, self._finder)
                 part = slice(0, self._pace.share_of(len(items)))
-                compared = Comparisons(self._finder, signed.cut(part), features.cut(part))
+                compared = Comparisons(self._finder, hashed.cut(part), features.cut(part))
                 decided, refused = self._commit_some(items[part], compared)
             yield decided
             rest = slice(len(decided), len(items))
-            items, signed, features = items[rest], signed.cut(rest), features.cut(rest)
+            items, hashed, features = items[rest], hashed.cut(rest), features.cut(rest)
             if refused:
                 raise conflicts.refusal(items[0].key)
 
@@ -126,7 +126,7 @@ class Run:
         self._answered.update({mark_of(v): d.seen for v, d in zip(versions, decided, strict=False)})
         return decided
 
-    def _write(self, connection: Connection, batch: Batch, decided: list[Verdict]) -> None:
+    def _write(self, connection: Connection, batch: BatchDecider, decided: list[Verdict]) -> None:
         batch.write(connection)
         if self._journal:
             final = self._journal.record(connection, batch, decided)
@@ -143,30 +143,30 @@ class Run:
                 if handle.index_in(connection).settings != settings:
                     return [], False
                 seen = connection.all_commits()
-                batch, decided = self._decide(connection, items, compared, NO_HURRY)
+                batch, decided = self._decide(connection, items, compared, NO_DEADLINE)
             try:
                 with handle.database.writing() as connection:
                     began = time.monotonic()
                     if handle.index_in(connection).settings != settings:
                         return [], False
                     if connection.all_commits() != seen:
-                        clock = Clock(pacing.TURN / 2) if tries else NO_HURRY
-                        batch, decided = self._decide(connection, items, compared, clock)
+                        deadline = Deadline(pacing.LOCK_SECONDS / 2) if tries else NO_DEADLINE
+                        batch, decided = self._decide(connection, items, compared, deadline)
                     self._write(connection, batch, decided)
-                    owed = pacing.is_owed(connection, compared.index)
-            except Overdue:  # fewer items fall less far behind
+                    due = pacing.is_merge_due(connection, compared.index)
+            except DeadlineExceeded:  # fewer items fall less far behind
                 tries -= len(items) == 1
                 items = items[: max(len(items) // 2, 1)]
                 continue
             self._pace.took(time.monotonic() - began, len(decided), batch.replaced)
             self._on_conflict.replaced += batch.replaced
-            if owed:
-                pacing.fold(handle)
+            if due:
+                pacing.merge_recent(handle)
             return decided, batch.refused
 
     def _decide(
-        self, connection: Connection, items: list[Item], compared: Comparisons, clock: Clock
-    ) -> tuple[Batch, list[Verdict]]:
+        self, connection: Connection, items: list[Item], compared: Comparisons, deadline: Deadline
+    ) -> tuple[BatchDecider, list[Verdict]]:
         items = items[: pacing.fitting(connection, compared.index, [item.key for item in items])]
-        batch = Batch(connection, items, compared, self._answered, clock)
+        batch = BatchDecider(connection, items, compared, self._answered, deadline)
         return batch, batch.decide(self._on_conflict.refused, self._pace.replacements)

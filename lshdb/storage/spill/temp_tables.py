@@ -1,119 +1,16 @@
-"""Working data that may outgrow memory, in temporary files that vanish when closed."""
+"""Temporary tables, in which SQLite sorts, groups or counts the rows of one call."""
 
-import os
-import pickle
-import sqlite3
-import tempfile
-import weakref
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from itertools import chain
-from typing import IO, Any, Generic, TypeVar
+from typing import Any
 
-from lshdb.errors import StorageError
 from lshdb.results import Key
-from lshdb.storage.statements import insert_flat, interleave, run_in, select_in
-
-_IN_MEMORY = 50_000
-
-
-Value = TypeVar("Value")
+from lshdb.storage.spill.temp_database import TempDatabase
+from lshdb.storage.statements import insert_flat, run_in, select_in
 
 
-@contextmanager
-def _temporary_folder() -> Iterator[None]:
-    try:
-        yield
-    except (sqlite3.Error, OSError) as error:
-        raise StorageError(f"cannot use the temporary folder: {error}") from error
-
-
-class Scratch:
-    def __init__(self, *definitions: str) -> None:
-        self._connection = sqlite3.connect("", isolation_level=None, check_same_thread=False)
-        weakref.finalize(self, self._connection.close)
-        with self._use() as connection:
-            for statement in ("PRAGMA journal_mode = OFF", "PRAGMA cache_size = -8000", "BEGIN"):
-                connection.execute(statement)
-            for statement in definitions:
-                connection.execute(statement)
-
-    @contextmanager
-    def _use(self) -> Iterator[sqlite3.Connection]:
-        with _temporary_folder():
-            yield self._connection
-
-
-class Pile(Generic[Value]):
-    """Large values in a temporary file, given back one at a time, in the order added."""
-
-    def __init__(self) -> None:
-        self._file: IO[bytes] | None = None
-        self._starts: list[int] = []
-
-    def add(self, value: Value) -> None:
-        with _temporary_folder():
-            if self._file is None:
-                self._file = tempfile.TemporaryFile(buffering=0)  # noqa: SIM115
-                weakref.finalize(self, self._file.close)
-            start = self._file.seek(0, os.SEEK_END)
-            with open(self._file.fileno(), "wb", closefd=False) as file:
-                pickle.dump(value, file, protocol=5)
-            self._starts.append(start)
-
-    def __iter__(self) -> Iterator[Value]:
-        return map(self._read, self._starts)
-
-    def _read(self, start: int) -> Value:
-        assert self._file
-        with _temporary_folder(), open(self._file.fileno(), "rb", closefd=False) as file:
-            file.seek(start)
-            value: Value = pickle.load(file)
-        return value
-
-
-class _Numbers(Scratch):
-    def __init__(self) -> None:
-        super().__init__("CREATE TABLE numbers (name INTEGER PRIMARY KEY, value)")
-
-    def get(self, names: Sequence[int]) -> dict[int, int]:
-        with self._use() as connection:
-            sql = "SELECT name, value FROM numbers WHERE name IN ({})"
-            return dict(select_in(connection, sql, sorted(names)))
-
-    def put(self, entries: dict[int, int]) -> None:
-        names = sorted(entries)
-        values = interleave(names, map(entries.get, names), count=len(names))
-        with self._use() as connection:
-            insert_flat(connection, "INSERT OR REPLACE INTO numbers", "(?,?)", values)
-
-
-def name_of(key: Key) -> int:
-    """A key as a `Ledger` can hold it, within one process. 7 and '7' differ."""
-    return hash(repr(key))
-
-
-class Ledger:
-    """A mapping between 64-bit integers that moves to disk as it grows."""
-
-    def __init__(self) -> None:
-        self._recent: dict[int, int] = {}
-        self._older: _Numbers | None = None
-
-    def get_many(self, names: Sequence[int]) -> dict[int, int]:
-        found = self._older.get(names) if self._older else {}
-        return found | {name: self._recent[name] for name in names if name in self._recent}
-
-    def update(self, entries: dict[int, int]) -> None:
-        self._recent |= entries
-        if len(self._recent) > _IN_MEMORY:
-            self._older = self._older or _Numbers()
-            self._older.put(self._recent)
-            self._recent = {}
-
-
-class RowsByKey(Scratch):
+class RowsByKey(TempDatabase):
     """Rows of (line, key, item, raw), given back with each key's rows together."""
 
     def __init__(self) -> None:
@@ -131,7 +28,7 @@ class RowsByKey(Scratch):
             )
 
 
-class Steps(Scratch):
+class SyncPlanTable(TempDatabase):
     """Rows of (step, key, four values). As in a dict, a key keeps its first place and last row."""
 
     def __init__(self) -> None:
@@ -159,7 +56,7 @@ class Steps(Scratch):
             yield from chain.from_iterable(run_in(connection, sql, steps))
 
 
-class Families(Scratch):
+class DropsByOriginal(TempDatabase):
     """Rows of (the kept key, a key that was dropped for it)."""
 
     def __init__(self) -> None:
@@ -186,7 +83,7 @@ class Families(Scratch):
             ]
 
 
-class RankedLinks(Scratch):
+class RankedLinks(TempDatabase):
     """Rows of (cost, id, id, key, key, score), given back in order, without the cost."""
 
     def __init__(self) -> None:
@@ -202,7 +99,7 @@ class RankedLinks(Scratch):
             yield from connection.execute(sql)
 
 
-class HeldBack(Scratch):
+class HeldBatches(TempDatabase):
     """Pickled batches in their order, and the last content of each key among them."""
 
     def __init__(self) -> None:
@@ -225,7 +122,7 @@ class HeldBack(Scratch):
             yield from (data for (data,) in connection.execute("SELECT data FROM batches"))
 
 
-class Numbering(Scratch):
+class IdGrades(TempDatabase):
     """Rows of (prefix, number, grade), given back in order with each number's highest grade."""
 
     def __init__(self) -> None:
@@ -242,7 +139,7 @@ class Numbering(Scratch):
             yield from connection.execute("SELECT * FROM ids ORDER BY prefix, number")
 
 
-class LineCounts(Scratch):
+class LineCounts(TempDatabase):
     """Rows of (line, content, id), the first two as hashes."""
 
     def __init__(self) -> None:

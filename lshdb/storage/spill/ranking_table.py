@@ -3,12 +3,12 @@
 from collections.abc import Iterable, Iterator
 from typing import Any
 
-from lshdb.storage.spill.containers import Scratch
+from lshdb.storage.spill.temp_database import TempDatabase
 
 _ROW = "SELECT key, a, b, c, d, e, items.rowid"
 
 
-class Ranks(Scratch):
+class Ranks(TempDatabase):
     """Rows of (rank, a hash of the content, key, five values), and then a decision on each.
 
     They come back as (key, five values, place).

@@ -1,0 +1,33 @@
+"""Giving a file its name only once all of it is on the disk."""
+
+import os
+import sys
+from contextlib import suppress
+from pathlib import Path
+from typing import IO
+
+
+def sync(file: IO[bytes]) -> None:
+    file.flush()
+    os.fsync(file.fileno())
+    if sys.platform != "win32":
+        import fcntl
+
+        if full := getattr(fcntl, "F_FULLFSYNC", None):  # macOS's fsync leaves data in a cache
+            with suppress(OSError):  # not every file system can
+                fcntl.fcntl(file.fileno(), full)
+
+
+def partial_name(target: Path) -> Path:
+    return target.with_name(f".{target.name[:50]}.{os.urandom(4).hex()}.partial")
+
+
+def publish(partial: Path, target: Path) -> None:
+    """Give a whole, synced file its name, in a way that outlasts a power cut."""
+    partial.replace(target)
+    with suppress(OSError):  # Windows and some network file systems cannot sync a folder
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

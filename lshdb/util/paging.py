@@ -1,0 +1,27 @@
+"""Cutting a stream of rows into pages of bounded size."""
+
+from collections.abc import Iterable, Iterator
+from sys import getsizeof
+from typing import Any, TypeVar
+
+PAGE_ROWS = 4_096
+
+PAGE_BYTES = 4 << 20
+
+Tuple = TypeVar("Tuple", bound=tuple[Any, ...])
+
+
+def in_pages(
+    rows: Iterable[Tuple], most: int = PAGE_ROWS, budget: int = PAGE_BYTES
+) -> Iterator[list[Tuple]]:
+    """Pages of up to `most` rows, and about `budget` bytes of memory in all their columns."""
+    page: list[Tuple] = []
+    room = budget
+    for row in rows:
+        page.append(row)
+        room -= sum(map(getsizeof, row))
+        if room <= 0 or len(page) == most:
+            yield page
+            page, room = [], budget
+    if page:
+        yield page
