@@ -13,7 +13,8 @@ import chardetng_py
 import charset_normalizer
 
 from benchmarks.measure import table
-from lshdb.formats.base import BadFile, Options
+from lshdb.formats.base import BadFile
+from lshdb.formats.context import ReadContext
 from lshdb.formats.files.compression import Bytes
 from lshdb.formats.files.encoding import read_text
 
@@ -69,7 +70,7 @@ def _by(detect: Callable[[bytes], str | None]) -> Callable[[bytes], str | None]:
 
 def _lshdb(data: bytes) -> str | None:
     with suppress(BadFile):
-        return read_text("", Bytes("", io.BytesIO(data)), Options())
+        return read_text("", Bytes("", io.BytesIO(data)), ReadContext())
     return None
 
 

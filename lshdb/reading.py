@@ -44,15 +44,15 @@ def read(
     another way, and keep apart two files that would get the same key.
     """
     from lshdb.formats import detect
-    from lshdb.formats.base import Options
+    from lshdb.formats.context import ReadOptions
     from lshdb.formats.fields.hashes import unsigned
     from lshdb.formats.readers import python_objects
 
     RequestedSettings(space)
     _check_words(format, detect.FORMATS, "format")
     _check_words(hashes, ("hex", "decimal"), "hashes")
-    options = Options(
-        kind=space.kind if space else None,
+    options = ReadOptions(
+        skip_bad=validation.flag("skip_bad", skip_bad),
         id=column_names("key", [key] if isinstance(key, tuple) else key),
         text=column_names("content", content),
         meta=column_names("meta", meta),
@@ -72,7 +72,7 @@ def read(
     if table and query:
         raise InvalidValue("give table or query, not both")
     with python_objects.for_python():
-        entries = python_objects.entries(source, options, validation.flag("skip_bad", skip_bad))
+        entries = python_objects.entries(source, options, space.kind if space else None)
 
     def items() -> Iterator[tuple[Key, Any, Meta | None]]:
         with python_objects.for_python():

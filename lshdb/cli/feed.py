@@ -16,7 +16,8 @@ import click
 from lshdb.cli import options
 from lshdb.cli.terminal import counted, warn
 from lshdb.errors import BadStore, Error, InvalidType, InvalidValue
-from lshdb.formats.base import BadRecord, Options, Source
+from lshdb.formats.base import BadRecord, Source
+from lshdb.formats.context import ReadContext, ReadOptions
 from lshdb.formats.fields import hashes, keys, to_content
 from lshdb.formats.fields.entries import Entry, entries_of
 from lshdb.formats.files import discover
@@ -104,6 +105,7 @@ class Feed(InputPipeline):
         flags: dict[str, Any],
         outputs: Sequence[str] = (),
         relative: bool = False,
+        **more: Any,
     ) -> None:
         if not names and sys.stdin.isatty():
             raise click.UsageError("name a file or folder to read, or - for standard input")
@@ -119,16 +121,15 @@ class Feed(InputPipeline):
             refuse_store(flags["keys"], path)
         self._location = validation.path(path)
         self._written = {file_identity(name) for name in outputs if name != "-"}
-        known = {field.name for field in dataclasses.fields(Options)} - {"kind", "scope"}
-        reading = Options(
-            **{name: value for name, value in flags.items() if name in known},
-            is_ours=self._is_ours,
+        known = {field.name for field in dataclasses.fields(ReadOptions)}
+        given = {name: value for name, value in flags.items() if name in known} | more
+        context = ReadContext(
+            ReadOptions(**given | ({"format": "lines"} if flags["lines"] else {})),
             warn=lru_cache(64)(warn),  # not again for each shard or page
+            is_ours=self._is_ours,
+            known_texts=lambda stamps: self.stamps.recall(stamps) if self.stamps else {},
         )
-        if flags["lines"]:
-            reading.format = "lines"
-        typed = (names or ["-"]) if relative else ()
-        super().__init__(self.names, reading, skip_bad=flags["skip_bad"], typed=typed)
+        super().__init__(self.names, context, (names or ["-"]) if relative else ())
         self.stamps: UnchangedFiles | None = None
         self.retype: Callable[[Key], Key] | None = None
         self._textless = 0
@@ -158,17 +159,17 @@ class Feed(InputPipeline):
         flags, location = self._flags, self._location
         how = {"timeout": flags["timeout"], "durability": flags["durability"]}
         present = self._present_space(how) if location.exists() else None
-        self.options.kind = flags["kind"] or (present.kind if present else None)
+        self.state.kind = flags["kind"] or (present.kind if present else None)
         exported = None
         if present is None:
             options.space_from(
                 flags, None, dim=1, bits=1
             )  # wrong usage comes before a wrong record
             if flags["scope"] is not None:
-                self.options.scope = checked_scope(flags["scope"])
+                self.state.scope = checked_scope(flags["scope"])
             self._first = list(islice(self._reader, 1))
-            exported = self.options.exported and self.options.exported.request
-            self.options.kind = self.options.kind or "text"
+            exported = self.state.exported and self.state.exported.request
+            self.state.kind = self.state.kind or "text"
         first = next((entry for _, entry in self._first), None)
         sizes = to_content.size_of(first.content) if first else {}
         sizes |= {"dim": present.dim} if isinstance(present, Vectors) else {}
@@ -181,7 +182,7 @@ class Feed(InputPipeline):
         store = Store(
             open_handle(None if pretend and not location.exists() else location, request, **how)
         )
-        self.options.scope = handle_of(store).last_index().settings.scope
+        self.state.scope = handle_of(store).last_index().settings.scope
         return store
 
     @contextmanager
@@ -189,14 +190,13 @@ class Feed(InputPipeline):
         """For records that are only compared: their ids and columns mean nothing to the store."""
         with options.existing(self._path) as store:
             self._learn_columns(store)
-            self.options.kind, self._has_axes, self._reuse = store.space.kind, True, None
-            self.options.needs_ids = False
+            self.state.kind, self._has_axes, self._reuse = store.space.kind, True, None
             yield store
 
     def _learn_columns(self, store: Store) -> None:
-        self.options.scope = handle_of(store).index().settings.scope
-        self.options.axes = handle_of(store).axes()
-        self._has_axes = bool(self.options.axes)
+        self.state.scope = handle_of(store).index().settings.scope
+        self.state.axes = handle_of(store).axes()
+        self._has_axes = bool(self.state.axes)
 
     def _present_space(self, how: dict[str, Any]) -> Space | None:
         try:
@@ -224,7 +224,7 @@ class Feed(InputPipeline):
             except (InvalidType, InvalidValue) as error:
                 self.bad(BadRecord(source.place(entry.record.line), error))
                 continue
-            if self.options.axes and not self._has_axes:
+            if self.state.axes and not self._has_axes:
                 self._name_axes(store)
             if isinstance(entry.content, str) and (not entry.content or entry.content.isspace()):
                 self._textless += 1
@@ -236,8 +236,8 @@ class Feed(InputPipeline):
         self._name_axes(store)  # an export without documents brings them too
 
     def _name_axes(self, store: Store) -> None:
-        if self.options.axes and not (self._has_axes or handle_of(store).database.readonly):
-            add.name_axes(handle_of(store), self.options.axes)
+        if self.state.axes and not (self._has_axes or handle_of(store).database.readonly):
+            add.name_axes(handle_of(store), self.state.axes)
         self._has_axes = True
 
     def heads(self, settings: Settings) -> Iterator[Item]:
@@ -262,7 +262,7 @@ class Feed(InputPipeline):
             key = self.retype(key)
         if isinstance(space := settings.space, Hamming):
             if hashes.looks_narrower(content, space.bits) and not self._flags.get("bits"):
-                source.options.warn(f"{source.name} seems to hold hashes of 32 bits (see --bits)")
+                source.context.warn(f"{source.name} seems to hold hashes of 32 bits (see --bits)")
             content = hashes.unsigned(content, space.bits)
         payload = _bare(prefix)
         if kept or entry.rank is not None:

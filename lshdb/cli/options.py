@@ -308,13 +308,13 @@ def warn_of_numbers(store: Store, where: dict[str, Any] | None) -> None:
 
 def read_file(name: str, encoding: str | None, store: Path | None, extract: bool = False) -> str:
     """With `extract`, a page, a PDF and the like give the text that `add` takes from them."""
-    from lshdb.formats.base import Options
+    from lshdb.formats.context import ReadContext, ReadOptions
     from lshdb.formats.extract import documents
     from lshdb.formats.files.compression import Bytes, decompressed
 
     if store:
         refuse_store(name, store)
-    reading = Options(encoding=encoding, warn=warn)
+    reading = ReadContext(ReadOptions(encoding=encoding), warn=warn)
     with click.open_file(name, "rb") as file:
         name = "stdin" if name == "-" else name
         stream = decompressed(name, Bytes(name, file))

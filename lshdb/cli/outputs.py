@@ -27,7 +27,7 @@ class Outputs(ExitStack):
         ]
         self._names, self._style = list(filter(None, names)), flags["style"]
         options.refuse_shared_stdout(self._style, self._names)
-        self.feed = Feed(path, inputs, flags, self._names)
+        self.feed = Feed(path, inputs, flags, self._names, needs_ids="invert" not in flags)
         kept = self._kept = self.feed.kept = (
             _kept_in(output, self.feed, flags.get("mark", False)) if output else None
         )

@@ -1,32 +1,21 @@
-"""What every reader gives, and what it is told."""
+"""What every reader gives: records, and errors that name their place."""
 
 import importlib
 import unicodedata
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from typing import IO, TYPE_CHECKING, Any, AnyStr, NamedTuple
+from typing import IO, Any, AnyStr, NamedTuple
 
 from lshdb.errors import Error, InvalidValue
+from lshdb.formats.context import ReadContext
 from lshdb.model.origins import Origin
-from lshdb.scopes import Scope
 from lshdb.util import limits
 from lshdb.util.messages import Message
-
-if TYPE_CHECKING:
-    from lshdb.formats.writers.export import Exported
 
 ID_NAMES = ("id", "key")
 CHAT_NAMES = ("messages", "conversations", "conversation")
 INDEX = "__index_level_0__"  # what pandas calls an index that has no name
-VECTOR_KINDS = ("cosine", "euclidean", "manhattan", "points")
-
-_CONTENT_NAMES = {
-    "sets": ("items", "set"),
-    "bags": ("weights", "bag", "items"),
-    "hamming": ("hash", "phash", "dhash", "bits", "vector"),
-} | dict.fromkeys(VECTOR_KINDS, ("vector", "embedding", "point"))
 
 
 class BadFile(InvalidValue):
@@ -54,59 +43,6 @@ class Record(NamedTuple):
     size: int  # of `raw`, roughly, in bytes
     stamp: int | None = None  # under which its text can be recalled
     origin: Origin | None = None  # of a document, whose id is its path
-
-
-@dataclass
-class Options:
-    """The reading flags. `kind` is that of the store's space, or None while that is open."""
-
-    kind: str | None = None
-    exported: "Exported | None" = None  # the settings that an export brought along
-    format: str | None = None
-    encoding: str | None = None
-    delimiter: str | None = None
-    glob: tuple[str, ...] = ()
-    sheet: str | None = None
-    table: str | None = None
-    query: str | None = None
-    header: bool | None = None
-    quotes: bool | None = None
-    hashes: str | None = None
-    html: bool = False
-    keys: str | None = None
-    id: tuple[str, ...] = ()
-    needs_ids: bool = True  # if not, a record without a usable id gets a generated key
-    text: tuple[str, ...] = ()
-    meta: tuple[str, ...] = ()
-    scope: Scope | None = None  # its columns go into the meta unasked; None while it is open
-    given_meta: Mapping[str, Any] | None = None  # for each record that lacks it
-    base: str | None = None  # the folder from which documents are keyed, if not as typed
-    known_texts: Callable[[list[int]], dict[int, str]] = lambda stamps: {}  # of files, unread
-    keep_max: str | None = None  # the column that ranks the records
-    ranks_are_dates: bool | None = None  # as the first of them says
-    doubts_text: bool = False  # nobody has said that the content is text
-    axes: list[str] | None = None  # the columns of the store's vectors, where they have names
-    is_ours: Callable[[str, bool], bool] = lambda path, among_data: False  # the store or an output
-    warn: Callable[[str], None] = lambda message: None
-
-    @property
-    def content_names(self) -> tuple[str, ...]:
-        """The obvious names of the content's column. Beside a vector, text is a caption."""
-        if self.kind in _CONTENT_NAMES:
-            return "content", *_CONTENT_NAMES[self.kind]
-        return "text", "content", "body"
-
-    @property
-    def numeric(self) -> bool:
-        return self.kind in (*VECTOR_KINDS, "hamming")
-
-    @property
-    def textual(self) -> bool:
-        return self.kind in (None, "text")
-
-    @property
-    def chose_columns(self) -> bool:
-        return bool(self.id or self.text or self.delimiter)
 
 
 class Writer:
@@ -152,8 +88,9 @@ class Source(ABC):
     is_blank = True
     """Whether it may well hold no records. If not, finding none is a fault."""
 
-    def __init__(self, name: str, options: Options) -> None:
-        self.name, self.options = name, options
+    def __init__(self, name: str, context: ReadContext) -> None:
+        self.name, self.context = name, context
+        self.options, self.state = context.options, context.state
 
     @property
     def encoding(self) -> str:

@@ -5,7 +5,8 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
-from lshdb.formats.base import BadFile, Options, Source
+from lshdb.formats.base import BadFile, Source
+from lshdb.formats.context import ReadContext
 from lshdb.formats.extract import documents
 from lshdb.formats.files import archives
 from lshdb.formats.files.compression import Bytes, decompressed, seekable
@@ -32,7 +33,7 @@ _TEXT: dict[str, type[TextSource]] = {
     "lines": OnePerLine,
     "rows": SetRows,
 }
-_BINARY: dict[str, tuple[tuple[bytes, ...], Callable[[str, IO[bytes], Options], Source]]] = {
+_BINARY: dict[str, tuple[tuple[bytes, ...], Callable[[str, IO[bytes], ReadContext], Source]]] = {
     "parquet": (PARQUET_MAGICS, Parquet),
     "arrow": (ARROW_MAGICS, Arrow),
     "xlsx": (archives.ZIP, Excel),
@@ -44,23 +45,23 @@ Opened = tuple[Source, Callable[[], int]]
 
 
 @contextmanager
-def open_source(place: Input, options: Options) -> Iterator[Opened]:
+def open_source(place: Input, context: ReadContext) -> Iterator[Opened]:
     """The reader for an input, and a way to ask how many of its bytes have been read."""
     if isinstance(place, Folder):
-        folder = TextFiles(place.name, place, options)
+        folder = TextFiles(place.name, place, context)
         yield folder, lambda: folder.position
         return
     with ExitStack() as stack:
-        source, position = _open_file(place, options, stack)
+        source, position = _open_file(place, context, stack)
         if isinstance(source, ArrowTable):
             source.add_partitions(place.partitions)
         yield source, position
 
 
-def _open_file(place: File, options: Options, stack: ExitStack) -> Opened:
+def _open_file(place: File, context: ReadContext, stack: ExitStack) -> Opened:
     name = place.name
     if place.is_database:
-        return stack.enter_context(sqlite.open_rows(name, options)), lambda: 0
+        return stack.enter_context(sqlite.open_rows(name, context)), lambda: 0
     outer = Bytes(name, stack.enter_context(place.open()))
     stream = decompressed(name, outer)
     head = stream.head(len(sqlite.MAGIC))
@@ -68,8 +69,8 @@ def _open_file(place: File, options: Options, stack: ExitStack) -> Opened:
         if not (place.path and stream.plain_file()):
             raise BadFile(f"{name} is an SQLite database, which is read only from its own file")
         stack.close()  # closing it later would drop SQLite's locks
-        return stack.enter_context(sqlite.open_rows(place.path, options)), lambda: 0
-    if options.table or options.query:
+        return stack.enter_context(sqlite.open_rows(place.path, context)), lambda: 0
+    if context.options.table or context.options.query:
         raise BadFile(
             Message(
                 Option("table"),
@@ -78,15 +79,15 @@ def _open_file(place: File, options: Options, stack: ExitStack) -> Opened:
                 f" go with an SQLite file, which {name} is not",
             )
         )
-    if place.kind == "mail" and not (options.format or options.chose_columns):
-        return TextFiles(name, stream, options, place.kind), lambda: outer.position
-    binary = options.format or _binary_format(name, head)
+    if place.kind == "mail" and not (context.options.format or context.options.chose_columns):
+        return TextFiles(name, stream, context, place.kind), lambda: outer.position
+    binary = context.options.format or _binary_format(name, head)
     if binary not in _BINARY:
-        return _text_source(name, stream, options), lambda: outer.position
+        return _text_source(name, stream, context), lambda: outer.position
     file = stack.enter_context(seekable(stream))
     if binary == "xlsx" and plain_suffix(name) != ".xlsx":
         _require_workbook(name, file)
-    source = _BINARY[binary][1](name, file, options)
+    source = _BINARY[binary][1](name, file, context)
     return source, lambda: min(getattr(source, "position", None) or file.tell(), place.size or 0)
 
 
@@ -114,38 +115,42 @@ def _require_workbook(name: str, file: IO[bytes]) -> None:
         )
 
 
-def _text_source(name: str, stream: Bytes, options: Options) -> Source:
-    suffix, format = plain_suffix(name), options.format
+def _text_source(name: str, stream: Bytes, context: ReadContext) -> Source:
+    suffix, format = plain_suffix(name), context.options.format
     if archives.is_tar(stream.head(8)):
         raise BadFile(f"{name} is an archive, which is read only from its own file")
-    may_be_a_document = not format and options.textual and not options.chose_columns
-    if format == "text" or (may_be_a_document and documents.kind_of(name, stream, options)):
-        return TextFiles(name, stream, options)
+    may_be_a_document = not format and context.state.textual and not context.options.chose_columns
+    if format == "text" or (may_be_a_document and documents.kind_of(name, stream, context)):
+        return TextFiles(name, stream, context)
     if (
         not format
         and not suffix.startswith((".json", ".csv", ".tsv"))
         and is_binary(stream.head(8))
     ):
         raise BadFile(f"{name} is a binary file of a kind that lshdb cannot read")
-    lines = Lines(name, stream, options)
-    format = format or _detect(name, suffix, lines, options)
+    lines = Lines(name, stream, context)
+    format = format or _detect(name, suffix, lines, context)
     if format == "tsv":
-        return Delimited(name, lines, options, usual="\t")
-    return _TEXT[format](name, lines, options)
+        return Delimited(name, lines, context, usual="\t")
+    return _TEXT[format](name, lines, context)
 
 
-def _detect(name: str, suffix: str, lines: Lines, options: Options) -> str:
+def _detect(name: str, suffix: str, lines: Lines, context: ReadContext) -> str:
     first = "".join(lines.peek(1)).strip()
     if not first or (suffix in (".jsonl", ".ndjson") and first != "["):
         return "jsonl"
     if suffix not in (".csv", ".tsv") and (first[0] in "[{" or suffix == ".json"):
-        return "jsonl" if _is_json_line(name, first, lines, options) else "json"
-    if options.kind == "sets" and not options.text:
+        return "jsonl" if _is_json_line(name, first, lines, context) else "json"
+    if context.state.kind == "sets" and not context.options.text:
         is_export = ",".join(export.COLUMNS[:-1]) in first
-        return "csv" if is_export or has_list_cells(lines.peek(HEADER_ROWS), options) else "rows"
-    if suffix in (".csv", ".tsv", ".tab", ".psv") or options.delimiter or options.text:
+        return "csv" if is_export or has_list_cells(lines.peek(HEADER_ROWS), context) else "rows"
+    if (
+        suffix in (".csv", ".tsv", ".tab", ".psv")
+        or context.options.delimiter
+        or context.options.text
+    ):
         return "csv"
-    if options.numeric or delimiter_by_names(lines.peek(HEADER_ROWS), options):
+    if context.state.numeric or delimiter_by_names(lines.peek(HEADER_ROWS), context):
         return "csv"
     raise BadFile(
         Message(
@@ -158,7 +163,7 @@ def _detect(name: str, suffix: str, lines: Lines, options: Options) -> str:
     )
 
 
-def _is_json_line(name: str, first: str, lines: Lines, options: Options) -> bool:
+def _is_json_line(name: str, first: str, lines: Lines, context: ReadContext) -> bool:
     """A whole value on the first line, and not merely an array or a table that fits on one."""
     is_alone = sum(not piece.isspace() for piece in lines.peek(2)) == 1
     try:
@@ -166,5 +171,5 @@ def _is_json_line(name: str, first: str, lines: Lines, options: Options) -> bool
     except (ValueError, RecursionError):
         return not is_alone and first.startswith("{") and first.endswith("}")
     if is_alone and isinstance(value, dict):
-        return not json_shapes.table_in(name, value, options)
+        return not json_shapes.table_in(name, value, context)
     return not is_alone

@@ -9,7 +9,8 @@ from contextlib import suppress
 
 from lshdb.errors import Error
 from lshdb.formats import detect
-from lshdb.formats.base import BadFile, BadRecord, Options, Source
+from lshdb.formats.base import BadFile, BadRecord, Source
+from lshdb.formats.context import ReadContext
 from lshdb.formats.fields import dotted_paths
 from lshdb.formats.fields.entries import Entry, entries_of
 from lshdb.formats.files import discover
@@ -31,20 +32,21 @@ _FORMATS_OF_OPTIONS = {
 
 class InputPipeline:
     def __init__(
-        self, names: Sequence[str], options: Options, *, skip_bad: bool, typed: Sequence[str] = ()
+        self, names: Sequence[str], context: ReadContext, typed: Sequence[str] = ()
     ) -> None:
         """With the names as `typed`, documents are keyed from the folder that holds them all."""
-        self.options, self._skip_bad = options, skip_bad
-        self.inputs, self._names = discover.expand(names, options), {*names, "stdin"}
+        self.context, self.options, self.state = context, context.options, context.state
+        self.inputs, self._names = discover.expand(names, context), {*names, "stdin"}
         if typed:
-            options.base = _common_folder(self.inputs, typed)
+            context.state.base = _common_folder(self.inputs, typed)
         self.skipped = 0
         self.kept: Kept | None = None
         self.progress: Progress | None = None
 
     def ahead(self) -> Iterator[Source]:
         """The files that can be read twice. Their faults are told when their turn comes."""
-        quiet = dataclasses.replace(self.options, warn=lambda message: None)
+        state = dataclasses.replace(self.state)  # what is learned ahead must not count yet
+        quiet = dataclasses.replace(self.context, state=state, warn=lambda message: None)
         for place in self.inputs:
             if place.size is not None:
                 with suppress(Error, OSError), detect.open_source(place, quiet) as (source, _):
@@ -57,7 +59,7 @@ class InputPipeline:
         total = None if None in sizes else sum(filter(None, sizes))
         done, found, barren, formats = 0, False, None, set()
         for place in self.inputs:
-            with detect.open_source(place, self.options) as (source, position):
+            with detect.open_source(place, self.context) as (source, position):
                 if self.kept:
                     self.kept.expect(source)
                 count, skipped = 0, self.skipped
@@ -70,7 +72,7 @@ class InputPipeline:
                 if count == 1:
                     _hint_at_more(source, last, alone=len(self.inputs) == 1)
                 if count == 0:
-                    self.options.warn(f"{source.name} holds no records")
+                    self.context.warn(f"{source.name} holds no records")
                     barren = source if self.skipped > skipped or not source.is_blank else barren
                 done += place.size or position()
         self._warn_of_idle_options(formats)
@@ -94,19 +96,18 @@ class InputPipeline:
     def _warn_of_idle_options(self, formats: set[str]) -> None:
         for name in self._options_without_effect(formats):
             option = Option(name, False if getattr(self.options, name) is False else None)
-            self.options.warn(Message(option, " has no effect on these inputs"))
+            self.context.warn(Message(option, " has no effect on these inputs"))
 
     def _options_without_effect(self, formats: set[str]) -> Iterator[str]:
-        options = self.options
         for name, fitting in _FORMATS_OF_OPTIONS.items():
-            if getattr(options, name) is not None and formats.isdisjoint(fitting):
+            if getattr(self.options, name) is not None and formats.isdisjoint(fitting):
                 yield name
         are_named = (isinstance(p, discover.File) and p.name in self._names for p in self.inputs)
-        if options.glob and all(are_named):
+        if self.options.glob and all(are_named):
             yield "glob"
-        if options.hashes and options.kind != "hamming":
+        if self.options.hashes and self.state.kind != "hamming":
             yield "hashes"
-        if options.html and not options.textual:
+        if self.options.html and not self.state.textual:
             yield "html"
 
     def good_entries(self, source: Source) -> Iterator[Entry]:
@@ -117,11 +118,11 @@ class InputPipeline:
                 yield entry
 
     def bad(self, error: BadRecord) -> None:
-        if not self._skip_bad:
+        if not self.options.skip_bad:
             raise error
         self.skipped += 1
         if self.skipped <= _WARNINGS:
-            self.options.warn(Message("skipped ", error))
+            self.context.warn(Message("skipped ", error))
 
 
 def _common_folder(places: Sequence[discover.Input], typed: Sequence[str]) -> str | None:
@@ -147,7 +148,7 @@ def _hint_at_more(source: Source, entry: Entry, alone: bool) -> None:
             and not source.options.format
             and "\n" in entry.content.strip()
         ):
-            source.options.warn(
+            source.context.warn(
                 Message(
                     f"{source.name} is read as one document; for one a line, give ",
                     Option("format", "lines"),
@@ -156,7 +157,7 @@ def _hint_at_more(source: Source, entry: Entry, alone: bool) -> None:
     elif source.format.startswith("json"):
         for path in source.options.text:
             if inner := dotted_paths.beyond_list(entry.record.fields, path):
-                source.options.warn(
+                source.context.warn(
                     Message(
                         f"{source.name} is read as one record; for one an element, give ",
                         Option("content", inner),

@@ -57,7 +57,7 @@ def filter(path: Path, inputs: tuple[str, ...], invert: bool, **flags: Any) -> N
     """
     if invert and not flags["output"]:
         raise click.UsageError("--invert changes what -o writes, so give -o")
-    outputs, counts = Outputs(path, inputs, flags), Counter[str]()
+    outputs, counts = Outputs(path, inputs, flags | {"invert": invert}), Counter[str]()
     feed = outputs.feed
     with closing(feed), feed.open_reference() as store:
         run = Filter(handle_of(store), flags["threshold"], flags["passages"], flags["share"])

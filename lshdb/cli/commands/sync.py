@@ -49,13 +49,12 @@ def sync(
       lshdb sync notes.db notes/
       lshdb sync ix.db app.db --table posts --text body --dry-run
     """
-    feed = Feed(path, inputs, flags, relative=True)
-    feed.options.given_meta = flags["where"]
+    feed = Feed(path, inputs, flags, relative=True, given_meta=flags["where"])
     with closing(feed), feed.open_store(pretend=dry_run) as store:
         handle, where = handle_of(store), Where.checked(flags["where"])
         options.warn_of_numbers(store, flags["where"])
         stamps = feed.stamps = UnchangedFiles(handle)
-        feed.options.known_texts, feed.retype = stamps.recall, _key_type_of(store)
+        feed.retype = _key_type_of(store)
         try:
             with progress_bar("Comparing", in_bytes=True) as feed.progress:
                 plan = Plan(handle, handle.index(), feed.items(store), where, None)

@@ -7,7 +7,8 @@ import re
 from collections.abc import Iterator
 from typing import IO
 
-from lshdb.formats.base import BadFile, Options, damage, within_limit
+from lshdb.formats.base import BadFile, damage, within_limit
+from lshdb.formats.context import ReadContext
 from lshdb.formats.extract.binary_parts import with_digests
 from lshdb.formats.files import magic
 from lshdb.formats.files.compression import Bytes, seekable
@@ -25,9 +26,9 @@ class Sealed(BadFile):
     """A document that its library cannot read."""
 
 
-def kind_of(name: str, stream: Bytes, options: Options) -> str | None:
+def kind_of(name: str, stream: Bytes, context: ReadContext) -> str | None:
     """None if neither its name nor its start says that it is a document."""
-    if options.format == "text":
+    if context.options.format == "text":
         return "plain"
     head, kind = stream.head(8), _KINDS.get(plain_suffix(name))
     if head.startswith(b"%PDF-"):
@@ -46,25 +47,25 @@ def is_readable(kind: str | None, stream: Bytes) -> bool:
     return kind in ("pdf", "docx", "mail", "mailbox") or not is_binary(stream.head(4_096))
 
 
-def text_of(name: str, kind: str | None, stream: Bytes, options: Options) -> str:
+def text_of(name: str, kind: str | None, stream: Bytes, context: ReadContext) -> str:
     if kind == "pdf" or kind == "docx":
         with seekable(stream) as file:
-            return _extracted(name, kind, file, options)
+            return _extracted(name, kind, file, context)
     if kind == "mail":
         from lshdb.formats.extract import mail
 
-        return mail.read_mail(name, read_bytes(name, stream), options)[1]
-    if kind == "html" or options.html:
+        return mail.read_mail(name, read_bytes(name, stream), context)[1]
+    if kind == "html" or context.options.html:
         from lshdb.formats.extract import html
 
-        return html.file_text(name, read_bytes(name, stream), options)
-    return read_text(name, stream, options)
+        return html.file_text(name, read_bytes(name, stream), context)
+    return read_text(name, stream, context)
 
 
-def _extracted(name: str, kind: str, file: IO[bytes], options: Options) -> str:
+def _extracted(name: str, kind: str, file: IO[bytes], context: ReadContext) -> str:
     from lshdb.formats.extract import docx, pdf
 
-    document = pdf.Pdf(name, file, options) if kind == "pdf" else docx.WordFile(name, file)
+    document = pdf.Pdf(name, file, context) if kind == "pdf" else docx.WordFile(name, file)
 
     def guarded() -> Iterator[str]:
         try:

@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from typing import Any, NamedTuple
 
-from lshdb.formats.base import NeedsExtra, Options, library
+from lshdb.formats.base import NeedsExtra, library
+from lshdb.formats.context import ReadContext
 from lshdb.formats.extract import html_media
 from lshdb.formats.extract.binary_parts import FEW_WORDS, count_words, digest_of, with_digests
 from lshdb.formats.extract.html_lost_text import Losses, with_lines_kept
@@ -32,23 +33,23 @@ class _Reading(NamedTuple):
     unread: list[str]  # what is not in the text, and could be the whole difference to another page
 
 
-def file_text(name: str, data: bytes, options: Options) -> str:
+def file_text(name: str, data: bytes, context: ReadContext) -> str:
     """The text of a whole HTML file. No bytes are refused."""
-    html, lost = decode_leniently(name, data, claimed_encoding(data), options)
-    text, unread = _read(html, options)
+    html, lost = decode_leniently(name, data, claimed_encoding(data), context)
+    text, unread = _read(html, context)
     if not text.strip():
         return ""  # The caller reports it, and an empty document matches nothing.
     digests = _digests(unread)
     if lost := min(lost, text.count("\ufffd")):  # Bad bytes in scripts and menus do no harm.
-        options.warn(loss_notice(name, lost))
+        context.warn(loss_notice(name, lost))
         if lost > _MUCH_LOST * len(text):
             digests.append(digest_of(data))
     return with_digests(text, "page", digests)
 
 
-def page_text(html: str, options: Options) -> str:
+def page_text(html: str, context: ReadContext) -> str:
     """The text of HTML that is already decoded, such as a cell or the body of a mail."""
-    text, unread = _read(html, options)
+    text, unread = _read(html, context)
     return with_digests(text, "page", _digests(unread))
 
 
@@ -58,12 +59,12 @@ def _digests(parts: Iterable[str]) -> list[bytes]:
     return [digest_of(part.encode(errors="surrogatepass")) for part in squeezed if part]
 
 
-def _read(html: str, options: Options) -> _Reading:
+def _read(html: str, context: ReadContext) -> _Reading:
     html = repaired(html)
     try:
         extractor = library("HTML well", "resiliparse.extract.html2text", "documents")
     except NeedsExtra as error:
-        options.warn(Message("the menus and footers of web pages are kept as text, since ", error))
+        context.warn(Message("the menus and footers of web pages are kept as text, since ", error))
         return _read_all(html)
     return _read_all(html) if is_too_deep(html) else _read_main(extractor, html)
 

@@ -12,7 +12,8 @@ from functools import partial
 from itertools import chain, pairwise
 from typing import NamedTuple
 
-from lshdb.formats.base import BadFile, Options, check_size, damage
+from lshdb.formats.base import BadFile, check_size, damage
+from lshdb.formats.context import ReadContext
 from lshdb.formats.extract import mail_quotes
 from lshdb.formats.extract.binary_parts import FEW_WORDS, count_words, digest_of, with_digests
 from lshdb.formats.extract.html import claimed_encoding, page_text
@@ -58,23 +59,23 @@ def messages(name: str, stream: Bytes) -> Iterator[bytes]:
         yield b"".join(lines)
 
 
-def read_mail(name: str, data: bytes, options: Options) -> tuple[str, str]:
+def read_mail(name: str, data: bytes, context: ReadContext) -> tuple[str, str]:
     """The mail's Message-ID, which is empty if it has none, and its text."""
     if declared_encoding(data):  # saved again by an editor
-        data = decode(name, data, None, options).encode()
+        data = decode(name, data, None, context).encode()
     data = data.replace(b"\r\n", b"\n")
     if b"\r" in data.partition(b"\n\n")[0]:  # Further down, the byte may be part of an attachment.
         data = data.replace(b"\r", b"\n")
     with damage(f"{name} is not a readable mail"):
         message = email.message_from_bytes(_PADDED.sub(rb"\1", data))
-        text = _Mail(name, message, options).text()
+        text = _Mail(name, message, context).text()
         return str(message.get("Message-ID", "")).strip().strip("<>"), text
 
 
 class _Mail:
-    def __init__(self, name: str, message: Message, options: Options) -> None:
-        self._name, self._message, self._options = name, message, options
-        self._subject = _subject(name, message, options)
+    def __init__(self, name: str, message: Message, context: ReadContext) -> None:
+        self._name, self._message, self._context = name, message, context
+        self._subject = _subject(name, message, context)
         # Some programs give the body a file name, though that otherwise marks an attachment.
         first = next((part for part in message.walk() if not part.is_multipart()), message)
         self._main_part = first if first.get_content_disposition() == "inline" else message
@@ -160,14 +161,14 @@ class _Mail:
     def _body(self, part: Message) -> _Body:
         data, charset = _bytes_of(part), part.get_content_charset()
         if part.get_content_type() == "text/html":
-            markup = decode(self._name, data, charset or claimed_encoding(data), self._options)
-            text = page_text(markup, self._options).replace("\r\n", "\n")
+            markup = decode(self._name, data, charset or claimed_encoding(data), self._context)
+            text = page_text(markup, self._context).replace("\r\n", "\n")
             marked = mail_quotes.with_quotes_marked(markup, self._is_reply)
             lines = mail_quotes.fixed_lines(
-                text if marked == markup else page_text(marked, self._options)
+                text if marked == markup else page_text(marked, self._context)
             )
             return _Body(text, lines, _ADDRESS.findall(marked))
-        text = re.sub("\r\n?", "\n", decode(self._name, data, charset, self._options))
+        text = re.sub("\r\n?", "\n", decode(self._name, data, charset, self._context))
         if str(part.get_param("format")).lower() != "flowed":
             return _Body(text, mail_quotes.fixed_lines(text), [])
         lines = mail_quotes.flowed_lines(text, str(part.get_param("delsp")).lower() == "yes")
@@ -187,13 +188,13 @@ def _says_something_else(rich: list[_Body], plain: list[_Body]) -> bool:
     return 2 * len(theirs - ours) > len(theirs) or (bool(rich) and not theirs)
 
 
-def _subject(name: str, message: Message, options: Options) -> str:
+def _subject(name: str, message: Message, context: ReadContext) -> str:
     pieces = []
     for piece, charset in decode_header(message.get("Subject", "")):
         if isinstance(piece, bytes):
             known = charset not in (None, "unknown-8bit")
             piece = decode(
-                name, piece, charset if known else message.get_content_charset(), options
+                name, piece, charset if known else message.get_content_charset(), context
             )
         pieces.append(piece)
     return " ".join("".join(pieces).split())

@@ -5,7 +5,8 @@ from collections.abc import Iterator
 from functools import partial
 from typing import IO, Any
 
-from lshdb.formats.base import Options, library
+from lshdb.formats.base import library
+from lshdb.formats.context import ReadContext
 from lshdb.formats.extract import pdf_forms
 from lshdb.formats.extract.binary_parts import FEW_WORDS, count_words, digest_of, digest_of_pieces
 from lshdb.formats.extract.pdf_graphics import Graphics, entry
@@ -22,10 +23,10 @@ _NAMED_PAGES = 5
 class Pdf:
     """`digests` is complete once `pieces` has been read to its end."""
 
-    def __init__(self, name: str, file: IO[bytes], options: Options) -> None:
+    def __init__(self, name: str, file: IO[bytes], context: ReadContext) -> None:
         self._pypdf = library(name, "pypdf", "documents")
         logging.getLogger("pypdf").setLevel(logging.CRITICAL)  # it remarks on flaws that it mends
-        self._name, self._file, self._warn = name, file, options.warn
+        self._name, self._file, self._warn = name, file, context.warn
         self.digests: list[bytes] = []
 
     def pieces(self) -> Iterator[str]:

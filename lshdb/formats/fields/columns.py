@@ -3,7 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-from lshdb.formats.base import CHAT_NAMES, ID_NAMES, VECTOR_KINDS, BadFile, Source, fold
+from lshdb.formats.base import CHAT_NAMES, ID_NAMES, BadFile, Source, fold
+from lshdb.formats.context import VECTOR_KINDS, Exported
 from lshdb.formats.extract import chats
 from lshdb.formats.fields import hashes, vector_columns
 from lshdb.formats.fields.dotted_paths import MISSING, Field, find, get
@@ -39,12 +40,13 @@ class Columns:
     """The fields of one source that hold its ids, content, meta and rank, chosen from samples."""
 
     def __init__(self, source: Source, samples: Sequence[Mapping[str, Any]]) -> None:
-        self._source, self._samples, options = source, samples, source.options
+        self._source, self._samples = source, samples
+        options, state = source.options, source.state
         is_export = export.is_export(samples[0]) and not source.is_numbered
         self.is_export = is_export and not options.text
         if is_export:
             self._adopt(export.settings_of(samples[0]))
-        self.kind = options.kind or "text"
+        self.kind = state.kind or "text"
         if options.keys and source.format != "npy":
             raise BadFile(Message(_KEYS, f" goes with a .npy file; for {source.name}, give ", _ID))
         if source.own_fields and (options.id or options.text or options.meta):
@@ -74,31 +76,29 @@ class Columns:
 
     def _needed_columns(self) -> dict[str, Field]:
         """The scope's, and those that have a given value for records that lack them."""
-        options, found = self._source.options, {}
+        options, state, found = self._source.options, self._source.state, {}
         given = options.given_meta or {}
         if self.is_export or self._source.own_fields:
             return {}
-        for name in (*(options.scope or ()), *given):
+        for name in (*(state.scope or ()), *given):
             fields = (find(sample, name) for sample in self._samples)
             field = found[name] = next(filter(None, fields), (name,))
             if name not in given and all(
                 scope_value(s, name, field) is MISSING for s in self._samples
             ):
                 raise self._refusal(
-                    f"has no column {name!r}, which {role_of_a_field(options.scope or NO_SCOPE)}"
+                    f"has no column {name!r}, which {role_of_a_field(state.scope or NO_SCOPE)}"
                 )
         return found
 
     def _hint(self, cell: Any) -> None:
         source, name = self._source, self.content[0][0]
-        options = source.options
+        options, warn = source.options, source.context.warn
         is_list = isinstance(cell, list) and source.format.startswith("json")
         if isinstance(cell, str) and not options.html and magic.LOOKS_LIKE_A_PAGE.match(cell):
-            options.warn(
-                Message(f"{name!r} holds HTML; ", Option("html", True), " reads only its text")
-            )
+            warn(Message(f"{name!r} holds HTML; ", Option("html", True), " reads only its text"))
         elif is_list and not options.text and list(self._samples[-1]) == ["content"]:
-            options.warn(
+            warn(
                 Message(
                     f"{source.name}: each row's cells are joined; ",
                     Option("content", "content.0"),
@@ -120,32 +120,33 @@ class Columns:
             )
         )
 
-    def _adopt(self, exported: export.Exported | None) -> None:
-        options, name = self._source.options, self._source.name
+    def _adopt(self, exported: Exported | None) -> None:
+        source, warn = self._source, self._source.context.warn
+        name, options, state = source.name, source.options, source.state
         if not (exported and exported.request.space):
-            if self.is_export and options.scope is None and options.exported is None:
-                options.warn(
+            if self.is_export and state.scope is None and state.exported is None:
+                warn(
                     f"{name} holds records of an export, but not the first, which has the "
                     "settings; so the store's space, threshold and scope are not taken from it"
                 )
             return
         kind, scope = exported.request.space.kind, checked_scope(exported.request.scope or "")
-        if options.text and kind != (options.kind or "text"):
+        if options.text and kind != (state.kind or "text"):
             return  # other content is read from it, to which its settings do not apply
-        if options.kind not in (None, kind):
-            raise BadFile(f"{name} is an export of {kind}, not {options.kind}")
-        require_same_axes(name, exported.axes, options.axes)
-        options.kind, options.axes = kind, options.axes or exported.axes
-        if scope and options.scope not in (None, scope):
-            options.warn(
+        if state.kind not in (None, kind):
+            raise BadFile(f"{name} is an export of {kind}, not {state.kind}")
+        require_same_axes(name, exported.axes, state.axes)
+        state.kind, state.axes = kind, state.axes or exported.axes
+        if scope and state.scope not in (None, scope):
+            warn(
                 f"{name} is an export of a store with scope={scope!r}, but this store has "
-                f"scope={options.scope!r}, so documents that were kept apart may match"
+                f"scope={state.scope!r}, so documents that were kept apart may match"
             )
-        options.exported = options.exported or exported
+        state.exported = state.exported or exported
 
     def _default_content(self) -> list[Field]:
-        options = self._source.options
-        if obvious := self._obvious(options.content_names, _TEXT):
+        state = self._source.state
+        if obvious := self._obvious(state.content_names, _TEXT):
             return [obvious]
         if self.kind == "text":
             found = (turns_in(sample) for sample in self._samples)
@@ -156,9 +157,9 @@ class Columns:
             lists = [name for name, cell in self._samples[-1].items() if is_collection(cell)]
             if len(lists) == 1 and lists != ["meta"] and not is_collection(lists[0]):
                 return [(lists[0],)]
-        if options.numeric and (rest := self._other_columns()):
+        if state.numeric and (rest := self._other_columns()):
             return rest
-        *some, last = options.content_names
+        *some, last = state.content_names
         raise self._refusal(
             f"has no column called {', '.join(some)} or {last}; choose with ", _TEXT
         )
@@ -186,7 +187,7 @@ class Columns:
                 )
                 raise self._refusal(cause, advice)
             chosen = f"the vector is the {len(rest)} columns from {rest[0]} to {rest[-1]}"
-            self._source.options.warn(
+            self._source.context.warn(
                 Message(f"{self._source.name}: {chosen} (see ", _TEXT, " and ", _ID, ")")
             )
         return [(name,) for name in rest]

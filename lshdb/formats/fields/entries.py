@@ -8,7 +8,8 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from lshdb.errors import InvalidValue
-from lshdb.formats.base import VECTOR_KINDS, BadFile, BadRecord, Record, Source, fold
+from lshdb.formats.base import BadFile, BadRecord, Record, Source, fold
+from lshdb.formats.context import VECTOR_KINDS
 from lshdb.formats.extract import chats
 from lshdb.formats.fields import hashes, keys
 from lshdb.formats.fields.columns import Columns, scope_value, turns_in
@@ -176,8 +177,8 @@ class _Converter:
         return to_content(self._columns.kind, values, decimal_comma=self._source.decimal_comma)
 
     def _text_of(self, fields: Mapping[str, Any], chosen: list[Field], values: list[Any]) -> str:
-        options = self._source.options
-        transcript, texts, has_turns = chats.Transcript(options.encoding), [], False
+        context = self._source.context
+        transcript, texts, has_turns = chats.Transcript(context.options.encoding), [], False
         for field, value in zip(chosen, values, strict=True):
             if (turns := chats.turns_named_by(fields, field)) is not None:
                 value, has_turns = turns, True
@@ -185,21 +186,21 @@ class _Converter:
             if self._columns.is_html:
                 from lshdb.formats.extract import html
 
-                text = html.page_text(text, options)
+                text = html.page_text(text, context)
             texts.append(text)
         texts += transcript.beside_turns(fields) if has_turns else []
         return transcript.finished(" ".join(texts))
 
     def _missing(self, fields: Mapping[str, Any]) -> str | None:
         """Missing text is empty text, unless the record has it under another of the usual names."""
-        options, own = self._source.options, label(self._columns.content[0])
+        context, own = self._source.context, label(self._columns.content[0])
         if self._columns.kind != "text":
             if self._source.is_numbered:
                 return None
             raise InvalidValue(f"{own} is missing or null")
-        if not options.text and self._columns.content[0][0] not in fields:
+        if not context.options.text and self._columns.content[0][0] not in fields:
             for name in fields:
-                if fold(name) in options.content_names and fields[name] is not None:
+                if fold(name) in context.state.content_names and fields[name] is not None:
                     raise InvalidValue(f"{own} is missing, and {name!r} is in its place")
         return ""
 
@@ -210,10 +211,10 @@ class _Converter:
         except (ValueError, OverflowError):
             cause = f"{label(field)} is {reprlib.repr(value)}, which is no number and no ISO date"
             raise InvalidValue(cause) from None
-        options, is_date = self._source.options, isinstance(rank, datetime)
-        if rank is not None and options.ranks_are_dates is None:
-            options.ranks_are_dates = is_date
-        if rank is not None and is_date != options.ranks_are_dates:
+        state, is_date = self._source.state, isinstance(rank, datetime)
+        if rank is not None and state.ranks_are_dates is None:
+            state.ranks_are_dates = is_date
+        if rank is not None and is_date != state.ranks_are_dates:
             raise InvalidValue(f"{label(field)} mixes dates with numbers, at {reprlib.repr(value)}")
         return rank.timestamp() if isinstance(rank, datetime) else rank
 

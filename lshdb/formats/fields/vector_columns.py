@@ -14,16 +14,18 @@ _MADE_UP = re.compile(r"column\d+")
 
 def in_order(source: Source, names: Sequence[str]) -> list[str]:
     """As the store's first file had them. Those of the first are noted in the options."""
-    options, by_fold = source.options, {fold(name): name for name in names}
+    state, by_fold = source.state, {fold(name): name for name in names}
     if len(by_fold) < max(len(names), 2) or all(map(_MADE_UP.fullmatch, names)):
         return list(names)
-    known = options.axes = options.axes or list(by_fold)
+    known = state.axes = state.axes or list(by_fold)
     if list(by_fold) == known or len(known) != len(names):
         return list(names)
-    if not options.text and by_fold.keys() == set(known):
+    if not source.options.text and by_fold.keys() == set(known):
         return [by_fold[name] for name in known]
     ours, theirs = (", ".join([*side[:8], *"…" * (len(side) > 8)]) for side in (known, list(names)))
-    if not options.text and any(n in known and known[at] != n for at, n in enumerate(by_fold)):
+    if not source.options.text and any(
+        n in known and known[at] != n for at, n in enumerate(by_fold)
+    ):
         raise BadFile(
             Message(
                 f"{source.name} has the columns {theirs}, and the store {ours}; "
@@ -31,5 +33,5 @@ def in_order(source: Source, names: Sequence[str]) -> list[str]:
                 Option("content"),
             )
         )
-    options.warn(f"{source.name}: the columns {theirs} are taken for the store's {ours}")
+    source.context.warn(f"{source.name}: the columns {theirs} are taken for the store's {ours}")
     return list(names)

@@ -4,7 +4,8 @@ import os
 import re
 from collections.abc import Iterable, Sequence
 
-from lshdb.formats.base import BadFile, Options
+from lshdb.formats.base import BadFile
+from lshdb.formats.context import ReadContext
 from lshdb.formats.files import file_names
 from lshdb.formats.files.compression import Bytes, decompressed
 from lshdb.formats.files.file_names import DATA_SUFFIXES, DOCUMENT_SUFFIXES
@@ -70,11 +71,11 @@ class Survey:
         )
 
 
-def without_notes(files: Iterable[File], options: Options, skips: Skips) -> list[File]:
+def without_notes(files: Iterable[File], context: ReadContext, skips: Skips) -> list[File]:
     """Among shards of another format, a lone JSON object is a note about them too."""
     found = [f for f in files if f.kind or not _is_skipped_note(f.name, f.size or 0, skips)]
     others = (file for file in found if plain_suffix(file.inner) != ".json")
-    if options.format or not any(
+    if context.options.format or not any(
         plain_suffix(file.inner) or _head(file, 8).startswith(_COLUMNAR) for file in others
     ):
         return found

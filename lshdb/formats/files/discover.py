@@ -8,7 +8,7 @@ from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path, PurePath
 
-from lshdb.formats.base import Options
+from lshdb.formats.context import ReadContext
 from lshdb.formats.files import data_folders, file_names, folder_layouts, walk
 from lshdb.formats.files.archives import Archives
 from lshdb.formats.files.directories import Directory, InArchive
@@ -20,23 +20,23 @@ from lshdb.storage import external_db
 __all__ = ["File", "Folder", "Input", "expand", "file_named", "matches"]
 
 
-def expand(names: Iterable[str], options: Options) -> list[Input]:
+def expand(names: Iterable[str], context: ReadContext) -> list[Input]:
     """A file that is named here is always read, whatever the folder around it would skip."""
     archives, holds_mails, names = Archives(), cache(folder_layouts.holds_mails), list(names)
     found: list[Input] = []
     for name in names:
         if len(names) > 1 and (reason := folder_layouts.why_leftover(name)):
-            options.warn(
+            context.warn(
                 f"{name} {reason}. It is read because it was named; to skip it, name only the "
                 "folder that holds it"
             )
         if name != "-" and os.path.isdir(name):
             top = partial(folder_layouts.layout_of_named, _tidy(name))
-            found += _of_folder(name, top, options, archives)
+            found += _of_folder(name, top, context, archives)
         elif name != "-" and holds_mails(os.path.dirname(name)):
             found.append(replace(file_named(name), kind="mail"))
         else:
-            found += _of_file(file_named(name), options, archives)
+            found += _of_file(file_named(name), context, archives)
     return found
 
 
@@ -53,36 +53,41 @@ def _tidy(folder: str) -> str:
     return str(path) if path.parts else ""
 
 
-def _of_file(file: File, options: Options, archives: Archives) -> list[Input]:
+def _of_file(file: File, context: ReadContext, archives: Archives) -> list[Input]:
     if file.path and file.size and external_db.is_database(file.path):
         return [replace(file, is_database=True)]
     members = archives.members(file.path) if file.path and file.size else None
     if members is None:
         return [file]
     top = partial(folder_layouts.layout_of, InArchive.root(file.name, members))
-    return _of_folder(file.name, top, options, archives)
+    return _of_folder(file.name, top, context, archives)
 
 
 def _of_folder(
-    name: str, top: Callable[[], Layout], options: Options, archives: Archives
+    name: str, top: Callable[[], Layout], context: ReadContext, archives: Archives
 ) -> list[Input]:
     """Its data files, or else one folder of documents. `top` lists the folder anew each time."""
     layout = top()
-    skips = Skips(options.warn, can_be_named=not isinstance(layout.directory, InArchive))
-    survey = data_folders.Survey(walk.walk(layout, options, skips, among_data=False))
+    skips = Skips(context.warn, can_be_named=not isinstance(layout.directory, InArchive))
+    survey = data_folders.Survey(walk.walk(layout, context, skips, among_data=False))
     shards: list[File] = []
-    if options.format != "text":
-        asked = options.format or options.chose_columns or options.table or options.query
+    if context.options.format != "text":
+        asked = (
+            context.options.format
+            or context.options.chose_columns
+            or context.options.table
+            or context.options.query
+        )
         if asked or survey.is_data():
-            files = walk.walk(layout, options, Skips(), among_data=True)
-            shards = data_folders.without_notes(files, options, skips)
+            files = walk.walk(layout, context, Skips(), among_data=True)
+            shards = data_folders.without_notes(files, context, skips)
         if not shards and (advice := survey.advice(name)):
-            options.warn(advice)
+            context.warn(advice)
     skips.finish()
     if shards:
-        return [part for file in shards for part in _of_file(file, options, archives)]
+        return [part for file in shards for part in _of_file(file, context, archives)]
     inner, is_blank = Path(name).resolve().name, _is_blank(layout.directory)
-    return [Folder(name, inner, survey.size, lambda: walk.documents(top(), options), is_blank)]
+    return [Folder(name, inner, survey.size, lambda: walk.documents(top(), context), is_blank)]
 
 
 def _is_blank(directory: Directory) -> bool:

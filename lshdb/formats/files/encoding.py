@@ -7,7 +7,8 @@ from collections import deque
 from collections.abc import Iterator
 from contextlib import suppress
 
-from lshdb.formats.base import BadFile, Options, check_size, within_limit
+from lshdb.formats.base import BadFile, check_size, within_limit
+from lshdb.formats.context import ReadContext
 from lshdb.formats.files import charsets
 from lshdb.formats.files.compression import Bytes
 from lshdb.util.messages import Message, Option
@@ -83,11 +84,11 @@ class Lines:
     A file is UTF-8 unless it says otherwise, or its first non-ASCII line is not.
     """
 
-    def __init__(self, name: str, stream: Bytes, options: Options) -> None:
-        self._name, self._warn = name, options.warn
+    def __init__(self, name: str, stream: Bytes, context: ReadContext) -> None:
+        self._name, self._warn = name, context.warn
         head = stream.head(4)
         self.marked = _has_mark(head)
-        encoding = _certain_codec(name, head, options)
+        encoding = _certain_codec(name, head, context)
         self._text = io.TextIOWrapper(
             io.BufferedReader(stream), encoding or "utf-8", "lshdb", newline=""
         )
@@ -165,8 +166,8 @@ class Lines:
         self._warn(_guess_notice(self._name, "Windows-1252"))
 
 
-def read_text(name: str, stream: Bytes, options: Options) -> str:
-    text = "".join(within_limit(name, iter(Lines(name, stream, options).piece, "")))
+def read_text(name: str, stream: Bytes, context: ReadContext) -> str:
+    text = "".join(within_limit(name, iter(Lines(name, stream, context).piece, "")))
     if problem := undecoded(text):
         raise BadFile(Message(name, ": ", problem))
     return text
@@ -176,25 +177,25 @@ def read_bytes(name: str, stream: Bytes) -> bytes:
     return b"".join(within_limit(name, iter(lambda: stream.read(1 << 16) or b"", b"")))
 
 
-def decode(name: str, data: bytes, claimed: str | None, options: Options) -> str:
+def decode(name: str, data: bytes, claimed: str | None, context: ReadContext) -> str:
     """Text that may name its encoding, such as a part of a mail.
 
     Under a known label, bytes that do not decode become U+FFFD, with a warning. Text without a
     known label is read as a plain file is, and so may be refused.
     """
     if not claimed or not charsets.codec_of(claimed):
-        return read_text(name, Bytes(name, io.BytesIO(data)), options)
-    text, lost = decode_leniently(name, data, claimed, options)
+        return read_text(name, Bytes(name, io.BytesIO(data)), context)
+    text, lost = decode_leniently(name, data, claimed, context)
     if lost:
-        options.warn(loss_notice(name, lost))
+        context.warn(loss_notice(name, lost))
     return text
 
 
 def decode_leniently(
-    name: str, data: bytes, claimed: str | None, options: Options
+    name: str, data: bytes, claimed: str | None, context: ReadContext
 ) -> tuple[str, int]:
     """The text of any bytes, and the number of places where U+FFFD stands for bad ones."""
-    codec = _certain_codec(name, data, options)
+    codec = _certain_codec(name, data, context)
     if codec is None:
         codec = charsets.codec_of(claimed) if claimed else None
         # Labels go stale, so UTF-8 is believed first. The bytes of ISO-2022 are valid UTF-8 too.
@@ -205,11 +206,11 @@ def decode_leniently(
             codec = "utf-8"
         elif codec in (None, "utf-8"):
             with suppress(BadFile):  # It accepts only what is plainly Windows-1252.
-                return read_text(name, Bytes(name, io.BytesIO(data)), options), 0
+                return read_text(name, Bytes(name, io.BytesIO(data)), context), 0
     if codec is None:
         sample = data if data.isascii() else _LONG_ASCII.sub(rb"\1 \2", data)
         codec = charsets.guessed_codec(sample)
-        options.warn(_guess_notice(name, codec))
+        context.warn(_guess_notice(name, codec))
     text, lost = charsets.decode_as(data, codec)
     return text.removeprefix("\ufeff"), lost
 
@@ -231,14 +232,14 @@ def _has_mark(head: bytes) -> bool:
     return any(head.startswith(mark) for mark, _ in _MARKS)
 
 
-def _certain_codec(name: str, data: bytes, options: Options) -> str | None:
+def _certain_codec(name: str, data: bytes, context: ReadContext) -> str | None:
     """The encoding that overrides any label: that of a byte-order mark, or else the user's."""
     declared = declared_encoding(data)
     if _has_mark(data):
         return declared
-    if declared and not options.encoding:
-        options.warn(f"{name} has no byte-order mark; reading it as {declared}")
-    return options.encoding or declared
+    if declared and not context.options.encoding:
+        context.warn(f"{name} has no byte-order mark; reading it as {declared}")
+    return context.options.encoding or declared
 
 
 def _from_windows(text: str) -> str:

@@ -8,7 +8,8 @@ from fnmatch import fnmatch
 from functools import partial
 from typing import IO
 
-from lshdb.formats.base import BadFile, Options
+from lshdb.formats.base import BadFile
+from lshdb.formats.context import ReadContext
 from lshdb.formats.files.directories import InArchive, OnDisk, unreadable
 from lshdb.formats.files.folder_layouts import Layout, Skips
 from lshdb.formats.files.input_types import File
@@ -20,7 +21,7 @@ def open_file(path: str) -> IO[bytes]:
     return open(path, "rb")
 
 
-def walk(top: Layout, options: Options, skips: Skips, among_data: bool) -> Iterator[File]:
+def walk(top: Layout, context: ReadContext, skips: Skips, among_data: bool) -> Iterator[File]:
     """The files that the layouts and `options.glob` select.
 
     Data files come in the order of their paths. Documents come before their folder's subfolders.
@@ -33,7 +34,7 @@ def walk(top: Layout, options: Options, skips: Skips, among_data: bool) -> Itera
             continue
         (name, is_folder), directory = entry, layout.directory
         inner, path = above + name, directory.path_of(name)
-        if not is_folder and not _is_selected(inner, options.glob):
+        if not is_folder and not _is_selected(inner, context.options.glob):
             continue
         if (reason := layout.why_skipped(name, is_folder)) is not None:
             skips.add(path, reason)
@@ -51,7 +52,7 @@ def walk(top: Layout, options: Options, skips: Skips, among_data: bool) -> Itera
                     yield File(path, inner, member.size, member.open, kind=layout.kind)
         else:
             layout.require_readable(name)
-            if file := _on_disk(path, inner, layout.kind, options, among_data):
+            if file := _on_disk(path, inner, layout.kind, context, among_data):
                 yield file
 
 
@@ -66,7 +67,7 @@ def _entries(layout: Layout, among_data: bool) -> Iterator[tuple[str, bool]]:
 
 
 def _on_disk(
-    path: str, inner: str, kind: str | None, options: Options, among_data: bool
+    path: str, inner: str, kind: str | None, context: ReadContext, among_data: bool
 ) -> File | None:
     opener = partial(open_file, path)
     try:
@@ -81,18 +82,18 @@ def _on_disk(
         if among_data:  # a shard that was never fetched
             raise BadFile(f"{path} {_BROKEN_LINK}") from None
         return File(path, inner, 0, opener, path, kind=kind, is_broken_link=True)
-    if not stat.S_ISREG(status.st_mode) or options.is_ours(path, among_data):
+    if not stat.S_ISREG(status.st_mode) or context.is_ours(path, among_data):
         return None
     return File(path, inner, status.st_size, opener, path, state=_state(status), kind=kind)
 
 
-def documents(top: Layout, options: Options) -> Iterator[File]:
+def documents(top: Layout, context: ReadContext) -> Iterator[File]:
     """The files of a folder of documents, whose skipped entries an earlier walk has reported."""
-    for file in walk(top, options, Skips(), among_data=False):
+    for file in walk(top, context, Skips(), among_data=False):
         # Its drive may only be unmounted. Where `sync` would take the document for deleted, the
         # link is passed on, and becomes a bad record when it cannot be opened.
-        if file.is_broken_link and not options.base:
-            options.warn(f"{file.name} {_BROKEN_LINK}; skipped")
+        if file.is_broken_link and not context.state.base:
+            context.warn(f"{file.name} {_BROKEN_LINK}; skipped")
         else:
             yield file
 

@@ -11,7 +11,6 @@ import numpy as np
 from lshdb.formats.base import (
     INDEX,
     BadRecord,
-    Options,
     Record,
     Source,
     Unreadable,
@@ -20,6 +19,7 @@ from lshdb.formats.base import (
     distinct_names,
     library,
 )
+from lshdb.formats.context import ReadContext
 from lshdb.formats.readers.columnar_rows import Cells
 
 # Long enough that a text which starts with "PAR1" or "ARROW1" does not match. In Parquet, the
@@ -196,8 +196,8 @@ class ArrowTable(Source):
 class Parquet(ArrowTable):
     format = "parquet"
 
-    def __init__(self, name: str, file: IO[bytes], options: Options) -> None:
-        super().__init__(name, options)
+    def __init__(self, name: str, file: IO[bytes], context: ReadContext) -> None:
+        super().__init__(name, context)
         parquet = pyarrow(name, ".parquet")
         with damage(f"{name} is not a readable Parquet file"):
             self._file = parquet.ParquetFile(file, buffer_size=1 << 20, pre_buffer=False)
@@ -224,8 +224,8 @@ class Arrow(ArrowTable):
 
     format = "arrow"
 
-    def __init__(self, name: str, file: IO[bytes], options: Options) -> None:
-        super().__init__(name, options)
+    def __init__(self, name: str, file: IO[bytes], context: ReadContext) -> None:
+        super().__init__(name, context)
         self._ipc, self._file, self._magic = pyarrow(name, ".ipc"), file, file.read(4)
         self.is_stream = self._magic not in (b"ARRO", b"FEA1")
         with damage(f"{name} is not a readable Arrow file"):
@@ -239,9 +239,9 @@ class Arrow(ArrowTable):
             return table.schema, iter(table.to_batches())
         alone = self._ipc.IpcReadOptions(use_threads=False)
         if self.is_stream:
-            stream = self._ipc.open_stream(self._file, options=alone)
+            stream = self._ipc.open_stream(self._file, context=alone)
             return stream.schema, stream
-        file = self._ipc.open_file(self._file, options=alone)
+        file = self._ipc.open_file(self._file, context=alone)
         return file.schema, map(file.get_batch, range(file.num_record_batches))
 
     def _batches(self) -> Iterator[tuple[Any, int]]:

@@ -9,7 +9,8 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import IO, Any
 
-from lshdb.formats.base import BadFile, BadRecord, Options, Record, Writer, check_size
+from lshdb.formats.base import BadFile, BadRecord, Record, Writer, check_size
+from lshdb.formats.context import ReadContext
 from lshdb.formats.fields.to_json import is_collection, parsed
 from lshdb.formats.files.encoding import Lines, undecoded
 from lshdb.formats.readers.csv_syntax import SEP_LINE, is_well_quoted, outline, parser
@@ -29,39 +30,39 @@ _NO_DELIMITER = "\ud800"  # for a file of one column; no decoded text holds this
 _NUMBERED = re.compile(r"\S{0,8}?(\d{1,30})")
 
 
-def _reader(lines: Iterable[str], delimiter: str, options: Options, **how: Any) -> Any:
-    how |= {"quoting": parser.QUOTE_NONE} if options.quotes is False else {}
+def _reader(lines: Iterable[str], delimiter: str, context: ReadContext, **how: Any) -> Any:
+    how |= {"quoting": parser.QUOTE_NONE} if context.options.quotes is False else {}
     return parser.reader(lines, delimiter=delimiter, **how)
 
 
 def _sample(
-    pieces: Sequence[str], delimiter: str, options: Options, padded: bool = True
+    pieces: Sequence[str], delimiter: str, context: ReadContext, padded: bool = True
 ) -> list[list[str]]:
     rows: list[list[str]] = []
     with suppress(parser.Error):
-        rows.extend(_reader(pieces, delimiter, options, skipinitialspace=padded))
+        rows.extend(_reader(pieces, delimiter, context, skipinitialspace=padded))
     return rows
 
 
-def has_list_cells(pieces: Sequence[str], options: Options) -> bool:
+def has_list_cells(pieces: Sequence[str], context: ReadContext) -> bool:
     """Whether it is a table with a set in a cell of each row, and not rows of key and item."""
-    if delimiter_by_names(pieces, options):
+    if delimiter_by_names(pieces, context):
         return any("[" in piece or "{" in piece for piece in pieces)
     for delimiter in _DELIMITERS:
-        rows = [row for row in _sample(pieces, delimiter, options) if row]
+        rows = [row for row in _sample(pieces, delimiter, context) if row]
         lists = [cell for row in rows for cell in row if is_collection(cell)]
         if 2 * len(lists) >= max(len(rows), 1) or any(len(parsed(cell)) > 1 for cell in lists):
             return True
     return False
 
 
-def delimiter_by_names(pieces: Sequence[str], options: Options) -> str | None:
+def delimiter_by_names(pieces: Sequence[str], context: ReadContext) -> str | None:
     """The delimiter under which a row near the top names the wanted columns."""
     alone, found = len(pieces), []  # `alone` is the first row that holds nothing but the name
     for delimiter in _DELIMITERS:
-        rows = _sample(pieces, delimiter, options)
+        rows = _sample(pieces, delimiter, context)
         for position, row in enumerate(rows):
-            if not names_asked_for(row, options, is_first=position == 0):
+            if not names_asked_for(row, context, is_first=position == 0):
                 continue
             if len(row) == 1:
                 alone = min(alone, position)
@@ -82,18 +83,18 @@ def _share_of_width(rows: Sequence[Sequence[str]], width: int) -> float:
     return widths.count(width) / max(len(widths), 1)
 
 
-def _delimiter_by_shape(name: str, pieces: Sequence[str], options: Options) -> str:
+def _delimiter_by_shape(name: str, pieces: Sequence[str], context: ReadContext) -> str:
     """The delimiter that cuts the largest share of the rows into the same number of cells."""
     scores = {}
     for delimiter in _DELIMITERS:
-        rows = _sample(pieces, delimiter, options)
+        rows = _sample(pieces, delimiter, context)
         for width, _ in Counter(len(row) for row in rows if len(row) > 1).most_common(1):
-            quoting = options.quotes is False or is_well_quoted("".join(pieces), delimiter)
+            quoting = context.options.quotes is False or is_well_quoted("".join(pieces), delimiter)
             scores[delimiter] = _share_of_width(rows, width), quoting
     if not scores:
-        return " " if options.numeric and pieces else ","
+        return " " if context.state.numeric and pieces else ","
     best = [delimiter for delimiter, score in scores.items() if score == max(scores.values())]
-    if options.textual and "," not in scores and scores[best[0]][0] <= 0.5:
+    if context.state.textual and "," not in scores and scores[best[0]][0] <= 0.5:
         return ","  # one column, with a semicolon or the like in some of its texts
     if len(best) > 1:
         choices = " or ".join(map(repr, best))
@@ -106,12 +107,14 @@ class Delimited(TextSource):
     format = "csv"
     _titles = ""  # the header, as it stood
 
-    def __init__(self, name: str, lines: Lines, options: Options, usual: str | None = None) -> None:
-        super().__init__(name, lines, options)
+    def __init__(
+        self, name: str, lines: Lines, context: ReadContext, usual: str | None = None
+    ) -> None:
+        super().__init__(name, lines, context)
         self._taken: list[str] = []
         self._taken_size = 0
         self._preamble = "\ufeff" if lines.marked else ""  # Excel needs the mark to see UTF-8
-        self._delimiter = self._choose_delimiter(options.delimiter or usual)
+        self._delimiter = self._choose_delimiter(context.options.delimiter or usual)
         if len(self._delimiter) != 1:
             raise BadFile(
                 Message(f"{name}: a table's ", Option("delimiter"), " must be one character")
@@ -122,7 +125,7 @@ class Delimited(TextSource):
         self._padded = self._pads_cells()
         self._rows = self._read_rows()
         self._header = self._read_header()
-        self.is_blank = self._header.is_known(options)
+        self.is_blank = self._header.is_known(context)
         self.columns, self.can_mark = self._header.names, self._delimiter in (",", ";", "\t", "|")
 
     def _choose_delimiter(self, given: str | None) -> str:
@@ -131,21 +134,21 @@ class Delimited(TextSource):
         if declared:
             self._preamble += next(self.lines)
             if self.options.header is False:
-                self.options.warn(
+                self.context.warn(
                     f"{self.name}: its sep= line names the delimiter, and is no record"
                 )
             return given or declared[1]
         if given:
             return given
         pieces = self.lines.peek(HEADER_ROWS)
-        return delimiter_by_names(pieces, self.options) or _delimiter_by_shape(
-            self.name, pieces, self.options
+        return delimiter_by_names(pieces, self.context) or _delimiter_by_shape(
+            self.name, pieces, self.context
         )
 
     def _pads_cells(self) -> bool:
         """Whether the rows read `id, text`: only then is a space after a delimiter not data."""
         if self._delimiter == " ":
-            return self.options.numeric  # numbers are lined up with runs of spaces
+            return self.state.numeric  # numbers are lined up with runs of spaces
         text, delimiter = "".join(self.lines.peek(HEADER_ROWS)), self._delimiter
         is_sure = False
         if self.options.quotes is not False:
@@ -160,8 +163,8 @@ class Delimited(TextSource):
 
     def _read_header(self) -> Header:
         padded = self._padded or self._delimiter != " "
-        sample = _sample(self.lines.peek(HEADER_ROWS), self._delimiter, self.options, padded)
-        header = find_header(self.name, sample, self.options)
+        sample = _sample(self.lines.peek(HEADER_ROWS), self._delimiter, self.context, padded)
+        header = find_header(self.name, sample, self.context)
         for position in range(header.rows_before_data):
             row = next(self._rows)
             if position == header.rows_before_data - 1 and not header.made_up:
@@ -185,7 +188,7 @@ class Delimited(TextSource):
             reader = reader or _reader(
                 self._feed(),
                 self._delimiter,
-                self.options,
+                self.context,
                 strict=True,
                 skipinitialspace=self._padded,
             )
@@ -246,7 +249,7 @@ class Delimited(TextSource):
     def _warn_once(self, kind: str, message: str) -> None:
         if kind not in self._warned:
             self._warned.add(kind)
-            self.options.warn(message)
+            self.context.warn(message)
 
     def _without_quoting(self, line: str) -> list[str] | None:
         """Tabs, pipes and spaces often come with no quoting, so a quote may be just text."""
@@ -280,8 +283,10 @@ class Delimited(TextSource):
         The row is skipped only where it cannot be a record: where a column must hold something
         other than text, or where a byte-order mark shows that another file begins.
         """
-        fields, options = self._header.fields(cells), self.options
-        is_text = options.textual and not options.keep_max and not export.is_export(fields)
+        fields, context = self._header.fields(cells), self.context
+        is_text = (
+            context.state.textual and not context.options.keep_max and not export.is_export(fields)
+        )
         is_record = is_text and not (raw.startswith("\ufeff") and self.lines.marked)
         fate = "is read as a record" if is_record else "is skipped"
         self._warn_once(fate, f"{self.place(line)} repeats the header, and {fate}")
@@ -317,7 +322,7 @@ class Delimited(TextSource):
         delimiter, row, width = self._delimiter, raw.rstrip("\r\n"), len(self._header.names)
         try:
             (cells,) = _reader(
-                [row], delimiter, self.options, strict=True, skipinitialspace=self._padded
+                [row], delimiter, self.context, strict=True, skipinitialspace=self._padded
             )
         except parser.Error:
             cells = row.split(delimiter)

@@ -3,6 +3,7 @@
 import sys
 from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from itertools import pairwise
 from typing import Any
@@ -12,7 +13,8 @@ import numpy as np
 from narwhals.exceptions import NarwhalsError
 
 from lshdb.errors import InvalidType, InvalidValue
-from lshdb.formats.base import Options, Record, Source, Unreadable
+from lshdb.formats.base import Record, Source, Unreadable
+from lshdb.formats.context import ReadContext
 from lshdb.formats.fields.dotted_paths import Field
 from lshdb.formats.readers import arrow
 from lshdb.formats.readers.columnar_rows import Cells
@@ -79,11 +81,12 @@ class Frame(Source):
     row_word = "row"
     is_typed = True
 
-    def __init__(self, frame: Any, options: Options) -> None:
-        super().__init__("data", options)
+    def __init__(self, frame: Any, context: ReadContext) -> None:
         if isinstance(frame, nw.Series):
             name = "content" if frame.name in (None, "") else str(frame.name)
-            frame, options.text = frame.alias(name).to_frame(), options.text or (name,)
+            options = replace(context.options, text=context.options.text or (name,))
+            frame, context = frame.alias(name).to_frame(), replace(context, options=options)
+        super().__init__("data", context)
         self._frame = frame
         index = None if is_dataset(frame) else nw.maybe_get_index(frame)
         if index is not None and index.name is not None and index.is_unique:

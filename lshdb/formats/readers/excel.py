@@ -10,7 +10,6 @@ from typing import IO, Any
 from lshdb.formats.base import (
     BadFile,
     BadRecord,
-    Options,
     Record,
     Source,
     Unreadable,
@@ -19,6 +18,7 @@ from lshdb.formats.base import (
     distinct_names,
     library,
 )
+from lshdb.formats.context import ReadContext
 from lshdb.formats.fields.to_json import plain
 from lshdb.formats.readers.headers import HEADER_ROWS, find_header
 from lshdb.util.messages import Message, Option
@@ -37,20 +37,20 @@ class Excel(Source):
     row_word = "row"
     can_mark = True
 
-    def __init__(self, name: str, file: IO[bytes], options: Options) -> None:
-        super().__init__(name, options)
+    def __init__(self, name: str, file: IO[bytes], context: ReadContext) -> None:
+        super().__init__(name, context)
         self._openpyxl, self._file = library(name, "openpyxl", "excel"), file
         with damage(f"{name} is not a readable .xlsx workbook"), _quietly():
             book = self._openpyxl.load_workbook(file, read_only=True, data_only=True)
             self._sheet = self._choose_sheet(book)
             self.part = self._sheet.title
             no_engine = getattr(book.calculation, "calcId", None) == _NO_ENGINE
-            self._unsure = (None, 0) if no_engine and options.textual else (None,)
+            self._unsure = (None, 0) if no_engine and context.state.textual else (None,)
             rows = self._read_rows(self._sheet)
             top = list(islice(rows, HEADER_ROWS))
             texts = [list(map(_cell_text, row)) for row in top]
-        self._header = find_header(name, texts, options)
-        self.is_blank = self._header.is_known(options)
+        self._header = find_header(name, texts, context)
+        self.is_blank = self._header.is_known(context)
         self.columns = self._header.names
         start = self._header.rows_before_data
         self._titles = [] if self._header.made_up else top[start - 1]
@@ -75,7 +75,7 @@ class Excel(Source):
         if len(used) > 1 or (used and not visible):
             which = "sheet" if visible else "hidden sheet"
             cause = f"{self.name}: reading only the {which} {chosen.title} of {listed}"
-            self.options.warn(Message(cause, " (see ", Option("sheet"), ")"))
+            self.context.warn(Message(cause, " (see ", Option("sheet"), ")"))
         return chosen
 
     def _read_rows(self, sheet: Any) -> Iterator[list[Any]]:

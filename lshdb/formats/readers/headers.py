@@ -5,7 +5,8 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from lshdb.formats.base import ID_NAMES, BadFile, Options, Record, distinct_names, fold
+from lshdb.formats.base import ID_NAMES, BadFile, Record, distinct_names, fold
+from lshdb.formats.context import ReadContext
 from lshdb.formats.fields.to_content import is_number
 from lshdb.util.messages import Message, Option
 
@@ -32,10 +33,10 @@ class Header:
         self.distinct = distinct_names(self.names)
         self._needed = max((n for n, cell in enumerate(self._cells, start=1) if cell), default=0)
 
-    def is_known(self, options: Options) -> bool:
+    def is_known(self, context: ReadContext) -> bool:
         """Whether it is surely a header, so that a table with no other row is simply empty."""
-        numeric = options.numeric and all(map(str.isidentifier, self.folded))
-        return self.made_up or numeric or names_asked_for(self._cells, options)
+        numeric = context.state.numeric and all(map(str.isidentifier, self.folded))
+        return self.made_up or numeric or names_asked_for(self._cells, context)
 
     def repeats(self, cells: Sequence[str]) -> bool:
         """True for the header again, as in files joined by cat."""
@@ -54,33 +55,39 @@ class Header:
         return dict(zip(self.distinct, cells, strict=False))
 
 
-def names_asked_for(row: Sequence[str], options: Options, is_first: bool = False) -> bool:
+def names_asked_for(row: Sequence[str], context: ReadContext, is_first: bool = False) -> bool:
     """In the first row, the names for blank and repeated cells count too: `column1` and `a.1`."""
     names = set(map(fold, row))
-    if is_first and options.header is not False and names.difference([""]):
+    if is_first and context.options.header is not False and names.difference([""]):
         names.update(map(fold, Header(row, 0).distinct))
-    asked = {fold(name) for name in (*options.id, *options.text, *options.meta) if name}
-    return asked <= names and bool(options.text or names.intersection(options.content_names))
+    asked = {
+        fold(name)
+        for name in (*context.options.id, *context.options.text, *context.options.meta)
+        if name
+    }
+    return asked <= names and bool(
+        context.options.text or names.intersection(context.state.content_names)
+    )
 
 
-def find_header(name: str, rows: Sequence[Sequence[str]], options: Options) -> Header:
+def find_header(name: str, rows: Sequence[Sequence[str]], context: ReadContext) -> Header:
     """The first row that names the wanted columns; failing that, the first full one."""
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     if not any(filled):
         return Header([], 0, True)
     usual = Counter(count for count in filled if count).most_common(1)[0][0]
-    if options.numeric and not options.header:
+    if context.state.numeric and not context.options.header:
         top = next(n for n, row in enumerate(rows) if len(_trimmed(row)) >= usual)
-        if options.header is False or _is_data(name, _trimmed(rows[top]), options):
-            top = 0 if options.header is False else top
-            _note_titles(name, filled[:top], options)
-            return Header(_made_up([r for r in map(_trimmed, rows[top:]) if r], options), top, True)
-    elif options.header is False:
+        if context.options.header is False or _is_data(name, _trimmed(rows[top]), context):
+            top = 0 if context.options.header is False else top
+            _note_titles(name, filled[:top], context)
+            return Header(_made_up([r for r in map(_trimmed, rows[top:]) if r], context), top, True)
+    elif context.options.header is False:
         return Header(_numbered(rows[filled.index(max(filled))]), 0, True)
     named = [
         n
         for n, row in enumerate(rows)
-        if names_asked_for(row, options, is_first=n == 0 and not options.numeric)
+        if names_asked_for(row, context, is_first=n == 0 and not context.state.numeric)
     ]
     # A data frame leaves the name of its index blank, whereas a title starts in the first cell.
     widths = [
@@ -93,16 +100,16 @@ def find_header(name: str, rows: Sequence[Sequence[str]], options: Options) -> H
         # A title such as "Text" names the column too, but then the first wide row is the header.
         wide = next((n for n in range(position, len(rows)) if filled[n] > 1), None)
         position = wide if wide in named else position
-    if named and _only_holds_the_word(rows, filled, position, options):
+    if named and _only_holds_the_word(rows, filled, position, context):
         position = full[0]
-    _note_titles(name, filled[:position], options)
+    _note_titles(name, filled[:position], context)
     header = Header(rows[position], position + 1)
-    _refuse_repeated_names(name, header, options)
+    _refuse_repeated_names(name, header, context)
     return header
 
 
 def _only_holds_the_word(
-    rows: Sequence[Sequence[str]], filled: Sequence[int], position: int, options: Options
+    rows: Sequence[Sequence[str]], filled: Sequence[int], position: int, context: ReadContext
 ) -> bool:
     """Whether the row that names the wanted column is data, as whole rows above it suggest."""
     width, names = filled[position], set(map(fold, rows[position]))
@@ -112,25 +119,27 @@ def _only_holds_the_word(
     if above <= (width == 1) or not filled[position - 1]:
         return False
     if any(
-        names_asked_for(row, options) and set(map(fold, row)) != names
+        names_asked_for(row, context) and set(map(fold, row)) != names
         for row in rows[position + 1 :]
     ):
         return True
-    return not (options.text or options.id or names.intersection(ID_NAMES))
+    return not (context.options.text or context.options.id or names.intersection(ID_NAMES))
 
 
-def _note_titles(name: str, filled: Sequence[int], options: Options) -> None:
+def _note_titles(name: str, filled: Sequence[int], context: ReadContext) -> None:
     if titles := sum(count > 0 for count in filled):
-        options.warn(f"{name}: skipped {titles} row{'s' * (titles > 1)} above the table")
+        context.warn(f"{name}: skipped {titles} row{'s' * (titles > 1)} above the table")
 
 
 def _trimmed(row: Sequence[str]) -> Sequence[str]:
     return row[: max((n for n, cell in enumerate(row, start=1) if cell.strip()), default=0)]
 
 
-def _is_data(name: str, first: Sequence[str], options: Options) -> bool:
+def _is_data(name: str, first: Sequence[str], context: ReadContext) -> bool:
     """Whether the first full row of a numeric table is a record, not the header."""
-    if options.kind == "hamming" and any(re.fullmatch(_LONG_HEX, cell.strip()) for cell in first):
+    if context.state.kind == "hamming" and any(
+        re.fullmatch(_LONG_HEX, cell.strip()) for cell in first
+    ):
         return True
     values = [cell.strip() for cell in first[len(first) > 1 :]]
     # Data frames number their columns when they have no names.
@@ -139,11 +148,11 @@ def _is_data(name: str, first: Sequence[str], options: Options) -> bool:
         return False
     if first[0].strip() == "0" and len(values) > 2 and values == counts[1]:
         cause = f"{name}: its first row counts 0, 1, 2, and so is taken for a header; if it is a "
-        options.warn(Message(cause, "record, give ", Option("header", False)))
+        context.warn(Message(cause, "record, give ", Option("header", False)))
         return False
     if all(map(is_number, values)):
         return True
-    if any(map(is_number, first)) and not (options.id or options.text):
+    if any(map(is_number, first)) and not (context.options.id or context.options.text):
         raise BadFile(
             Message(
                 f"{name}: its first row mixes numbers and words; say with ",
@@ -160,11 +169,11 @@ def _numbered(row: Sequence[str]) -> list[str]:
     return [f"column{n}" for n in range(1, len(row) + 1)]
 
 
-def _made_up(rows: Sequence[Sequence[str]], options: Options) -> list[str]:
+def _made_up(rows: Sequence[Sequence[str]], context: ReadContext) -> list[str]:
     """Columns by number; but a word before a vector, or anything beside a hash, is its id."""
     names = _numbered(max(rows, key=len))
-    if len(names) > 1 and not (options.id or options.text):
-        if options.kind == "hamming" and len(names) == 2:
+    if len(names) > 1 and not (context.options.id or context.options.text):
+        if context.state.kind == "hamming" and len(names) == 2:
             return (
                 ["id", "hash"] if re.fullmatch(_LONG_HEX, rows[0][-1].strip()) else ["hash", "id"]
             )
@@ -173,9 +182,9 @@ def _made_up(rows: Sequence[Sequence[str]], options: Options) -> list[str]:
     return names
 
 
-def _refuse_repeated_names(name: str, header: Header, options: Options) -> None:
-    used = [*options.meta, *(options.text or options.content_names)]
-    used += options.id or ID_NAMES
+def _refuse_repeated_names(name: str, header: Header, context: ReadContext) -> None:
+    used = [*context.options.meta, *(context.options.text or context.state.content_names)]
+    used += context.options.id or ID_NAMES
     for column, count in Counter(header.names).items():
         if count > 1 and fold(column) in map(fold, used):
             raise BadFile(f"{name} has {count} columns called {column!r}; rename all but one")

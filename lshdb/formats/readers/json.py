@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator, Mapping
 from typing import IO, Any
 
 from lshdb.errors import InvalidValue
-from lshdb.formats.base import BadFile, BadRecord, Options, Record, Source, Writer, check_size
+from lshdb.formats.base import BadFile, BadRecord, Record, Source, Writer, check_size
+from lshdb.formats.context import ReadContext
 from lshdb.formats.fields import lossless_json
 from lshdb.formats.files.encoding import Lines, undecoded
 from lshdb.formats.readers import json_shapes
@@ -19,8 +20,8 @@ _SMALL = 1 << 20  # characters, up to which a value is parsed whole before its s
 
 
 class TextSource(Source):
-    def __init__(self, name: str, lines: Lines, options: Options) -> None:
-        super().__init__(name, options)
+    def __init__(self, name: str, lines: Lines, context: ReadContext) -> None:
+        super().__init__(name, context)
         self.lines = lines
 
     @property
@@ -62,8 +63,8 @@ class _JsonSource(TextSource):
 class JsonLines(_JsonSource):
     format = "jsonl"
 
-    def __init__(self, name: str, lines: Lines, options: Options) -> None:
-        super().__init__(name, lines, options)
+    def __init__(self, name: str, lines: Lines, context: ReadContext) -> None:
+        super().__init__(name, lines, context)
         self._is_empty = not "".join(lines.peek(1)).strip()
 
     @property
@@ -169,8 +170,8 @@ class JsonValues(_JsonSource):
     _wrapper: tuple[dict[str, Any], str] | None = None  # of a list that is too long to hold
     _undecoded: str | None = None  # what is wrong with the bytes of the members read so far
 
-    def __init__(self, name: str, lines: Lines, options: Options) -> None:
-        super().__init__(name, lines, options)
+    def __init__(self, name: str, lines: Lines, context: ReadContext) -> None:
+        super().__init__(name, lines, context)
         self._scanner = scanner = _Scanner(self)
         self._is_array = scanner.next_character() == "["
         self._first: list[Record | BadRecord] = []
@@ -180,7 +181,7 @@ class JsonValues(_JsonSource):
             self._read_first_object()
 
     def _warn_of_repeat(self, name: str) -> None:
-        self.options.warn(f"{self.name}: an object has {name!r} twice; its last value is read")
+        self.context.warn(f"{self.name}: an object has {name!r} twice; its last value is read")
 
     def _read_first_object(self) -> None:
         scanner = self._scanner
@@ -193,7 +194,7 @@ class JsonValues(_JsonSource):
             raw = lossless_json.encode(value)
         problem = self._undecoded or undecoded(raw)
         if not scanner.next_character() and not problem:
-            self._table = json_shapes.table_in(self.name, value, self.options)
+            self._table = json_shapes.table_in(self.name, value, self.context)
         if self._table:
             self.can_mark = False
             self.row_word, self.key, self.index = "row", self._table.key, self._table.label_fields
@@ -211,7 +212,7 @@ class JsonValues(_JsonSource):
             scanner.take(":")
             value, raw = scanner.value(self._exact, if_small=True)
             if not raw:
-                if scanner.starts(r"\[\s*\{") and json_shapes.may_wrap(into, name, self.options):
+                if scanner.starts(r"\[\s*\{") and json_shapes.may_wrap(into, name, self.context):
                     return name
                 value, raw = scanner.value(self._exact)
             if name in into:

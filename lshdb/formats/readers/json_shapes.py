@@ -3,16 +3,8 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, Any, NamedTuple
 
-from lshdb.formats.base import (
-    CHAT_NAMES,
-    ID_NAMES,
-    INDEX,
-    BadFile,
-    Options,
-    Writer,
-    distinct_names,
-    fold,
-)
+from lshdb.formats.base import CHAT_NAMES, ID_NAMES, INDEX, BadFile, Writer, distinct_names, fold
+from lshdb.formats.context import ReadContext
 from lshdb.formats.fields import lossless_json
 from lshdb.formats.fields.dotted_paths import Field
 from lshdb.formats.fields.to_json import is_collection
@@ -31,38 +23,38 @@ class Table(NamedTuple):
     label_fields: tuple[str, ...] = (INDEX,)
 
 
-def table_in(name: str, whole: Object, options: Options) -> Table | None:
+def table_in(name: str, whole: Object, context: ReadContext) -> Table | None:
     """None if the object is one record. The shapes are tried from the surest to the least sure."""
     if not whole:
         return None
     if _has_id(whole):
-        return _wrapped(name, whole, options)
+        return _wrapped(name, whole, context)
     if whole.keys() <= _SPLIT and _all(list, [whole.get("columns"), whole.get("data")]):
         return _split(name, whole)
-    is_asked = any("." in path and path.partition(".")[0] in whole for path in options.text)
-    if _all(dict, whole.values()) and all(_holds_content(row, options) for row in whole.values()):
+    is_asked = any("." in path and path.partition(".")[0] in whole for path in context.options.text)
+    if _all(dict, whole.values()) and all(_holds_content(row, context) for row in whole.values()):
         return None if is_asked else _by_rows(whole)
-    if table := _by_columns(whole, options) or _wrapped(name, whole, options):
+    if table := _by_columns(whole, context) or _wrapped(name, whole, context):
         return _with_schema(table, whole.get("schema"))
-    is_rows = len(whole) > 1 and _all(dict, whole.values()) and not _holds_content(whole, options)
+    is_rows = len(whole) > 1 and _all(dict, whole.values()) and not _holds_content(whole, context)
     return _by_rows(whole) if is_rows else None
 
 
-def may_wrap(others: Object, name: str, options: Options) -> bool:
+def may_wrap(others: Object, name: str, context: ReadContext) -> bool:
     """Whether the member of this name may hold the records: not if the object is itself one."""
-    is_page = not options.text and fold(name) == "content"  # as Spring calls its list
+    is_page = not context.options.text and fold(name) == "content"  # as Spring calls its list
     own = others if is_page else {**others, name: None}
-    is_record = _has_id(others) and not options.text and name not in _USUAL_LISTS
-    return not is_record and not _holds_content(own, options)
+    is_record = _has_id(others) and not context.options.text and name not in _USUAL_LISTS
+    return not is_record and not _holds_content(own, context)
 
 
 def _has_id(whole: Object) -> bool:
     return any(fold(name) in ID_NAMES and isinstance(whole[name], str | int) for name in whole)
 
 
-def _holds_content(fields: Iterable[str], options: Options) -> bool:
-    asked = [*options.text, *(path.partition(".")[0] for path in options.text)]
-    return not {*map(fold, asked or [*options.content_names, *CHAT_NAMES])}.isdisjoint(
+def _holds_content(fields: Iterable[str], context: ReadContext) -> bool:
+    asked = [*context.options.text, *(path.partition(".")[0] for path in context.options.text)]
+    return not {*map(fold, asked or [*context.state.content_names, *CHAT_NAMES])}.isdisjoint(
         map(fold, fields)
     )
 
@@ -100,23 +92,23 @@ def _split(name: str, whole: Object) -> Table:
     )
 
 
-def _by_columns(whole: Object, options: Options) -> Table | None:
+def _by_columns(whole: Object, context: ReadContext) -> Table | None:
     columns = list(whole.values())
     if not (_all(list, columns) or _all(dict, columns)):
         return None
-    named = [whole[column] for column in whole if _holds_content([column], options)]
-    if not named and options.kind in ("sets", "bags"):
+    named = [whole[column] for column in whole if _holds_content([column], context)]
+    if not named and context.state.kind in ("sets", "bags"):
         named = [column for column in columns if isinstance(column, list)]
     cells = (
         c for column in named for c in (column.values() if isinstance(column, dict) else column)
     )
-    holds_lists = not options.textual and options.kind != "hamming"
+    holds_lists = not context.state.textual and context.state.kind != "hamming"
     if holds_lists and named and not any(map(is_collection, cells)):
         return None  # one set, bag or vector
     if _all(list, columns):
         if (
             any(column and _all(dict, column) for column in named or columns)
-            and options.kind != "bags"
+            and context.state.kind != "bags"
         ):
             return None  # a wrapped list, or one chat
         if len(set(map(len, columns))) > 1:
@@ -127,7 +119,7 @@ def _by_columns(whole: Object, options: Options) -> Table | None:
         )
     labels = list(dict.fromkeys(label for column in columns for label in column))
     is_numbered = all(map(str.isdecimal, labels)) and not all(map(str.isdecimal, whole))
-    if not is_numbered and (not named or any("." in path for path in options.text)):
+    if not is_numbered and (not named or any("." in path for path in context.options.text)):
         return None
     return _labelled(
         ({title: column.get(label) for title, column in whole.items()} for label in labels),
@@ -146,11 +138,11 @@ def _by_rows(whole: Object) -> Table:
     )
 
 
-def _wrapped(name: str, whole: Object, options: Options) -> Table | None:
+def _wrapped(name: str, whole: Object, context: ReadContext) -> Table | None:
     """The one list of records that it holds, at its top or a little below."""
-    found = dict(_lists_in(whole, options, 2))
+    found = dict(_lists_in(whole, context, 2))
     filled = [path for path, rows in found.items() if rows]
-    fitting = [p for p in filled if any(_holds_content(row, options) for row in found[p])]
+    fitting = [p for p in filled if any(_holds_content(row, context) for row in found[p])]
     nearest = [path for path in filled if len(path) == min(map(len, filled))]
     paths = fitting or nearest or [path for path in found if path[-1] in _USUAL_LISTS][:1]
     if len(paths) > 1:
@@ -162,16 +154,18 @@ def _wrapped(name: str, whole: Object, options: Options) -> Table | None:
     return Table(rows, lambda kept: _replaced(whole, paths[0], [rows[n] for n in kept]))
 
 
-def _lists_in(whole: Object, options: Options, depth: int) -> Iterator[tuple[Field, list[Object]]]:
+def _lists_in(
+    whole: Object, context: ReadContext, depth: int
+) -> Iterator[tuple[Field, list[Object]]]:
     for title, value in whole.items() if len(whole) <= _WRAPPER else ():
         is_list = isinstance(value, list) and _all(dict, value)
         others = {other: whole[other] for other in whole if other != title}
-        if not (is_list or isinstance(value, dict)) or not may_wrap(others, title, options):
+        if not (is_list or isinstance(value, dict)) or not may_wrap(others, title, context):
             continue
         if is_list:
             yield (title,), value
         elif depth and fold(title) != "content":
-            yield from (((title, *p), rows) for p, rows in _lists_in(value, options, depth - 1))
+            yield from (((title, *p), rows) for p, rows in _lists_in(value, context, depth - 1))
 
 
 def _replaced(whole: Object, path: Field, rows: list[Object]) -> Object:

@@ -8,16 +8,8 @@ from typing import IO, Any
 import numpy as np
 from numpy.lib import format as npy
 
-from lshdb.formats.base import (
-    VECTOR_KINDS,
-    BadFile,
-    BadRecord,
-    Options,
-    Record,
-    Source,
-    Writer,
-    damage,
-)
+from lshdb.formats.base import BadFile, BadRecord, Record, Source, Writer, damage
+from lshdb.formats.context import VECTOR_KINDS, ReadContext
 from lshdb.formats.files.compression import Bytes, decompressed
 from lshdb.formats.files.encoding import Lines, undecoded
 from lshdb.util.messages import Either, Message, Option
@@ -28,10 +20,10 @@ class Npy(Source):
     row_word = "row"
     own_fields = True
 
-    def __init__(self, name: str, file: IO[bytes], options: Options) -> None:
-        super().__init__(name, options)
+    def __init__(self, name: str, file: IO[bytes], context: ReadContext) -> None:
+        super().__init__(name, context)
         kinds = (*VECTOR_KINDS, "hamming")
-        if options.kind not in kinds:
+        if context.state.kind not in kinds:
             choices = f" with one of {', '.join(kinds)}"
             advice = Either(
                 "a space such as space=lshdb.Cosine(dim)", Message(Option("space"), choices)
@@ -39,13 +31,13 @@ class Npy(Source):
             raise BadFile(Message(f"{name} holds vectors; give ", advice))
         with damage(f"{name} is not a readable .npy file of numbers"):
             self._rows = _mapped(file)
-        hashes = options.kind == "hamming"
+        hashes = context.state.kind == "hamming"
         if self._rows.ndim != 2 and not (hashes and self._rows.ndim == 1):
             raise BadFile(f"{name} has the shape {self._rows.shape}, not (documents, dimensions)")
         self._packed = hashes and self._rows.dtype == "u1" and self._rows.max(initial=0) > 1
         self._is_too_fine = self._rows.dtype.itemsize > 8  # Python has no long double
         if self._is_too_fine:
-            options.warn(f"{name} holds long doubles, which are rounded to 64 bits")
+            context.warn(f"{name} holds long doubles, which are rounded to 64 bits")
         self.position = 0
 
     def records(self) -> Iterator[Record | BadRecord]:
@@ -64,7 +56,7 @@ class Npy(Source):
 
     def _keys(self, name: str) -> Iterator[str]:
         with open(name, "rb") as file:
-            lines = Lines(name, decompressed(name, Bytes(name, file)), self.options)
+            lines = Lines(name, decompressed(name, Bytes(name, file)), self.context)
             for line in lines:
                 if problem := undecoded(line):
                     raise BadFile(Message(f"{name}, line {lines.number}: ", problem))

@@ -8,7 +8,8 @@ import numpy as np
 
 from lshdb import scopes
 from lshdb.errors import InvalidType, InvalidValue
-from lshdb.formats.base import Options, Record, Source
+from lshdb.formats.base import Record, Source
+from lshdb.formats.context import ReadContext, ReadOptions, ReadState
 from lshdb.formats.fields import hashes
 from lshdb.formats.fields.scope_columns import ScopeColumn
 from lshdb.formats.pipeline import InputPipeline
@@ -27,8 +28,8 @@ class _Contents(Source):
     row_word = "row"
     is_typed = True
 
-    def __init__(self, contents: Sequence[Any], options: Options) -> None:
-        super().__init__("data", options)
+    def __init__(self, contents: Sequence[Any], context: ReadContext) -> None:
+        super().__init__("data", context)
         self._contents = contents
 
     def records(self) -> Iterator[Record]:
@@ -48,14 +49,14 @@ class PositionalRows:
     ) -> None:
         self._data, self._columns, self.scope = data, scope, "scope" * bool(scope)
         self.space = RequestedSettings(space).space or Text()
-        options = Options(self.space.kind, text=content, meta=scope, warn=python_objects.warn)
-        options.doubts_text = space is None
+        options = ReadOptions(text=content, meta=scope, doubts_text=space is None)
+        context = ReadContext(options, ReadState(kind=self.space.kind), python_objects.warn)
         self._rows: Any = dataframe.as_frame(data, to_take_from=True)
         if self._rows is not None:
-            self._source: Source = dataframe.Frame(self._rows, options)
+            self._source: Source = dataframe.Frame(self._rows, context)
         elif _is_sequence(data):
             rows = np.asarray(data) if isinstance(data, np.matrix) else data
-            self._rows, self._source = rows, _of_sequence(rows, options)
+            self._rows, self._source = rows, _of_sequence(rows, context)
         else:
             raise InvalidType(
                 "data must be a data frame, a series, an Arrow table, a Hugging Face Dataset, "
@@ -68,7 +69,7 @@ class PositionalRows:
 
     def items(self, settings: Settings) -> Iterator[Item]:
         """Of the rows that have content."""
-        space, reader = self.space, InputPipeline([], self._source.options, skip_bad=False)
+        space, reader = self.space, InputPipeline([], self._source.context)
         columns = [ScopeColumn(self._source, name) for name in self._columns]
         with python_objects.for_python():
             for position, content, _, record, *_ in reader.good_entries(self._source):
@@ -104,20 +105,20 @@ def _is_sequence(data: Any) -> bool:
     return isinstance(data, Sequence) and not isinstance(data, str | bytes)
 
 
-def _of_sequence(data: Any, options: Options) -> Source:
+def _of_sequence(data: Any, context: ReadContext) -> Source:
     """A mapping is a record, unless it can be a bag and no column is named."""
     first = next((row for row in data if row is not None), None)
-    if isinstance(first, Mapping) and (options.kind != "bags" or options.text):
+    if isinstance(first, Mapping) and (context.state.kind != "bags" or context.options.text):
         return python_objects.MappingSource(
-            ({} if row is None else row for row in data), None, options
+            ({} if row is None else row for row in data), None, context
         )
-    if named := options.text or options.meta:
+    if named := context.options.text or context.options.meta:
         if not hasattr(first, "_fields") and len(data):
             raise InvalidValue(
                 f"data has no column {named[0]!r}, as it holds {reprlib.repr(first)}"
             )
-        return python_objects.MappingSource(data, None, options)
-    return _Contents(data, options)
+        return python_objects.MappingSource(data, None, context)
+    return _Contents(data, context)
 
 
 def _is_blank(space: Space, content: Any) -> bool:

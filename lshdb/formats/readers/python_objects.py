@@ -12,7 +12,8 @@ from itertools import chain, islice
 from typing import Any
 
 from lshdb.errors import Error, InvalidType, InvalidValue, MissingExtra, StorageError, StoreNotFound
-from lshdb.formats.base import NeedsExtra, Options, Record, Source, distinct_names
+from lshdb.formats.base import NeedsExtra, Record, Source, distinct_names
+from lshdb.formats.context import ReadContext, ReadOptions, ReadState
 from lshdb.formats.fields.entries import Entry
 from lshdb.formats.files import discover
 from lshdb.formats.pipeline import InputPipeline
@@ -29,8 +30,8 @@ class MappingSource(Source):
     row_word = "row"
     is_typed = True
 
-    def __init__(self, rows: Iterable[Any], cursor: object, options: Options) -> None:
-        super().__init__("data", options)
+    def __init__(self, rows: Iterable[Any], cursor: object, context: ReadContext) -> None:
+        super().__init__("data", context)
         self._rows, self._cursor = rows, cursor
 
     def records(self) -> Iterator[Record]:
@@ -70,16 +71,21 @@ def for_python() -> Iterator[None]:
         raise kind(f"cannot read {error.filename}: {error.strerror}") from None
 
 
-def entries(source: Any, options: Options, skip_bad: bool) -> Iterator[Entry]:
-    options.warn = lru_cache(64)(warn)
-    options.is_ours = lambda path, _: _may_be_in_use(path, bool(options.table or options.query))
+def entries(source: Any, options: ReadOptions, kind: str | None) -> Iterator[Entry]:
+    reads_databases = bool(options.table or options.query)
+    context = ReadContext(
+        options,
+        ReadState(kind=kind),
+        warn=lru_cache(64)(warn),  # not again for each shard or page
+        is_ours=lambda path, _: _may_be_in_use(path, reads_databases),
+    )
     if isinstance(source, str | os.PathLike):
-        return _of_files([source], options, skip_bad)
+        return _of_files([source], context)
     from lshdb.formats.readers import dataframe
 
-    reader = InputPipeline([], options, skip_bad=skip_bad)
+    reader = InputPipeline([], context)
     if (frame := dataframe.as_frame(source)) is not None:
-        return reader.entries_alone(dataframe.Frame(frame, options))
+        return reader.entries_alone(dataframe.Frame(frame, context))
     if isinstance(source, bytes | Mapping | io.IOBase) or not isinstance(source, Iterable):
         raise InvalidType(
             "source must be paths, a data frame, a cursor or an iterable of mappings, "
@@ -88,23 +94,23 @@ def entries(source: Any, options: Options, skip_bad: bool) -> Iterator[Entry]:
     rows = iter(source)
     first = list(islice(rows, 1))
     if first and isinstance(first[0], str | os.PathLike):
-        return _of_files([*first, *rows], options, skip_bad)
-    return reader.entries_alone(MappingSource(chain(first, rows), source, options))
+        return _of_files([*first, *rows], context)
+    return reader.entries_alone(MappingSource(chain(first, rows), source, context))
 
 
-def _of_files(given: list[Any], options: Options, skip_bad: bool) -> Iterator[Entry]:
+def _of_files(given: list[Any], context: ReadContext) -> Iterator[Entry]:
     if not all(isinstance(name, str | os.PathLike) for name in given):
         raise InvalidType("source mixes paths with other things")
     typed, names = list(map(os.path.expanduser, given)), []
     for name in typed:
         found = discover.matches(name)
-        names += found if found == [name] else [n for n in found if not options.is_ours(n, False)]
+        names += found if found == [name] else [n for n in found if not context.is_ours(n, False)]
     for name in names:
         if name != "-":
             os.stat(name)
         if _is_beside_a_database(name):
             raise InvalidValue(f"{name} belongs to a database; name that file itself")
-    reader = InputPipeline(names, options, skip_bad=skip_bad, typed=typed)
+    reader = InputPipeline(names, context, typed=typed)
     return (entry for _, entry in reader.entries())
 
 

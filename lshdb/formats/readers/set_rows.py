@@ -34,7 +34,7 @@ class SetRows(TextSource):
         cells = [self._split(line) for line in sample]
         titles = _count_titles(cells)
         if titles:
-            self.options.warn(f"{self.name}: skipped {titles} title line{'s' * (titles > 1)}")
+            self.context.warn(f"{self.name}: skipped {titles} title line{'s' * (titles > 1)}")
         # A column of integers turns to floats on its way through a data frame.
         self._numbered = all(_WHOLE.fullmatch(row[1]) for row in cells[titles + 1 :] if row[1:])
         data = islice(self._data_lines(), titles, None)
@@ -54,7 +54,7 @@ class SetRows(TextSource):
             if _is_data(line):
                 yield line
             elif not warned and re.match(r"#\w", line) and len(self._split(line)) > 1:
-                self.options.warn(
+                self.context.warn(
                     f"{self.place(self.lines.number)} is taken for a comment, as is every line "
                     "that starts with #; for such keys, use JSON lists"
                 )
@@ -68,7 +68,7 @@ class SetRows(TextSource):
             line = line if line.endswith(("\n", "\r")) else line + "\n"
             if skip_first:
                 self._header, skip_first = line, False
-                self.options.warn(f"{self.place(place)} is taken for a header: {line.strip()[:80]}")
+                self.context.warn(f"{self.place(place)} is taken for a header: {line.strip()[:80]}")
             elif problem := undecoded(line):
                 yield BadRecord(self.place(place), problem)
             elif len(cells) < 2 or not (cells[0] and cells[1]):

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from lshdb.formats.base import BadFile, BadRecord, Options, Record, Source, distinct_names
+from lshdb.formats.base import BadFile, BadRecord, Record, Source, distinct_names
+from lshdb.formats.context import ReadContext
 from lshdb.storage import external_db
 from lshdb.util.messages import Message, Option
 
@@ -15,8 +16,10 @@ class SqliteSource(Source):
     format = "sqlite"
     row_word = "row"
 
-    def __init__(self, name: str, names: list[str], rows: Iterable[Any], options: Options) -> None:
-        super().__init__(name, options)
+    def __init__(
+        self, name: str, names: list[str], rows: Iterable[Any], context: ReadContext
+    ) -> None:
+        super().__init__(name, context)
         self.columns, self._rows = distinct_names(names), rows
 
     def records(self) -> Iterator[Record | BadRecord]:
@@ -30,12 +33,16 @@ class SqliteSource(Source):
 
 
 @contextmanager
-def open_rows(name: str, options: Options) -> Iterator[SqliteSource]:
+def open_rows(name: str, context: ReadContext) -> Iterator[SqliteSource]:
     with external_db.opened(name) as database:
-        table = None if options.query else _choose(name, database, options.table)
+        table = None if context.options.query else _choose(name, database, context.options.table)
         key = database.primary_key(table) if table else []
-        with database.table(table) if table else database.query(options.query or "") as result:
-            rows = SqliteSource(name, *result, options)
+        with (
+            database.table(table)
+            if table
+            else database.query(context.options.query or "") as result
+        ):
+            rows = SqliteSource(name, *result, context)
             rows.key = key[0] if len(key) == 1 else None
             rows.part = table or ""
             yield rows

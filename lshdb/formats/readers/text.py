@@ -11,7 +11,8 @@ from typing import IO
 import mmh3
 import numpy as np
 
-from lshdb.formats.base import BadFile, BadRecord, NeedsExtra, Options, Record, Source, Writer
+from lshdb.formats.base import BadFile, BadRecord, NeedsExtra, Record, Source, Writer
+from lshdb.formats.context import ReadContext
 from lshdb.formats.extract import documents
 from lshdb.formats.fields import keys
 from lshdb.formats.files.compression import Bytes, decompressed
@@ -47,10 +48,10 @@ class TextFiles(Source):
     own_fields = True
 
     def __init__(
-        self, name: str, place: Bytes | Folder, options: Options, kind: str | None = None
+        self, name: str, place: Bytes | Folder, context: ReadContext, kind: str | None = None
     ) -> None:
         """`kind` is that of a single file whose folder says what it is."""
-        super().__init__(name, options)
+        super().__init__(name, context)
         self._place, self._current, self._kind = place, name, kind
         self.is_blank = place.is_blank if isinstance(place, Folder) else not place.head(1)
         self.position = 0
@@ -61,7 +62,7 @@ class TextFiles(Source):
         return self._current
 
     def records(self) -> Iterator[Record | BadRecord]:
-        base = self.options.base
+        base = self.state.base
         if not isinstance(self._place, Folder):
             key = self.name
             if base and key != "stdin":
@@ -102,27 +103,27 @@ class TextFiles(Source):
 
     def _recalled(self, files: Iterable[File]) -> Iterator[tuple[File, int | None, str | None]]:
         """Each with its stamp, and its text if that is known."""
-        if not self.options.base:
+        if not self.state.base:
             yield from ((file, None, None) for file in files)
             return
         source = iter(files)
         while some := list(islice(source, _AHEAD)):
             for part in blocks(np.array([file.size for file in some]), _AHEAD_BYTES):
                 stamps = list(map(self._stamp, some[part]))
-                known = self.options.known_texts(list(filter(None, stamps)))
+                known = self.context.known_texts(list(filter(None, stamps)))
                 yield from zip(some[part], stamps, (known.get(n or 0) for n in stamps), strict=True)
 
     def _stamp(self, file: File) -> int | None:
         """Of all that its text depends on."""
-        options = self.options
+        context = self.context
         causes = (
             _READERS,
             file.state,
             file.inner,
             file.kind,
-            options.format,
-            options.encoding,
-            options.html,
+            context.options.format,
+            context.options.encoding,
+            context.options.html,
         )
         return mmh3.hash64(ascii(causes))[0] if file.state else None
 
@@ -134,28 +135,30 @@ class TextFiles(Source):
         stamp: int | None = None,
         kind: str | None = None,
     ) -> Iterator[Record | BadRecord]:
-        name, options = self._current, self.options
+        name, context = self._current, self.context
         try:
             stream = decompressed(name, stream)
-            if not kind or options.format == "text":
-                kind = documents.kind_of(name, stream, options)
+            if not kind or context.options.format == "text":
+                kind = documents.kind_of(name, stream, context)
             self.is_plain = alone and kind == "plain"
             if not documents.is_readable(kind, stream):
-                options.warn(f"{name} is a binary file; skipped")
+                context.warn(f"{name} is a binary file; skipped")
             elif kind == "mailbox":
                 yield from self._of_mailbox(name, stream, key)
             else:
-                record = self._record(key, documents.text_of(name, kind, stream, options))
+                record = self._record(key, documents.text_of(name, kind, stream, context))
                 yield record._replace(stamp=stamp) if stamp else record
         except (NeedsExtra, documents.Sealed) as error:
             if alone:
                 raise
-            if isinstance(error, NeedsExtra) and options.base:  # sync would take it for deleted
+            if (
+                isinstance(error, NeedsExtra) and context.state.base
+            ):  # sync would take it for deleted
                 yield BadRecord(name, error)
             elif isinstance(error, NeedsExtra):
-                options.warn(Message(error, "; skipped"))
+                context.warn(Message(error, "; skipped"))
             else:
-                options.warn(Message(error))
+                context.warn(Message(error))
                 yield self._record(key, "")
         except BadFile as error:
             yield self._bad(error)
@@ -168,7 +171,7 @@ class TextFiles(Source):
         for number, data in enumerate(mail.messages(name, stream), start=1):
             self._current = f"{name}, message {number}"
             try:
-                own, text = mail.read_mail(self._current, data, self.options)
+                own, text = mail.read_mail(self._current, data, self.context)
             except BadFile as error:
                 yield self._bad(error)
             else:
@@ -184,7 +187,7 @@ class TextFiles(Source):
 
     def _record(self, key: str, text: str, part: str = "") -> Record:
         if not text or text.isspace():
-            self.options.warn(f"{self._current} has no text")
+            self.context.warn(f"{self._current} has no text")
         fields = {} if key == "stdin" else {"id": escaped(key) + part}
         fields["content"] = text
         return Record(1, fields, fields, len(text), None, self._origin)

@@ -3,9 +3,10 @@
 import json
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import datetime
-from typing import Any, NamedTuple
+from typing import Any
 
 from lshdb.errors import Error, InvalidValue
+from lshdb.formats.context import Exported
 from lshdb.formats.fields.to_content import to_json_value
 from lshdb.formats.writers.escaping import unguard
 from lshdb.model.settings import RequestedSettings, Settings
@@ -15,13 +16,6 @@ from lshdb.spaces import Space
 COLUMNS = ("key", "content", "meta", "added_at", "key_type", "settings")
 
 _SETTINGS = ("threshold", "recall", "bands", "rows", "seed")
-
-
-class Exported(NamedTuple):
-    """The settings that an export brings along."""
-
-    request: RequestedSettings
-    axes: list[str] | None
 
 
 def row(document: Document) -> tuple[Any, ...]:

@@ -129,7 +129,7 @@ class _Plan:
     def _row(
         self, source: Source, fields: Mapping[str, Any], changes: list[convert.Change]
     ) -> convert.Row:
-        for_csv, as_hex = self._format in ("csv", "tsv"), source.options.kind == "hamming"
+        for_csv, as_hex = self._format in ("csv", "tsv"), source.state.kind == "hamming"
         cells = convert.cells_of(fields, changes, for_csv=for_csv, as_hex=as_hex)
         verbatim = len(cells) if isinstance(source, Delimited) else 0
         return convert.Row(cells, changes, source.name, verbatim)
@@ -219,7 +219,7 @@ class Kept:
 
     def expect(self, source: Source) -> None:
         """Before the records of each input."""
-        self._warn_now = source.options.warn
+        self._warn_now = source.context.warn
         while self._early_warnings:
             self._warn(self._early_warnings.pop(0))
         if self._folder or (self._plan is None and source.layout is not None):
@@ -243,7 +243,7 @@ class Kept:
         assert self._plan
         if source.encoding not in self._encodings:
             self._encodings.add(source.encoding)
-            source.options.warn(f"{self._plan.name} is written as UTF-8, not as {source.encoding}")
+            source.context.warn(f"{self._plan.name} is written as UTF-8, not as {source.encoding}")
         return self._planned, self._plan.pack(source, record)
 
     @staticmethod

@@ -7,7 +7,7 @@ import webencodings
 from samples import save, stored
 from support import text
 
-from lshdb.formats.base import Options
+from lshdb.formats.context import ReadContext, ReadOptions
 from lshdb.formats.extract.html import file_text
 from lshdb.formats.files.encoding import decode
 
@@ -18,7 +18,7 @@ JAPANESE = "港の古い旋回橋は三月から六週間にわたって通行�
 def read(data, **options):
     """The text of a page, and the warnings."""
     said = []
-    return file_text("a.html", data, Options(warn=said.append, **options)), said
+    return file_text("a.html", data, ReadContext(ReadOptions(**options), warn=said.append)), said
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,7 @@ def test_the_declaration_is_found_where_a_browser_finds_it(head):
 )
 def test_pages_and_mail_know_the_labels_and_characters_of_browsers(label, data, expected):
     assert read(f'<meta charset="{label}"><p>'.encode() + data) == (expected, [])
-    assert decode("a.eml", data, label, Options()) == expected
+    assert decode("a.eml", data, label, ReadContext()) == expected
 
 
 def test_no_label_and_no_bytes_stop_the_run():

@@ -8,7 +8,7 @@ from samples import jsonl, save, stored
 from support import text
 
 import lshdb
-from lshdb.formats.base import Options
+from lshdb.formats.context import ReadContext
 from lshdb.formats.extract.html import file_text, page_text
 
 
@@ -23,7 +23,7 @@ def page(body):
 
 
 def read(html):
-    return page_text(html, Options())
+    return page_text(html, ReadContext())
 
 
 def score(a, b):
@@ -168,7 +168,7 @@ def test_an_articles_pictures_and_a_short_mails_tracking_pixels_do_not_count():
 
 
 def test_a_file_with_no_text_stays_empty_so_that_it_is_kept_and_reported():
-    assert file_text("a.html", b'<img src="picture.png">', Options()) == ""
+    assert file_text("a.html", b'<img src="picture.png">', ReadContext()) == ""
 
 
 def test_a_store_that_holds_the_earlier_text_loses_nothing_when_the_pages_come_again(cli):
