@@ -123,8 +123,9 @@ class Feed(InputPipeline):
         self._written = {file_identity(name) for name in outputs if name != "-"}
         known = {field.name for field in dataclasses.fields(ReadOptions)}
         given = {name: value for name, value in flags.items() if name in known} | more
+        given["format"] = "lines" if flags["lines"] else flags["format"]
         context = ReadContext(
-            ReadOptions(**given | ({"format": "lines"} if flags["lines"] else {})),
+            ReadOptions(**given),
             warn=lru_cache(64)(warn),  # not again for each shard or page
             is_ours=self._is_ours,
             known_texts=lambda stamps: self.stamps.recall(stamps) if self.stamps else {},

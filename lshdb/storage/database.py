@@ -1,54 +1,16 @@
 """One SQLite file, and the three ways into it: reading, writing, and the write lock alone."""
 
 import sqlite3
-from pathlib import Path
 from typing import Any
 
-from lshdb.errors import InvalidValue, ReadOnly
-from lshdb.storage import file_identity, transactions
-from lshdb.storage.connections import Connection, Pool
-from lshdb.storage.interrupt_safe import OwnedLock
-from lshdb.storage.write_lock import WriteLock
+from lshdb.errors import InvalidValue
+from lshdb.storage import transactions
+from lshdb.storage.connections import Connection
+from lshdb.storage.open_file import OpenFile
 
 
-class Database:
-    """`path` is None for a database in memory. One that `spills` has a nameless temporary file."""
-
-    def __init__(
-        self,
-        path: Path | None,
-        *,
-        create: bool,
-        readonly: bool,
-        timeout: float,
-        durability: str,
-        spills: bool = False,
-    ) -> None:
-        self.path, self.timeout, self.opened_readonly = path, timeout, readonly
-        self.durability = durability
-        writable = path is None or file_identity.is_writable(path, create and not readonly)
-        pragmas = [
-            f"synchronous = {durability}",
-            # macOS's fsync leaves data in a cache, and keeps no order: a checkpoint must have that.
-            f"fullfsync = {int(durability == 'full')}",
-            "checkpoint_fullfsync = 1",
-            "cache_size = -16000",
-            "journal_size_limit = 33554432",
-            f"query_only = {int(readonly)}",
-        ]
-        self.pool = Pool(
-            path, create=create, writable=writable, timeout=timeout, pragmas=pragmas, spills=spills
-        )
-        self.lock = WriteLock(timeout)
-        self.only_connection = None if path else OwnedLock()
-
-    def way_of_opening(self) -> dict[str, Any]:
-        return {
-            "path": self.path,
-            "readonly": self.opened_readonly,
-            "timeout": self.timeout,
-            "durability": self.durability,
-        }
+class Database(OpenFile):
+    """An open file, with the `with` blocks in which it is used."""
 
     def connect_apart(self) -> Connection:
         """For another library to read with, and close. In memory, that takes a copy."""
@@ -61,18 +23,6 @@ class Database:
         with self.reading() as connection:
             connection.backup(copy)
         return copy
-
-    def close(self) -> None:
-        self.pool.close()
-
-    @property
-    def readonly(self) -> bool:
-        return self.opened_readonly or not self.pool.writable
-
-    def require_writable(self) -> None:
-        if self.readonly:
-            why = "was opened" if self.opened_readonly else "or its folder is"
-            raise ReadOnly(f"cannot write: {self.path} {why} read-only")
 
     @property
     def in_transaction(self) -> bool:

@@ -2,6 +2,8 @@
 
 import ast
 import re
+from collections import Counter
+from graphlib import TopologicalSorter
 from importlib.util import find_spec
 from pathlib import Path
 
@@ -57,6 +59,26 @@ def test_parquet_is_read_and_written_without_pandas():
     code = "from lshdb.cli import main\ntry: main('dedupe s.db in -o k.parquet'.split())\n"
     code += "except SystemExit as stop: assert not stop.code\nimport sys; print(*sys.modules)"
     assert "pandas" not in python("-c", code).stdout.split()
+
+
+def imports_of(file):
+    """The modules of lshdb that a file imports anywhere, also for type checking alone."""
+    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+        if isinstance(node, ast.ImportFrom) and node.module.startswith("lshdb"):
+            for name in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names)):
+                if (imported := ROOT / f"{name.replace('.', '/')}.py").exists():
+                    yield imported
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {file: set(imports_of(file)) for file in (ROOT / "lshdb").rglob("*.py")}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(graph)
+
+
+def test_no_folder_holds_more_than_twenty_python_files():
+    files = [*(ROOT / "lshdb").rglob("*.py"), *(ROOT / "tests").rglob("*.py")]
+    sizes = Counter(file.parent for file in files)
+    assert [folder for folder, size in sizes.items() if size > 20] == []
 
 
 def callers(*methods):
