@@ -8,7 +8,9 @@ from lshdb.diagnostics.boilerplate import shared_by_most
 from lshdb.errors import InvalidValue
 from lshdb.index.base import Index
 from lshdb.results import Bucket, Evaluation, Progress
+from lshdb.search import match_rule
 from lshdb.search.candidates.stored_probes import StoredProbes
+from lshdb.search.operands import StoredOperands
 from lshdb.spaces import Text
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import stream
@@ -72,24 +74,25 @@ def evaluate(
 
 def _measure(connection: Connection, index: Index, probes: StoredProbes, threshold: float) -> Array:
     """Counts of queries, candidates, matches, identical matches, and matches found."""
-    found_ids = [
+    looked_up = [
         np.array(index.lookup(connection, signature[None], threshold), np.int64)
         for signature in probes.signatures
     ]
     candidates = sum(
-        int((ids != own).sum()) for ids, own in zip(found_ids, probes.ids, strict=True)
+        int((ids != own).sum()) for ids, own in zip(looked_up, probes.ids, strict=True)
     )
     matches = identical = found = 0
     for page in documents.scan(connection, index.values):
-        ids = np.array([row.id for row in page])
-        scores = index.measure.cross(probes.features, index.read([row.value for row in page]))
-        scores = scores[probes.distinct_of]
+        stored = StoredOperands(index, page)
+        ids, scores = stored.ids, index.measure.cross(probes.features, stored.all_features())
+        scores = scores[probes.feature_rows]
         good = index.measure.meets(scores, threshold) & (ids != probes.ids[:, None])
-        good &= index.tags(probes.signatures)[:, None] == index.tags_of(page)
+        i, j = good.nonzero()
+        good[i, j] = match_rule.allowed(probes, i, stored, j)
         matches += good.sum()
         identical += (scores[good] == index.measure.best).sum()
         found += sum(
-            among(ids[good[row]], found_ids[row]).sum() for row in good.any(1).nonzero()[0]
+            among(ids[good[row]], looked_up[row]).sum() for row in good.any(1).nonzero()[0]
         )
     return np.array([len(probes), candidates, matches, identical, found])
 

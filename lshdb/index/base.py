@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from lshdb.errors import BadStore, InvalidValue, SettingsMismatch
 from lshdb.model.settings import Settings
-from lshdb.scopes import TAG_BYTES, Tag, tag_behind
+from lshdb.scopes import TAG_BYTES, Tag, tag_behind, tag_in, with_tag
 from lshdb.spaces.base import Measure, Stored
 from lshdb.spaces.estimates import Estimates
 from lshdb.spaces.features import Features
@@ -138,7 +139,7 @@ class Index(ABC):
         )
 
     def hash_chunk(self, stored: Sequence[Stored], tags: Sequence[Tag]) -> HashedBatch:
-        return self._hashed(self.tagged(self.space.features(stored), tags))
+        return self._hashed(self.space.features(stored), tags)
 
     def hash_with_features(
         self, stored: Sequence[Stored], tags: Sequence[Tag]
@@ -151,26 +152,28 @@ class Index(ABC):
     def hash_chunk_with_features(
         self, stored: Sequence[Stored], tags: Sequence[Tag]
     ) -> tuple[HashedBatch, Features]:
-        features = self.tagged(self.space.features(stored), tags)
-        hashed = self._hashed(features)
+        features = self.space.features(stored)
+        hashed = self._hashed(features, tags)
         if not self.settings.keep_content:
-            features = self.tagged(self.estimates.features(hashed.blobs()), tags)
+            features = self.estimates.features(hashed.blobs())
         return hashed, features
 
     def digests(self, stored: Sequence[Stored], tags: Sequence[Tag]) -> list[bytes]:
-        parts = (self.tagged(self.space.features(stored[c]), tags[c]) for c in self.chunks(stored))
-        return [digest for features in parts for digest in features.digests()]
+        parts = (
+            self.digests_of(self.space.features(stored[c]), tags[c]) for c in self.chunks(stored)
+        )
+        return list(chain.from_iterable(parts))
 
-    def _hashed(self, features: Features) -> HashedBatch:
+    def digests_of(self, features: Features, tags: Sequence[Tag]) -> list[bytes]:
+        """In a store with scopes, each digest ends with its document's tag."""
+        digests = features.digests()
+        return list(map(with_tag, digests, tags)) if self.settings.scope else digests
+
+    def _hashed(self, features: Features, tags: Sequence[Tag]) -> HashedBatch:
         signatures = self.family.signatures(features)
-        if features.tags is not None:
-            signatures = self.in_scopes(signatures, features.tags)
-        return HashedBatch(signatures, features.sizes > 0, features.digests())
-
-    def tagged(self, features: Features, tags: Iterable[Tag]) -> Features:
         if self.settings.scope:
-            features.tags = np.fromiter(tags, np.int64, len(features))
-        return features
+            signatures = self.in_scopes(signatures, np.array(tags, np.int64))
+        return HashedBatch(signatures, features.sizes > 0, self.digests_of(features, tags))
 
     def in_scopes(self, signatures: Array, tags: Array) -> Array:
         """Signatures that end with these tags."""
@@ -187,11 +190,17 @@ class Index(ABC):
             return np.zeros(len(signatures), np.int64)
         return signatures[:, self._hashes_width :].copy().view("<i8").reshape(-1)
 
-    def tags_of(self, rows: Sequence[ValueRow | SignatureRow | FullRow]) -> list[Tag]:
-        return [tag_behind(row.digest) for row in rows] if self.settings.scope else [0] * len(rows)
+    def tags_of(self, rows: Sequence[ValueRow | SignatureRow | MetaRow | FullRow]) -> list[Tag]:
+        """The scope of each stored row, from its digest, or from its meta if it has no digest."""
+        if not (scope := self.settings.scope):
+            return [0] * len(rows)
+        return [
+            tag_in(scope, row.meta) if isinstance(row, MetaRow) else tag_behind(row.digest)
+            for row in rows
+        ]
 
     def read(self, values: Sequence[Any]) -> Features:
-        """The features of stored `values`, without tags."""
+        """The features of stored `values`."""
         with _AsStored():
             if len(values) == 1 or not self.settings.keep_content:
                 features = self.measure.features(values)
@@ -201,9 +210,6 @@ class Index(ABC):
             if len(features) != len(values):
                 raise ValueError
         return features
-
-    def read_rows(self, rows: Sequence[ValueRow | SignatureRow]) -> Features:
-        return self.tagged(self.read([row.value for row in rows]), self.tags_of(rows))
 
     def hash_stored(self, contents: Sequence[Any], tags: Sequence[Tag]) -> HashedBatch:
         with _AsStored():

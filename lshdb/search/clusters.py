@@ -105,7 +105,7 @@ class _Stars(_Linkage):
             if sketched := (builder, probes.sketched(builder)) if builder else None:
                 candidates.append(self._among_sketches(*sketched, np.flatnonzero(inside)))
             for block in gathered(chain(*candidates), verify.VERIFIED):
-                best.offer(probes.verify(self._read, block, self._threshold))
+                best.offer(verify.verify(self._read, self._index, probes, block, self._threshold))
             centres = self._place(probes, best, sketched)
             if sketched and len(centres):
                 self._blocks.add(sketched[1].take(centres))
@@ -134,9 +134,8 @@ class _Stars(_Linkage):
     ) -> Array:
         """Gives the rows that become centres."""
         rows, ids = np.arange(len(probes)), probes.ids
-        features = probes.features  # nobody has a twin here
         in_batch = BatchMatcher(
-            self._index, rows, probes.signatures, features, self._threshold, sketched
+            self._index, rows, probes.signatures, probes, self._threshold, sketched
         )
         cost = self._index.measure.cost
         for row in filter(in_batch.__contains__, rows.tolist()):

@@ -15,9 +15,10 @@ from lshdb.results import Key, Progress, Verdict
 from lshdb.scopes import Tag
 from lshdb.search import query, verify
 from lshdb.search.candidates.bloom import LazyBloomFilter
-from lshdb.search.candidates.from_store import CandidateFinder
+from lshdb.search.operands import GivenOperands
 from lshdb.search.passages import overlaps
 from lshdb.search.passages.best_source import SourceFinder
+from lshdb.search.store_matcher import StoreMatcher
 from lshdb.spaces.base import Stored
 from lshdb.spaces.hashing import BUCKET_BITS
 from lshdb.storage.connections import Connection
@@ -42,7 +43,7 @@ class Filter:
         self._handle, self.index = handle, handle.index()
         index = self.index
         self._options = query.QueryOptions(index.threshold(threshold), limit=1)
-        self._finder = CandidateFinder(index, index.threshold(threshold))
+        self._matcher = StoreMatcher(index, index.threshold(threshold))
         self._buckets = LazyBloomFilter(
             partial(buckets.every_bucket, bands=index.settings.bands), BUCKET_BITS
         )
@@ -111,17 +112,16 @@ class Filter:
         tags: Sequence[Tag],
         committed: bool,
     ) -> dict[int, Flag]:
-        index, finder = self.index, self._finder
+        index = self.index
         hashed, features = index.hash_with_features(contents, tags)
         wanted, signatures = hashed.non_empty, hashed.signatures
         if committed and isinstance(index, BandIndex):
             wanted = wanted & self._buckets.may_hold(connection, index.keys(signatures)).any(axis=1)
         if not wanted.any():
             return {}
-        best, read = verify.BestPerProbe(index.measure, len(contents)), verify.reader(connection)
-        found_ids = finder.probe(connection, np.flatnonzero(wanted), signatures)
-        for block in finder.candidates(connection, found_ids, signatures, features.take):
-            best.offer(verify.verify(read, index, features, block, finder.threshold))
+        batch, best = GivenOperands(features, tags), verify.BestPerProbe(index.measure, len(tags))
+        for found in self._matcher.matches(connection, batch, signatures, np.flatnonzero(wanted)):
+            best.offer(found)
         return _flags(connection, *best.found())
 
 

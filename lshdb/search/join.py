@@ -1,22 +1,22 @@
 """Matches across two stores: the other's documents go through this one's buckets."""
 
 from collections.abc import Iterator
+from functools import partial
 from itertools import islice
-
-import numpy as np
 
 from lshdb.errors import SettingsMismatch
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.model.settings import require_same_axes
 from lshdb.results import Pair, Progress
-from lshdb.search import scope_warnings, verify
-from lshdb.search.candidates.from_store import CandidateFinder
+from lshdb.search import scope_warnings
 from lshdb.search.candidates.stored_probes import StoredProbes
+from lshdb.search.store_matcher import StoreMatcher
 from lshdb.storage.spill.spill_dict import SpillDict
 from lshdb.storage.spill.temp_tables import RankedLinks
 from lshdb.storage.tables import documents
 from lshdb.util.messages import Message, Option
+from lshdb.util.ragged import distinct
 
 _Link = tuple[int, int, Pair]  # with the id on each side, which breaks ties
 
@@ -69,7 +69,7 @@ def _links(
     threshold: float,
     progress: Progress | None,
 ) -> Iterator[_Link]:
-    finder = CandidateFinder(index, threshold)
+    matcher = StoreMatcher(index, threshold)
     for page in other.pages(theirs.with_signature, theirs, progress):
         if index.settings.hash_difference(theirs.settings):
             blobs = index.hash_stored([row.value for row in page], index.tags_of(page)).blobs()
@@ -80,19 +80,20 @@ def _links(
                 for row, blob in zip(page, blobs, strict=True)
             ]
         if probes := StoredProbes(index, page):
-            yield from _links_of(handle, finder, probes)
+            yield from _links_of(handle, matcher, probes)
 
 
-def _links_of(handle: Handle, finder: CandidateFinder, probes: StoredProbes) -> Iterator[_Link]:
-    with handle.reading(finder.index) as connection:
-        found_ids = finder.probe(connection, np.arange(len(probes)), probes.signatures)
-        candidates = finder.candidates(connection, found_ids, probes.signatures, probes.features_of)
-    for block in candidates:
-        with handle.reading(finder.index) as connection:
-            rows, ids, scores = probes.verify(verify.reader(connection), block, finder.threshold)
-            ours = documents.keys_in_order(connection, ids)
-        found = map(Pair, ours, [probes.keys[row] for row in rows.tolist()], scores.tolist())
-        yield from zip(ids.tolist(), probes.ids[rows].tolist(), found, strict=True)
+def _links_of(handle: Handle, matcher: StoreMatcher, probes: StoredProbes) -> Iterator[_Link]:
+    """No transaction is open while a pair is out, so the caller may write meanwhile."""
+    index, read = matcher.index, partial(handle.pages_of, matcher.index)
+    with handle.reading(index) as connection:
+        found = matcher.matches(connection, probes, probes.signatures, read=read)
+    for rows, ids, scores in found:
+        with handle.reading(index) as connection:
+            ours = documents.keys_of(connection, distinct(ids).tolist())
+        for row, doc_id, score in zip(rows.tolist(), ids.tolist(), scores.tolist(), strict=True):
+            if doc_id in ours:
+                yield doc_id, probes.ids.item(row), Pair(ours[doc_id], probes.keys[row], score)
 
 
 def _assign(index: Index, found: Iterator[_Link]) -> Iterator[Pair]:

@@ -10,10 +10,10 @@ import numpy as np
 from lshdb.index.base import HotAndCold, Index
 from lshdb.index.handle import Handle
 from lshdb.results import Pair, Progress
-from lshdb.search import clusters, verify
-from lshdb.search.candidates.from_store import CandidateFinder
+from lshdb.search import clusters, match_rule, verify
 from lshdb.search.candidates.hot_buckets import HotBucketJoin
 from lshdb.search.candidates.stored_probes import StoredProbes, in_two_steps, pages_of
+from lshdb.search.store_matcher import StoreMatcher
 from lshdb.storage.rows import SIGNATURES
 from lshdb.storage.tables import documents
 from lshdb.util.ragged import Array, among, distinct
@@ -54,18 +54,21 @@ def matches_of(
     handle: Handle, index: Index, threshold: float, ids: Array, progress: Progress | None
 ) -> Iterator[tuple[Array, Array, Array]]:
     """`matches`, of those that have one of these sorted ids."""
-    finder, read = CandidateFinder(index, threshold), partial(handle.pages_of, index)
+    matcher, read = StoreMatcher(index, threshold), partial(handle.pages_of, index)
+
+    def once(probes: StoredProbes, rows: Array, others: Array) -> Array:
+        """A pair that has two of the ids is found from both sides, and the newer side counts."""
+        mask: Array = (others < probes.ids[rows]) | ~among(others, ids)
+        return mask
+
     for probes in pages_of(read, index, ids, progress):
         with handle.reading(index) as connection:
-            found_ids = finder.probe(connection, np.arange(len(probes)), probes.signatures)
-            candidates = finder.candidates(
-                connection, found_ids, probes.signatures, probes.features_of
+            found = matcher.matches(
+                connection, probes, probes.signatures, wanted=partial(once, probes), read=read
             )
-        for rows, cold in candidates:
+        for rows, others, scores in found:
             own = probes.ids[rows]
-            wanted = (cold < own) | ~among(cold, ids)
-            a, b = np.minimum(own, cold)[wanted], np.maximum(own, cold)[wanted]
-            yield verify.matches_among(read, index, a, b, threshold)
+            yield np.minimum(own, others), np.maximum(own, others), scores
 
 
 def weighed_pairs(
@@ -120,7 +123,7 @@ def candidate_pairs(
         present = np.array([stored[n].id for n in whole], np.int64)
         still = np.isin(ids, present)
         rows, places = rows[still], present.searchsorted(ids[still])
-        inside = index.tags(probes.signatures)[rows] == index.tags(signatures)[places]
+        inside = match_rule.same_scope(probes.tags[rows], index.tags(signatures)[places])
         rows, places = rows[inside], places[inside]
         scores = index.estimate(probes.signatures, rows, signatures, places)
         for place, row, score in zip(whole[places], rows, scores.tolist(), strict=True):

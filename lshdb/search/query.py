@@ -3,7 +3,7 @@
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain
+from itertools import chain, compress
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -17,7 +17,9 @@ from lshdb.index.handle import Handle
 from lshdb.model.meta import decode_meta
 from lshdb.model.where import Where, required_tag, tag_named
 from lshdb.results import Key, Match
-from lshdb.scopes import Tag, tag_in
+from lshdb.scopes import Tag
+from lshdb.search import match_rule
+from lshdb.search.operands import GivenOperands, StoredOperands
 from lshdb.spaces import Text
 from lshdb.spaces.base import Stored
 from lshdb.spaces.features import Features
@@ -247,6 +249,7 @@ class TopMatches:
         self.probe, self._options, self._index = probe, options, index
         self._measure, self._estimated = index.measure, not index.settings.keep_content
         self._found: list[_Ranked] = []
+        self._has_conditions = match_rule.has_conditions(index)
         self._edits = _edits_from(index, probe) if options.rerank else None
 
     def offer(self, page: list[MetaRow], scores: Array, features: Features) -> None:
@@ -255,24 +258,33 @@ class TopMatches:
             chosen = features.sizes.nonzero()[0]
         else:
             chosen = self._measure.meets(scores, threshold).nonzero()[0]
-        if limit is not None and not (where or rerank or self.probe.tag) and len(chosen) > limit:
+        score_decides = not (where or rerank or self._has_conditions)
+        if limit is not None and score_decides and len(chosen) > limit:
             order = np.argsort(self._measure.cost(scores[chosen]), kind="stable")
             chosen = chosen[order[: limit + 1]]  # one more, in case the probe itself is there
-        self.take(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True))
+        self.take(list(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True)))
 
-    def take(self, scored: Iterable[tuple[MetaRow, float]]) -> None:
+    def take(self, scored: Sequence[tuple[MetaRow, float]]) -> None:
+        """Take in stored rows whose scores meet the threshold."""
         _, limit, where, _ = self._options
-        own, tag = self.probe.own_id, self.probe.tag
-        for row, score in scored:
-            if row.id != own and (
-                not (where or tag) or is_wanted(self._index, tag, where, row.meta)
-            ):
+        for row, score in self._allowed(scored) if scored and self._has_conditions else scored:
+            if row.id != self.probe.own_id and (not where or where.holds(row.meta)):
                 edits = self._edits(row.value) if self._edits else 0
                 cost = self._measure.cost(score)
                 self._found.append(_Ranked(edits, cost, row.id, row.key, score, row.meta))
         if limit is not None:
             self._found.sort()
             del self._found[limit:]
+
+    def _allowed(self, scored: Sequence[tuple[MetaRow, float]]) -> Iterable[tuple[MetaRow, float]]:
+        ours = GivenOperands(self.probe.features, [self.probe.tag])
+        theirs, rows = (
+            StoredOperands(self._index, [row for row, _ in scored]),
+            np.arange(len(scored)),
+        )
+        return compress(
+            scored, match_rule.allowed(ours, np.zeros_like(rows), theirs, rows).tolist()
+        )
 
     def matches(self) -> list[Match]:
         return [
@@ -286,10 +298,3 @@ def _edits_from(index: Index, probe: Probe) -> Callable[[str], int]:
     normalise = index.space.normalise
     asked = normalise(probe.source)
     return lambda text: distances.edit(asked, normalise(text))
-
-
-def is_wanted(index: Index, tag: Tag, where: Where | None, meta: str | None) -> bool:
-    """Buckets and anchors are short, so two scopes can share one by chance."""
-    return (not tag or tag_in(index.settings.scope, meta) == tag) and (
-        not where or where.holds(meta)
-    )

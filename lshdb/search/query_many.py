@@ -10,9 +10,10 @@ from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.model.where import required_tag
 from lshdb.results import Match, Progress
-from lshdb.search import query, verify
-from lshdb.search.candidates.from_store import CandidateFinder
+from lshdb.search import query
+from lshdb.search.operands import GivenOperands
 from lshdb.search.query import Probe, QueryOptions, TopMatches
+from lshdb.search.store_matcher import StoreMatcher
 from lshdb.spaces.features import Features
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents
@@ -32,7 +33,7 @@ def query_many(
     progress: Progress | None,
 ) -> list[list[Match]]:
     assert options.threshold is not None
-    finder = CandidateFinder(index, options.threshold)
+    matcher = StoreMatcher(index, options.threshold)
     tag = required_tag(index.settings.scope, options.where)
     results: list[list[Match]] = []
     for batch in paging.in_pages(zip(map(index.space.encode, contents)), _BATCH):
@@ -41,7 +42,7 @@ def query_many(
             if query.must_scan(index, options, exact):
                 results += query.scan(connection, index, probes, options)
             elif len(probes) > _FEW and index.measure.has_set_filters:
-                results += _together(connection, finder, probes, options)
+                results += _together(connection, matcher, probes, options)
             else:
                 results += [query.through_buckets(connection, index, p, options) for p in probes]
         if progress:
@@ -50,15 +51,14 @@ def query_many(
 
 
 def _together(
-    connection: Connection, finder: CandidateFinder, probes: list[Probe], options: QueryOptions
+    connection: Connection, matcher: StoreMatcher, probes: list[Probe], options: QueryOptions
 ) -> list[list[Match]]:
-    index, read = finder.index, verify.reader(connection)
+    index = matcher.index
     rankings = [TopMatches(index, probe, options) for probe in probes]
     signatures = np.concatenate([probe.signature for probe in probes])
     features = Features.concatenate([probe.features for probe in probes])
-    found_ids = finder.probe(connection, np.flatnonzero(features.sizes), signatures)
-    for block in finder.candidates(connection, found_ids, signatures, features.take):
-        found = verify.verify(read, index, features, block, finder.threshold)
+    batch = GivenOperands(features, [probe.tag for probe in probes])
+    for found in matcher.matches(connection, batch, signatures, np.flatnonzero(features.sizes)):
         found = found.only(found.rows.argsort())
         for page in documents.pages(connection, index.with_meta, distinct(found.ids)):
             stored = {row.id: row for row in page}

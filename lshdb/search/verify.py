@@ -7,13 +7,14 @@ from typing import NamedTuple, Protocol
 import numpy as np
 
 from lshdb.index.base import NO_BOUND, Hits, Index
+from lshdb.search import match_rule
 from lshdb.search.candidates.sketch_join import Wanted
+from lshdb.search.operands import Operands, StoredOperands
 from lshdb.spaces.base import Measure
-from lshdb.spaces.features import Features
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import Row, Select
 from lshdb.storage.tables import documents
-from lshdb.util.ragged import Array, among, blocks, distinct, first_of_each, firsts, runs, spans
+from lshdb.util.ragged import Array, among, blocks, distinct, firsts, runs, spans
 
 VERIFIED = 1 << 18  # candidates that are gathered, so that a document is read once for many
 _BLOCK = 1 << 19  # bucket meetings expanded at a time
@@ -61,10 +62,9 @@ def candidate_blocks(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple
     for block in blocks(np.add.reduceat(sizes, bounds[:-1]), _BLOCK):
         part = slice(bounds[block.start], bounds[block.stop])
         rows = hits.rows[spans(hits.offsets[groups[part]], sizes[part])]
-        found_ids = distinct(
-            ids[part].repeat(sizes[part]) << 20 | rows
-        )  # a batch is under 2²⁰ rows
-        rows, stored = found_ids & (1 << 20) - 1, found_ids >> 20
+        # A batch has fewer than 2²⁰ rows, so a pair fits in one integer.
+        pairs = distinct(ids[part].repeat(sizes[part]) << 20 | rows)
+        rows, stored = pairs & (1 << 20) - 1, pairs >> 20
         if wanted:
             mask = wanted(rows, stored)
             rows, stored = rows[mask], stored[mask]
@@ -72,38 +72,42 @@ def candidate_blocks(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple
             yield rows, stored
 
 
-def _by_page(read: PageReader, index: Index, ids: Array) -> Iterator[tuple[Array, Features, Array]]:
-    """(places in `ids`, features, the row of each place). Identical documents are read once."""
+def _by_page(read: PageReader, index: Index, ids: Array) -> Iterator[tuple[Array, Operands, Array]]:
+    """Read the documents with these ids, which may repeat.
+
+    Each page comes as (the places in `ids` that it covers, its documents, the row of each place).
+    """
     for page in read(index.values, distinct(ids)):
-        present = np.array([row.id for row in page])
-        places = np.flatnonzero(among(ids, present))
-        originals, distinct_of = first_of_each([(row.digest, row.value) for row in page])
-        features = index.read_rows([page[n] for n in originals])
-        yield places, features, distinct_of[present.searchsorted(ids[places])]
+        stored = StoredOperands(index, page)
+        places = np.flatnonzero(among(ids, stored.ids))
+        yield places, stored, stored.ids.searchsorted(ids[places])
 
 
 def scores_of(
     read: PageReader,
     index: Index,
-    probes: Features,
+    probes: Operands,
     rows: Array,
     ids: Array,
     check_deadline: DeadlineCheck = no_deadline,
 ) -> Array:
     """The exact scores of `probes[rows]` and the stored `ids`.
 
-    NaN where a document is gone, or is of another scope: two can share a bucket by chance.
+    The score is NaN where a document is gone, or where the match rule forbids the pair.
     """
     scores = np.full(len(rows), np.nan)
-    for places, features, theirs in _by_page(read, index, ids):
-        cells, inverse = np.unique(rows[places] << 32 | theirs, return_inverse=True)
-        i, j, found = cells >> 32, cells & 0xFFFF_FFFF, np.empty(len(cells))
-        for part in blocks(probes.sizes_of(i) + features.sizes_of(j), _BETWEEN_CHECKS):
+    for places, stored, theirs in _by_page(read, index, ids):
+        if match_rule.has_conditions(index):
+            mask = match_rule.allowed(probes, rows[places], stored, theirs)
+            places, theirs = places[mask], theirs[mask]
+        # Pairs whose two sides have the same contents are scored only once.
+        pairs = probes.feature_rows[rows[places]] << 32 | stored.feature_rows[theirs]
+        pairs, inverse = np.unique(pairs, return_inverse=True)
+        i, j, found = pairs >> 32, pairs & 0xFFFF_FFFF, np.empty(len(pairs))
+        left, right = probes.features, stored.features
+        for part in blocks(left.sizes_of(i) + right.sizes_of(j), _BETWEEN_CHECKS):
             check_deadline()
-            found[part] = index.measure.paired(probes, i[part], features, j[part])
-        if index.settings.scope:
-            assert probes.tags is not None and features.tags is not None
-            found[probes.tags[i] != features.tags[j]] = np.nan
+            found[part] = index.measure.paired(left, i[part], right, j[part])
         scores[places] = found[inverse]
     return scores
 
@@ -111,10 +115,10 @@ def scores_of(
 def matches_among(
     read: PageReader, index: Index, a: Array, b: Array, threshold: float
 ) -> tuple[Array, Array, Array]:
-    """Pairs of stored ids -> those that match, and their scores."""
+    """Of the pairs of stored ids `a[n]` and `b[n]`, those that match, with their scores."""
     scores = np.full(len(a), np.nan)
-    for places, features, rows in _by_page(read, index, b):
-        scores[places] = scores_of(read, index, features, rows, a[places])
+    for places, stored, rows in _by_page(read, index, b):
+        scores[places] = scores_of(read, index, stored, rows, a[places])
     good = index.measure.meets(scores, threshold)
     return a[good], b[good], scores[good]
 
@@ -122,12 +126,12 @@ def matches_among(
 def verify(
     read: PageReader,
     index: Index,
-    probes: Features,
+    probes: Operands,
     block: tuple[Array, Array],
     threshold: float,
     check_deadline: DeadlineCheck = no_deadline,
 ) -> ScoredPairs:
-    """The matches in one block of candidates."""
+    """The matches in one block of candidates, which is (rows of `probes`, stored ids)."""
     scores = scores_of(read, index, probes, *block, check_deadline)
     return ScoredPairs(*block, scores).only(index.measure.meets(scores, threshold))
 

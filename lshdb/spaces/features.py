@@ -25,8 +25,6 @@ class Features:
     values: Array
     offsets: Array
     weights: Array | None = None
-    tags: Array | None = None
-    """Of each document's scope, in a store that has scopes. No measure looks at them."""
 
     @classmethod
     def of_matrix(cls, matrix: Array) -> Features:
@@ -61,12 +59,10 @@ class Features:
         if len(parts) == 1:
             return parts[0]
         weights = [part.weights for part in parts if part.weights is not None]
-        tags = [part.tags for part in parts if part.tags is not None]
         return cls(
             np.concatenate([part.values for part in parts]),
             offsets_of(np.concatenate([part.sizes for part in parts])),
             np.concatenate(weights) if weights else None,
-            np.concatenate(tags) if tags else None,
         )
 
     def __len__(self) -> int:
@@ -94,31 +90,25 @@ class Features:
     def row(self, row: int) -> Features:
         start, stop = self.offsets[row : row + 2].tolist()
         weights = None if self.weights is None else self.weights[start:stop]
-        tags = None if self.tags is None else self.tags[row : row + 1]
-        return Features(self.values[start:stop], np.array([0, stop - start]), weights, tags)
+        return Features(self.values[start:stop], np.array([0, stop - start]), weights)
 
     def cut(self, rows: slice) -> Features:
         offsets = self.offsets[rows.start : rows.stop + 1]
         part = slice(offsets[0], offsets[-1])
         weights = None if self.weights is None else self.weights[part]
-        tags = None if self.tags is None else self.tags[rows]
-        return Features(self.values[part], offsets - offsets[0], weights, tags)
+        return Features(self.values[part], offsets - offsets[0], weights)
 
     def take(self, rows: Array) -> Features:
         starts = self.offsets[rows]
         sizes = self.offsets[rows + 1] - starts
         chosen = spans(starts, sizes)
         weights = None if self.weights is None else self.weights[chosen]
-        tags = None if self.tags is None else self.tags[rows]
-        return Features(self.values[chosen], offsets_of(sizes), weights, tags)
+        return Features(self.values[chosen], offsets_of(sizes), weights)
 
     def digests(self) -> list[bytes]:
-        """Sixteen bytes a document, equal where the features are, and then its tag."""
+        """Sixteen bytes a document, equal where the features are."""
         table = self.values.astype(self.values.dtype.newbyteorder("<"), copy=False)
         if self.weights is not None:
             table = np.column_stack([table, self.weights.astype("<f8").view("<u8")])
         digest: Callable[[Any], bytes] = mmh3.mmh3_x64_128_digest
-        found = [digest(table[start:stop]) for start, stop in pairwise(self.offsets.tolist())]
-        if self.tags is None:
-            return found
-        return list(map(bytes.__add__, found, self.tags.astype("<i8").view("V8").tolist()))
+        return [digest(table[start:stop]) for start, stop in pairwise(self.offsets.tolist())]

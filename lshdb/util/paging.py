@@ -12,11 +12,11 @@ Tuple = TypeVar("Tuple", bound=tuple[Any, ...])
 
 
 def in_pages(
-    rows: Iterable[Tuple], most: int = PAGE_ROWS, budget: int = PAGE_BYTES
+    rows: Iterable[Tuple], most: int = PAGE_ROWS, budget: int | None = None
 ) -> Iterator[list[Tuple]]:
     """Pages of up to `most` rows, and about `budget` bytes of memory in all their columns."""
     page: list[Tuple] = []
-    room = budget
+    room = budget = budget or PAGE_BYTES
     for row in rows:
         page.append(row)
         room -= sum(map(getsizeof, row))

@@ -231,8 +231,7 @@ class _Step:
             return iter(())
         index, (items, hashed) = self._index, self._take(rows)
         values = [item.content for item in items] if index.settings.keep_content else hashed.blobs()
-        features = index.tagged(index.read(values), [item.tag for item in items])
-        return chain.from_iterable(run.commit(items, [(hashed, features)]))
+        return chain.from_iterable(run.commit(items, [(hashed, index.read(values))]))
 
     def _take(self, rows: list[int]) -> tuple[list[Item], HashedBatch]:
         return [self._items[row] for row in rows], self._hashed.take(rows)

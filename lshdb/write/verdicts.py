@@ -15,7 +15,7 @@ from lshdb.index.base import Index
 from lshdb.model.settings import Settings
 from lshdb.results import Key
 from lshdb.search import verify
-from lshdb.spaces.features import Features
+from lshdb.search.operands import Operands
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import verdicts as tables
 from lshdb.storage.tables.verdicts import Portable, Version
@@ -66,7 +66,7 @@ class BatchVerdicts:
     """The verdicts on one batch of dedupe, kept true in memory from item to item."""
 
     def __init__(
-        self, connection: Connection, index: Index, versions: list[Version], features: Features
+        self, connection: Connection, index: Index, versions: list[Version], batch: Operands
     ) -> None:
         keys = list({version.key: None for version in versions})
         self._superseded: defaultdict[Key, set[Version]] = defaultdict(set)
@@ -80,7 +80,7 @@ class BatchVerdicts:
         drops = tables.on_record(connection, keys)
         self._on_record = {Version(drop.key, drop.fingerprint) for drop in drops}
         if drops := [drop for drop in drops if drop.original_id]:
-            self._take_the_true(connection, drops, index, versions, features)
+            self._take_the_true(connection, drops, index, versions, batch)
 
     def _take_the_true(
         self,
@@ -88,7 +88,7 @@ class BatchVerdicts:
         drops: list[tables.Drop],
         index: Index,
         versions: list[Version],
-        features: Features,
+        batch: Operands,
     ) -> None:
         """Each is scored again: plain SQL can outdate a verdict, and so could lshdb 0.1.0."""
         row_of = {version: row for row, version in enumerate(versions)}
@@ -99,7 +99,7 @@ class BatchVerdicts:
         ]
         rows = np.array([row_of[version] for version, _ in wanted], np.int64)
         ids = np.array([drop.original_id for _, drop in wanted], np.int64)
-        scores = verify.scores_of(verify.reader(connection), index, features, rows, ids).tolist()
+        scores = verify.scores_of(verify.reader(connection), index, batch, rows, ids).tolist()
         for (version, drop), score in zip(wanted, scores, strict=True):
             if abs(score - drop.score) <= 1e-9 * max(abs(score), 1):
                 self._stand(version, drop.duplicate_of, drop.score)

@@ -50,13 +50,6 @@ class CandidateFinder:
         self._builder: SketchBuilder | None = None
         self._blocks, self._sketched = SpilledBlocks(), np.zeros(0, np.int64)
 
-    @staticmethod
-    def of(index: Index, last: "CandidateFinder | None") -> "CandidateFinder":
-        """At the store's own threshold: the last one, unless the store was retuned since."""
-        if last and last.index.settings == index.settings:
-            return last
-        return CandidateFinder(index, index.threshold(None))
-
     def afresh(self) -> "CandidateFinder":
         """With no sketches to go through but those that it will make."""
         finder = CandidateFinder(self.index, self.threshold)

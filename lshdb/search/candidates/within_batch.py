@@ -9,13 +9,14 @@ from typing import NamedTuple
 import numpy as np
 
 from lshdb.index.base import NO_BOUND, Index
+from lshdb.search import match_rule
 from lshdb.search.candidates.sketch_join import (
     WORTH_FILTERING,
     SketchBlock,
     SketchBuilder,
     SketchJoin,
 )
-from lshdb.spaces.features import Features
+from lshdb.search.operands import Operands
 from lshdb.util.ragged import Array, firsts, runs
 
 _AHEAD = 512  # rows whose candidates are listed together, in case they are kept
@@ -39,12 +40,13 @@ class BatchMatcher:
         index: Index,
         rows: Array,
         signatures: Array,
-        features: Features,
+        batch: Operands,
         threshold: float,
         sketched: tuple[SketchBuilder, SketchBlock] | None = None,
     ) -> None:
         """`sketched` has the rows' group, if the caller has made it."""
-        self._index, self._features, self._threshold = index, features, threshold
+        self._index, self._batch, self._threshold = index, batch, threshold
+        self._features = batch.all_features()
         slots = index.slots(signatures, threshold)
         order = slots.argsort(axis=None)
         sizes = np.diff(runs(slots.reshape(-1)[order]))
@@ -119,8 +121,11 @@ class BatchMatcher:
             self._listed.update(zip(i[starts].tolist(), np.split(j, starts)[1:], strict=True))
 
     def _matches(self, place: int, others: Array) -> tuple[Array, Array]:
-        if (tags := self._features.tags) is not None:
-            others = others[tags[self._rows[others]] == tags[self._rows[place]]]
+        if len(others) and match_rule.has_conditions(self._index):
+            own_rows = np.full(len(others), self._rows[place])
+            others = others[
+                match_rule.allowed(self._batch, own_rows, self._batch, self._rows[others])
+            ]
         if not len(others):
             return _NOBODY, _NOBODY
         measure, features, rows = self._index.measure, self._features, self._rows[others]

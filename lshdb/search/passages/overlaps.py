@@ -3,6 +3,7 @@
 import logging
 from collections.abc import Iterable, Iterator
 from functools import cached_property
+from itertools import compress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from lshdb.model.meta import decode_meta
 from lshdb.model.where import Where, required_tag
 from lshdb.results import Key, Overlap, Span
 from lshdb.scopes import Tag
-from lshdb.search import query
+from lshdb.search import match_rule
 from lshdb.search.passages.alignment import Stretch, aligned
 from lshdb.search.passages.shared_ngrams import NgramIds, NgramIndex
 from lshdb.spaces import Text
@@ -101,10 +102,11 @@ def _overlaps(
         )
     found: list[Overlap] = []
     for page in pages:
+        in_scope = match_rule.same_scope(tag, np.array(index.tags_of(page)))
         rows = [
             row._replace(value=index.as_text(row.value))
-            for row in page
-            if row.id != own_id and query.is_wanted(index, tag, options.where, row.meta)
+            for row in compress(page, in_scope.tolist())
+            if row.id != own_id and (not options.where or options.where.holds(row.meta))
         ]
         least = found[-1].words + 1 if found and len(found) == options.limit else 0
         found += query_text.overlaps(rows, options.limit, least)

@@ -35,8 +35,9 @@ def add_if_new(
     ):
         index = handle.index()
     item = make_item(index.settings, key, content, meta)
-    features = index.tagged(index.space.features([item.content]), [item.tag])
-    probe, (digest,) = query.probe_with(index, item.content, features, item.tag), features.digests()
+    features = index.space.features([item.content])
+    probe = query.probe_with(index, item.content, features, item.tag)
+    (digest,) = index.digests_of(features, [item.tag])
     with handle.database.writing() as connection:
         matches = None
         scope_warnings.check(connection, index.settings.scope, item)

@@ -5,6 +5,7 @@ one has written is read under the lock, however crowded the buckets are.
 """
 
 from collections import defaultdict
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +13,9 @@ import numpy as np
 from lshdb.index.base import HashedBatch
 from lshdb.results import Key
 from lshdb.search import verify
-from lshdb.search.candidates.from_store import BucketHits, CandidateFinder
 from lshdb.search.candidates.within_batch import BatchMatcher
-from lshdb.spaces.features import Features
+from lshdb.search.operands import Operands
+from lshdb.search.store_matcher import StoreMatcher
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents, edits
 from lshdb.util.ragged import Array, among, distinct
@@ -43,30 +44,45 @@ class _Look(NamedTuple):
 
 
 class Comparisons:
-    def __init__(self, finder: CandidateFinder, hashed: HashedBatch, features: Features) -> None:
-        self._finder, self.index = finder, finder.index
-        self.hashed, self.features = hashed, features
+    """The matches of some items, which are kept so that a second look can build on the first."""
+
+    def __init__(self, matcher: StoreMatcher, hashed: HashedBatch, batch: Operands) -> None:
+        self._matcher, self.index = matcher, matcher.index
+        self.hashed, self.batch = hashed, batch
         non_empty = np.flatnonzero(hashed.non_empty)
         signatures = hashed.signatures[non_empty]
-        self.in_batch = BatchMatcher(self.index, non_empty, signatures, features, finder.threshold)
+        self.in_batch = BatchMatcher(self.index, non_empty, signatures, batch, matcher.threshold)
         self._last: _Look | None = None
-        self._listed = 0
 
     def with_stored(
         self, connection: Connection, rows: Array, edited: Array, deadline: Deadline
     ) -> dict[int, list[StoredMatch]]:
-        """Each row's best stored match, and all its matches among the `edited` ids, which the
-        batch may yet replace. Both arrays are sorted."""
-        finder, signatures = self._finder, self.hashed.signatures
-        if news := self._news(connection, rows, edited):
-            (known, written), finder = news, finder.afresh()
-            found_ids = finder.probe_among(connection, rows, signatures, written)
-        elif deadline.is_running and self._listed > _MOST_LISTED:
+        """Each row's best stored match, and all its matches among the `edited` ids.
+
+        The batch may yet replace the edited documents, so none of them can count as the best.
+        Both arrays are sorted.
+        """
+        known, written = self._news(connection, rows, edited) or (_NOTHING, None)
+        if (
+            written is None
+            and deadline.is_running
+            and self._matcher.bucket_rows_read > _MOST_LISTED
+        ):
             raise DeadlineExceeded
-        else:
-            known, found_ids = _NOTHING, finder.probe(connection, rows, signatures)
-            self._listed = len(found_ids.hits.ids)
-        found = self._compare(connection, finder, found_ids, known, edited, deadline.check)
+        blocks = self._matcher.matches(
+            connection,
+            self.batch,
+            self.hashed.signatures,
+            rows,
+            among=written,
+            check_deadline=deadline.check,
+        )
+        best, unsure = verify.BestPerProbe(self.index.measure, len(self.batch)), []
+        for block in chain([known], blocks):
+            replaceable = among(block.ids, edited)
+            best.offer(block.only(~replaceable))
+            unsure.append(block.only(replaceable))
+        found = verify.ScoredPairs(*map(np.concatenate, zip(best.found(), *unsure, strict=True)))
         self._last = _Look(edits.now(connection), rows, edited, found)
         keys, matches = documents.keys_in_order(connection, found.ids), defaultdict(list)
         for key, row, doc_id, score in zip(keys, *(c.tolist() for c in found), strict=True):
@@ -88,28 +104,3 @@ class Comparisons:
             return None
         present = documents.keys_of(connection, ids.tolist())
         return (known, written) if len(present) == len(ids) else None
-
-    def _compare(
-        self,
-        connection: Connection,
-        finder: CandidateFinder,
-        found_ids: BucketHits,
-        known: verify.ScoredPairs,
-        edited: Array,
-        check_deadline: verify.DeadlineCheck,
-    ) -> verify.ScoredPairs:
-        index, features = self.index, self.features
-        best, unsure = verify.BestPerProbe(index.measure, len(features)), []
-
-        def take(good: verify.ScoredPairs) -> None:
-            replaceable = among(good.ids, edited)
-            best.offer(good.only(~replaceable))
-            unsure.append(good.only(replaceable))
-
-        take(known)
-        read = verify.reader(connection)
-        for block in finder.candidates(
-            connection, found_ids, self.hashed.signatures, features.take, check_deadline
-        ):
-            take(verify.verify(read, index, features, block, finder.threshold, check_deadline))
-        return verify.ScoredPairs(*map(np.concatenate, zip(best.found(), *unsure, strict=True)))

@@ -62,7 +62,7 @@ class BatchDecider:
         self.versions = conflicts.versions(index, items, compared.hashed.digests[: len(items)])
         stored = documents.by_key(connection, index.sources, list(dict.fromkeys(keys)))
         self._held = {row.key: _stored(row) for row in stored}
-        self._verdicts = verdicts.BatchVerdicts(connection, index, self.versions, compared.features)
+        self._verdicts = verdicts.BatchVerdicts(connection, index, self.versions, compared.batch)
         self._known = self._rows_with_a_past()
         self._first_id = self._next_id = documents.last_id(connection) + 1
         self._stored_matches = self._match_with_stored(connection, deadline)

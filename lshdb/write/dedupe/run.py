@@ -13,7 +13,8 @@ from lshdb.index.base import HashedBatch, Index, joined
 from lshdb.index.handle import Handle
 from lshdb.model.items import Interrupted, Item, batches, contents_and_tags
 from lshdb.results import Progress, Verdict
-from lshdb.search.candidates.from_store import CandidateFinder
+from lshdb.search.operands import GivenOperands
+from lshdb.search.store_matcher import StoreMatcher
 from lshdb.spaces.features import Features
 from lshdb.storage.connections import Connection
 from lshdb.storage.spill.spill_dict import SpillDict
@@ -93,7 +94,7 @@ class Run:
         self._journal = journal
         self._handle, self._index, self._on_conflict = handle, index, on_conflict
         self._answered, self._pace = SpillDict(), pacing.Pace(index.settings.bands)
-        self._finder: CandidateFinder | None = None
+        self._matcher: StoreMatcher | None = None
 
     def commit(
         self, items: list[Item], parts: list[tuple[HashedBatch, Features]]
@@ -110,9 +111,11 @@ class Run:
                 versions = conflicts.versions(index, items, hashed.digests)
                 decided, refused = self._replay(self._journal, versions), False
             else:
-                self._finder = CandidateFinder.of(index, self._finder)
+                if not self._matcher or self._matcher.index.settings != index.settings:
+                    self._matcher = StoreMatcher(index, index.threshold(None))
                 part = slice(0, self._pace.share_of(len(items)))
-                compared = Comparisons(self._finder, hashed.cut(part), features.cut(part))
+                batch = GivenOperands(features.cut(part), [item.tag for item in items[part]])
+                compared = Comparisons(self._matcher, hashed.cut(part), batch)
                 decided, refused = self._commit_some(items[part], compared)
             yield decided
             rest = slice(len(decided), len(items))
