@@ -22,7 +22,8 @@ from benchmarks.contenders import Gaoya, Lshdb
 from benchmarks.measure import each_timed, fresh, scratch, table, timed
 from lshdb.index.base import Index
 from lshdb.storage.tables import buckets
-from lshdb.write import add, document_rows
+from lshdb.write import document_rows
+from lshdb.write.pacing import PacedWriter
 
 
 def single() -> None:
@@ -150,7 +151,12 @@ def _clocked(owner: Any, name: str, seconds: Counter[str]) -> Any:
 
 def _steps(folder: Path, texts: list[str], workers: int) -> dict[str, float]:
     seconds: Counter[str] = Counter()
-    steps = (Index, "hash_chunk"), (buckets, "settle"), (document_rows, "put"), (add, "_commit")
+    steps = (
+        (Index, "hash_chunk"),
+        (buckets, "settle"),
+        (document_rows, "put"),
+        (PacedWriter, "_commit"),
+    )
     with ExitStack() as stack:
         for owner, name in steps:
             stack.enter_context(_clocked(owner, name, seconds))

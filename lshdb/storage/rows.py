@@ -63,6 +63,7 @@ class Select(Generic[Row]):
 NAMES = Select(KeyRow)
 META = Select(MetaRow, value="NULL")
 DATED = Select(MetaRow, value="added_at")
+TIMES = Select(ValueRow, value="added_at")
 CONTENTS = Select(ValueRow, value="content")
 SIGNATURES = Select(ValueRow, value="signature")
 HASHES = Select(SignatureRow, value="NULL")

@@ -1,16 +1,18 @@
 """Adding documents, or replacing those with the same keys."""
 
-import time
 from collections.abc import Iterable, Iterator
+from functools import partial
 
 from lshdb.index.base import HashedBatch, Index
 from lshdb.index.handle import Handle
-from lshdb.model.items import Item, batches, contents_and_tags, revalidate
+from lshdb.model.items import Item, batches
 from lshdb.results import Progress
 from lshdb.storage.tables import settings
-from lshdb.write import conflicts, hash_ahead, pacing
+from lshdb.write import hash_ahead
 from lshdb.write.conflicts import Conflicts
-from lshdb.write.document_rows import Outcome, batch_limits, put
+from lshdb.write.document_rows import batch_limits, put
+from lshdb.write.hash_ahead import HashedItems
+from lshdb.write.pacing import Outcome, PacedWriter, Step
 
 
 def in_batches(index: Index, items: Iterable[Item]) -> Iterator[list[Item]]:
@@ -25,52 +27,26 @@ def add(
     workers: int,
     progress: Progress | None,
 ) -> int:
-    done, pace = 0, pacing.Pace(index.settings.bands)
-    for batch, parts in hash_ahead.in_chunks(index, source, index.hash_chunk, workers):
-        hashed = HashedBatch.concatenate(parts)
+    """Store batches of items that were checked under `index`, and count the items."""
+    done, writer = 0, PacedWriter(handle)
+    for items, parts in hash_ahead.in_chunks(index, source, index.hash_chunk, workers):
+        batch = HashedItems(index, items, HashedBatch.concatenate(parts))
         parts.clear()
-        if (present := handle.last_index()).settings != index.settings:  # not under the lock
-            batch = restate(batch, index, present)
-            hashed = present.hash(*contents_and_tags(batch))
-        while batch:
-            part = slice(pace.share_of(len(batch)))
-            outcome = _commit(handle, present, batch[part], hashed.cut(part), on_conflict, pace)
-            done += outcome.written
+        batch = batch.under(handle.last_index())  # if a retune is known, not under the lock
+        for outcome in writer.write(
+            [item.key for item in items], partial(_put, batch, on_conflict)
+        ):
+            done += outcome.done
             on_conflict.replaced += outcome.changed
             if progress:
                 progress(done, None)
-            batch, hashed = batch[outcome.written :], hashed.cut(slice(outcome.written, None))
-            if outcome.refused:
-                raise conflicts.refusal(batch[0].key)
-        del hashed
+        del items, batch  # before the next batch is read
     return done
 
 
-def _commit(
-    handle: Handle,
-    index: Index,
-    items: list[Item],
-    hashed: HashedBatch,
-    on_conflict: Conflicts,
-    pace: pacing.Pace,
-) -> Outcome:
-    with handle.database.writing() as connection:
-        began, present = time.monotonic(), handle.index_in(connection)
-        part = slice(pacing.fitting(connection, present, [item.key for item in items]))
-        items, hashed = items[part], hashed.cut(part)
-        if present.settings != index.settings:
-            items = restate(items, index, present)
-            hashed = present.hash(*contents_and_tags(items))
-        outcome = put(connection, present, items, hashed, on_conflict.refused, pace.replacements)
-        due = pacing.is_merge_due(connection, present)
-    pace.took(time.monotonic() - began, outcome.written, outcome.overwritten)
-    if due:
-        pacing.merge_recent(handle)
-    return outcome
-
-
-def restate(items: list[Item], old: Index, new: Index) -> list[Item]:
-    return [revalidate(item, old.settings, new.settings) for item in items]
+def _put(batch: HashedItems, on_conflict: Conflicts, step: Step) -> Outcome:
+    index, items, hashed, _ = batch.cut(step.rows).under(step.index)
+    return put(step.connection, index, items, hashed, on_conflict.refused, step.most_replaced)
 
 
 def name_axes(handle: Handle, names: list[str]) -> None:

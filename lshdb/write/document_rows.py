@@ -3,7 +3,6 @@
 from collections.abc import Container
 from itertools import count
 from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
 
@@ -17,6 +16,7 @@ from lshdb.storage.tables import documents, edits, journal, stamps
 from lshdb.util import paging
 from lshdb.util.messages import REPAIR, Message
 from lshdb.write import conflicts, pacing, verdicts
+from lshdb.write.pacing import Outcome
 
 # A batch rewrites most pages of the recent buckets whatever its size, so batches are large.
 _BATCH_ROWS = 1_200_000  # of `buckets`
@@ -31,13 +31,6 @@ def batch_limits(index: Index) -> tuple[int, int]:
     rows = _BATCH_ROWS // -(-settings.bands // _MANY_BANDS)
     most = min(_BATCH_DOCUMENTS, rows // settings.bands, (16 << 20) // settings.hashes)
     return most, pacing.most_bytes(index, _BATCH_BYTES)
-
-
-class Outcome(NamedTuple):
-    written: int  # of the items, from the first on
-    overwritten: int = 0  # stored documents
-    changed: int = 0  # of those, and of the items before
-    refused: bool = False  # the next item
 
 
 def unpacked(index: Index, rows: list[FullRow]) -> tuple[list[Item], HashedBatch]:

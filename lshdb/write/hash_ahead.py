@@ -5,14 +5,37 @@ need no pickling, no start-up time and no `__main__` guard.
 """
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
-from lshdb.index.base import Index
-from lshdb.model.items import Item, contents_and_tags
+from lshdb.index.base import HashedBatch, Index
+from lshdb.model.items import Item, contents_and_tags, revalidate
 from lshdb.scopes import Tag
 from lshdb.spaces.base import Stored
+from lshdb.spaces.features import Features
 
 Part = TypeVar("Part")
+
+
+class HashedItems(NamedTuple):
+    """Items with their hashes under one index. Dedupe also keeps their features."""
+
+    hashed_under: Index
+    items: list[Item]
+    hashed: HashedBatch
+    features: Features | None = None
+
+    def cut(self, rows: slice) -> "HashedItems":
+        features = None if self.features is None else self.features.cut(rows)
+        return HashedItems(self.hashed_under, self.items[rows], self.hashed.cut(rows), features)
+
+    def under(self, index: Index) -> "HashedItems":
+        """The same items, checked and hashed again if a retune has changed the settings."""
+        if (old := self.hashed_under.settings) == index.settings:
+            return self
+        items = [revalidate(item, old, index.settings) for item in self.items]
+        if self.features is None:
+            return HashedItems(index, items, index.hash(*contents_and_tags(items)))
+        return HashedItems(index, items, *index.hash_with_features(*contents_and_tags(items)))
 
 
 def in_chunks(

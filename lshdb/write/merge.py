@@ -18,9 +18,11 @@ from lshdb.storage.tables import documents
 from lshdb.storage.tables import verdicts as verdict_tables
 from lshdb.util import paging
 from lshdb.util.messages import Message, Option
-from lshdb.write import add, conflicts, document_rows, pacing, verdicts
+from lshdb.write import add, conflicts, document_rows, verdicts
 from lshdb.write.conflicts import Conflicts, KeyTaken
 from lshdb.write.dedupe import run as dedupe
+from lshdb.write.hash_ahead import HashedItems
+from lshdb.write.pacing import Outcome, PacedWriter, Step
 
 
 def require_same_hashes(ours: Settings, theirs: Settings) -> None:
@@ -65,8 +67,9 @@ class _Merge:
         self._handle, self._source, self._left_out = handle, source, left_out
         self._index, self._theirs = handle.index(), source.index()
         self._on_conflict, self._deduping = on_conflict, deduping
-        self._edits = dedupe.Run(handle, self._index, Conflicts("replace"))
-        self._additions = dedupe.Run(handle, self._index, Conflicts("error"))
+        self._writer = PacedWriter(handle)
+        self._edits = dedupe.Run(handle, Conflicts("replace"))
+        self._additions = dedupe.Run(handle, Conflicts("error"))
         require_same_hashes(self._index.settings, self._theirs.settings)
         require_same_axes("the other store", source.axes(), handle.axes())
         scope_warnings.compare(self._index.settings.scope, handle, source)
@@ -88,7 +91,7 @@ class _Merge:
         """A pass of its own, so that the refusal comes before any change."""
         for page in self._source.pages(EVERYTHING, self._theirs):
             with self._handle.reading(self._index) as connection:
-                _Step(connection, self._index, page, self._on_conflict)
+                _Sorted(connection, self._index, page, self._on_conflict)
 
     def replace_first(self) -> int:
         """Nothing may be dropped for a content that this merge then replaces. Among the
@@ -98,10 +101,10 @@ class _Merge:
             waiting: list[Key] = []
             while rows:
                 with self._handle.database.reading() as connection:
-                    step = self._step(connection, rows)
-                    keys = [rows[row].key for row in step.edited]
+                    batch = self._sort(connection, rows)
+                    keys = [rows[row].key for row in batch.edited]
                     dropped = verdict_tables.edits_dropped_for(connection, keys)
-                decided = list(step.deduped(self._edits, step.edited))
+                decided = list(batch.deduped(self._edits, batch.edited))
                 dropped += [
                     (key, original) for key, original, *_ in decided if original is not None
                 ]
@@ -119,31 +122,34 @@ class _Merge:
             del rows  # before the next are read
         return counts
 
-    def _add(self, rows: list[FullRow]) -> Counter[str]:
-        with self._handle.database.writing() as connection:
-            step = self._step(connection, rows)
-            step.put(connection, sorted(step.new + step.edited + step.meta_changed))
-            due = pacing.is_merge_due(connection, self._handle.index_in(connection))
-        if due:
-            pacing.merge_recent(self._handle)
-        counts = Counter(added=len(step.new), replaced=len(step.edited) + len(step.meta_changed))
+    def _add(self, rows: list[FullRow], only_meta: bool = False) -> Counter[str]:
+        counts: Counter[str] = Counter()
+
+        def put(step: Step) -> Outcome:
+            batch, done = self._sort(step.connection, rows[step.rows]), len(rows[step.rows])
+            replacing = sorted(batch.meta_changed + ([] if only_meta else batch.edited))
+            if len(replacing) > step.most_replaced:
+                done, replacing = replacing[step.most_replaced], replacing[: step.most_replaced]
+            new = [] if only_meta else [row for row in batch.new if row < done]
+            batch.put(step.connection, sorted(new + replacing))
+            counts.update(added=len(new), replaced=len(replacing))
+            return Outcome(done, len(replacing))
+
+        self._writer.write_all([row.key for row in rows], put)
         return counts + Counter(skipped=len(rows) - counts.total())
 
     def _dedupe(self, rows: list[FullRow]) -> Counter[str]:
         """Comparing can take any time, so it is done before the write lock is taken."""
         with self._handle.database.reading() as connection:
-            step = self._step(connection, rows)
-        counts = Counter(replaced=len(step.meta_changed))
-        counts["skipped"] = len(rows) - len(step.new) - len(step.edited) - len(step.meta_changed)
-        if step.meta_changed:
-            with self._handle.database.writing() as connection:
-                again = self._step(connection, [rows[row] for row in step.meta_changed])
-                again.put(connection, again.meta_changed)
-        for verdict in step.deduped(self._edits, step.edited):
+            batch = self._sort(connection, rows)
+        counts = Counter(replaced=len(batch.meta_changed))
+        counts["skipped"] = len(rows) - len(batch.new) - len(batch.edited) - len(batch.meta_changed)
+        self._add([rows[row] for row in batch.meta_changed], only_meta=True)
+        for verdict in batch.deduped(self._edits, batch.edited):
             counts["replaced" if verdict.duplicate_of is None else "duplicates"] += 1
-        rest = deque(rows[row] for row in step.new)
+        rest = deque(rows[row] for row in batch.new)
         try:
-            for verdict in step.deduped(self._additions, step.new):
+            for verdict in batch.deduped(self._additions, batch.new):
                 counts["added" if verdict.duplicate_of is None else "duplicates"] += 1
                 rest.popleft()
         except KeyTaken:  # by another writer, since these rows were sorted out
@@ -162,7 +168,7 @@ class _Merge:
             last = page[-1]
 
     def _batches(self, progress: Progress | None = None) -> Iterator[list[FullRow]]:
-        limits = (dedupe if self._deduping else add).batch_limits(self._index)
+        limits = (dedupe if self._deduping else document_rows).batch_limits(self._index)
         pages = self._source.pages(EVERYTHING, self._theirs, progress)
         return paging.in_pages(chain.from_iterable(map(self._wanted, pages)), *limits)
 
@@ -185,15 +191,15 @@ class _Merge:
                 return page
         return []
 
-    def _step(self, connection: Connection, rows: list[FullRow]) -> "_Step":
+    def _sort(self, connection: Connection, rows: list[FullRow]) -> "_Sorted":
         index = self._handle.index_in(connection)
         require_same_hashes(index.settings, self._theirs.settings)
         if index.settings.hash_difference(self._theirs.settings):
             rows = _hashed_again(index, rows)
-        return _Step(connection, index, rows, self._on_conflict)
+        return _Sorted(connection, index, rows, self._on_conflict)
 
 
-class _Step:
+class _Sorted:
     """Some of the source's documents, sorted out against the store as one transaction saw it.
 
     One that the store has as it is makes no conflict, so a merge can be run again.
@@ -231,7 +237,9 @@ class _Step:
             return iter(())
         index, (items, hashed) = self._index, self._take(rows)
         values = [item.content for item in items] if index.settings.keep_content else hashed.blobs()
-        return chain.from_iterable(run.commit(items, [(hashed, index.read(values))]))
+        return chain.from_iterable(
+            run.commit(HashedItems(index, items, hashed, index.read(values)))
+        )
 
     def _take(self, rows: list[int]) -> tuple[list[Item], HashedBatch]:
         return [self._items[row] for row in rows], self._hashed.take(rows)

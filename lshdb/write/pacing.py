@@ -1,17 +1,21 @@
-"""Keeping a long call's turns at the write lock short, so that other writers get theirs."""
+"""The one driver for long writes. It keeps each transaction short, so that other writers get in.
+
+A caller has many rows to write, and says how to write some of them. The driver chooses how many
+rows each transaction takes, from the time that the last one took and from the bytes that it frees.
+"""
 
 import math
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from lshdb.errors import StorageError, Timeout
-from lshdb.index import bucket_merge, passages
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents
+from lshdb.write import bucket_upkeep, conflicts
 
 LOCK_SECONDS = 2.0  # seconds that a transaction is meant to take
 FREED = 64 << 20  # bytes of stored documents that one may replace or remove
@@ -19,6 +23,7 @@ _ANCHORS = 1_200_000  # that one may insert; deleting one costs three times as m
 _LEAST = 256  # documents; fewer would save no time
 _FIRST_REPLACEMENTS = 2_048
 _BANDS = 32  # for which those two hold; with more, a document counts as several
+_TRIES = 4  # of a single row, before it may hold the lock for as long as it needs
 
 
 class DeadlineExceeded(Exception):
@@ -46,56 +51,113 @@ class Deadline:
 NO_DEADLINE = Deadline(math.inf)
 
 
-class Pace:
-    """Sizes each transaction by how long the last one took."""
+@dataclass(slots=True)
+class Step:
+    """What one transaction may do."""
 
-    def __init__(self, bands: int) -> None:
-        self._size, self._weight = float("inf"), -(-bands // _BANDS)
-        self.replacements = _FIRST_REPLACEMENTS // self._weight
-        """How many stored documents the next may replace. Each can cost ten new ones' time."""
+    connection: Connection
+    index: Index  # as this transaction sees it, since any process may retune the store
+    rows: slice  # of the caller's rows
+    most_replaced: int  # stored documents; each can cost as much time as ten new ones
+    deadline: Deadline
 
-    def share_of(self, count: int) -> int:
-        """How many of these documents the next takes. Even shares leave no small rest."""
-        return -(-count // max(int(-(-count // self._size)), 1))
 
-    def took(self, seconds: float, count: int, replaced: int) -> None:
-        self._size = max(int(count * LOCK_SECONDS / max(seconds, 1e-6)), _LEAST // self._weight)
-        self.replacements = max(4 * replaced, _FIRST_REPLACEMENTS // self._weight)
+class Outcome(NamedTuple):
+    """What one transaction did."""
+
+    done: int  # of the step's rows, from the first on
+    overwritten: int = 0  # stored documents
+    changed: int = 0  # documents that the caller reports as replaced or removed
+    refused: bool = False  # whether the next row has a key that the caller may not replace
+
+
+class PacedWriter:
+    """One writer serves all the batches of a call, so that each starts at the pace of the last."""
+
+    def __init__(self, handle: Handle) -> None:
+        self._handle, self._most_rows = handle, math.inf
+        self._weight = -(-handle.last_index().settings.bands // _BANDS)
+        self._most_replaced = _FIRST_REPLACEMENTS // self._weight
+
+    def write(
+        self,
+        keys: Sequence[Key],
+        apply: Callable[[Step], Outcome],
+        decide: Callable[[Step], None] | None = None,
+    ) -> Iterator[Outcome]:
+        """Write the rows that have these keys, and yield the outcome of each commit.
+
+        Args:
+            apply: Writes the rows of a step, or the first of them, under the lock.
+            decide: Does the reading and comparing for `apply`, which may take any time. So it runs
+                in a snapshot, before the lock is taken. If another writer commits in between, it
+                runs again under the lock, with a deadline. It may then raise `DeadlineExceeded`,
+                and the driver starts over with half of the rows.
+
+        Raises:
+            KeyTaken: `apply` has refused a row. The rows before it are committed.
+        """
+        start = 0
+        while rest := len(keys) - start:
+            transactions = max(math.ceil(rest / self._most_rows), 1)  # of even size
+            rows = slice(start, start + math.ceil(rest / transactions))
+            yield (outcome := self._commit(keys, rows, apply, decide))
+            start += outcome.done
+            if outcome.refused:
+                raise conflicts.refusal(keys[start])
+
+    def write_all(self, keys: Sequence[Key], apply: Callable[[Step], Outcome]) -> int:
+        """`write`, for a caller who needs only the number of documents that changed."""
+        return sum(outcome.changed for outcome in self.write(keys, apply))
+
+    def _commit(
+        self,
+        keys: Sequence[Key],
+        rows: slice,
+        apply: Callable[[Step], Outcome],
+        decide: Callable[[Step], None] | None,
+    ) -> Outcome:
+        database, tries, step = self._handle.database, _TRIES, None
+        while True:
+            if decide:
+                with database.reading() as connection:
+                    step = self._step(connection, keys, rows, NO_DEADLINE)
+                    rows, commits = step.rows, connection.all_commits()
+                    decide(step)
+            try:
+                with database.writing() as connection:
+                    began = time.monotonic()
+                    if step is None or connection.all_commits() != commits:
+                        deadline = Deadline(LOCK_SECONDS / 2) if tries else NO_DEADLINE
+                        step = self._step(connection, keys, rows, deadline)
+                        if decide:
+                            decide(step)
+                    outcome = apply(step)
+                    is_due = bucket_upkeep.is_merge_due(connection, step.index)
+                break
+            except DeadlineExceeded:  # fewer rows fall less far behind the other writers
+                count = rows.stop - rows.start
+                tries -= count == 1
+                rows = slice(rows.start, rows.start + max(count // 2, 1))
+        self._adjust(time.monotonic() - began, outcome)
+        if is_due:
+            bucket_upkeep.merge_recent(self._handle)
+        return outcome
+
+    def _step(
+        self, connection: Connection, keys: Sequence[Key], rows: slice, deadline: Deadline
+    ) -> Step:
+        index = self._handle.index_in(connection)
+        count = documents.fitting(connection, keys[rows], most_bytes(index, 3 * FREED) // 3)
+        rows = slice(rows.start, rows.start + count)
+        return Step(connection, index, rows, self._most_replaced, deadline)
+
+    def _adjust(self, seconds: float, outcome: Outcome) -> None:
+        in_time = int(outcome.done * LOCK_SECONDS / max(seconds, 1e-6))
+        self._most_rows = max(in_time, _LEAST // self._weight)
+        self._most_replaced = max(4 * outcome.overwritten, _FIRST_REPLACEMENTS // self._weight)
 
 
 def most_bytes(index: Index, usual: int) -> int:
-    """Of new documents in one transaction. With an index of passages, text makes rows."""
+    """Of new documents in one transaction. With an index of passages, text also makes rows."""
     return min(usual, index.winnower.bytes_for(_ANCHORS)) if index.winnower else usual
-
-
-def fitting(connection: Connection, index: Index, keys: Sequence[Key]) -> int:
-    """How many of the first keys one transaction may replace or remove."""
-    return documents.fitting(connection, keys, most_bytes(index, 3 * FREED) // 3)
-
-
-def is_merge_due(connection: Connection, index: Index) -> bool:
-    return bucket_merge.is_merge_due(connection) or bool(
-        index.winnower and passages.is_merge_due(connection)
-    )
-
-
-def merge_a_slice(connection: Connection, index: Index) -> bool:
-    """True if more is owed."""
-    if bucket_merge.is_merge_due(connection):
-        bucket_merge.merge_recent(connection, index.settings.bands)
-    elif index.winnower:
-        passages.merge_recent(connection)
-    return is_merge_due(connection, index)
-
-
-def merge_recent(handle: Handle) -> None:
-    """Pay what is owed, a slice a transaction.
-
-    The write that owed it is committed, and must not seem to have failed. The debt is in the
-    file, and the next write meets it again, as it does a full disk.
-    """
-    more = True
-    with suppress(StorageError, Timeout):
-        while more:
-            with handle.database.writing() as connection:
-                more = merge_a_slice(connection, handle.index_in(connection))

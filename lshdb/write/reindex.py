@@ -16,7 +16,7 @@ from lshdb.storage.rows import CONTENTS, EVERYTHING, SIGNATURES, FullRow
 from lshdb.storage.tables import documents, pairs
 from lshdb.util import paging
 from lshdb.util.ragged import Array
-from lshdb.write import document_rows, pacing
+from lshdb.write import bucket_upkeep, document_rows
 
 _Page = tuple[int, Array, Array]
 """How many documents; the ids of those that belong in buckets; their signatures."""
@@ -59,7 +59,7 @@ def rebuild(
 
 
 def _merge_all(connection: Connection, index: Index) -> None:
-    while pacing.merge_a_slice(connection, index):
+    while bucket_upkeep.merge_a_slice(connection, index):
         pass
 
 

@@ -1,6 +1,7 @@
 """Changing a stored document's meta, and nothing else of it."""
 
 from collections.abc import Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -17,7 +18,8 @@ from lshdb.storage.connections import Connection
 from lshdb.storage.rows import EVERYTHING, META, MetaRow
 from lshdb.storage.tables import documents
 from lshdb.util import paging
-from lshdb.write import document_rows, pacing
+from lshdb.write import document_rows
+from lshdb.write.pacing import Outcome, PacedWriter, Step
 
 
 def update_meta(handle: Handle, key: Key, given: Any) -> None:
@@ -30,19 +32,20 @@ def update_meta(handle: Handle, key: Key, given: Any) -> None:
 
 def replace_metas(handle: Handle, items: Iterable[Item]) -> None:
     """Of documents that are stored with these contents. One that has left its scope is left."""
+    writer = PacedWriter(handle)
     for batch in paging.in_pages(items):
-        while batch:
-            with handle.database.writing() as connection:
-                index = handle.index_in(connection)
-                some = pacing.fitting(connection, index, [item.key for item in batch])
-                metas, scope = {item.key: item.meta for item in batch[:some]}, index.settings.scope
-                rows = [
-                    (metas[row.key], row.id)
-                    for row in documents.by_key(connection, META, list(metas))
-                    if scopes.tag_in(scope, row.meta) == scopes.tag_in(scope, metas[row.key])
-                ]
-                documents.update(connection, "meta", rows)
-            del batch[:some]
+        writer.write_all([item.key for item in batch], partial(_replace, batch))
+
+
+def _replace(items: list[Item], step: Step) -> Outcome:
+    metas, scope = {item.key: item.meta for item in items[step.rows]}, step.index.settings.scope
+    rows = [
+        (metas[row.key], row.id)
+        for row in documents.by_key(step.connection, META, list(metas))
+        if scopes.tag_in(scope, row.meta) == scopes.tag_in(scope, metas[row.key])
+    ]
+    documents.update(step.connection, "meta", rows)
+    return Outcome(step.rows.stop - step.rows.start)
 
 
 def _merge(connection: Connection, index: Index, row: MetaRow, fields: dict[str, Any]) -> None:

@@ -15,7 +15,7 @@ from lshdb.spaces import Text
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents
 from lshdb.storage.tables import verdicts as verdict_tables
-from lshdb.write import conflicts, pacing, verdicts
+from lshdb.write import bucket_upkeep, conflicts, verdicts
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe import run
 
@@ -51,7 +51,7 @@ def add_if_new(
     if verdict is None:
         (verdict,) = run.dedupe(handle, index, iter([[item]]), on_conflict, 1, None)
     elif due:
-        pacing.merge_recent(handle)
+        bucket_upkeep.merge_recent(handle)
     return verdict
 
 
@@ -82,7 +82,7 @@ def _keep(connection: Connection, index: Index, item: Item, digest: bytes, probe
     if not index.winnower:
         return doc_id % bucket_merge.STEP == 0
     passages.insert(connection, index.winnower, [doc_id], [index.as_text(content)], [item.tag])
-    return pacing.is_merge_due(connection, index)
+    return bucket_upkeep.is_merge_due(connection, index)
 
 
 def _drop(connection: Connection, index: Index, item: Item, digest: bytes, best: Match) -> Verdict:

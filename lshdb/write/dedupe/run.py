@@ -1,43 +1,35 @@
-"""Dedupe: a batch at a time, with the verdicts of a run that took the items one by one.
+"""Dedupe in the order given: batch by batch, with the verdicts of a run that went item by item."""
 
-A batch is decided in a snapshot, before the write lock is taken, since comparing can take any time.
-If another writer has come between, it is decided again under the lock, within a deadline.
-"""
-
-import time
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
-from lshdb.index.base import HashedBatch, Index, joined
+from lshdb.index.base import Index, joined
 from lshdb.index.handle import Handle
-from lshdb.model.items import Interrupted, Item, batches, contents_and_tags
+from lshdb.model.items import Interrupted, Item, batches
+from lshdb.model.settings import Settings
 from lshdb.results import Progress, Verdict
 from lshdb.search.operands import GivenOperands
 from lshdb.search.store_matcher import StoreMatcher
-from lshdb.spaces.features import Features
-from lshdb.storage.connections import Connection
 from lshdb.storage.spill.spill_dict import SpillDict
-from lshdb.storage.tables.verdicts import Version
-from lshdb.write import add, conflicts, document_rows, hash_ahead, pacing
+from lshdb.write import conflicts, document_rows, hash_ahead, pacing
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe.compare import Comparisons
 from lshdb.write.dedupe.decide import BatchDecider, mark_of
 from lshdb.write.dedupe.resume import Journal
-from lshdb.write.pacing import NO_DEADLINE, Deadline, DeadlineExceeded
+from lshdb.write.hash_ahead import HashedItems
+from lshdb.write.pacing import DeadlineExceeded, Outcome, PacedWriter, Step
 
 # Smaller than add's batches, because the features are held too.
 _BATCH_BYTES = 12 << 20
 _BATCH_SHARE = 4
-_TRIES = 4  # of a single item, before it may hold the lock for as long as it needs
 _ROUND = 4  # batches that workers sign ahead of the writer before their verdicts go out
 
 
 def batch_limits(index: Index) -> tuple[int, int]:
     """(documents, bytes)"""
-    return max(document_rows.batch_limits(index)[0] // _BATCH_SHARE, 1), pacing.most_bytes(
-        index, _BATCH_BYTES
-    )
+    most = max(document_rows.batch_limits(index)[0] // _BATCH_SHARE, 1)
+    return most, pacing.most_bytes(index, _BATCH_BYTES)
 
 
 def in_batches(index: Index, items: Iterable[Item]) -> Iterator[list[Item]]:
@@ -54,20 +46,21 @@ def dedupe(
     journal: Journal | None = None,
 ) -> Iterator[Verdict]:
     """The caller may stop at any verdict, so none goes out while a batch is read and not stored."""
-    run, done = Run(handle, index, on_conflict, journal), 0
+    run, done = Run(handle, on_conflict, journal), 0
     while True:
         this_round = _round(source, _ROUND if workers > 1 else 1)
         committed: list[Verdict] = []
         try:
-            for items, parts in hash_ahead.in_chunks(
-                index, this_round, index.hash_chunk_with_features, workers
-            ):
-                for decided in run.commit(items, parts):
+            work = index.hash_chunk_with_features
+            for items, parts in hash_ahead.in_chunks(index, this_round, work, workers):
+                batch = HashedItems(index, items, *joined(parts))
+                parts.clear()
+                for decided in run.commit(batch):
                     committed += decided
                     done += len(decided)
                     if progress:
                         progress(done, None)
-                del items
+                del items, batch  # before the next batch is read
         except Exception:
             with suppress(GeneratorExit):  # a caller who stops here must still hear of it
                 yield from committed
@@ -89,87 +82,72 @@ class Run:
     """What one call carries from batch to batch."""
 
     def __init__(
-        self, handle: Handle, index: Index, on_conflict: Conflicts, journal: Journal | None = None
+        self, handle: Handle, on_conflict: Conflicts, journal: Journal | None = None
     ) -> None:
-        self._journal = journal
-        self._handle, self._index, self._on_conflict = handle, index, on_conflict
-        self._answered, self._pace = SpillDict(), pacing.Pace(index.settings.bands)
+        self._handle, self._writer = handle, PacedWriter(handle)
+        self.on_conflict, self.journal = on_conflict, journal
+        self.answered = SpillDict()
+        """The versions that have had a verdict in this call, each with its `seen`."""
         self._matcher: StoreMatcher | None = None
 
-    def commit(
-        self, items: list[Item], parts: list[tuple[HashedBatch, Features]]
-    ) -> Iterator[list[Verdict]]:
-        """The verdicts of each transaction that the batch takes."""
-        index, (hashed, features) = self._index, joined(parts)
-        parts.clear()
-        while items:
-            present = self._handle.index()
-            if present.settings != index.settings:
-                items, index = add.restate(items, index, present), present
-                hashed, features = index.hash_with_features(*contents_and_tags(items))
-            if self._journal and self._journal.is_replaying:
-                versions = conflicts.versions(index, items, hashed.digests)
-                decided, refused = self._replay(self._journal, versions), False
-            else:
-                if not self._matcher or self._matcher.index.settings != index.settings:
-                    self._matcher = StoreMatcher(index, index.threshold(None))
-                part = slice(0, self._pace.share_of(len(items)))
-                batch = GivenOperands(features.cut(part), [item.tag for item in items[part]])
-                compared = Comparisons(self._matcher, hashed.cut(part), batch)
-                decided, refused = self._commit_some(items[part], compared)
-            yield decided
-            rest = slice(len(decided), len(items))
-            items, hashed, features = items[rest], hashed.cut(rest), features.cut(rest)
-            if refused:
-                raise conflicts.refusal(items[0].key)
+    def commit(self, batch: HashedItems) -> Iterator[list[Verdict]]:
+        """Yield the verdicts of each transaction that the batch takes."""
+        if self.journal and self.journal.is_replaying:
+            yield (decided := self._replay(self.journal, batch))
+            batch = batch.cut(slice(len(decided), len(batch.items)))
+        work, keys = _BatchWrite(self, batch), [item.key for item in batch.items]
+        for outcome in self._writer.write(keys, work.apply, work.decide):
+            self.on_conflict.replaced += outcome.changed
+            yield work.decided
 
-    def _replay(self, journal: Journal, versions: list[Version]) -> list[Verdict]:
+    def matcher_for(self, index: Index) -> StoreMatcher:
+        """The matcher of the earlier batches, unless the store has been retuned since."""
+        if not self._matcher or self._matcher.index.settings != index.settings:
+            self._matcher = StoreMatcher(index, index.threshold(None))
+        return self._matcher
+
+    def _replay(self, journal: Journal, batch: HashedItems) -> list[Verdict]:
+        versions = conflicts.versions(batch.hashed_under, batch.items, batch.hashed.digests)
         decided, replaced = journal.replay(self._handle, versions)
-        self._on_conflict.replaced += replaced
-        self._answered.update({mark_of(v): d.seen for v, d in zip(versions, decided, strict=False)})
+        self.on_conflict.replaced += replaced
+        self.answered.update({mark_of(v): d.seen for v, d in zip(versions, decided, strict=False)})
         return decided
 
-    def _write(self, connection: Connection, batch: BatchDecider, decided: list[Verdict]) -> None:
-        batch.write(connection)
-        if self._journal:
-            final = self._journal.record(connection, batch, decided)
+
+class _BatchWrite:
+    """The two halves of each transaction of one batch, as `PacedWriter` calls them."""
+
+    def __init__(self, run: Run, batch: HashedItems) -> None:
+        self._run, self._batch = run, batch
+        self._prepared_for: tuple[int, Settings] | None = None
+        self.decided: list[Verdict] = []
+
+    def decide(self, step: Step) -> None:
+        # When the same rows are decided again, the comparisons of the first time are reused.
+        if self._prepared_for != (step.rows.start, step.index.settings):
+            if step.deadline.is_running:
+                raise DeadlineExceeded  # a retune came between, and hashing is slow
+            self._prepare(step)
+        run, items = self._run, self._items[: step.rows.stop - step.rows.start]
+        self._decider = BatchDecider(
+            step.connection, items, self._compared, run.answered, step.deadline
+        )
+        self.decided = self._decider.decide(run.on_conflict.refused, step.most_replaced)
+
+    def _prepare(self, step: Step) -> None:
+        _, self._items, hashed, features = self._batch.cut(step.rows).under(step.index)
+        assert features is not None
+        operands = GivenOperands(features, [item.tag for item in self._items])
+        self._compared = Comparisons(self._run.matcher_for(step.index), hashed, operands)
+        self._prepared_for = step.rows.start, step.index.settings
+
+    def apply(self, step: Step) -> Outcome:
+        decider, decided = self._decider, self.decided
+        decider.write(step.connection)
+        if journal := self._run.journal:
+            self.decided = final = journal.record(step.connection, decider, decided)
             changed = (row for row, verdict in enumerate(final) if verdict is not decided[row])
-            self._answered.update({mark_of(batch.versions[n]): final[n].seen for n in changed})
-            decided[:] = final
-
-    def _commit_some(self, items: list[Item], compared: Comparisons) -> tuple[list[Verdict], bool]:
-        """(verdicts on the first items, whether the next is refused). Empty after a retune."""
-        handle, settings = self._handle, compared.index.settings
-        tries = _TRIES
-        while True:
-            with handle.database.reading() as connection:
-                if handle.index_in(connection).settings != settings:
-                    return [], False
-                seen = connection.all_commits()
-                batch, decided = self._decide(connection, items, compared, NO_DEADLINE)
-            try:
-                with handle.database.writing() as connection:
-                    began = time.monotonic()
-                    if handle.index_in(connection).settings != settings:
-                        return [], False
-                    if connection.all_commits() != seen:
-                        deadline = Deadline(pacing.LOCK_SECONDS / 2) if tries else NO_DEADLINE
-                        batch, decided = self._decide(connection, items, compared, deadline)
-                    self._write(connection, batch, decided)
-                    due = pacing.is_merge_due(connection, compared.index)
-            except DeadlineExceeded:  # fewer items fall less far behind
-                tries -= len(items) == 1
-                items = items[: max(len(items) // 2, 1)]
-                continue
-            self._pace.took(time.monotonic() - began, len(decided), batch.replaced)
-            self._on_conflict.replaced += batch.replaced
-            if due:
-                pacing.merge_recent(handle)
-            return decided, batch.refused
-
-    def _decide(
-        self, connection: Connection, items: list[Item], compared: Comparisons, deadline: Deadline
-    ) -> tuple[BatchDecider, list[Verdict]]:
-        items = items[: pacing.fitting(connection, compared.index, [item.key for item in items])]
-        batch = BatchDecider(connection, items, compared, self._answered, deadline)
-        return batch, batch.decide(self._on_conflict.refused, self._pace.replacements)
+            self._run.answered.update(
+                {mark_of(decider.versions[n]): final[n].seen for n in changed}
+            )
+        return Outcome(len(decided), decider.replaced, decider.replaced, decider.refused)

@@ -1,0 +1,37 @@
+"""Merging recent bucket and anchor rows into the settled tables, once a write has made it due."""
+
+from contextlib import suppress
+
+from lshdb.errors import StorageError, Timeout
+from lshdb.index import bucket_merge, passages
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle
+from lshdb.storage.connections import Connection
+
+
+def is_merge_due(connection: Connection, index: Index) -> bool:
+    return bucket_merge.is_merge_due(connection) or bool(
+        index.winnower and passages.is_merge_due(connection)
+    )
+
+
+def merge_a_slice(connection: Connection, index: Index) -> bool:
+    """True if more is owed."""
+    if bucket_merge.is_merge_due(connection):
+        bucket_merge.merge_recent(connection, index.settings.bands)
+    elif index.winnower:
+        passages.merge_recent(connection)
+    return is_merge_due(connection, index)
+
+
+def merge_recent(handle: Handle) -> None:
+    """Pay what is owed, a slice a transaction.
+
+    The write that owed it is committed, and must not seem to have failed. The debt is in the
+    file, and the next write meets it again, as it does a full disk.
+    """
+    more = True
+    with suppress(StorageError, Timeout):
+        while more:
+            with handle.database.writing() as connection:
+                more = merge_a_slice(connection, handle.index_in(connection))
