@@ -4,6 +4,7 @@ from typing import Literal, TypeAlias
 
 __all__ = [
     "Durability",
+    "ExportFormat",
     "Keep",
     "Linkage",
     "OnConflict",
@@ -15,9 +16,10 @@ __all__ = [
 ]
 
 Durability: TypeAlias = Literal["full", "normal"]
+ExportFormat: TypeAlias = Literal["jsonl", "csv"]
 Keep: TypeAlias = Literal["first", "last", "longest"]
 Linkage: TypeAlias = Literal["connected", "star"]
-OnConflict: TypeAlias = Literal["replace", "error"]
+OnConflict: TypeAlias = Literal["replace", "check", "error"]
 OnMergeConflict: TypeAlias = Literal["error", "keep", "replace"]
 Planes: TypeAlias = Literal["gaussian", "sign"]
 Rerank: TypeAlias = Literal["edit"]

@@ -47,8 +47,8 @@ def drop_duplicates(
     )
     kept = np.ones(len(table), bool)
     with _scratch_store(table, threshold) as (store, items), progress_line("Deduping") as progress:
-        if rank := write.dedupe.keep.rank_for(keep, store.space):
-            items = write.dedupe.keep.RankedItems(items, rank).best_first()
+        if rank := write.dedupe.ranks.rank_for(keep, store.space):
+            items = write.dedupe.keep.RankedItems(items, rank, restores_order=False).best_first()
         for verdict in store.iter_dedupe(items, progress=_of(len(table), progress)):
             kept[verdict.key] = verdict.duplicate_of is None
     return table.take(np.flatnonzero(kept))  # type: ignore[no-any-return]

@@ -4,12 +4,14 @@ import re
 from collections.abc import Iterable
 from importlib import import_module
 from pathlib import Path
+from typing import Any
 
 from lshdb.choices import Durability
 from lshdb.errors import InvalidValue, StorageError
 from lshdb.index.handle import open_handle
 from lshdb.model.settings import RequestedSettings
 from lshdb.spaces import Space
+from lshdb.storage import file_identity
 from lshdb.store import Store, StrPath
 from lshdb.util import validation
 
@@ -42,14 +44,24 @@ def open(
     )
     location = locate(path, name, create=not readonly)
     if not readonly:
-        for module in (
-            "dedupe.add_if_new",
-            "generated_keys",
-        ):  # the first write may come when Python shuts down
+        # The first write may come while Python shuts down, when nothing can be imported.
+        for module in ("dedupe.add_if_new", "load"):
             import_module(f"lshdb.write.{module}")
     return Store(
         open_handle(location, request, readonly=readonly, timeout=timeout, durability=durability)
     )
+
+
+def open_existing(path: StrPath, *, readonly: bool = True, **how: Any) -> Store:
+    """Open a store that must be there already, so that a mistyped path makes nothing."""
+    location = validation.path(path)
+    return Store(open_handle(location, RequestedSettings(), create=False, readonly=readonly, **how))
+
+
+def same_name_as(store: Path, other: Path) -> Path:
+    """`store` if `other` is a hard link to it, under whose name SQLite would start a second WAL."""
+    found = file_identity.identity(validation.path(other))
+    return store if found and found == file_identity.identity(validation.path(store)) else other
 
 
 def locate(path: object, name: object, create: bool) -> Path | None:

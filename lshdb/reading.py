@@ -1,11 +1,12 @@
 """`lshdb.read`. The readers are imported when it is called."""
 
 import codecs
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from numbers import Integral
 from typing import Any
 
 from lshdb.errors import InvalidType, InvalidValue
+from lshdb.model.items import SkippingItems
 from lshdb.model.origins import ReadItem
 from lshdb.model.settings import RequestedSettings
 from lshdb.results import Key, Meta
@@ -72,9 +73,9 @@ def read(
     if table and query:
         raise InvalidValue("give table or query, not both")
     with python_objects.for_python():
-        entries = python_objects.entries(source, options, space.kind if space else None)
+        pipeline, entries = python_objects.entries(source, options, space.kind if space else None)
 
-    def items() -> Iterator[tuple[Key, Any, Meta | None]]:
+    def items() -> Generator[tuple[Key, Any, Meta | None], None, None]:
         with python_objects.for_python():
             for entry in entries:
                 content = entry.content
@@ -86,7 +87,7 @@ def read(
                     item.origin = entry.origin
                 yield item
 
-    return items()
+    return SkippingItems(items(), lambda: pipeline.skipped) if skip_bad else items()
 
 
 def column_names(argument: str, names: Any) -> tuple[str, ...]:

@@ -15,6 +15,8 @@ Meta: TypeAlias = dict[str, Any]
 GivenMeta: TypeAlias = Mapping[str, Any]
 """Meta as an argument, where a TypedDict will do."""
 GivenWhere: TypeAlias = GivenMeta | Callable[[Meta], object]
+Preference: TypeAlias = Callable[[Any, Any, Any], object]
+"""A function of (key, content, meta), whose highest value marks the copy to keep."""
 Progress: TypeAlias = Callable[[int, int | None], object]
 """Called with the units of work done, and their total where it is known."""
 

@@ -10,14 +10,13 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from lshdb import diagnostics, search, write
-from lshdb.choices import Linkage, OnConflict, OnMergeConflict, Rerank
+from lshdb.choices import ExportFormat, Keep, Linkage, OnConflict, OnMergeConflict, Rerank
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle, open_handle
-from lshdb.model.items import Item, check_key, iterate, read_items
-from lshdb.model.meta import decode_meta
-from lshdb.model.settings import RequestedSettings
-from lshdb.model.where import Where, tag_named
+from lshdb.model.items import Item, SkippingItems, check_key, iterate, read_items
+from lshdb.model.settings import RequestedSettings, Settings
+from lshdb.model.where import Where
 from lshdb.results import (
     Boilerplate,
     Document,
@@ -30,6 +29,7 @@ from lshdb.results import (
     Merged,
     Overlap,
     Pair,
+    Preference,
     Progress,
     Rows,
     Stats,
@@ -39,13 +39,12 @@ from lshdb.results import (
 )
 from lshdb.search import query, scope_warnings
 from lshdb.spaces import Space
-from lshdb.storage import backup as files
 from lshdb.storage import file_identity, file_size
+from lshdb.storage.backup import backup
 from lshdb.storage.database import Database
-from lshdb.storage.rows import EVERYTHING, NAMES, FullRow
-from lshdb.storage.tables import documents
 from lshdb.storage.transactions import Transaction
 from lshdb.util import limits, validation
+from lshdb.util.durable_files import writing_to
 
 if TYPE_CHECKING:
     from sqlalchemy import Engine
@@ -122,8 +121,17 @@ class Store:
             self._handle, index.settings.scope, read_items(index.settings, items)
         )
 
-    def _settled(self, index: Index, batches: Iterator[list[Item]]) -> Iterator[list[Item]]:
-        return map(write.generated_keys.Identities(self._handle, index).settle, batches)
+    def _load(
+        self, items: Items, on_conflict: OnConflict, workers: int, progress: Progress | None
+    ) -> write.load.Load:
+        return write.load.Load(
+            self._handle,
+            self._handle.index(),
+            _policy(on_conflict),
+            validation.integer("workers", workers, 1, limits.WORKERS),
+            _with_total(progress, items),
+            is_live=not isinstance(items, Sized),
+        )
 
     # Documents
 
@@ -135,8 +143,13 @@ class Store:
         *,
         on_conflict: OnConflict = "replace",
     ) -> None:
-        """Insert a document, or replace that key whole."""
-        self.add_many([(key, content, meta)], on_conflict=on_conflict)
+        """Insert a document, or replace that key whole.
+
+        `on_conflict` is as for `add_many`. With "check", one unrelated document stops the call.
+        """
+        index, policy = self._handle.index(), _policy(on_conflict)
+        (item,) = self._items(index, [(key, content, meta)])
+        write.load.add_one(self._handle, index, item, policy)
 
     def add_many(
         self,
@@ -146,33 +159,36 @@ class Store:
         workers: int = 1,
         progress: Progress | None = None,
     ) -> int:
-        """Add items in batches and count them. On a bad item, all before it are committed."""
-        index, policy = self._handle.index(), _policy(on_conflict)
-        source = self._settled(index, write.add.in_batches(index, self._items(index, items)))
-        progress = _with_total(progress, items)
-        return write.add.add(self._handle, index, source, policy, _workers(workers), progress)
+        """Add items in batches. If an item is bad, all before it are committed.
+
+        Args:
+            items: Tuples of (key, content) or (key, content, meta), or a mapping of key to content.
+            on_conflict: What to do when a stored key comes with another content or meta.
+                "replace" overwrites the document, and logs a warning if the new content is
+                unrelated to the old. "check" does the same, but raises before it overwrites if
+                the ids seem to restart. "error" raises at the first such key.
+            workers: The number of threads. One writes, and the others hash.
+            progress: A function of (done, total), called after each commit.
+
+        Returns:
+            The number of items.
+
+        Raises:
+            InvalidType, InvalidValue: An item is bad, or `on_conflict` forbids replacing its key.
+        """
+        load = self._load(items, on_conflict, workers, progress)
+        return load.add(self._items(load.index, items))
 
     def get(self, key: GivenKey) -> Document:
         """Raises `KeyNotFound` if there is none."""
-        key = check_key(key)
-        with self._database.reading() as connection:
-            index = self._handle.index_in(connection)
-            rows = list(documents.by_key(connection, EVERYTHING, [key]))
-        if not rows:
-            raise KeyNotFound(key)
-        return _document(index, rows[0])
+        return search.documents.get(self._handle, check_key(key))
 
     def documents(
         self, *, where: GivenWhere | None = None, progress: Progress | None = None
     ) -> Iterator[Document]:
         """Every document, or those under `where`, in the order added."""
         progress = validation.progress(progress)
-        index, wanted = self._handle.index(), Where.checked(where)
-        pages = self._handle.pages(
-            EVERYTHING, index, progress, tag_named(index.settings.scope, wanted)
-        )
-        rows = (row for page in pages for row in page if not wanted or wanted.holds(row.meta))
-        return (_document(index, row) for row in rows)
+        return search.documents.every_document(self._handle, Where.checked(where), progress)
 
     def update_meta(self, key: GivenKey, changes: GivenMeta) -> None:
         """Merge fields into a document's meta; None removes one. Its `added_at` stays."""
@@ -183,15 +199,14 @@ class Store:
             keys = [check_key(key)]
         except (InvalidType, InvalidValue):
             keys = []
-        with self._database.reading() as connection:
-            return bool(list(documents.by_key(connection, NAMES, keys)))
+        return search.documents.has_any(self._handle, keys)
 
     def __len__(self) -> int:
         return self._handle.count()
 
     def __iter__(self) -> Iterator[Key]:
         """The keys, in the order added."""
-        return (row.key for page in self._handle.pages(NAMES) for row in page)
+        return search.documents.every_key(self._handle)
 
     def remove(self, key: GivenKey) -> None:
         """Raises `KeyNotFound` if there is none."""
@@ -223,14 +238,46 @@ class Store:
         return write.remove.remove_older_than(self._handle, moment, progress)
 
     def sync(
-        self, items: Items, *, where: GivenWhere | None = None, progress: Progress | None = None
+        self,
+        items: Items,
+        *,
+        where: GivenWhere | None = None,
+        dry_run: bool = False,
+        max_removed: float | None = None,
+        progress: Progress | None = None,
     ) -> Synced:
-        """Make the store, or its part under `where`, equal to the items. Only what differs is
-        written, and only once all have been read."""
-        self._database.require_writable()
+        """Make the store equal to the items: add, change and remove only what differs.
+
+        Nothing is written until all the items have been read, so a bad item changes nothing.
+
+        Args:
+            items: As for `add_many`.
+            where: Limits the call to the documents whose meta meets this condition.
+            dry_run: Count what would change, and change nothing. Each step is logged at the level
+                INFO. A dry run also works on a store that is open for reading only.
+            max_removed: The largest share of the documents, or of those under `where`, that the
+                call may remove, from 0 to 1. It guards against an input that is empty by mistake.
+                If it is given, and `lshdb.read` has skipped bad records, nothing is removed.
+            progress: A function of (done, total).
+
+        Returns:
+            How many keys were added, changed, left unchanged and removed.
+
+        Raises:
+            InvalidValue: More than `max_removed` would be removed. Nothing was changed. A dry run
+                logs a warning instead.
+            InvalidType, InvalidValue: An item is bad, or does not meet `where`.
+        """
+        if not (dry_run := validation.flag("dry_run", dry_run)):
+            self._database.require_writable()
+        if max_removed is not None:
+            max_removed = validation.fraction("max_removed", max_removed)
         index, wanted = self._handle.index(), Where.checked(where)
         source, progress = self._items(index, items), _with_total(progress, items)
-        return write.sync.Plan(self._handle, index, source, wanted, progress).carry_out()
+        plan = write.sync.Plan(self._handle, index, source, wanted, progress)
+        skipped = items.skipped() if isinstance(items, SkippingItems) else 0
+        plan.guard_removals(max_removed, skipped, dry_run)
+        return plan.rehearse() if dry_run else plan.carry_out()
 
     def transaction(self) -> Transaction[Self]:
         """All or nothing, for this task and those it starts inside. Other writers wait."""
@@ -324,9 +371,7 @@ class Store:
 
     def compare(self, content_a: Any, content_b: Any) -> float:
         """The exact score of two contents."""
-        space = self.space
-        a, b = (space.features([space.encode(content)]) for content in (content_a, content_b))
-        return space.score(a, b)
+        return self.space.score_contents(content_a, content_b)
 
     # Shared passages
 
@@ -390,7 +435,10 @@ class Store:
         *,
         on_conflict: OnConflict = "replace",
     ) -> Verdict:
-        """Store the document unless it matches a stored one. Check and insert are atomic."""
+        """Store the document unless it matches a stored one. Check and insert are atomic.
+
+        `on_conflict` is as for `add`.
+        """
         return write.dedupe.add_if_new.add_if_new(
             self._handle, key, content, meta, _policy(on_conflict)
         )
@@ -399,30 +447,58 @@ class Store:
         self,
         items: Items,
         *,
+        keep: Keep | Preference = "first",
         on_conflict: OnConflict = "replace",
         workers: int = 1,
         progress: Progress | None = None,
     ) -> list[Verdict]:
-        """`add_if_new` for each item in order, only faster."""
+        """Store the items that match no stored document, and give a verdict on each item.
+
+        By default the result is that of `add_if_new` for each item in order, but the call is much
+        faster. It commits batch by batch, so it is not atomic unless it runs in a `transaction`.
+
+        Args:
+            items: As for `add_many`.
+            keep: Which of the copies among these items is stored: the "first", the "last" or the
+                "longest". It can also be a function of (key, content, meta) whose highest value
+                wins. The function may return a number, a date, a text, a tuple of those, or None,
+                which loses to any value. Of equals, the first wins. A document that is already
+                stored always stays. Except with "first", all items are read before any is stored.
+            on_conflict: As for `add_many`.
+            workers: The number of threads. One writes, and the others hash.
+            progress: A function of (done, total), called after each commit.
+
+        Returns:
+            A `Verdict` for each item, in the order of the items.
+
+        Raises:
+            InvalidType, InvalidValue: An item is bad, `on_conflict` forbids replacing its key, or
+                the values of `keep` cannot be compared.
+        """
         return list(
-            self.iter_dedupe(items, on_conflict=on_conflict, workers=workers, progress=progress)
+            self.iter_dedupe(
+                items, keep=keep, on_conflict=on_conflict, workers=workers, progress=progress
+            )
         )
 
     def iter_dedupe(
         self,
         items: Items,
         *,
+        keep: Keep | Preference = "first",
         on_conflict: OnConflict = "replace",
         workers: int = 1,
         progress: Progress | None = None,
     ) -> Iterator[Verdict]:
-        """`dedupe` as a stream. A verdict is handed out once all that was read is committed."""
-        index, policy = self._handle.index(), _policy(on_conflict)
-        source = self._settled(index, write.dedupe.run.in_batches(index, self._items(index, items)))
-        progress = _with_total(progress, items)
-        return write.dedupe.run.dedupe(
-            self._handle, index, source, policy, _workers(workers), progress
-        )
+        """`dedupe` as a stream, with the same arguments and errors.
+
+        A verdict is handed out only once every item that was read is committed, so it is safe to
+        stop early.
+        """
+        load = self._load(items, on_conflict, workers, progress)
+        is_default = isinstance(keep, str) and keep == "first"
+        rank = None if is_default else write.dedupe.ranks.rank_for(keep, load.index.space)
+        return load.verdicts(self._items(load.index, items), rank)
 
     # The whole collection
 
@@ -552,17 +628,86 @@ class Store:
 
     def merge(
         self,
-        other: Store,
+        other: Store | Iterable[Store],
         *,
         on_conflict: OnMergeConflict = "error",
         dedupe: bool = False,
         progress: Progress | None = None,
     ) -> Merged:
-        """Add the documents of a store that hashes alike. After a kill, run it again."""
+        """Add the documents of one or more stores that have the same settings as this one.
+
+        The call commits batch by batch. If it is interrupted, run it again.
+
+        Args:
+            other: A store, or a list of stores, which are merged in that order.
+            on_conflict: What to do when both sides have a key with different content or meta:
+                raise an "error", "keep" the document that is here, or "replace" it.
+            dedupe: Drop the documents that match one that is here. If a later store replaces a
+                document, those that were dropped for it are judged again.
+            progress: A function of (done, total), in documents of all the stores.
+
+        Returns:
+            How many documents were added, replaced, skipped, and dropped as duplicates.
+
+        Raises:
+            SettingsMismatch: A store has other settings. Nothing was changed.
+            InvalidValue: A key is in conflict. The stores before that one have been merged.
+        """
         progress = validation.progress(progress)
         validation.choice("on_conflict", on_conflict, OnMergeConflict)
         dedupe = validation.flag("dedupe", dedupe)
-        return write.merge.merge(self._handle, handle_of(other), on_conflict, dedupe, progress)
+        is_many = isinstance(other, Iterable) and not isinstance(other, Store | str | bytes)
+        sources = write.merge_many.sources_of(list(map(handle_of, other if is_many else [other])))
+        return write.merge_many.merge_many(self._handle, sources, on_conflict, dedupe, progress)
+
+    def report(self, path: StrPath, *, limit: int = 100, progress: Progress | None = None) -> None:
+        """Write an HTML page on which to choose a threshold by eye.
+
+        The page shows pairs from every range of scores side by side, near misses, and the largest
+        clusters. It is one file, which loads nothing from the network.
+
+        Args:
+            path: The file to write. It is replaced only once the new page is complete.
+            limit: The most pairs to show.
+            progress: A function of (done, total).
+
+        Raises:
+            InvalidValue: The store has no threshold, or `path` is the store or cannot be a page.
+            StorageError: The file cannot be written.
+        """
+        from lshdb.report import write_report
+
+        progress, limit = validation.progress(progress), validation.integer("limit", limit, 0)
+        with writing_to(target := validation.path(path)):
+            write_report(self._handle, str(target), limit, str(self.path or ":memory:"), progress)
+
+    def export(
+        self, path: StrPath, *, format: ExportFormat | None = None, progress: Progress | None = None
+    ) -> int:
+        """Write every document, with the store's settings, to a file that `lshdb add` can load.
+
+        Args:
+            path: The file to write. It is replaced only once the export is complete. A name that
+                ends in .gz, .bz2, .xz or .zst is compressed.
+            format: "jsonl" or "csv". By default, a .csv file gets CSV and any other JSON Lines.
+            progress: A function of (done, total).
+
+        Returns:
+            The number of documents.
+
+        Raises:
+            InvalidValue: The store keeps no content, `path` is the store, or its suffix promises
+                another format.
+            StorageError: The file cannot be written.
+        """
+        from lshdb.formats.writers.export import Export, format_for
+
+        export, target = Export(self._handle, validation.progress(progress)), validation.path(path)
+        usual = format_for(str(target))
+        chosen = usual if format is None else validation.choice("format", format, ExportFormat)
+        with writing_to(target):
+            export.write(str(target), chosen)
+        return export.count
 
     def check(self, repair: bool = False, *, progress: Progress | None = None) -> list[str]:
         """The problems found, none when sound. `repair` then rebuilds all that is derived."""
@@ -576,7 +721,7 @@ class Store:
         """Copy the store as it is at this moment. Others can go on writing."""
         progress = validation.progress(progress)
         overwrite = validation.flag("overwrite", overwrite)
-        files.backup(self._database, validation.path(path), overwrite, progress)
+        backup(self._database, validation.path(path), overwrite, progress)
 
     def compact(self) -> int:
         """Rewrite the file without its free space, and count the bytes saved."""
@@ -602,15 +747,14 @@ class Store:
 
     def sql(self, text: str, params: Sequence[Any] | Mapping[str, Any] = ()) -> Rows:
         """Run one read-only statement."""
-        with diagnostics.sql.sql(self._handle, text, params) as (columns, cursor):
+        with diagnostics.sql.select(self._handle, text, params) as (columns, cursor):
             rows = Rows(cursor)
         rows.columns = columns
         return rows
 
 
-def _document(index: Index, row: FullRow) -> Document:
-    when = datetime.fromtimestamp(row.added_at, UTC)
-    return Document(row.key, index.decode(row.content), decode_meta(row.meta), when)
+def settings_of(store: Store) -> Settings:
+    return handle_of(store).index().settings
 
 
 def handle_of(other: object) -> Handle:
@@ -621,10 +765,6 @@ def handle_of(other: object) -> Handle:
 
 def _policy(on_conflict: object) -> write.conflicts.Conflicts:
     return write.conflicts.Conflicts(validation.choice("on_conflict", on_conflict, OnConflict))
-
-
-def _workers(count: object) -> int:
-    return validation.integer("workers", count, 1, limits.WORKERS)
 
 
 def _with_total(progress: Progress | None, items: object) -> Progress | None:

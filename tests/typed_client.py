@@ -29,6 +29,9 @@ def right(path: Path, posts: list[tuple[int, str, Post]]) -> None:
         assert_type(store.sync(lshdb.read(path), where=post), lshdb.Synced)
         assert_type(next(store.clusters(linkage="star")), list[str | int])
         assert_type(store.merge(store, on_conflict="keep").added, int)
+        store.merge([store, store], dedupe=True)
+        store.dedupe(posts, keep=lambda key, content, meta: meta["likes"], on_conflict="check")
+        assert_type(store.export(path, format="csv"), int)
 
 
 def wrong(store: lshdb.Store) -> None:
@@ -39,5 +42,6 @@ def wrong(store: lshdb.Store) -> None:
     store.query("text", rerank="levenshtein")  # type: ignore[arg-type]
     store.add("a", "text", on_conflict="keep")  # type: ignore[arg-type]
     store.merge(store, on_conflict="skip")  # type: ignore[arg-type]
+    store.dedupe([], keep="best")  # type: ignore[arg-type]
     store.add(1.5, "text")  # type: ignore[arg-type]
     store.add("a", "text", ["meta"])  # type: ignore[arg-type]

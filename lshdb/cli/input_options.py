@@ -1,9 +1,22 @@
-"""The inputs, and the flags that say how they are read."""
+"""The flags that name the inputs and say how they are read, and the library objects for them."""
+
+import dataclasses
+import sys
+from collections.abc import Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any
 
 import click
 
 from lshdb.cli import options
 from lshdb.formats import detect
+from lshdb.formats.context import ReadOptions
+from lshdb.ingest.feed import Feed
+from lshdb.ingest.outputs import OutputNames, Outputs
+from lshdb.ingest.target import Target
+from lshdb.model.settings import RequestedSettings
+from lshdb.spaces import Space
 
 
 def _delimiter(context: click.Context, parameter: click.Parameter, text: str | None) -> str | None:
@@ -65,3 +78,50 @@ reading = options.together(
     ),
     click.option("--skip-bad", is_flag=True, help="Count bad records and go on."),
 )
+
+
+def feed_from(
+    path: Path,
+    inputs: Sequence[str],
+    flags: dict[str, Any],
+    outputs: Sequence[str] = (),
+    relative: bool = False,
+    **more: Any,
+) -> Feed:
+    """`more` are fields of `ReadOptions` that have no flag of their own."""
+    if not inputs and sys.stdin.isatty():
+        raise click.UsageError("name a file or folder to read, or - for standard input")
+    if flags["lines"] and flags["format"] not in (None, "lines"):
+        raise click.UsageError("give --lines or --format, not both")
+    if flags["table"] and flags["query"]:
+        raise click.UsageError("give --table or --query, not both")
+    names = {field.name for field in dataclasses.fields(ReadOptions)}
+    given = {name: value for name, value in flags.items() if name in names} | more
+    given["format"] = "lines" if flags["lines"] else flags["format"]
+    return Feed(
+        path,
+        inputs or ["-"],
+        ReadOptions(**given),
+        id_prefix=flags["id_prefix"],
+        side_files=flags.get("ignore") or (),
+        outputs=outputs,
+        relative=relative,
+    )
+
+
+def outputs_from(path: Path, inputs: Sequence[str], flags: dict[str, Any], **more: Any) -> Outputs:
+    names = OutputNames(flags["output"], flags["duplicates"], flags["report"])
+    options.refuse_shared_stdout(flags["style"], names)
+    feed = feed_from(path, inputs, flags, names.given, **more)
+    return Outputs(feed, names, marking=flags.get("mark", False))
+
+
+def target_from(path: Path, flags: dict[str, Any]) -> Target:
+    flags = options.with_ignored(flags, path)
+
+    def settings(present: Space | None, **sizes: int) -> RequestedSettings:
+        return options.request_from(flags, options.space_from(flags, present, **sizes))
+
+    check = partial(options.space_from, flags, None, dim=1, bits=1)
+    named = {name: flags[name] for name in ("kind", "scope", "bits", "timeout", "durability")}
+    return Target(path, settings, check, **named)

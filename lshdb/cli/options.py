@@ -1,4 +1,4 @@
-"""Flags that several commands share, and opening a store by them."""
+"""Flags that several commands share, and the settings and values that they stand for."""
 
 import codecs
 import dataclasses
@@ -18,14 +18,13 @@ from lshdb.cli.flag_names import for_the_command
 from lshdb.cli.terminal import warn
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.formats.writers.atomic import refuse_store
-from lshdb.index.handle import open_handle
+from lshdb.model.items import as_integer
 from lshdb.model.meta import same_json
 from lshdb.model.settings import RequestedSettings
 from lshdb.results import Key
 from lshdb.spaces import Space
-from lshdb.storage import file_identity
 from lshdb.store import Store
-from lshdb.util import limits, validation
+from lshdb.util import limits
 
 Command = TypeVar("Command", bound=Callable[..., Any])
 
@@ -269,30 +268,10 @@ def request_from(flags: dict[str, Any], space: Space | None) -> RequestedSetting
     return request
 
 
-def existing(path: Path, *, readonly: bool = True, **how: Any) -> Store:
-    """Open a store that must be there already: a mistyped path makes nothing."""
-    location = validation.path(path)
-    return Store(open_handle(location, RequestedSettings(), create=False, readonly=readonly, **how))
-
-
-def beside(store: Path, other: Path) -> Path:
-    """Under a hard link's name the store would get a second log."""
-    found = file_identity.identity(validation.path(other))
-    return store if found and found == file_identity.identity(validation.path(store)) else other
-
-
 def find_key(store: Store, typed: str) -> Key:
     """The stored key that a typed one means: text if there is such a key, else an integer."""
     forms = [typed, unicodedata.normalize("NFC", typed), as_integer(typed)]
     return next((form for form in forms if form in store), typed)
-
-
-def as_integer(key: Key) -> Key:
-    """If it is one that a store could have for a key, as Python would print it."""
-    text = str(key)
-    if text.removeprefix("-").isdecimal() and len(text) < 21 and str(int(text)) == text:
-        return int(text) if -(2**63) <= int(text) < 2**63 else key
-    return key
 
 
 def warn_of_numbers(store: Store, where: dict[str, Any] | None) -> None:

@@ -1,14 +1,15 @@
 """What people see. Results go to stdout, all else to stderr, and users' text never acts."""
 
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from typing import Any
 
 from lshdb.cli.flag_names import for_the_command
 from lshdb.formats.writers.atomic import RowWriter
 from lshdb.formats.writers.escaping import csv_line, inert, json_line
-from lshdb.results import Progress
+from lshdb.results import Progress, Verdict
 from lshdb.util.messages import Message
 from lshdb.util.paging import in_pages
 
@@ -23,10 +24,6 @@ def say(message: str) -> None:
 
 def warn(message: str) -> None:
     say(Message("warning: ", message))
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}" + ("" if count == 1 else "es" if noun.endswith("ch") else "s")
 
 
 def show(columns: Sequence[str], rows: Iterable[Sequence[Any]], style: str | None) -> int:
@@ -44,6 +41,24 @@ def show(columns: Sequence[str], rows: Iterable[Sequence[Any]], style: str | Non
                 (_rich_table if on_screen else _plain_table)(columns, cells, count == 0)
         count += len(page)
     return count
+
+
+def show_verdicts(
+    verdicts: Iterable[Verdict], style: str | None, has_outputs: bool, **more: Callable[[], str]
+) -> None:
+    """Show all the verdicts in a style. Without one, and without outputs, list the duplicates.
+
+    `more` gives further columns of that list, for the verdict that came last.
+    """
+    if style:
+        show(Verdict._fields, verdicts, style)
+    elif has_outputs:
+        deque(verdicts, maxlen=0)
+    else:
+        drops = (verdict for verdict in verdicts if verdict.duplicate_of is not None)
+        rows = ((*verdict[:3], *(column() for column in more.values())) for verdict in drops)
+        show((*Verdict._fields[:3], *more), rows, None)
+    sys.stdout.flush()
 
 
 def _lines_on_screen(

@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def sql(handle: Handle, text: str, params: Any) -> Iterator[tuple[list[str], Iterable[Any]]]:
+def select(handle: Handle, text: str, params: Any) -> Iterator[tuple[list[str], Iterable[Any]]]:
     with handle.database.reading() as connection:
         similarity = _similarity(handle.index_in(connection).space)
         with user_sql.select(connection, text, params, similarity) as result:

@@ -3,7 +3,7 @@
 from lshdb.index.handle import Handle
 from lshdb.results import Stats
 from lshdb.storage import file_size
-from lshdb.storage.tables import documents, verdicts
+from lshdb.storage.tables import documents, pairs, verdicts
 
 
 def stats(handle: Handle) -> Stats:
@@ -21,3 +21,9 @@ def stats(handle: Handle) -> Stats:
             keep_content=settings.keep_content,
             file_bytes=file_size.size(connection),
         )
+
+
+def refreshed_counts(handle: Handle) -> tuple[int, int, int]:
+    """The pairs, the clusters and the clustered documents that `refresh` has listed."""
+    with handle.database.reading() as connection:
+        return pairs.count_pairs(connection), *pairs.count_clusters(connection)

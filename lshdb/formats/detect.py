@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from typing import IO
 
+from lshdb.formats import export_format
 from lshdb.formats.base import BadFile, Source
 from lshdb.formats.context import ReadContext
 from lshdb.formats.extract import documents
@@ -21,7 +22,6 @@ from lshdb.formats.readers.json import JsonLines, JsonValues, TextSource
 from lshdb.formats.readers.npy import Npy
 from lshdb.formats.readers.set_rows import SetRows
 from lshdb.formats.readers.text import OnePerLine, TextFiles
-from lshdb.formats.writers import export
 from lshdb.formats.writers.atomic import BINARY, SUFFIXES, plain_suffix
 from lshdb.util.messages import Message, Option
 
@@ -142,7 +142,7 @@ def _detect(name: str, suffix: str, lines: Lines, context: ReadContext) -> str:
     if suffix not in (".csv", ".tsv") and (first[0] in "[{" or suffix == ".json"):
         return "jsonl" if _is_json_line(name, first, lines, context) else "json"
     if context.state.kind == "sets" and not context.options.text:
-        is_export = ",".join(export.COLUMNS[:-1]) in first
+        is_export = ",".join(export_format.COLUMNS[:-1]) in first
         return "csv" if is_export or has_list_cells(lines.peek(HEADER_ROWS), context) else "rows"
     if (
         suffix in (".csv", ".tsv", ".tab", ".psv")

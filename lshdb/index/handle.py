@@ -43,6 +43,7 @@ class Handle:
         migrate: bool = True,
     ) -> None:
         self.database = database
+        self.has_warned_of_reused_ids = False
         self._current: tuple[object, Index] | None = None
         with database.reading() as connection:
             version = migration.version(connection, database.path)

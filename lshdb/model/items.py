@@ -3,13 +3,13 @@
 import numbers
 import reprlib
 import time
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from typing import Any, NamedTuple
 
 from lshdb import scopes
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.model.meta import decode_meta, encode_meta, is_a_name
-from lshdb.model.origins import Origin, ReadItem
+from lshdb.model.origins import PREFIXED, Origin, ReadItem
 from lshdb.model.settings import Settings
 from lshdb.results import Key
 from lshdb.scopes import Tag
@@ -22,6 +22,18 @@ _FIRST_BATCH = 1_024
 _PATIENCE = 5.0  # seconds after which a batch from a slow source is closed
 
 
+class Payload(NamedTuple):
+    """What travels with an item until it has its verdict, and is never stored."""
+
+    id_prefix: str = ""  # what the caller put before the record's own id, to make its key
+    raw: object = None  # the record as it was read, if it may have to be written to an output
+    rank: float | None = None  # its value in the column that chooses the copy to keep
+    position: int = 0  # in the input, while the items are judged in another order
+
+
+NO_PAYLOAD = Payload()
+
+
 class Item(NamedTuple):
     """A document that passed every check, in the form in which it is stored."""
 
@@ -32,13 +44,17 @@ class Item(NamedTuple):
     added_at: float | None = None
     """None for now."""
 
-    payload: Any = None
-    """What the caller keeps with this item until its batch is done."""
-
+    payload: Payload = NO_PAYLOAD
     payload_bytes: int = 0
 
     origin: Origin | None = None
     """Where its key came from, if a reader generated it."""
+
+    @property
+    def id_prefix(self) -> str:
+        """What its key has before the record's own id. The store may have changed a path in it."""
+        is_settled = self.origin and self.origin.style.startswith(PREFIXED)
+        return self.origin.stem if self.origin and is_settled else self.payload.id_prefix
 
 
 def check_key(key: Any) -> Key:
@@ -100,7 +116,7 @@ def read_items(settings: Settings, items: Any) -> Iterator[Item]:
         if type(item) is Item:
             yield item
         elif type(item) is ReadItem:
-            yield make_item(settings, *item, None, None, 0, item.origin)
+            yield make_item(settings, *item, None, NO_PAYLOAD, 0, item.origin)
         elif (type(item) is tuple or _is_row(item)) and 2 <= len(item) <= 3:
             yield make_item(settings, *item)
         else:
@@ -112,6 +128,18 @@ def read_items(settings: Settings, items: Any) -> Iterator[Item]:
 
 def _is_row(item: object) -> bool:
     return isinstance(item, Sequence) and not isinstance(item, str | bytes | bytearray)
+
+
+class SkippingItems(Iterator[Any]):
+    """Items from a reader that skips bad records, which `sync` must not take for deleted ones."""
+
+    def __init__(self, items: Generator[Any, None, None], skipped: Callable[[], int]) -> None:
+        self._items, self.close = items, items.close
+        self.skipped = skipped
+        """Counts the records that have been skipped so far."""
+
+    def __next__(self) -> Any:
+        return next(self._items)
 
 
 class Interrupted(list[Item]):
@@ -131,8 +159,8 @@ def batches(items: Iterable[Item], most: int, budget: int, growth: int = 2) -> I
         try:
             for item in source:
                 batch.append(item)
-                key, content, meta, _, _, _, payload, _ = item
-                room -= key.__sizeof__() + content.__sizeof__() + meta.__sizeof__() + payload
+                key, content, meta, _, _, _, extra, _ = item
+                room -= key.__sizeof__() + content.__sizeof__() + meta.__sizeof__() + extra
                 if len(batch) >= count or room <= 0 or time.monotonic() > deadline:
                     break
         except BaseException as error:
@@ -143,3 +171,11 @@ def batches(items: Iterable[Item], most: int, budget: int, growth: int = 2) -> I
             return
         yield batch
         count = min(count * growth, most)
+
+
+def as_integer(key: Key) -> Key:
+    """If it is one that a store could have for a key, as Python would print it."""
+    text = str(key)
+    if text.removeprefix("-").isdecimal() and len(text) < 21 and str(int(text)) == text:
+        return int(text) if -(2**63) <= int(text) < 2**63 else key
+    return key

@@ -7,17 +7,18 @@ from functools import partial
 from itertools import count, islice
 from typing import Any, NamedTuple
 
+from lshdb.diagnostics.stats import stats
 from lshdb.errors import InvalidValue, KeyNotFound
+from lshdb.index.handle import Handle
 from lshdb.model.items import Item
 from lshdb.model.meta import decode_meta
 from lshdb.report import diff, near_misses
 from lshdb.report.score_ranges import Sample, Scale
 from lshdb.results import Key, Pair, Progress, Verdict
-from lshdb.search import pairs
+from lshdb.search import clusters, documents, pairs
 from lshdb.spaces import Space
 from lshdb.storage.spill.temp_tables import DropsByOriginal
 from lshdb.storage.tables import verdicts
-from lshdb.store import Store, handle_of
 
 MOST_PAIRS = 1_000_000  # a crowd of near-copies has far more than anyone would wait for
 SHOWN = 100
@@ -60,8 +61,9 @@ class Findings:
     `limit` is for all the pairs that the page shows.
     """
 
-    def __init__(self, store: Store, limit: int = SHOWN, *, of_a_run: bool = False) -> None:
-        self.store, self._space, threshold = store, store.space, store.threshold
+    def __init__(self, handle: Handle, limit: int = SHOWN, *, of_a_run: bool = False) -> None:
+        settings = handle.index().settings
+        self.handle, self._space, threshold = handle, settings.space, settings.threshold
         if threshold is None:
             raise InvalidValue("a report needs a store with a threshold; set one with retune")
         self._shown_clusters, missed = min(limit // 8, _CLUSTERS), limit // 5
@@ -84,10 +86,10 @@ class Findings:
         def example() -> _Example:
             if item is None:
                 return _Example(pair, Side(pair.b))
-            content, kept = self._space.decode(item.content), content_of(self.store, pair.a)
+            content, kept = self._space.decode(item.content), content_of(self.handle, pair.a)
             dropped = Side(pair.b, diff.as_text(content), diff.brief(decode_meta(item.meta)))
             is_edited = kept is not None and not math.isclose(
-                self.store.compare(kept, content), pair.score, abs_tol=1e-9
+                self._space.score_contents(kept, content), pair.score, abs_tol=1e-9
             )
             return _Example(pair, dropped, Side(pair.a) if is_edited else self._side(pair.a))
 
@@ -96,14 +98,15 @@ class Findings:
         self._drops.add(pair.a, pair.b)
 
     def gather(self, progress: Progress | None) -> None:
-        store, handle = self.store, handle_of(self.store)
-        self.stats = store.stats()
-        found = pairs.weighed_pairs(handle, handle.index(), progress)
+        handle, index = self.handle, self.handle.index()
+        self.stats = stats(handle)
+        found = pairs.weighed_pairs(handle, index, progress)
         for pair, weight in islice(found, MOST_PAIRS):
             self.pairs += weight
             self.matches.add(pair.score, pair, partial(_Example, pair), weight)
         self.all_pairs = next(found, None) is None
-        self.largest = self._largest(store.clusters(progress=progress) if self.pairs else [])
+        groups = clusters.clusters(handle, index, index.threshold(None), "connected", progress)
+        self.largest = self._largest(groups if self.pairs else [])
         with handle.database.reading() as connection:
             for drop in () if self.is_of_a_run else verdicts.every_drop(connection):
                 self._drop(Pair(*drop), None)
@@ -132,9 +135,9 @@ class Findings:
             for n in range(len(sample.counts))
         ]
 
-    def _largest(self, clusters: Iterable[list[Key]]) -> list[Cluster]:
+    def _largest(self, groups: Iterable[list[Key]]) -> list[Cluster]:
         best: list[tuple[int, int, list[Key], Key]] = []
-        for place, keys in zip(count(0, -1), clusters, strict=False):
+        for place, keys in zip(count(0, -1), groups, strict=False):
             self.clusters += 1
             self.clustered += len(keys)
             entry = len(keys), place, keys[:_KEYS], keys[-1]
@@ -142,19 +145,19 @@ class Findings:
         return [Cluster(size, keys, self._ends(keys[0], last)) for size, _, keys, last in best]
 
     def _ends(self, oldest: Key, newest: Key) -> Comparison:
-        contents = [content_of(self.store, key) for key in (oldest, newest)]
-        score = None if any(c is None for c in contents) else self.store.compare(*contents)
+        contents = [content_of(self.handle, key) for key in (oldest, newest)]
+        score = None if any(c is None for c in contents) else self._space.score_contents(*contents)
         return comparison(self._side(oldest), self._side(newest), score)
 
     def _original(self, key: Key, copies: list[Key]) -> Side:
         """Without its text if the run went on to edit it, which ends the verdicts that name it."""
-        with handle_of(self.store).database.reading() as connection:
+        with self.handle.database.reading() as connection:
             stands = key in copies or verdicts.any_for(connection, key)
         return self._side(key) if stands else Side(key)
 
     def _side(self, key: Key) -> Side:
         try:
-            _, content, meta, _ = self.store.get(key)
+            _, content, meta, _ = documents.get(self.handle, key)
         except KeyNotFound:  # removed while we worked
             return Side(key)
         return Side(key, None if content is None else diff.as_text(content), diff.brief(meta))
@@ -167,9 +170,9 @@ def _looser(space: Space, threshold: float) -> float:
     return max(threshold - max(1 - threshold, 0.1), threshold / 2)
 
 
-def content_of(store: Store, key: Key) -> Any:
+def content_of(handle: Handle, key: Key) -> Any:
     try:
-        return store.get(key).content
+        return documents.get(handle, key).content
     except KeyNotFound:
         return None
 

@@ -7,13 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from lshdb.errors import InvalidValue
+from lshdb.formats.writers.atomic import refuse_clashes, whole_file
 from lshdb.formats.writers.escaping import inert
+from lshdb.index.handle import Handle
 from lshdb.model.settings import Settings
 from lshdb.report import charts, diff
 from lshdb.report.findings import MOST_PAIRS, Findings
 from lshdb.report.passages import Flagged, Sourced
 from lshdb.results import Key, Progress
-from lshdb.store import Store, handle_of
 
 
 def _key(key: Key) -> str:
@@ -21,7 +22,7 @@ def _key(key: Key) -> str:
     return inert(text if len(text) <= 100 else f"{text[:60]}…{text[-39:]}")
 
 
-def _filled(template: str, store: Store, **values: Any) -> str:
+def _filled(template: str, handle: Handle, **values: Any) -> str:
     import jinja2
 
     environment = jinja2.Environment(
@@ -33,18 +34,27 @@ def _filled(template: str, store: Store, **values: Any) -> str:
     )
     environment.filters |= {"key": _key, "n": "{:,}".format, "score": "{:.4g}".format}
     environment.filters |= {"stop": _stop, "exact": _exact, "alone": diff.alone}
-    name = store.path.name if store.path else ":memory:"
+    name = handle.database.path.name if handle.database.path else ":memory:"
     return environment.get_template(template).render(name=name, **values)
+
+
+def write_report(
+    handle: Handle, name: str, limit: int, typed: str, progress: Progress | None
+) -> None:
+    """Write the page about a whole store to the file `name`. `typed` is as for `render`."""
+    refuse_clashes([name], [], handle.database.path)
+    with whole_file(name) as page:
+        page.write(render(Findings(handle, limit), typed, progress).encode())
 
 
 def render(found: Findings, typed: str, progress: Progress | None = None) -> str:
     """`typed` is the store's path as the commands on the page are to have it."""
     found.gather(progress)
-    settings, stops = handle_of(found.store).index().settings, found.matches.scale.stops
+    settings, stops = found.handle.index().settings, found.matches.scale.stops
     script = Path(__file__).with_name("slider.js").read_text("utf-8")
     return _filled(
         "page.html",
-        found.store,
+        found.handle,
         found=found,
         stats=found.stats,
         scope=settings.scope,
@@ -81,5 +91,6 @@ def _stop(threshold: float) -> str:
     return f"{threshold:.12g}"
 
 
-def render_passages(store: Store, found: Sourced | Flagged) -> str:
-    return _filled("passages.html", store, space=store.space, length=found.length, found=found)
+def render_passages(found: Sourced | Flagged) -> str:
+    space = found.handle.index().space
+    return _filled("passages.html", found.handle, space=space, length=found.length, found=found)

@@ -1,5 +1,6 @@
 """What goes on the pages of `passages` and `filter`: each text beside its source."""
 
+from lshdb.index.handle import Handle
 from lshdb.model.items import Item
 from lshdb.report import diff
 from lshdb.report.findings import Comparison, Side, comparison, content_of
@@ -7,7 +8,6 @@ from lshdb.results import Key, Overlap
 from lshdb.search.filter import Flag
 from lshdb.search.passages.overlaps import QueryText
 from lshdb.storage.rows import MetaRow
-from lshdb.store import Store, handle_of
 
 _SHOWN = 200
 
@@ -28,12 +28,12 @@ class Sourced:
     heading, role = "Its sources", "asked"
 
     def __init__(
-        self, store: Store, name: Key, text: str, overlaps: list[Overlap], length: int
+        self, handle: Handle, name: Key, text: str, overlaps: list[Overlap], length: int
     ) -> None:
-        self.name, self.length, self.total = name, length, len(overlaps)
+        self.handle, self.name, self.length, self.total = handle, name, length, len(overlaps)
         self.whole = diff.marked(text, {span[:2] for found in overlaps for span in found.spans})
         self.entries = [
-            _entry(name, text, found, content_of(store, found.key)) for found in overlaps[:_SHOWN]
+            _entry(name, text, found, content_of(handle, found.key)) for found in overlaps[:_SHOWN]
         ]
 
     def counts(self) -> dict[str, int]:
@@ -45,8 +45,8 @@ class Flagged:
 
     heading, role, whole = "The flagged records", "input", None
 
-    def __init__(self, store: Store, length: int) -> None:
-        self._store, self._index, self.length = store, handle_of(store).index(), length
+    def __init__(self, handle: Handle, length: int) -> None:
+        self.handle, self._index, self.length = handle, handle.index(), length
         self._read = self.total = 0
         self.entries: list[Entry] = []
 
@@ -60,7 +60,7 @@ class Flagged:
             self.entries.append(self._explained(item, flag))
 
     def _explained(self, item: Item, flag: Flag) -> Entry:
-        content, stored = self._index.decode(item.content), content_of(self._store, flag.key)
+        content, stored = self._index.decode(item.content), content_of(self.handle, flag.key)
         if flag.place is not None and stored is not None:
             asked = QueryText(self._index.text_space("a report"), content, self.length)
             for overlap in asked.overlaps([MetaRow(0, flag.key, None, stored)]):

@@ -135,6 +135,10 @@ class Space(Measure):
             return validation.non_negative("threshold", threshold)
         return validation.fraction("threshold", threshold, zero=False)
 
+    def score_contents(self, a: Any, b: Any) -> float:
+        """The exact score of two contents as a caller gives them."""
+        return self.score(self.features([self.encode(a)]), self.features([self.encode(b)]))
+
     def under(self, scheme: int) -> Self:
         """As it hashes in a store of this scheme."""
         return self

@@ -160,6 +160,11 @@ class Text(Jaccard, kind="text"):
     def word_split(self) -> Split:
         return _SPLITS["word", self.symbols]
 
+    def __getstate__(self) -> dict[str, Any]:
+        """Without what is cached, whose classes a pickle would otherwise tie to their modules."""
+        cached = "ignored_words", "_ignored_signs"
+        return {name: value for name, value in vars(self).items() if name not in cached}
+
     @cached_property
     def ignored_words(self) -> Ignored:
         return Ignored(self.as_meant(self.ignore), self.word_split)

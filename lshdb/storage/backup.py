@@ -5,13 +5,13 @@ import sqlite3
 from contextlib import closing, suppress
 from pathlib import Path
 
-from lshdb.errors import Error, InvalidValue, StorageError, StoreNotFound
+from lshdb.errors import InvalidValue, StoreNotFound
 from lshdb.results import Progress
 from lshdb.storage.connections import Connection
 from lshdb.storage.database import Database
 from lshdb.storage.file_identity import is_part, parts
 from lshdb.storage.file_size import size
-from lshdb.util.durable_files import partial_name, publish, sync
+from lshdb.util.durable_files import partial_name, publish, sync, writing_to
 from lshdb.util.messages import Message, Option
 
 _STEP = 4_096  # pages
@@ -21,15 +21,12 @@ def backup(database: Database, target: Path, overwrite: bool, progress: Progress
     database.require_no_transaction("backup")
     partial = partial_name(target)
     try:
-        _check_target(database, target, overwrite)
-        with database.reading() as connection:
-            size(connection)  # a first read pins the snapshot, so writers cannot restart the copy
-            _copy(connection, partial, progress)
-        publish(partial, target)
-    except OSError as error:
-        if isinstance(error, Error):
-            raise
-        raise StorageError(f"cannot write {target}: {error.strerror or error}") from error
+        with writing_to(target):
+            _check_target(database, target, overwrite)
+            with database.reading() as connection:
+                size(connection)  # it pins the snapshot, so writers cannot restart the copy
+                _copy(connection, partial, progress)
+            publish(partial, target)
     finally:
         for part in parts(partial):
             with suppress(OSError):

@@ -2,9 +2,12 @@
 
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
+
+from lshdb.errors import Error, StorageError
 
 
 def sync(file: IO[bytes]) -> None:
@@ -31,3 +34,14 @@ def publish(partial: Path, target: Path) -> None:
             os.fsync(folder)
         finally:
             os.close(folder)
+
+
+@contextmanager
+def writing_to(target: Path) -> Iterator[None]:
+    """Turn the operating system's errors into a `StorageError` that names the file."""
+    try:
+        yield
+    except OSError as error:
+        if isinstance(error, Error):
+            raise
+        raise StorageError(f"cannot write {target}: {error.strerror or error}") from error

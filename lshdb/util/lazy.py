@@ -9,7 +9,9 @@ from types import ModuleType
 
 _LATE = (
     "lshdb.diagnostics",
+    "lshdb.formats.writers.export",
     "lshdb.index.kdtree.index",
+    "lshdb.report",
     "lshdb.search",
     "lshdb.topics",
     "lshdb.write",

@@ -6,11 +6,10 @@ from lshdb.util import lazy
 
 if TYPE_CHECKING:
     from lshdb.write import (
-        add,
         conflicts,
         dedupe,
-        generated_keys,
-        merge,
+        load,
+        merge_many,
         refresh,
         remove,
         repair,
@@ -22,11 +21,10 @@ else:
     __getattr__ = lazy.modules_of(__name__)
 
 __all__ = [
-    "add",
     "conflicts",
     "dedupe",
-    "generated_keys",
-    "merge",
+    "load",
+    "merge_many",
     "refresh",
     "remove",
     "repair",

@@ -27,11 +27,20 @@ class Conflicts:
     """What one call is to do about them, and how many stored documents it has replaced."""
 
     policy: str = "replace"
+    is_quiet: bool = False  # with "replace": whether unrelated content gets no warning
     replaced: int = 0
 
     @property
     def refused(self) -> bool:
         return self.policy == "error"
+
+    @property
+    def stops_at_reused_ids(self) -> bool:
+        return self.policy == "check"
+
+    @property
+    def looks_for_reused_ids(self) -> bool:
+        return self.stops_at_reused_ids or not (self.refused or self.is_quiet)
 
 
 class KeyTaken(InvalidValue):

@@ -42,14 +42,12 @@ def merge(
     return _Merge(handle, source, on_conflict, deduping).run(progress)
 
 
-def merge_again(
-    handle: Handle, source: Handle, later: SpillDict, progress: Progress | None
-) -> Merged:
+def merge_again(handle: Handle, source: Handle, later: SpillDict) -> Merged:
     """Judge afresh what was dropped for a content that a later source has replaced.
 
     Sources come last first. `later` gathers their keys, since each key's last version counts.
     """
-    merged = _Merge(handle, source, "replace", True, later).run(progress)
+    merged = _Merge(handle, source, "replace", True, later).run(None)
     for page in source.pages(NAMES):
         later.update({name_of(row.key): 1 for row in page})
     return merged

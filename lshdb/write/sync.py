@@ -20,7 +20,7 @@ from lshdb.storage.rows import DATED, META, MetaRow
 from lshdb.storage.spill.temp_tables import SyncPlanTable
 from lshdb.storage.tables import documents
 from lshdb.util import paging
-from lshdb.util.messages import Message
+from lshdb.util.messages import Either, Message, Option, counted
 from lshdb.write import add, conflicts, remove, update_meta
 from lshdb.write.generated_keys import SyncIdentities
 
@@ -28,9 +28,12 @@ log = logging.getLogger("lshdb")
 
 _UNCHANGED, _ADD, _REPLACE, _UPDATE_META, _REMOVE = range(5)
 _VERBS = {_ADD: "add", _REPLACE: "change", _UPDATE_META: "change", _REMOVE: "remove"}
+_FORCE = Either(python="max_removed=None", command="--force")
 
 
 class Plan:
+    """What must change. Making a plan reads all the items, and writes nothing."""
+
     def __init__(
         self,
         handle: Handle,
@@ -42,6 +45,7 @@ class Plan:
         self._handle, self._index, self._where = handle, index, where
         self._steps, self.progress = SyncPlanTable(), progress
         self._read = self._settled = 0
+        self._actions = dict(_VERBS)
         self._identities = SyncIdentities(handle, index)
         with handle.reading(index) as connection:
             last, began = documents.last_id(connection), time.time()
@@ -119,20 +123,57 @@ class Plan:
         if self.progress:
             self.progress(min(self._settled + written, self._read), None)
 
+    def guard_removals(self, max_removed: float | None, skipped: int, dry_run: bool) -> None:
+        """Refuse, or leave out, the removals that probably come from a faulty input.
+
+        An empty mount point or a wrong option looks like a collection that was deleted, and a bad
+        record that the reader has `skipped` looks like a deleted document. Without `max_removed`,
+        the caller has asked for no guard. A dry run gets a warning in place of the refusal.
+        """
+        if skipped and (removed := self.synced.removed):
+            doubt = f"{counted(removed, 'document')} not in the input may be the skipped records"
+            if max_removed is None:
+                log.warning(f"{doubt}, and will be removed all the same")
+                return
+            log.warning(Message(doubt, ", and so will stay; ", _FORCE, " removes them"))
+            self.synced = self.synced._replace(removed=0)
+            del self._actions[_REMOVE]
+        added, changed, unchanged, removed = self.synced
+        present = changed + unchanged + removed
+        if max_removed is None or not removed or removed / present <= max_removed:
+            return
+        why = ", none of whose keys is in the input" * (removed == present and added > 0)
+        objection = Message(
+            Either(f"max_removed={max_removed} does not allow sync", "it takes --force"),
+            f" to remove {removed:,} of {counted(present, 'document')}{why}",
+        )
+        if not dry_run:
+            advice = Option("dry_run", True), Either(" counts the changes", " lists the plan")
+            raise InvalidValue(Message(objection, ". Nothing was changed; ", *advice))
+        log.warning(objection)
+
     def steps(self) -> Iterator[tuple[str, Key]]:
-        return ((_VERBS[step], key) for step, key, *_ in self._steps.of(*_VERBS))
+        """The plan, as "add", "change" or "remove" with a key."""
+        return ((_VERBS[step], key) for step, key, *_ in self._steps.of(*self._actions))
+
+    def rehearse(self) -> Synced:
+        """Log the steps instead of taking them."""
+        if log.isEnabledFor(logging.INFO):
+            for action, key in self.steps():
+                log.info("sync would %s %r", action, key)
+        return self.synced
 
     def _items(self, *steps: int) -> Iterator[Item]:
         return (Item(*fields) for _, *fields in self._steps.of(*steps))
 
-    def carry_out(self, *, removals: bool = True) -> Synced:
+    def carry_out(self) -> Synced:
         """Removals come last, so a renamed document is there at every moment."""
         handle, index = self._handle, self._index
         self._identities.save()
         source = add.in_batches(index, self._items(_ADD, _REPLACE))
         add.add(handle, index, source, conflicts.Conflicts(), 1, self._report)
         update_meta.replace_metas(handle, self._items(_UPDATE_META))
-        gone = self._steps.of(_REMOVE) if removals else ()
+        gone = self._steps.of(_REMOVE) if _REMOVE in self._actions else ()
         rows = (MetaRow(doc_id, key, meta, at) for _, key, doc_id, meta, at, _ in gone)
         removed = remove.remove_rows(handle, rows, operator.eq)
         self._report(self._read)

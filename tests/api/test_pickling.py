@@ -1,8 +1,10 @@
 import copy
 import multiprocessing
 import pickle
+import re
 from functools import partial
 
+import pickled
 import pytest
 from support import text
 
@@ -75,3 +77,17 @@ def test_a_store_in_memory_says_why_it_cannot():
         pickle.dumps(store)
     copy.copy(store).add(1, "a")
     assert len(store) == 1
+
+
+@pytest.mark.parametrize("file", sorted(pickled.FOLDER.iterdir()), ids=lambda file: file.stem)
+def test_the_pickles_of_a_release_still_load_and_work(file):
+    loaded = pickle.loads(file.read_bytes())
+    assert loaded == pickled.values()[: len(loaded)]
+    for space in loaded[:2]:
+        with lshdb.open(":memory:", space) as store:
+            assert store.compare(f"sent from my phone {text(1)}", text(1)) == 1
+
+
+def test_a_used_space_is_pickled_without_the_classes_behind_it():
+    data = pickle.dumps(pickled.values()[:2])
+    assert set(re.findall(rb"lshdb[\w.]*", data)) == {b"lshdb.spaces.text"}

@@ -118,7 +118,7 @@ def test_nothing_is_taken_back_that_another_writer_may_have_built_on(cli, monkey
             other.add("1499", "theirs")
 
     cli("dedupe", "s.db", export("mon.jsonl", range(10)))
-    monkeypatch.setattr("lshdb.cli.commands.load._Tally.commit", meanwhile)
+    monkeypatch.setattr("lshdb.ingest.load.Tally.commit", meanwhile)
     said = cli("dedupe", "s.db", export("tue.jsonl", range(1_500)[::-1]), code=1).stderr
     assert "Already stored from this run: 1,024" in said
     assert (contents()["1499"], len(contents())) == ("theirs", 1_034)

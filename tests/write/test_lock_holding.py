@@ -15,7 +15,7 @@ import lshdb
 from lshdb.index import bucket_merge
 from lshdb.search.candidates.from_store import CandidateFinder
 from lshdb.storage.database import Database
-from lshdb.write import pacing
+from lshdb.write import document_rows, pacing
 from lshdb.write.dedupe import add_if_new, compare
 
 SURE = {"bands": 60, "rows": 2, "durability": "normal"}
@@ -206,6 +206,18 @@ def test_a_transaction_frees_only_so_many_bytes(store, call, monkeypatch):
     getattr(store, call)(given, progress=lambda count, _: done.append(count))
     assert (done, store.check()) == ([10, 20, 30, 40], [])
     assert {d.key: d.content for d in store.documents()} == (new if given is new else {})
+
+
+@pytest.mark.parametrize(("limit", "most"), [("FREED", 95_000), ("_FIRST_REPLACEMENTS", 10)])
+def test_a_merge_is_paced_like_the_other_writes(store, limit, most, monkeypatch):
+    store.add_many((n, text(n, 5), {"bulk": "x" * 10_000}) for n in range(40))
+    other, put, sizes = lshdb.open(":memory:"), document_rows.put, []
+    other.add_many((n, text(-n - 1, 5)) for n in reversed(range(45)))
+    monkeypatch.setattr(pacing, limit, most)
+    monkeypatch.setattr(document_rows, "put", lambda *a: sizes.append(len(a[2])) or put(*a))
+    assert store.merge(other, on_conflict="replace") == (5, 40, 0, 0)
+    assert (sizes[0], sum(sizes), store.check()) == (15, 45, [])
+    assert sorted(store.documents()) == sorted(other.documents())
 
 
 def test_a_document_of_many_bands_counts_as_several(path):

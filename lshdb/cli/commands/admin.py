@@ -6,12 +6,14 @@ from pathlib import Path
 import click
 
 from lshdb.cli import options
-from lshdb.cli.terminal import counted, progress_bar, say, show, show_fields
-from lshdb.diagnostics import sql as upkeep
+from lshdb.cli.terminal import progress_bar, say, show, show_fields
+from lshdb.diagnostics.sql import select
+from lshdb.diagnostics.stats import refreshed_counts
 from lshdb.errors import BadStore
-from lshdb.storage.tables import pairs
-from lshdb.store import handle_of
+from lshdb.opening import open_existing
+from lshdb.store import handle_of, settings_of
 from lshdb.util import limits
+from lshdb.util.messages import counted
 
 
 @click.command()
@@ -24,8 +26,8 @@ def stats(path: Path, style: str | None) -> None:
     Example:
       lshdb stats news.db
     """
-    with options.existing(path) as store:
-        more = {"passages": handle_of(store).index().settings.passages, "scope": store.scope}
+    with open_existing(path) as store:
+        more = {"passages": settings_of(store).passages, "scope": store.scope}
         show_fields(store.stats()._asdict() | {name: v for name, v in more.items() if v}, style)
 
 
@@ -47,14 +49,10 @@ def refresh(path: Path, no_pairs: bool, max_pairs: int, timeout: float) -> None:
       lshdb refresh news.db
       lshdb sql news.db "SELECT * FROM pairs ORDER BY score LIMIT 10"
     """
-    with options.existing(path, readonly=False, timeout=timeout) as store:
+    with open_existing(path, readonly=False, timeout=timeout) as store:
         with progress_bar("Comparing") as progress:
             store.refresh(pairs=not no_pairs, max_pairs=max_pairs, progress=progress)
-        with handle_of(store).database.reading() as connection:
-            count, (clusters, members) = (
-                pairs.count_pairs(connection),
-                pairs.count_clusters(connection),
-            )
+        count, clusters, members = refreshed_counts(handle_of(store))
     listed = f"{counted(count, 'pair')}, and " * (not no_pairs)
     say(f"{path} lists {listed}{counted(clusters, 'cluster')} of {counted(members, 'document')}.")
 
@@ -78,7 +76,7 @@ def sql(
         values = list(map(json.loads, params)) if typed else params
     except ValueError as error:
         raise click.UsageError(f"with --typed, a parameter must be JSON: {error}") from None
-    with options.existing(path) as store, upkeep.sql(handle_of(store), statement, values) as result:
+    with open_existing(path) as store, select(handle_of(store), statement, values) as result:
         columns, rows = result
         # In JSON, a second column of the same name would hide the first.
         names = [f"{c}:{n}" if c in columns[:n] else c for n, c in enumerate(columns)]
@@ -98,7 +96,7 @@ def check(path: Path, repair: bool, timeout: float, style: str | None) -> None:
       lshdb check news.db --repair
     """
     with (
-        options.existing(path, readonly=not repair, timeout=timeout) as store,
+        open_existing(path, readonly=not repair, timeout=timeout) as store,
         progress_bar("Checking") as progress,
     ):
         found = store.check(repair, progress=progress)
@@ -124,7 +122,7 @@ def backup(path: Path, copy: Path, overwrite: bool) -> None:
     Example:
       lshdb backup news.db news-monday.db
     """
-    with options.existing(path) as store, progress_bar("Copying") as progress:
+    with open_existing(path) as store, progress_bar("Copying") as progress:
         store.backup(copy, overwrite=overwrite, progress=progress)
     say(f"Wrote {copy}.")
 
@@ -139,6 +137,6 @@ def compact(path: Path, timeout: float) -> None:
     Example:
       lshdb compact news.db
     """
-    with options.existing(path, readonly=False, timeout=timeout) as store:
+    with open_existing(path, readonly=False, timeout=timeout) as store:
         saved, size = store.compact(), store.stats().file_bytes
     say(f"Saved {saved:,} bytes; {path} has {size:,}.")

@@ -2,20 +2,22 @@
 
 import re
 from datetime import datetime, timedelta
-from itertools import count
 from pathlib import Path
 from typing import Any
 
 import click
 
 from lshdb.cli import options
-from lshdb.cli.terminal import cell, counted, progress_bar, say, show, show_fields
+from lshdb.cli.terminal import cell, progress_bar, say, show, show_fields
 from lshdb.errors import InvalidValue, KeyNotFound
-from lshdb.formats.writers import export as exports
-from lshdb.formats.writers.atomic import RowWriter, plain_suffix, refuse_clashes, whole_file
+from lshdb.formats import export_format
+from lshdb.formats.writers.atomic import refuse_clashes
 from lshdb.formats.writers.escaping import inert
+from lshdb.formats.writers.export import Export, format_for
+from lshdb.opening import open_existing
 from lshdb.results import Document
 from lshdb.store import handle_of
+from lshdb.util.messages import counted
 
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
 
@@ -31,8 +33,8 @@ def get(path: Path, keys: tuple[str, ...], style: str | None) -> None:
     Example:
       lshdb get news.db a1 --json
     """
-    with options.existing(path) as store:
-        rows = [exports.row(store.get(options.find_key(store, key))) for key in keys]
+    with open_existing(path) as store:
+        rows = [export_format.row(store.get(options.find_key(store, key))) for key in keys]
     if style:
         show(Document._fields, rows, style)
         return
@@ -76,7 +78,7 @@ def remove(
     """
     if sum([bool(keys), older_than is not None, bool(where)]) != 1:
         raise click.UsageError("give keys or --older-than or --where")
-    with options.existing(path, readonly=False, timeout=timeout) as store:
+    with open_existing(path, readonly=False, timeout=timeout) as store:
         if older_than is not None:
             removed = store.remove_older_than(older_than)
         elif where:
@@ -105,19 +107,14 @@ def export(path: Path, output: str, style: str | None) -> None:
       lshdb export news.db -o news.jsonl.gz
     """
     refuse_clashes([output], [], path)
-    if plain_suffix(output) in (".parquet", ".xlsx", ".tsv"):
-        raise click.UsageError("export writes JSON Lines or CSV; name a .jsonl or .csv file")
-    style = style or ("csv" if plain_suffix(output) == ".csv" else "json")
-    with options.existing(path) as store, progress_bar("Exporting") as progress:
-        settings = handle_of(store).index().settings
-        if not settings.keep_content:
-            raise InvalidValue(f"{path} keeps no content to export; copy it with backup")
-        numbers = count()
-        documents = (d for d, _ in zip(store.documents(progress=progress), numbers, strict=False))
-        rows = exports.rows(documents, settings, handle_of(store).axes())
+    try:
+        usual = format_for(output)
+    except InvalidValue as error:
+        raise click.UsageError(str(error)) from None
+    with open_existing(path) as store, progress_bar("Exporting") as progress:
+        run = Export(handle_of(store), progress)
         if output == "-":
-            show(exports.COLUMNS, rows, style)
+            show(export_format.COLUMNS, run.rows(), style or "json")
         else:
-            with whole_file(output) as stream:
-                RowWriter(stream, exports.COLUMNS, style == "csv").write_all(rows)
-    say(f"Exported {counted(next(numbers), 'document')}.")
+            run.write(output, {"csv": "csv", "json": "jsonl", None: usual}[style])
+    say(f"Exported {counted(run.count, 'document')}.")

@@ -1,7 +1,5 @@
 """`filter`: the records of files against a store that stays as it is."""
 
-from collections import Counter
-from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -10,17 +8,11 @@ import click
 
 from lshdb.cli import options
 from lshdb.cli.help import Sectioned
-from lshdb.cli.input_options import reading
-from lshdb.cli.outputs import Outputs
-from lshdb.cli.terminal import counted, progress_bar, say, warn
-from lshdb.formats.base import BadRecord
-from lshdb.model.items import Item
-from lshdb.report import Flagged, render_passages
-from lshdb.results import Verdict
-from lshdb.search.filter import Filter, Flag, verdict_on
-from lshdb.spaces.textproc.offsets import in_original, words_of
-from lshdb.store import handle_of
+from lshdb.cli.input_options import outputs_from, reading
+from lshdb.cli.terminal import progress_bar, say, show_verdicts
+from lshdb.ingest.filter import FileFilter
 from lshdb.util import limits
+from lshdb.util.messages import counted
 
 _SHOWN = 200  # characters of a passage, in the table
 
@@ -57,56 +49,24 @@ def filter(path: Path, inputs: tuple[str, ...], invert: bool, **flags: Any) -> N
     """
     if invert and not flags["output"]:
         raise click.UsageError("--invert changes what -o writes, so give -o")
-    outputs, counts = Outputs(path, inputs, flags | {"invert": invert}), Counter[str]()
-    feed = outputs.feed
-    with closing(feed), feed.open_reference() as store:
-        run = Filter(handle_of(store), flags["threshold"], flags["passages"], flags["share"])
-        if (
-            (indexed := run.index.settings.passages)
-            and not run.length
-            and flags["passages"] is None
-        ):
-            warn(
-                f"only whole records are compared; give --passages {indexed} to flag quotations "
-                "too, or --passages 0 to hide this"
+    outputs = outputs_from(path, inputs, flags, needs_ids=False)
+    with closing(feed := outputs.feed), feed.open_reference() as store:
+        run = FileFilter(outputs, store, flags["threshold"], flags["passages"], flags["share"])
+        more = {"passage": lambda: _excerpt(run.latest_passage())} if run.length else {}
+        with progress_bar("Filtering", in_bytes=True) as feed.progress:
+            run.run(
+                invert,
+                lambda found: show_verdicts(found, flags["style"], any(outputs.names), **more),
             )
-        flagged = Flagged(store, run.length)
-        last: tuple[Item, Flag | None]
-
-        def verdicts() -> Iterator[Verdict]:
-            nonlocal last
-            for last in run.flags(feed.items(store), None):
-                item, flag = last
-                counts["clean" if not flag else "whole" if flag.place is None else "part"] += 1
-                if outputs.page:
-                    flagged.note(item, flag)
-                outputs.take(item, verdict := verdict_on(item, flag), invert)
-                yield verdict
-
-        more = {"passage": lambda: _passage(run, *last)} if run.length else {}
-        try:
-            with outputs, progress_bar("Filtering", in_bytes=True) as feed.progress:
-                outputs.show(verdicts(), **more)
-                if outputs.page:
-                    outputs.page.write(render_passages(store, flagged).encode())
-        except BadRecord as error:
-            error.add_note("Mend it and run again, or give --skip-bad")
-            raise
-    how = (
-        f" ({counts['whole']:,} as a whole, {counts['part']:,} by a passage)" if run.length else ""
-    )
+    clean, whole, passage = (run.counts[name] for name in ("clean", "whole", "passage"))
+    how = f" ({whole:,} as a whole, {passage:,} by a passage)" if run.length else ""
     say(
-        f"Read {counted(counts.total(), 'record')}: {counts['clean']:,} clean, "
-        f"{counts['whole'] + counts['part']:,} flagged{how}{feed.remarks()}."
+        f"Read {counted(run.counts.total(), 'record')}: {clean:,} clean, "
+        f"{whole + passage:,} flagged{how}{feed.remarks()}."
     )
 
 
-def _passage(run: Filter, item: Item, flag: Flag | None) -> str:
-    """The first words that it shares."""
-    if flag is None or flag.place is None:
+def _excerpt(passage: str | None) -> str:
+    if passage is None:
         return "(a match of the whole)"
-    space, text = run.index.text_space("a search for passages"), run.index.as_text(item.content)
-    places = words_of(space, [text], located=True).places[[flag.place, flag.place + run.length - 1]]
-    (start, _), (_, end) = in_original(space, text, places).tolist()
-    passage = text[start:end]
     return " ".join(passage[:_SHOWN].split()) + " …" * (len(passage) > _SHOWN)

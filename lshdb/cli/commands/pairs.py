@@ -8,11 +8,13 @@ import click
 
 from lshdb.choices import Linkage
 from lshdb.cli import options
-from lshdb.cli.terminal import counted, progress_bar, say, show
-from lshdb.formats.writers.atomic import refuse_clashes, whole_file
-from lshdb.report import Findings, render
+from lshdb.cli.terminal import progress_bar, say, show
+from lshdb.opening import open_existing, same_name_as
+from lshdb.report import write_report
 from lshdb.report.findings import SHOWN
 from lshdb.results import Key, Pair
+from lshdb.store import handle_of
+from lshdb.util.messages import counted
 
 
 @click.command()
@@ -29,7 +31,7 @@ def pairs(path: Path, threshold: float | None, candidates: bool, style: str | No
     """
     if candidates and threshold is not None:
         raise click.UsageError("--candidates lists pairs of any score, so it takes no --threshold")
-    with options.existing(path) as store, progress_bar("Comparing") as progress:
+    with open_existing(path) as store, progress_bar("Comparing") as progress:
         if candidates:
             found = store.candidate_pairs(progress=progress)
         else:
@@ -61,7 +63,7 @@ def clusters(
     """
     if identical and (linkage or threshold is not None):
         raise click.UsageError("--identical goes without --threshold and --linkage")
-    with options.existing(path) as store, progress_bar("Clustering") as progress:
+    with open_existing(path) as store, progress_bar("Clustering") as progress:
         if identical:
             groups = store.exact_groups()
         else:
@@ -101,8 +103,8 @@ def join(
       lshdb join dblp.db acm.db --one-to-one --csv
     """
     with (
-        options.existing(path) as store,
-        options.existing(options.beside(path, other)) as second,
+        open_existing(path) as store,
+        open_existing(same_name_as(path, other)) as second,
         progress_bar("Joining") as progress,
     ):
         found = store.join(second, one_to_one=one_to_one, threshold=threshold, progress=progress)
@@ -123,11 +125,6 @@ def report(path: Path, output: str, limit: int) -> None:
     Example:
       lshdb report news.db -o report.html
     """
-    refuse_clashes([output], [], path)
-    with (
-        options.existing(path) as store,
-        whole_file(output) as page,
-        progress_bar("Comparing") as progress,
-    ):
-        page.write(render(Findings(store, limit), str(path), progress).encode())
+    with open_existing(path) as store, progress_bar("Comparing") as progress:
+        write_report(handle_of(store), output, limit, str(path), progress)
     say(f"Wrote {output}.")

@@ -7,14 +7,16 @@ from typing import Any
 import click
 
 from lshdb.cli import options
-from lshdb.cli.terminal import cell, counted, say, show
+from lshdb.cli.terminal import cell, say, show
 from lshdb.formats.writers.atomic import refuse_clashes, require_writable, whole_file
 from lshdb.formats.writers.escaping import inert
+from lshdb.opening import open_existing
 from lshdb.report import Sourced, render_passages
 from lshdb.results import Key, Overlap
-from lshdb.search.passages.overlaps import checked_length
-from lshdb.store import handle_of
+from lshdb.search.passages.overlaps import usual_length
+from lshdb.store import handle_of, settings_of
 from lshdb.util import limits
+from lshdb.util.messages import counted
 
 _PASSAGES = 20  # of one source, on the terminal
 _LONGEST = 1_000  # characters of one
@@ -58,8 +60,8 @@ def passages(
         options.refuse_shared_stdout(style, [report])
         refuse_clashes([report], [file] if file else [], path)
         require_writable(report, text=True)
-    with options.existing(path) as store:
-        length = checked_length(handle_of(store).index(), "min_words", terms["min_words"])
+    with open_existing(path) as store:
+        length = terms["min_words"] or usual_length(settings_of(store))
         name: Key = file or "the text"
         if key is not None:
             name = options.find_key(store, key)
@@ -72,7 +74,7 @@ def passages(
         if report:
             with whole_file(report) as page:
                 page.write(
-                    render_passages(store, Sourced(store, name, asked, found, length)).encode()
+                    render_passages(Sourced(handle_of(store), name, asked, found, length)).encode()
                 )
     if style:
         show(Overlap._fields, (_with_texts(overlap, asked) for overlap in found), style)

@@ -7,9 +7,11 @@ import click
 
 from lshdb.choices import Rerank
 from lshdb.cli import options
-from lshdb.cli.terminal import counted, say, show
+from lshdb.cli.terminal import say, show
 from lshdb.formats.fields.to_content import from_typed
+from lshdb.opening import open_existing
 from lshdb.results import Match
+from lshdb.util.messages import counted
 
 
 @click.command()
@@ -49,7 +51,7 @@ def query(
         if terms["exact"] or any(terms[n] is not None for n in ("threshold", "limit", "rerank")):
             raise click.UsageError("--top goes without --threshold, --limit, --rerank and --exact")
         terms = {"k": top, "where": terms["where"]}
-    with options.existing(path) as store:
+    with open_existing(path) as store:
         if key is not None:
             stored = options.find_key(store, key)
             matches = (store.similar_to if top is None else store.nearest_to)(stored, **terms)

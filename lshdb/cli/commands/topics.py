@@ -7,10 +7,12 @@ import click
 
 from lshdb.cli import options
 from lshdb.cli.flag_names import for_the_command
-from lshdb.cli.terminal import counted, progress_bar, say, show, warn
+from lshdb.cli.terminal import progress_bar, say, show, warn
 from lshdb.errors import InvalidType, InvalidValue
+from lshdb.opening import open_existing
 from lshdb.results import Topic
 from lshdb.topics.options import TOP
+from lshdb.util.messages import counted
 
 _SCREEN = 20  # topics
 
@@ -50,7 +52,7 @@ def topics(path: Path, encoding: str | None, style: str | None, **flags: Any) ->
         given["stop_words"] = [word for text in texts for word in text.split()]
     elif encoding:
         warn("--encoding has no effect without --stop-words")
-    with options.existing(path) as store, progress_bar("Finding topics") as progress:
+    with open_existing(path) as store, progress_bar("Finding topics") as progress:
         try:
             found = store.topics(**given, progress=progress)
         except (InvalidType, InvalidValue) as error:

@@ -12,13 +12,15 @@ from lshdb import tuning
 from lshdb.cli import options
 from lshdb.cli.flag_names import for_the_command
 from lshdb.cli.help import Sectioned
-from lshdb.cli.terminal import counted, progress_bar, say, show, show_fields
+from lshdb.cli.terminal import progress_bar, say, show, show_fields
 from lshdb.formats.writers.atomic import refuse_clashes, whole_file
 from lshdb.formats.writers.escaping import inert
 from lshdb.model.settings import RequestedSettings, Settings
+from lshdb.opening import open_existing
 from lshdb.results import Boilerplate
-from lshdb.store import handle_of
+from lshdb.store import settings_of
 from lshdb.tuning import Banding
+from lshdb.util.messages import counted
 
 _RIVALS = 6
 _WIDTH, _HEIGHT = 61, 11
@@ -110,7 +112,7 @@ def evaluate(path: Path, style: str | None, **terms: Any) -> None:
     Example:
       lshdb evaluate news.db --sample 1000
     """
-    with options.existing(path) as store, progress_bar("Evaluating") as progress:
+    with open_existing(path) as store, progress_bar("Evaluating") as progress:
         result = store.evaluate(**terms, progress=progress)
     result = result._replace(advice=result.advice and for_the_command(result.advice))
     fields = result._asdict() | {"crowded": [bucket._asdict() for bucket in result.crowded]}
@@ -146,7 +148,7 @@ def boilerplate(path: Path, min_share: float, output: str | None, style: str | N
     """
     options.refuse_shared_stdout(style, [output])
     refuse_clashes([output] if output else [], [], path)
-    with options.existing(path) as store, progress_bar("Counting lines") as progress:
+    with open_existing(path) as store, progress_bar("Counting lines") as progress:
         found = store.boilerplate(min_share, progress=progress)
     if output:
         text = "".join(f"{line.text}\n" for line in found)
@@ -182,7 +184,7 @@ def retune(path: Path, timeout: float, **flags: Any) -> None:
     """
     flags = options.with_ignored(flags, path)
     with (
-        options.existing(path, readonly=False, timeout=timeout, migrate=False) as store,
+        open_existing(path, readonly=False, timeout=timeout, migrate=False) as store,
         progress_bar("Retuning") as progress,
     ):
         present = store.space
@@ -190,7 +192,7 @@ def retune(path: Path, timeout: float, **flags: Any) -> None:
         names = "threshold", "recall", "bands", "rows", "seed", "passages", "scope"
         terms = {name: flags[name] for name in names}
         store.retune(**terms, space=None if space == present else space, progress=progress)
-        now, settings = store.stats(), handle_of(store).index().settings
+        now, settings = store.stats(), settings_of(store)
     length = settings.passages
     indexed = f", and indexes passages of {counted(length, 'word')}" if length else ""
     indexed += f", within each {' and '.join(map(repr, settings.scope))}" if settings.scope else ""

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+from lshdb.formats import export_format
 from lshdb.formats.base import CHAT_NAMES, ID_NAMES, BadFile, Source, fold
 from lshdb.formats.context import VECTOR_KINDS, Exported
 from lshdb.formats.extract import chats
@@ -11,7 +12,6 @@ from lshdb.formats.fields.dotted_paths import MISSING, Field, find, get
 from lshdb.formats.fields.to_content import is_number
 from lshdb.formats.fields.to_json import is_collection
 from lshdb.formats.files import magic
-from lshdb.formats.writers import export
 from lshdb.model.settings import checked_scope, require_same_axes
 from lshdb.scopes import NO_SCOPE, role_of_a_field
 from lshdb.util.messages import Message, Option
@@ -42,10 +42,10 @@ class Columns:
     def __init__(self, source: Source, samples: Sequence[Mapping[str, Any]]) -> None:
         self._source, self._samples = source, samples
         options, state = source.options, source.state
-        is_export = export.is_export(samples[0]) and not source.is_numbered
+        is_export = export_format.is_export(samples[0]) and not source.is_numbered
         self.is_export = is_export and not options.text
         if is_export:
-            self._adopt(export.settings_of(samples[0]))
+            self._adopt(export_format.settings_of(samples[0]))
         self.kind = state.kind or "text"
         if options.keys and source.format != "npy":
             raise BadFile(Message(_KEYS, f" goes with a .npy file; for {source.name}, give ", _ID))

@@ -8,6 +8,7 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 from lshdb.errors import InvalidValue
+from lshdb.formats import export_format
 from lshdb.formats.base import BadFile, BadRecord, Record, Source, fold
 from lshdb.formats.context import VECTOR_KINDS
 from lshdb.formats.extract import chats
@@ -17,7 +18,6 @@ from lshdb.formats.fields.dotted_paths import MISSING, Field, get, label
 from lshdb.formats.fields.to_content import is_wording, to_content, to_rank
 from lshdb.formats.fields.to_json import plain
 from lshdb.formats.readers.headers import RepeatedHeader
-from lshdb.formats.writers import export
 from lshdb.model.origins import Origin
 from lshdb.results import Key, Meta
 
@@ -102,7 +102,9 @@ class _Converter:
         fields = record.fields
         rank = self._rank_of(fields, self._columns.rank) if self._columns.rank else None
         if self._columns.is_export:
-            return None if export.holds_only_settings(fields) else self._restored(record, rank)
+            return (
+                None if export_format.holds_only_settings(fields) else self._restored(record, rank)
+            )
         content = self._content_of(fields)
         if self._source.is_numbered:
             return Entry(
@@ -117,7 +119,9 @@ class _Converter:
         return Entry(key, content, self._meta_of(fields), record, None, rank, origin)
 
     def _restored(self, record: Record, rank: float | None) -> Entry:
-        key, value, meta, added_at = export.restore(record.fields, self._source.format == "csv")
+        key, value, meta, added_at = export_format.restore(
+            record.fields, self._source.format == "csv"
+        )
         fields = {**record.fields, "key": key, "meta": meta}
         if self._source.options.id:
             key = self._own_key(fields) or key

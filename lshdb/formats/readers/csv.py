@@ -9,6 +9,7 @@ from contextlib import suppress
 from itertools import pairwise
 from typing import IO, Any
 
+from lshdb.formats import export_format
 from lshdb.formats.base import BadFile, BadRecord, Record, Writer, check_size
 from lshdb.formats.context import ReadContext
 from lshdb.formats.fields.to_json import is_collection, parsed
@@ -22,7 +23,6 @@ from lshdb.formats.readers.headers import (
     names_asked_for,
 )
 from lshdb.formats.readers.json import TextSource
-from lshdb.formats.writers import export
 from lshdb.util.messages import Message, Option
 
 _DELIMITERS = ",;\t|"
@@ -285,7 +285,9 @@ class Delimited(TextSource):
         """
         fields, context = self._header.fields(cells), self.context
         is_text = (
-            context.state.textual and not context.options.keep_max and not export.is_export(fields)
+            context.state.textual
+            and not context.options.keep_max
+            and not export_format.is_export(fields)
         )
         is_record = is_text and not (raw.startswith("\ufeff") and self.lines.marked)
         fate = "is read as a record" if is_record else "is skipped"

@@ -24,6 +24,8 @@ log = logging.getLogger("lshdb")
 
 _BESIDE_A_DATABASE = re.compile(r"(.+)-(wal|shm|journal)")
 
+_Opened = tuple[InputPipeline, Iterator[Entry]]
+
 
 class MappingSource(Source):
     format = "rows"
@@ -71,7 +73,7 @@ def for_python() -> Iterator[None]:
         raise kind(f"cannot read {error.filename}: {error.strerror}") from None
 
 
-def entries(source: Any, options: ReadOptions, kind: str | None) -> Iterator[Entry]:
+def entries(source: Any, options: ReadOptions, kind: str | None) -> _Opened:
     reads_databases = bool(options.table or options.query)
     context = ReadContext(
         options,
@@ -85,7 +87,7 @@ def entries(source: Any, options: ReadOptions, kind: str | None) -> Iterator[Ent
 
     reader = InputPipeline([], context)
     if (frame := dataframe.as_frame(source)) is not None:
-        return reader.entries_alone(dataframe.Frame(frame, context))
+        return reader, reader.entries_alone(dataframe.Frame(frame, context))
     if isinstance(source, bytes | Mapping | io.IOBase) or not isinstance(source, Iterable):
         raise InvalidType(
             "source must be paths, a data frame, a cursor or an iterable of mappings, "
@@ -95,10 +97,10 @@ def entries(source: Any, options: ReadOptions, kind: str | None) -> Iterator[Ent
     first = list(islice(rows, 1))
     if first and isinstance(first[0], str | os.PathLike):
         return _of_files([*first, *rows], context)
-    return reader.entries_alone(MappingSource(chain(first, rows), source, context))
+    return reader, reader.entries_alone(MappingSource(chain(first, rows), source, context))
 
 
-def _of_files(given: list[Any], context: ReadContext) -> Iterator[Entry]:
+def _of_files(given: list[Any], context: ReadContext) -> _Opened:
     if not all(isinstance(name, str | os.PathLike) for name in given):
         raise InvalidType("source mixes paths with other things")
     typed, names = list(map(os.path.expanduser, given)), []
@@ -111,7 +113,7 @@ def _of_files(given: list[Any], context: ReadContext) -> Iterator[Entry]:
         if _is_beside_a_database(name):
             raise InvalidValue(f"{name} belongs to a database; name that file itself")
     reader = InputPipeline(names, context, typed=typed)
-    return (entry for _, entry in reader.entries())
+    return reader, (entry for _, entry in reader.entries())
 
 
 def _may_be_in_use(path: str, reads_databases: bool) -> bool:

@@ -49,11 +49,12 @@ def refuse_store(name: str, store: Path) -> None:
         raise InvalidValue(f"{name} is a file of the store itself, and cannot be its input")
 
 
-def refuse_clashes(outputs: Sequence[str], inputs: Iterable[str], store: Path) -> None:
+def refuse_clashes(outputs: Sequence[str], inputs: Iterable[str], store: Path | None) -> None:
     taken = {file_identity(name): "an input" for name in inputs}
     for name in outputs:
         identity = name if name == "-" else file_identity(name)
-        if paths.is_part(_descriptor(sys.stdout) if name == "-" else name, validation.path(store)):
+        file = _descriptor(sys.stdout) if name == "-" else name
+        if store and paths.is_part(file, validation.path(store)):
             taken[identity] = "the store"
         if identity in taken:
             raise InvalidValue(f"{name} is {taken[identity]}; choose another name for the output")
@@ -123,6 +124,7 @@ def whole_file(name: str, *, text: bool = True) -> Iterator[IO[bytes]]:
     require_writable(name, text=text)
     if name == "-":
         yield _safe_for_a_terminal(sys.stdout.buffer)
+        sys.stdout.flush()
         return
     if os.path.exists(name) and not os.path.isfile(name):  # a device or a pipe is not replaced
         with open(name, "wb") as device:

@@ -1,74 +1,43 @@
-"""The records of `lshdb export`. Their own fields tell `add` to take them exactly."""
+"""Writing all of a store's documents to one file, from which `add` makes an equal store."""
 
-import json
-from collections.abc import Iterable, Iterator, Mapping
-from datetime import datetime
+from collections.abc import Iterator
 from typing import Any
 
-from lshdb.errors import Error, InvalidValue
-from lshdb.formats.context import Exported
-from lshdb.formats.fields.to_content import to_json_value
-from lshdb.formats.writers.escaping import unguard
-from lshdb.model.settings import RequestedSettings, Settings
-from lshdb.results import Document, Key
-from lshdb.spaces import Space
-
-COLUMNS = ("key", "content", "meta", "added_at", "key_type", "settings")
-
-_SETTINGS = ("threshold", "recall", "bands", "rows", "seed")
+from lshdb.errors import InvalidValue
+from lshdb.formats import export_format
+from lshdb.formats.writers.atomic import RowWriter, plain_suffix, refuse_clashes, whole_file
+from lshdb.index.handle import Handle
+from lshdb.results import Document, Progress
+from lshdb.search import documents
 
 
-def row(document: Document) -> tuple[Any, ...]:
-    key, content, meta, added_at = document
-    return key, to_json_value(content), meta, added_at.isoformat()
+def format_for(name: str) -> str:
+    """The format that a file of this name gets: "csv" or "jsonl"."""
+    if (suffix := plain_suffix(name)) in (".parquet", ".xlsx", ".tsv"):
+        raise InvalidValue("export writes JSON Lines or CSV; name a .jsonl or .csv file")
+    return "csv" if suffix == ".csv" else "jsonl"
 
 
-def rows(
-    documents: Iterable[Document], stored: Settings, axes: list[str] | None
-) -> Iterator[tuple[Any, ...]]:
-    """The first row carries the settings. Without documents, one row holds nothing else."""
-    settings: Any = {"space": stored.space.describe()}
-    settings |= {
-        name: getattr(stored, name) for name in _SETTINGS[: 1 if stored.space.exact else None]
-    }
-    optional = {"passages": stored.passages, "scope": stored.scope.as_given, "columns": axes}
-    settings |= {name: value for name, value in optional.items() if value}
-    for document in documents:
-        yield *row(document), type(document.key).__name__, settings
-        settings = None
-    if settings:
-        yield *[None] * (len(COLUMNS) - 1), settings
+class Export:
+    """The export of one store. `count` says how many documents have gone out so far."""
 
+    def __init__(self, handle: Handle, progress: Progress | None) -> None:
+        self._handle, self._progress, self._settings = handle, progress, handle.index().settings
+        self.count = 0
+        if not self._settings.keep_content:
+            name = handle.database.path or "the store"
+            raise InvalidValue(f"{name} keeps no content to export; copy it with backup")
 
-def is_export(fields: Mapping[str, Any]) -> bool:
-    return set(COLUMNS[:-1]) <= fields.keys()
+    def rows(self) -> Iterator[tuple[Any, ...]]:
+        """Rows of `export_format.COLUMNS`."""
+        return export_format.rows(self._documents(), self._settings, self._handle.axes())
 
+    def write(self, name: str, format: str) -> None:
+        refuse_clashes([name], [], self._handle.database.path)
+        with whole_file(name) as stream:
+            RowWriter(stream, export_format.COLUMNS, format == "csv").write_all(self.rows())
 
-def holds_only_settings(fields: Mapping[str, Any]) -> bool:
-    return bool(fields.get("settings")) and not any(map(fields.get, COLUMNS[:-1]))
-
-
-def settings_of(fields: Mapping[str, Any]) -> Exported | None:
-    if not (settings := fields.get("settings")):
-        return None
-    try:
-        settings = json.loads(settings) if isinstance(settings, str) else settings
-        given = {name: settings.get(name) for name in (*_SETTINGS, "passages", "scope")}
-        axes = list(map(str, settings.get("columns") or ())) or None
-        return Exported(RequestedSettings(Space.from_description(settings["space"]), **given), axes)
-    except (Error, AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
-        raise InvalidValue(f"the export's settings cannot be read: {error}") from None
-
-
-def restore(fields: Mapping[str, Any], from_csv: bool) -> tuple[Key, Any, Any, float]:
-    """(key, content, meta, added_at)"""
-    try:
-        key, content, meta = fields["key"], fields["content"], fields["meta"]
-        if from_csv:
-            key, content, meta = unguard(key), unguard(content), json.loads(meta or "null")
-        if content is None:
-            raise ValueError("it has no content")
-        added_at = datetime.fromisoformat(fields["added_at"]).timestamp()
-        return int(key) if fields["key_type"] == "int" else key, content, meta, added_at
-    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
-        raise InvalidValue(f"not a whole export record: {error}") from None
+    def _documents(self) -> Iterator[Document]:
+        for document in documents.every_document(self._handle, None, self._progress):
+            self.count += 1
+            yield document

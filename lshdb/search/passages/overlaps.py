@@ -11,6 +11,7 @@ import numpy as np
 from lshdb.errors import KeyNotFound
 from lshdb.index.base import Index
 from lshdb.model.meta import decode_meta
+from lshdb.model.settings import Settings
 from lshdb.model.where import Where, required_tag
 from lshdb.results import Key, Overlap, Span
 from lshdb.scopes import Tag
@@ -32,10 +33,15 @@ log = logging.getLogger("lshdb")
 USUAL_LENGTH = 13  # words
 
 
+def usual_length(settings: Settings) -> int:
+    """The shortest run that counts, unless a call names another length."""
+    return settings.passages or USUAL_LENGTH
+
+
 def checked_length(index: Index, name: str, query_text: Any) -> int:
     index.text_space("a search for passages")
     if query_text is None:
-        return index.settings.passages or USUAL_LENGTH
+        return usual_length(index.settings)
     return validation.integer(name, query_text, 1, limits.PASSAGE)
 
 

@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 from lshdb.util import lazy
 
 if TYPE_CHECKING:
-    from lshdb.write.dedupe import add_if_new, keep, resume, run
+    from lshdb.write.dedupe import add_if_new, keep, ranks, resume
 else:
     __getattr__ = lazy.modules_of(__name__)
 
-__all__ = ["add_if_new", "keep", "resume", "run"]
+__all__ = ["add_if_new", "keep", "ranks", "resume"]

@@ -18,6 +18,7 @@ from lshdb.storage.tables import verdicts as verdict_tables
 from lshdb.write import bucket_upkeep, conflicts, verdicts
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe import run
+from lshdb.write.id_reuse import IdReuseGuard
 
 # What may be compared under the write lock. More goes the way of a batch, which compares before.
 _CANDIDATES = 512
@@ -49,6 +50,7 @@ def add_if_new(
             due = _keep(connection, index, item, digest, probe)
             verdict = Verdict(item.key, None, None, False)
     if verdict is None:
+        IdReuseGuard(handle, index, on_conflict).check_single(item)
         (verdict,) = run.dedupe(handle, index, iter([[item]]), on_conflict, 1, None)
     elif due:
         bucket_upkeep.merge_recent(handle)

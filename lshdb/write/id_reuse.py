@@ -1,64 +1,119 @@
-"""Ids that restart: Tuesday's export, numbered from 0 as Monday's was, would overwrite it."""
+"""The guard against ids that restart.
 
+Tuesday's export, numbered from 0 as Monday's was, would overwrite Monday's documents. An edit
+resembles the document that it replaces, and a reused id brings an unrelated one. If nine of ten
+consecutive ids do so, the guard assumes that the numbering has restarted.
+"""
+
+import logging
 import pickle
 import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import suppress
 from itertools import chain
 from typing import Any
 
-from lshdb.cli.feed import prefix_of
-from lshdb.cli.terminal import warn
-from lshdb.errors import InvalidValue
+import numpy as np
+
+from lshdb.errors import InvalidValue, StorageError
 from lshdb.index.base import Index
 from lshdb.index.handle import Handle
 from lshdb.model.items import Item
 from lshdb.results import Key
 from lshdb.spaces.features import Features
+from lshdb.spaces.jaccard import Jaccard
 from lshdb.storage.spill.temp_tables import HeldBatches, IdGrades
 from lshdb.storage.tables import documents, settings
 from lshdb.util import paging
+from lshdb.util.messages import Either, Message, Option
+from lshdb.util.ragged import Array
+from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe import run
 from lshdb.write.generated_keys import holds_all_of
-from lshdb.write.unrelated import unrelated
 
-_RUN, _NEARLY_ALL = 10, 9  # stored ids, and the strangers among them
-_PATIENCE = 30.0  # seconds for which a pipe's records are held back, since it may never end
+log = logging.getLogger("lshdb")
+
+_RUN, _NEARLY_ALL = 10, 9  # consecutive stored ids, and how many of them must be unrelated
+_PATIENCE = 30.0  # seconds for which a stream's records are held back, since it may never end
+# Unrelated sets all lie about equally far apart; unrelated vectors scatter widely.
+_SHARE_FOR_SETS, _SHARE_FOR_VECTORS = 0.75, 0.5
 
 _FREE, _RELATED, _UNRELATED = range(3)  # what an id holds when a record comes with it
 
-_ADVICE = (
-    "If the ids restart, give --id-prefix, such as '{file}:', '{path}:' or the day's date; "
-    "if these are edits, give --on-conflict replace"
+_USE_A_PREFIX = Either(
+    python="If the ids restart, put a prefix, such as the day's date, before each key",
+    command="If the ids restart, give --id-prefix, such as '{file}:', '{path}:' or the day's date",
+)
+_IF_EDITS = Message("if these are edits, give ", Option("on_conflict", "replace"))
+_AFTER_A_STOP = Message(_USE_A_PREFIX, "; ", _IF_EDITS)
+_AFTER_A_WARNING = Message(
+    _USE_A_PREFIX,
+    "; ",
+    Either(python="on_conflict='check' stops a call whose ids restart", command=_IF_EDITS),
 )
 
 
 class IdsReused(InvalidValue):
-    pass
+    """Storing the items would overwrite unrelated documents."""
 
 
 class IdReuseGuard:
-    """It stands between the readers and the writer, and sees each batch before it is stored."""
+    """It stands between the input and the writer, and sees each batch before it is stored."""
 
-    def __init__(self, handle: Handle, index: Index, workers: int) -> None:
+    def __init__(
+        self, handle: Handle, index: Index, conflicts: Conflicts, workers: int = 1
+    ) -> None:
         self._handle, self._index = handle, index
+        self._is_on, self._stops = conflicts.looks_for_reused_ids, conflicts.stops_at_reused_ids
         # With workers, the writer is one batch behind.
         self._passed: deque[list[Item]] = deque(maxlen=int(workers > 1))
         self._held: HeldBatches | None = None
+        self._held_count = 0
         self._grades: IdGrades | None = None
         self._unrelated_key: Key | None = None
         self._warned = False
 
-    def warning(self, batches: Iterable[list[Item]]) -> Iterator[list[Item]]:
+    @property
+    def is_holding(self) -> bool:
+        """Whether some batches have been read and have not yet gone on to the writer."""
+        return self._held_count > 0
+
+    def watch(self, batches: Iterator[list[Item]], live: bool) -> Iterator[list[Item]]:
+        """The same batches, with a warning or an `IdsReused` before one that reuses ids."""
+        if not self._is_on:
+            return batches
+        return self._stopping(batches, live) if self._stops else self._warning(batches)
+
+    def check_single(self, item: Item) -> None:
+        """A call for one document has no run of ids to go by, so one unrelated document stops it.
+
+        Such calls come in loops, so an open store gives their warning only once.
+        """
+        if self._stops and self._grade([item]) == [_UNRELATED]:
+            cause = f"the id {item.key!r} is taken by an unrelated document"
+            raise IdsReused(Message(cause, "; stopped before overwriting it. ", _AFTER_A_STOP))
+        if self._is_on and not (self._stops or self._handle.has_warned_of_reused_ids):
+            self._warn_if_unrelated([item])
+            self._handle.has_warned_of_reused_ids |= self._warned
+
+    def _warning(self, batches: Iterable[list[Item]]) -> Iterator[list[Item]]:
         for batch in batches:
-            if not self._warned:
-                self._grade(batch)
+            self._warn_if_unrelated(batch)
             yield self._pass(batch)
             del batch  # before the next is read
 
-    def stopping(self, batches: Iterator[list[Item]], live: bool) -> Iterator[list[Item]]:
-        """The other nine ids may come anywhere later, so from the first that would overwrite a
-        stranger, the input waits on disk until it has all been seen."""
+    def _warn_if_unrelated(self, batch: list[Item]) -> None:
+        if not self._warned:
+            with suppress(StorageError):  # replacing a damaged document is the way to mend it
+                self._grade(batch)
+            self._warn()
+
+    def _stopping(self, batches: Iterator[list[Item]], live: bool) -> Iterator[list[Item]]:
+        """From the first id that would overwrite an unrelated document, the input waits on disk.
+
+        The other nine ids of its run may come anywhere later, so all the input must be seen first.
+        """
         for batch in batches:
             grades = self._grade(batch)
             if any(grades[row] == _UNRELATED and _number(batch[row]) for row in range(len(batch))):
@@ -75,7 +130,11 @@ class IdReuseGuard:
 
     def survey(self, items: Iterator[Item]) -> None:
         """The whole input, which is not empty, before any of it is stored."""
-        self._look_at(items)
+        if self._stops:
+            self._look_at(items)
+        elif self._is_on:
+            for batch in run.in_batches(self._index, items):
+                self._warn_if_unrelated(batch)
         self._warn()
 
     def _look_at(self, items: Iterator[Item]) -> None:
@@ -106,7 +165,9 @@ class IdReuseGuard:
         self._stop_at_a_run()
         held, self._held = self._held, None
         assert held
-        return map(self._pass, map(pickle.loads, held.batches()))
+        for data in held.batches():
+            self._held_count -= 1
+            yield self._pass(pickle.loads(data))
 
     def _pass(self, batch: list[Item]) -> list[Item]:
         self._warn()
@@ -116,10 +177,8 @@ class IdReuseGuard:
     def _warn(self) -> None:
         if self._unrelated_key is not None and not self._warned:
             self._warned = True
-            warn(
-                f"the id {self._unrelated_key!r} came with content unrelated to what it held. "
-                f"{_ADVICE}"
-            )
+            cause = f"the id {self._unrelated_key!r} came with content unrelated to what it held. "
+            log.warning(Message(cause, _AFTER_A_STOP if self._stops else _AFTER_A_WARNING))
 
     def _hold(self, batch: list[Item], grades: list[int]) -> None:
         self._held, self._grades = self._held or HeldBatches(), self._grades or IdGrades()
@@ -127,6 +186,7 @@ class IdReuseGuard:
             (item, n, g) for item, g in zip(batch, grades, strict=True) if (n := _number(item))
         ]
         self._held.add(pickle.dumps(batch), ((item.key, item.content) for item, *_ in numbered))
+        self._held_count += 1
         self._grades.add((*number, grade) for _, number, grade in numbered)
 
     def _stop_at_a_run(self) -> None:
@@ -143,28 +203,20 @@ class IdReuseGuard:
             if grade != _FREE and len(window) == _RUN:
                 taken = [n for n, grade in window if grade == _UNRELATED]
                 if len(taken) >= _NEARLY_ALL:
-                    raise IdsReused(
-                        f"the ids {prefix}{taken[0]} to {prefix}{taken[-1]}, and perhaps "
-                        "more, are taken by unrelated documents; stopped before overwriting them. "
-                        f"{_ADVICE}"
-                    )
+                    ids = f"the ids {prefix}{taken[0]} to {prefix}{taken[-1]}, and perhaps more,"
+                    cause = " are taken by unrelated documents; stopped before overwriting them. "
+                    raise IdsReused(Message(ids, cause, _AFTER_A_STOP))
 
     def _grade(self, batch: list[Item]) -> list[int]:
         """What each row's id holds by then: an earlier record of this run, else a stored one."""
         grades = [_FREE] * len(batch)
-        latest = {item.key: item.content for passed in self._passed for item in passed}
-        first: dict[Key, int] = {}
-        repeats = []
-        for row, item in enumerate(batch):
-            first.setdefault(item.key, row)
-            if item.key in latest:
-                repeats.append((row, latest[item.key]))
-            latest[item.key] = item.content
-        self._compare(batch, grades, repeats, self._features)
+        first = {batch[row].key: row for row in reversed(range(len(batch)))}
+        if len(first) < len(batch) or self._passed:
+            self._compare(batch, grades, self._repeats(batch), self._features)
         if self._held:
             held = self._held.contents(list(first))
             self._compare(batch, grades, ((first[k], old) for k, old in held), self._features)
-        keys = [key for key, row in first.items() if grades[row] == _FREE]
+        keys = [key for key, row in reversed(first.items()) if grades[row] == _FREE]
         with self._handle.database.reading() as connection:
             stored = documents.by_key(connection, self._index.values, keys)
             if last_old := settings.last_id_before_format_3(connection):
@@ -179,6 +231,14 @@ class IdReuseGuard:
         if self._unrelated_key is None and _UNRELATED in grades:
             self._unrelated_key = batch[grades.index(_UNRELATED)].key
         return grades
+
+    def _repeats(self, batch: list[Item]) -> Iterator[tuple[int, Any]]:
+        """The rows whose key came earlier and is not stored yet, each with that earlier content."""
+        latest = {item.key: item.content for passed in self._passed for item in passed}
+        for row, item in enumerate(batch):
+            if item.key in latest:
+                yield row, latest[item.key]
+            latest[item.key] = item.content
 
     def _compare(
         self,
@@ -197,7 +257,7 @@ class IdReuseGuard:
             rows, contents = zip(*page, strict=True)
             new = self._features([batch[row].content for row in rows])
             others = self._others(batch[rows[0]].key) if len(rows) == 1 else None
-            far = unrelated(self._index, features_of(contents), new, others)
+            far = _are_unrelated(self._index, features_of(contents), new, others)
             for row, is_unrelated in zip(rows, far, strict=True):
                 grades[row] = _UNRELATED if is_unrelated else _RELATED
 
@@ -228,6 +288,33 @@ def _is_read_again(old: Any, item: Item) -> bool:
 
 def _number(item: Item) -> tuple[str, int] | None:
     """(prefix, number), if the record's own id is a number."""
-    prefix = prefix_of(item)
+    prefix = item.id_prefix
     digits = str(item.key)[len(prefix) :]
     return (prefix, int(digits)) if digits.isdecimal() and len(digits) < 19 else None
+
+
+def _are_unrelated(
+    index: Index, old: Features, new: Features, others: Features | None = None
+) -> Array:
+    """A mask of the `new[n]` that are hardly closer to `old[n]` than to the other old ones.
+
+    That yardstick comes from the data, so it also holds for records cut from one template.
+    `others` take the place of the other old ones.
+    """
+    measure, rows = index.measure, np.arange(len(new))
+
+    def gaps(scores: Array) -> Array:
+        return scores if measure.is_distance else 1 - scores
+
+    scores = measure.paired(new, rows, old, rows)
+    if others is not None:
+        usual = np.median(gaps(measure.cross(new, others)))
+    elif len(rows) > 1:
+        usual = np.median(gaps(measure.paired(new, rows, old, np.roll(rows, 1))))
+    else:
+        usual = gaps(np.zeros(1))[0]
+    share = _SHARE_FOR_SETS if isinstance(index.space, Jaccard) else _SHARE_FOR_VECTORS
+    far: Array = (gaps(scores) > share * usual) & (new.sizes + old.sizes > 0)
+    if index.settings.threshold is not None:
+        far &= ~measure.meets(scores, index.settings.threshold)
+    return far

@@ -1,24 +1,18 @@
-"""From the inputs named on a command line to checked items, and the store that takes them."""
+"""From the names of input files to checked items, and the store that takes them."""
 
-import dataclasses
+import logging
 import os
-import sys
-import unicodedata
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
 from itertools import chain, islice
-from pathlib import Path, PurePath
-from typing import Any, NamedTuple
+from pathlib import Path
+from typing import Any
 
-import click
-
-from lshdb.cli import options
-from lshdb.cli.terminal import counted, warn
 from lshdb.errors import BadStore, Error, InvalidType, InvalidValue
 from lshdb.formats.base import BadRecord, Source
 from lshdb.formats.context import ReadContext, ReadOptions
-from lshdb.formats.fields import hashes, keys, to_content
+from lshdb.formats.fields import hashes, to_content
 from lshdb.formats.fields.entries import Entry, entries_of
 from lshdb.formats.files import discover
 from lshdb.formats.pipeline import InputPipeline
@@ -30,29 +24,28 @@ from lshdb.formats.writers.atomic import (
 )
 from lshdb.formats.writers.kept_records import Kept
 from lshdb.index.handle import open_handle
-from lshdb.model.items import Item, make_item
-from lshdb.model.origins import PREFIXED, Origin, path_key
-from lshdb.model.settings import Settings, checked_scope, overridden
+from lshdb.ingest.id_prefix import prefix_for
+from lshdb.ingest.repeated_ids import RepeatedIds
+from lshdb.ingest.target import Target
+from lshdb.model.items import Item, Payload, make_item
+from lshdb.model.settings import RequestedSettings, Settings, checked_scope, overridden
+from lshdb.opening import open_existing
 from lshdb.results import Key
 from lshdb.search import scope_warnings
 from lshdb.spaces import Hamming, Space
 from lshdb.spaces.vectors import Vectors
 from lshdb.storage.file_identity import is_part, may_be_part
-from lshdb.storage.spill.spill_dict import SpillDict, name_of
 from lshdb.store import Store, handle_of
 from lshdb.util import validation
+from lshdb.util.messages import Message, Option, counted
 from lshdb.write import add
 from lshdb.write.file_cache import UnchangedFiles
 
+log = logging.getLogger("lshdb")
+
+TRY_AGAIN = Message("Mend it and run again, or give ", Option("skip_bad", True))
+
 _HEAD = 50  # records
-
-
-class Payload(NamedTuple):
-    """What the command keeps with an item."""
-
-    prefix: str  # what its key has before the id
-    raw: Any  # the record as it was read, where it may have to be written
-    rank: float | None = None
 
 
 def _without_the_store(names: Sequence[str], store: Path) -> list[str]:
@@ -67,75 +60,57 @@ def _without_the_store(names: Sequence[str], store: Path) -> list[str]:
     if not wanted:
         refuse_store(names[0], store)
     for name in sorted(set(names) - set(wanted)):
-        warn(f"{name} is a file of the store itself; skipped")
+        log.warning(f"{name} is a file of the store itself; skipped")
     return wanted
-
-
-@lru_cache(1)
-def _prefix(pattern: str, source: Source) -> tuple[str, Origin | None]:
-    """The prefix of a source's keys, and their origin if the prefix holds the source's path."""
-    name = path_key(PurePath(source.name).name)
-    around = tuple(
-        unicodedata.normalize("NFC", piece.replace("{file}", name))
-        for piece in pattern.split("{path}")
-    )
-    prefix = path_key(source.name).join(around)
-    if len(around) == 1:
-        return prefix, None
-    path = keys.path_of(source)
-    return prefix, Origin(prefix, PREFIXED + pattern, around, source.name, path, is_named=True)
-
-
-def prefix_of(item: Item) -> str:
-    """What its key has before the record's own id."""
-    is_settled = item.origin and item.origin.style.startswith(PREFIXED)
-    return item.origin.stem if item.origin and is_settled else item.payload.prefix
 
 
 @cache
 def _bare(prefix: str) -> Payload:
-    return Payload(prefix, None)
+    return Payload(prefix)
 
 
 class Feed(InputPipeline):
+    """The records of one run, for the store at `path`.
+
+    Args:
+        names: Files, folders and patterns; "-" is standard input.
+        id_prefix: What to put before each key. `{file}` and `{path}` stand for the record's input.
+        side_files: Other files that the run reads, which no output may overwrite.
+        outputs: The files that the run writes, which are never read as inputs.
+        relative: Key documents by their paths within the folder that holds them all, as sync does.
+    """
+
     def __init__(
         self,
         path: Path,
         names: Sequence[str],
-        flags: dict[str, Any],
+        options: ReadOptions,
+        *,
+        id_prefix: str | None = None,
+        side_files: Sequence[str] = (),
         outputs: Sequence[str] = (),
         relative: bool = False,
-        **more: Any,
     ) -> None:
-        if not names and sys.stdin.isatty():
-            raise click.UsageError("name a file or folder to read, or - for standard input")
-        if flags["lines"] and flags["format"] not in (None, "lines"):
-            raise click.UsageError("give --lines or --format, not both")
-        if flags["table"] and flags["query"]:
-            raise click.UsageError("give --table or --query, not both")
-        self._path, self._flags = path, options.with_ignored(flags, path)
-        matched = [match for name in names or ["-"] for match in discover.matches(name)]
+        self.path, self._location, self._id_prefix = path, validation.path(path), id_prefix
+        matched = [match for name in names for match in discover.matches(name)]
         self.names = _without_the_store(matched, path)
-        self._side_files = [*filter(None, [flags["keys"]]), *(flags.get("ignore") or ())]
-        if flags["keys"]:
-            refuse_store(flags["keys"], path)
-        self._location = validation.path(path)
+        self._side_files = [*filter(None, [options.keys]), *side_files]
+        if options.keys:
+            refuse_store(options.keys, path)
         self._written = {file_identity(name) for name in outputs if name != "-"}
-        known = {field.name for field in dataclasses.fields(ReadOptions)}
-        given = {name: value for name, value in flags.items() if name in known} | more
-        given["format"] = "lines" if flags["lines"] else flags["format"]
-        context = ReadContext(
-            ReadOptions(**given),
-            warn=lru_cache(64)(warn),  # not again for each shard or page
-            is_ours=self._is_ours,
-            known_texts=lambda stamps: self.stamps.recall(stamps) if self.stamps else {},
-        )
-        super().__init__(self.names, context, (names or ["-"]) if relative else ())
-        self.stamps: UnchangedFiles | None = None
+        self.unchanged: UnchangedFiles | None = None
         self.retype: Callable[[Key], Key] | None = None
+        context = ReadContext(
+            options,
+            warn=lru_cache(64)(log.warning),  # not again for each shard or page
+            is_ours=self._is_ours,
+            known_texts=lambda stamps: self.unchanged.recall(stamps) if self.unchanged else {},
+        )
+        super().__init__(self.names, context, names if relative else ())
         self._textless = 0
-        self._has_axes = False
-        self._reuse: _Reuse | None = None if relative else _Reuse()  # sync has its own warning
+        self._has_axes = self._bits_are_given = False
+        # Sync has its own warning, and the ids of records that are only compared mean nothing.
+        self._repeated = RepeatedIds() if options.needs_ids and not relative else None
         self._reader = self.entries()
         self._first: list[tuple[Source, Entry]] = []
 
@@ -152,46 +127,45 @@ class Feed(InputPipeline):
             require_earlier_output(Path(file), among_data)
         return written
 
-    def open_store(self, pretend: bool = False) -> Store:
-        """A new store is made only once a record has been read, so a wrong flag leaves no file.
+    def open_store(self, target: Target, pretend: bool = False) -> Store:
+        """A new store is made only once a record has been read, so a wrong option leaves no file.
 
-        With `pretend` none is, and an old one is only read.
+        With `pretend`, no file is made, and an existing store is opened for reading only.
         """
-        flags, location = self._flags, self._location
-        how = {"timeout": flags["timeout"], "durability": flags["durability"]}
+        location, self._bits_are_given = self._location, bool(target.bits)
+        how: dict[str, Any] = {"timeout": target.timeout, "durability": target.durability}
         present = self._present_space(how) if location.exists() else None
-        self.state.kind = flags["kind"] or (present.kind if present else None)
-        exported = None
+        self.state.kind = target.kind or (present.kind if present else None)
         if present is None:
-            options.space_from(
-                flags, None, dim=1, bits=1
-            )  # wrong usage comes before a wrong record
-            if flags["scope"] is not None:
-                self.state.scope = checked_scope(flags["scope"])
-            self._first = list(islice(self._reader, 1))
-            exported = self.state.exported and self.state.exported.request
-            self.state.kind = self.state.kind or "text"
-        first = next((entry for _, entry in self._first), None)
-        sizes = to_content.size_of(first.content) if first else {}
-        sizes |= {"dim": present.dim} if isinstance(present, Vectors) else {}
-        space = options.space_from(flags, exported.space if exported else present, **sizes)
-        request = options.request_from(flags, space)
-        if exported:
-            request = overridden(exported, request)
+            request = self._request_for_a_new_store(target)
+        else:
+            sizes = {"dim": present.dim} if isinstance(present, Vectors) else {}
+            request = target.settings(present, **sizes)
         if pretend:
             how["readonly"] = location.exists()
-        store = Store(
-            open_handle(None if pretend and not location.exists() else location, request, **how)
-        )
+        in_memory = pretend and not location.exists()
+        store = Store(open_handle(None if in_memory else location, request, **how))
         self.state.scope = handle_of(store).last_index().settings.scope
         return store
+
+    def _request_for_a_new_store(self, target: Target) -> RequestedSettings:
+        """The first record tells the size of the vectors, and an export brings its settings."""
+        target.check()  # a wrong option comes before a wrong record
+        if target.scope is not None:
+            self.state.scope = checked_scope(target.scope)
+        self._first = list(islice(self._reader, 1))
+        self.state.kind = self.state.kind or "text"
+        sizes = to_content.size_of(self._first[0][1].content) if self._first else {}
+        if not (exported := self.state.exported):
+            return target.settings(None, **sizes)
+        return overridden(exported.request, target.settings(exported.request.space, **sizes))
 
     @contextmanager
     def open_reference(self) -> Iterator[Store]:
         """For records that are only compared: their ids and columns mean nothing to the store."""
-        with options.existing(self._path) as store:
+        with open_existing(self.path) as store:
             self._learn_columns(store)
-            self.state.kind, self._has_axes, self._reuse = store.space.kind, True, None
+            self.state.kind, self._has_axes = store.space.kind, True
             yield store
 
     def _learn_columns(self, store: Store) -> None:
@@ -201,7 +175,7 @@ class Feed(InputPipeline):
 
     def _present_space(self, how: dict[str, Any]) -> Space | None:
         try:
-            with options.existing(self._path, **how) as store:
+            with open_existing(self.path, **how) as store:
                 self._learn_columns(store)
                 return store.space
         except BadStore:
@@ -229,10 +203,10 @@ class Feed(InputPipeline):
                 self._name_axes(store)
             if isinstance(entry.content, str) and (not entry.content or entry.content.isspace()):
                 self._textless += 1
-            if self.stamps and entry.record.stamp is not None:
-                self.stamps.note(entry.record.stamp, item)
-            if self._reuse:
-                self._reuse.note(item)
+            if self.unchanged and entry.record.stamp is not None:
+                self.unchanged.note(entry.record.stamp, item)
+            if self._repeated:
+                self._repeated.note(item)
             yield item
         self._name_axes(store)  # an export without documents brings them too
 
@@ -251,18 +225,17 @@ class Feed(InputPipeline):
                             yield self._item(settings, source, entry, None)
 
     def _item(self, settings: Settings, source: Source, entry: Entry, kept: Kept | None) -> Item:
-        pattern, record, content = self._flags["id_prefix"], entry.record, entry.content
+        pattern, record, content = self._id_prefix, entry.record, entry.content
         prefix, key, origin = "", entry.key, entry.origin
         if pattern:
-            prefix, of_the_prefix = _prefix(pattern, source)
+            prefix, of_the_prefix = prefix_for(pattern, source)
             key = f"{prefix}{key}"
             origin = origin.with_prefix(prefix, pattern) if origin else of_the_prefix
-        if (
-            self.retype and not origin and entry.added_at is None
-        ):  # an export's keys have their types
+        # The keys of an export, which brings its times too, already have their types.
+        if self.retype and not origin and entry.added_at is None:
             key = self.retype(key)
         if isinstance(space := settings.space, Hamming):
-            if hashes.looks_narrower(content, space.bits) and not self._flags.get("bits"):
+            if hashes.looks_narrower(content, space.bits) and not self._bits_are_given:
                 source.context.warn(f"{source.name} seems to hold hashes of 32 bits (see --bits)")
             content = hashes.unsigned(content, space.bits)
         payload = _bare(prefix)
@@ -278,38 +251,11 @@ class Feed(InputPipeline):
 
     def remarks(self) -> str:
         """Warn of reused ids, and give the end of the closing summary."""
-        if self._reuse and self._reuse.flush():
-            warn(
-                f"{counted(self._reuse.count, 'record')} repeated an id with different content, "
-                f"first {self._reuse.example!r}; a key holds only its latest kept content"
+        if self._repeated and self._repeated.flush():
+            log.warning(
+                f"{counted(self._repeated.count, 'record')} repeated an id with different content, "
+                f"first {self._repeated.example!r}; a key holds only its latest kept content"
             )
         textless = f"; {counted(self._textless, 'record')} had no text" if self._textless else ""
         skipped = f"; skipped {counted(self.skipped, 'bad record')}" if self.skipped else ""
         return textless + skipped
-
-
-class _Reuse:
-    """Counts the ids that come again, in this run, with different content."""
-
-    def __init__(self) -> None:
-        self.count = 0
-        self.example: Key | None = None
-        self._contents = SpillDict()
-        self._waiting: list[tuple[Key, int, int]] = []
-
-    def note(self, item: Item) -> None:
-        self._waiting.append((item.key, name_of(item.key), hash(item.content) ^ item.tag))
-        if len(self._waiting) >= 10_000:
-            self.flush()
-
-    def flush(self) -> int:
-        """Gives the count."""
-        latest = self._contents.get_many([name for _, name, _ in self._waiting])
-        for key, name, content in self._waiting:
-            if latest.get(name, content) != content:
-                self.example = self.example if self.count else key
-                self.count += 1
-            latest[name] = content
-        self._contents.update(latest)
-        self._waiting = []
-        return self.count

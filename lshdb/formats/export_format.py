@@ -1,0 +1,74 @@
+"""The records of `lshdb export`. Their own fields tell `add` to take them exactly."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from datetime import datetime
+from typing import Any
+
+from lshdb.errors import Error, InvalidValue
+from lshdb.formats.context import Exported
+from lshdb.formats.fields.to_content import to_json_value
+from lshdb.formats.writers.escaping import unguard
+from lshdb.model.settings import RequestedSettings, Settings
+from lshdb.results import Document, Key
+from lshdb.spaces import Space
+
+COLUMNS = ("key", "content", "meta", "added_at", "key_type", "settings")
+
+_SETTINGS = ("threshold", "recall", "bands", "rows", "seed")
+
+
+def row(document: Document) -> tuple[Any, ...]:
+    key, content, meta, added_at = document
+    return key, to_json_value(content), meta, added_at.isoformat()
+
+
+def rows(
+    documents: Iterable[Document], stored: Settings, axes: list[str] | None
+) -> Iterator[tuple[Any, ...]]:
+    """The first row carries the settings. Without documents, one row holds nothing else."""
+    settings: Any = {"space": stored.space.describe()}
+    settings |= {
+        name: getattr(stored, name) for name in _SETTINGS[: 1 if stored.space.exact else None]
+    }
+    optional = {"passages": stored.passages, "scope": stored.scope.as_given, "columns": axes}
+    settings |= {name: value for name, value in optional.items() if value}
+    for document in documents:
+        yield *row(document), type(document.key).__name__, settings
+        settings = None
+    if settings:
+        yield *[None] * (len(COLUMNS) - 1), settings
+
+
+def is_export(fields: Mapping[str, Any]) -> bool:
+    return set(COLUMNS[:-1]) <= fields.keys()
+
+
+def holds_only_settings(fields: Mapping[str, Any]) -> bool:
+    return bool(fields.get("settings")) and not any(map(fields.get, COLUMNS[:-1]))
+
+
+def settings_of(fields: Mapping[str, Any]) -> Exported | None:
+    if not (settings := fields.get("settings")):
+        return None
+    try:
+        settings = json.loads(settings) if isinstance(settings, str) else settings
+        given = {name: settings.get(name) for name in (*_SETTINGS, "passages", "scope")}
+        axes = list(map(str, settings.get("columns") or ())) or None
+        return Exported(RequestedSettings(Space.from_description(settings["space"]), **given), axes)
+    except (Error, AttributeError, KeyError, TypeError, ValueError, RecursionError) as error:
+        raise InvalidValue(f"the export's settings cannot be read: {error}") from None
+
+
+def restore(fields: Mapping[str, Any], from_csv: bool) -> tuple[Key, Any, Any, float]:
+    """(key, content, meta, added_at)"""
+    try:
+        key, content, meta = fields["key"], fields["content"], fields["meta"]
+        if from_csv:
+            key, content, meta = unguard(key), unguard(content), json.loads(meta or "null")
+        if content is None:
+            raise ValueError("it has no content")
+        added_at = datetime.fromisoformat(fields["added_at"]).timestamp()
+        return int(key) if fields["key_type"] == "int" else key, content, meta, added_at
+    except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
+        raise InvalidValue(f"not a whole export record: {error}") from None

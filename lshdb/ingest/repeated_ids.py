@@ -1,0 +1,32 @@
+"""Counting the ids that come again within one run, with different content."""
+
+from lshdb.model.items import Item
+from lshdb.results import Key
+from lshdb.storage.spill.spill_dict import SpillDict, name_of
+
+
+class RepeatedIds:
+    """Counts the ids that come again, in this run, with different content."""
+
+    def __init__(self) -> None:
+        self.count = 0
+        self.example: Key | None = None
+        self._contents = SpillDict()
+        self._waiting: list[tuple[Key, int, int]] = []
+
+    def note(self, item: Item) -> None:
+        self._waiting.append((item.key, name_of(item.key), hash(item.content) ^ item.tag))
+        if len(self._waiting) >= 10_000:
+            self.flush()
+
+    def flush(self) -> int:
+        """Gives the count."""
+        latest = self._contents.get_many([name for _, name, _ in self._waiting])
+        for key, name, content in self._waiting:
+            if latest.get(name, content) != content:
+                self.example = self.example if self.count else key
+                self.count += 1
+            latest[name] = content
+        self._contents.update(latest)
+        self._waiting = []
+        return self.count

@@ -1,0 +1,29 @@
+"""The store that a run writes to, which may not exist yet."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Protocol
+
+from lshdb.choices import Durability
+from lshdb.model.settings import RequestedSettings
+from lshdb.spaces import Space
+
+
+class SettingsChoice(Protocol):
+    def __call__(self, present: Space | None, **sizes: int) -> RequestedSettings:
+        """The settings to ask for, given the store's space, if any, and the size of a vector."""
+
+
+@dataclass(frozen=True)
+class Target:
+    """How to open the store. Its settings can depend on the first record, so they come late."""
+
+    path: Path
+    settings: SettingsChoice
+    check: Callable[[], object] = lambda: None  # raises if no record could make the settings valid
+    kind: str | None = None  # of the space, if the caller names one
+    scope: tuple[str, ...] | None = None
+    bits: int | None = None  # of hashes, if the caller names their size
+    timeout: float = 30
+    durability: Durability = "full"

@@ -1,0 +1,133 @@
+"""The way in for checked items, which the methods of `Store` and the command both take.
+
+Items are cut into batches, get their lasting keys, pass the guard against ids that restart, and
+are then added or deduped.
+"""
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from itertools import chain
+from typing import TYPE_CHECKING
+
+from lshdb.errors import InvalidValue
+from lshdb.index.base import Index
+from lshdb.index.handle import Handle
+from lshdb.model.items import Item
+from lshdb.results import Progress, Verdict
+from lshdb.storage.spill.spool import PickleSpool
+from lshdb.util import paging
+from lshdb.write import add, dedupe
+from lshdb.write.conflicts import Conflicts
+from lshdb.write.dedupe import run
+from lshdb.write.dedupe.resume import Journal
+from lshdb.write.generated_keys import Identities
+from lshdb.write.id_reuse import IdReuseGuard
+
+if TYPE_CHECKING:
+    from lshdb.write.dedupe.ranks import Rank
+
+_Batches = Iterator[list[Item]]
+
+
+@dataclass
+class Load:
+    """One call that adds or dedupes many items, which were checked under `index`."""
+
+    handle: Handle
+    index: Index
+    conflicts: Conflicts
+    workers: int = 1
+    progress: Progress | None = None
+
+    is_live: bool = False
+    """Whether the input is a stream that cannot be read again, and that may never end."""
+
+    preview: Callable[[], Iterator[Item]] | None = None
+    """Gives the first items of each of several files, before any of them is stored."""
+
+    journal: Journal | None = None
+    """Records the verdicts, so that a dedupe can be resumed."""
+
+    def __post_init__(self) -> None:
+        self._identities, self._guard = Identities(self.handle, self.index), self._new_guard()
+
+    def add(self, items: Iterable[Item]) -> int:
+        """Store every item, and count them."""
+        batches = self._guarded(map(self._identities.settle, add.in_batches(self.index, items)))
+        return add.add(
+            self.handle, self.index, batches, self.conflicts, self.workers, self.progress
+        )
+
+    def dedupe(self, items: Iterable[Item], rank: "Rank | None") -> Iterator[tuple[Verdict, Item]]:
+        """Each item with its verdict, in the order of the input."""
+        if rank is None:
+            yield from self._in_given_order(self._guarded(self._batches(items)))
+        else:
+            yield from self._best_first(items, rank)
+
+    def verdicts(self, items: Iterable[Item], rank: "Rank | None") -> Iterator[Verdict]:
+        """`dedupe` for a caller who may stop at any verdict.
+
+        No verdict goes out while the guard holds items that were read and are not yet stored.
+        """
+        verdicts = (verdict for verdict, _ in self.dedupe(items, rank))
+        for verdict in verdicts:
+            if not self._guard.is_holding:
+                yield verdict
+                continue
+            full, page = PickleSpool[list[Verdict]](), [verdict]
+            try:
+                while self._guard.is_holding:
+                    page.append(next(verdicts))
+                    if len(page) == paging.PAGE_ROWS:
+                        full.add(page)
+                        page = []
+            except Exception:
+                with suppress(GeneratorExit):  # a caller who stops here must still hear of it
+                    yield from chain(chain.from_iterable(full), page)
+                raise
+            yield from chain(chain.from_iterable(full), page)
+
+    def _new_guard(self) -> IdReuseGuard:
+        return IdReuseGuard(self.handle, self.index, self.conflicts, self.workers)
+
+    def _batches(self, items: Iterable[Item]) -> _Batches:
+        return map(self._identities.settle, run.in_batches(self.index, items))
+
+    def _guarded(self, batches: _Batches) -> _Batches:
+        if self.preview and self.conflicts.stops_at_reused_ids:
+            self._new_guard().look_ahead(chain.from_iterable(self._batches(self.preview())))
+        return self._guard.watch(batches, self.is_live)
+
+    def _in_given_order(self, batches: _Batches) -> Iterator[tuple[Verdict, Item]]:
+        waiting: deque[Item] = deque()
+
+        def noted(batch: list[Item]) -> list[Item]:
+            waiting.extend(batch)
+            return batch
+
+        how = self.conflicts, self.workers, self.progress, self.journal
+        for verdict in run.dedupe(self.handle, self.index, map(noted, batches), *how):
+            yield verdict, waiting.popleft()
+
+    def _best_first(self, items: Iterable[Item], rank: "Rank") -> Iterator[tuple[Verdict, Item]]:
+        ranked = dedupe.keep.RankedItems(chain.from_iterable(self._batches(items)), rank)
+        batches = run.in_batches(self.index, ranked.best_first())
+        if not (outdated := next(ranked.best_first(outdated=True), None)):
+            batches = self._guarded(batches)
+        elif self.conflicts.refused:
+            raise InvalidValue(f"the id {outdated.key!r} comes twice, with different contents")
+        else:  # outdated items never reach the writer, so the guard must see them separately
+            self._new_guard().survey(ranked.by_key())
+        ranked.note(self._in_given_order(batches))
+        ranked.judge_again(self.handle, self.conflicts, self.journal)
+        if outdated:
+            ranked.judge_outdated(self.handle)
+        return ranked.in_order()
+
+
+def add_one(handle: Handle, index: Index, item: Item, conflicts: Conflicts) -> None:
+    IdReuseGuard(handle, index, conflicts).check_single(item)
+    add.add(handle, index, [[item]], conflicts, 1, None)
