@@ -5,8 +5,8 @@ are then added or deduped.
 """
 
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import suppress
+from collections.abc import Callable, Generator, Iterable, Iterator
+from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING
@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     from lshdb.write.dedupe.ranks import Rank
 
 _Batches = Iterator[list[Item]]
+_Decided = Generator[tuple[Verdict, Item], None, None]
 
 
 @dataclass
@@ -60,7 +61,7 @@ class Load:
             self.handle, self.index, batches, self.conflicts, self.workers, self.progress
         )
 
-    def dedupe(self, items: Iterable[Item], rank: "Rank | None") -> Iterator[tuple[Verdict, Item]]:
+    def dedupe(self, items: Iterable[Item], rank: "Rank | None") -> _Decided:
         """Each item with its verdict, in the order of the input."""
         if rank is None:
             yield from self._in_given_order(self._guarded(self._batches(items)))
@@ -72,23 +73,27 @@ class Load:
 
         No verdict goes out while the guard holds items that were read and are not yet stored.
         """
-        verdicts = (verdict for verdict, _ in self.dedupe(items, rank))
-        for verdict in verdicts:
-            if not self._guard.is_holding:
-                yield verdict
-                continue
-            full, page = PickleSpool[list[Verdict]](), [verdict]
-            try:
-                while self._guard.is_holding:
-                    page.append(next(verdicts))
-                    if len(page) == paging.PAGE_ROWS:
-                        full.add(page)
-                        page = []
-            except Exception:
-                with suppress(GeneratorExit):  # a caller who stops here must still hear of it
-                    yield from chain(chain.from_iterable(full), page)
-                raise
-            yield from chain(chain.from_iterable(full), page)
+        with closing(self.dedupe(items, rank)) as decided:
+            for verdict, _ in decided:
+                if self._guard.is_holding:
+                    yield from self._once_released(verdict, decided)
+                else:
+                    yield verdict
+
+    def _once_released(self, first: Verdict, decided: _Decided) -> Iterator[Verdict]:
+        """The next verdicts, which wait on disk until the guard holds no more items."""
+        full, page = PickleSpool[list[Verdict]](), [first]
+        try:
+            while self._guard.is_holding:
+                page.append(next(decided)[0])
+                if len(page) == paging.PAGE_ROWS:
+                    full.add(page)
+                    page = []
+        except Exception:
+            with suppress(GeneratorExit):  # a caller who stops here must still hear of it
+                yield from chain(chain.from_iterable(full), page)
+            raise
+        yield from chain(chain.from_iterable(full), page)
 
     def _new_guard(self) -> IdReuseGuard:
         return IdReuseGuard(self.handle, self.index, self.conflicts, self.workers)
@@ -101,7 +106,7 @@ class Load:
             self._new_guard().look_ahead(chain.from_iterable(self._batches(self.preview())))
         return self._guard.watch(batches, self.is_live)
 
-    def _in_given_order(self, batches: _Batches) -> Iterator[tuple[Verdict, Item]]:
+    def _in_given_order(self, batches: _Batches) -> _Decided:
         waiting: deque[Item] = deque()
 
         def noted(batch: list[Item]) -> list[Item]:
@@ -109,8 +114,10 @@ class Load:
             return batch
 
         how = self.conflicts, self.workers, self.progress, self.journal
-        for verdict in run.dedupe(self.handle, self.index, map(noted, batches), *how):
-            yield verdict, waiting.popleft()
+        # Closing it raises any error that the caller has stopped too early to hear of.
+        with closing(run.dedupe(self.handle, self.index, map(noted, batches), *how)) as verdicts:
+            for verdict in verdicts:
+                yield verdict, waiting.popleft()
 
     def _best_first(self, items: Iterable[Item], rank: "Rank") -> Iterator[tuple[Verdict, Item]]:
         ranked = dedupe.keep.RankedItems(chain.from_iterable(self._batches(items)), rank)

@@ -28,11 +28,11 @@ def _zstd() -> Any:
 
 def _zstd_decompressor() -> Any:
     window = _zstd().DecompressionParameter.window_log_max
-    return _zstd().ZstdDecompressor(context={window: window.bounds()[1]})  # for zstd --long
+    return _zstd().ZstdDecompressor(options={window: window.bounds()[1]})  # for zstd --long
 
 
 def _zstd_writer(file: IO[bytes]) -> Any:
-    writer = _zstd().open(file, "wb", context={_zstd().CompressionParameter.checksum_flag: 1})
+    writer = _zstd().open(file, "wb", options={_zstd().CompressionParameter.checksum_flag: 1})
     writer.write(b"")  # or an empty output would have no frame
     return writer
 

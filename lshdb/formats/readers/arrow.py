@@ -239,9 +239,9 @@ class Arrow(ArrowTable):
             return table.schema, iter(table.to_batches())
         alone = self._ipc.IpcReadOptions(use_threads=False)
         if self.is_stream:
-            stream = self._ipc.open_stream(self._file, context=alone)
+            stream = self._ipc.open_stream(self._file, options=alone)
             return stream.schema, stream
-        file = self._ipc.open_file(self._file, context=alone)
+        file = self._ipc.open_file(self._file, options=alone)
         return file.schema, map(file.get_batch, range(file.num_record_batches))
 
     def _batches(self) -> Iterator[tuple[Any, int]]:

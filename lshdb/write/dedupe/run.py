@@ -1,6 +1,6 @@
 """Dedupe in the order given: batch by batch, with the verdicts of a run that went item by item."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
@@ -44,7 +44,7 @@ def dedupe(
     workers: int,
     progress: Progress | None,
     journal: Journal | None = None,
-) -> Iterator[Verdict]:
+) -> Generator[Verdict, None, None]:
     """The caller may stop at any verdict, so none goes out while a batch is read and not stored."""
     run, done = Run(handle, on_conflict, journal), 0
     while True:

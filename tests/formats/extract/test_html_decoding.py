@@ -65,7 +65,7 @@ def test_pages_and_mail_know_the_labels_and_characters_of_browsers(label, data, 
 
 def test_no_label_and_no_bytes_stop_the_run():
     noise = random.Random(1)
-    for label in [*webencodings.META, "hex", "idna", "unicode_escape", "undefined", "\0", "é"]:
+    for label in [*webencodings.LABELS, "hex", "idna", "unicode_escape", "undefined", "\0", "é"]:
         read(f"<meta charset={label}><p>".encode() + noise.randbytes(40))
 
 
