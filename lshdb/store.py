@@ -624,7 +624,7 @@ class Store:
         request = RequestedSettings(
             space, threshold, recall, bands, rows, seed, passages=passages, scope=scope
         )
-        write.retune.retune(self._handle, request, progress)
+        write.rebuild.retune.retune(self._handle, request, progress)
 
     def merge(
         self,
@@ -657,8 +657,12 @@ class Store:
         validation.choice("on_conflict", on_conflict, OnMergeConflict)
         dedupe = validation.flag("dedupe", dedupe)
         is_many = isinstance(other, Iterable) and not isinstance(other, Store | str | bytes)
-        sources = write.merge_many.sources_of(list(map(handle_of, other if is_many else [other])))
-        return write.merge_many.merge_many(self._handle, sources, on_conflict, dedupe, progress)
+        sources = write.merge.many_stores.sources_of(
+            list(map(handle_of, other if is_many else [other]))
+        )
+        return write.merge.many_stores.merge_many(
+            self._handle, sources, on_conflict, dedupe, progress
+        )
 
     def report(self, path: StrPath, *, limit: int = 100, progress: Progress | None = None) -> None:
         """Write an HTML page on which to choose a threshold by eye.
@@ -712,7 +716,11 @@ class Store:
     def check(self, repair: bool = False, *, progress: Progress | None = None) -> list[str]:
         """The problems found, none when sound. `repair` then rebuilds all that is derived."""
         progress = validation.progress(progress)
-        call = write.repair.repair if validation.flag("repair", repair) else diagnostics.check.check
+        call = (
+            write.rebuild.repair.repair
+            if validation.flag("repair", repair)
+            else diagnostics.check.check
+        )
         return call(self._handle, progress)
 
     def backup(

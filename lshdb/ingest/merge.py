@@ -13,7 +13,7 @@ from lshdb.results import Merged, Progress
 from lshdb.spaces.base import HASH_SCHEME
 from lshdb.store import handle_of
 from lshdb.util import validation
-from lshdb.write.merge_many import Source, merge_many, require_mergeable
+from lshdb.write.merge.many_stores import Source, merge_many, require_mergeable
 
 
 def merge_files(

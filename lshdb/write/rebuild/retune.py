@@ -15,7 +15,7 @@ from lshdb.storage.tables import documents
 from lshdb.storage.tables import settings as settings_table
 from lshdb.util.messages import Message, Option
 from lshdb.write import verdicts
-from lshdb.write.reindex import rebuild
+from lshdb.write.rebuild.reindex import rebuild
 
 
 def retune(handle: Handle, request: RequestedSettings, progress: Progress | None) -> None:

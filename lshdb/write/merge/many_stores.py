@@ -11,7 +11,7 @@ from lshdb.index.handle import Handle
 from lshdb.model.settings import Settings
 from lshdb.results import Merged, Progress
 from lshdb.storage.spill.spill_dict import SpillDict
-from lshdb.write.merge import merge, merge_again, require_same_hashes
+from lshdb.write.merge.one_store import merge, merge_again, require_same_hashes
 
 
 class Source(NamedTuple):

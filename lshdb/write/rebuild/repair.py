@@ -12,7 +12,7 @@ from lshdb.storage import integrity
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import settings as settings_table
 from lshdb.write import verdicts
-from lshdb.write.reindex import rebuild
+from lshdb.write.rebuild.reindex import rebuild
 
 
 def repair(handle: Handle, progress: Progress | None) -> list[str]:

@@ -1,0 +1,12 @@
+"""Taking in the documents and verdicts of other stores."""
+
+from typing import TYPE_CHECKING
+
+from lshdb.util import lazy
+
+if TYPE_CHECKING:
+    from lshdb.write.merge import many_stores
+else:
+    __getattr__ = lazy.modules_of(__name__)
+
+__all__ = ["many_stores"]
