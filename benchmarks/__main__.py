@@ -26,6 +26,7 @@ PARTS = {
     "frames": "frames",
     "keeping": "frames",
     "single": "writes",
+    "fast_paths": "writes",
     "lock": "writes",
     "answers": "answers",
     "release": "release",

@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tarfile
 from functools import partial
+from itertools import count
 from pathlib import Path
 
 import lshdb
@@ -59,6 +60,16 @@ def _calls() -> dict[str, float]:
         with lshdb.open(store.path, durability="normal") as store:
             new = enumerate(corpora.generated(1_000), start=len(texts))
             found["`add_if_new`, µs"] = 1e6 * each_timed(lambda i: store.add_if_new(*i), new)[0]
+            new = enumerate(corpora.generated(1_000, seed=1), start=-1_000)
+            found["`add`, µs"] = 1e6 * each_timed(lambda i: store.add(*i), new)[0]
+            changes = zip(count(0, 10), edited)
+            found["`add` of an edit, µs"] = 1e6 * each_timed(lambda i: store.add(*i), changes)[0]
+            edits = [(key, f"{text} again") for key, text in enumerate(texts)]
+            found["`add_many` of edits, s"] = timed(store.add_many, edits)[0]
+            found["`add_many` of the same again, s"] = timed(store.add_many, edits)[0]
+        with lshdb.open(fresh(folder)) as store:
+            templated = enumerate(corpora.templated(20_000))
+            found["`dedupe` of 20,000 templated texts, s"] = timed(store.dedupe, templated)[0]
     return found
 
 

@@ -9,7 +9,7 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack, closing
 from functools import partial
-from itertools import count
+from itertools import count, islice
 from pathlib import Path
 from typing import Any
 from unittest.mock import patch
@@ -57,6 +57,32 @@ def single() -> None:
         ["", "Median, µs", "Mean, µs", "First median ÷ this"],
         ([name, value, means[name], f"{ours / value:.1f}×"] for name, value in typical.items()),
     )
+
+
+def fast_paths() -> None:
+    """The two calls that have a path of their own, beside the general path with the same result."""
+    stored, keys = corpora.reuters(), map("new {}".format, count())
+    new = corpora.generated(12_000)
+    with scratch() as folder, lshdb.open(fresh(folder), durability="normal") as store:
+        store.add_many(enumerate(stored))
+        calls: dict[str, tuple[Callable[[str], Any], Callable[[str], Any], Iterator[str]]] = {
+            "`add_if_new`, beside `dedupe` of one item": (
+                lambda text: store.add_if_new(next(keys), text),
+                lambda text: store.dedupe([(next(keys), text)]),
+                iter(new),
+            ),
+            "`query` in one statement, beside the same in a transaction": (
+                store.query,
+                partial(store.query, threshold=store.threshold),
+                iter(stored),
+            ),
+        }
+        rows = []
+        for name, (*paths, texts) in calls.items():
+            rounds = [[each_timed(p, islice(texts, 200))[0] for p in paths] for _ in range(30)]
+            fast, general = (1e6 * statistics.median(side) for side in zip(*rounds, strict=True))
+            rows.append((name, fast, general, f"{general / fast:.2f}×"))
+    table("Fast paths on Reuters", ["", "Fast, µs", "General, µs", "Ratio"], rows)
 
 
 def _keep_writing(path: Path, content: Any, ready: Any, stop: Any, longest: Any) -> None:

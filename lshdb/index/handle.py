@@ -1,5 +1,6 @@
 """An open store: its database, and the index that its present settings call for."""
 
+import itertools
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -43,7 +44,8 @@ class Handle:
         migrate: bool = True,
     ) -> None:
         self.database = database
-        self.has_warned_of_reused_ids = False
+        # What the guard against reused ids remembers from one single-document call to the next.
+        self.has_warned_of_reused_ids, self.single_changes = False, itertools.count()
         self._current: tuple[object, Index] | None = None
         with database.reading() as connection:
             version = migration.version(connection, database.path)

@@ -11,7 +11,8 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from itertools import chain
+from functools import partial
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
@@ -36,6 +37,9 @@ log = logging.getLogger("lshdb")
 
 _RUN, _NEARLY_ALL = 10, 9  # consecutive stored ids, and how many of them must be unrelated
 _PATIENCE = 30.0  # seconds for which a stream's records are held back, since it may never end
+# A mere warning is not worth comparing every edit. Past the first ones it compares a sample, which
+# is enough because a restart brings many unrelated documents.
+_ALWAYS_COMPARED, _SAMPLE_STEP = 256, 8
 # Unrelated sets all lie about equally far apart; unrelated vectors scatter widely.
 _SHARE_FOR_SETS, _SHARE_FOR_VECTORS = 0.75, 0.5
 
@@ -72,7 +76,7 @@ class IdReuseGuard:
         self._held_count = 0
         self._grades: IdGrades | None = None
         self._unrelated_key: Key | None = None
-        self._warned = False
+        self._warned, self._changes = False, count()
 
     @property
     def is_holding(self) -> bool:
@@ -94,6 +98,7 @@ class IdReuseGuard:
             cause = f"the id {item.key!r} is taken by an unrelated document"
             raise IdsReused(Message(cause, "; stopped before overwriting it. ", _AFTER_A_STOP))
         if self._is_on and not (self._stops or self._handle.has_warned_of_reused_ids):
+            self._changes = self._handle.single_changes
             self._warn_if_unrelated([item])
             self._handle.has_warned_of_reused_ids |= self._warned
 
@@ -146,11 +151,11 @@ class IdReuseGuard:
         self._stop_at_a_run()
         deadline = time.monotonic() + _PATIENCE
         try:
-            for count, batch in enumerate(batches, start=1):
+            for number, batch in enumerate(batches, start=1):
                 self._hold(batch, self._grade(batch))
                 if live and time.monotonic() > deadline:
                     break
-                if count.bit_count() == 1:  # ever more rarely, as each look reads all the ids
+                if number.bit_count() == 1:  # ever more rarely, as each look reads all the ids
                     self._stop_at_a_run()
         except IdsReused:
             raise
@@ -250,16 +255,20 @@ class IdReuseGuard:
         def changed() -> Iterator[tuple[int, Any]]:
             for row, old in olds:
                 grades[row] = _RELATED
-                if old != batch[row].content:
+                if old != batch[row].content and self._is_sampled():
                     yield row, old
 
         for page in paging.in_pages(changed()):
             rows, contents = zip(*page, strict=True)
             new = self._features([batch[row].content for row in rows])
-            others = self._others(batch[rows[0]].key) if len(rows) == 1 else None
+            others = partial(self._others, batch[rows[0]].key)
             far = _are_unrelated(self._index, features_of(contents), new, others)
             for row, is_unrelated in zip(rows, far, strict=True):
                 grades[row] = _UNRELATED if is_unrelated else _RELATED
+
+    def _is_sampled(self) -> bool:
+        number = next(self._changes)
+        return self._stops or number < _ALWAYS_COMPARED or number % _SAMPLE_STEP == 0
 
     def _others(self, key: Key) -> Features | None:
         """A few of the latest documents, to stand in for a lone record's fellows."""
@@ -294,27 +303,30 @@ def _number(item: Item) -> tuple[str, int] | None:
 
 
 def _are_unrelated(
-    index: Index, old: Features, new: Features, others: Features | None = None
+    index: Index, old: Features, new: Features, others: Callable[[], Features | None]
 ) -> Array:
-    """A mask of the `new[n]` that are hardly closer to `old[n]` than to the other old ones.
+    """A mask of the `new[n]` that are hardly closer to `old[n]` than to the other old documents.
 
-    That yardstick comes from the data, so it also holds for records cut from one template.
-    `others` take the place of the other old ones.
+    That yardstick comes from the data, so it also holds for records cut from one template. For a
+    lone pair, `others` gives the documents that stand in for the other old ones.
     """
-    measure, rows = index.measure, np.arange(len(new))
+    measure, rows, threshold = index.measure, np.arange(len(new)), index.settings.threshold
 
     def gaps(scores: Array) -> Array:
         return scores if measure.is_distance else 1 - scores
 
     scores = measure.paired(new, rows, old, rows)
-    if others is not None:
-        usual = np.median(gaps(measure.cross(new, others)))
-    elif len(rows) > 1:
+    far: Array = new.sizes + old.sizes > 0
+    if threshold is not None:
+        far &= ~measure.meets(scores, threshold)
+    if not far.any():
+        return far
+    if len(rows) > 1:
         usual = np.median(gaps(measure.paired(new, rows, old, np.roll(rows, 1))))
+    elif (stand_ins := others()) is not None:
+        usual = np.median(gaps(measure.cross(new, stand_ins)))
     else:
         usual = gaps(np.zeros(1))[0]
     share = _SHARE_FOR_SETS if isinstance(index.space, Jaccard) else _SHARE_FOR_VECTORS
-    far: Array = (gaps(scores) > share * usual) & (new.sizes + old.sizes > 0)
-    if index.settings.threshold is not None:
-        far &= ~measure.meets(scores, index.settings.threshold)
+    far &= gaps(scores) > share * usual
     return far

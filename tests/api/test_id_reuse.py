@@ -45,6 +45,14 @@ def test_the_default_overwrites_with_one_warning_in_pythons_words(store, call, c
     assert contents(store) == day("tuesday", range(30))
 
 
+@pytest.mark.parametrize("start", [400, 403, 590])
+def test_the_warning_finds_a_run_of_reused_ids_among_many_edits(store, start, caplog):
+    store.add_many((n, text(n, 30)) for n in range(600))
+    reused = range(start, start + 10)
+    store.add_many((n, text(f"new {n}", 30) if n in reused else text(n, 31)) for n in range(600))
+    assert [n for n in range(600) if f"the id {n} " in caplog.text] in [[n] for n in reused]
+
+
 @pytest.mark.parametrize("policy", ["replace", "check"])
 @pytest.mark.parametrize("call", BULK)
 def test_edits_and_reruns_pass_without_a_word(store, call, policy, caplog):
