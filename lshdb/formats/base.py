@@ -5,13 +5,15 @@ import unicodedata
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import IO, Any, AnyStr, NamedTuple
+from typing import IO, TYPE_CHECKING, Any, AnyStr, NamedTuple
 
 from lshdb.errors import Error, InvalidValue
-from lshdb.formats.context import ReadContext
 from lshdb.model.origins import Origin
 from lshdb.util import limits
 from lshdb.util.messages import Message
+
+if TYPE_CHECKING:  # a query uses this module too, and should not wait for that one
+    from lshdb.formats.context import ReadContext
 
 ID_NAMES = ("id", "key")
 CHAT_NAMES = ("messages", "conversations", "conversation")
@@ -88,7 +90,7 @@ class Source(ABC):
     is_blank = True
     """Whether it may well hold no records. If not, finding none is a fault."""
 
-    def __init__(self, name: str, context: ReadContext) -> None:
+    def __init__(self, name: str, context: "ReadContext") -> None:
         self.name, self.context = name, context
         self.options, self.state = context.options, context.state
 

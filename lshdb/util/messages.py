@@ -10,12 +10,10 @@ never searched or rewritten, so a file name that looks like a flag stays as it i
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Self, TypeAlias
+from typing import Any, NamedTuple, Self, TypeAlias
 
 
-@dataclass(frozen=True)
-class Option:
+class Option(NamedTuple):
     """An argument by its Python name, with the value to give it, or None for any value."""
 
     name: str
@@ -25,8 +23,7 @@ class Option:
         return f"{self.name}={'' if self.value is None else repr(self.value)}"
 
 
-@dataclass(frozen=True)
-class Call:
+class Call(NamedTuple):
     """A method of `Store`, which the command line has as a command of the same name."""
 
     name: str
@@ -36,8 +33,7 @@ class Call:
         return f"{self.name}({self.option or ''})"
 
 
-@dataclass(frozen=True)
-class Either:
+class Either(NamedTuple):
     """Advice that differs in more than its spelling, such as a flag that Python has no use for."""
 
     python: str = ""
