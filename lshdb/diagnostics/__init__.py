@@ -1,4 +1,4 @@
-"""Questions about a store itself: its health, its size and how well its settings fit."""
+"""Diagnostics of a store: its integrity, its size and how well its settings fit."""
 
 from typing import TYPE_CHECKING
 

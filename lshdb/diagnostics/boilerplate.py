@@ -1,4 +1,4 @@
-"""The lines that many documents share. They are counted on disk."""
+"""Boilerplate detection: the lines that many documents share, counted on disk."""
 
 import math
 from collections import Counter

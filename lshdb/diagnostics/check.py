@@ -1,4 +1,4 @@
-"""Checking that everything derived follows from the documents."""
+"""The integrity check: all derived data must follow from the stored documents."""
 
 import reprlib
 import unicodedata
@@ -73,7 +73,7 @@ class Audit:
                     anchors.every_row(self._connection), self._anchors, "anchors", _UNANCHORED
                 )
             faults += self._index.faults(self._connection)
-        except BadStore as error:  # a broken tree, through which no document can be routed
+        except BadStore as error:  # a broken tree, in which no document's leaf can be found
             faults.append(str(error))
         self._counts.update(integrity.orphans(self._connection))
         return [self._describe(kind) for kind in +self._counts] + faults + self._drift()

@@ -1,4 +1,4 @@
-"""How well the settings suit the documents: the buckets measured against a scan."""
+"""Evaluation of the settings: the index's recall and candidates, measured against a scan."""
 
 import dataclasses
 
@@ -20,10 +20,10 @@ from lshdb.util import paging
 from lshdb.util.messages import Either, Message, Option
 from lshdb.util.ragged import Array, among
 
-_GROUP = 256  # probes to a pass over the store
+_PROBES_PER_SCAN = 256
 _SHOWN = 5
 _LARGE_BUCKET = 30  # documents in a bucket, from which it is worth a word
-_TASTE = 30  # members of a crowded bucket that are compared with each other
+_COMPARED = 30  # members of a hot bucket that are compared with each other
 _FEW = 5  # documents that match by shared lines alone, from which that is worth a word
 _OWN = 5  # shingles, from which a document has something of its own
 _MEND = Either(
@@ -46,15 +46,15 @@ def evaluate(
     totals = np.zeros(5, np.int64)
     rows = documents.by_id(connection, index.with_signature, chosen)
     done = 0
-    for page in paging.in_pages(rows, _GROUP):
+    for page in paging.in_pages(rows, _PROBES_PER_SCAN):
         if probes := StoredProbes(index, page):
             totals += _measure(connection, index, probes, threshold)
         done += len(page)
         if progress:
             progress(done, len(chosen))
     queries, candidates, matches, identical, found = totals.tolist()
-    crowded = [
-        (band, bucket, size, buckets.oldest(connection, band, bucket, _TASTE))
+    largest = [
+        (band, bucket, size, buckets.oldest(connection, band, bucket, _COMPARED))
         for band, bucket, size in buckets.largest(connection, _SHOWN)
     ]
     return Evaluation(
@@ -66,9 +66,9 @@ def evaluate(
         candidates_per_query=candidates / max(queries, 1),
         crowded=[
             Bucket(band, bucket, size, list(documents.keys_of(connection, members[:3]).values()))
-            for band, bucket, size, members in crowded
+            for band, bucket, size, members in largest
         ],
-        advice=_advice(connection, index, threshold, [(size, ids) for *_, size, ids in crowded]),
+        advice=_advice(connection, index, threshold, [(size, ids) for *_, size, ids in largest]),
     )
 
 
@@ -98,12 +98,12 @@ def _measure(connection: Connection, index: Index, probes: StoredProbes, thresho
 
 
 def _advice(
-    connection: Connection, index: Index, threshold: float, crowded: list[tuple[int, list[int]]]
+    connection: Connection, index: Index, threshold: float, largest: list[tuple[int, list[int]]]
 ) -> str | None:
-    """A crowd whose members match each other is only duplicates, unless boilerplate does it."""
+    """A hot bucket of matching documents needs no advice, unless boilerplate makes them match."""
     space, longer = index.space, Message("retune with ", Option("rows", index.settings.rows + 2))
     text = space if isinstance(space, Text) and index.settings.keep_content else None
-    for size, members in crowded:
+    for size, members in largest:
         stored = [row.value for row in documents.by_id(connection, index.values, members)]
         if len(stored) < _FEW or space.exact:
             break

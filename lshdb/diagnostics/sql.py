@@ -1,4 +1,4 @@
-"""A user's own read-only SQL, with a function that scores two contents."""
+"""Running a user's read-only SQL, with an SQL function that scores two contents."""
 
 import json
 import reprlib

@@ -1,4 +1,4 @@
-"""The size and the settings of a store."""
+"""Statistics of a store: its size and its settings."""
 
 from lshdb.index.handle import Handle
 from lshdb.results import Stats

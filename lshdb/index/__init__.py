@@ -1,1 +1,1 @@
-"""An open store, and the structures in it that lead from a signature to candidates."""
+"""The handle of an open store, and the indexes that look up candidates by signature."""

@@ -1,4 +1,4 @@
-"""The index of the hashing spaces: a signature is cut into bands, and each names a bucket."""
+"""The banded LSH index: a signature is cut into bands, and each band hashes to a bucket."""
 
 from collections.abc import Iterator
 
@@ -74,11 +74,11 @@ class BandIndex(Index):
     def probe(
         self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND
     ) -> Hits:
-        if len(signatures) == 1:  # one statement, and its buckets as one group
-            found_ids = np.array(self.lookup(connection, signatures, threshold), np.int64)
-            found_ids = found_ids[found_ids < below]
+        if len(signatures) == 1:  # one statement, and all its buckets count as one
+            candidates = np.array(self.lookup(connection, signatures, threshold), np.int64)
+            candidates = candidates[candidates < below]
             return Hits(
-                np.array([0]), np.array([0, 1]), np.zeros(len(found_ids), np.int64), found_ids
+                np.array([0]), np.array([0, 1]), np.zeros(len(candidates), np.int64), candidates
             )
         rows, sizes, groups, ids = [], [], [], []
         probed = 0
@@ -101,7 +101,7 @@ class BandIndex(Index):
     def hot_and_cold(
         self, connection: Connection, threshold: float, ids: Array | None = None
     ) -> HotAndCold:
-        # The lowest bit says whether the bucket is crowded.
+        # The lowest bit says whether the bucket is hot.
         found = union_of(_flagged(*shared, ids) for shared in buckets.shared(connection))
         hot = found[found & 1 == 1] >> 1
         return HotAndCold(hot, np.setdiff1d(found[found & 1 == 0] >> 1, hot, assume_unique=True))

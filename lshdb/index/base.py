@@ -1,4 +1,4 @@
-"""What a store's settings make of content, and where that puts a document among the buckets."""
+"""The base class of the indexes, which hashes content to signatures and finds candidates."""
 
 from __future__ import annotations
 
@@ -25,11 +25,10 @@ from lshdb.util.messages import CHECK, Message
 from lshdb.util.ragged import Array, blocks
 
 NO_BOUND = 2**63 - 1
-HOT_BUCKET_SIZE = (
-    5  # documents in a bucket, from which sketching them costs less than comparing them
-)
+# A bucket with this many documents is hot: sketching them costs less than comparing them.
+HOT_BUCKET_SIZE = 5
 
-_CHUNK = 1 << 17  # characters signed at a time: the temporaries stay in the CPU's cache
+_CHUNK = 1 << 17  # characters hashed at a time: the temporaries stay in the CPU's cache
 _CHUNK_HASHES = 1 << 19
 
 
@@ -72,8 +71,11 @@ def joined(parts: Sequence[tuple[HashedBatch, Features]]) -> tuple[HashedBatch, 
 
 
 class Hits(NamedTuple):
-    """What a batch of probes met: bucket `g` was probed by `rows[offsets[g]:offsets[g + 1]]`,
-    and stored document `ids[h]` lies in bucket `groups[h]`."""
+    """The bucket collisions of a batch of probes.
+
+    Bucket `g` was probed by `rows[offsets[g]:offsets[g + 1]]`, and the stored document `ids[h]`
+    lies in bucket `groups[h]`.
+    """
 
     rows: Array
     offsets: Array
@@ -84,7 +86,7 @@ class Hits(NamedTuple):
 class HotAndCold(NamedTuple):
     """Sorted ids."""
 
-    hot: Array  # those with many candidates
+    hot: Array  # documents in hot buckets, which have many candidates
     cold: Array
 
 

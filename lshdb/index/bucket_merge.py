@@ -1,8 +1,8 @@
-"""Which bucket rows wait in the recent table, and when they are folded into the settled one.
+"""The two-level LSM merge of bucket rows, from the recent table into the settled table.
 
-A write of b documents rewrites the recent table's pages, and a fold of a share f of the keys
-rewrites that share of the settled table's. In a store of n documents the sum is least near
-f = √(b / n) / 1.5. So each write owes such a share, and the folds go round and round the keys.
+A write of b documents rewrites the recent table's pages, and merging a share f of the keys rewrites
+that share of the settled table's pages. In a store of n documents the sum is least near f = √(b /
+n) / 1.5. So each write makes that share due, and successive merges cycle through the keys.
 """
 
 import math
@@ -12,9 +12,9 @@ from lshdb.storage.connections import Connection
 from lshdb.storage.tables import buckets, documents
 from lshdb.util.ragged import Array
 
-SMALL_STORE = 600_000  # rows, up to which all are settled at once
-STEP = 2_048  # documents that small writes add between two folds
-_SLICE = 2_000_000  # settled rows that one fold sweeps, at most
+SMALL_STORE = 600_000  # rows, up to which all go straight into the settled table
+STEP = 2_048  # documents that small writes add between two merges
+_SLICE = 2_000_000  # settled rows that one merge passes over, at most
 
 
 def insert(connection: Connection, ids: Array, keys: Array, non_empty: Array) -> None:
@@ -48,7 +48,7 @@ def share_for(written: float, stored: float) -> float:
 
 
 def slice_of(reached: float, due: float, rows: float) -> float:
-    """The share of the keys that one transaction folds."""
+    """The share of the keys that one transaction merges."""
     return min(due, _SLICE / max(rows, 1), 1 - reached)
 
 
@@ -62,7 +62,7 @@ def is_merge_due(connection: Connection) -> bool:
 
 
 def merge_recent(connection: Connection, bands: int) -> None:
-    """One slice of what is owed."""
+    """Merge one slice of the keys that are due."""
     reached, due = buckets.merge_state(connection)
     share = slice_of(reached, due, documents.last_id(connection) * bands)
     start, stop = (int(place * bands * 2**BUCKET_BITS) for place in (reached, reached + share))

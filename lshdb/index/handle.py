@@ -1,4 +1,4 @@
-"""An open store: its database, and the index that its present settings call for."""
+"""The handle of an open store: its database, and the index for its current settings."""
 
 import itertools
 from collections.abc import Iterator

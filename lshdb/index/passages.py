@@ -1,6 +1,7 @@
-"""The index of passages: a row for each anchor of a text. Its route to the disk is in `folds`.
+"""The passage index: a row for each anchor (winnowing fingerprint, or minimizer) of a text.
 
-Texts differ too much in length for documents to be the measure here, so rows are counted.
+Its rows are merged from a recent into a settled table in the way that `bucket_merge` describes.
+Texts differ too much in length for a count of documents to time the merges, so rows are counted.
 """
 
 from collections.abc import Sequence
@@ -13,7 +14,7 @@ from lshdb.spaces.textproc.winnowing import ANCHOR_BITS, Winnower
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import anchors as tables
 
-_A_DOCUMENT = 24  # rows
+_ROWS_PER_DOCUMENT = 24  # anchor rows that count as one document
 
 
 def insert(
@@ -30,7 +31,7 @@ def insert(
     rows += len(anchors)
     recent = rows > bucket_merge.SMALL_STORE
     tables.put(connection, anchors, np.array(ids)[owners], recent=recent)
-    if recent and (waiting := waiting + len(anchors)) >= bucket_merge.STEP * _A_DOCUMENT:
+    if recent and (waiting := waiting + len(anchors)) >= bucket_merge.STEP * _ROWS_PER_DOCUMENT:
         waiting, due = 0, min(due + bucket_merge.share_for(waiting, rows), 1)
     tables.set_state(connection, tables.State(rows, waiting, at, due))
 
@@ -53,7 +54,7 @@ def is_merge_due(connection: Connection) -> bool:
 
 
 def merge_recent(connection: Connection) -> None:
-    """One slice of what is owed."""
+    """Merge one slice of the anchors that are due."""
     state = tables.state(connection)
     share = bucket_merge.slice_of(state.at, state.due, state.rows)
     tables.merge_recent(

@@ -1,4 +1,4 @@
-"""The questions that a store answers, one file for each kind. Nothing here writes."""
+"""The read-only searches of a store, with one module for each kind."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""The points inside a box."""
+"""Range queries on the kd-tree: the points inside a box."""
 
 from typing import Any
 

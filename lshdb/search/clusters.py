@@ -1,4 +1,4 @@
-"""Groups of documents: identical ones, connected components, and stars.
+"""Clustering: groups of identical documents, connected components, and star clusters.
 
 Each is worked out in one snapshot, which is closed before the first group is handed out.
 """
@@ -82,14 +82,17 @@ class _Connected(_Linkage):
         for probes in pages_of(self._read, index, self._split.cold, second):
             hits = index.probe(self._connection, probes.signatures, self._threshold)
             hits = verify.only(hits, among(hits.ids, self._originals))
-            for rows, ids in verify.candidate_blocks(hits, partial(probes.must_ask, self._split)):
+            for rows, ids in verify.candidate_blocks(
+                hits, partial(probes.must_report, self._split)
+            ):
                 self._hot_join.join(self._components, ids, probes.ids[rows])
 
 
 class _Stars(_Linkage):
     """In the order added, a document joins the centre that it matches best, or becomes one.
 
-    A crowded document finds the centres on a shelf, so its fellows are never read for it.
+    A document in a hot bucket finds the centres among their spilled sketches, so the other
+    documents in that bucket are never read for it.
     """
 
     def run(self, progress: Progress | None) -> None:
@@ -97,13 +100,11 @@ class _Stars(_Linkage):
         builder = self._hot_join.builder() if len(hot) else None
         everyone = distinct(np.concatenate(self._split))
         for probes in pages_of(self._read, self._index, everyone, progress):
-            inside, best = (
-                among(probes.ids, hot),
-                verify.BestPerProbe(self._index.measure, len(probes)),
-            )
-            candidates = [self._through_the_index(probes, np.flatnonzero(~inside))]
+            is_hot = among(probes.ids, hot)
+            best = verify.BestPerProbe(self._index.measure, len(probes))
+            candidates = [self._through_the_index(probes, np.flatnonzero(~is_hot))]
             if sketched := (builder, probes.sketched(builder)) if builder else None:
-                candidates.append(self._among_sketches(*sketched, np.flatnonzero(inside)))
+                candidates.append(self._among_sketches(*sketched, np.flatnonzero(is_hot)))
             for block in gathered(chain(*candidates), verify.VERIFIED):
                 best.offer(verify.verify(self._read, self._index, probes, block, self._threshold))
             centres = self._place(probes, best, sketched)

@@ -1,4 +1,4 @@
-"""Judging a stream of items against the store, and never against each other. Nothing is written."""
+"""Filtering a stream of items against the store, never against each other. Nothing is written."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from functools import partial
@@ -26,7 +26,7 @@ from lshdb.storage.tables import buckets, documents
 from lshdb.util import limits, validation
 from lshdb.util.ragged import Array, first_of_each
 
-# Each batch reads the crowds that it meets, so all but the first are as large as memory allows.
+# Each batch reads the hot buckets that it hits, so all but the first are as large as memory allows.
 _BATCH_HASHES = 2 << 20
 _BATCH_BYTES = 20 << 20
 

@@ -1,4 +1,4 @@
-"""Matches across two stores: the other's documents go through this one's buckets."""
+"""The similarity join of two stores: the other store's documents probe this store's index."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -18,7 +18,7 @@ from lshdb.storage.tables import documents
 from lshdb.util.messages import Message, Option
 from lshdb.util.ragged import distinct
 
-_Link = tuple[int, int, Pair]  # with the id on each side, which breaks ties
+_PairWithIds = tuple[int, int, Pair]  # with the id on each side, which breaks ties
 
 
 def join(
@@ -32,7 +32,7 @@ def join(
     _check(index, theirs)
     require_same_axes("the other store", other.axes(), handle.axes())
     scope_warnings.compare(index.settings.scope, handle, other)
-    found = _links(handle, index, other, theirs, index.within_reach(threshold), progress)
+    found = _pairs(handle, index, other, theirs, index.within_reach(threshold), progress)
     return _assign(index, found) if one_to_one else (pair for _, _, pair in found)
 
 
@@ -61,14 +61,14 @@ def _check(index: Index, theirs: Index) -> None:
             raise SettingsMismatch(f"cannot join stores without content that have {difference}")
 
 
-def _links(
+def _pairs(
     handle: Handle,
     index: Index,
     other: Handle,
     theirs: Index,
     threshold: float,
     progress: Progress | None,
-) -> Iterator[_Link]:
+) -> Iterator[_PairWithIds]:
     matcher = StoreMatcher(index, threshold)
     for page in other.pages(theirs.with_signature, theirs, progress):
         if index.settings.hash_difference(theirs.settings):
@@ -80,10 +80,12 @@ def _links(
                 for row, blob in zip(page, blobs, strict=True)
             ]
         if probes := StoredProbes(index, page):
-            yield from _links_of(handle, matcher, probes)
+            yield from _pairs_of(handle, matcher, probes)
 
 
-def _links_of(handle: Handle, matcher: StoreMatcher, probes: StoredProbes) -> Iterator[_Link]:
+def _pairs_of(
+    handle: Handle, matcher: StoreMatcher, probes: StoredProbes
+) -> Iterator[_PairWithIds]:
     """No transaction is open while a pair is out, so the caller may write meanwhile."""
     index, read = matcher.index, partial(handle.pages_of, matcher.index)
     with handle.reading(index) as connection:
@@ -96,8 +98,8 @@ def _links_of(handle: Handle, matcher: StoreMatcher, probes: StoredProbes) -> It
                 yield doc_id, probes.ids.item(row), Pair(ours[doc_id], probes.keys[row], score)
 
 
-def _assign(index: Index, found: Iterator[_Link]) -> Iterator[Pair]:
-    """Greedily, best score first. The links are sorted on disk."""
+def _assign(index: Index, found: Iterator[_PairWithIds]) -> Iterator[Pair]:
+    """Greedily, best score first. The pairs are sorted on disk."""
     ranked = RankedLinks()
     while batch := list(islice(found, 20_000)):
         ranked.add((index.measure.cost(pair.score), a, b, *pair) for a, b, pair in batch)

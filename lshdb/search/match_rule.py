@@ -1,4 +1,4 @@
-"""What two documents must have in common to match, besides a score that meets the threshold.
+"""The match rule: what two documents must share, besides a score that meets the threshold.
 
 Every search asks `allowed`, so a new condition is added here and nowhere else. Today there is one
 condition: both documents are in the same scope. The index already keeps scopes apart, but a bucket

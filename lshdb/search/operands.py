@@ -1,4 +1,4 @@
-"""One side of a comparison: documents in memory, given by the caller or read from the store."""
+"""The operands of a comparison: documents given by the caller or read from the store."""
 
 from collections.abc import Sequence
 from functools import cached_property

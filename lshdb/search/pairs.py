@@ -1,4 +1,7 @@
-"""Every matching pair in a store. A crowd is searched as a whole; the others use the index."""
+"""The similarity self-join: every matching pair in a store.
+
+The documents in hot buckets are joined as a whole, and the others probe the index.
+"""
 
 from collections.abc import Iterator
 from functools import partial
@@ -136,5 +139,5 @@ def _candidates(
     for probes in pages_of(partial(handle.pages_of, index), index, split.cold, progress):
         with handle.reading(index) as connection:
             hits = index.probe(connection, probes.signatures, threshold)
-        for block in verify.candidate_blocks(hits, partial(probes.must_ask, split)):
+        for block in verify.candidate_blocks(hits, partial(probes.must_report, split)):
             yield probes, block

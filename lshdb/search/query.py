@@ -1,4 +1,4 @@
-"""Answering for one document at a time: through the buckets, or by a scan."""
+"""Queries for one document at a time, through the index or by a scan."""
 
 import logging
 from collections import defaultdict
@@ -278,10 +278,8 @@ class TopMatches:
 
     def _allowed(self, scored: Sequence[tuple[MetaRow, float]]) -> Iterable[tuple[MetaRow, float]]:
         ours = GivenOperands(self.probe.features, [self.probe.tag])
-        theirs, rows = (
-            StoredOperands(self._index, [row for row, _ in scored]),
-            np.arange(len(scored)),
-        )
+        theirs = StoredOperands(self._index, [row for row, _ in scored])
+        rows = np.arange(len(scored))
         return compress(
             scored, match_rule.allowed(ours, np.zeros_like(rows), theirs, rows).tolist()
         )
@@ -296,5 +294,5 @@ class TopMatches:
 def _edits_from(index: Index, probe: Probe) -> Callable[[str], int]:
     assert isinstance(index.space, Text)
     normalise = index.space.normalise
-    asked = normalise(probe.source)
-    return lambda text: distances.edit(asked, normalise(text))
+    query_text = normalise(probe.source)
+    return lambda text: distances.edit(query_text, normalise(text))

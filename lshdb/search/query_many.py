@@ -1,4 +1,7 @@
-"""Many queries in one call. Together they can sift a crowd, which one alone must read in full."""
+"""Batched queries: many queries in one call.
+
+A batch can run the set filters over a hot bucket, which a single query must read in full.
+"""
 
 from collections.abc import Iterator
 from itertools import pairwise

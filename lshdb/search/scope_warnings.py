@@ -1,4 +1,4 @@
-"""Scopes that were meant to be one: a CSV file gives the year "1999" where JSON gives 1999."""
+"""Warnings about scopes of different types, as when CSV gives "1999" and JSON gives 1999."""
 
 import logging
 from collections.abc import Iterable, Iterator

@@ -1,4 +1,4 @@
-"""From a batch's bucket hits to verified links, in blocks of bounded size."""
+"""Verification: scoring a batch's candidates exactly, in blocks of bounded size."""
 
 from collections.abc import Callable, Iterator
 from functools import partial
@@ -17,7 +17,7 @@ from lshdb.storage.tables import documents
 from lshdb.util.ragged import Array, among, blocks, distinct, firsts, runs, spans
 
 VERIFIED = 1 << 18  # candidates that are gathered, so that a document is read once for many
-_BLOCK = 1 << 19  # bucket meetings expanded at a time
+_BLOCK = 1 << 19  # bucket collisions expanded at a time
 _BETWEEN_CHECKS = 1 << 23  # features compared
 
 DeadlineCheck = Callable[[], None]
@@ -137,19 +137,19 @@ def verify(
 
 
 class BestPerProbe:
-    """Each probe's best link so far: by score, then the oldest document."""
+    """Each probe's best match so far: by score, then the oldest document."""
 
     def __init__(self, measure: Measure, count: int) -> None:
         self._measure = measure
         self.ids = np.full(count, NO_BOUND)
         self.scores = np.full(count, measure.cost(np.inf))
 
-    def offer(self, links: ScoredPairs) -> None:
+    def offer(self, pairs: ScoredPairs) -> None:
         cost = self._measure.cost
-        order = np.lexsort((links.ids, cost(links.scores), links.rows))
-        rows, ids, scores = (column[order[firsts(links.rows[order])]] for column in links)
-        held = self.scores[rows]
-        better = (cost(scores) < cost(held)) | ((scores == held) & (ids < self.ids[rows]))
+        order = np.lexsort((pairs.ids, cost(pairs.scores), pairs.rows))
+        rows, ids, scores = (column[order[firsts(pairs.rows[order])]] for column in pairs)
+        best = self.scores[rows]
+        better = (cost(scores) < cost(best)) | ((scores == best) & (ids < self.ids[rows]))
         self.ids[rows[better]], self.scores[rows[better]] = ids[better], scores[better]
 
     def has(self, row: int) -> bool:

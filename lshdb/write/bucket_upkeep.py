@@ -16,7 +16,7 @@ def is_merge_due(connection: Connection, index: Index) -> bool:
 
 
 def merge_a_slice(connection: Connection, index: Index) -> bool:
-    """True if more is owed."""
+    """Merge one slice, and return True if more is due."""
     if bucket_merge.is_merge_due(connection):
         bucket_merge.merge_recent(connection, index.settings.bands)
     elif index.winnower:
@@ -25,10 +25,11 @@ def merge_a_slice(connection: Connection, index: Index) -> bool:
 
 
 def merge_recent(handle: Handle) -> None:
-    """Pay what is owed, a slice a transaction.
+    """Merge all that is due, one slice in each transaction.
 
-    The write that owed it is committed, and must not seem to have failed. The debt is in the
-    file, and the next write meets it again, as it does a full disk.
+    Errors are suppressed, because the write that made the merge due is committed and must not seem
+    to have failed. The file records what is still due, so the next write tries again. If the disk
+    is full, that write will also run into it.
     """
     more = True
     with suppress(StorageError, Timeout):

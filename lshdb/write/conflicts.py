@@ -1,4 +1,4 @@
-"""Keys that come again with another content or meta."""
+"""Key conflicts: detecting keys that come again with another content or meta."""
 
 import json
 from collections.abc import Sequence
@@ -73,8 +73,8 @@ def sources(index: Index, items: Sequence[Item], digests: Sequence[bytes]) -> Se
 
 def versions(index: Index, items: Sequence[Item], digests: Sequence[bytes]) -> list[Version]:
     """Each item's key, with the fingerprint of its content."""
-    marks = map(fingerprint, sources(index, items, digests), [item.tag for item in items])
-    return list(map(Version._make, zip([item.key for item in items], marks, strict=True)))
+    fingerprints = map(fingerprint, sources(index, items, digests), [item.tag for item in items])
+    return list(map(Version._make, zip([item.key for item in items], fingerprints, strict=True)))
 
 
 class Differences(NamedTuple):
@@ -97,10 +97,10 @@ def compare(
             found.conflicts[row] = not same_content
 
     first = {items[row].key: row for row in reversed(range(len(items)))}
-    for held in documents.by_key(connection, index.sources_with_meta, list(first)[::-1]):
-        found.stored[held.key], row = held.id, first[held.key]
-        theirs = fingerprint(held.content, tag_behind(held.digest))
-        note(row, theirs == fingerprint(ours[row], items[row].tag), held.meta)
+    for stored_row in documents.by_key(connection, index.sources_with_meta, list(first)[::-1]):
+        found.stored[stored_row.key], row = stored_row.id, first[stored_row.key]
+        theirs = fingerprint(stored_row.content, tag_behind(stored_row.digest))
+        note(row, theirs == fingerprint(ours[row], items[row].tag), stored_row.meta)
     if len(first) < len(items):
         latest: dict[Key, int] = {}
         for row, item in enumerate(items):

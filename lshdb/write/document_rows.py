@@ -39,10 +39,8 @@ def unpacked(index: Index, rows: list[FullRow]) -> tuple[list[Item], HashedBatch
     whole, stored = index.unpack(blobs)
     if len(whole) + blobs.count(b"") < len(rows):
         raise BadStore(Message("a stored signature is missing; ", REPAIR, " mends it"))
-    signatures, non_empty = (
-        np.zeros((len(rows), stored.shape[1]), stored.dtype),
-        np.zeros(len(rows), bool),
-    )
+    signatures = np.zeros((len(rows), stored.shape[1]), stored.dtype)
+    non_empty = np.zeros(len(rows), bool)
     signatures[whole], non_empty[whole] = stored, True
     items = [
         Item(row.key, row.content, row.meta, tag, row.added_at)
@@ -145,6 +143,6 @@ def _delete(
         rows = documents.by_id(connection, index.sources, [n for n in ids if n not in same])
         for page in paging.in_pages(rows, *batch_limits(index)):
             texts = [(row.value or b"").decode(errors="replace") for row in page]
-            holders = [row.id for row in page]
-            passages.delete(connection, index.winnower, holders, texts, index.tags_of(page))
+            page_ids = [row.id for row in page]
+            passages.delete(connection, index.winnower, page_ids, texts, index.tags_of(page))
     documents.delete(connection, ids)

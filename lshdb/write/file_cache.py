@@ -1,4 +1,7 @@
-"""Sparing `sync` the files that it has read before. To read one can cost more than to index it."""
+"""A cache that lets `sync` skip the unchanged files that it has read before.
+
+Reading a file can cost more than indexing it.
+"""
 
 from itertools import chain
 
@@ -15,21 +18,23 @@ class UnchangedFiles:
     def __init__(self, handle: Handle) -> None:
         self._database, settings = handle.database, handle.index().settings
         with self._database.reading() as connection:
-            self._work = stamps.are_kept(connection)
-        self._work &= settings.keep_content and settings.space.kind == "text"
+            self._is_enabled = stamps.are_kept(connection)
+        self._is_enabled &= settings.keep_content and settings.space.kind == "text"
         self._full: PickleSpool[list[tuple[int, int, Key]]] = PickleSpool()
         self._noted: list[tuple[int, int, Key]] = []
 
-    def recall(self, asked: list[int]) -> dict[int, str]:
+    def recall(self, file_stamps: list[int]) -> dict[int, str]:
         """The texts of the files that had these stamps, where the store still holds just those."""
         with self._database.reading() as connection:
-            rows = stamps.find(connection, asked) if self._work else []
+            rows = stamps.find(connection, file_stamps) if self._is_enabled else []
         return {
-            n: text for n, mark, text in rows if type(text) is str and fingerprint(text, 0) == mark
+            n: text
+            for n, known, text in rows
+            if type(text) is str and fingerprint(text, 0) == known
         }
 
     def note(self, stamp: int, item: Item) -> None:
-        if self._work:
+        if self._is_enabled:
             self._noted.append((stamp, fingerprint(item.content, 0), item.key))
             if len(self._noted) == paging.PAGE_ROWS:
                 self._full.add(self._noted)

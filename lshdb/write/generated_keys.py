@@ -1,7 +1,8 @@
-"""One input has one identity in a store, however its path is spelled, and two never share one.
+"""Stable generated keys for the records of input files.
 
-The store remembers the stem under which it first met each file, and gives the file that stem from
-then on. A new file gets the stem that its reader generated, unless another file already has it.
+A file has one identity in a store, however its path is spelled, and two files never share one. The
+store remembers the stem under which it first saw each file, and gives the file that stem from then
+on. A new file gets the stem that its reader generated, unless another file already has it.
 """
 
 import os
@@ -123,10 +124,10 @@ class Identities:
             item.origin.style.startswith(DOCUMENT) and index.settings.keep_content and threshold
         ):
             return False
-        held = [row.value for row in documents.by_key(connection, index.values, [item.key])]
-        if not held:
+        stored = [row.value for row in documents.by_key(connection, index.values, [item.key])]
+        if not stored:
             return False
-        score = index.space.score(index.read(held), index.read([item.content]))
+        score = index.space.score(index.read(stored), index.read([item.content]))
         return bool(index.space.meets(score, threshold))
 
     def _knows(self, connection: Connection, item: Item) -> bool:
@@ -136,10 +137,10 @@ class Identities:
         index = self._index
         digests = [] if index.settings.keep_content else index.digests(*contents_and_tags([item]))
         (version,) = conflicts.versions(index, [item], digests)
-        held = list(documents.by_key(connection, index.sources, [item.key]))
+        stored = list(documents.by_key(connection, index.sources, [item.key]))
         return verdict_tables.has_version(connection, version) or any(
             conflicts.fingerprint(row.value, tag_behind(row.digest)) == version.fingerprint
-            for row in held
+            for row in stored
         )
 
     def _apart_from_other_scopes(self, connection: Connection, item: Item) -> Item:
@@ -147,8 +148,8 @@ class Identities:
         apart = item._replace(key=f"{item.key}:{ending(item.tag).hex()}")
         if verdict_tables.knows(connection, apart.key):
             return apart
-        held = list(documents.by_key(connection, self._index.sources, [item.key]))
-        return apart if any(tag_behind(row.digest) != item.tag for row in held) else item
+        stored = list(documents.by_key(connection, self._index.sources, [item.key]))
+        return apart if any(tag_behind(row.digest) != item.tag for row in stored) else item
 
     def _as_stored_earlier(self, connection: Connection, item: Item, last_old: int) -> Item | None:
         """The item under the key that an earlier release gave its record, if that is known.
@@ -158,11 +159,11 @@ class Identities:
         """
         assert item.origin
         index = self._index
-        held = list(documents.by_key(connection, META, [item.key]))
+        stored = list(documents.by_key(connection, META, [item.key]))
         if self._knows(connection, item):
-            is_ours = all(row.id <= last_old and row.meta == item.meta for row in held)
+            is_ours = all(row.id <= last_old and row.meta == item.meta for row in stored)
             return item if is_ours else None
-        if held or not (item.origin.is_extracted and index.settings.keep_content):
+        if stored or not (item.origin.is_extracted and index.settings.keep_content):
             return None
         place, text = str(item.key).rpartition(":")[0] + ":", index.as_text(item.content)
         for row in list(documents.starting_with(connection, index.sources, place)):
@@ -258,8 +259,8 @@ def _may_have_moved(owner: Claim) -> bool:
 def _has_other_meta(connection: Connection, item: Item) -> bool:
     """Whether its key holds a document with another value in a field, such as another tenant."""
     ours = fields_in(item.meta)
-    held = [fields_in(row.meta) for row in documents.by_key(connection, META, [item.key])]
-    return any(theirs[name] != ours[name] for theirs in held for name in theirs.keys() & ours)
+    stored = [fields_in(row.meta) for row in documents.by_key(connection, META, [item.key])]
+    return any(theirs[name] != ours[name] for theirs in stored for name in theirs.keys() & ours)
 
 
 def holds_all_of(text: str, other: str) -> bool:

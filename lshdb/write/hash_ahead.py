@@ -1,4 +1,4 @@
-"""Signing batches before the write lock is taken: on the spot, or ahead of the writer.
+"""Hashing batches before the write lock is taken, in the writer's thread or in worker threads.
 
 Workers are threads. NumPy and SQLite both let go of the interpreter while they work, and threads
 need no pickling, no start-up time and no `__main__` guard.

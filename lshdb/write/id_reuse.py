@@ -1,4 +1,4 @@
-"""The guard against ids that restart.
+"""The guard against reused ids, which come from an input whose numbering restarts.
 
 Tuesday's export, numbered from 0 as Monday's was, would overwrite Monday's documents. An edit
 resembles the document that it replaces, and a reused id brings an unrelated one. If nine of ten
@@ -72,8 +72,8 @@ class IdReuseGuard:
         self._is_on, self._stops = conflicts.looks_for_reused_ids, conflicts.stops_at_reused_ids
         # With workers, the writer is one batch behind.
         self._passed: deque[list[Item]] = deque(maxlen=int(workers > 1))
-        self._held: HeldBatches | None = None
-        self._held_count = 0
+        self._held_back: HeldBatches | None = None
+        self._held_back_count = 0
         self._grades: IdGrades | None = None
         self._unrelated_key: Key | None = None
         self._warned, self._changes = False, count()
@@ -81,7 +81,7 @@ class IdReuseGuard:
     @property
     def is_holding(self) -> bool:
         """Whether some batches have been read and have not yet gone on to the writer."""
-        return self._held_count > 0
+        return self._held_back_count > 0
 
     def watch(self, batches: Iterator[list[Item]], live: bool) -> Iterator[list[Item]]:
         """The same batches, with a warning or an `IdsReused` before one that reuses ids."""
@@ -122,7 +122,7 @@ class IdReuseGuard:
         for batch in batches:
             grades = self._grade(batch)
             if any(grades[row] == _UNRELATED and _number(batch[row]) for row in range(len(batch))):
-                self._hold(batch, grades)
+                self._hold_back(batch, grades)
                 yield from self._when_cleared(batches, live)
             else:
                 yield self._pass(batch)
@@ -131,20 +131,20 @@ class IdReuseGuard:
     def look_ahead(self, heads: Iterator[Item]) -> None:
         """Files that are each numbered from the start, before the first of them is stored."""
         if (first := next(heads, None)) and _number(first):
-            self._look_at(chain([first], heads))
+            self._check_all(chain([first], heads))
 
     def survey(self, items: Iterator[Item]) -> None:
         """The whole input, which is not empty, before any of it is stored."""
         if self._stops:
-            self._look_at(items)
+            self._check_all(items)
         elif self._is_on:
             for batch in run.in_batches(self._index, items):
                 self._warn_if_unrelated(batch)
         self._warn()
 
-    def _look_at(self, items: Iterator[Item]) -> None:
+    def _check_all(self, items: Iterator[Item]) -> None:
         for batch in run.in_batches(self._index, items):
-            self._hold(batch, self._grade(batch))
+            self._hold_back(batch, self._grade(batch))
         self._stop_at_a_run()
 
     def _when_cleared(self, batches: Iterator[list[Item]], live: bool) -> Iterator[list[Item]]:
@@ -152,10 +152,10 @@ class IdReuseGuard:
         deadline = time.monotonic() + _PATIENCE
         try:
             for number, batch in enumerate(batches, start=1):
-                self._hold(batch, self._grade(batch))
+                self._hold_back(batch, self._grade(batch))
                 if live and time.monotonic() > deadline:
                     break
-                if number.bit_count() == 1:  # ever more rarely, as each look reads all the ids
+                if number.bit_count() == 1:  # ever more rarely, as each check reads all the ids
                     self._stop_at_a_run()
         except IdsReused:
             raise
@@ -168,10 +168,10 @@ class IdReuseGuard:
 
     def _let_go(self) -> Iterator[list[Item]]:
         self._stop_at_a_run()
-        held, self._held = self._held, None
-        assert held
-        for data in held.batches():
-            self._held_count -= 1
+        held_back, self._held_back = self._held_back, None
+        assert held_back
+        for data in held_back.batches():
+            self._held_back_count -= 1
             yield self._pass(pickle.loads(data))
 
     def _pass(self, batch: list[Item]) -> list[Item]:
@@ -185,13 +185,15 @@ class IdReuseGuard:
             cause = f"the id {self._unrelated_key!r} came with content unrelated to what it held. "
             log.warning(Message(cause, _AFTER_A_STOP if self._stops else _AFTER_A_WARNING))
 
-    def _hold(self, batch: list[Item], grades: list[int]) -> None:
-        self._held, self._grades = self._held or HeldBatches(), self._grades or IdGrades()
+    def _hold_back(self, batch: list[Item], grades: list[int]) -> None:
+        self._held_back, self._grades = self._held_back or HeldBatches(), self._grades or IdGrades()
         numbered = [
             (item, n, g) for item, g in zip(batch, grades, strict=True) if (n := _number(item))
         ]
-        self._held.add(pickle.dumps(batch), ((item.key, item.content) for item, *_ in numbered))
-        self._held_count += 1
+        self._held_back.add(
+            pickle.dumps(batch), ((item.key, item.content) for item, *_ in numbered)
+        )
+        self._held_back_count += 1
         self._grades.add((*number, grade) for _, number, grade in numbered)
 
     def _stop_at_a_run(self) -> None:
@@ -218,9 +220,9 @@ class IdReuseGuard:
         first = {batch[row].key: row for row in reversed(range(len(batch)))}
         if len(first) < len(batch) or self._passed:
             self._compare(batch, grades, self._repeats(batch), self._features)
-        if self._held:
-            held = self._held.contents(list(first))
-            self._compare(batch, grades, ((first[k], old) for k, old in held), self._features)
+        if self._held_back:
+            earlier = self._held_back.contents(list(first))
+            self._compare(batch, grades, ((first[k], old) for k, old in earlier), self._features)
         keys = [key for key, row in reversed(first.items()) if grades[row] == _FREE]
         with self._handle.database.reading() as connection:
             stored = documents.by_key(connection, self._index.values, keys)
@@ -271,7 +273,7 @@ class IdReuseGuard:
         return self._stops or number < _ALWAYS_COMPARED or number % _SAMPLE_STEP == 0
 
     def _others(self, key: Key) -> Features | None:
-        """A few of the latest documents, to stand in for a lone record's fellows."""
+        """A few of the latest documents, to compare with when a record comes alone."""
         with self._handle.database.reading() as connection:
             last = documents.last_id(connection)
             page = documents.page_after(connection, self._index.values, last - _RUN, last)
@@ -307,7 +309,7 @@ def _are_unrelated(
 ) -> Array:
     """A mask of the `new[n]` that are hardly closer to `old[n]` than to the other old documents.
 
-    That yardstick comes from the data, so it also holds for records cut from one template. For a
+    That yardstick comes from the data, so it also holds for records made from one template. For a
     lone pair, `others` gives the documents that stand in for the other old ones.
     """
     measure, rows, threshold = index.measure, np.arange(len(new)), index.settings.threshold

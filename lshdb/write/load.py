@@ -1,4 +1,4 @@
-"""The way in for checked items, which the methods of `Store` and the command both take.
+"""The load pipeline for checked items, which the methods of `Store` and the command share.
 
 Items are cut into batches, get their lasting keys, pass the guard against ids that restart, and
 are then added or deduped.

@@ -1,4 +1,4 @@
-"""The one driver for long writes. It keeps each transaction short, so that other writers get in.
+"""Pacing of long writes: each transaction is kept short, so that other writers get the lock.
 
 A caller has many rows to write, and says how to write some of them. The driver chooses how many
 rows each transaction takes, from the time that the last one took and from the bytes that it frees.
@@ -31,8 +31,11 @@ class DeadlineExceeded(Exception):
 
 
 class Deadline:
-    """It starts at the first look. The buckets may be read before that, which takes as long for
-    one item as for all, so hurrying could only waste it."""
+    """A time limit that starts when it is first checked.
+
+    The buckets may be read before that. Reading them takes as long for one item as for all, so
+    giving up early would only waste that work.
+    """
 
     def __init__(self, seconds: float) -> None:
         self.is_running = seconds < math.inf

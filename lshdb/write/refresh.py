@@ -1,8 +1,9 @@
-"""Bringing the tables `pairs` and `clusters` up to date.
+"""Refreshing the tables `pairs` and `clusters` incrementally.
 
-The search takes no lock, and covers what was written since the last one. Its links go in a slice a
-transaction, without those of a document that has changed meanwhile, which waits for the next
-refresh. Adding true links keeps every row true, so a kill or a second refresh does no harm.
+The search takes no lock, and covers what was written since the last refresh. The pairs that it
+finds are written one slice per transaction. The pairs of a document that has changed meanwhile are
+left out, and that document waits for the next refresh. Adding true pairs keeps every row true, so a
+kill or a second refresh does no harm.
 """
 
 import time
@@ -26,9 +27,9 @@ from lshdb.util.messages import Message, Option
 from lshdb.util.ragged import Array, among, blocks, distinct, runs
 from lshdb.util.union_find import Components
 
-_SLICE = 50_000  # links
+_SLICE = 50_000  # pairs
 
-_Links = tuple[Array, Array, Array | None]
+_Pairs = tuple[Array, Array, Array | None]
 """(older ids, newer ids, scores). Without scores: each cluster's oldest with its other members."""
 
 
@@ -47,18 +48,18 @@ class _Refresh:
             self._threshold = self._index.threshold(None)
             self._moment, last = edits.now(connection), matches.fresh_until(connection, tables[0])
             # Past a third of the documents, a search of the whole is quicker.
-            self._news = last and edits.since(connection, last, self._moment.last_id // 3)
+            self._written_ids = last and edits.since(connection, last, self._moment.last_id // 3)
 
     def _matches(self) -> Iterator[tuple[Array, Array, Array]]:
-        terms = self._handle, self._index, self._threshold
-        if self._news is None:
-            return pairs.matches(*terms, self._progress)
-        return pairs.matches_of(*terms, self._news, self._progress)
+        arguments = self._handle, self._index, self._threshold
+        if self._written_ids is None:
+            return pairs.matches(*arguments, self._progress)
+        return pairs.matches_of(*arguments, self._written_ids, self._progress)
 
-    def pairs(self, most: int) -> Iterable[_Links]:
+    def pairs(self, most: int) -> Iterable[_Pairs]:
         with self._handle.reading(self._index) as connection:
-            room = most if _identical_pairs(connection, self._news) <= most else -1
-            if self._news is not None:
+            room = most if _identical_pairs(connection, self._written_ids) <= most else -1
+            if self._written_ids is not None:
                 room -= matches.count_pairs(connection) - matches.count_revisited(connection)
         if room < 0 or (found := _gathered(self._matches(), room)) is None:
             raise InvalidValue(
@@ -72,28 +73,28 @@ class _Refresh:
             )
         return found
 
-    def clusters(self) -> Iterable[_Links]:
-        """In a crowd of copies, clustering afresh costs less than listing the news' matches."""
-        if self._news is not None:
+    def clusters(self) -> Iterable[_Pairs]:
+        """With many near-copies, clustering afresh costs less than listing the new matches."""
+        if self._written_ids is not None:
             found = _gathered(self._matches(), self._moment.last_id)
             if found is not None:
                 return found
-        terms = self._handle, self._index, self._threshold, "connected", self._progress
-        return _whole_clusters(clusters.components_of(*terms))
+        arguments = self._handle, self._index, self._threshold, "connected", self._progress
+        return _whole_clusters(clusters.components_of(*arguments))
 
-    def write(self, slices: Iterable[_Links]) -> None:
+    def write(self, slices: Iterable[_Pairs]) -> None:
         source = iter(slices)
-        links, following = next(source, None), next(source, None)
+        current, following = next(source, None), next(source, None)
         while True:
             with self._handle.database.writing() as connection:
                 if settings.generation(connection) != self._moment.generation:
                     raise SettingsMismatch("the store was retuned during this call; run it again")
-                if links:
-                    self._put(connection, *links)
+                if current:
+                    self._put(connection, *current)
                 if following is None:
                     matches.mark_fresh(connection, self._tables, self._moment, self._began)
                     return
-            links, following = following, next(source, None)
+            current, following = following, next(source, None)
 
     def _put(self, connection: Connection, a: Array, b: Array, scores: Array | None) -> None:
         keys = documents.keys_of(connection, distinct(np.concatenate([a, b])).tolist())
@@ -123,9 +124,9 @@ def _identical_pairs(connection: Connection, ids: Array | None) -> int:
     return sum(size * (size - 1) // 2 for size in sizes)
 
 
-def _gathered(found: Iterable[tuple[Array, Array, Array]], most: int) -> Iterable[_Links] | None:
+def _gathered(found: Iterable[tuple[Array, Array, Array]], most: int) -> Iterable[_Pairs] | None:
     """In slices that wait on disk. None as soon as there are too many."""
-    full: PickleSpool[_Links] = PickleSpool()
+    full: PickleSpool[_Pairs] = PickleSpool()
     rest: tuple[Array, Array, Array] = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
     for block in found:
         if (most := most - len(block[0])) < 0:
@@ -138,7 +139,7 @@ def _gathered(found: Iterable[tuple[Array, Array, Array]], most: int) -> Iterabl
     return chain(full, [rest])
 
 
-def _whole_clusters(components: Components) -> Iterator[_Links]:
+def _whole_clusters(components: Components) -> Iterator[_Pairs]:
     ids, roots = components.ids, components.roots(components.ids)
     order = np.flatnonzero(ids != roots)
     order = order[roots[order].argsort(kind="stable")]

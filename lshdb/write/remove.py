@@ -1,4 +1,4 @@
-"""Removing documents by key, by age or by meta, in short turns at the write lock."""
+"""Removing documents by key, by age or by meta, in short transactions."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial

@@ -1,4 +1,4 @@
-"""Making a store equal to a stream of items.
+"""Sync: making a store equal to a stream of items.
 
 The whole stream is read and compared before anything is written, and what differs waits on disk.
 So a bad item changes nothing, and the caller can look at the plan first.
@@ -67,8 +67,8 @@ class Plan:
         with self._handle.reading(index) as connection:
             stored, differing = conflicts.compare(connection, index, items, digests)
             changed = [items[row].key for row in differing] if self._where else []
-            held = list(documents.by_key(connection, META, changed))
-        self._refuse_outsiders(held)
+            changed_rows = list(documents.by_key(connection, META, changed))
+        self._refuse_outsiders(changed_rows)
         steps = [_UNCHANGED if item.key in stored else _ADD for item in items]
         for row, new_content in differing.items():
             steps[row] = _REPLACE if new_content else _UPDATE_META
@@ -86,8 +86,8 @@ class Plan:
         cause = "" if own == equal else f": it has {own}, not {equal}"
         return f"its meta is not under where{cause}"
 
-    def _refuse_outsiders(self, held: list[MetaRow]) -> None:
-        for row in held:
+    def _refuse_outsiders(self, rows: list[MetaRow]) -> None:
+        for row in rows:
             if self._where and not self._where.holds(row.meta):
                 raise InvalidValue(
                     Message(

@@ -1,4 +1,4 @@
-"""Undoing what a run has added to a store."""
+"""Undoing the additions that a run has made to a store."""
 
 from lshdb.index.handle import Handle
 from lshdb.storage.rows import NAMES

@@ -1,4 +1,4 @@
-"""The one owner of verdicts. Whatever changes a document says so here.
+"""Keeping the stored dedupe verdicts true. Every change to a document is reported here.
 
 A standing verdict is true now: it names a stored document whose content is the one that was
 matched. When that content changes or goes, the verdict goes, and the dropped document is judged

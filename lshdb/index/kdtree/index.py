@@ -1,4 +1,4 @@
-"""The index of `Points`: a document's one bucket is its leaf in the kd-tree."""
+"""The kd-tree index of `Points`, in which a document's only bucket is its leaf."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -21,7 +21,7 @@ _GRID_AXES = 3
 
 
 class TreeIndex(Index):
-    def _apart(self, signatures: Array) -> tuple[Array, Array]:
+    def _roots_and_points(self, signatures: Array) -> tuple[Array, Array]:
         """(the root of each one's tree, the points)"""
         tags = self.tags(signatures)
         return np.where(tags, tags, nodes.ROOT), self.bare(signatures)
@@ -29,19 +29,21 @@ class TreeIndex(Index):
     def insert(
         self, connection: Connection, ids: Array, signatures: Array, non_empty: Array
     ) -> None:
-        roots, points = self._apart(signatures[non_empty])
+        roots, points = self._roots_and_points(signatures[non_empty])
         rebalance.change(connection, self, 1, roots, ids[non_empty], points)
 
     def delete(self, connection: Connection, ids: Array, signatures: Array) -> None:
-        roots, points = self._apart(signatures)
+        roots, points = self._roots_and_points(signatures)
         rebalance.change(connection, self, -1, roots, ids, points)
 
     def buckets_of(self, connection: Connection, ids: Array, signatures: Array) -> Array:
-        roots, points = self._apart(signatures)
-        return Tree(connection, self).route(roots, ids, points)[:, None]
+        roots, points = self._roots_and_points(signatures)
+        return Tree(connection, self).leaves_of(roots, ids, points)[:, None]
 
     def lookup(self, connection: Connection, signature: Array, threshold: float) -> list[int]:
-        tree, (roots, point), found = Tree(connection, self), self._apart(signature), []
+        tree = Tree(connection, self)
+        roots, point = self._roots_and_points(signature)
+        found = []
         leaves = (leaf for _, leaf in tree.leaves_near(roots.item(), point[0].tolist(), threshold))
         for ids, points in contents_of(tree, leaves):
             found += ids[self.space.meets(straight_line(point, points), threshold)].tolist()
@@ -51,7 +53,7 @@ class TreeIndex(Index):
         self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND
     ) -> Hits:
         tree, probers = Tree(connection, self), defaultdict(list)
-        roots, points = self._apart(signatures)
+        roots, points = self._roots_and_points(signatures)
         for row, (root, point) in enumerate(zip(roots.tolist(), points.tolist(), strict=True)):
             for _, leaf in tree.leaves_near(root, point, threshold):
                 probers[leaf].append(row)
@@ -64,10 +66,8 @@ class TreeIndex(Index):
     def slots(self, signatures: Array, threshold: float, like: Array | None = None) -> Array:
         """Cells a little over twice the threshold wide, in grids shifted by half a cell: two
         points that match share a cell in at least one of them."""
-        wide, like = (
-            self.bare(signatures).astype(float),
-            self.bare(signatures if like is None else like),
-        )
+        wide = self.bare(signatures).astype(float)
+        like = self.bare(signatures if like is None else like)
         axes = np.argsort(-like.std(0, float))[:_GRID_AXES] if len(like) else np.zeros(1, int)
         shifts = np.array(list(product((0.0, 0.5), repeat=len(axes))))
         cells = np.floor(wide[:, None, axes] / max(2.02 * threshold, 1e-100) + shifts) + 0.0
@@ -78,11 +78,9 @@ class TreeIndex(Index):
 
     def radii(self, connection: Connection, signature: Array, count: int) -> Iterator[float]:
         """The distance to the `count`th nearest; then, should a filter want more, further."""
-        tree, (roots, point), distances = (
-            Tree(connection, self),
-            self._apart(signature),
-            np.zeros(0),
-        )
+        tree = Tree(connection, self)
+        roots, point = self._roots_and_points(signature)
+        distances = np.zeros(0)
         for bound, leaf in tree.leaves_near(roots.item(), point[0].tolist()):
             while len(distances) >= count and (radius := np.sort(distances)[count - 1]) <= bound:
                 yield float(radius)
@@ -107,8 +105,10 @@ class TreeIndex(Index):
     def hot_and_cold(
         self, connection: Connection, threshold: float, ids: Array | None = None
     ) -> HotAndCold:
-        """A crowd is the points of tight leaves, and those around them, each of which would
-        otherwise walk through all of it."""
+        """The hot points are those in tight leaves, and the points around them.
+
+        If they went through the tree, each of them would walk through the whole dense region.
+        """
         ids = documents.all_ids(connection) if ids is None else ids
         hot, cells, like = np.zeros(len(ids), bool), [np.zeros(0, np.uint64)], None
         for leaves, _, points in self._every_point(connection):

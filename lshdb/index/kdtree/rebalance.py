@@ -1,4 +1,4 @@
-"""Changing the kd-tree by a batch of points, a level of the tree at a time.
+"""Inserting and deleting a batch of points in the kd-tree, one level at a time.
 
 Balance is kept as in a scapegoat tree: a subtree that a change leaves lopsided is built again
 by medians, which costs O(log² n) a point in the long run, whatever the order of the input.
@@ -117,11 +117,13 @@ def _rebuild(
     dropped, top_of = _under(connection, distinct(tops), points.shape[1])
     parts = [(tops, ids, points)] if step > 0 else []
     for start in range(0, len(dropped), 4_096):
-        leaves, held, signatures = nodes.points_in(
+        leaves, stored_ids, signatures = nodes.points_in(
             connection, dropped[start : start + 4_096].tolist()
         )
         whole, found = index.unpack(signatures)
-        parts.append((top_of[dropped.searchsorted(leaves[whole])], held[whole], index.bare(found)))
+        parts.append(
+            (top_of[dropped.searchsorted(leaves[whole])], stored_ids[whole], index.bare(found))
+        )
     all_tops, all_ids, all_points = map(np.concatenate, zip(*parts, strict=True))
     staying = ~among(all_ids, np.sort(ids)) if step < 0 else slice(None)
     nodes.delete(connection, dropped.tolist())
@@ -172,8 +174,9 @@ def _build(tops: Array, ids: Array, points: Array, fresh: int) -> tuple[Array, A
         rows, sizes = rows[split.repeat(sizes)], sizes[split]
         if not len(rows):
             return np.concatenate(built), leaves
-        starts, held = offsets_of(sizes)[:-1], points[rows]
-        highest, lowest = np.maximum.reduceat(held, starts), np.minimum.reduceat(held, starts)
+        starts, coordinates = offsets_of(sizes)[:-1], points[rows]
+        highest = np.maximum.reduceat(coordinates, starts)
+        lowest = np.minimum.reduceat(coordinates, starts)
         axes = np.subtract(highest, lowest, dtype=float).argmax(axis=1)
         along, owners = axes.repeat(sizes), np.arange(len(sizes)).repeat(sizes)
         rows = by_rank[along, np.sort(owners << 32 | ranks[along, rows]) & 0xFFFF_FFFF]

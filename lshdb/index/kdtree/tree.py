@@ -1,4 +1,4 @@
-"""A kd-tree in the file, for the length of one transaction. It reads only the nodes it needs."""
+"""Traversal of the stored kd-tree within one transaction, reading only the nodes it needs."""
 
 import heapq
 from collections.abc import Iterator
@@ -66,7 +66,7 @@ class Tree:
             waiting += [node.low] * (low[node.axis] <= node.split)
             waiting += [node.high] * (high[node.axis] >= node.split)
 
-    def route(self, roots: Array, ids: Array, points: Array) -> Array:
+    def leaves_of(self, roots: Array, ids: Array, points: Array) -> Array:
         """The leaf in which each point belongs."""
         places, rows = roots.copy(), np.arange(len(ids))
         while len(rows):

@@ -1,1 +1,1 @@
-"""Finding the pairs that are worth scoring, for many documents at once."""
+"""Candidate generation: finding the pairs that are worth scoring, for many documents at once."""

@@ -1,4 +1,4 @@
-"""Telling from memory that a key is not there, which spares most lookups of a long call."""
+"""Bloom filters, which spare a long call most of its lookups of absent keys."""
 
 from collections.abc import Callable, Iterable
 
@@ -39,7 +39,10 @@ class BloomFilter:
 
 
 class LazyBloomFilter:
-    """A screen of one table, made once the lookups have cost as much, and dropped at any write."""
+    """A Bloom filter over the keys of one table.
+
+    It is built once the lookups have cost as much as building it would, and any write discards it.
+    """
 
     def __init__(self, read: Callable[[Connection], Iterable[Array]], key_bits: int) -> None:
         self._read, self._key_bits = read, key_bits

@@ -1,7 +1,8 @@
-"""Batches of documents against the store, for the length of one call.
+"""Candidate generation between batches of documents and the store, for one call.
 
-A stored document that shares a bucket with many of a batch is sketched, so that the sieve can
-refuse most of them. The sketch is kept for the later batches, which then need not read it.
+A stored document that shares a bucket with many documents of a batch is sketched, so that the set
+filters can reject most of those pairs. The sketch is kept for the later batches, which then need
+not read the document again.
 """
 
 from collections.abc import Callable, Iterator
@@ -27,11 +28,12 @@ from lshdb.storage.rows import SIGNATURES
 from lshdb.storage.tables import documents
 from lshdb.util.ragged import Array, among, distinct, gathered, runs, spans
 
-_COLLISIONS_PER_READ = 300  # meetings that cost as much as reading and sketching a document
+# This many bucket collisions cost as much as reading and sketching a document.
+_COLLISIONS_PER_READ = 300
 
 
 class BucketHits(NamedTuple):
-    """A batch's hits, and for each of their distinct `ids` a mark that changes with its content."""
+    """A batch's hits, with their distinct `ids` and a version of each document's content."""
 
     hits: Hits
     ids: Array
@@ -66,10 +68,11 @@ class CandidateFinder:
         self, connection: Connection, rows: Array, signatures: Array, ids: Array
     ) -> BucketHits:
         """`probe`, among these few sorted ids alone. It reads no bucket."""
-        index, asked = self.index, signatures[rows]
+        index, probing = self.index, signatures[rows]
         stored = list(documents.by_id(connection, SIGNATURES, ids.tolist()))
-        whole, build_side = index.unpack([row.value for row in stored])
-        ours, theirs = (index.slots(side, self.threshold, asked) for side in (asked, build_side))
+        whole, stored_signatures = index.unpack([row.value for row in stored])
+        ours = index.slots(probing, self.threshold, probing)
+        theirs = index.slots(stored_signatures, self.threshold, probing)
         order = ours.argsort(axis=None)
         bounds = runs(ours.take(order))
         slots, found = ours.take(order[bounds[:-1]]), theirs.reshape(-1)
@@ -115,8 +118,12 @@ class CandidateFinder:
     def _sketched_batch(
         self, rows: Array, signatures: Array, features: Features
     ) -> tuple[SketchBuilder, SketchBlock]:
-        """A sieve that does not know this batch's template would take its words for rare ones.
-        It is replaced, and the shelf emptied, when that costs more than reading all again."""
+        """Sketch the batch, with new set filters if the old ones do not suit it.
+
+        Filters that were not fitted to this batch's template take its common words for rare ones.
+        When that costs more than reading all the sketched documents again, the filters are replaced
+        and the spilled sketches are discarded.
+        """
         if builder := self._builder:
             probe_side = builder.sketch(rows, signatures, lambda: features)
             if SketchJoin(builder, probe_side, probe_side).costs.mean() <= _COLLISIONS_PER_READ:
@@ -132,7 +139,7 @@ class CandidateFinder:
         hot_hits: BucketHits,
         check_deadline: verify.DeadlineCheck,
     ) -> None:
-        """Sketches go by their marks, so that of a content that has gone is never met again."""
+        """Sketches are keyed by version, so replaced content never becomes a candidate again."""
         new, added = hot_hits.ids[~among(hot_hits.versions, self._sketched)], [self._sketched]
         try:
             for page in documents.pages(connection, self.index.with_signature, new):

@@ -1,7 +1,7 @@
-"""The matches within a crowd: stored documents that have many bucket-mates.
+"""The similarity self-join of the stored documents that lie in hot buckets.
 
-Each is read and sketched once. The sketches come in groups of bounded size, and each group meets
-itself and all before it, which wait on disk.
+Each document is read and sketched once. The sketches are gathered in blocks of bounded size. Each
+block is joined with itself and with all the earlier blocks, which are spilled to disk.
 """
 
 from collections.abc import Iterator
@@ -25,27 +25,27 @@ from lshdb.storage.spill.spool import PickleSpool
 from lshdb.util.ragged import Array, distinct, gathered, runs
 from lshdb.util.union_find import Components
 
-_GROUP_BYTES = 24 << 20
-_SAMPLE = 4_096  # documents, at most, from which to learn what is common in a crowd
+_BLOCK_BYTES = 24 << 20
+_SAMPLE = 4_096  # documents, at most, from which to learn which features are common
 
 
 class SpilledBlocks:
-    """Groups, of which only the last is in memory."""
+    """Blocks of sketches, of which only the last is in memory."""
 
     def __init__(self) -> None:
         self._full: PickleSpool[SketchBlock] = PickleSpool()
         self._parts: list[SketchBlock] = []
 
-    def add(self, group: SketchBlock) -> None:
+    def add(self, block: SketchBlock) -> None:
         if self.is_full:
             self._full.add(self.last())
             self._parts = []
-        self._parts.append(group)
+        self._parts.append(block)
 
     @property
     def is_full(self) -> bool:
-        """Whether the last group takes no more."""
-        return sum(part.bytes for part in self._parts) >= _GROUP_BYTES
+        """Whether the last block takes no more."""
+        return sum(part.bytes for part in self._parts) >= _BLOCK_BYTES
 
     def last(self) -> SketchBlock:
         if len(self._parts) > 1:
@@ -77,7 +77,7 @@ class HotBucketJoin:
     def _block_pairs(
         self, progress: Progress | None
     ) -> Iterator[tuple[SketchBuilder, SketchBlock, SketchBlock]]:
-        """Each group with itself, and then with every older one."""
+        """Pair each block with itself, and then with every older block."""
         if not len(self._ids):
             return
         builder, blocks, waiting = self.builder(), SpilledBlocks(), False
@@ -101,17 +101,15 @@ class HotBucketJoin:
         return verify.matches_among(self._read, self._index, a, b, self._threshold)
 
     def connect(self, components: Components, progress: Progress | None = None) -> None:
-        """Join all that match, without looking at those that are joined already.
+        """Join the components of all matching pairs, and skip pairs that are joined already.
 
-        A document first meets just two others under each key. That gathers a crowd of near-copies,
-        and the later, wider rounds have only its outsiders left.
+        In the first round, a document is compared with only two others under each key. That
+        connects a large set of near-copies, so the later, wider rounds have only the outliers left.
         """
         for builder, probe_side, build_side in self._block_pairs(progress):
-            rows, most, join = (
-                np.arange(len(probe_side.ids)),
-                2,
-                SketchJoin(builder, probe_side, build_side),
-            )
+            rows = np.arange(len(probe_side.ids))
+            most = 2
+            join = SketchJoin(builder, probe_side, build_side)
             while len(rows):
                 ours, theirs = components.places(probe_side.ids), components.places(build_side.ids)
                 if most > 2 and not join.are_few(rows):
@@ -123,10 +121,9 @@ class HotBucketJoin:
                     self.join(components, build_side.ids[j], probe_side.ids[i])
                     for i, j in gathered(found, verify.VERIFIED)
                 )
-                rows, most = (
-                    rows[join.is_cut_short(most)[rows]],
-                    _wider(most, joined, len(rows)),
-                )
+                tried = len(rows)
+                rows = rows[join.is_cut_short(most)[rows]]
+                most = _wider(most, joined, tried)
 
     def join(self, components: Components, a: Array, b: Array) -> int:
         """Join the pairs that match, and count the matches found. A component tries just one at

@@ -1,8 +1,8 @@
-"""Documents in memory as sorted keys, and the candidates between two such groups.
+"""In-memory sketches of documents as sorted postings, and the join of two blocks of them.
 
-A document has two routes to its matches, and neither misses one: its buckets, and its prefix. In a
-crowd cut from one template the prefix meets few; among logs and records the buckets do. Counting
-what a route meets is cheap, so each document takes its shorter one.
+A document can be looked up by its buckets or by its prefix features, and neither way misses a
+match. Among texts from one template, the prefix gives few collisions; among log lines and records,
+the buckets do. Counting the collisions is cheap, so each document takes the way that gives fewer.
 """
 
 from __future__ import annotations
@@ -18,17 +18,17 @@ from lshdb.spaces.features import Features
 from lshdb.spaces.set_filters import SetFilters, SizesAndBitmaps
 from lshdb.util.ragged import Array, blocks, commonest, distinct, offsets_of, runs, spans
 
-_BLOCK = 1 << 17  # meetings expanded at a time
-_FEW = 32  # meetings a document, which cost less than a look at the prefixes
-WORTH_FILTERING = 4_096  # meetings
+_BLOCK = 1 << 17  # collisions expanded at a time
+_FEW = 32  # collisions per document, up to which searching the prefixes does not pay
+WORTH_FILTERING = 4_096  # bucket collisions, from which the set filters pay
 _TOKEN = np.uint64(0xFFFF_FFFF << 32)
 
 Wanted = Callable[[Array, Array], Array]
-"""Two arrays of rows or ids -> a mask of the pairs that are worth a further look."""
+"""Two arrays of rows or ids -> a mask of the pairs that are worth considering."""
 
 
 class Postings(NamedTuple):
-    """Each key meets those equal to it; with `least` and `most`, as `Prefixes` has it."""
+    """Equal keys collide. With `least` and `most`, keys collide as `Prefixes` describes."""
 
     owners: Array
     keys: Array
@@ -40,11 +40,11 @@ class Postings(NamedTuple):
 
 
 class SketchBlock(NamedTuple):
-    """Its routes are in order of key."""
+    """The sketches of some documents. Each of its postings is sorted by key."""
 
     ids: Array
     slots: Array  # (documents, bands)
-    postings: list[Postings]  # the buckets, and with a sieve the prefixes
+    postings: list[Postings]  # the buckets, and with set filters also the prefixes
     summaries: SizesAndBitmaps | None
     points: Array | None  # where a signature is the content itself
 
@@ -85,7 +85,7 @@ def merged(parts: Sequence[SketchBlock]) -> SketchBlock:
 
 
 class SketchBuilder:
-    """Makes groups that can meet each other. The sample decides only how few meetings they have."""
+    """Makes blocks that can be joined. The sample affects only the number of collisions."""
 
     def __init__(
         self,
@@ -123,7 +123,7 @@ class SketchBuilder:
             return i, j
         near = self._filters.passes(probe_side.summaries, i, build_side.summaries, j)
         i, j = i[near], j[near]
-        # A prefix also finds what the buckets miss. An answer must not depend on the route.
+        # A prefix also finds what the buckets miss. Both lookups must give the same answer.
         shared = np.zeros(len(i), bool)
         for part in blocks(np.full(len(i), build_side.slots.shape[1]), 8 * _BLOCK):
             shared[part] = (probe_side.slots[i[part]] == build_side.slots[j[part]]).any(axis=1)
@@ -131,7 +131,7 @@ class SketchBuilder:
 
 
 class _Ranges(NamedTuple):
-    """Asker `owners[n]` meets `members[starts[n] : starts[n] + counts[n]]`."""
+    """Probe `owners[n]` collides with `members[starts[n] : starts[n] + counts[n]]`."""
 
     owners: Array
     starts: Array
@@ -145,40 +145,42 @@ class _Ranges(NamedTuple):
         return np.bincount(self.owners, self.counts, count).astype(np.int64)
 
 
-def _ranges(probing: Postings, build_side: Postings) -> _Ranges:
+def _ranges(probing: Postings, built: Postings) -> _Ranges:
     lows = highs = probing.keys
     if probing.least is not None and probing.most is not None:
         lows, highs = lows & _TOKEN | probing.least, lows & _TOKEN | probing.most
-    starts = build_side.keys.searchsorted(lows)
-    inside = np.flatnonzero(starts < len(build_side.keys))
-    inside = inside[build_side.keys.take(starts[inside]) <= highs[inside]]
-    counts = build_side.keys.searchsorted(highs[inside], "right") - starts[inside]
-    return _Ranges(probing.owners[inside], starts[inside], counts, build_side.owners)
+    starts = built.keys.searchsorted(lows)
+    inside = np.flatnonzero(starts < len(built.keys))
+    inside = inside[built.keys.take(starts[inside]) <= highs[inside]]
+    counts = built.keys.searchsorted(highs[inside], "right") - starts[inside]
+    return _Ranges(probing.owners[inside], starts[inside], counts, built.owners)
 
 
-def _without_own_kind(ranges: _Ranges, build_side: Postings, ours: Array, theirs: Array) -> _Ranges:
-    """An asker with the commonest label under a key meets only the other labels there."""
+def _without_own_component(ranges: _Ranges, built: Postings, ours: Array, theirs: Array) -> _Ranges:
+    """A probe in the commonest component under a key collides only with other components there."""
     if not len(ranges.owners):
         return ranges
-    bounds = runs(build_side.keys if build_side.least is None else build_side.keys & _TOKEN)
-    labels = theirs.take(build_side.owners)
-    usual = commonest(labels, bounds).repeat(np.diff(bounds))
-    odd = labels != usual
+    bounds = runs(built.keys if built.least is None else built.keys & _TOKEN)
+    components = theirs.take(built.owners)
+    usual = commonest(components, bounds).repeat(np.diff(bounds))
+    odd = components != usual
     before = offsets_of(odd)
     inside = ours.take(ranges.owners) == usual.take(ranges.starts)
     first, last = before.take(ranges.starts), before.take(ranges.starts + ranges.counts)
     return _Ranges(
         ranges.owners,
-        np.where(inside, first + len(labels), ranges.starts),
+        np.where(inside, first + len(components), ranges.starts),
         np.where(inside, last - first, ranges.counts),
-        np.concatenate([build_side.owners, build_side.owners[odd]]),
+        np.concatenate([built.owners, built.owners[odd]]),
     )
 
 
 class SketchJoin:
-    """Whom each of the askers meets among the held, by its shorter route.
+    """The join of two blocks of sketches, a probe side and a build side.
 
-    With `labels`, for the askers and for the held, most meetings of equal labels are left out.
+    Each probe is looked up by its buckets or by its prefix, whichever gives fewer collisions. If
+    `components` gives the connected component of each document on the two sides, most collisions
+    within one component are left out.
     """
 
     def __init__(
@@ -186,20 +188,22 @@ class SketchJoin:
         builder: SketchBuilder,
         probe_side: SketchBlock,
         build_side: SketchBlock,
-        labels: tuple[Array, Array] | None = None,
+        components: tuple[Array, Array] | None = None,
     ) -> None:
         self._builder, self._probe_side, self._build_side = builder, probe_side, build_side
         count, found = len(probe_side.ids), []
         for probing, built in zip(probe_side.postings, build_side.postings, strict=True):
             ranges = _ranges(probing, built)
-            found.append(_without_own_kind(ranges, built, *labels) if labels else ranges)
+            found.append(
+                _without_own_component(ranges, built, *components) if components else ranges
+            )
             if found[-1].counts.sum() <= _FEW * count:
                 break
         costs = np.array([ranges.costs(count) for ranges in found])
         self.costs: Array = costs.min(axis=0)
-        """For each asker."""
-        shorter = costs.argmin(axis=0)
-        found = [r.only((shorter[r.owners] == n) & (r.counts > 0)) for n, r in enumerate(found)]
+        """The number of collisions of each probe."""
+        cheaper = costs.argmin(axis=0)
+        found = [r.only((cheaper[r.owners] == n) & (r.counts > 0)) for n, r in enumerate(found)]
         floors = offsets_of([len(ranges.members) for ranges in found])
         owners = np.concatenate([ranges.owners for ranges in found])
         order = owners.argsort()
@@ -209,20 +213,21 @@ class SketchJoin:
         self._members = np.concatenate([ranges.members for ranges in found])
 
     def are_few(self, rows: Array) -> bool:
-        """Whether going through these askers' meetings costs less than listing all anew."""
+        """Whether going through these probes' collisions costs less than making a new join."""
         return bool(self.costs[rows].sum() <= _FEW * len(self.costs))
 
     def is_cut_short(self, most: int) -> Array:
-        """A mask of the askers that meet more than so many under one key."""
+        """A mask of the probes that have more than `most` collisions under one key."""
         over: Array = np.diff(offsets_of(self._counts > most)[self._offsets]) > 0
         return over
 
     def candidates(
         self, wanted: Wanted | None = None, rows: Array | None = None, most: int | None = None
     ) -> Iterator[tuple[Array, Array]]:
-        """Distinct (askers' rows, held rows) that share a bucket and pass the sieve, by asker.
+        """Distinct (probe rows, build rows) that share a bucket and pass the set filters.
 
-        `most` looks at only so many under each key.
+        They are sorted by probe row. With `most`, only that many collisions under each key are
+        used.
         """
         rows = np.arange(len(self.costs)) if rows is None else rows
         keys = self._offsets[rows + 1] - self._offsets[rows]

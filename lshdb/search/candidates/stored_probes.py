@@ -1,4 +1,4 @@
-"""Stored documents, a page at a time, as the ones that do the looking."""
+"""Stored documents used as probes, one page at a time."""
 
 from collections.abc import Iterator
 
@@ -22,8 +22,12 @@ class StoredProbes(StoredOperands):
     def sketched(self, builder: SketchBuilder) -> SketchBlock:
         return builder.sketch(self.ids, self.signatures, self.all_features)
 
-    def must_ask(self, split: HotAndCold, rows: Array, ids: Array) -> Array:
-        """Of two documents the newer does, but none of a crowd goes through the index."""
+    def must_report(self, split: HotAndCold, rows: Array, ids: Array) -> Array:
+        """A mask of the pairs that the probe must report, so that each pair is reported once.
+
+        The newer document reports a pair. But a document in a hot bucket never probes the index, so
+        its pairs with cold documents are always reported by the cold one.
+        """
         mask: Array = (ids < self.ids[rows]) | among(ids, split.hot)
         return mask
 
@@ -40,7 +44,7 @@ def pages_of(
 
 
 def in_two_steps(progress: Progress | None, split: HotAndCold) -> list[Progress | None]:
-    """One count for the crowded documents and then the others."""
+    """One progress count, over the documents in hot buckets and then the others."""
     if progress is None:
         return [None, None]
     first, total = len(split.hot), len(split.hot) + len(split.cold)

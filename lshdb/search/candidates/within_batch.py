@@ -1,6 +1,6 @@
-"""Matching the rows of a batch, in their order, with the earlier ones that were kept.
+"""Matching within a batch: each row, in order, against the earlier rows that were kept.
 
-Only a row that is kept looks for its matches, so a crowd of near-copies costs linear time.
+Only a row that is kept looks for its matches, so many near-copies of one document cost linear time.
 """
 
 from functools import cached_property
@@ -20,10 +20,10 @@ from lshdb.search.operands import Operands
 from lshdb.util.ragged import Array, firsts, runs
 
 _AHEAD = 512  # rows whose candidates are listed together, in case they are kept
-_CHEAP = 4_096  # meetings, up to which a row is among those
+_CHEAP = 4_096  # collisions, up to which a row's candidates are listed ahead
 _REMEMBERED = 1 << 21  # matches
 _FEW = 3  # candidates, up to which scoring them one by one is quicker
-_NOBODY = np.zeros(0, np.int64)
+_EMPTY = np.zeros(0, np.int64)
 
 
 class BatchMatch(NamedTuple):
@@ -44,7 +44,7 @@ class BatchMatcher:
         threshold: float,
         sketched: tuple[SketchBuilder, SketchBlock] | None = None,
     ) -> None:
-        """`sketched` has the rows' group, if the caller has made it."""
+        """`sketched` has the rows' block of sketches, if the caller has made it."""
         self._index, self._batch, self._threshold = index, batch, threshold
         self._features = batch.all_features()
         slots = index.slots(signatures, threshold)
@@ -74,18 +74,18 @@ class BatchMatcher:
     def best(self, row: int) -> BatchMatch | None:
         """By score, then the lowest id."""
         place = self._places[row]
-        if (match := self._best.item(place)) < 0:
+        if (best_place := self._best.item(place)) < 0:
             return None
         score = self._index.measure.cost(self._costs.item(place))
-        return BatchMatch(self._rows.item(match), self._ids.item(match), score)
+        return BatchMatch(self._rows.item(best_place), self._ids.item(best_place), score)
 
     def all(self, row: int) -> list[BatchMatch]:
         place = self._places[row]
         ((_, kept),) = self._join.candidates(
             lambda _, j: self._ids.take(j) != NO_BOUND, np.array([place])
         )
-        in_batch, scores = self._matches(place, kept)
-        columns = self._rows[in_batch], self._ids[in_batch], scores
+        places, scores = self._matches(place, kept)
+        columns = self._rows[places], self._ids[places], scores
         return list(map(BatchMatch, *(column.tolist() for column in columns)))
 
     def keep(self, row: int, doc_id: int) -> None:
@@ -93,8 +93,10 @@ class BatchMatcher:
         self._ids[place] = doc_id
         later, scores = self._remembered.get(place) or self._later_matches(place)
         if len(later):
-            costs, held = self._index.measure.cost(scores), self._costs[later]
-            better = (costs < held) | ((costs == held) & (doc_id < self._ids[self._best[later]]))
+            costs, lowest = self._index.measure.cost(scores), self._costs[later]
+            better = (costs < lowest) | (
+                (costs == lowest) & (doc_id < self._ids[self._best[later]])
+            )
             self._best[later[better]], self._costs[later[better]] = place, costs[better]
 
     def _later_matches(self, place: int) -> tuple[Array, Array]:
@@ -115,7 +117,7 @@ class BatchMatcher:
             self._listed = {}
         likely[0] = True
         places = place + np.flatnonzero(likely)
-        self._listed |= dict.fromkeys(places.tolist(), _NOBODY)
+        self._listed |= dict.fromkeys(places.tolist(), _EMPTY)
         for i, j in self._join.candidates(np.less, places):
             starts = np.flatnonzero(firsts(i))
             self._listed.update(zip(i[starts].tolist(), np.split(j, starts)[1:], strict=True))
@@ -127,7 +129,7 @@ class BatchMatcher:
                 match_rule.allowed(self._batch, own_rows, self._batch, self._rows[others])
             ]
         if not len(others):
-            return _NOBODY, _NOBODY
+            return _EMPTY, _EMPTY
         measure, features, rows = self._index.measure, self._features, self._rows[others]
         own = features.row(self._rows[place])
         if len(rows) <= _FEW:
@@ -139,13 +141,13 @@ class BatchMatcher:
 
     @cached_property
     def _join(self) -> SketchJoin:
-        builder, group = self._sketched_batch or self._sketch()
-        return SketchJoin(builder, group, group)
+        builder, block = self._sketched_batch or self._sketch()
+        return SketchJoin(builder, block, block)
 
     def _sketch(self) -> tuple[SketchBuilder, SketchBlock]:
-        filtered = self._is_hot and self._index.measure.has_set_filters
-        features = self._features.take(self._rows) if filtered else self._features
+        use_filters = self._is_hot and self._index.measure.has_set_filters
+        features = self._features.take(self._rows) if use_filters else self._features
         builder = SketchBuilder(
-            self._index, self._threshold, None, [features] if filtered else None
+            self._index, self._threshold, None, [features] if use_filters else None
         )
         return builder, builder.sketch(self._rows, self._signatures, lambda: features)

@@ -1,4 +1,4 @@
-"""Finding the runs of words that texts share."""
+"""Passage search: finding the runs of words (n-grams) that texts share."""
 
 from typing import TYPE_CHECKING
 

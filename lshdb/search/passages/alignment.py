@@ -1,4 +1,4 @@
-"""Joining shared runs of a fixed length into few, long stretches."""
+"""Text alignment: joining shared runs of a fixed length into few, long stretches."""
 
 from dataclasses import dataclass
 

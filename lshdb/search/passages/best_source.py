@@ -1,4 +1,4 @@
-"""For each of many texts, the stored one with which it shares the most, in runs of words.
+"""The best source of each of many texts: the stored text that shares the most with it.
 
 The score of two texts is the larger of their shares. Where many on both sides hold one sentence,
 scoring every pair would be quadratic. But if a run is the rarest that two texts share, each one's
@@ -24,9 +24,9 @@ from lshdb.storage.rows import CONTENTS, ValueRow
 from lshdb.storage.tables import anchors, documents
 from lshdb.util.ragged import Array, among, blocks, distinct, firsts, offsets_of, runs, spans
 
-_RUNS = 1 << 19  # of the asked texts at a time; each such group reads its holders
-_LAYOUTS = 1 << 17  # kinds that are remembered
-_WORDS = 1 << 19  # in shared runs, of the stored texts that are met at a time
+_RUNS = 1 << 19  # of the query texts at a time; the stored texts are read once for each batch
+_LAYOUTS = 1 << 17  # distinct layouts that are remembered
+_WORDS = 1 << 19  # in shared runs, of the stored texts that are compared at a time
 _PAIRS = 1 << 18  # tried at a time
 
 
@@ -38,8 +38,8 @@ class Sources:
         self.places = np.zeros(count, np.int64)
 
     def beaten_by(self, texts: Array, scores: Array, ids: Array) -> Array:
-        held = self.scores[texts]
-        mask: Array = (scores > held) | ((scores == held) & (ids < self.ids[texts]))
+        best = self.scores[texts]
+        mask: Array = (scores > best) | ((scores == best) & (ids < self.ids[texts]))
         return mask
 
     def offer(self, texts: Array, scores: Array, ids: Array, places: Array) -> None:
@@ -87,13 +87,13 @@ class SourceFinder:
         if committed:
             passed = self._stored.may_hold(connection, wanted)
             wanted, owners = wanted[passed], owners[passed]
-        held = among(wanted, anchors.present(connection, wanted[firsts(wanted)].tolist()))
-        return wanted[held], owners[held]
+        is_stored = among(wanted, anchors.present(connection, wanted[firsts(wanted)].tolist()))
+        return wanted[is_stored], owners[is_stored]
 
     def _runs_of(
         self, texts: Sequence[str], tags: Sequence[Tag], rows: Array, present: Array | None
     ) -> Iterator[tuple[Occurrences, Array]]:
-        """Groups of (the runs of these rows whose anchors are present, the words of each text)."""
+        """Batches of (the runs of these rows whose anchors are present, the words of each text)."""
         parts: list[Occurrences] = []
         lengths, chosen = np.zeros(len(texts), np.int64), [texts[row] for row in rows.tolist()]
         for chunk in in_chunks(chosen):
@@ -114,38 +114,33 @@ class SourceFinder:
     def _holders(
         self, pages: Iterable[list[ValueRow]], ngram_ids: NgramIds
     ) -> Iterator[tuple[Array, NgramIndex]]:
-        """Groups of the stored texts that have any of the runs, with their sorted ids."""
-        held: list[_Part] = []
+        """Batches of the stored texts that have any of the runs, with their sorted ids."""
+        parts: list[_Part] = []
         for part in chain(self._parts(pages, ngram_ids), [None]):
-            held += [part] if part else []
-            if held and (part is None or sum(p.words for p in held) >= _WORDS):
-                before = offsets_of([len(p.ids) for p in held])[:-1]
+            parts += [part] if part else []
+            if parts and (part is None or sum(p.words for p in parts) >= _WORDS):
+                before = offsets_of([len(p.ids) for p in parts])[:-1]
                 seen = Occurrences.joined(
                     [
                         p.seen._replace(texts=p.seen.texts + n)
-                        for p, n in zip(held, before, strict=True)
+                        for p, n in zip(parts, before, strict=True)
                     ]
                 )
-                ids, lengths = (
-                    np.concatenate([p.ids for p in held]),
-                    np.concatenate([p.lengths for p in held]),
-                )
-                held = []
+                ids = np.concatenate([p.ids for p in parts])
+                lengths = np.concatenate([p.lengths for p in parts])
+                parts = []
                 yield ids, NgramIndex(seen, lengths, self.length)
 
     def _parts(self, pages: Iterable[list[ValueRow]], ngram_ids: NgramIds) -> "Iterator[_Part]":
-        distinct_of = _SameLayout(self.length)
+        same_layout = _SameLayout(self.length)
         for page in pages:
             texts = [self._index.as_text(row.value) for row in page]
             for chunk in in_chunks(texts):
                 words = words_of(self._space, texts[chunk]).in_scopes(
                     self._index.tags_of(page[chunk])
                 )
-                if len(
-                    (
-                        seen := distinct_of.keep_contenders(ngram_ids.seen_in(words), words.lengths)
-                    ).texts
-                ):
+                seen = same_layout.keep_contenders(ngram_ids.seen_in(words), words.lengths)
+                if len(seen.texts):
                     fresh = firsts(seen.texts)
                     rows, ids = seen.texts[fresh], np.array([row.id for row in page[chunk]])
                     seen = seen._replace(texts=fresh.cumsum() - 1)
@@ -153,9 +148,9 @@ class SourceFinder:
 
 
 class _SameLayout:
-    """Stored texts that hold the same runs in the same way share as many words with any asked one.
+    """Stored texts with the same layout of runs share equally many words with any query text.
 
-    So a later twin can win only by being shorter than all before it.
+    So a later text with that layout can win only by being shorter than all the earlier ones.
     """
 
     def __init__(self, length: int) -> None:
@@ -184,12 +179,12 @@ class _Part(NamedTuple):
 
 
 def _contest(ours: NgramIndex, theirs: NgramIndex, ids: Array, found: Sources) -> None:
-    our_runs, their_runs, probe_side, holders = ours.runs, theirs.runs, ours.texts, theirs.texts
+    our_runs, their_runs, queries, holders = ours.runs, theirs.runs, ours.texts, theirs.texts
     counts = np.bincount(their_runs, minlength=our_runs.max() + 1)
     ranks, starts = np.empty(len(counts), np.int64), offsets_of(counts)
     ranks[counts.argsort(kind="stable")] = np.arange(len(counts))
     our_reach, their_reach = ours.reach(ranks), theirs.reach(ranks)
-    # For the stored text's share, its own reach is the promise; for the asked one's, only its age.
+    # For the stored text's share, its own reach is the promise; for the query text's, only its age.
     lines = np.lexsort((-their_reach, their_runs)), their_runs.argsort(kind="stable")
     waiting, tried = [np.flatnonzero(counts[our_runs])] * 2, 0
     while any(map(len, waiting)):
@@ -200,14 +195,14 @@ def _contest(ours: NgramIndex, theirs: NgramIndex, ids: Array, found: Sources) -
             first = line[starts[our_runs[cells]] + tried]
             promise = our_reach[cells] if by_age else their_reach[first]
             cells = waiting[by_age] = cells[
-                found.beaten_by(probe_side[cells], promise, ids[holders[first]])
+                found.beaten_by(queries[cells], promise, ids[holders[first]])
             ]
             sizes = np.minimum(counts[our_runs[cells]] - tried, step)
             for block in blocks(sizes, _PAIRS):
-                found_ids = holders[
+                contenders = holders[
                     line[spans(starts[our_runs[cells[block]]] + tried, sizes[block])]
                 ]
-                pairs = distinct(probe_side[cells[block]].repeat(sizes[block]) << 32 | found_ids)
+                pairs = distinct(queries[cells[block]].repeat(sizes[block]) << 32 | contenders)
                 i, j = pairs >> 32, pairs & 0xFFFF_FFFF
                 words, their_words, places = ours.shared(i, theirs, j)
                 scores = np.maximum(words / ours.lengths[i], their_words / theirs.lengths[j])

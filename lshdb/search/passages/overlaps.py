@@ -1,4 +1,4 @@
-"""The stored texts that share runs of words with one text, and where those runs stand."""
+"""Passage queries: the stored texts that share runs of words with one text, and where."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -38,11 +38,11 @@ def usual_length(settings: Settings) -> int:
     return settings.passages or USUAL_LENGTH
 
 
-def checked_length(index: Index, name: str, query_text: Any) -> int:
+def checked_length(index: Index, name: str, length: Any) -> int:
     index.text_space("a search for passages")
-    if query_text is None:
+    if length is None:
         return usual_length(index.settings)
-    return validation.integer(name, query_text, 1, limits.PASSAGE)
+    return validation.integer(name, length, 1, limits.PASSAGE)
 
 
 def winnower_for(index: Index, length: int) -> Winnower | None:
@@ -136,9 +136,8 @@ class QueryText:
     @cached_property
     def _runs(self) -> tuple[NgramIds, NgramIndex]:
         ngram_ids = NgramIds(run_hashes(self.words.hashes, self._length), self._length)
-        return ngram_ids, NgramIndex(
-            ngram_ids.seen_in(self.words), self.words.lengths, self._length
-        )
+        seen = ngram_ids.seen_in(self.words)
+        return ngram_ids, NgramIndex(seen, self.words.lengths, self._length)
 
     @cached_property
     def _places(self) -> Array:
@@ -155,9 +154,8 @@ class QueryText:
         counts, their_counts, _ = ours.shared(np.zeros_like(texts), theirs, texts)
         best = np.argsort(-counts, kind="stable")[:limit]
         best, whole, lengths = best[counts[best] >= least], len(self.words.hashes), words.lengths
-        for text, count, their_count in np.column_stack([texts, counts, their_counts])[
-            best
-        ].tolist():
+        chosen = np.column_stack([texts, counts, their_counts])[best]
+        for text, count, their_count in chosen.tolist():
             row, there = rows[text], theirs.seen.of_text(text)
             stretches = aligned(ours.places_of(there.runs), there.by_place(), self._length)
             spans = self._spans(stretches, row.value, words.places_in(text))

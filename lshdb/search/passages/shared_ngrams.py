@@ -1,4 +1,4 @@
-"""Which runs of words some texts hold, and how many words two of them share through those."""
+"""An in-memory index of word n-grams (runs), which counts the words that two texts share."""
 
 from typing import NamedTuple
 
@@ -81,7 +81,7 @@ class NgramIndex:
         self._offsets = self._cells.searchsorted(np.arange(len(lengths) + 1) << 32)
 
     def places_of(self, runs: Array) -> dict[int, int]:
-        """For holdings of one text, which has these runs: each of their places -> its run."""
+        """For an index of one text that has these runs: each of their places -> its run."""
         cells = self._cells.searchsorted(runs := distinct(runs))
         counts = self._bounds[cells + 1] - self._bounds[cells]
         places = self._places[spans(self._bounds[cells], counts)]
@@ -129,8 +129,8 @@ class NgramIndex:
         ours = spans(self._offsets[i], sizes)
         wanted = j.repeat(sizes) << 32 | self.runs[ours]
         theirs = other._cells.searchsorted(wanted)
-        held = other._cells.take(theirs, mode="clip") == wanted
-        return offsets_of(held)[offsets_of(sizes)], ours[held], theirs[held]
+        shared = other._cells.take(theirs, mode="clip") == wanted
+        return offsets_of(shared)[offsets_of(sizes)], ours[shared], theirs[shared]
 
     def _covered(self, cells: Array, offsets: Array) -> Array:
         """The words in each group of one text's cells.
@@ -138,7 +138,7 @@ class NgramIndex:
         Equal groups are counted once, since a repetitive text holds a run at countless places.
         """
         names = np.add.reduceat(mix(cells.view(np.uint64) + np.uint64(1)), offsets[:-1])
-        _, chosen, distinct_of = np.unique(names, return_index=True, return_inverse=True)
+        _, chosen, inverse = np.unique(names, return_index=True, return_inverse=True)
         sizes = np.diff(offsets)[chosen]
         cells, offsets = cells[spans(offsets[chosen], sizes)], offsets_of(sizes)
         starts = self._bounds[cells]
@@ -151,7 +151,7 @@ class NgramIndex:
                 np.sort(np.arange(len(sizes)).repeat(sizes) << 32 | places), self._length
             )
             words[block] = np.add.reduceat(steps, offsets_of(sizes)[:-1])
-        covered: Array = words[distinct_of]
+        covered: Array = words[inverse]
         return covered
 
 

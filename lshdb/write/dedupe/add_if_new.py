@@ -1,4 +1,4 @@
-"""`add_if_new` for a key that the store has never seen: a query, and then an insert."""
+"""The fast path of `add_if_new` for a new key: a query, and then an insert."""
 
 from collections.abc import Mapping
 from sys import getsizeof
@@ -76,7 +76,7 @@ def _best(connection: Connection, index: Index, probe: Probe) -> list[Match] | N
 
 
 def _keep(connection: Connection, index: Index, item: Item, digest: bytes, probe: Probe) -> bool:
-    """True if a fold may be owed."""
+    """Store the item, and return True if a bucket merge may be due."""
     content = item.content if index.settings.keep_content else None
     blob = b"" if probe.empty else probe.signature.tobytes()
     doc_id = documents.append(connection, item.key, digest, item.meta, content, blob)

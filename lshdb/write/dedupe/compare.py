@@ -1,7 +1,7 @@
-"""What a batch of dedupe matches, in the store and within itself.
+"""Finding the matches of one dedupe batch, in the store and within the batch.
 
-It is worked out before the write lock is taken. If another writer comes between, only what that
-one has written is read under the lock, however crowded the buckets are.
+They are found before the write lock is taken. If another writer commits in between, only its
+documents are read under the lock, however hot the buckets are.
 """
 
 from collections import defaultdict
@@ -24,7 +24,7 @@ from lshdb.write.pacing import Deadline, DeadlineExceeded
 _NONE = np.zeros(0, np.int64)
 _NOTHING = verify.ScoredPairs(_NONE, _NONE, np.zeros(0))
 # What can be read under the lock in well under a second.
-_MOST_LISTED = 200_000  # bucket rows that a batch meets
+_MOST_LISTED = 200_000  # bucket rows that a batch collides with
 _MOST_WRITTEN = 2_400_000  # bucket rows of another writer's documents, each counting at least 12
 
 
@@ -34,7 +34,7 @@ class StoredMatch(NamedTuple):
     key: Key
 
 
-class _Look(NamedTuple):
+class _Search(NamedTuple):
     """What `with_stored` was last asked, and what it found."""
 
     moment: edits.Moment
@@ -44,7 +44,7 @@ class _Look(NamedTuple):
 
 
 class Comparisons:
-    """The matches of some items, which are kept so that a second look can build on the first."""
+    """The matches of some items, which are kept so that a second search can reuse them."""
 
     def __init__(self, matcher: StoreMatcher, hashed: HashedBatch, batch: Operands) -> None:
         self._matcher, self.index = matcher, matcher.index
@@ -52,7 +52,7 @@ class Comparisons:
         non_empty = np.flatnonzero(hashed.non_empty)
         signatures = hashed.signatures[non_empty]
         self.in_batch = BatchMatcher(self.index, non_empty, signatures, batch, matcher.threshold)
-        self._last: _Look | None = None
+        self._last: _Search | None = None
 
     def with_stored(
         self, connection: Connection, rows: Array, edited: Array, deadline: Deadline
@@ -62,7 +62,7 @@ class Comparisons:
         The batch may yet replace the edited documents, so none of them can count as the best.
         Both arrays are sorted.
         """
-        known, written = self._news(connection, rows, edited) or (_NOTHING, None)
+        known, written = self._changes_since_last(connection, rows, edited) or (_NOTHING, None)
         if (
             written is None
             and deadline.is_running
@@ -83,16 +83,16 @@ class Comparisons:
             best.offer(block.only(~replaceable))
             unsure.append(block.only(replaceable))
         found = verify.ScoredPairs(*map(np.concatenate, zip(best.found(), *unsure, strict=True)))
-        self._last = _Look(edits.now(connection), rows, edited, found)
+        self._last = _Search(edits.now(connection), rows, edited, found)
         keys, matches = documents.keys_in_order(connection, found.ids), defaultdict(list)
         for key, row, doc_id, score in zip(keys, *(c.tolist() for c in found), strict=True):
             matches[row].append(StoredMatch(score, doc_id, key))
         return matches
 
-    def _news(
+    def _changes_since_last(
         self, connection: Connection, rows: Array, edited: Array
     ) -> tuple[verify.ScoredPairs, Array] | None:
-        """(what the last look found, the ids written since), if these two give the answer."""
+        """(what the last search found, the ids written since), if these two give the answer."""
         last = self._last
         if not (last and among(rows, last.rows).all() and among(edited, last.edited).all()):
             return None

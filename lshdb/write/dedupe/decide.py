@@ -1,4 +1,4 @@
-"""One batch of dedupe: read what is known, decide its items in order in memory, then write.
+"""Deciding one dedupe batch: read what is known, judge the items in order in memory, write.
 
 It never stores a document that matches a stored one, so an old version that comes again is
 compared like any other edit.
@@ -24,7 +24,7 @@ from lshdb.write.dedupe.compare import Comparisons, StoredMatch
 from lshdb.write.pacing import NO_DEADLINE, Deadline
 
 
-class _Held(NamedTuple):
+class _Current(NamedTuple):
     """What a key holds: a stored document, or the batch's `row` that will be written."""
 
     id: int
@@ -33,14 +33,14 @@ class _Held(NamedTuple):
     row: int | None = None
 
 
-def mark_of(version: Version) -> int:
-    """What a call remembers a key and content by, to notice when it comes again."""
+def hash_of(version: Version) -> int:
+    """A hash of a key and its content, by which a call notices that they come again."""
     return name_of(version.key) ^ version.fingerprint
 
 
-def _stored(row: ValueRow) -> _Held:
+def _stored(row: ValueRow) -> _Current:
     tag = tag_behind(row.digest)
-    return _Held(row.id, fingerprint(row.value, tag), tag)
+    return _Current(row.id, fingerprint(row.value, tag), tag)
 
 
 class BatchDecider:
@@ -61,7 +61,7 @@ class BatchDecider:
         keys = [item.key for item in items]
         self.versions = conflicts.versions(index, items, compared.hashed.digests[: len(items)])
         stored = documents.by_key(connection, index.sources, list(dict.fromkeys(keys)))
-        self._held = {row.key: _stored(row) for row in stored}
+        self._current = {row.key: _stored(row) for row in stored}
         self._verdicts = verdicts.BatchVerdicts(connection, index, self.versions, compared.batch)
         self._known = self._rows_with_a_past()
         self._first_id = self._next_id = documents.last_id(connection) + 1
@@ -80,36 +80,36 @@ class BatchDecider:
 
         It stops at an edit that it has `refused`, after so many replacements, or if time is up.
         """
-        marks = list(map(mark_of, self.versions))
-        repeats = self._repeats = self._answered.get_many([marks[row] for row in self._known])
+        hashes = list(map(hash_of, self.versions))
+        repeats = self._repeats = self._answered.get_many([hashes[row] for row in self._known])
         decided = []
-        for row, (mark, version) in enumerate(zip(marks, self.versions, strict=True)):
-            key, held = version.key, self._held.get(version.key)
-            if held and held.fingerprint == version.fingerprint:
-                if mark in repeats:
-                    verdict = Verdict(key, key, self._index.space.best, bool(repeats[mark]))
+        for row, (version_hash, version) in enumerate(zip(hashes, self.versions, strict=True)):
+            key, current = version.key, self._current.get(version.key)
+            if current and current.fingerprint == version.fingerprint:
+                if version_hash in repeats:
+                    verdict = Verdict(key, key, self._index.space.best, bool(repeats[version_hash]))
                 else:
                     verdict = Verdict(key, None, None, True)
-            elif held and stop_at_edit:
+            elif current and stop_at_edit:
                 self.refused = True
                 break
             elif standing := self._verdicts.standing(version):
-                verdict = Verdict(key, *standing, bool(repeats.get(mark, True)))
+                verdict = Verdict(key, *standing, bool(repeats.get(version_hash, True)))
             else:
                 verdict = self._judge(row)
-            repeats[mark] = int(verdict.seen)
+            repeats[version_hash] = int(verdict.seen)
             decided.append(verdict)
             if len(self.edited_rows) >= replacements or self._deadline.has_passed():
                 break
         return decided
 
     def _holds(self, version: Version) -> bool:
-        held = self._held.get(version.key)
-        return held is not None and held.fingerprint == version.fingerprint
+        current = self._current.get(version.key)
+        return current is not None and current.fingerprint == version.fingerprint
 
     def _rows_with_a_past(self) -> list[int]:
         """Those that are stored as they come, or have a standing verdict."""
-        keys = self._held.keys() | self._verdicts.keys_with_verdicts()
+        keys = self._current.keys() | self._verdicts.keys_with_verdicts()
         return [
             row
             for row, version in enumerate(self.versions)
@@ -131,15 +131,15 @@ class BatchDecider:
 
     def _matches(self, row: int) -> list[StoredMatch]:
         """Of the other documents that the row matches at this point, at least the best."""
-        held, items, own = self._held, self._items, self._items[row].key
+        current, items, own = self._current, self._items, self._items[row].key
         found = [
             match
             for match in self._stored_matches.get(row, ())
-            if match.key != own and (match.key not in held or held[match.key].row is None)
+            if match.key != own and (match.key not in current or current[match.key].row is None)
         ]
 
         def counts(match: BatchMatch) -> bool:
-            return items[match.row].key != own and held[items[match.row].key].row == match.row
+            return items[match.row].key != own and current[items[match.row].key].row == match.row
 
         if row in self._in_batch and (best := self._in_batch.best(row)):
             in_batch = [best] if counts(best) else filter(counts, self._in_batch.all(row))
@@ -151,18 +151,18 @@ class BatchDecider:
     def _keep(self, row: int) -> None:
         version = key, content = self.versions[row]
         tag = self._items[row].tag
-        if old := self._held.get(key):
-            self._held[key] = _Held(old.id, content, tag, row)
+        if old := self._current.get(key):
+            self._current[key] = _Current(old.id, content, tag, row)
             self._verdicts.keep(version, instead_of=Version(key, old.fingerprint))
             if old.tag != tag:
                 self._verdicts.forget_the_past(key)
             self.edited_rows.add(row)
         else:
-            self._held[key] = _Held(self._next_id, content, tag, row)
+            self._current[key] = _Current(self._next_id, content, tag, row)
             self._verdicts.keep(version, instead_of=None)
             self._next_id += 1
         if row in self._in_batch:
-            self._in_batch.keep(row, self._held[key].id)
+            self._in_batch.keep(row, self._current[key].id)
 
     def _is_settled(self, version: Version, edited: set[Key]) -> bool:
         """Whether it has a verdict that nothing in this batch can overturn."""
@@ -174,11 +174,11 @@ class BatchDecider:
     def _match_with_stored(
         self, connection: Connection, deadline: Deadline
     ) -> dict[int, list[StoredMatch]]:
-        held, versions = self._held, self.versions
-        edited = {v.key for v in versions if v.key in held and not self._holds(v)}
+        current, versions = self._current, self.versions
+        edited = {v.key for v in versions if v.key in current and not self._holds(v)}
         unsettled = self._compared.hashed.non_empty[: len(versions)].copy()
         unsettled[[row for row in self._known if self._is_settled(versions[row], edited)]] = False
-        edited_ids = np.array(sorted(held[key].id for key in edited), np.int64)
+        edited_ids = np.array(sorted(current[key].id for key in edited), np.int64)
         return self._compared.with_stored(
             connection, np.flatnonzero(unsettled), edited_ids, deadline
         )
@@ -186,7 +186,7 @@ class BatchDecider:
     def document_ids(self, connection: Connection, decided: list[Verdict]) -> list[int]:
         """For each verdict, the id of the item's own document, or of the one that it matches."""
         keys = [key if original is None else original for key, original, _, _ in decided]
-        ids = {key: held.id for key, held in self._held.items()}
+        ids = {key: current.id for key, current in self._current.items()}
         others = list({key for key in keys if key not in ids})
         ids |= {row.key: row.id for row in documents.by_key(connection, NAMES, others)}
         return [ids[key] for key in keys]
@@ -194,8 +194,8 @@ class BatchDecider:
     def write(self, connection: Connection) -> None:
         """Into the store as it was when this batch read it."""
         index, hashed = self._index, self._compared.hashed
-        if rows := [held.row for held in self._held.values() if held.row is not None]:
-            ids = [held.id for held in self._held.values() if held.row is not None]
+        if rows := [current.row for current in self._current.values() if current.row is not None]:
+            ids = [current.id for current in self._current.values() if current.row is not None]
             document_rows.delete_for_replace(
                 connection, index, [n for n in ids if n < self._first_id]
             )

@@ -1,6 +1,6 @@
-"""Keeping another copy than the first.
+"""Dedupe with `keep=`: keeping the best-ranked copy instead of the first.
 
-Dedupe keeps the copy that it meets first. So the items wait on disk, are judged in the order of
+Dedupe keeps the copy that it sees first. So the items wait on disk, are judged in the order of
 their ranks, and get their verdicts back in the order in which they came.
 """
 

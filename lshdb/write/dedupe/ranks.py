@@ -1,4 +1,4 @@
-"""What `keep=` means: the rank of each item, by which the best of several copies is chosen."""
+"""The ranks for `keep=`, by which the best of several copies is chosen."""
 
 import math
 import numbers

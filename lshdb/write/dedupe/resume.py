@@ -6,8 +6,8 @@ A later run takes over the entries of unfinished runs in two ways:
 
 - While its records are the same and in the same order, it replays their verdicts. Judging them
   again could give other verdicts, because the store has changed since they were first judged.
-- After that, it judges records as usual, but a record that only an unfinished run has met does not
-  count as seen. If it now has another key, it is not dropped as a copy of itself.
+- After that, it judges records as usual, but a record that only an unfinished run has judged does
+  not count as seen. If it now has another key, it is not dropped as a copy of itself.
 """
 
 import logging
@@ -90,7 +90,7 @@ class Journal:
     ) -> list[Verdict]:
         """Write the verdicts of a batch in its transaction, after the batch itself.
 
-        Gives the verdicts as they would be if no unfinished run had met these records.
+        Gives the verdicts as they would be if no unfinished run had judged these records.
         """
         ids, names = batch.document_ids(connection, verdicts), list(map(_name, batch.versions))
         if others := set(self._others(connection)):
@@ -138,9 +138,9 @@ class Journal:
 
     def _claim(self, connection: Connection, places: list[tuple[int, int]], runs: set[int]) -> bool:
         """Delete those of the entries that belong to these runs. False if there are none."""
-        due = [(run, position) for run, position in places if run in runs]
-        table.delete(connection, due)
-        return bool(due)
+        claimed = [(run, position) for run, position in places if run in runs]
+        table.delete(connection, claimed)
+        return bool(claimed)
 
     def _append(self, connection: Connection, entries: Sequence[tuple[Any, ...]]) -> None:
         if entries:

@@ -1,4 +1,4 @@
-"""Dedupe in the order given: batch by batch, with the verdicts of a run that went item by item."""
+"""The dedupe loop: batch by batch, with the same verdicts as if it went item by item."""
 
 from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
@@ -15,15 +15,15 @@ from lshdb.storage.spill.spill_dict import SpillDict
 from lshdb.write import conflicts, document_rows, hash_ahead, pacing
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe.compare import Comparisons
-from lshdb.write.dedupe.decide import BatchDecider, mark_of
+from lshdb.write.dedupe.decide import BatchDecider, hash_of
 from lshdb.write.dedupe.resume import Journal
 from lshdb.write.hash_ahead import HashedItems
 from lshdb.write.pacing import DeadlineExceeded, Outcome, PacedWriter, Step
 
-# Smaller than add's batches, because the features are held too.
+# Smaller than add's batches, because the features stay in memory too.
 _BATCH_BYTES = 12 << 20
 _BATCH_SHARE = 4
-_ROUND = 4  # batches that workers sign ahead of the writer before their verdicts go out
+_ROUND = 4  # batches that workers hash ahead of the writer before their verdicts go out
 
 
 def batch_limits(index: Index) -> tuple[int, int]:
@@ -110,7 +110,7 @@ class Run:
         versions = conflicts.versions(batch.hashed_under, batch.items, batch.hashed.digests)
         decided, replaced = journal.replay(self._handle, versions)
         self.on_conflict.replaced += replaced
-        self.answered.update({mark_of(v): d.seen for v, d in zip(versions, decided, strict=False)})
+        self.answered.update({hash_of(v): d.seen for v, d in zip(versions, decided, strict=False)})
         return decided
 
 
@@ -148,6 +148,6 @@ class _BatchWrite:
             self.decided = final = journal.record(step.connection, decider, decided)
             changed = (row for row, verdict in enumerate(final) if verdict is not decided[row])
             self._run.answered.update(
-                {mark_of(decider.versions[n]): final[n].seen for n in changed}
+                {hash_of(decider.versions[n]): final[n].seen for n in changed}
             )
         return Outcome(len(decided), decider.replaced, decider.replaced, decider.refused)

@@ -1,4 +1,4 @@
-"""Taking in the documents and verdicts of other stores."""
+"""Merging the documents and verdicts of other stores into a store."""
 
 from typing import TYPE_CHECKING
 

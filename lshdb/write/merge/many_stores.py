@@ -1,4 +1,4 @@
-"""Merging several stores in turn, so that no document stays dropped for one that was replaced."""
+"""Merging several stores in order, so that no document stays dropped for one that was replaced."""
 
 from collections import Counter
 from collections.abc import Callable, Iterator, Sequence

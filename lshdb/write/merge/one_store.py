@@ -1,4 +1,4 @@
-"""One store's documents into another, with the signatures that they already have."""
+"""Merging one store's documents into another, with the signatures that they already have."""
 
 from collections import Counter, deque
 from collections.abc import Iterator
@@ -26,7 +26,7 @@ from lshdb.write.pacing import Outcome, PacedWriter, Step
 
 
 def require_same_hashes(ours: Settings, theirs: Settings) -> None:
-    """Across schemes, the content is signed again."""
+    """If the hashing schemes differ, the content is hashed again, so it must have been kept."""
     if difference := ours.setting_difference(theirs):
         raise SettingsMismatch(f"cannot merge stores that have {difference}; retune one of them")
     if not ours.keep_content and (difference := ours.hash_difference(theirs)):

@@ -1,4 +1,4 @@
-"""Making all that is derived afresh from the stored content, for a retune or a repair."""
+"""Rebuilding all derived data from the stored content, for a retune or a repair."""
 
 from typing import TYPE_CHECKING
 

@@ -1,4 +1,4 @@
-"""Making afresh what is derived: digests, signatures, buckets and anchors."""
+"""Reindexing: rebuilding the digests, signatures, buckets and anchors."""
 
 from collections.abc import Container, Iterator
 from itertools import chain
@@ -37,17 +37,17 @@ def rebuild(
         pages = _as_stored(connection, index)
     done, total = 0, documents.count(connection)
     work = total * (2 if index.winnower else 1)
-    held: list[tuple[Array, Array]] = []
+    pending: list[tuple[Array, Array]] = []
     for count, ids, signatures in pages:
-        held.append((ids, signatures))
+        pending.append((ids, signatures))
         done += count
         if (
-            sum(len(ids) for ids, _ in held) >= document_rows.batch_limits(index)[0]
+            sum(len(ids) for ids, _ in pending) >= document_rows.batch_limits(index)[0]
             or done == total
         ):
-            ids, signatures = map(np.concatenate, zip(*held, strict=True))
+            ids, signatures = map(np.concatenate, zip(*pending, strict=True))
             index.insert(connection, ids, signatures, np.ones(len(ids), bool))
-            held = []
+            pending = []
             _merge_all(connection, index)
         if progress:
             progress(done, work)

@@ -1,4 +1,4 @@
-"""Mending what `search.audit` finds, by making all that is derived afresh."""
+"""Repair: mending what `diagnostics.check` finds, by rebuilding all derived data."""
 
 import dataclasses
 import unicodedata

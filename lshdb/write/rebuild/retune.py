@@ -1,4 +1,4 @@
-"""New settings for a filled store."""
+"""Retuning: giving a filled store new settings, and rebuilding its index."""
 
 import dataclasses
 
