@@ -1,4 +1,4 @@
-"""The words that arguments can be, for type checkers, the checks and the flags alike."""
+"""The `Literal` types of string arguments, shared by type checkers, validation and the flags."""
 
 from typing import Literal, TypeAlias
 

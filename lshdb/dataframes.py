@@ -1,4 +1,4 @@
-"""One call for a data frame, with a store that nobody sees."""
+"""`drop_duplicates` and `cluster_ids`: deduplicating a data frame through a temporary store."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -35,9 +35,9 @@ def drop_duplicates(
     """The rows that are left without their near-copies, in their order and in the type of `data`.
 
     `data` is a pandas or Polars frame or series, an Arrow table, a Hugging Face data set, a list
-    or a NumPy array. `content` names one column or several; the usual names are found alone.
-    Rows match only if a group-by on the `scope` columns would put them in the same group. Rows
-    without content are kept.
+    or a NumPy array. `content` names one column or several; the usual names are detected
+    automatically. Rows match only if a group-by on the `scope` columns would put them in the same
+    group. Rows without content are kept.
     """
     from lshdb.formats.readers.positional_rows import PositionalRows
 

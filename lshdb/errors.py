@@ -1,4 +1,4 @@
-"""Every error is an `Error`, and also the built-in that a caller would expect."""
+"""The exceptions. Each is an `Error`, and also the built-in that a caller would expect."""
 
 
 class Error(Exception):

@@ -1,4 +1,4 @@
-"""From `open`'s arguments to an open store."""
+"""`lshdb.open`: checking its arguments, and opening or creating the store."""
 
 import re
 from collections.abc import Iterable

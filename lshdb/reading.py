@@ -37,9 +37,10 @@ def read(
 ) -> Iterator[tuple[Key, Any, Meta | None]]:
     """Items from paths, a data frame, an Arrow table, a cursor, or any iterable of mappings.
 
-    `key`, `content` and `meta` name columns, and the usual names are found alone. `space` is the
-    store's, unless that is text. The others are the command line's flags of the same names.
-    Several columns in `key` are joined into one key, and several patterns in `glob` are combined.
+    `key`, `content` and `meta` name columns, and the usual names are detected automatically.
+    `space` is the store's, unless that is text. The others are the command line's flags of the
+    same names. Several columns in `key` are joined into one key, and several patterns in `glob`
+    are combined.
 
     Pass the items to a store as they are. It can then recognise a file whose path is spelled in
     another way, and keep apart two files that would get the same key.

@@ -1,4 +1,4 @@
-"""What the store's calls return."""
+"""The types that the store's calls return."""
 
 from collections.abc import Callable, Mapping
 from datetime import datetime
@@ -104,6 +104,7 @@ class Evaluation(NamedTuple):
     recall: float | None
     candidates_per_query: float
     crowded: list[Bucket]
+    """The largest buckets."""
     advice: str | None
 
 

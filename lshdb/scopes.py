@@ -1,4 +1,4 @@
-"""Scopes: documents meet only where certain fields of their meta are equal.
+"""Scopes: documents are compared only if certain fields of their meta are equal.
 
 A scope goes by a tag, which is part of the file format. It ends a document's signature and its
 digest, and is mixed into its buckets and anchors, so other scopes cost a search nothing.

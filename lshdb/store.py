@@ -1,4 +1,4 @@
-"""The facade: it checks arguments and hands the work to `write` and `search`."""
+"""`Store`, the public facade: it checks arguments and hands the work to `write` and `search`."""
 
 from __future__ import annotations
 

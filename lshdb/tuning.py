@@ -133,8 +133,10 @@ def rivals(
     collision, background = space.collision(threshold, threshold), space.background(threshold)
 
     def cost(option: Banding) -> float:
-        met = sum(count * candidate_probability(p, *option) for count, p in background.non_matches)
-        return option.bands * (1 + option.rows * _HASH_COST) + met
+        false_positives = sum(
+            count * candidate_probability(p, *option) for count, p in background.non_matches
+        )
+        return option.bands * (1 + option.rows * _HASH_COST) + false_positives
 
     options = list(_reaching(collision, recall))
     if rows is not None:
@@ -142,7 +144,7 @@ def rivals(
     if bands is not None:
         options = [Banding(bands, option.rows) for option in options if option.bands <= bands]
     elif rows is None:
-        # An index in which most strangers meet is a slow way to scan.
+        # An index in which most unrelated documents become candidates is only a slow scan.
         options = [
             option
             for option in options

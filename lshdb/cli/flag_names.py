@@ -1,4 +1,4 @@
-"""The library's hints, spelled as the command line's flags."""
+"""Spelling the options that the library's messages name as the command line's flags."""
 
 import shlex
 

@@ -1,4 +1,4 @@
-"""Help that can be skimmed: commands and options by task, the common ones first."""
+"""The layout of `--help`: commands and options grouped by task, the common ones first."""
 
 import click
 
@@ -16,7 +16,7 @@ COMMANDS = {
         "join": "List the matches between two stores.",
         "passages": "List the documents that share runs of words with a text.",
     },
-    "Look": {
+    "Inspect": {
         "report": "Write a page on which to choose a threshold by eye.",
         "stats": "Show a store's size and settings.",
         "get": "Show stored documents.",

@@ -278,10 +278,10 @@ def warn_of_numbers(store: Store, where: dict[str, Any] | None) -> None:
     """NAME=7 asks for text, and NAME:=7 for a number."""
     oldest = next(store.documents(), None) if where else None
     for name, value in (where or {}).items():
-        held = (oldest.meta or {}).get(name) if oldest else None
-        if isinstance(value, str) and isinstance(held, int | float):
+        stored = (oldest.meta or {}).get(name) if oldest else None
+        if isinstance(value, str) and isinstance(stored, int | float):
             warn(f"the meta's {name!r} is no text; to ask for such a value, write {name}:={value}")
-        elif isinstance(held, str) and isinstance(value, int | float):
+        elif isinstance(stored, str) and isinstance(value, int | float):
             warn(f"the meta's {name!r} is text; to ask for such a value, write {name}={value}")
 
 

@@ -1,4 +1,4 @@
-"""What people see. Results go to stdout, all else to stderr, and users' text never acts."""
+"""Terminal output: results go to stdout, all else to stderr, and users' text is escaped."""
 
 import sys
 from collections import deque

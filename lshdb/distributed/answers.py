@@ -1,4 +1,4 @@
-"""What a folder of shards can be asked, with the answers of one store that holds them all."""
+"""Searches over a folder of shards, with the same results as one store that holds them all."""
 
 from collections.abc import Iterator
 from functools import partial
@@ -92,21 +92,21 @@ def _spelled_out(found: shuffle.Found) -> Iterator[Pair]:
 
 def _connected(matches: Iterator[shuffle.Found]) -> Iterator[list[Key]]:
     keys: dict[int, Key] = {}
-    links: list[Array] = []
+    edges: list[Array] = []
     for found in matches:
         keys.update(zip(found.numbers.tolist(), found.keys, strict=True))
-        links.append(_spanning_links(found))
+        edges.append(_spanning_edges(found))
     components = Components(np.array(sorted(keys), np.int64))
-    for ends in links:
+    for ends in edges:
         components.join(*ends)
     for group in components:
         yield [keys[number] for number in group.tolist()]
 
 
-def _spanning_links(found: shuffle.Found) -> Array:
-    """(2, documents): one link for each, which connect all that the matches do."""
+def _spanning_edges(found: shuffle.Found) -> Array:
+    """(2, documents): one edge for each document. The edges connect all that the matches do."""
     forest = UnionFind(len(found.offsets) - 1)
     forest.union(found.a, found.b)
     roots = forest.find(np.arange(len(found.offsets) - 1))
-    anchors = found.numbers[found.offsets[roots]].repeat(np.diff(found.offsets))
-    return np.stack([found.numbers, anchors])
+    representatives = found.numbers[found.offsets[roots]].repeat(np.diff(found.offsets))
+    return np.stack([found.numbers, representatives])

@@ -1,4 +1,4 @@
-"""From the partitions of a bag or a dataframe to shard files.
+"""Building shard files from the partitions of a Dask bag or dataframe.
 
 A shard is known by a digest of what went into it, so a rerun or a retried task finds its work done.
 Shards wait in a hidden folder until the whole batch is there, and then take names that sort in the

@@ -1,8 +1,8 @@
 """The matches among all shards, by one shuffle that brings each bucket's members together.
 
 Only (slot, digest, number) travels, where a slot is a band and a bucket. Identical documents share
-every bucket and act as one. Two documents may meet in several buckets, on several workers; the
-pair belongs to the lowest band of those, so that it is verified and reported once.
+every bucket and act as one. Two documents may share several buckets, on several workers. The
+pair belongs to the lowest band that they share, so that it is verified and reported once.
 """
 
 import tempfile
@@ -64,7 +64,7 @@ def matches(
 ) -> Iterator[Found]:
     """The results wait on the workers, and come to the caller one at a time.
 
-    With `spanning`, a crowd gives only enough links to connect the same documents, unscored.
+    With `spanning`, hot buckets give only enough pairs to connect the same documents, unscored.
     """
     cluster, shared = cluster_of(client), dask.delayed(shards)
     # Counting also sees that all shards hash alike, before any long work.
@@ -151,7 +151,7 @@ class _Buckets:
             yield several[start : start + budget], several[start : start + budget]
 
     def collisions(self, budget: int) -> Iterator[tuple[Array, Array]]:
-        """Two sets of one bucket, unless both are of the crowd."""
+        """Two sets of one bucket, unless both are also in hot buckets."""
         for i, j in pairs_within(runs(self.slots[self._sparse]), budget):
             a, b = self._sparse[i], self._sparse[j]
             both = among(self.oldest[a], self.hot) & among(self.oldest[b], self.hot)
@@ -161,7 +161,8 @@ class _Buckets:
         sets: Array = self._by_age[self.oldest.searchsorted(oldest, sorter=self._by_age)]
         return sets
 
-    def first_meet_here(self, left: Array, right: Array) -> Array:
+    def owns_pairs(self, left: Array, right: Array) -> Array:
+        """A mask of the pairs whose lowest shared slot is among these buckets."""
         return among(_lowest(left, right).view(np.int64), self.slots)
 
 
@@ -179,7 +180,7 @@ def _match(shards: Shards, threshold: float, spanning: bool, frame: Any) -> Foun
         a, b = components.roots(buckets.hot), buckets.hot
         found.append((a[a != b], b[a != b], np.full(np.count_nonzero(a != b), np.nan)))
     else:
-        found += hot_join.matches(wanted=buckets.first_meet_here)
+        found += hot_join.matches(wanted=buckets.owns_pairs)
     a, b, scores = map(np.concatenate, zip(*found, strict=True))
     a, b = buckets.sets_of(a), buckets.sets_of(b)
     sets = distinct(np.concatenate([a, b]))
@@ -197,7 +198,7 @@ def _changed() -> StorageError:
 
 
 def _lowest_slots(shards: Shards, index: BandIndex, a: Array, b: Array) -> Array:
-    """Where the documents of each pair first meet."""
+    """The lowest slot that the two documents of each pair share."""
     numbers = distinct(np.concatenate([a, b]))
     slots = [np.zeros((0, index.settings.bands), np.int64)]
     for page in shards.pages(SIGNATURES, numbers):

@@ -1,4 +1,4 @@
-"""What every reader gives: records, and errors that name their place."""
+"""The base class of readers, the records that they yield, and errors that name their place."""
 
 import importlib
 import unicodedata
@@ -128,8 +128,8 @@ class Source(ABC):
         return f"{self.name}, {self.row_word} {line}"
 
 
-def fold(name: str) -> str:
-    """A column's name without the differences that people do not mean."""
+def normalise_name(name: str) -> str:
+    """A column's name without differences of case, spacing or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").casefold().split())
 
 

@@ -1,4 +1,4 @@
-"""What readers are told: options that never change, and the state that they share in one run."""
+"""The readers' context: options that never change, and the state that they share in one run."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field

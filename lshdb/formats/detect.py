@@ -1,4 +1,4 @@
-"""Telling what kind of file an input is, and opening its reader."""
+"""Detecting the format of an input, and opening its reader."""
 
 import json
 from collections.abc import Callable, Iterator

@@ -1,4 +1,4 @@
-"""The entries of many inputs, one after another."""
+"""The input pipeline, which reads the entries of many inputs, one input after another."""
 
 import dataclasses
 import glob
@@ -44,7 +44,7 @@ class InputPipeline:
         self.progress: Progress | None = None
 
     def ahead(self) -> Iterator[Source]:
-        """The files that can be read twice. Their faults are told when their turn comes."""
+        """The files that can be read twice. Their errors are reported later, when they are read."""
         state = dataclasses.replace(self.state)  # what is learned ahead must not count yet
         quiet = dataclasses.replace(self.context, state=state, warn=lambda message: None)
         for place in self.inputs:

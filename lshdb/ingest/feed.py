@@ -17,7 +17,7 @@ from lshdb.formats.fields.entries import Entry, entries_of
 from lshdb.formats.files import discover
 from lshdb.formats.pipeline import InputPipeline
 from lshdb.formats.writers.atomic import (
-    file_identity,
+    identity_of,
     is_store,
     refuse_store,
     require_earlier_output,
@@ -97,7 +97,7 @@ class Feed(InputPipeline):
         self._side_files = [*filter(None, [options.keys]), *side_files]
         if options.keys:
             refuse_store(options.keys, path)
-        self._written = {file_identity(name) for name in outputs if name != "-"}
+        self._written = {identity_of(name) for name in outputs if name != "-"}
         self.unchanged: UnchangedFiles | None = None
         self.retype: Callable[[Key], Key] | None = None
         context = ReadContext(
@@ -123,7 +123,7 @@ class Feed(InputPipeline):
     def _is_ours(self, file: str, among_data: bool) -> bool:
         if may_be_part(file, self._location) and is_part(file, self._location):
             return True
-        if written := bool(self._written) and file_identity(file) in self._written:
+        if written := bool(self._written) and identity_of(file) in self._written:
             require_earlier_output(Path(file), among_data)
         return written
 

@@ -73,9 +73,9 @@ def make_item(settings: Settings, key: Any, content: Any, meta: Any = None, *res
     """`rest` are its further fields, which need no check."""
     try:
         checked, stored = check_key(key), settings.space.encode(content)
-        labels = None if meta is None else encode_meta(meta)
-        tag = scopes.required_tag(settings.scope, labels) if settings.scope.fields else 0
-        return Item(checked, stored, labels, tag, *rest)
+        encoded_meta = None if meta is None else encode_meta(meta)
+        tag = scopes.required_tag(settings.scope, encoded_meta) if settings.scope.fields else 0
+        return Item(checked, stored, encoded_meta, tag, *rest)
     except (InvalidType, InvalidValue) as error:
         raise with_key_in_message(key, error) from None
 

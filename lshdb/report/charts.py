@@ -10,7 +10,7 @@ from lshdb.model.settings import Settings
 
 class Curve(NamedTuple):
     points: str
-    mark: float  # of the threshold
+    threshold_x: float
     recall: float
     ticks: list[float]
 

@@ -1,4 +1,4 @@
-"""What goes on the page, gathered from streams into bounded space."""
+"""The data of a report, gathered from streams in bounded memory."""
 
 import heapq
 import math
@@ -20,7 +20,7 @@ from lshdb.spaces import Space
 from lshdb.storage.spill.temp_tables import DropsByOriginal
 from lshdb.storage.tables import verdicts
 
-MOST_PAIRS = 1_000_000  # a crowd of near-copies has far more than anyone would wait for
+MOST_PAIRS = 1_000_000  # many near-copies make far more pairs than anyone would wait for
 SHOWN = 100
 
 _CLUSTERS = 10

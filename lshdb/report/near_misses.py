@@ -1,4 +1,4 @@
-"""Some pairs that fall short of the threshold. The buckets promise none, so it is only a sample."""
+"""A sample of pairs that fall short of the threshold. LSH does not promise to find them all."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from lshdb.util.ragged import Array, distinct
 
 _ASKED = 1_000  # documents
 _EACH = 4  # candidates
-_MOST_CANDIDATES = 1_000_000  # ids in all, since each member of a crowd meets all of it
+_MOST_CANDIDATES = 1_000_000  # ids in all, since a lookup in a hot bucket returns all its members
 
 
 def near_misses(connection: Connection, index: Index, loosest: float) -> list[Pair]:

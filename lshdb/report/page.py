@@ -1,4 +1,4 @@
-"""Filling in the templates, which escape everything that they are given."""
+"""Rendering the HTML templates, which escape everything that they are given."""
 
 import base64
 import hashlib

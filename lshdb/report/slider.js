@@ -1,4 +1,5 @@
-// It holds no data: all comes from the page, which is whole without it.
+// The report's threshold slider and text filter. All data comes from the page, which is complete
+// without this script.
 const slider = document.getElementById("threshold");
 const filter = document.getElementById("filter");
 const stops = [...document.querySelectorAll("#stops tbody tr")];

@@ -1,4 +1,4 @@
-"""What a space must say: what content is, how it is scored, and how it is hashed."""
+"""The interface of a space: what content is, how it is scored, and how it is hashed."""
 
 from __future__ import annotations
 
@@ -30,7 +30,7 @@ class Measure(ABC):
 
     is_distance: bool = False
     has_set_filters: ClassVar[bool] = False
-    """Whether its score is that of `filters.py`."""
+    """Whether its score is a Jaccard similarity, to which the filters of `set_filters.py` apply."""
 
     @abstractmethod
     def features(self, stored: Sequence[Any]) -> Features: ...
@@ -72,7 +72,7 @@ class Measure(ABC):
 
 
 class Background(NamedTuple):
-    """The documents that a query should not meet, from which the tuner prices long bands."""
+    """The documents that should not become candidates. The tuner estimates their cost from this."""
 
     non_matches: tuple[tuple[float, float], ...]
     """(how many documents, their collision probability), in units of one bucket row's cost."""

@@ -56,7 +56,7 @@ class Cosine(Vectors, kind="cosine"):
         return 1 - math.acos(min(score, 1)) / math.pi
 
     def background(self, threshold: float) -> Background:
-        # Embeddings are rarely centred: strangers have a cosine nearer 0.3 than 0.
+        # Embeddings are rarely centred: unrelated documents have a cosine nearer 0.3 than 0.
         return Background(((2_000, 0.6),), unrelated=0.5)
 
 

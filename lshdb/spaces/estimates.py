@@ -20,21 +20,21 @@ class Estimates(Measure):
         self.is_distance = is_distance
 
     def features(self, stored: Sequence[bytes]) -> Features:
-        filled = np.array([len(blob) > 0 for blob in stored], bool)
+        non_empty = np.array([len(blob) > 0 for blob in stored], bool)
         values = np.frombuffer(b"".join(stored), self._family.dtype)
         if len(values):
-            values = self._family.values(values.reshape(filled.sum(), -1))
+            values = self._family.values(values.reshape(non_empty.sum(), -1))
             values = values[:, : self._family.hashes].reshape(-1)  # without a scope's tag
-        return Features(values, np.append(0, filled.cumsum() * self._family.hashes))
+        return Features(values, np.append(0, non_empty.cumsum() * self._family.hashes))
 
     def paired(self, left: Features, i: Array, right: Features, j: Array) -> Array:
         hashes = self._family.hashes
         ours, theirs = left.values.reshape(-1, hashes), right.values.reshape(-1, hashes)
         agreement = np.zeros(len(i))
-        filled = np.flatnonzero((left.sizes[i] > 0) & (right.sizes[j] > 0))
+        non_empty = np.flatnonzero((left.sizes[i] > 0) & (right.sizes[j] > 0))
         step = max(_WORK // hashes, 1)
-        for low in range(0, len(filled), step):
-            part = filled[low : low + step]
+        for low in range(0, len(non_empty), step):
+            part = non_empty[low : low + step]
             same = ours[left.offsets[i[part]] // hashes] == theirs[right.offsets[j[part]] // hashes]
             agreement[part] = same.mean(axis=1)
         return self._family.estimate(agreement)

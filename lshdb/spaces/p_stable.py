@@ -1,4 +1,4 @@
-"""Distances hashed by projections from a stable distribution, cut into cells of one width."""
+"""The base class of the Euclidean and Manhattan spaces, which are hashed by p-stable LSH."""
 
 from abc import abstractmethod
 from dataclasses import dataclass

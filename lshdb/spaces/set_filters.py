@@ -1,14 +1,15 @@
-"""Three filters that refuse pairs of sets or bags without comparing them, and never a match.
+"""Length, bitmap and prefix filters, which reject pairs of sets or bags but never a match.
 
 Write |A| for a document's total weight, which for a set is its size. If A and B match at t, they
 share at least t / (1 + t) × (|A| + |B|), and differ by at most (1 − t) / (1 + t) × (|A| + |B|).
 
-- Sizes. They differ by at least the difference of their totals.
+- Length. They differ by at least the difference of their totals.
 - Bitmaps. Each feature flips one bit, so shared features cancel in the XOR of two bitmaps, and each
   bit that is left stands for a feature that only one of them has.
 - Prefixes. Put all features in one order. The first that A and B share has all that they share
   behind it, so it lies early in both, and how early bounds the size of the other. Any order is
-  right. With rare features first, a template's own come too late to make its texts meet.
+  right. With rare features first, a template's features fall outside the prefixes, so texts from
+  one template do not become candidates through them.
 """
 
 from __future__ import annotations
@@ -26,12 +27,12 @@ _COUNTERS = 1 << 20
 _CHUNK = 1 << 15  # features sketched at a time: the temporaries stay in the CPU's cache
 _BITS_A_DIFFERENCE = 6
 _MOST_WORDS = 512
-_SHIFTS = (0, 16, 32)  # of a hash, for three bitmaps: what slips through one meets the next
+_SHIFTS = (0, 16, 32)  # of a hash, for three bitmaps: a pair must pass all three
 _HALF = np.uint64(32)
 
 
 class SizesAndBitmaps(NamedTuple):
-    """What the sizes and the bitmaps need."""
+    """What the length filter and the bitmap filter need."""
 
     totals: Array  # (documents,)
     lightest: Array  # (documents,): the least weight of a feature
@@ -57,7 +58,10 @@ class Prefixes(NamedTuple):
 
 
 class SetFilters:
-    """Fixes an order and a width of bitmap from a sample. Sketches compare only within a sieve."""
+    """Chooses the order of features and the width of the bitmaps from a sample.
+
+    Two sketches can be compared only if the same instance made them.
+    """
 
     def __init__(self, sample: Iterable[Features], threshold: float) -> None:
         self._threshold = threshold * (1 - _SLACK)

@@ -16,7 +16,7 @@ from lshdb.spaces.text import check_text
 from lshdb.util import limits, validation
 from lshdb.util.ragged import Array, offsets_of
 
-_CHUNK = 128  # items read between two looks at the limits
+_CHUNK = 128  # items read between two checks of the limits
 
 _compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 

@@ -37,7 +37,7 @@ def deliver(closed: Path, target: Path) -> None:
     """Copy a closed store to where it will only be read, which may be over a network."""
     partial = partial_name(target)
     try:
-        # Without a log, readers need no shared memory and leave no files beside it.
+        # Without a WAL, readers need no shared memory and leave no files beside it.
         with closing(sqlite3.connect(closed, isolation_level=None)) as connection:
             connection.execute("PRAGMA journal_mode = DELETE").fetchall()
         with closed.open("rb") as source, partial.open("wb") as copy:
@@ -73,6 +73,6 @@ def _check_target(database: Database, target: Path, overwrite: bool) -> None:
         raise InvalidValue(
             Message(f"{target} exists; choose another name, or give ", Option("overwrite", True))
         )
-    # SQLite would play an old log into the new file.
+    # SQLite would replay an old WAL into the new file.
     if wals := [part for part in parts(target)[1::2] if part.exists()]:
         raise InvalidValue(f"{wals[0]} exists, so a store of that name is open or was not closed")

@@ -52,7 +52,7 @@ class Connection(sqlite3.Connection):
         return self.others_commits(), self.total_changes
 
     def attach_wal(self, path: Path) -> None:
-        self.execute("PRAGMA user_version").fetchall()  # SQLite opens the log at the first read
+        self.execute("PRAGMA user_version").fetchall()  # SQLite opens the WAL at the first read
         if self.execute("PRAGMA journal_mode").fetchall() == [("wal",)]:
             self.wal = WalFile.join(path, self)
 
@@ -172,8 +172,8 @@ class Pool:
     def _stamp(self) -> tuple[int, int] | None:
         """The state of an unwritable file that nobody is writing to; None in every other case.
 
-        Without a log, and no right to make one, SQLite reads only what it takes to be immutable.
-        It then overlooks a journal, without which the file holds half a write.
+        If there is no WAL file and SQLite may not create one, it can read the file only as
+        immutable. It then ignores any rollback journal, without which a write is left half done.
         """
         if self.writable or self._path is None:
             return None

@@ -101,7 +101,7 @@ def is_database(name: str) -> bool:
 @contextmanager
 def opened(name: str) -> Iterator[ExternalDatabase]:
     path = Path(name).resolve()
-    # A log cannot be made in such a folder; without one, the file is all there is.
+    # No WAL file can be created in a read-only folder. If none exists, the file holds everything.
     sealed = not (
         os.access(path.parent, os.W_OK) or any(map(Path.exists, file_identity.parts(path)[1:]))
     )

@@ -1,4 +1,4 @@
-"""What can be told of a store's files without opening one, which would drop SQLite's locks."""
+"""Identifying a store's files without opening them, which would drop SQLite's locks."""
 
 import os
 import stat
@@ -41,7 +41,7 @@ def stamp(path: Path) -> list[tuple[int, int]]:
 
 
 def may_be_part(file: str, store: Path) -> bool:
-    """A quick look. Under another name than its own, a file is a link or has several."""
+    """A cheap test before `is_part`. Under another name, a store's file is a hard or soft link."""
     if os.path.basename(file).casefold().startswith(store.name.casefold()) or not file.isascii():
         return True
     try:

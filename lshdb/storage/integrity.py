@@ -1,4 +1,4 @@
-"""What SQL alone can tell of a store's health: pages, schema, and rows left without a document."""
+"""Integrity checks in SQL alone: pages, schema, and rows left without a document."""
 
 import sqlite3
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""Taking and giving back, in a way that Ctrl-C cannot leave half done.
+"""Acquiring and releasing locks and connections in a way that Ctrl-C cannot leave half done.
 
 Python can raise KeyboardInterrupt after any call and at the start of any function, `__exit__`
 included, so no `try` covers everything. Here, giving back can be repeated, goes by what is on
@@ -90,7 +90,7 @@ class OwnedLock:
 
     def __init__(self) -> None:
         self._holder: dict[None, object] = {}
-        self._bell = threading.Lock()  # free when the turn may be
+        self._wake_up = threading.Lock()  # released to wake a waiting thread
 
     @property
     def holder(self) -> Any:
@@ -101,12 +101,12 @@ class OwnedLock:
         while self._holder.setdefault(None, taker) is not taker:
             if (left := deadline - time.monotonic()) <= 0:
                 return False
-            self._bell.acquire(timeout=min(left, _RECHECK))
+            self._wake_up.acquire(timeout=min(left, _RECHECK))
         return True
 
     def give(self, taker: object) -> None:
         if self._holder.get(None) is taker:
             del self._holder[None]
-            if self._bell.locked():
-                with suppress(RuntimeError):  # the next holder has rung it meanwhile
-                    self._bell.release()
+            if self._wake_up.locked():
+                with suppress(RuntimeError):  # the next holder has released it meanwhile
+                    self._wake_up.release()

@@ -1,4 +1,4 @@
-"""Recognising a file, and bringing it to the current format."""
+"""Recognising a store's file format, and migrating it to the current one."""
 
 import os
 import threading
@@ -47,7 +47,7 @@ def version(connection: Connection, path: Path | None) -> int:
 
 
 def _has_wal(path: Path) -> bool:
-    """Whether the file may be in mid-checkpoint, with its missing pages in the log."""
+    """Whether the file may be in mid-checkpoint, with its missing pages in the WAL."""
     try:
         return os.path.getsize(f"{path}-wal") > 0
     except OSError:

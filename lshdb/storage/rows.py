@@ -1,4 +1,4 @@
-"""The shapes in which documents are read. A shape's fields are its SELECT, so the two agree."""
+"""The row types in which documents are read. A type's fields make its SELECT, so they agree."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial

@@ -1,4 +1,4 @@
-"""SQLite's errors, put into ours."""
+"""Translating SQLite's errors into lshdb's exceptions."""
 
 import sqlite3
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""Many values a statement, within the bound-variable limit of every SQLite build."""
+"""Batched SQL statements that stay within the bound-variable limit of every SQLite build."""
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence

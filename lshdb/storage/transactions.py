@@ -1,4 +1,4 @@
-"""The `with` blocks that use a connection, and whose they are.
+"""Transactions and read snapshots as `with` blocks, and which thread or task owns each.
 
 A transaction belongs to the thread and the context that opened it. An asyncio task starts with a
 copy of its maker's context, so the tasks started inside a transaction are in it, and no others.
@@ -117,7 +117,7 @@ class _Access(Guard[Value], Borrower):
 
 
 def _use_wal(connection: Connection, timeout: float) -> None:
-    """A blank file and a shard have no log. Switching ignores the timeout, so retry."""
+    """A blank file and a shard have no WAL. Switching ignores the timeout, so retry."""
     deadline = time.monotonic() + timeout
     while True:
         try:

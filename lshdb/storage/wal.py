@@ -1,8 +1,8 @@
-"""The log to which this process's connections to one store write.
+"""The write-ahead log (WAL) file that this process's connections to one store share.
 
-Once their locks are dropped, another process can take itself for the last one and delete it.
+If their locks are dropped, another process can conclude that it is the last user and delete it.
 SQLite would not notice: it would read what is outdated, commit to a file that nobody else can see,
-and on closing copy that over the store and delete the new log.
+and on closing copy that over the store and delete the new WAL file.
 """
 
 import io
@@ -20,7 +20,7 @@ from lshdb.storage import file_identity
 if sys.platform != "win32":
     import fcntl
 
-_TRUST = 0.01  # seconds between a reader's looks at the disk, which would show in every query
+_TRUST = 0.01  # seconds between a reader's checks of the file, which would slow every query
 
 
 class WalFile:
@@ -35,7 +35,7 @@ class WalFile:
 
     @staticmethod
     def join(path: Path, connection: sqlite3.Connection) -> "WalFile":
-        """Connections that are open together share their index of the log, and so its fate."""
+        """Connections that are open together share one WAL index, and so one `WalFile`."""
         store = file_identity.identity(path)
         wal = _wals.get(store)
         if wal is None or not wal._users:  # a traceback can keep one alive
@@ -44,8 +44,11 @@ class WalFile:
         return wal
 
     def leave(self, connection: sqlite3.Connection, close: Callable[[], None]) -> None:
-        """The last connection to close folds the log in and deletes it. That must not happen
-        under a writer whose locks were dropped, nor to a log that is no longer the store's."""
+        """Close the connection. The last one to close checkpoints the WAL and deletes it.
+
+        That must not happen while a writer whose locks were dropped is at work, nor to a WAL file
+        that is no longer the store's.
+        """
         self._users.discard(connection)
         if self._users or sys.platform == "win32":  # where nothing drops a lock
             close()
@@ -56,7 +59,7 @@ class WalFile:
             present._between_writes(present._clean_up)  # in case nobody else is left to
 
     def _between_writes(self, step: Callable[[], None]) -> bool:
-        """False, and the step is not taken, if someone is writing or the log is gone."""
+        """False, and the step is not taken, if someone is writing or the WAL file is gone."""
         with suppress(OSError), io.FileIO(self.name) as file:
             try:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
@@ -103,7 +106,7 @@ class WalFile:
 
     def _gone(self) -> StorageError:
         return StorageError(
-            f"{self._store} or its log was deleted or replaced while the store was open, so "
+            f"{self._store} or its WAL file was deleted or replaced while the store was open, so "
             "writes would be lost. Close all its handles and open it again. Opening its files "
             "by other means in this process drops SQLite's locks, which can cause this"
         )

@@ -19,12 +19,12 @@ from lshdb.storage.wal import WalFile
 
 _POLL = 0.001
 _CLOSING = 5.0  # seconds past the timeout for which processes that only close are waited for
-_LONGEST_STREAK = 0.1  # seconds of writing after which the others get a turn
+_LONGEST_STREAK = 0.1  # seconds of writing after which other writers may take the lock
 
 if sys.platform == "win32":
     import msvcrt
 
-    _FAR = 2**40  # Windows locks bar reads and writes, so lock a byte that the log never reaches
+    _FAR = 2**40  # Windows locks bar reads and writes, so lock a byte that the WAL never reaches
 
     def _try_lock(descriptor: int) -> None:
         os.lseek(descriptor, _FAR, os.SEEK_SET)
@@ -78,7 +78,7 @@ class WriteLock:
         self._taken = self._released = 0.0
 
     def take(self, taker: object, wal: WalFile | None) -> None:
-        """Without a log there is no checkpoint to race, and SQLite's own lock is enough."""
+        """Without a WAL there is no checkpoint to race, and SQLite's own lock is enough."""
         deadline = time.monotonic() + self._timeout
         self._give_way()
         if not self._threads.take(taker, self._timeout):
@@ -112,7 +112,7 @@ class WriteLock:
 
     def _open(self, wal: WalFile) -> int:
         try:
-            # In text mode Windows would cut a final 0x1A byte off the log.
+            # In text mode Windows would cut a final 0x1A byte off the WAL file.
             descriptor = os.open(wal.name, os.O_RDWR | getattr(os, "O_BINARY", 0))
         except OSError as error:
             wal.require_in_place()

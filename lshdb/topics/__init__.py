@@ -61,8 +61,8 @@ def topics(handle: Handle, options: TopicOptions, progress: Progress | None) -> 
 
 
 def _topics_of(sets: Features, options: TopicOptions) -> Iterator[_Found]:
-    """Rare words meet by chance, and chain unrelated subjects together. So a component with too
-    many words is linked again without its rarest third, until it falls apart or is small."""
+    """Rare words share buckets by chance, and chain unrelated subjects together. So a component
+    with too many words is linked again without its rarest third, until it splits or is small."""
     for members in map(sets.take, linking.components(sets, options)):
         words = _by_support(members)
         parts = []

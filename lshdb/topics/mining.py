@@ -46,19 +46,19 @@ def before_word(sets: Features, word: int) -> Features:
 
 
 def minima(pages: Iterable[Page], vocabulary: Vocabulary, family: MinHash) -> tuple[Array, Array]:
-    """(the words that were met, their (words, hashes) weighted MinHash values)
+    """(the words that occur, their (words, hashes) weighted MinHash values)
 
     A bag with whole counts is the set of its (document, nth occurrence), so plain MinHash of that
     set is weighted MinHash of the bag, and it can be taken a page at a time.
     """
     least = np.full((len(vocabulary.words), family.hashes), 2**32 - 1, np.uint32)
-    met, before = np.zeros(len(least), bool), 0
+    occurs, before = np.zeros(len(least), bool), 0
     for page in pages:
         for words, items, offsets in _items(vocabulary.occurrences(page), len(page), before):
             least[words] = np.minimum(least[words], family.minima(items, offsets))
-            met[words] = True
+            occurs[words] = True
         before += len(page)
-    return met.nonzero()[0], least if met.all() else least[met]
+    return occurs.nonzero()[0], least if occurs.all() else least[occurs]
 
 
 def _items(cells: Array, rows: int, before: int) -> Iterator[tuple[Array, Array, Array]]:

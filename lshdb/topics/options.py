@@ -1,4 +1,4 @@
-"""What a search for topics can be told."""
+"""The options of topic discovery."""
 
 import math
 from collections.abc import Iterable
@@ -85,9 +85,9 @@ class TopicOptions:
         return self.min_documents or min(max(total // 1_000, 3), 20), most
 
     def tables(self, total: int) -> int:
-        """Enough that words which co-occur just so much have even odds of meeting.
+        """Enough tables that words at exactly `cooccurrence` have even odds of sharing a bucket.
 
-        In a small collection all words are rare, and more tables would only add chance meetings.
+        In a small collection all words are rare, and more tables would only add chance collisions.
         """
         cooccurrence = self.cooccurrence or (0.02 if total >= 10_000 else 0.04)
         if cooccurrence**self.tuple_size * _MOST_TABLES < math.log(2):

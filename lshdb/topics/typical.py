@@ -18,11 +18,11 @@ def keys(
         words, rows = np.divmod(distinct(vocabulary.occurrences(page)), len(page))
         sizes = np.bincount(rows, minlength=len(page))
         bounds = words.searchsorted(np.arange(len(vocabulary.words) + 1))
-        for top, held in zip(tops, best, strict=True):
+        for top, leaders in zip(tops, best, strict=True):
             holders = np.concatenate([rows[bounds[word] : bounds[word + 1]] for word in top])
             found, hits = np.unique(holders, return_counts=True)
             for n in np.lexsort((sizes[found], -hits))[:count]:
                 row = page[found[n]]
-                held.append((-hits[n], sizes[found[n]], row.id, row.key))
-            held[:] = sorted(held)[:count]
-    return [[key for *_, key in held] for held in best]
+                leaders.append((-hits[n], sizes[found[n]], row.id, row.key))
+            leaders[:] = sorted(leaders)[:count]
+    return [[key for *_, key in leaders] for leaders in best]

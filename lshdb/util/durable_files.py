@@ -1,4 +1,4 @@
-"""Giving a file its name only once all of it is on the disk."""
+"""Durable, atomic file writes: a file gets its name only once all of it is on the disk."""
 
 import os
 import sys

@@ -1,4 +1,4 @@
-"""Importing a package's modules at their first use, so that a query waits for no others."""
+"""Lazy imports of a package's modules, so that a query loads only those that it needs."""
 
 import logging  # noqa: F401  (so that its fork handler, which takes a lock, runs after ours)
 import os

@@ -72,14 +72,14 @@ def blocks(sizes: Array, budget: int) -> Iterator[slice]:
 
 def union_of(parts: Iterable[Array]) -> Array:
     """`distinct` of many arrays, in memory that follows the result."""
-    held, room = [np.zeros(0, np.int64)], 1 << 20
+    pending, room = [np.zeros(0, np.int64)], 1 << 20
     for part in parts:
-        held.append(part)
+        pending.append(part)
         room -= len(part)
         if room < 0:
-            held = [distinct(np.concatenate(held))]
-            room = max(len(held[0]), 1 << 20)
-    return distinct(np.concatenate(held))
+            pending = [distinct(np.concatenate(pending))]
+            room = max(len(pending[0]), 1 << 20)
+    return distinct(np.concatenate(pending))
 
 
 def among(values: Array, ordered: Array) -> Array:
@@ -122,15 +122,15 @@ def pairs_within(offsets: Array, budget: int) -> Iterator[tuple[Array, Array]]:
 
 def gathered(pairs: Iterable[tuple[Array, Array]], least: int) -> Iterator[tuple[Array, Array]]:
     """Blocks of pairs laid end to end, until they hold at least so many. None is empty."""
-    held: list[tuple[Array, Array]] = []
+    pending: list[tuple[Array, Array]] = []
     count = 0
     for block in chain(pairs, [None]):
         if block is not None and len(block[0]):
-            held.append(block)
+            pending.append(block)
             count += len(block[0])
         if count and (block is None or count >= least):
-            a, b = map(np.concatenate, zip(*held, strict=True))
-            held, count = [], 0
+            a, b = map(np.concatenate, zip(*pending, strict=True))
+            pending, count = [], 0
             yield a, b
 
 

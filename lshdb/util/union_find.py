@@ -1,4 +1,4 @@
-"""Connected components over the numbers 0 to n − 1, many links at a time."""
+"""Union-find: connected components over the numbers 0 to n − 1, joining many pairs at a time."""
 
 from collections.abc import Iterator
 from itertools import pairwise

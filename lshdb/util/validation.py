@@ -1,4 +1,4 @@
-"""Checks on arguments, so that every call words its refusals alike."""
+"""Validation of arguments, so that every call words its errors alike."""
 
 import math
 import numbers
@@ -89,7 +89,7 @@ def length(values: object) -> int:
 
 
 def path(value: object) -> Path:
-    """The real path: SQLite keeps its log beside the file, not beside a link to it."""
+    """The real path: SQLite keeps its WAL beside the file, not beside a link to it."""
     if not isinstance(value, str | bytes | os.PathLike):
         raise InvalidType(f"path must be a str or a Path, not {type(value).__name__}")
     text = os.fsdecode(value)

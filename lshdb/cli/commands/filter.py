@@ -1,4 +1,4 @@
-"""`filter`: the records of files against a store that stays as it is."""
+"""`filter`: check the records of files against a store, without changing the store."""
 
 from contextlib import closing
 from pathlib import Path

@@ -1,4 +1,4 @@
-"""The commands that ask about a whole collection."""
+"""`pairs`, `clusters`, `join` and `report`: the commands that search a whole collection."""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -1,4 +1,4 @@
-"""`query`: what is like one document."""
+"""`query`: find the documents that are similar to one document."""
 
 from pathlib import Path
 from typing import Any

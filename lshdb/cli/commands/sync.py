@@ -1,4 +1,4 @@
-"""`sync`: a store that follows a folder, a file or an application's table."""
+"""`sync`: make a store equal to a folder, a file or an application's table."""
 
 from contextlib import closing
 from pathlib import Path

@@ -14,12 +14,12 @@ from lshdb.results import Topic
 from lshdb.topics.options import TOP
 from lshdb.util.messages import counted
 
-_SCREEN = 20  # topics
+_DEFAULT_LIMIT = 20  # topics
 
 
 @click.command()
 @options.store
-@click.option("--limit", type=int, help=f"Topics to list [{_SCREEN}; all as JSON or CSV].")
+@click.option("--limit", type=int, help=f"Topics to list [{_DEFAULT_LIMIT}; all as JSON or CSV].")
 @click.option("--vocabulary", type=int, help="How many of the most frequent words to use [20000].")
 @options.input_files(
     "--stop-words", help="A file of words to leave out, in place of the English ones."
@@ -62,7 +62,7 @@ def topics(path: Path, encoding: str | None, style: str | None, **flags: Any) ->
     else:
         rows = (
             (topic.size, " ".join(topic.words[:TOP]), ", ".join(map(str, topic.keys)))
-            for topic in found[: given.get("limit", _SCREEN)]
+            for topic in found[: given.get("limit", _DEFAULT_LIMIT)]
         )
         shown = show(("size", "words", "keys"), rows, None)
     if shown < len(found):

@@ -122,7 +122,7 @@ def evaluate(path: Path, style: str | None, **terms: Any) -> None:
     del fields["crowded"], fields["advice"]
     show_fields(fields | ({} if result.matches else {"recall": "unknown: no match to find"}), None)
     if result.crowded:
-        print("\nThe most crowded buckets")
+        print("\nThe largest buckets")
         show(("band", "bucket", "size", "oldest keys"), result.crowded, None)
     if result.advice:
         print("\n" + textwrap.fill(result.advice, 78, break_on_hyphens=False))

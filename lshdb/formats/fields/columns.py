@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from lshdb.formats import export_format
-from lshdb.formats.base import CHAT_NAMES, ID_NAMES, BadFile, Source, fold
+from lshdb.formats.base import CHAT_NAMES, ID_NAMES, BadFile, Source, normalise_name
 from lshdb.formats.context import VECTOR_KINDS, Exported
 from lshdb.formats.extract import chats
 from lshdb.formats.fields import hashes, vector_columns
@@ -23,7 +23,7 @@ _ID, _TEXT, _META, _KEYS = map(Option, ("key", "content", "meta", "keys"))
 def turns_in(fields: Mapping[str, Any]) -> Field | None:
     """Where a record has its chat, if it is in one of the usual shapes."""
     words = (find(fields, path) for path in _TURNS)
-    names = (name for name in fields if fold(name) in (*CHAT_NAMES, "contents"))
+    names = (name for name in fields if normalise_name(name) in (*CHAT_NAMES, "contents"))
     lists = ((name,) for name in names if chats.is_chat(fields[name]))
     return next(filter(None, words), None) or next(lists, None)
 
@@ -168,7 +168,11 @@ class Columns:
         """A vector spread over all the columns that have no other use."""
         used = [*self.ids, self.rank, *self.needed.values(), *self.meta.values()]
         used += [(name,) for name in self._source.index]
-        used += [(n,) for n in self._names() if self._source.is_numbered and fold(n) in ID_NAMES]
+        used += [
+            (n,)
+            for n in self._names()
+            if self._source.is_numbered and normalise_name(n) in ID_NAMES
+        ]
         rest = [
             n
             for n in self._names()
@@ -201,7 +205,7 @@ class Columns:
         return BadFile(Message(f"{self._source.name} ", *why, f". Its columns are: {listed}"))
 
     def _obvious(self, wanted: Iterable[str], option: Option) -> Field | None:
-        found = [name for name in self._names() if fold(name) in wanted]
+        found = [name for name in self._names() if normalise_name(name) in wanted]
         if len(found) > 1:
             raise self._refusal(f"has both {' and '.join(found)}; choose with ", option)
         return (found[0],) if found else None

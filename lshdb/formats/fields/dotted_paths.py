@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from lshdb.errors import InvalidValue
-from lshdb.formats.base import BadFile, Unreadable, fold
+from lshdb.formats.base import BadFile, Unreadable, normalise_name
 
 MISSING = object()
 
@@ -25,7 +25,7 @@ def find(value: Any, name: str) -> Field | None:
         value = {str(position): element for position, element in enumerate(value)}
     if not isinstance(value, Mapping):
         return None
-    alike = [child for child in value if fold(str(child)) == fold(name)]
+    alike = [child for child in value if normalise_name(str(child)) == normalise_name(name)]
     if name in alike:
         return (name,)
     if len(alike) > 1:

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from lshdb.errors import InvalidValue
 from lshdb.formats import export_format
-from lshdb.formats.base import BadFile, BadRecord, Record, Source, fold
+from lshdb.formats.base import BadFile, BadRecord, Record, Source, normalise_name
 from lshdb.formats.context import VECTOR_KINDS
 from lshdb.formats.extract import chats
 from lshdb.formats.fields import hashes, keys
@@ -45,11 +45,11 @@ def entries_of(source: Source) -> Iterator[Entry | BadRecord]:
         yield first
     else:
         return
-    held: deque[Record | BadRecord] = deque([first])
-    converter = _Converter(source, _look_ahead(source, held, records))
+    buffered: deque[Record | BadRecord] = deque([first])
+    converter = _Converter(source, _look_ahead(source, buffered, records))
     del first
     number = 0
-    for record in chain(_drain(held), records):
+    for record in chain(_drain(buffered), records):
         number += not isinstance(record, RepeatedHeader)  # which earlier releases did not count
         if isinstance(record, BadRecord):
             yield record
@@ -64,27 +64,29 @@ def entries_of(source: Source) -> Iterator[Entry | BadRecord]:
 
 
 def _look_ahead(
-    source: Source, held: deque[Record | BadRecord], records: Iterator[Record | BadRecord]
+    source: Source, buffered: deque[Record | BadRecord], records: Iterator[Record | BadRecord]
 ) -> Columns:
-    """Twice as many records are held each time that those in hand do not tell the columns."""
+    """Double the number of buffered records until they are enough to choose the columns."""
     size = 0
     while True:
         try:
-            return Columns(source, [record.fields for record in held if isinstance(record, Record)])
+            return Columns(
+                source, [record.fields for record in buffered if isinstance(record, Record)]
+            )
         except BadFile:
-            before = len(held)
-            while len(held) < min(2 * before, _LOOKAHEAD) and size < _LOOKAHEAD_BYTES:
+            before = len(buffered)
+            while len(buffered) < min(2 * before, _LOOKAHEAD) and size < _LOOKAHEAD_BYTES:
                 if (record := next(records, None)) is None:
                     break
-                held.append(record)
+                buffered.append(record)
                 size += getattr(record, "size", 0)
-            if len(held) == before:
+            if len(buffered) == before:
                 raise
 
 
-def _drain(held: deque[Any]) -> Iterator[Any]:
-    while held:
-        yield held.popleft()
+def _drain(buffered: deque[Any]) -> Iterator[Any]:
+    while buffered:
+        yield buffered.popleft()
 
 
 def _holds_something(value: Any) -> bool:
@@ -204,7 +206,7 @@ class _Converter:
             raise InvalidValue(f"{own} is missing or null")
         if not context.options.text and self._columns.content[0][0] not in fields:
             for name in fields:
-                if fold(name) in context.state.content_names and fields[name] is not None:
+                if normalise_name(name) in context.state.content_names and fields[name] is not None:
                     raise InvalidValue(f"{own} is missing, and {name!r} is in its place")
         return ""
 

@@ -1,4 +1,4 @@
-"""Hashes as databases hold them: in decimal, and often signed."""
+"""Reading bit hashes as databases store them: in decimal, and often as signed integers."""
 
 import numbers
 import re

@@ -1,4 +1,4 @@
-"""Cells as JSON would hold them: typed values, and collections as Python prints them."""
+"""Converting cells to JSON values, including collections written as Python prints them."""
 
 import ast
 import datetime

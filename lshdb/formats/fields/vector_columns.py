@@ -1,9 +1,9 @@
-"""A vector that is spread over columns, which go by name from file to file."""
+"""Vectors with one column for each coordinate. Columns are matched across files by name."""
 
 import re
 from collections.abc import Sequence
 
-from lshdb.formats.base import BadFile, Source, fold
+from lshdb.formats.base import BadFile, Source, normalise_name
 from lshdb.util.messages import Message, Option
 
 # What pandas calls an index that has no name, after a trip through CSV or Parquet.
@@ -13,18 +13,18 @@ _MADE_UP = re.compile(r"column\d+")
 
 
 def in_order(source: Source, names: Sequence[str]) -> list[str]:
-    """As the store's first file had them. Those of the first are noted in the options."""
-    state, by_fold = source.state, {fold(name): name for name in names}
-    if len(by_fold) < max(len(names), 2) or all(map(_MADE_UP.fullmatch, names)):
+    """The names in the order of the store's first file, which is recorded in `state.axes`."""
+    state, by_name = source.state, {normalise_name(name): name for name in names}
+    if len(by_name) < max(len(names), 2) or all(map(_MADE_UP.fullmatch, names)):
         return list(names)
-    known = state.axes = state.axes or list(by_fold)
-    if list(by_fold) == known or len(known) != len(names):
+    known = state.axes = state.axes or list(by_name)
+    if list(by_name) == known or len(known) != len(names):
         return list(names)
-    if not source.options.text and by_fold.keys() == set(known):
-        return [by_fold[name] for name in known]
+    if not source.options.text and by_name.keys() == set(known):
+        return [by_name[name] for name in known]
     ours, theirs = (", ".join([*side[:8], *"…" * (len(side) > 8)]) for side in (known, list(names)))
     if not source.options.text and any(
-        n in known and known[at] != n for at, n in enumerate(by_fold)
+        n in known and known[at] != n for at, n in enumerate(by_name)
     ):
         raise BadFile(
             Message(

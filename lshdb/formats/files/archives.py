@@ -1,4 +1,4 @@
-"""The members of zip and tar archives, read where they lie."""
+"""Reading the members of zip and tar archives without unpacking them."""
 
 import io
 import re

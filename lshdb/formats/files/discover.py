@@ -1,4 +1,4 @@
-"""From the names that a user gives to the files, and folders of documents, that they mean."""
+"""Expanding the names that a user gives into input files and folders of documents."""
 
 import os
 import sys

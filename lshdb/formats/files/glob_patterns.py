@@ -42,7 +42,7 @@ def matches(name: str) -> list[str]:
 
 class _Search:
     def __init__(self) -> None:
-        # By path, since `**` can meet an entry twice, and may skip what the next part asks for.
+        # By path, since `**` can reach an entry twice, and may skip what the next part asks for.
         self.skipped: dict[str, str] = {}
         self._spelled_out: set[str] = set()
 

@@ -1,4 +1,4 @@
-"""How pages and mail begin. They are recognised without importing their readers."""
+"""Patterns that recognise HTML and mail by how they begin, without importing their readers."""
 
 import re
 

@@ -1,4 +1,4 @@
-"""Parquet, Arrow and Feather, whose library is an extra."""
+"""Reading Parquet, Arrow and Feather files, with the optional pyarrow."""
 
 import io
 from abc import abstractmethod
@@ -41,7 +41,7 @@ def _cells(batch: Any) -> Cells:
     return Cells({name: partial(values, batch.column(n)) for n, name in enumerate(names)})
 
 
-class Held:
+class PicklableBatch:
     """A batch that pickles as its own rows, and not with all of the batch that it was cut from."""
 
     def __init__(self, batch: Any) -> None:
@@ -183,10 +183,13 @@ class ArrowTable(Source):
                 if self.range is not None:
                     labels = _integers(self.range[number : number + len(batch)])
                     whole = batch.append_column(self.range_field, labels)
-                cells, held = _cells(whole if self.has_labels else batch), Held(whole)
+                cells, picklable = (
+                    _cells(whole if self.has_labels else batch),
+                    PicklableBatch(whole),
+                )
                 for position in range(len(batch)):
                     number += 1
-                    yield Record(number, cells.row(position), (held, position), each)
+                    yield Record(number, cells.row(position), (picklable, position), each)
 
     @property
     def layout(self) -> object:

@@ -1,4 +1,4 @@
-"""Rows of a table that is held by columns."""
+"""Row access to a table that is stored by columns."""
 
 from collections.abc import Callable, Iterator, Mapping
 from typing import Any

@@ -1,4 +1,4 @@
-"""CSV and its relatives."""
+"""Reading CSV, TSV and other delimited text."""
 
 import csv
 import io
@@ -297,7 +297,9 @@ class Delimited(TextSource):
 
     @property
     def layout(self) -> object:
-        return (self.format, self._delimiter, self._header.folded) if self._header.names else None
+        return (
+            (self.format, self._delimiter, self._header.normalised) if self._header.names else None
+        )
 
     @property
     def written_as(self) -> tuple[str, ...]:

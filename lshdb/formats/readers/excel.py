@@ -1,4 +1,4 @@
-"""Excel workbooks, whose library is an extra."""
+"""Reading Excel workbooks, which needs an optional dependency."""
 
 import datetime
 import re
@@ -131,7 +131,7 @@ class Excel(Source):
 
     @property
     def layout(self) -> object:
-        return (self.format, self._header.folded) if self._header.names else None
+        return (self.format, self._header.normalised) if self._header.names else None
 
     def writer(self, stream: IO[bytes]) -> Writer:
         return self.marked_writer(stream, ())

@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from lshdb.formats.base import ID_NAMES, BadFile, Record, distinct_names, fold
+from lshdb.formats.base import ID_NAMES, BadFile, Record, distinct_names, normalise_name
 from lshdb.formats.context import ReadContext
 from lshdb.formats.fields.to_content import is_number
 from lshdb.util.messages import Message, Option
@@ -28,14 +28,14 @@ class Header:
     def __init__(self, cells: Sequence[str], rows_before_data: int, made_up: bool = False) -> None:
         self.rows_before_data, self.made_up = rows_before_data, made_up
         self._cells = [cell.strip() for cell in cells]
-        self.folded = [fold(cell) for cell in cells]
+        self.normalised = [normalise_name(cell) for cell in cells]
         self.names = [cell or f"column{n}" for n, cell in enumerate(self._cells, start=1)]
         self.distinct = distinct_names(self.names)
         self._needed = max((n for n, cell in enumerate(self._cells, start=1) if cell), default=0)
 
     def is_known(self, context: ReadContext) -> bool:
         """Whether it is surely a header, so that a table with no other row is simply empty."""
-        numeric = context.state.numeric and all(map(str.isidentifier, self.folded))
+        numeric = context.state.numeric and all(map(str.isidentifier, self.normalised))
         return self.made_up or numeric or names_asked_for(self._cells, context)
 
     def repeats(self, cells: Sequence[str]) -> bool:
@@ -43,7 +43,7 @@ class Header:
         return (
             len(cells) == len(self._cells) > 1
             and cells[0].lstrip("\ufeff").strip() == self._cells[0]
-            and list(map(fold, cells)) == self.folded
+            and list(map(normalise_name, cells)) == self.normalised
         )
 
     def misfit(self, cells: Sequence[str]) -> str | None:
@@ -57,11 +57,11 @@ class Header:
 
 def names_asked_for(row: Sequence[str], context: ReadContext, is_first: bool = False) -> bool:
     """In the first row, the names for blank and repeated cells count too: `column1` and `a.1`."""
-    names = set(map(fold, row))
+    names = set(map(normalise_name, row))
     if is_first and context.options.header is not False and names.difference([""]):
-        names.update(map(fold, Header(row, 0).distinct))
+        names.update(map(normalise_name, Header(row, 0).distinct))
     asked = {
-        fold(name)
+        normalise_name(name)
         for name in (*context.options.id, *context.options.text, *context.options.meta)
         if name
     }
@@ -112,14 +112,14 @@ def _only_holds_the_word(
     rows: Sequence[Sequence[str]], filled: Sequence[int], position: int, context: ReadContext
 ) -> bool:
     """Whether the row that names the wanted column is data, as whole rows above it suggest."""
-    width, names = filled[position], set(map(fold, rows[position]))
+    width, names = filled[position], set(map(normalise_name, rows[position]))
     above = sum(count >= width for count in filled[:position])
     if above > 3 and width > 1:
         return True
     if above <= (width == 1) or not filled[position - 1]:
         return False
     if any(
-        names_asked_for(row, context) and set(map(fold, row)) != names
+        names_asked_for(row, context) and set(map(normalise_name, row)) != names
         for row in rows[position + 1 :]
     ):
         return True
@@ -186,5 +186,5 @@ def _refuse_repeated_names(name: str, header: Header, context: ReadContext) -> N
     used = [*context.options.meta, *(context.options.text or context.state.content_names)]
     used += context.options.id or ID_NAMES
     for column, count in Counter(header.names).items():
-        if count > 1 and fold(column) in map(fold, used):
+        if count > 1 and normalise_name(column) in map(normalise_name, used):
             raise BadFile(f"{name} has {count} columns called {column!r}; rename all but one")

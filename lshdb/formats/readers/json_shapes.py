@@ -3,7 +3,15 @@
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from typing import IO, Any, NamedTuple
 
-from lshdb.formats.base import CHAT_NAMES, ID_NAMES, INDEX, BadFile, Writer, distinct_names, fold
+from lshdb.formats.base import (
+    CHAT_NAMES,
+    ID_NAMES,
+    INDEX,
+    BadFile,
+    Writer,
+    distinct_names,
+    normalise_name,
+)
 from lshdb.formats.context import ReadContext
 from lshdb.formats.fields import lossless_json
 from lshdb.formats.fields.dotted_paths import Field
@@ -42,21 +50,25 @@ def table_in(name: str, whole: Object, context: ReadContext) -> Table | None:
 
 def may_wrap(others: Object, name: str, context: ReadContext) -> bool:
     """Whether the member of this name may hold the records: not if the object is itself one."""
-    is_page = not context.options.text and fold(name) == "content"  # as Spring calls its list
+    is_page = (
+        not context.options.text and normalise_name(name) == "content"
+    )  # as Spring calls its list
     own = others if is_page else {**others, name: None}
     is_record = _has_id(others) and not context.options.text and name not in _USUAL_LISTS
     return not is_record and not _holds_content(own, context)
 
 
 def _has_id(whole: Object) -> bool:
-    return any(fold(name) in ID_NAMES and isinstance(whole[name], str | int) for name in whole)
+    return any(
+        normalise_name(name) in ID_NAMES and isinstance(whole[name], str | int) for name in whole
+    )
 
 
 def _holds_content(fields: Iterable[str], context: ReadContext) -> bool:
     asked = [*context.options.text, *(path.partition(".")[0] for path in context.options.text)]
-    return not {*map(fold, asked or [*context.state.content_names, *CHAT_NAMES])}.isdisjoint(
-        map(fold, fields)
-    )
+    return not {
+        *map(normalise_name, asked or [*context.state.content_names, *CHAT_NAMES])
+    }.isdisjoint(map(normalise_name, fields))
 
 
 def _all(kind: Any, values: Iterable[Any]) -> bool:
@@ -164,7 +176,7 @@ def _lists_in(
             continue
         if is_list:
             yield (title,), value
-        elif depth and fold(title) != "content":
+        elif depth and normalise_name(title) != "content":
             yield from (((title, *p), rows) for p, rows in _lists_in(value, context, depth - 1))
 
 

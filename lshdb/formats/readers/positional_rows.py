@@ -1,4 +1,4 @@
-"""What `drop_duplicates` is given: rows that go by their positions, and can be taken by them."""
+"""The input of `drop_duplicates`: rows that are identified and selected by their positions."""
 
 import reprlib
 from collections.abc import Iterator, Mapping, Sequence

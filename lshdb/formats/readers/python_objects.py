@@ -1,4 +1,4 @@
-"""What `lshdb.read` is given: paths, a frame, or rows that have names."""
+"""The inputs of `lshdb.read`: paths, a data frame, or rows with named fields."""
 
 import io
 import logging

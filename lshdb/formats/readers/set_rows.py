@@ -7,7 +7,7 @@ from itertools import groupby, islice
 from operator import itemgetter
 from typing import IO
 
-from lshdb.formats.base import BadRecord, Record, Writer, fold
+from lshdb.formats.base import BadRecord, Record, Writer, normalise_name
 from lshdb.formats.files.encoding import undecoded
 from lshdb.formats.readers.csv_syntax import SEP_LINE, is_well_quoted, parser
 from lshdb.formats.readers.json import TextSource
@@ -109,7 +109,9 @@ class SetRows(TextSource):
         if any(all(map(_NUMBER.fullmatch, column)) for column in zip(*rest, strict=True)):
             return True
         recurs = any(row[0] == first[0] or row[1] == first[1] for row in rest)
-        return not recurs and all(_COLUMN_WORD.fullmatch(fold(cell)) for cell in first[:2])
+        return not recurs and all(
+            _COLUMN_WORD.fullmatch(normalise_name(cell)) for cell in first[:2]
+        )
 
     @property
     def written_as(self) -> tuple[str, ...]:

@@ -1,4 +1,4 @@
-"""A document a line, a document a file, and folders of such files."""
+"""Reading text: one document for each line or for each file, and folders of such files."""
 
 import os
 import re
@@ -42,7 +42,7 @@ class OnePerLine(TextSource):
 
 
 class TextFiles(Source):
-    """A file or a folder. A document's key is its path, as typed or from the options' base."""
+    """A file or a folder. A document's key is its path, as typed or from `state.base`."""
 
     format = "text"
     own_fields = True

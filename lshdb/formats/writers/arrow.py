@@ -97,10 +97,10 @@ class ArrowWriter(Writer):
         self._values: list[list[Any]] = []
 
     def write(self, raw: Any) -> None:
-        held, position, *values = raw
-        if held.batch is not self._batch:
+        picklable, position, *values = raw
+        if picklable.batch is not self._batch:
             self._flush()
-            self._batch = held.batch
+            self._batch = picklable.batch
         self._rows.append(position)
         self._values.append(values)
 

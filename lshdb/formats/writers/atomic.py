@@ -1,4 +1,4 @@
-"""Writing files safely: whole or not at all, and never over an input."""
+"""Writing output files atomically, and never over an input."""
 
 import io
 import os
@@ -12,7 +12,7 @@ from typing import IO, Any, cast
 from lshdb.errors import InvalidValue
 from lshdb.formats.files.compression import COMPRESSIONS, Bytes, decompressed
 from lshdb.formats.writers.escaping import csv_line, inert, json_line
-from lshdb.storage import file_identity as paths
+from lshdb.storage import file_identity
 from lshdb.util import durable_files, validation
 
 # The format that a file's name promises.
@@ -41,7 +41,9 @@ def plain_suffix(name: str) -> str:
 
 def is_store(name: str | Path, store: Path) -> bool:
     """Told without opening it, which would drop SQLite's locks. `-` is standard input."""
-    return paths.is_part(_descriptor(sys.stdin) if name == "-" else name, validation.path(store))
+    return file_identity.is_part(
+        _descriptor(sys.stdin) if name == "-" else name, validation.path(store)
+    )
 
 
 def refuse_store(name: str, store: Path) -> None:
@@ -50,11 +52,11 @@ def refuse_store(name: str, store: Path) -> None:
 
 
 def refuse_clashes(outputs: Sequence[str], inputs: Iterable[str], store: Path | None) -> None:
-    taken = {file_identity(name): "an input" for name in inputs}
+    taken = {identity_of(name): "an input" for name in inputs}
     for name in outputs:
-        identity = name if name == "-" else file_identity(name)
+        identity = name if name == "-" else identity_of(name)
         file = _descriptor(sys.stdout) if name == "-" else name
-        if store and paths.is_part(file, validation.path(store)):
+        if store and file_identity.is_part(file, validation.path(store)):
             taken[identity] = "the store"
         if identity in taken:
             raise InvalidValue(f"{name} is {taken[identity]}; choose another name for the output")
@@ -73,11 +75,11 @@ def require_earlier_output(path: Path, among_data: bool) -> None:
         raise InvalidValue(f"{path} is an input; choose another name for the output")
 
 
-def file_identity(name: str | Path) -> paths.Identity | None:
+def identity_of(name: str | Path) -> file_identity.Identity | None:
     """The same for every name of a file, also of one that is not there yet."""
     if name == "-":
-        return paths.identity(_descriptor(sys.stdin))
-    return paths.identity(name) or os.path.realpath(name)
+        return file_identity.identity(_descriptor(sys.stdin))
+    return file_identity.identity(name) or os.path.realpath(name)
 
 
 def _descriptor(stream: IO[str]) -> int:
@@ -95,7 +97,7 @@ def require_writable(name: str, *, text: bool = False) -> None:
         return
     if not folder.is_dir():
         raise InvalidValue(f"cannot write {name}: the folder {folder} does not exist")
-    if paths.refuses_files(folder):
+    if file_identity.refuses_files(folder):
         raise InvalidValue(f"cannot write {name}: the folder {folder} takes no new files")
 
 

@@ -14,7 +14,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from lshdb.errors import InvalidValue
-from lshdb.formats.base import Unreadable, Writer, distinct_names, fold
+from lshdb.formats.base import Unreadable, Writer, distinct_names, normalise_name
 from lshdb.formats.fields import lossless_json
 from lshdb.formats.fields.to_json import plain
 from lshdb.formats.writers.escaping import guard
@@ -179,7 +179,7 @@ class TableWriter(Writer):
         super().__init__(stream)
         self._delimiter, self._changes, self._model = delimiter, changes, model
         self._titles: dict[str, str] = {}  # each column's cell in the header
-        self._by_folded_name: dict[str, str] = {}
+        self._by_normalised_name: dict[str, str] = {}
         self._source: str | None = None
         self._columns: dict[str, str] = {}  # the column of each field of the current source
         self._rows, self._count = tempfile.TemporaryFile(), 0  # noqa: SIM115
@@ -205,14 +205,18 @@ class TableWriter(Writer):
         for position, name in enumerate(row.cells):
             if name in self._columns:
                 continue
-            column = name if name in self._titles else self._by_folded_name.get(fold(name), name)
+            column = (
+                name
+                if name in self._titles
+                else self._by_normalised_name.get(normalise_name(name), name)
+            )
             if column != name and (column in taken or column in row.cells):
                 column = name
             if column in taken:
                 column = distinct_names([*self._titles, name])[-1]
             if column not in self._titles:
                 self._titles[column] = self._text(column, column, position < row.verbatim)
-                self._by_folded_name.setdefault(fold(column), column)
+                self._by_normalised_name.setdefault(normalise_name(column), column)
             self._columns[name] = column
             taken.add(column)
 

@@ -1,4 +1,4 @@
-"""Users' text stays text: on a terminal, in JSON and in a spreadsheet."""
+"""Escaping users' text for a terminal, for JSON and for a spreadsheet."""
 
 import csv
 import io

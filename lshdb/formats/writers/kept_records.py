@@ -113,7 +113,7 @@ class _Plan:
 
     def pack(self, source: Source, record: Record) -> Any:
         if self._marks:
-            record = self._marks.with_room(source, record)
+            record = self._marks.without_name_clashes(source, record)
         if self._copies:
             return source.fitted(record.raw) if self._marks else record.raw
         fields, changes = record.fields, []
@@ -203,7 +203,7 @@ class Kept:
         """So that inputs which cannot share an output are refused before any is stored."""
         found: list[Source] = []
         kinds: set[object] = set()
-        for source in sources:  # only the telling ones are held, as there may be thousands
+        for source in sources:  # there may be thousands, so few of each kind are kept
             if source.layout is None:
                 continue
             if isinstance(source, ArrowTable):

@@ -5,7 +5,7 @@ import re
 from collections.abc import Callable, Container, Iterable, Mapping
 from itertools import chain, count
 
-from lshdb.formats.base import Record, Source, fold
+from lshdb.formats.base import Record, Source, normalise_name
 from lshdb.util.messages import Message, Option
 
 _MARK = Option("mark", True)
@@ -22,14 +22,14 @@ class Marks:
         self._avoid(columns)
 
     def _avoid(self, columns: Iterable[str]) -> None:
-        if taken := set(map(fold, columns)):
+        if taken := set(map(normalise_name, columns)):
             self.names, self._are_final = [_unused(name, taken) for name in _NAMES], True
         for name, new in zip(_NAMES, self.names, strict=True):
             if new != name:
                 cause = f"{self._source.name} has a column {name}, so "
                 self._warn(Message(cause, _MARK, f" adds {new}"))
 
-    def with_room(self, source: Source, record: Record) -> Record:
+    def without_name_clashes(self, source: Source, record: Record) -> Record:
         """A later record that has a field of such a name gets another name for it."""
         if not self._are_final:
             self._avoid(record.fields)

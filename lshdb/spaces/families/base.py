@@ -1,4 +1,4 @@
-"""What a hash family must do."""
+"""The interface of a locality-sensitive hash family."""
 
 from abc import ABC, abstractmethod
 from typing import ClassVar

@@ -1,4 +1,4 @@
-"""No hashing at all, for the kd-tree."""
+"""The kd-tree's stand-in for a hash family: a point's signature is its coordinates."""
 
 from lshdb.errors import InvalidValue
 from lshdb.spaces.families.base import Family

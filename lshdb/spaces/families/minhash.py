@@ -19,12 +19,12 @@ def slabs(offsets: Array, size: int) -> Iterator[tuple[slice, Array, Array]]:
 
     Yields (slice, the non-empty documents that it touches, where each starts within it).
     """
-    filled = (offsets[1:] > offsets[:-1]).nonzero()[0]
-    starts, total = offsets[filled], int(offsets[-1])
+    non_empty = (offsets[1:] > offsets[:-1]).nonzero()[0]
+    starts, total = offsets[non_empty], int(offsets[-1])
     for low in range(0, total, size):
         first = starts.searchsorted(low, "right") - 1
         last = starts.searchsorted(low + size)
-        yield slice(low, low + size), filled[first:last], np.maximum(starts[first:last] - low, 0)
+        yield slice(low, low + size), non_empty[first:last], np.maximum(starts[first:last] - low, 0)
 
 
 class MinHash(Family):

@@ -1,4 +1,4 @@
-"""Projections cut into cells of one width, for the Euclidean and Manhattan distances."""
+"""p-stable LSH, for the Euclidean and Manhattan distances: projections cut into equal cells."""
 
 from collections.abc import Callable
 

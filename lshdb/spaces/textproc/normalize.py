@@ -1,4 +1,4 @@
-"""The differences between two spellings that do not count. They are part of the hash scheme."""
+"""Unicode normalisation, case folding and accent folding. They are part of the hash scheme."""
 
 import re
 import unicodedata
@@ -38,7 +38,7 @@ _CYRILLIC = range(0x400, 0x530)
 
 
 class _Unaccented(dict[int, str]):
-    """A table for `str.translate`, filled as characters are met."""
+    """A table for `str.translate`, filled as new characters are seen."""
 
     def __missing__(self, code: int) -> str:
         bare = character = chr(code).translate(_BY_HAND)
@@ -50,7 +50,7 @@ class _Unaccented(dict[int, str]):
 
 
 _unaccented = _Unaccented()
-_needs_of = np.full(0x10000, _UNKNOWN, np.uint8)  # by UTF-16 unit, filled as they are met
+_needs_of = np.full(0x10000, _UNKNOWN, np.uint8)  # by UTF-16 unit, filled as they are seen
 
 
 def normalise(text: str, casefold: bool, scheme: int = 1, fold_accents: bool = False) -> str:
@@ -60,7 +60,7 @@ def normalise(text: str, casefold: bool, scheme: int = 1, fold_accents: bool = F
 def normalise_all(
     texts: Iterable[str], casefold: bool, scheme: int, fold_accents: bool
 ) -> list[str]:
-    """One look at a group's characters tells which steps all its texts can skip."""
+    """One scan of the characters of several texts tells which steps they can all skip."""
     source, found = iter(texts), []
     while group := list(islice(source, _GROUP)):
         wide = [text for text in group if not text.isascii()]

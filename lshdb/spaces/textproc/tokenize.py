@@ -39,7 +39,7 @@ _OPERATORS = "#%&()*-/@[\\]{}‰′"  # which Unicode takes for punctuation
 _PADDING = " " * 8
 _BRIEF = 3_000  # characters, up to which a Python object a word is cheaper than more NumPy calls
 
-_classes = np.zeros(0x110000, np.uint8)  # filled as characters are met
+_classes = np.zeros(0x110000, np.uint8)  # non_empty as new characters are seen
 
 
 class Split(Enum):
@@ -138,8 +138,8 @@ def located_words(texts: Sequence[str], split: Split) -> tuple[Array, Array, Arr
 def characters(texts: Sequence[str]) -> tuple[Array, Array]:
     """Texts -> (the code points of each `" ".join(text.split())`, each text's offset)."""
     if len(texts) <= 1:
-        folded = [" ".join(text.split()) for text in texts]
-        return _code_points("".join(folded)), offsets_of(list(map(len, folded)))
+        collapsed = [" ".join(text.split()) for text in texts]
+        return _code_points("".join(collapsed)), offsets_of(list(map(len, collapsed)))
     joined = " ".join([*texts, ""])
     starts = offsets_of([len(text) + 1 for text in texts])
     inside = _classes_of(joined) != SPACE
@@ -147,10 +147,10 @@ def characters(texts: Sequence[str]) -> tuple[Array, Array]:
     kept[1:] |= inside[:-1]  # the first blank after each word
     places = kept.nonzero()[0]
     offsets = places.searchsorted(starts)
-    filled = offsets[1:] > offsets[:-1]
-    kept[places[offsets[1:][filled] - 1]] = False  # but not after a text's last
+    non_empty = offsets[1:] > offsets[:-1]
+    kept[places[offsets[1:][non_empty] - 1]] = False  # but not after a text's last
     codes = _code_points(joined)
-    return (codes * inside + ~inside * np.uint8(ord(" ")))[kept], offsets - offsets_of(filled)
+    return (codes * inside + ~inside * np.uint8(ord(" ")))[kept], offsets - offsets_of(non_empty)
 
 
 def few_words(text: str, casefold: bool) -> list[bytes]:

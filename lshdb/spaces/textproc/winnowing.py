@@ -1,4 +1,6 @@
-"""Runs of words, and the few anchors that stand for them. The anchors are part of the file format.
+"""Winnowing: choosing the few anchors that stand for a text's runs of words.
+
+An anchor is a winnowing fingerprint (minimizer). Anchors are part of the file format.
 
 A run of N words holds N − k + 1 phrases of k words, and its anchor is the least of their hashes.
 So texts that share the run share its anchor, while neighbouring runs mostly have the same one.
@@ -19,7 +21,7 @@ ANCHOR_BITS = BUCKET_BITS
 MOST_TEXTS = 1 << 64 - ANCHOR_BITS  # at a time, so that a text's number fits beside an anchor
 
 _LONGEST_PHRASE = 16  # words
-_SHORTEST_PHRASE = 5  # strangers share too many shorter ones
+_SHORTEST_PHRASE = 5  # unrelated documents share too many shorter ones
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 

@@ -1,4 +1,4 @@
-"""A run's records while they are judged out of order."""
+"""Temporary tables for a run's records while they are judged by rank instead of input order."""
 
 from collections.abc import Iterable, Iterator
 from typing import Any
@@ -19,7 +19,7 @@ class Ranks(TempDatabase):
             "CREATE TABLE ranks (rank, version, key)",
             "CREATE TABLE items (key, a, b, c, d, e)",
             "CREATE TABLE decisions (place, original, score, seen)",
-            "CREATE TABLE reopened (place, seen, turn)",
+            "CREATE TABLE reopened (place, seen, step)",
         )
 
     def add(self, rows: Iterable[tuple[Any, ...]]) -> None:
@@ -30,12 +30,12 @@ class Ranks(TempDatabase):
 
     def best_first(self, outdated: bool) -> Iterator[tuple[Any, ...]]:
         """The rows whose key ends with their content, or the rest."""
-        turns = """CREATE TABLE IF NOT EXISTS turns AS SELECT rowid AS place,
+        ranked = """CREATE TABLE IF NOT EXISTS ranked AS SELECT rowid AS place,
                 version != first_value(version) OVER (PARTITION BY key ORDER BY rowid DESC) AS old
             FROM ranks ORDER BY rank DESC, rowid"""
-        rows = "turns CROSS JOIN items ON items.rowid = place WHERE old = ? ORDER BY turns.rowid"
+        rows = "ranked CROSS JOIN items ON items.rowid = place WHERE old = ? ORDER BY ranked.rowid"
         with self._use() as connection:
-            connection.execute(turns)
+            connection.execute(ranked)
             yield from connection.execute(f"{_ROW} FROM {rows}", [outdated])
 
     def by_key(self) -> Iterator[tuple[Any, ...]]:
@@ -56,21 +56,21 @@ class Ranks(TempDatabase):
         """
         overtaken = """INSERT INTO reopened
             SELECT place, seen, decisions.rowid FROM decisions JOIN (
-                SELECT key, max(decisions.rowid) AS turn FROM decisions
+                SELECT key, max(decisions.rowid) AS step FROM decisions
                 CROSS JOIN ranks ON ranks.rowid = place WHERE original IS NULL GROUP BY key
-            ) ON key = original WHERE turn > decisions.rowid ORDER BY 3"""
+            ) ON key = original WHERE step > decisions.rowid ORDER BY 3"""
         rows = "seen FROM reopened CROSS JOIN items ON items.rowid = place ORDER BY reopened.rowid"
         with self._use() as connection:
             connection.execute("DELETE FROM reopened")
             connection.execute(overtaken)
-            connection.execute("DELETE FROM decisions WHERE rowid IN (SELECT turn FROM reopened)")
+            connection.execute("DELETE FROM decisions WHERE rowid IN (SELECT step FROM reopened)")
             yield from connection.execute(f"{_ROW}, {rows}")
 
     def spread_seen(self) -> None:
         """An outdated row has been seen if its key's last content has."""
         with self._use() as connection:
             connection.execute(
-                """WITH keyed AS (SELECT * FROM turns CROSS JOIN ranks ON ranks.rowid = place)
+                """WITH keyed AS (SELECT * FROM ranked CROSS JOIN ranks ON ranks.rowid = place)
                 UPDATE decisions SET seen = 1 WHERE place IN (
                     SELECT place FROM keyed WHERE old AND key IN (
                         SELECT key FROM keyed WHERE NOT old

@@ -1,4 +1,4 @@
-"""A list of large values that waits in a temporary file."""
+"""A list of large values that is pickled to a temporary file."""
 
 import os
 import pickle

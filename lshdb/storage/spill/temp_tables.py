@@ -84,18 +84,18 @@ class DropsByOriginal(TempDatabase):
 
 
 class RankedLinks(TempDatabase):
-    """Rows of (cost, id, id, key, key, score), given back in order, without the cost."""
+    """Scored pairs as (cost, id, id, key, key, score), given back in order, without the cost."""
 
     def __init__(self) -> None:
-        super().__init__("CREATE TABLE links (cost, id_a, id_b, a, b, score)")
+        super().__init__("CREATE TABLE pairs (cost, id_a, id_b, a, b, score)")
 
     def add(self, rows: Iterable[tuple[Any, ...]]) -> None:
         with self._use() as connection:
-            connection.executemany("INSERT INTO links VALUES (?, ?, ?, ?, ?, ?)", rows)
+            connection.executemany("INSERT INTO pairs VALUES (?, ?, ?, ?, ?, ?)", rows)
 
     def best_first(self) -> Iterator[tuple[Any, ...]]:
         with self._use() as connection:
-            sql = "SELECT id_a, id_b, a, b, score FROM links ORDER BY cost, id_a, id_b"
+            sql = "SELECT id_a, id_b, a, b, score FROM pairs ORDER BY cost, id_a, id_b"
             yield from connection.execute(sql)
 
 

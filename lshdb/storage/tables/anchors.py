@@ -1,4 +1,4 @@
-"""The view `anchors` and its two tables, which are written as those of the buckets are."""
+"""The view `anchors` and its recent and settled tables, which are merged as the buckets' are."""
 
 from collections.abc import Iterator
 from itertools import chain
@@ -15,11 +15,11 @@ _BOUND = 1 << 16  # rows that are Python objects at a time
 
 
 class State(NamedTuple):
-    """It only times the folds, so no answer depends on it."""
+    """It only schedules the merges of recent rows into the settled table, and affects no result."""
 
     rows: float = 0
-    waiting: float = 0  # rows written since a fold was last owed
-    at: float = 0  # where the next fold starts, as a share of all anchors
+    waiting: float = 0  # rows written since a merge last became due
+    at: float = 0  # where the next merge starts, as a share of all anchors
     due: float = 0
 
 

@@ -1,7 +1,8 @@
-"""The view `buckets` and its two tables. Work goes band by band in sorted order, as they lie.
+"""The view `buckets` and its two tables, `recent_buckets` and `settled_buckets`.
 
-In a large store each new row would dirty a page of its own. So rows wait in `recent_buckets`, whose
-pages they share with their neighbours in time, until a sweep folds them into `settled_buckets`.
+The tables form a two-level LSM tree. In a large store each new row would dirty a page of its own.
+So new rows go to the small `recent_buckets`, where rows written at about the same time share pages,
+and are later merged into `settled_buckets`. Work goes band by band, in the tables' sorted order.
 """
 
 from collections.abc import Iterator
@@ -68,7 +69,7 @@ def merge_recent(connection: Connection, band: int, low: int, high: int) -> None
 
 
 def merge_state(connection: Connection) -> tuple[float, float]:
-    """(where the next fold starts, how much is owed), as shares of all bands' buckets."""
+    """(where the next merge starts, how much is due), as shares of all bands' buckets."""
     sql = """SELECT name, value FROM settings WHERE name IN ('fold_at', 'fold_owed')
         AND value BETWEEN 0 AND 1"""
     state = dict(connection.execute(sql))
@@ -156,7 +157,7 @@ def members(connection: Connection, band: int, keys: list[int], below: int) -> A
     """(rows, 2) of bucket and id: what these buckets of one band hold, among ids under `below`."""
     sql = """SELECT group_concat(bucket), group_concat(CAST(doc_id AS INT)) FROM {}
         WHERE band = ? AND doc_id < ? AND bucket IN ({{}})"""
-    # As text, a crowded bucket's rows cross into Python three times as fast.
+    # As text, a hot bucket's rows cross into Python three times as fast.
     parts = [
         np.column_stack([np.fromstring(column, np.int64, sep=",") for column in row])
         for table in _in_use(connection)

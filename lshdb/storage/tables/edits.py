@@ -1,6 +1,7 @@
-"""What was written since a moment. New documents show by their ids, replaced ones in `edits`.
+"""The `edits` table, and finding the documents that were written since a given moment.
 
-So do those whose row in `clusters` has gone with another member, as they need a new look too.
+New documents are recognised by their ids, and replaced ones are listed in `edits`. It also lists
+documents whose row in `clusters` was deleted with another member, as they must be clustered again.
 """
 
 from collections.abc import Sequence
