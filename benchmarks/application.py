@@ -32,9 +32,9 @@ def tenants() -> None:
     with scratch() as folder:
         for name, (contents, options, call) in cases.items():
             calls = []
-            for held in (contents, [contents[0]] * len(contents)):
+            for stored in (contents, [contents[0]] * len(contents)):
                 store = lshdb.open(fresh(folder), scope="tenant", **options)
-                store.add_many((n, content, {"tenant": n}) for n, content in enumerate(held))
+                store.add_many((n, content, {"tenant": n}) for n, content in enumerate(stored))
                 calls.append(partial(call(store), where={"tenant": 0}))
             runs = [[each_timed(ask, [contents[0]] * 200)[0] for ask in calls] for _ in range(9)]
             one, all_of_them = map(statistics.median, zip(*runs, strict=True))

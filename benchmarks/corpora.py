@@ -60,7 +60,7 @@ def generated(count: int, words: int = 100, seed: int = 0, letters: str = LATIN)
 
 
 def templated(count: int, templates: int = 1, words: int = 100) -> list[str]:
-    """Four fifths of each text are its template's, so that it is 0.66 like its fellows.
+    """Four fifths of each text come from a template, so two texts of one template score 0.66.
 
     The rest is `generated`, so every 20th text is an edit or a copy of the last.
     """

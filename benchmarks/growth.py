@@ -60,7 +60,8 @@ def _sample(texts: Path, count: int, size: int) -> dict[int, str]:
 def _take_turns(paths: list[Path], asked: list[list[str]]) -> tuple[list[float], list[float]]:
     """For each store: (the median seconds of a query, the mean of deduping 1,000 new documents).
 
-    The batches span a whole round of folds, so that the mean holds their cost.
+    The batches span a whole cycle of merges from the recent bucket table into the settled one, so
+    that the mean includes the cost of merging.
     """
     stores = [lshdb.open(path) for path in paths]
     queries: list[list[float]] = [[] for _ in stores]
@@ -68,9 +69,9 @@ def _take_turns(paths: list[Path], asked: list[list[str]]) -> tuple[list[float],
     for start in range(0, len(asked[0]) - 200, 200):
         for store, texts, seconds in zip(stores, asked, queries, strict=True):
             seconds.append(each_timed(store.query, texts[start : start + 200])[0])
-    for turn in range(1, 61):
+    for batch in range(1, 61):
         fresh = [
-            (f"{turn} {n}", text) for n, text in enumerate(corpora.generated(1_000, seed=turn))
+            (f"{batch} {n}", text) for n, text in enumerate(corpora.generated(1_000, seed=batch))
         ]
         for store, seconds in zip(stores, dedupes, strict=True):
             seconds.append(timed(store.dedupe, fresh)[0])
@@ -139,7 +140,7 @@ def _whole_store_rows(folder: Path, texts: Path, both: list[tuple[Path, int]]) -
 
 
 def _load_by_millions(path: Path, texts: Path, count: int) -> tuple[list[float], int]:
-    """(the seconds of each million, the most bytes that the log had)"""
+    """(the seconds of each million, the peak size of the WAL file in bytes)"""
     items, done, sizes = enumerate(_texts(texts, count)), threading.Event(), {0}
 
     def watch() -> None:
@@ -159,7 +160,7 @@ def ten_million() -> None:
     with scratch() as folder:
         texts, path, small = folder / "texts", folder / "s.db", folder / "small.db"
         content = _write_texts(texts, count, 20)
-        (millions, log), peak = alone(_load_by_millions, path, texts, count)
+        (millions, wal), peak = alone(_load_by_millions, path, texts, count)
         # Right after the tenth, as the machine's speed drifts.
         ((again,), _), _ = alone(_load_by_millions, small, texts, _LARGE)
         spare = (path.stat().st_size - content) / count
@@ -178,5 +179,5 @@ def ten_million() -> None:
         ([*row, f"{row[2] / row[1]:.2f}×"] for row in rows),
     )
     print("\nEach million in turn, s:", ", ".join(f"{seconds:.0f}" for seconds in millions))
-    print(f"Peak {peak:.0f} MB; log {log / 1e6:.0f} MB; {spare:.0f} bytes beyond a content")
+    print(f"Peak {peak:.0f} MB; WAL {wal / 1e6:.0f} MB; {spare:.0f} bytes beyond a content")
     print(f"{pairs:,} pairs in {pairs_seconds:.0f} s and {pairs_peak:.0f} MB")

@@ -91,11 +91,11 @@ def _filter_file(path: Path, texts: Path) -> float:
 
 def _call_medians(paths: list[Path], texts: list[str]) -> list[float]:
     stores = [lshdb.open(path) for path in paths]
-    turns = [
+    rounds = [
         [each_timed(store.passages, texts[start : start + 100])[0] for store in stores]
         for start in range(0, len(texts), 100)
     ]
-    return [1e6 * statistics.median(seconds) for seconds in zip(*turns, strict=True)]
+    return [1e6 * statistics.median(seconds) for seconds in zip(*rounds, strict=True)]
 
 
 def passages() -> None:

@@ -49,12 +49,12 @@ def points() -> None:
         ]
         rows = [["Load, s", *loads]]
         for call in ("query", "nearest"):
-            turns = [
+            rounds = [
                 [each_timed(getattr(store, call), rng.random((200, 2)))[0] for store in stores]
                 for _ in range(10)
             ]
             rows.append(
-                [f"`{call}`, µs", *(1e6 * statistics.median(t) for t in zip(*turns, strict=True))]
+                [f"`{call}`, µs", *(1e6 * statistics.median(t) for t in zip(*rounds, strict=True))]
             )
         for store in stores:
             store.close()

@@ -118,7 +118,7 @@ def _lock_rows(folder: Path) -> Iterator[list[Any]]:
     drift = rng.random((400_000, 64)) + line[:400_000, :1]
     # The first ones let the batches grow, and then each leaf of the full tree gets a point.
     scattered = np.vstack([line[:130_048] + line[-1] + 1, rng.permutation(line)[:100_000] + 0.005])
-    crowd = corpora.templated(1_010_000)
+    templated = corpora.templated(1_010_000)
     plain, other = (list(corpora.generated(300_000, 20, seed)) for seed in (0, 1))
     long = (f"{n} {'x' * 1_000_000}" for n in range(1_024))
     runs, books = {"passages": 13}, [" ".join(plain[n::200] + other[n::100]) for n in range(200)]
@@ -132,7 +132,12 @@ def _lock_rows(folder: Path) -> Iterator[list[Any]]:
         "300,000 short texts that replace others": (other, True, plain, {}),
         "1,024 that replace texts of 1 MB": (list(long), True, plain[:1_024], {}),
         "5,000 with 1,024 bands": ((), False, plain[:5_000], {"bands": 1_024, "rows": 2}),
-        "10,000 templated texts into a million": (crowd[10_000:], False, crowd[:10_000], {}),
+        "10,000 templated texts into a million": (
+            templated[10_000:],
+            False,
+            templated[:10_000],
+            {},
+        ),
         "Passages: 300,000 texts": ((), False, list(corpora.generated(300_000)), runs),
         "Passages: 100 of 500 kB that replace others": (books[100:], True, books[:100], runs),
         "Passages of 5: 30,000 in Chinese": ((), False, chinese, {"passages": 5}),
@@ -188,7 +193,7 @@ def _steps(folder: Path, texts: list[str], workers: int) -> dict[str, float]:
             stack.enter_context(_clocked(owner, name, seconds))
         whole, _ = timed(Lshdb(folder, workers=workers).load, texts)
     return {
-        "Shingling and signing": seconds["hash_chunk"],
+        "Shingling and hashing": seconds["hash_chunk"],
         "Inserting bucket rows": seconds["settle"],
         "Inserting documents and signatures": seconds["put"] - seconds["settle"],
         "Committing": seconds["_commit"] - seconds["put"],

@@ -1,4 +1,4 @@
-"""Collections whose documents share buckets by the thousand: templates, logs and near-copies."""
+"""Hot buckets, which thousands of documents share: templated texts, log lines and near-copies."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
