@@ -22,7 +22,7 @@ from benchmarks.contenders import Gaoya, Lshdb
 from benchmarks.measure import each_timed, fresh, scratch, table, timed
 from lshdb.index.base import Index
 from lshdb.storage.tables import buckets
-from lshdb.write import document_rows
+from lshdb.write import add
 from lshdb.write.pacing import PacedWriter
 
 
@@ -185,7 +185,7 @@ def _steps(folder: Path, texts: list[str], workers: int) -> dict[str, float]:
     steps = (
         (Index, "hash_chunk"),
         (buckets, "settle"),
-        (document_rows, "put"),
+        (add, "put"),  # `add` imports it by name, so a patch of `document_rows` would miss it
         (PacedWriter, "_commit"),
     )
     with ExitStack() as stack:
