@@ -13,7 +13,7 @@ from lshdb.search import scope_warnings
 from lshdb.search.candidates.stored_probes import StoredProbes
 from lshdb.search.store_matcher import StoreMatcher
 from lshdb.storage.spill.spill_dict import SpillDict
-from lshdb.storage.spill.temp_tables import RankedLinks
+from lshdb.storage.spill.temp_tables import RankedPairs
 from lshdb.storage.tables import documents
 from lshdb.util.messages import Message, Option
 from lshdb.util.ragged import distinct
@@ -100,7 +100,7 @@ def _pairs_of(
 
 def _assign(index: Index, found: Iterator[_PairWithIds]) -> Iterator[Pair]:
     """Greedily, best score first. The pairs are sorted on disk."""
-    ranked = RankedLinks()
+    ranked = RankedPairs()
     while batch := list(islice(found, 20_000)):
         ranked.add((index.measure.cost(pair.score), a, b, *pair) for a, b, pair in batch)
     taken, ordered = SpillDict(), ranked.best_first()

@@ -98,7 +98,7 @@ def test_each_scope_keeps_one_copy_by_every_route(name, options, tags):
     assert single.check() == merged.check() == []
 
 
-def test_a_crowd_that_every_tenant_has_is_searched_within_each(tags):
+def test_a_hot_bucket_that_every_tenant_has_is_searched_within_each(tags):
     copies = with_tenants((n, edit(text(0, 200), n)) for n in range(400))
     store = lshdb.open(":memory:", scope="tenant")
     store.add_many(copies)

@@ -30,7 +30,7 @@ def test_it_needs_stored_text(settings):
         lshdb.open(":memory:", **settings).boilerplate()
 
 
-def test_following_evaluates_advice_parts_the_strangers_and_joins_the_copies(cli):
+def test_following_evaluates_advice_parts_the_unrelated_and_joins_the_copies(cli):
     menu = "\n".join(text(f"link {n}", 2) for n in range(200))
     pages = [{"id": n, "text": f"{menu}\n{text(n, 25)}"} for n in range(300)]
     write_jsonl("in.jsonl", [*pages, {"id": "elsewhere", "text": text(0, 25)}])

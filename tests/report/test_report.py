@@ -80,7 +80,7 @@ def test_the_size_is_bounded_and_the_page_says_what_it_left_out(cli, store, path
         assert words in html
 
 
-def test_a_crowd_of_copies_is_counted_whole_and_hides_no_other_band(cli, store, path):
+def test_a_hot_bucket_of_copies_is_counted_whole_and_hides_no_other_band(cli, store, path):
     store.add_many(
         {n: text(1) for n in range(1_500)} | {"a": edit(text(1), 0), "b": edit(text(1), 0)}
     )

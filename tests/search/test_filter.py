@@ -106,10 +106,12 @@ def test_the_same_runs_cover_more_words_where_they_lie_apart(path):
 
 
 @pytest.mark.parametrize("kinds", [1, 2])
-def test_shared_sentences_do_not_make_every_pair_meet(path, monkeypatch, kinds):
-    met, shared = [], best_source.NgramIndex.shared
+def test_shared_sentences_do_not_make_every_pair_a_candidate(path, monkeypatch, kinds):
+    collisions, shared = [], best_source.NgramIndex.shared
     monkeypatch.setattr(
-        best_source.NgramIndex, "shared", lambda *given: met.append(len(given[1])) or shared(*given)
+        best_source.NgramIndex,
+        "shared",
+        lambda *given: collisions.append(len(given[1])) or shared(*given),
     )
     quotes = [text(f"quote {n}", 20) for n in range(kinds)]
     held = [quotes[n % kinds] for n in range(1_000)] + [" and ".join(quotes)] * 1_000
@@ -117,7 +119,7 @@ def test_shared_sentences_do_not_make_every_pair_meet(path, monkeypatch, kinds):
     with lshdb.open(path, passages=13) as store:
         store.add_many(enumerate(texts[:1_000]))
         assert all(v.score >= 0.2 for v in store.filter(enumerate(texts[1_000:]), passages=13))
-    assert 1_000 <= sum(met) < 10_000 * kinds
+    assert 1_000 <= sum(collisions) < 10_000 * kinds
 
 
 def test_a_match_of_the_whole_goes_before_a_passage(path):

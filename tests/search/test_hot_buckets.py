@@ -22,7 +22,7 @@ TEMPLATES = 3
 
 
 def templated(count, templates=1, seed=0):
-    """0.66 like their fellows; every fifth is an edit of an earlier one, which may match it."""
+    """0.66 similar to each other; every fifth is an edit of an earlier one, which may match it."""
     rng, texts = random.Random(seed), []
     for number in range(count):
         if number % 5 == 4:
@@ -34,7 +34,7 @@ def templated(count, templates=1, seed=0):
 
 
 @cache
-def crowd_of(name):
+def alike_contents(name):
     """(contents, every match). A few originals have many variants each, and there are loners."""
     model, rng = MODELS[name], random.Random(1)
     if name == "text":
@@ -52,7 +52,7 @@ def crowd_of(name):
 def pieces(request, monkeypatch):
     if request.param != "whole":
         monkeypatch.setattr(paging, "PAGE_BYTES", 30_000)
-        monkeypatch.setattr(hot_buckets, "_GROUP_BYTES", 30_000)
+        monkeypatch.setattr(hot_buckets, "_BLOCK_BYTES", 30_000)
         monkeypatch.setattr(sketch_join, "_BLOCK", 700)
         monkeypatch.setattr(verify, "VERIFIED", 300)
         monkeypatch.setattr("lshdb.model.items._FIRST_BATCH", 16)
@@ -67,7 +67,7 @@ def close_to(scores):
 
 @pytest.mark.parametrize("name", MODELS)
 def test_every_call_gives_the_answers_of_brute_force(name, pieces):
-    model, (contents, truth) = MODELS[name], crowd_of(name)
+    model, (contents, truth) = MODELS[name], alike_contents(name)
     keys, sign = range(len(contents)), -1 if model.space.is_distance else 1
     both_ways = truth | {(b, a): score for (a, b), score in truth.items()}
     both_ways |= {(key, key): model.space.best for key in keys}
@@ -93,8 +93,8 @@ def test_every_call_gives_the_answers_of_brute_force(name, pieces):
 
 
 def test_with_few_bands_the_answers_are_the_matches_that_share_a_bucket(path, pieces):
-    """A prefix finds more than that, but an answer must not depend on the size of a crowd."""
-    contents, truth = crowd_of("text")
+    """A prefix finds more than that, but an answer must not depend on the size of a bucket."""
+    contents, truth = alike_contents("text")
     with lshdb.open(path, bands=2, rows=6) as store:
         store.add_many(enumerate(contents))
         expected = truth.keys() & set(sql(path, "SELECT key_a, key_b FROM candidate_pairs"))
@@ -115,7 +115,7 @@ def test_many_queries_take_the_options_of_one(options, pieces):
 
 
 def test_shards_give_the_answers_of_brute_force(pieces):
-    contents, truth = crowd_of("text")
+    contents, truth = alike_contents("text")
     items = dask.bag.from_sequence(enumerate(contents), npartitions=3)
     distributed.build(items, "shards", recall=1 - 1e-7, client="synchronous")
     found = sorted(distributed.pairs("shards", client="synchronous"))
@@ -124,17 +124,17 @@ def test_shards_give_the_answers_of_brute_force(pieces):
     assert found == components(range(len(contents)), truth)
 
 
-def test_a_document_that_is_replaced_during_a_call_is_met_as_it_now_is(pieces):
-    crowd, (new, other) = templated(300), (f"{text('form 0 0', 48)} {text(n, 12)}" for n in "ab")
+def test_a_document_that_is_replaced_during_a_call_is_found_as_it_now_is(pieces):
+    alike, (new, other) = templated(300), (f"{text('form 0 0', 48)} {text(n, 12)}" for n in "ab")
     with MODELS["text"].open(":memory:") as store:
-        store.add_many(enumerate(crowd))
+        store.add_many(enumerate(alike))
 
         def feed():
-            yield from ((f"early {n}", content) for n, content in enumerate(crowd * 4))
+            yield from ((f"early {n}", content) for n, content in enumerate(alike * 4))
             store.add(0, new)
             store.remove(1)
             store.add("late", other)
-            yield from ((f"again {n}", c) for n, c in enumerate([*crowd[2:], new, other, crowd[1]]))
+            yield from ((f"again {n}", c) for n, c in enumerate([*alike[2:], new, other, alike[1]]))
 
         *_, of_new, of_other, of_removed = store.dedupe(feed())
         assert (of_new[1:3], of_other[1:3]) == ((0, 1.0), ("late", 1.0))
@@ -174,7 +174,7 @@ def test_templated_texts_cost_linear_work(templates, monkeypatch):
             assert 0 < filtered[0] < 50 * len(texts)
 
 
-def test_the_points_around_a_crowd_do_not_each_walk_through_it(monkeypatch):
+def test_the_points_around_a_hot_bucket_do_not_each_walk_through_it(monkeypatch):
     rng = random.Random(0)
     inner = [(rng.gauss(0, 0.1), rng.gauss(0, 0.1)) for _ in range(5_000)]
     outer = [(rng.uniform(-30, 30), rng.uniform(-30, 30)) for _ in range(200)]

@@ -30,7 +30,7 @@ def filled(request, path, monkeypatch):
     if request.param != "whole":
         monkeypatch.setattr(paging, "PAGE_BYTES", 10_000)
         monkeypatch.setattr(links, "_BLOCK", 500)
-        monkeypatch.setattr(hot_buckets, "_GROUP_BYTES", 20_000)
+        monkeypatch.setattr(hot_buckets, "_BLOCK_BYTES", 20_000)
     with lshdb.open(path, bands=60, rows=2) as store:  # so sure that brute force must agree
         store.add_many(ITEMS)
         yield store
@@ -88,19 +88,19 @@ def test_a_chain_is_one_component_and_not_one_star():
 
 
 @pytest.mark.parametrize("changes", [0, 1])
-def test_a_crowd_of_copies_costs_linear_work(changes, monkeypatch):
+def test_a_hot_bucket_of_copies_costs_linear_work(changes, monkeypatch):
     compared = []
     for name in ("paired", "cross"):
         scores = getattr(Text, name)
         counting = lambda *a, f=scores: [s := f(*a), compared.append(s.size)][0]  # noqa: E731
         monkeypatch.setattr(Text, name, counting)
     count = 6_000
-    crowd = [(n, edit(text(0), n, changes)) for n in range(count)]
+    alike = [(n, edit(text(0), n, changes)) for n in range(count)]
     with lshdb.open(":memory:") as store, lshdb.open(":memory:") as kept:
-        store.add_many(crowd)
+        store.add_many(alike)
         assert list(store.clusters()) == [list(range(count))]
         assert sum(map(len, store.clusters(linkage="star"))) >= 0.99 * count
-        kept.dedupe(crowd)
+        kept.dedupe(alike)
         assert len(kept) < 10
         assert sum(compared) < 40 * count
         assert len(set(islice(store.pairs(), 1_000))) == 1_000

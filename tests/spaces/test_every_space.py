@@ -109,7 +109,7 @@ def test_retune_replace_and_remove(case, path):
     assert set(row_counts(path).values()) == {0}
 
 
-def test_a_batch_is_signed_as_its_documents_are_singly(case):
+def test_a_batch_is_hashed_as_its_documents_are_singly(case):
     case.store.add_many(case.items[:30])
     with case.model.open(":memory:") as single:
         for item in case.items[:30]:

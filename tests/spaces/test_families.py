@@ -66,7 +66,7 @@ def test_collision_rates_follow_the_formula(space, threshold, plant, farther):
 
 
 @pytest.mark.parametrize(("space", "threshold", "plant"), PLANTED)
-def test_pairs_planted_at_the_threshold_are_met_with_the_stated_recall(space, threshold, plant):
+def test_pairs_planted_at_the_threshold_are_found_with_the_stated_recall(space, threshold, plant):
     rng, count = np.random.default_rng(1), 1_500
     pairs = [plant(rng, threshold) for _ in range(count)]
     with lshdb.open(":memory:", space, threshold=threshold) as store:

@@ -51,8 +51,10 @@ def test_the_built_index_follows_the_s_curve(tenths):
     own = (20 - shared) // 2
     with lshdb.open(":memory:", Sets(), bands=20, rows=5) as store:
         store.add_many((n, range(20 * n, 20 * n + shared + own)) for n in range(trials))
-        met = sum(n in store.candidates(range(20 * n + own, 20 * n + 20)) for n in range(trials))
-    assert near(met / trials, 1 - (1 - (tenths / 10) ** 5) ** 20, trials)
+        collisions = sum(
+            n in store.candidates(range(20 * n + own, 20 * n + 20)) for n in range(trials)
+        )
+    assert near(collisions / trials, 1 - (1 - (tenths / 10) ** 5) ** 20, trials)
 
 
 GOLDEN = """

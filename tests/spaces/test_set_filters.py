@@ -87,7 +87,7 @@ def test_no_filter_refuses_a_match_even_exactly_on_the_threshold(kind, soak):
 
 
 @pytest.mark.parametrize("kind", ["sets", "text", "weighted text", "bags"])
-def test_each_filter_refuses_nearly_all_of_a_templates_strangers(kind):
+def test_each_filter_refuses_nearly_all_of_a_templates_false_positives(kind):
     (space, shape, weigh), rng = KINDS[kind], random.Random(0)
     template = {item: weigh(rng) for item in range(80)}
     own = ({item: weigh(rng) for item in rng.sample(range(80, 10**6), 30)} for _ in range(60))

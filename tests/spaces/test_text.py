@@ -146,7 +146,7 @@ def test_a_text_has_the_same_features_alone_and_in_a_batch(space, texts):
 
 
 @pytest.mark.parametrize("size", [1, 3, 7])
-def test_a_brief_text_is_signed_and_scored_alone_as_in_a_batch(size):
+def test_a_brief_text_is_hashed_and_scored_alone_as_in_a_batch(size):
     rng = random.Random(size)
     vocabulary = ["a", "B", "c9", "x" * 8, "y" * 9, "z" * 16, "z" * 17, "é", "?"]
     texts = [" ".join(rng.choices(vocabulary[: rng.randint(1, 9)], k=n % 30)) for n in range(90)]

@@ -150,7 +150,7 @@ def test_no_lock_is_held_while_the_input_is_awaited(store, path, call):
 
 
 @pytest.mark.parametrize("stream", ["pairs", "__iter__", "documents", "clusters"])
-def test_writing_while_iterating_neither_blocks_nor_grows_the_log(path, stream):
+def test_writing_while_iterating_neither_blocks_nor_grows_the_wal(path, stream):
     with lshdb.open(path, timeout=0, durability="normal") as store:
         store.add_many(corpus(600))
         steps = 0
@@ -164,9 +164,9 @@ def test_commits_and_their_checkpoints_run_under_the_lock_that_bars_the_wal_rese
     locked = {}
 
     def note(statement):
-        with open(f"{path}-wal", "rb") as log:
+        with open(f"{path}-wal", "rb") as wal:
             try:
-                fcntl.flock(log, fcntl.LOCK_EX | fcntl.LOCK_NB)
+                fcntl.flock(wal, fcntl.LOCK_EX | fcntl.LOCK_NB)
                 locked[statement] = False
             except BlockingIOError:
                 locked[statement] = True

@@ -18,7 +18,7 @@ from lshdb.cli import main
 from lshdb.storage import file_identity
 
 
-def test_the_log_is_opened_in_binary_mode(store, monkeypatch):
+def test_the_wal_is_opened_in_binary_mode(store, monkeypatch):
     binary, real, opened = 1 << 30, os.open, []
 
     def spy(name, flags, *rest):

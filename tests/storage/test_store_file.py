@@ -29,7 +29,7 @@ def foreign(path):
     sql(path, "CREATE TABLE documents (id)")
 
 
-def foreign_with_a_log(path):
+def foreign_with_a_wal(path):
     with closing(sqlite3.connect(path)) as client:
         client.executescript("PRAGMA journal_mode = WAL; CREATE TABLE t (x)")
 
@@ -41,7 +41,7 @@ BAD_FILES = {
     "cut by a byte": (lambda path: cut(path, lambda size: size - 1), "cut short"),
     "cut to its header": (lambda path: cut(path, lambda size: 100), "cut short"),
     "foreign": (foreign, "another program's"),
-    "foreign with a log": (foreign_with_a_log, "another program's"),
+    "foreign with a WAL": (foreign_with_a_wal, "another program's"),
     "newer": (lambda path: sql(filled(path), "PRAGMA user_version = 999"), "upgrade lshdb"),
     "without settings": (lambda path: sql(filled(path), "DELETE FROM settings"), "settings"),
 }

@@ -291,7 +291,7 @@ def test_a_shuffle_without_a_cluster_leaves_no_files(scheduler, monkeypatch, tmp
     assert [name for name in os.listdir("temporary") if not name.startswith("pymp")] == []
 
 
-def test_a_crowd_of_identical_documents_is_compared_as_one(client):
+def test_many_identical_documents_are_compared_as_one(client):
     items = [*((n, text(0, 30)) for n in range(20_000)), ("near", text(0, 30) + " more")]
     distributed.build(bag(items, 4), "shards", client=client)
     found = list(shuffle.matches(Shards(Path("shards").resolve()), 0.8, client))

@@ -153,7 +153,9 @@ class History(RuleBasedStateMachine):
 
 def test_any_history_keeps_the_promises(soak, monkeypatch):
     monkeypatch.setattr("lshdb.index.bucket_merge.STEP", 3)
-    monkeypatch.setattr("lshdb.index.bucket_merge.SMALL_STORE", 24 * 7)  # so that bands are folded
+    monkeypatch.setattr(
+        "lshdb.index.bucket_merge.SMALL_STORE", 24 * 7
+    )  # so that recent rows are merged
     chosen = settings(max_examples=500 if soak else 20, stateful_step_count=30, **SEEDED)
     run_state_machine_as_test(History, settings=chosen)
 

@@ -157,7 +157,7 @@ def test_the_same_prefix_twice_is_a_restart_and_the_path_tells_folders_apart(cli
 
 @pytest.mark.parametrize("keep_content", [True, False])
 @pytest.mark.parametrize("name", MODELS)
-def test_in_every_space_strangers_stop_it_and_edits_do_not(cli, name, keep_content):
+def test_in_every_space_unrelated_documents_stop_it_and_edits_do_not(cli, name, keep_content):
     model, rng = MODELS[name], random.Random(0)
     model.open("s.db", keep_content=keep_content or model.space.exact).close()
     originals = [model.fresh(rng) for _ in range(30)]
@@ -173,7 +173,7 @@ def test_in_every_space_strangers_stop_it_and_edits_do_not(cli, name, keep_conte
     assert (replaced(result) > 20, "warning" in result.stderr) == (True, False)
 
 
-def test_records_cut_from_one_template_are_still_strangers(cli):
+def test_records_cut_from_one_template_are_still_unrelated(cli):
     for day, code in (("mon", 0), ("tue", 1)):
         records = [{"id": n, "text": f"{text(0, 80)} {text(f'{day}{n}', 20)}"} for n in range(20)]
         cli("dedupe", "s.db", write_jsonl("in.jsonl", records), code=code)

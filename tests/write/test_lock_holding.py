@@ -31,21 +31,21 @@ def is_locked(path):
 
 
 @pytest.mark.parametrize("call", ["dedupe", "add_if_new", "merge"])
-def test_a_crowd_is_compared_before_the_lock_is_taken(path, call, monkeypatch):
-    crowd, locked = [(n, f"{text(0, 45)} {text(n + 1, 15)}") for n in range(900)], []
+def test_a_hot_bucket_is_compared_before_the_lock_is_taken(path, call, monkeypatch):
+    alike, locked = [(n, f"{text(0, 45)} {text(n + 1, 15)}") for n in range(900)], []
     with lshdb.open(path, **SURE) as store:
-        store.add_many(crowd[:600])
+        store.add_many(alike[:600])
         for name in ("paired", "cross", "score", "shortcut"):
             scores = getattr(lshdb.Text, name)
             spy = lambda *a, f=scores: locked.append(is_locked(path)) or f(*a)  # noqa: E731
             monkeypatch.setattr(lshdb.Text, name, spy)
-        copy = "copy", edit(crowd[7][1], 0)
+        copy = "copy", edit(alike[7][1], 0)
         if call == "merge":
             other = lshdb.open(":memory:", **SURE)
-            other.add_many([*crowd[600:], copy])
+            other.add_many([*alike[600:], copy])
             store.merge(other, dedupe=True, on_conflict="replace")
         elif call == "dedupe":
-            store.dedupe([*crowd[600:], copy])
+            store.dedupe([*alike[600:], copy])
         else:
             store.add_if_new(*copy)
         assert store.sql("SELECT key, duplicate_of FROM duplicates") == [("copy", 7)]
@@ -70,7 +70,7 @@ def test_a_merge_keeps_a_key_that_another_writer_takes_while_it_compares(path, m
 @pytest.mark.parametrize(
     "nothing",
     ["", "pacing.LOCK_SECONDS", "dedupe.compare._MOST_LISTED", "dedupe.compare._MOST_WRITTEN"],
-    ids=["in time", "always late", "in a crowd", "far behind"],
+    ids=["in time", "always late", "in a hot bucket", "far behind"],
 )
 @pytest.mark.parametrize("seed", range(3))
 def test_a_writer_that_comes_between_deciding_and_writing_is_seen(path, seed, nothing, monkeypatch):
@@ -105,7 +105,7 @@ def test_a_writer_that_comes_between_deciding_and_writing_is_seen(path, seed, no
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("call", ["add", "dedupe"])
-def test_another_writers_news_are_found_without_the_buckets(path, name, call, monkeypatch):
+def test_another_writers_changes_are_found_without_the_buckets(path, name, call, monkeypatch):
     model, probe, locked = MODELS[name], CandidateFinder.probe, []
     items, threshold = model.items(60), model.threshold
     with lshdb.open(":memory:", model.space, threshold=threshold) as twin:
@@ -126,7 +126,7 @@ def test_another_writers_news_are_found_without_the_buckets(path, name, call, mo
     assert ([v.duplicate_of for v in verdicts], locked) == (["added", "replaced"], [False])
 
 
-def test_a_crowd_is_listed_again_outside_the_lock_when_its_best_match_goes(path, monkeypatch):
+def test_a_hot_bucket_is_listed_again_outside_the_lock_when_its_best_match_goes(path, monkeypatch):
     probe, locked = CandidateFinder.probe, []
 
     def then_the_other(*arguments):
@@ -170,7 +170,7 @@ def test_one_at_a_time_follows_a_retune_by_another_handle(path):
 
 
 @pytest.mark.parametrize("call", ["add", "add_if_new"])
-def test_one_at_a_time_folds_its_recent_rows_also_between_empty_documents(path, call, monkeypatch):
+def test_one_at_a_time_merges_its_recent_rows_also_between_empty_documents(path, call, monkeypatch):
     monkeypatch.setattr(bucket_merge, "SMALL_STORE", 0)
     monkeypatch.setattr(bucket_merge, "STEP", 10)
     with lshdb.open(path, durability="normal") as store:

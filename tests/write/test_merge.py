@@ -20,7 +20,7 @@ def other():
 
 @pytest.mark.parametrize("keep_content", [True, False])
 @pytest.mark.parametrize("name", MODELS)
-def test_merged_halves_are_the_whole_and_nothing_is_signed_again(name, keep_content, monkeypatch):
+def test_merged_halves_are_the_whole_and_nothing_is_hashed_again(name, keep_content, monkeypatch):
     model, items = MODELS[name], MODELS[name].items(60)
     whole, first, second = (
         model.open(":memory:", keep_content=keep_content or model.space.exact) for _ in range(3)

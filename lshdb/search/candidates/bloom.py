@@ -11,7 +11,7 @@ from lshdb.util.ragged import Array
 
 _MOST_CELLS = 22  # as a power of two: 32 MB
 _A_LOOKUP = 1_500  # bytes of a store whose keys are read in the time of one lookup
-_PATTERNS = np.bitwise_or.reduce(np.uint64(1) << stream(0, "screen", 4 << 12).reshape(4, -1) % 64)
+_PATTERNS = np.bitwise_or.reduce(np.uint64(1) << stream(0, "bloom", 4 << 12).reshape(4, -1) % 64)
 
 
 class BloomFilter:

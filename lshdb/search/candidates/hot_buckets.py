@@ -67,7 +67,7 @@ class HotBucketJoin:
     def builder(self) -> SketchBuilder:
         ids, index = self._ids, self._index
         size = min(max(len(ids) // 8, 256), _SAMPLE)
-        chosen = distinct(ids[stream(0, "crowd", size) % np.uint64(len(ids))])
+        chosen = distinct(ids[stream(0, "hot", size) % np.uint64(len(ids))])
         pages = partial(pages_of, self._read, index, chosen)
         if index.measure.has_set_filters:
             return SketchBuilder(index, self._threshold, None, (page.features for page in pages()))

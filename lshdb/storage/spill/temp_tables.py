@@ -83,7 +83,7 @@ class DropsByOriginal(TempDatabase):
             ]
 
 
-class RankedLinks(TempDatabase):
+class RankedPairs(TempDatabase):
     """Scored pairs as (cost, id, id, key, key, score), given back in order, without the cost."""
 
     def __init__(self) -> None:
