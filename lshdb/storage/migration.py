@@ -17,6 +17,10 @@ if not LOCATION.is_dir():
 
 _alembic = threading.Lock()  # its context is global to the process
 
+_Statement = tuple[str, tuple[object, ...]]
+_empty_stores: dict[Path, list[_Statement]] = {}
+"""What the revisions in a folder made of a blank file. To repeat it is faster than Alembic."""
+
 
 def latest() -> int:
     """The current format, read off the revisions' file names to spare importing Alembic."""
@@ -55,7 +59,31 @@ def _has_wal(path: Path) -> bool:
 
 
 def upgrade(connection: Connection) -> None:
-    """Run the missing revisions inside the caller's write transaction."""
+    """Bring a file to the current format, inside the caller's write transaction."""
+    is_blank = not connection.execute("SELECT 1 FROM sqlite_master LIMIT 1").fetchall()
+    if is_blank and LOCATION in _empty_stores:
+        for statement, values in _empty_stores[LOCATION]:
+            connection.execute(statement, values)
+    else:
+        _run_revisions(connection)
+        if is_blank:
+            _empty_stores[LOCATION] = _statements_for(connection)
+    connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
+    connection.execute(f"PRAGMA user_version = {latest()}")
+
+
+def _statements_for(connection: Connection) -> list[_Statement]:
+    """The statements that make a copy of this database."""
+    sql = "SELECT type, name, sql FROM sqlite_master WHERE name NOT GLOB 'sqlite_*' ORDER BY rowid"
+    statements: list[_Statement] = []
+    for kind, name, definition in connection.execute(sql).fetchall():
+        statements.append((definition, ()))
+        for row in connection.execute(f'SELECT * FROM "{name}"') if kind == "table" else ():
+            statements.append((f'INSERT INTO "{name}" VALUES ({",".join("?" * len(row))})', row))
+    return statements
+
+
+def _run_revisions(connection: Connection) -> None:
     import sqlalchemy  # here, as these take longer to import than all that a query needs
     from alembic import command
     from alembic.config import Config
@@ -71,5 +99,3 @@ def upgrade(connection: Connection) -> None:
             command.upgrade(config, "head")
         except sqlalchemy.exc.DBAPIError as error:
             raise error.orig or error from None
-    connection.execute(f"PRAGMA application_id = {APPLICATION_ID}")
-    connection.execute(f"PRAGMA user_version = {latest()}")

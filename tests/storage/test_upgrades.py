@@ -1,12 +1,14 @@
 """Migrations, tried with a second revision that exists only here."""
 
 import shutil
+import sqlite3
 import time
+from contextlib import closing
 from pathlib import Path
 
 import pytest
 from processes import PATIENCE, Job, together
-from support import ROOT, corpus, sql
+from support import ROOT, corpus, python, sql
 
 import lshdb
 from lshdb.storage import migration
@@ -62,6 +64,17 @@ def test_a_migration_runs_on_open_and_then_the_old_release_keeps_off():
     assert_upgraded()
     with pytest.raises(lshdb.BadStore, match="upgrade lshdb"):
         answers()
+
+
+def test_the_later_stores_of_a_process_are_made_exactly_like_its_first():
+    python("-c", "import lshdb; lshdb.open('first.db'); lshdb.open('second.db')")
+    dumps = []
+    for name in ("first.db", "second.db"):
+        sql(name, "DELETE FROM settings WHERE name = 'generation'")
+        with closing(sqlite3.connect(name)) as client:
+            header = client.execute("SELECT * FROM pragma_user_version, pragma_application_id")
+            dumps.append([*header, *client.iterdump()])
+    assert dumps[0] == dumps[1]
 
 
 def test_a_kill_in_mid_migration_leaves_the_old_format_whole():
