@@ -1,6 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+SLOW := slow or real_data or full_size
+# The tests start many processes, and without bytecode each would compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test test-all test-newest lint soak bench
 
@@ -11,10 +14,10 @@ demo: $(VENV)/.has-demo
 	$(BIN)/lshdb dedupe demo.db examples/tuesday.jsonl
 
 test: $(VENV)/.has-test
-	$(BIN)/pytest -q -n auto -m 'not real_data and not full_size'
+	$(BIN)/pytest -q -n auto -m 'not ($(SLOW))'
 
 test-all: test
-	$(BIN)/pytest -q -n auto -m 'real_data or full_size'
+	$(BIN)/pytest -q -n auto -m '$(SLOW)'
 
 test-newest:
 	bash .ci/newest-python

@@ -1,3 +1,5 @@
+from collections import defaultdict
+
 import pytest
 from click.testing import CliRunner
 
@@ -7,6 +9,23 @@ from lshdb.cli import main
 
 def pytest_addoption(parser):
     parser.addoption("--soak", action="store_true", help="Many more kills, races and examples.")
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m selects by the marks
+def pytest_collection_modifyitems(items):
+    """`mostly_slow(quick=)` marks a test's cases as slow, apart from so many or a named one."""
+    cases = defaultdict(list)
+    for item in items:
+        if mark := item.get_closest_marker("mostly_slow"):
+            cases[item.function, mark.kwargs["quick"]].append(item)
+    for (_, quick), group in cases.items():
+        if isinstance(quick, str):
+            kept = [item for item in group if item.callspec.id == quick]
+        else:
+            kept = [group[n * len(group) // quick] for n in range(quick)]
+        for item in group:
+            if item not in kept:
+                item.add_marker("slow")
 
 
 @pytest.fixture

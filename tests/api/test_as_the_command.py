@@ -69,6 +69,7 @@ def test_a_skipped_record_is_not_taken_for_a_deleted_one_under_max_removed(fille
 
 @pytest.mark.parametrize("dedupe", [False, True])
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.mostly_slow(quick=2)
 def test_merging_a_list_gives_the_commands_result(cli, seed, dedupe):
     rng, names, done = random.Random(seed), ["a.db", "b.db", "c.db"], []
     sources = list(map(lshdb.open, names))

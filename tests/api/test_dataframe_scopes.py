@@ -97,6 +97,7 @@ COLUMNS = {
 
 
 @pytest.mark.parametrize("column", COLUMNS.values(), ids=COLUMNS)
+@pytest.mark.mostly_slow(quick=4)
 def test_typed_columns_have_the_scopes_of_their_own_group_by(column, monkeypatch):
     monkeypatch.setattr(
         "lshdb.formats.readers.dataframe._ROWS", 2
@@ -131,6 +132,7 @@ def test_the_hour_that_repeats_in_autumn_is_two_scopes():
     assert scopes_of([{"text": STORY, "s": time} for time in times]) == [0, 1, 0]
 
 
+@pytest.mark.slow
 def test_a_scope_may_be_a_nested_field_an_index_or_absent_from_some_rows():
     import datasets
 

@@ -88,6 +88,7 @@ def test_the_index_and_the_column_types_survive():
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.mostly_slow(quick=1)
 def test_every_space_agrees_with_brute_force(name, monkeypatch):
     monkeypatch.setattr("lshdb.tuning.DEFAULT_RECALL", 1 - 1e-7)
     model = MODELS[name]
@@ -200,6 +201,7 @@ def test_a_long_call_shows_progress_where_somebody_looks(monkeypatch, kind, show
     assert ("51%, 1,024 of 2,000" in stream.getvalue()) == shows == bool(stream.getvalue())
 
 
+@pytest.mark.slow
 def test_it_imports_no_frame_library_and_even_a_kill_leaves_no_file(tmp_path):
     code = """import lshdb, os, sys
 class Fatal(list):

@@ -57,6 +57,7 @@ def test_one_by_one_and_in_a_batch_build_the_same_file():
         assert sql("batch.db", f"SELECT {rows}") == sql("single.db", f"SELECT {rows}")
 
 
+@pytest.mark.slow
 def test_removing_ten_thousand_keys_leaves_no_row(store, path):
     store.dedupe(corpus(13_000, words=12))
     assert row_counts(path)["duplicates"] > 0

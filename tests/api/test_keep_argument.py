@@ -30,6 +30,7 @@ def items(count):
 
 
 @pytest.mark.parametrize("name", RANKS)
+@pytest.mark.mostly_slow(quick=2)
 def test_the_verdicts_are_those_of_brute_force_on_the_best_first(name, monkeypatch):
     monkeypatch.setattr("lshdb.model.items._FIRST_BATCH", 16)
     given, keep = items(150), name if name in ("first", "last", "longest") else RANKS[name]

@@ -64,6 +64,7 @@ def test_oversized_settings_are_refused(make, tmp_path):
     ],
     ids=["jsonl", "json", "csv", "txt"],
 )
+@pytest.mark.mostly_slow(quick=1)
 def test_a_huge_record_in_a_small_gzip_file_is_refused_unread(cli, tmp_path, name, start, filler):
     member = gzip.compress(filler * ((1 << 24) // len(filler)))
     # 16 GB in all. The end is not gzip, so a reader that got there would say something else.

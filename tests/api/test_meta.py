@@ -60,6 +60,7 @@ def test_a_function_that_fails_leaves_the_store_usable(posts):
 
 
 @pytest.mark.filterwarnings("ignore:coroutine")
+@pytest.mark.slow
 def test_remove_where_removes_nothing_by_a_function_that_fails_late_or_is_async(store, monkeypatch):
     async def never(meta):
         return False

@@ -21,6 +21,7 @@ def filled(store):
     return store
 
 
+@pytest.mark.slow
 def test_a_store_goes_to_spawned_processes_and_to_joblib(filled, monkeypatch, tmp_path):
     import joblib
 

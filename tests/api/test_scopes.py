@@ -41,6 +41,7 @@ CASES = [(name, {}) for name in MODELS] + [("text", {"keep_content": False})]
 
 
 @pytest.mark.parametrize(("name", "options"), CASES)
+@pytest.mark.mostly_slow(quick=1)
 def test_every_call_answers_as_each_scopes_own_store_would(name, options, tags, path):
     model, items = MODELS[name], with_tenants(MODELS[name].items(160))
     own = [model.open(":memory:", **options) for _ in TENANTS]
@@ -82,6 +83,7 @@ def test_every_call_answers_as_each_scopes_own_store_would(name, options, tags, 
 
 
 @pytest.mark.parametrize(("name", "options"), CASES)
+@pytest.mark.mostly_slow(quick=1)
 def test_each_scope_keeps_one_copy_by_every_route(name, options, tags):
     model, items = MODELS[name], with_tenants(MODELS[name].items(120))
     expected = (model.open(":memory:", **options).dedupe(of(tenant, items)) for tenant in TENANTS)
@@ -98,6 +100,7 @@ def test_each_scope_keeps_one_copy_by_every_route(name, options, tags):
     assert single.check() == merged.check() == []
 
 
+@pytest.mark.slow
 def test_a_hot_bucket_that_every_tenant_has_is_searched_within_each(tags):
     copies = with_tenants((n, edit(text(0, 200), n)) for n in range(400))
     store = lshdb.open(":memory:", scope="tenant")

@@ -54,6 +54,7 @@ def test_tune_prints_the_choice_its_rivals_and_the_curve(cli):
     assert len(options) > 1
 
 
+@pytest.mark.slow
 def test_evaluate_measures_a_poor_recall(cli, path):
     with lshdb.open(path, bands=2, rows=12) as store:
         store.add_many(corpus(300))
@@ -79,6 +80,7 @@ def test_evaluate_tells_boilerplate_from_copies(store):
 @pytest.mark.parametrize(
     "change", [{"threshold": 0.5}, {"recall": 0.9}, {"rows": 8}, {"space": Text("char", 5)}, {}]
 )
+@pytest.mark.mostly_slow(quick=2)
 def test_a_retuned_store_equals_one_made_that_way(store, path, change):
     items = [*corpus(200), ("empty", "")]
     with lshdb.open("made.db", **change) as made, lshdb.open(path) as other_handle:

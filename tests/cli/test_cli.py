@@ -94,6 +94,7 @@ def test_a_failure_is_one_clear_line(cli, news, arguments, code, words):
     assert not Path("new.db").exists()
 
 
+@pytest.mark.slow
 def test_a_closed_pipe_is_quiet():
     write_jsonl("in.jsonl", [{"id": k, "text": t} for k, t in corpus(5_000, words=8)])
     command = [sys.executable, "-m", "lshdb", "dedupe", "s.db", "in.jsonl", "--json"]
@@ -136,6 +137,7 @@ def test_help_lists_every_command_whole_and_every_option_once_by_task(cli):
         ("dedupe s.db -o out", "file,out"),
     ],
 )
+@pytest.mark.mostly_slow(quick=1)
 def test_the_shell_completes_commands_choices_and_files(typed, offered):
     asked = {"COMP_WORDS": f"lshdb {typed}", "COMP_CWORD": str(len(typed.split()))}
     env = os.environ | asked | {"_LSHDB_COMPLETE": "bash_complete"}

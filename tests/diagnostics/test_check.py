@@ -48,6 +48,7 @@ def mended(store, words):
 
 @pytest.mark.parametrize("name", ["text", "points"])
 @pytest.mark.parametrize("statement", DAMAGE)
+@pytest.mark.mostly_slow(quick=4)
 def test_an_edit_from_outside_is_reported_and_mended(path, name, statement):
     with MODELS[name].open(path) as store:
         store.add_many(MODELS[name].items(60))
@@ -75,6 +76,7 @@ def test_a_damaged_tree_is_rebuilt(path, statement):
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("value", ["NULL", "x'0102'", "CAST(x'ff' AS TEXT)", "7"])
+@pytest.mark.mostly_slow(quick=4)
 def test_unreadable_content_is_named_and_kept_until_its_owner_decides(path, name, value):
     with MODELS[name].open(path) as store:
         store.add_many(MODELS[name].items(10))

@@ -56,6 +56,7 @@ def test_parameters_are_bound(cli, filled, path):
         "SELECT ?",
     ],
 )
+@pytest.mark.mostly_slow(quick=4)
 def test_anything_but_a_read_is_refused_even_inside_a_transaction(filled, statement, tmp_path):
     filled.retune()  # leaves "DELETE FROM buckets" in the driver's cache of statements
     with filled.transaction(), pytest.raises(lshdb.Error):

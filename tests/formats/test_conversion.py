@@ -64,6 +64,7 @@ CONTAINERS = {
 
 @pytest.mark.parametrize("output", ["k.jsonl", "k.json", "k.csv", "k.tsv"])
 @pytest.mark.parametrize("name", CONTAINERS)
+@pytest.mark.mostly_slow(quick=4)
 def test_json_values_are_kept_in_every_output(cli, name, output):
     objects = list(json_objects(random.Random(name + output)))
     said = cli("dedupe", "s.db", save(name, CONTAINERS[name](objects)), "-o", output).stderr
@@ -269,6 +270,7 @@ ACTIVE = "red \x1b[2J\x9b\u202e\x07 end"
         ("in.jsonl", json.dumps({"text": ACTIVE}, ensure_ascii=False), "/dev/stdout"),
     ],
 )
+@pytest.mark.slow
 def test_kept_records_never_act_on_a_terminal_and_reach_a_pipe_unchanged(
     cli, name, content, output
 ):

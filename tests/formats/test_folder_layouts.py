@@ -123,6 +123,7 @@ def saved(tmp_path_factory):
 
 
 @pytest.mark.parametrize("way", WAYS)
+@pytest.mark.mostly_slow(quick=1)
 def test_a_saved_dataset_gives_the_rows_that_datasets_gives(saved, way, caplog):
     shutil.copytree(saved[0] / "train", "top/in")
     write({"data-00000-of-00001.arrow": arrow_stream(STALE)})  # from an earlier save

@@ -50,6 +50,7 @@ def place(name, files):
 
 @pytest.mark.parametrize("name", ["in", "in/**", *PACKERS])
 @pytest.mark.parametrize("suffix", SHARDS)
+@pytest.mark.mostly_slow(quick=4)
 def test_shards_are_read_as_their_records_in_name_order(cli, name, suffix):
     shards = {f"data/{n}.{suffix}": SHARDS[suffix](SIX[2 * n : 2 * n + 2]) for n in (2, 1, 0)}
     said = cli("dedupe", "s.db", place(name, shards | ASIDE), "-o", "kept/").stderr
@@ -63,6 +64,7 @@ def test_shards_are_read_as_their_records_in_name_order(cli, name, suffix):
 
 
 @pytest.mark.parametrize("name", ["in", *PACKERS])
+@pytest.mark.mostly_slow(quick=1)
 def test_documents_come_in_one_order_however_they_were_packed(cli, name):
     files = {f"{n % 3}/{n:02}.txt": text(n, 3_000) for n in random.Random(0).sample(range(40), 40)}
     cli("add", "s.db", place(name, files))
@@ -210,6 +212,7 @@ READERS = {
 
 @pytest.mark.parametrize("output", READERS)
 @pytest.mark.parametrize("suffix", ["jsonl.gz", "csv", "parquet", "arrow"])
+@pytest.mark.mostly_slow(quick=4)
 def test_an_output_is_what_its_name_says_or_is_refused_at_the_start(cli, suffix, output):
     name = save(f"in.{suffix}", SHARDS[suffix](SIX))
     needs_types = output in ("k.parquet", "k.feather") and suffix not in ("parquet", "arrow")

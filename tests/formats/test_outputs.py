@@ -84,6 +84,7 @@ def test_no_file_of_the_store_is_opened_as_an_input_under_any_name(cli, store, p
     assert list(store) == ["folder/note.txt"]
 
 
+@pytest.mark.slow
 def test_the_store_as_standard_input_is_refused(path):
     lshdb.open(path).close()
     with path.open("rb") as file:
@@ -140,6 +141,7 @@ def on_a_terminal(*arguments):
 
 
 @pytest.mark.parametrize("style", [[], ["--json"], ["--csv"]])
+@pytest.mark.mostly_slow(quick=1)
 def test_controls_and_markup_never_act_on_the_terminal(store, path, style):
     key = HOSTILE[5]
     store.add_many({key: key, "other": key})
@@ -148,12 +150,14 @@ def test_controls_and_markup_never_act_on_the_terminal(store, path, style):
     assert not any(active in shown for active in ("\x1b[2J", "\x9b", "\u202e"))
 
 
+@pytest.mark.slow
 def test_progress_shows_on_a_terminal_only(cli):
     write_jsonl("in.jsonl", [{"id": key, "text": content} for key, content in corpus(200)])
     assert "Adding" in on_a_terminal("add", "s.db", "in.jsonl")
     assert "Adding" not in cli("add", "s.db", "in.jsonl").stderr
 
 
+@pytest.mark.slow
 def test_ctrl_c_stops_cleanly_and_says_how_to_go_on():
     command = [sys.executable, "-u", "-m", "lshdb", "dedupe", "s.db", "-o", "kept.jsonl", "--json"]
     pipes = dict.fromkeys(["stdin", "stdout", "stderr"], subprocess.PIPE)

@@ -110,6 +110,7 @@ def composed(documents):
 
 
 @pytest.mark.parametrize("name", FORMS)
+@pytest.mark.mostly_slow(quick=4)
 def test_each_form_reads_as_the_clean_file_and_so_does_what_dedupe_keeps_of_it(cli, name):
     messages = cli("dedupe", "s.db", save(name, FORMS[name]), "-o", f"kept-{name}").stderr
     assert composed(stored()) == CLEAN
@@ -169,6 +170,7 @@ def test_the_flags_settle_what_was_in_doubt(cli):
     assert list(stored("c.db").values()) == ["b"]
 
 
+@pytest.mark.slow
 def test_a_very_long_field(cli):
     long = "word, and\n" * 300_000
     cli("add", "s.db", save("long.csv", table(rows=[("1", long)])))
@@ -305,6 +307,7 @@ def add_afresh(name, content):
     st.sampled_from([",", ";", "\t", "|", "jsonl", "json"]),
     st.sampled_from(["utf-8", "utf-8-sig", "utf-16"]),
 )
+@pytest.mark.slow
 def test_any_text_survives_any_format(texts, form, encoding):
     expected = {f"k{n}": content for n, content in enumerate(texts)}
     records = [{"id": key, "text": content} for key, content in expected.items()]
@@ -331,6 +334,7 @@ DAMAGED = FORMS | {
 
 @settings(max_examples=300, deadline=None, derandomize=True, database=None)
 @given(st.sampled_from(sorted(DAMAGED)), st.floats(0, 1), st.binary(max_size=6), st.integers(0, 40))
+@pytest.mark.slow
 def test_a_damaged_file_is_read_or_refused_and_never_crashes(name, place, noise, lost):
     content = as_bytes(DAMAGED[name])
     at = int(place * len(content))

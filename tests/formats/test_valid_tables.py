@@ -32,6 +32,7 @@ def by_pandas(rng, header, rows):
 
 
 @pytest.mark.parametrize(("write", "count"), [(by_csv, 400), (by_pandas, 150)])
+@pytest.mark.slow
 def test_any_table_is_read_back_with_the_same_values(caplog, write, count):
     for seed in range(count):
         rng = random.Random(seed)
@@ -60,6 +61,7 @@ def test_the_command_stores_any_table_and_copies_its_rows_as_they_came(cli, writ
 
 
 @pytest.mark.parametrize("delimiter", nasty.DELIMITERS)
+@pytest.mark.mostly_slow(quick=1)
 def test_a_table_without_a_header_or_without_quoting_keeps_its_values(delimiter):
     for seed in range(40):
         rng = random.Random(seed)
@@ -94,6 +96,7 @@ def json_lines_file(rng):
 
 
 @pytest.mark.parametrize("name", ["in.jsonl", "in.json", "in"])
+@pytest.mark.mostly_slow(quick=1)
 def test_any_json_lines_file_is_read_back_with_the_same_values(cli, name):
     for seed in range(80):
         records, content = json_lines_file(random.Random(seed))

@@ -28,6 +28,7 @@ def cloud(shape, count, dim):
 
 @pytest.mark.parametrize("dim", [1, 2, 16])
 @pytest.mark.parametrize("shape", ["random", "sorted", "clustered", "mostly equal"])
+@pytest.mark.mostly_slow(quick=1)
 def test_answers_equal_scipys_after_removals_and_a_reopen(path, shape, dim):
     points, rng = cloud(shape, 3_000, dim), np.random.default_rng(0)
     with lshdb.open(path, Points(dim)) as store, store.transaction():
@@ -57,6 +58,7 @@ def test_answers_equal_scipys_after_removals_and_a_reopen(path, shape, dim):
 
 @pytest.mark.parametrize("allowance", [0, 300])
 @pytest.mark.parametrize("shape", ["random", "sorted", "clustered", "mostly equal"])
+@pytest.mark.slow
 def test_a_write_builds_only_so_much_again_and_leaves_a_sound_tree(shape, allowance, monkeypatch):
     points, rng, build, built = (
         cloud(shape, 3_000, 2) - 0.5,

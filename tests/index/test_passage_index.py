@@ -89,6 +89,7 @@ def test_a_document_whose_text_is_damaged_can_be_replaced(path):
 
 
 @pytest.mark.parametrize("call", ["add", "add_if_new"])
+@pytest.mark.slow
 def test_long_texts_are_merged_by_their_rows(path, call, monkeypatch):
     monkeypatch.setattr(bucket_merge, "SMALL_STORE", 2_000)
     monkeypatch.setattr(bucket_merge, "STEP", 100)

@@ -46,6 +46,7 @@ def in_chromium(name):
     return Page(done.stdout.decode())
 
 
+@pytest.mark.slow
 def test_in_a_browser_the_page_is_self_contained_and_users_text_is_text(cli, store, path):
     store.add_many({ATTACK: f"{text(1)} {ATTACK}", "plain": text(1)})
     store.retune(threshold=0.7)
@@ -70,6 +71,7 @@ def test_dedupe_reports_the_texts_that_it_dropped(cli):
     assert "does not hold this content" in Path("report.html").read_text("utf-8")
 
 
+@pytest.mark.slow
 def test_the_size_is_bounded_and_the_page_says_what_it_left_out(cli, store, path, monkeypatch):
     monkeypatch.setattr(findings, "MOST_PAIRS", 100)
     store.add_many((f"{n:0>500}", edit(text(n % 12, 3_000), n, 30)) for n in range(100))
@@ -80,6 +82,7 @@ def test_the_size_is_bounded_and_the_page_says_what_it_left_out(cli, store, path
         assert words in html
 
 
+@pytest.mark.slow
 def test_a_hot_bucket_of_copies_is_counted_whole_and_hides_no_other_band(cli, store, path):
     store.add_many(
         {n: text(1) for n in range(1_500)} | {"a": edit(text(1), 0), "b": edit(text(1), 0)}
@@ -113,6 +116,7 @@ def test_a_difference_deep_in_a_long_text_is_shown():
     assert [run.text for run in left + right if run.kind == "differs"] == ["旧", "新"]
 
 
+@pytest.mark.slow
 def test_in_a_browser_passages_are_marked_beside_their_sources(cli, path):
     quote = f"{text(1, 10)} {ATTACK} {text(2, 10)}"
     with lshdb.open(path, passages=13) as store:

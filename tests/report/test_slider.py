@@ -13,6 +13,8 @@ from support import all_pairs, edit, shingles, text, write_jsonl
 
 import lshdb
 
+pytestmark = pytest.mark.slow
+
 ATTACK = "</script><script>document.title='ran'</script><img/src=x/onerror=alert(1)>"
 
 

@@ -18,6 +18,7 @@ QUOTE = text("quote", 20)
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.mostly_slow(quick=3)
 def test_in_every_space_the_verdict_is_the_best_match_and_the_file_is_untouched(path, name):
     model = MODELS[name]
     items = model.items(200)
@@ -57,6 +58,7 @@ def quoted(rng, sentences):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.mostly_slow(quick=1)
 def test_the_source_is_the_one_with_the_largest_share(seed, monkeypatch):
     monkeypatch.setattr(best_source, "_WORDS", [200, 10**6][seed % 2])
     monkeypatch.setattr(best_source, "_PAIRS", 50)

@@ -66,6 +66,7 @@ def close_to(scores):
 
 
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.mostly_slow(quick=1)
 def test_every_call_gives_the_answers_of_brute_force(name, pieces):
     model, (contents, truth) = MODELS[name], alike_contents(name)
     keys, sign = range(len(contents)), -1 if model.space.is_distance else 1
@@ -106,6 +107,7 @@ def test_with_few_bands_the_answers_are_the_matches_that_share_a_bucket(path, pi
 @pytest.mark.parametrize(
     "options", [{"limit": 2}, {"where": {"odd": 1}}, {"threshold": 0.9}, {"rerank": "edit"}]
 )
+@pytest.mark.mostly_slow(quick=1)
 def test_many_queries_take_the_options_of_one(options, pieces):
     contents = [*templated(120), *(edit(text(0), n) for n in range(12)), ""]
     with lshdb.open(":memory:") as store:
@@ -114,6 +116,7 @@ def test_many_queries_take_the_options_of_one(options, pieces):
         assert store.query_many(contents, **options) == expected
 
 
+@pytest.mark.slow
 def test_shards_give_the_answers_of_brute_force(pieces):
     contents, truth = alike_contents("text")
     items = dask.bag.from_sequence(enumerate(contents), npartitions=3)
@@ -124,6 +127,7 @@ def test_shards_give_the_answers_of_brute_force(pieces):
     assert found == components(range(len(contents)), truth)
 
 
+@pytest.mark.mostly_slow(quick=1)
 def test_a_document_that_is_replaced_during_a_call_is_found_as_it_now_is(pieces):
     alike, (new, other) = templated(300), (f"{text('form 0 0', 48)} {text(n, 12)}" for n in "ab")
     with MODELS["text"].open(":memory:") as store:
@@ -154,6 +158,7 @@ def counted(monkeypatch, owner, name, size):
 
 
 @pytest.mark.parametrize("templates", [1, 4])
+@pytest.mark.slow
 def test_templated_texts_cost_linear_work(templates, monkeypatch):
     scored = counted(monkeypatch, lshdb.Text, "paired", lambda _, a, i, b, j: len(i))
     filtered = counted(monkeypatch, SetFilters, "passes", lambda _, a, i, b, j: len(i))

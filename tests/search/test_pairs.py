@@ -36,17 +36,20 @@ def filled(request, path, monkeypatch):
         yield store
 
 
+@pytest.mark.slow
 def test_the_brute_force_twin_is_itself_right():
     pairs = {(a, b): (SETS[a], SETS[b]) for a, b in combinations(list(SETS)[:-2], 2)}
     scores = {pair: len(a & b) / len(a | b) for pair, (a, b) in pairs.items()}
     assert {pair: score for pair, score in scores.items() if score >= 0.8} == TRUTH
 
 
+@pytest.mark.mostly_slow(quick=1)
 def test_pairs_are_those_of_brute_force_each_once(filled):
     assert sorted(filled.pairs()) == sorted(Pair(*pair, score) for pair, score in TRUTH.items())
     assert {p[:2] for p in filled.pairs(threshold=0.9)} == all_pairs(SETS, 0.9).keys()
 
 
+@pytest.mark.mostly_slow(quick=1)
 def test_candidate_pairs_are_those_of_the_view(filled, path):
     found = {(a, b): score for a, b, score in filled.candidate_pairs()}
     assert sorted(found) == sorted(sql(path, "SELECT key_a, key_b FROM candidate_pairs"))
@@ -71,6 +74,7 @@ def test_stars_are_those_of_the_plain_twin(filled):
     assert all((first, key) in TRUTH for first, *rest in found for key in rest)
 
 
+@pytest.mark.mostly_slow(quick=1)
 def test_removing_while_iterating_loses_no_pair_among_the_rest(filled):
     seen = set()
     for a, b, _ in filled.pairs():
@@ -88,6 +92,7 @@ def test_a_chain_is_one_component_and_not_one_star():
 
 
 @pytest.mark.parametrize("changes", [0, 1])
+@pytest.mark.slow
 def test_a_hot_bucket_of_copies_costs_linear_work(changes, monkeypatch):
     compared = []
     for name in ("paired", "cross"):

@@ -37,6 +37,7 @@ def test_a_question_inside_a_long_page_is_found_whole(path):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.mostly_slow(quick=1)
 def test_with_a_tiny_vocabulary_edits_and_removals_it_equals_brute_force(path, seed, monkeypatch):
     monkeypatch.setattr(bucket_merge, "SMALL_STORE", [0, 150, 10**6][seed % 3])
     monkeypatch.setattr(bucket_merge, "STEP", 3)
@@ -92,6 +93,7 @@ def test_with_a_tiny_vocabulary_edits_and_removals_it_equals_brute_force(path, s
     assert sql(path, "SELECT * FROM anchors") == []
 
 
+@pytest.mark.slow
 def test_a_limit_keeps_the_best_and_oldest_across_pages(store):
     words = QUOTE.split()
     sizes = [13 + n * n % 8 if n % 1_000 == 999 else 13 for n in range(9_000)]
@@ -115,6 +117,7 @@ ODD_WORDS = [
     [Text(), Text(casefold=False), Text(fold_accents=True, symbols=True), Text("char", 5)],
     ids=["plain", "cased", "options", "by-character"],
 )
+@pytest.mark.mostly_slow(quick=1)
 def test_spans_are_offsets_into_the_originals_whatever_normalising_does(space, monkeypatch):
     monkeypatch.setattr(offsets, "_CHUNK", 150)
     monkeypatch.setattr(text_space, "_PIECE", 40)

@@ -48,6 +48,7 @@ def same(matches, expected):
     return [match[:2] for match in matches] == [(k, approx(s, abs=1e-9)) for k, s in expected]
 
 
+@pytest.mark.mostly_slow(quick=1)
 def test_query_scan_and_nearest_after_a_reopen(case, path):
     case.store.add_many(case.items)
     with lshdb.open(path) as store:
@@ -61,6 +62,7 @@ def test_query_scan_and_nearest_after_a_reopen(case, path):
             assert store.compare(content, store.get(key).content) == store.space.best
 
 
+@pytest.mark.mostly_slow(quick=1)
 def test_pairs_clusters_and_evaluate(case):
     case.store.add_many(case.items)
     expected = case.pairs()
@@ -78,6 +80,7 @@ def test_pairs_clusters_and_evaluate(case):
 
 
 @pytest.mark.parametrize("size", [9, 200])
+@pytest.mark.mostly_slow(quick=2)
 def test_dedupe(case, size):
     kept, expected, verdicts = [], [], []
     for key in case.keys:
@@ -89,6 +92,7 @@ def test_dedupe(case, size):
     assert list(case.store) == kept
 
 
+@pytest.mark.mostly_slow(quick=4)
 def test_join_with_a_store_of_other_settings(case):
     case.store.add_many(case.items[:60])
     with case.model.open(":memory:", seed=2, threshold=1) as other:
@@ -97,6 +101,7 @@ def test_join_with_a_store_of_other_settings(case):
     assert found == approx({(a, b): s for (a, b), s in case.pairs().items() if a < 60 <= b})
 
 
+@pytest.mark.mostly_slow(quick=1)
 def test_retune_replace_and_remove(case, path):
     looser = case.model.threshold * 2 if case.model.space.is_distance else 0.7
     case.store.add_many((key, content) for key, (_, content) in enumerate(case.items[::-1]))
@@ -118,6 +123,7 @@ def test_a_batch_is_hashed_as_its_documents_are_singly(case):
 
 
 @pytest.mark.parametrize("name", ["out.jsonl", "out.csv"])
+@pytest.mark.mostly_slow(quick=1)
 def test_export_and_report(case, cli, path, name):
     case.store.add_many(case.items)
     cli("export", path, "-o", name)
@@ -129,6 +135,7 @@ def test_export_and_report(case, cli, path, name):
 
 
 @pytest.mark.parametrize("name", [name for name in MODELS if name != "points"])
+@pytest.mark.mostly_slow(quick=3)
 def test_without_content_the_estimates_are_close(name):
     model, (items, scores) = MODELS[name], truth_for(name)
     with model.open(":memory:", keep_content=False) as store:

@@ -66,6 +66,7 @@ def test_collision_rates_follow_the_formula(space, threshold, plant, farther):
 
 
 @pytest.mark.parametrize(("space", "threshold", "plant"), PLANTED)
+@pytest.mark.mostly_slow(quick=1)
 def test_pairs_planted_at_the_threshold_are_found_with_the_stated_recall(space, threshold, plant):
     rng, count = np.random.default_rng(1), 1_500
     pairs = [plant(rng, threshold) for _ in range(count)]
@@ -122,6 +123,7 @@ def test_weighted_text_counts_its_shingles():
         assert store.compare("a a a b", "a b b") == weighted(Counter("aaab"), Counter("abb")) == 0.4
 
 
+@pytest.mark.slow
 def test_nine_hundred_vectors_from_two_normal_distributions():
     rng = np.random.default_rng(0)
     vectors = np.vstack([rng.normal(3, 1, (300, 1_000)), rng.normal(0.2, 1, (600, 1_000))])

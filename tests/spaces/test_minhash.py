@@ -35,6 +35,7 @@ def test_signatures_equal_those_of_the_plain_twin(slab, monkeypatch):
 
 
 @pytest.mark.parametrize(("size", "repeats"), [(3, 200), (30, 50), (3_000, 10), (1_000_002, 1)])
+@pytest.mark.slow
 def test_estimates_are_unbiased_on_sequential_integers(size, repeats):
     agreement = []
     for start in range(0, repeats * 2 * size, 2 * size):
@@ -46,6 +47,7 @@ def test_estimates_are_unbiased_on_sequential_integers(size, repeats):
 
 
 @pytest.mark.parametrize("tenths", range(2, 9))
+@pytest.mark.mostly_slow(quick=1)
 def test_the_built_index_follows_the_s_curve(tenths):
     trials, shared = 2_000, 2 * tenths
     own = (20 - shared) // 2

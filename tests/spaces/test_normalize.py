@@ -124,6 +124,7 @@ def test_an_ignored_text_does_not_count_again_where_there_is_no_other_word():
     assert score("👍 !", "👍 !", ignore=[footer]) == 1
 
 
+@pytest.mark.slow
 def test_a_text_is_normalised_in_a_batch_as_it_is_alone():
     codes = [*range(0x80, 0xD800), *range(0xE000, 0x10000), *range(0x10000, 0x110000, 61)]
     codes += [0x1BCA3, 0x1D173, 0xE0FFF]

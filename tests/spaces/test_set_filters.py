@@ -68,6 +68,7 @@ def survivors(space, contents, sample, threshold):
 
 
 @pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.mostly_slow(quick=1)
 def test_no_filter_refuses_a_match_even_exactly_on_the_threshold(kind, soak):
     (space, shape, weigh), rng, on_it = KINDS[kind], random.Random(kind), 0
     for _ in range(400 if soak else 20):

@@ -138,6 +138,7 @@ AWKWARD = st.sampled_from([*"aB9_ \t\n\x1c\0,é\u0301\xa0\u3000，＜\u0338…�
     "space",
     [Text(), Text(casefold=False), Text("token"), Text("char"), Text(size=1, weighted=True)],
 )
+@pytest.mark.mostly_slow(quick=1)
 def test_a_text_has_the_same_features_alone_and_in_a_batch(space, texts):
     assert space.features(texts).digests() == [space.features([t]).digests()[0] for t in texts]
     assert [Text(casefold=False).normalise(t) for t in texts] == [
@@ -146,6 +147,7 @@ def test_a_text_has_the_same_features_alone_and_in_a_batch(space, texts):
 
 
 @pytest.mark.parametrize("size", [1, 3, 7])
+@pytest.mark.mostly_slow(quick=1)
 def test_a_brief_text_is_hashed_and_scored_alone_as_in_a_batch(size):
     rng = random.Random(size)
     vocabulary = ["a", "B", "c9", "x" * 8, "y" * 9, "z" * 16, "z" * 17, "é", "?"]

@@ -150,6 +150,7 @@ def test_no_lock_is_held_while_the_input_is_awaited(store, path, call):
 
 
 @pytest.mark.parametrize("stream", ["pairs", "__iter__", "documents", "clusters"])
+@pytest.mark.mostly_slow(quick=1)
 def test_writing_while_iterating_neither_blocks_nor_grows_the_wal(path, stream):
     with lshdb.open(path, timeout=0, durability="normal") as store:
         store.add_many(corpus(600))

@@ -18,6 +18,7 @@ each_frozen = pytest.mark.parametrize(
 
 
 @each_frozen
+@pytest.mark.mostly_slow(quick=4)
 def test_read_only_it_answers_the_same_and_is_not_migrated(frozen):
     copy = Path(shutil.copy(frozen, "s.db"))
     with lshdb.open(copy, readonly=True) as store:
@@ -36,6 +37,7 @@ def test_migration_sets_aside_the_verdicts_that_an_edit_may_have_outdated():
 
 
 @each_frozen
+@pytest.mark.mostly_slow(quick=3)
 def test_a_frozen_store_opens_whole_and_answers_as_it_did(frozen):
     with lshdb.open(shutil.copy(frozen, "s.db")) as store:
         assert store.check() == []  # so every hash still comes out as it did

@@ -56,6 +56,7 @@ CALLS = {
 @pytest.mark.filterwarnings("ignore::pytest.PytestUnraisableExceptionWarning")
 @pytest.mark.parametrize("where", ["s.db", ":memory:"])
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.mostly_slow(quick=1)
 def test_after_an_interrupt_at_any_moment_everyone_can_write(name, where):
     options = {"timeout": 0, "durability": "normal"}
     with lshdb.open(where, **options) as store, ThreadPoolExecutor(1) as pool:
@@ -78,6 +79,7 @@ def test_after_an_interrupt_at_any_moment_everyone_can_write(name, where):
 @pytest.mark.parametrize("stop", [KeyboardInterrupt, SystemExit])
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("call", ["add_many", "dedupe"])
+@pytest.mark.mostly_slow(quick=1)
 def test_an_iterable_that_is_interrupted_has_all_its_items_stored(store, call, workers, stop):
     def items():
         yield from ((n, f"item {n}") for n in range(6_000))

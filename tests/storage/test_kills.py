@@ -110,6 +110,7 @@ def outcome():
 @pytest.mark.parametrize(
     "job", [create, add, dedupe, remove, retune, merge], ids=lambda job: job.__name__
 )
+@pytest.mark.mostly_slow(quick="add")
 def test_a_kill_loses_nothing_and_a_rerun_ends_as_an_unbroken_run(job, soak, tmp_path):
     write_jsonl("in.jsonl", [{"id": key, "text": content} for key, content in ITEMS])
     os.mkdir("start")

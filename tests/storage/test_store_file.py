@@ -99,6 +99,7 @@ def read_but_fail_to_write(path):
 
 
 @pytest.mark.parametrize(("file", "folder"), [(0o444, 0o777), (0o666, 0o555), (0o444, 0o555)])
+@pytest.mark.mostly_slow(quick=1)
 def test_a_read_only_file_or_folder_can_be_read(file, folder):
     with tempfile.TemporaryDirectory() as name:
         path = filled(Path(name, "s.db"))
@@ -156,6 +157,7 @@ def write_to_a_full_disk(name):
 
 
 @pytest.mark.parametrize("name", WRITES)
+@pytest.mark.mostly_slow(quick=1)
 def test_a_full_disk_changes_nothing_and_the_call_works_once_there_is_room(name):
     filled("s.db")
     assert Job(write_to_a_full_disk, name).result() == []
@@ -204,6 +206,7 @@ def test_a_backup_replaces_nothing_unasked_and_never_an_open_store(cli, store, p
     assert sql("copy.db", "SELECT key FROM documents") == [("a",)]
 
 
+@pytest.mark.slow
 def test_compact_gives_back_the_space_of_removed_documents(cli, path):
     before = filled(path, 3_000).stat().st_size
     with lshdb.open(path) as store:

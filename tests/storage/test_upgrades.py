@@ -66,6 +66,7 @@ def test_a_migration_runs_on_open_and_then_the_old_release_keeps_off():
         answers()
 
 
+@pytest.mark.slow
 def test_the_later_stores_of_a_process_are_made_exactly_like_its_first():
     python("-c", "import lshdb; lshdb.open('first.db'); lshdb.open('second.db')")
     dumps = []

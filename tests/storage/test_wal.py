@@ -45,6 +45,7 @@ def test_a_writer_whose_locks_were_dropped_fails_when_its_wal_is_gone(store, pat
 
 
 @pytest.mark.parametrize("end", ["store.close()", "del store", "os.fork() or os._exit(0)", "pass"])
+@pytest.mark.slow
 def test_a_handle_whose_wal_is_gone_ends_without_touching_the_file_or_the_new_wal(end):
     begin = "import os, lshdb; store = lshdb.open('store.db')"
     visitor = f"{begin}; store.add_many((n, f'b {{n}}') for n in range(20)); os._exit(0)"

@@ -26,6 +26,8 @@ from lshdb import distributed
 from lshdb.distributed import shuffle
 from lshdb.distributed.shards import Shards
 
+pytestmark = pytest.mark.slow
+
 cloudpickle.register_pickle_by_value(sys.modules[__name__])
 
 

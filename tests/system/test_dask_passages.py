@@ -7,6 +7,8 @@ from support import text
 import lshdb
 from lshdb import distributed
 
+pytestmark = pytest.mark.slow
+
 ITEMS = [(number, text(number)) for number in range(6)]
 QUOTE = " ".join(text(4).split()[5:17])
 

@@ -24,6 +24,7 @@ def test_the_python_runs(page):
 
 
 @pytest.mark.parametrize("page", pages_with("sh"))
+@pytest.mark.mostly_slow(quick=4)
 def test_the_commands_run(cli, page):
     shutil.copytree(ROOT / "examples", "examples")
     commands = re.findall("^lshdb (.*)", "".join(blocks(page, "sh")), re.M)

@@ -1,6 +1,9 @@
 import numpy as np
+import pytest
 from PIL import Image
 from support import ROOT, json_lines, python, text, write_jsonl
+
+pytestmark = pytest.mark.slow
 
 EXAMPLES = ROOT / "examples"
 

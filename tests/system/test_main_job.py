@@ -23,6 +23,7 @@ def write_sqlite(name, documents):
 @pytest.mark.parametrize(
     ("suffix", "write"), [("jsonl", write_json_lines), ("sqlite", write_sqlite)]
 )
+@pytest.mark.slow
 def test_two_days_of_input_are_deduplicated_without_a_deprecation_warning(suffix, write):
     kept = []
     for day, documents in (("monday", DOCUMENTS[:100]), ("tuesday", DOCUMENTS[100:])):

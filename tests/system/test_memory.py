@@ -55,6 +55,7 @@ CALLS = {
 
 
 @pytest.mark.parametrize("name", CALLS)
+@pytest.mark.mostly_slow(quick=1)
 def test_bulky_meta_is_read_a_few_documents_at_a_time(bulky, name):
     start = f"store = lshdb.open({str(bulky)!r}); size = len(store)"
     assert peak_megabytes(f"{start}\n{CALLS[name]}") < 300
@@ -107,11 +108,13 @@ def refuse_under_a_cap(name):
 
 
 @pytest.mark.parametrize("name", VAST)
+@pytest.mark.mostly_slow(quick=1)
 def test_what_is_small_to_write_and_vast_to_spell_out_is_refused(name):
     assert Job(refuse_under_a_cap, name).result() == (True, 0)
 
 
 @pytest.mark.parametrize("indexed", [0, 13])
+@pytest.mark.slow
 def test_filter_holds_a_part_of_a_batchs_runs_at_a_time(indexed):
     code = f"""
 store = lshdb.open(":memory:", passages={indexed})

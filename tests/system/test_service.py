@@ -12,6 +12,8 @@ from urllib.parse import urlencode
 import pytest
 from support import ROOT, edit, text
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def call():

@@ -1,8 +1,11 @@
 """examples/similar_images.py, on images that are drawn here."""
 
 import numpy as np
+import pytest
 from PIL import ExifTags, Image, ImageDraw
 from support import ROOT, python
+
+pytestmark = pytest.mark.slow
 
 
 def groups():

@@ -6,6 +6,7 @@ from collections import defaultdict
 from itertools import combinations
 from pathlib import Path
 
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, rule, run_state_machine_as_test
@@ -165,6 +166,7 @@ def remembered(store):
     return list(held(store).items()), [store.sql(f"SELECT * FROM {table}") for table in tables]
 
 
+@pytest.mark.slow
 def test_a_feed_cut_anywhere_leaves_the_same_store(soak):
     @settings(max_examples=2_000 if soak else 60, **SEEDED)
     @given(st.lists(items, min_size=2, max_size=5))

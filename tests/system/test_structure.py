@@ -3,6 +3,7 @@
 import ast
 import re
 from collections import Counter
+from functools import cache
 from graphlib import TopologicalSorter
 from importlib.util import find_spec
 from pathlib import Path
@@ -53,6 +54,7 @@ def test_a_table_is_read_without_the_readers_of_documents():
     assert not {f"lshdb.formats.extract.{name}" for name in readers} & {*loaded}
 
 
+@pytest.mark.slow
 def test_parquet_is_read_and_written_without_pandas():
     pandas.DataFrame({"text": ["a", "b"]}, pandas.RangeIndex(5, 7)).to_parquet("in.parquet")
     save("in/lang=en/a.parquet", Path("in.parquet").read_bytes())
@@ -61,9 +63,14 @@ def test_parquet_is_read_and_written_without_pandas():
     assert "pandas" not in python("-c", code).stdout.split()
 
 
+@cache
+def nodes_of(file):
+    return list(ast.walk(ast.parse(file.read_text("utf-8"))))
+
+
 def imports_of(file):
     """The modules of lshdb that a file imports anywhere, also for type checking alone."""
-    for node in ast.walk(ast.parse(file.read_text("utf-8"))):
+    for node in nodes_of(file):
         if isinstance(node, ast.ImportFrom) and node.module.startswith("lshdb"):
             for name in (node.module, *(f"{node.module}.{alias.name}" for alias in node.names)):
                 if (imported := ROOT / f"{name.replace('.', '/')}.py").exists():
@@ -86,7 +93,7 @@ def callers(*methods):
     return {
         file.relative_to(ROOT / "lshdb").as_posix()
         for file in (ROOT / "lshdb").rglob("*.py")
-        for node in ast.walk(ast.parse(file.read_text("utf-8")))
+        for node in nodes_of(file)
         if isinstance(node, ast.Attribute) and node.attr in methods and "storage" not in file.parts
     }
 
@@ -108,7 +115,7 @@ def users(module):
     """The files outside storage/ that use one of them, under whatever name."""
     found, wanted = set(), writers(module)
     for file in (ROOT / "lshdb").rglob("*.py"):
-        nodes = list(ast.walk(ast.parse(file.read_text("utf-8"))))
+        nodes = nodes_of(file)
         imports = [(n.module, a) for n in nodes if isinstance(n, ast.ImportFrom) for a in n.names]
         names = {
             a.asname or a.name
@@ -136,6 +143,7 @@ def test_each_table_is_changed_from_one_package(table, package):
     assert {name.split("/")[0] for name in users(table)} == {package}
 
 
+@pytest.mark.slow
 def test_a_child_does_not_wait_for_an_import_that_another_thread_had_begun(store):
     code = """
 import lshdb, os, signal, sys, threading, time

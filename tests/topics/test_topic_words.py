@@ -41,6 +41,7 @@ def topic_words(space, *spellings, **options):
         (lshdb.Text("char", 5, casefold=False), ["The Peach", "the peach"], {"peach"}),
     ],
 )
+@pytest.mark.mostly_slow(quick=3)
 def test_spellings_that_the_space_equates_are_one_word(space, spellings, expected):
     assert topic_words(space, *spellings) - {*FRUIT, *FOOTER.split()} == expected
 

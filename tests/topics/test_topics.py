@@ -104,6 +104,7 @@ def test_word_sets_are_linked_as_by_brute_force():
 @pytest.mark.parametrize(
     ("stem", "method"), [("t", {}), ("тема", {"tuple_size": 3, "cooccurrence": 0.1})]
 )
+@pytest.mark.slow
 def test_planted_topics_are_recovered_with_their_documents(store, stem, method):
     store.add_many(planted(stem=stem))
     steps = []
@@ -149,6 +150,7 @@ def test_the_vocabulary_can_be_set():
     assert words(stop_words=[], vocabulary=3) == ["often", "the", "été"]
 
 
+@pytest.mark.slow
 def test_a_seed_gives_the_same_topics_in_any_process(cli, store, path):
     store.add_many(planted(120, 6))
     runs = [

@@ -21,6 +21,7 @@ def tables(path):
 
 @pytest.mark.parametrize("call", ["add_many", "dedupe"])
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.mostly_slow(quick=1)
 def test_workers_give_the_identical_store(name, call, monkeypatch):
     monkeypatch.setattr("lshdb.model.items._FIRST_BATCH", 8)
     monkeypatch.setattr("lshdb.index.base._CHUNK", 2_000)
@@ -40,6 +41,7 @@ def test_with_workers_too_all_before_a_bad_item_is_stored_and_no_thread_is_left(
     assert (len(store), threading.active_count()) == (bad_at, threads)
 
 
+@pytest.mark.slow
 def test_workers_need_no_main_guard_under_spawn(tmp_path):
     (tmp_path / "unguarded.py").write_text(
         "import multiprocessing, lshdb\n"
@@ -64,6 +66,7 @@ def answers(store):
     )
 
 
+@pytest.mark.slow
 def test_recent_rows_stay_few_and_change_no_answer(monkeypatch):
     items, outcomes = corpus(900), []
     monkeypatch.setattr(bucket_merge, "STEP", 25)

@@ -85,6 +85,7 @@ RESTARTS = {
 
 
 @pytest.mark.parametrize("kind", RESTARTS)
+@pytest.mark.mostly_slow(quick=1)
 def test_dedupe_stops_before_it_overwrites_any_of_ten_consecutive_ids(cli, kind):
     first, second = RESTARTS[kind]
     cli("dedupe", "s.db", export("mon.jsonl", first))
@@ -100,6 +101,7 @@ def test_dedupe_stops_before_it_overwrites_any_of_ten_consecutive_ids(cli, kind)
 
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("together", [False, True])
+@pytest.mark.mostly_slow(quick=1)
 def test_what_a_stopped_run_had_added_is_taken_back_so_a_prefix_keeps_it(cli, together, workers):
     days = [export(f"{day}.jsonl", range(n)[::-1]) for day, n in (("mon", 300), ("tue", 1_500))]
     if not together:
@@ -125,6 +127,7 @@ def test_nothing_is_taken_back_that_another_writer_may_have_built_on(cli, monkey
 
 
 @pytest.mark.parametrize("count", [10, 2_000])
+@pytest.mark.mostly_slow(quick=1)
 def test_two_files_of_one_run_stop_it_before_anything_is_stored_so_a_prefix_mends_it(cli, count):
     days = [export(f"{day}.jsonl", range(count)) for day in ("mon", "tue")]
     with open(days[1], "a") as file:
@@ -138,6 +141,7 @@ def test_two_files_of_one_run_stop_it_before_anything_is_stored_so_a_prefix_mend
 
 @pytest.mark.parametrize("workers", [1, 2])
 @pytest.mark.parametrize("count", [10, 1_020, 3_000])
+@pytest.mark.mostly_slow(quick=2)
 def test_a_restart_inside_one_input_is_caught_too(cli, count, workers):
     days = [Path(export(f"{day}.jsonl", range(count))).read_text() for day in ("mon", "tue")]
     result = cli("dedupe", "s.db", "--workers", workers, stdin="".join(days), code=1)
@@ -157,6 +161,7 @@ def test_the_same_prefix_twice_is_a_restart_and_the_path_tells_folders_apart(cli
 
 @pytest.mark.parametrize("keep_content", [True, False])
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.mostly_slow(quick=2)
 def test_in_every_space_unrelated_documents_stop_it_and_edits_do_not(cli, name, keep_content):
     model, rng = MODELS[name], random.Random(0)
     model.open("s.db", keep_content=keep_content or model.space.exact).close()
@@ -195,6 +200,7 @@ def test_rewrites_of_ids_that_are_not_consecutive_numbers_go_on_with_a_warning(c
 
 
 @pytest.mark.parametrize("suffix", ["jsonl", "parquet"])
+@pytest.mark.slow
 def test_what_was_held_back_over_a_false_alarm_comes_out_whole_and_in_order(cli, suffix):
     import pandas as pd
 

@@ -12,6 +12,7 @@ SURE = {"bands": 60, "rows": 2}  # misses one pair at 0.8 in 10²⁶, so brute f
 
 
 @pytest.mark.parametrize("size", [1, 7, 1_000])
+@pytest.mark.mostly_slow(quick="1000")
 def test_verdicts_are_those_of_brute_force_at_any_batch_size(path, size):
     rng = random.Random(0)
     texts = dict.fromkeys(content for _, content in corpus(400))
@@ -25,6 +26,7 @@ def test_verdicts_are_those_of_brute_force_at_any_batch_size(path, size):
 
 
 @pytest.mark.parametrize("batch", [4, 100_000])
+@pytest.mark.slow
 def test_the_same_job_again_gives_the_same_verdicts_and_store(store, batch, monkeypatch):
     monkeypatch.setattr(document_rows, "_BATCH_DOCUMENTS", batch)
     monkeypatch.setattr(spill_dict, "_IN_MEMORY", 10)

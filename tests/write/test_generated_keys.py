@@ -34,6 +34,7 @@ SPELLINGS = {
 
 @pytest.mark.parametrize("flags", [(), ("--keep", "longest"), ("--id-prefix", "x:")])
 @pytest.mark.parametrize("spelling", SPELLINGS)
+@pytest.mark.mostly_slow(quick=4)
 def test_a_folder_gives_the_same_output_under_any_spelling(cli, spelling, flags):
     save(folder("docs") + "/sub/copy.txt", edit(text("a.txt"), 1).encode())
     os.symlink("docs", "link")

@@ -29,6 +29,7 @@ def records(count):
 
 
 @pytest.mark.parametrize("flags", RANKS)
+@pytest.mark.mostly_slow(quick=1)
 def test_the_best_copy_wins_and_the_output_stays_in_order(cli, flags, monkeypatch):
     monkeypatch.setattr("lshdb.model.items._FIRST_BATCH", 16)
     given = records(200)
@@ -78,6 +79,7 @@ def test_no_record_is_dropped_for_a_content_that_its_key_has_lost(cli, flags):
 
 
 @pytest.mark.parametrize("seed", range(8))
+@pytest.mark.mostly_slow(quick=2)
 def test_every_drop_stands_when_a_run_has_edited_stored_documents(cli, seed):
     rng = random.Random(seed)
     write_jsonl("old.jsonl", [{"id": n, "text": text(n)} for n in range(12)])
@@ -243,6 +245,7 @@ def test_a_key_stays_text_in_a_marked_workbook(cli):
     assert (cell.value, cell.data_type) == ("=1", "s")
 
 
+@pytest.mark.slow
 def test_shards_keep_their_own_rows_and_types_under_another_order(cli):
     Path("in").mkdir()
     given = pyarrow.Table.from_pylist(records(6_000))

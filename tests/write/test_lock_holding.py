@@ -31,6 +31,7 @@ def is_locked(path):
 
 
 @pytest.mark.parametrize("call", ["dedupe", "add_if_new", "merge"])
+@pytest.mark.mostly_slow(quick=1)
 def test_a_hot_bucket_is_compared_before_the_lock_is_taken(path, call, monkeypatch):
     alike, locked = [(n, f"{text(0, 45)} {text(n + 1, 15)}") for n in range(900)], []
     with lshdb.open(path, **SURE) as store:
@@ -73,6 +74,7 @@ def test_a_merge_keeps_a_key_that_another_writer_takes_while_it_compares(path, m
     ids=["in time", "always late", "in a hot bucket", "far behind"],
 )
 @pytest.mark.parametrize("seed", range(3))
+@pytest.mark.mostly_slow(quick=1)
 def test_a_writer_that_comes_between_deciding_and_writing_is_seen(path, seed, nothing, monkeypatch):
     """Each change of the other's is made just before the lock, so it precedes what is left."""
     if nothing:
@@ -105,6 +107,7 @@ def test_a_writer_that_comes_between_deciding_and_writing_is_seen(path, seed, no
 
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("call", ["add", "dedupe"])
+@pytest.mark.mostly_slow(quick=4)
 def test_another_writers_changes_are_found_without_the_buckets(path, name, call, monkeypatch):
     model, probe, locked = MODELS[name], CandidateFinder.probe, []
     items, threshold = model.items(60), model.threshold
@@ -170,6 +173,7 @@ def test_one_at_a_time_follows_a_retune_by_another_handle(path):
 
 
 @pytest.mark.parametrize("call", ["add", "add_if_new"])
+@pytest.mark.mostly_slow(quick=1)
 def test_one_at_a_time_merges_its_recent_rows_also_between_empty_documents(path, call, monkeypatch):
     monkeypatch.setattr(bucket_merge, "SMALL_STORE", 0)
     monkeypatch.setattr(bucket_merge, "STEP", 10)
@@ -181,6 +185,7 @@ def test_one_at_a_time_merges_its_recent_rows_also_between_empty_documents(path,
 
 
 @pytest.mark.parametrize("call", ["add_many", "dedupe"])
+@pytest.mark.slow
 def test_slow_transactions_and_replacements_make_the_next_ones_smaller(store, call, monkeypatch):
     def steps(items):
         done = [0]

@@ -20,6 +20,7 @@ def other():
 
 @pytest.mark.parametrize("keep_content", [True, False])
 @pytest.mark.parametrize("name", MODELS)
+@pytest.mark.mostly_slow(quick=2)
 def test_merged_halves_are_the_whole_and_nothing_is_hashed_again(name, keep_content, monkeypatch):
     model, items = MODELS[name], MODELS[name].items(60)
     whole, first, second = (

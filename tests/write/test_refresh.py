@@ -41,6 +41,7 @@ def assert_true(found, truth):
 
 
 @pytest.mark.parametrize("name", ["text", "sets", "cosine", "points"])
+@pytest.mark.mostly_slow(quick=1)
 def test_rows_are_always_true_and_whole_after_a_refresh(name, path, monkeypatch):
     monkeypatch.setattr(refresh, "_SLICE", 7)
     model, rng = MODELS[name], random.Random(name)

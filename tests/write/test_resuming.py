@@ -192,6 +192,7 @@ def tangled(seed, count):
 
 
 @pytest.mark.parametrize("seed", range(12))
+@pytest.mark.mostly_slow(quick=1)
 def test_stops_at_any_records_change_no_output_even_among_edits(cli, seed):
     rng, rows = random.Random(seed), tangled(seed, 40)
     cli("dedupe", "s.db", write_jsonl("in.jsonl", rng.sample(rows, 10)))
@@ -234,6 +235,7 @@ def finishes(number, *arguments):
     [OUTPUTS, ("-o", "out/", "--workers", "2"), (*OUTPUTS, "--keep", "last", "--mark")],
     ids=["files", "folder", "ranked"],
 )
+@pytest.mark.mostly_slow(quick=1)
 def test_a_kill_before_any_commit_changes_no_output(cli, flags):
     rows = records(corpus(1_300, words=20)) + tangled(1, 60)
     cli("dedupe", "s.db", write_jsonl("old.jsonl", rows[::7]))
@@ -253,6 +255,7 @@ def started(*arguments, **options):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_signal_in_mid_run_loses_no_record(cli, how):
     rows = records(corpus(1_500, words=20))
     command = "dedupe", "s.db", "-", "--only-new", *OUTPUTS
@@ -273,6 +276,7 @@ def test_a_signal_in_mid_run_loses_no_record(cli, how):
     assert outcome() == expected
 
 
+@pytest.mark.slow
 def test_a_disk_that_fills_under_the_output_loses_no_record(cli):
     rows = [row | {"bulk": "x" * 10_000} for row in records(corpus(300))]
     command = "dedupe", "s.db", write_jsonl("in.jsonl", rows), "--only-new", *OUTPUTS
@@ -289,6 +293,7 @@ def test_a_disk_that_fills_under_the_output_loses_no_record(cli):
 
 
 @pytest.mark.skipif(not os.path.exists("/dev/full"), reason="needs a device that is always full")
+@pytest.mark.slow
 def test_standard_output_that_cannot_be_written_leaves_the_records_new(cli):
     command = "dedupe", "s.db", write_jsonl("in.jsonl", ABC), "--only-new", "-o", "-"
     with open("/dev/full", "w") as full, started(*command, stdout=full) as process:

@@ -21,6 +21,7 @@ def held(store):
     ("name", "options"),
     [("text", {"passages": 8}), ("text", {"keep_content": False}), ("sets", {}), ("points", {})],
 )
+@pytest.mark.mostly_slow(quick=1)
 def test_random_states_are_reached_by_writing_only_what_differs(name, options, path):
     model, rng, last = MODELS[name], random.Random(0), {}
     contents = [content for _, content in model.items(9)]
@@ -122,6 +123,7 @@ WANTED = [(n, text(n + n % 2, 6), {"n": n % 3}) for n in range(500, 3_000)]
 
 
 @pytest.mark.parametrize("commits", range(4))
+@pytest.mark.mostly_slow(quick=1)
 def test_a_kill_at_any_commit_is_mended_by_running_it_again(commits):
     with lshdb.open("s.db") as store:
         store.add_many((n, text(n, 6)) for n in range(1_000))

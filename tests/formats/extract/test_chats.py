@@ -80,6 +80,7 @@ LAYOUTS = {
 
 @pytest.mark.parametrize("as_parquet", [False, True])
 @pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.mostly_slow(quick=4)
 def test_chats_that_differ_only_there_are_kept_and_a_copy_is_dropped(layout, as_parquet):
     chats = [LAYOUTS[layout](task) | {"id": n} for n, task in enumerate([*TASKS, TASKS[0]])]
     name = write_jsonl("in.jsonl", chats)

@@ -52,6 +52,7 @@ def test_a_long_body_does_not_outweigh_an_attachment(cli):
     ],
 )
 @pytest.mark.parametrize("kind", ["mixed", "alternative"])
+@pytest.mark.mostly_slow(quick=4)
 def test_any_part_beside_the_body_counts(cli, part, kind):
     values = ("\r", "\n", "\r") if "binary" in part else "121"
     mails = [multipart(f"\n{LONG}", part.format(value), kind=kind).encode() for value in values]
@@ -115,6 +116,7 @@ REPLIES = {
 
 @pytest.mark.parametrize("subject", ["Re: Lease", "Lease"])
 @pytest.mark.parametrize("style", REPLIES)
+@pytest.mark.mostly_slow(quick=4)
 def test_a_reply_is_its_own_lines_and_the_digest_of_its_quote(cli, style, subject):
     layout = REPLIES[style]
     subtype = "html" if layout.startswith("<") else "plain"

@@ -68,6 +68,7 @@ FILLED = {
 
 
 @pytest.mark.parametrize("kind", FILLED)
+@pytest.mark.mostly_slow(quick=2)
 def test_what_is_filled_in_is_read_and_a_long_form_does_not_outweigh_it(cli, kind):
     assert kept(cli, "pdf", *map(FILLED[kind], ["Ann", "Bo", "Ann"])) == [0, 1]
     assert "Ann" in read(cli, "pdf", FILLED[kind]("Ann"))[0]
@@ -97,6 +98,7 @@ WORDLESS = {
 
 
 @pytest.mark.parametrize("kind", WORDLESS)
+@pytest.mark.mostly_slow(quick=3)
 def test_parts_without_words_count(cli, kind):
     assert kept(cli, "pdf", *map(WORDLESS[kind], "121")) == [0, 1]
     assert "warning" not in read(cli, "pdf", WORDLESS[kind]("1"))[1]
