@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from lshdb import write
 from lshdb.choices import Keep, Linkage
-from lshdb.index.handle import open_handle
+from lshdb.index.store_handle import open_handle
 from lshdb.model.items import Item
 from lshdb.model.settings import RequestedSettings
 from lshdb.reading import column_names

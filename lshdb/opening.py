@@ -8,7 +8,7 @@ from typing import Any
 
 from lshdb.choices import Durability
 from lshdb.errors import InvalidValue, StorageError
-from lshdb.index.handle import open_handle
+from lshdb.index.store_handle import open_handle
 from lshdb.model.settings import RequestedSettings
 from lshdb.spaces import Space
 from lshdb.storage import file_identity

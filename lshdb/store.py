@@ -13,7 +13,7 @@ from lshdb import diagnostics, search, write
 from lshdb.choices import ExportFormat, Keep, Linkage, OnConflict, OnMergeConflict, Rerank
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle, open_handle
+from lshdb.index.store_handle import Handle, open_handle
 from lshdb.model.items import Item, SkippingItems, check_key, iterate, read_items
 from lshdb.model.settings import RequestedSettings, Settings
 from lshdb.model.where import Where
@@ -747,7 +747,7 @@ class Store:
         """Bring the tables `pairs` and `clusters` up to date; with `pairs=False`, the clusters."""
         progress = validation.progress(progress)
         most = validation.integer("max_pairs", max_pairs, 0)
-        write.refresh.refresh(self._handle, validation.flag("pairs", pairs), most, progress)
+        write.refresh_pairs.refresh(self._handle, validation.flag("pairs", pairs), most, progress)
 
     def engine(self) -> Engine:
         """A read-only SQLAlchemy engine, as for `pandas.read_sql`. It sees what is committed."""

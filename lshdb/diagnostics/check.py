@@ -9,7 +9,7 @@ import numpy as np
 
 from lshdb.errors import BadStore
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import check_key
 from lshdb.model.meta import decode_meta, encode_meta
 from lshdb.results import Key, Progress

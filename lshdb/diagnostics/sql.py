@@ -8,7 +8,7 @@ from functools import lru_cache
 from typing import TYPE_CHECKING, Any
 
 from lshdb.errors import InvalidValue
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.settings import Settings
 from lshdb.spaces import Space
 from lshdb.spaces.features import Features

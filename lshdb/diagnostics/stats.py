@@ -1,6 +1,6 @@
 """Statistics of a store: its size and its settings."""
 
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.results import Stats
 from lshdb.storage import file_size
 from lshdb.storage.tables import documents, pairs, verdicts

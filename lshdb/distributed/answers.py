@@ -12,7 +12,7 @@ import numpy as np
 from lshdb.distributed import shuffle
 from lshdb.distributed.shards import Shards, opened
 from lshdb.errors import SettingsMismatch
-from lshdb.index.handle import make_index
+from lshdb.index.store_handle import make_index
 from lshdb.model.settings import Settings
 from lshdb.model.where import required_tag
 from lshdb.results import GivenWhere, Key, Match, Pair

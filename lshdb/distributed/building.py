@@ -20,9 +20,9 @@ import dask.bag
 import dask.dataframe
 from distributed import get_worker
 
-from lshdb.distributed import frames, shards
+from lshdb.distributed import dataframe_items, shards
 from lshdb.errors import Error, InvalidType, StorageError
-from lshdb.index.handle import open_handle
+from lshdb.index.store_handle import open_handle
 from lshdb.model.items import Item, iterate, read_items
 from lshdb.model.settings import RequestedSettings, Settings
 from lshdb.spaces import Space
@@ -82,7 +82,7 @@ def _partitions(items: Any, key: str, content: str, meta: Iterable[str], client:
         return list(items.to_delayed())
     if not isinstance(items, dask.dataframe.DataFrame):
         raise InvalidType(f"items must be a Dask bag or dataframe, not {type(items).__name__}")
-    return frames.partitions(items, key, content, meta, client)
+    return dataframe_items.partitions(items, key, content, meta, client)
 
 
 def _write_shard(folder: Path, settings: Settings, partition: Any) -> str | None:

@@ -10,7 +10,7 @@ from itertools import groupby
 from pathlib import Path
 
 from lshdb.errors import SettingsMismatch, StoreNotFound
-from lshdb.index.handle import Handle, open_database, open_handle
+from lshdb.index.store_handle import Handle, open_database, open_handle
 from lshdb.model.settings import RequestedSettings, Settings
 from lshdb.storage.rows import Row, Select
 from lshdb.storage.tables import documents

@@ -23,7 +23,7 @@ from lshdb.formats.writers.atomic import (
     require_earlier_output,
 )
 from lshdb.formats.writers.kept_records import Kept
-from lshdb.index.handle import open_handle
+from lshdb.index.store_handle import open_handle
 from lshdb.ingest.id_prefix import prefix_for
 from lshdb.ingest.repeated_ids import RepeatedIds
 from lshdb.ingest.target import Target

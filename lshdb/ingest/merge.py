@@ -6,7 +6,7 @@ from contextlib import AbstractContextManager, closing
 from functools import partial
 from pathlib import Path
 
-from lshdb.index.handle import Handle, open_handle
+from lshdb.index.store_handle import Handle, open_handle
 from lshdb.model.settings import RequestedSettings
 from lshdb.opening import open_existing, same_name_as
 from lshdb.results import Merged, Progress

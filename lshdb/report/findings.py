@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from lshdb.diagnostics.stats import stats
 from lshdb.errors import InvalidValue, KeyNotFound
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
 from lshdb.model.meta import decode_meta
 from lshdb.report import diff, near_misses

@@ -9,7 +9,7 @@ from typing import Any
 from lshdb.errors import InvalidValue
 from lshdb.formats.writers.atomic import refuse_clashes, whole_file
 from lshdb.formats.writers.escaping import inert
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.settings import Settings
 from lshdb.report import charts, diff
 from lshdb.report.findings import MOST_PAIRS, Findings

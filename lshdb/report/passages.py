@@ -1,6 +1,6 @@
 """What goes on the pages of `passages` and `filter`: each text beside its source."""
 
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
 from lshdb.report import diff
 from lshdb.report.findings import Comparison, Side, comparison, content_of

@@ -10,7 +10,7 @@ from itertools import chain, islice
 import numpy as np
 
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.results import Key, Progress
 from lshdb.search import verify
 from lshdb.search.candidates.hot_buckets import HotBucketJoin, SpilledBlocks

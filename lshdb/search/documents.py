@@ -5,7 +5,7 @@ from datetime import UTC, datetime
 
 from lshdb.errors import KeyNotFound
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.meta import decode_meta
 from lshdb.model.where import Where, tag_named
 from lshdb.results import Document, Key, Progress

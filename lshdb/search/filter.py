@@ -9,7 +9,7 @@ import numpy as np
 from lshdb.errors import InvalidValue
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import NO_BOUND
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Interrupted, Item, batches, contents_and_tags
 from lshdb.results import Key, Progress, Verdict
 from lshdb.scopes import Tag

@@ -6,7 +6,7 @@ from itertools import islice
 
 from lshdb.errors import SettingsMismatch
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.settings import require_same_axes
 from lshdb.results import Pair, Progress
 from lshdb.search import scope_warnings

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from lshdb.index.base import HotAndCold, Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.results import Pair, Progress
 from lshdb.search import clusters, match_rule, verify
 from lshdb.search.candidates.hot_buckets import HotBucketJoin

@@ -13,7 +13,7 @@ from lshdb.choices import Rerank
 from lshdb.errors import KeyNotFound
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.meta import decode_meta
 from lshdb.model.where import Where, required_tag, tag_named
 from lshdb.results import Key, Match

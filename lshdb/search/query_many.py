@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.where import required_tag
 from lshdb.results import Match, Progress
 from lshdb.search import query

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain
 from typing import Any
 
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
 from lshdb.scopes import Scope, fields_in
 from lshdb.storage.connections import Connection

@@ -6,10 +6,10 @@ from typing import Any
 from lshdb.errors import InvalidValue
 from lshdb.storage import transactions
 from lshdb.storage.connections import Connection
-from lshdb.storage.open_file import OpenFile
+from lshdb.storage.file_state import FileState
 
 
-class Database(OpenFile):
+class Database(FileState):
     """An open file, with the `with` blocks in which it is used."""
 
     def connect_apart(self) -> Connection:

@@ -18,8 +18,8 @@ from typing import Any, ParamSpec, TypeVar
 
 from lshdb.errors import StorageError, StoreClosed, Timeout
 from lshdb.storage.connections import Borrower, Connection
+from lshdb.storage.file_state import FileState
 from lshdb.storage.interrupt_safe import Guard, Value
-from lshdb.storage.open_file import OpenFile
 from lshdb.storage.sqlite_errors import error_code, translate
 from lshdb.storage.write_lock import timed_out
 
@@ -31,7 +31,7 @@ _stacks: dict[tuple[int, object], list[_Block[Any]]] = {}
 """The open blocks of each thread on each file, outermost first."""
 
 
-def own_block(database: OpenFile) -> _Block[Any] | None:
+def own_block(database: FileState) -> _Block[Any] | None:
     """The innermost one that the caller is in."""
     for block in _entered.get()[::-1]:
         if block.database is database and block.is_open and block.thread == get_ident():
@@ -42,7 +42,7 @@ def own_block(database: OpenFile) -> _Block[Any] | None:
 class _Access(Guard[Value], Borrower):
     _is_users = False
 
-    def __init__(self, database: OpenFile) -> None:
+    def __init__(self, database: FileState) -> None:
         self.database, self.thread = database, get_ident()
 
     @property
@@ -239,7 +239,7 @@ class Transaction(_Block[Value]):
 
     _is_users = True
 
-    def __init__(self, database: OpenFile, value: Value) -> None:
+    def __init__(self, database: FileState, value: Value) -> None:
         super().__init__(database)
         self._value = value
 

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lshdb.errors import SettingsMismatch
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.results import Progress, Topic
 from lshdb.spaces import Text
 from lshdb.spaces.features import Features

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Iterator
 from functools import partial
 
 from lshdb.index.base import HashedBatch, Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item, batches
 from lshdb.results import Progress
 from lshdb.storage.tables import settings

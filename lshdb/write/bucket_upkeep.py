@@ -5,7 +5,7 @@ from contextlib import suppress
 from lshdb.errors import StorageError, Timeout
 from lshdb.index import bucket_merge, passages
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.storage.connections import Connection
 
 

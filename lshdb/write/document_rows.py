@@ -15,7 +15,7 @@ from lshdb.storage.rows import SIGNATURES, FullRow
 from lshdb.storage.tables import documents, edits, journal, stamps
 from lshdb.util import paging
 from lshdb.util.messages import REPAIR, Message
-from lshdb.write import conflicts, pacing, verdicts
+from lshdb.write import conflicts, pacing, verdict_upkeep
 from lshdb.write.pacing import Outcome
 
 # A batch rewrites most pages of the recent buckets whatever its size, so batches are large.
@@ -69,7 +69,7 @@ def put(
     if not latest:
         return Outcome(0, refused=refused)
     changed = [items[row].key for row, new_content in differing.items() if new_content]
-    verdicts.on_add(connection, list(latest), changed)
+    verdict_upkeep.on_add(connection, list(latest), changed)
     overwritten = [doc_id for key, doc_id in stored.items() if key in latest]
     same = set(overwritten).difference(map(stored.get, changed))
     delete_for_replace(connection, index, overwritten, same)

@@ -5,7 +5,7 @@ Reading a file can cost more than indexing it.
 
 from itertools import chain
 
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
 from lshdb.results import Key
 from lshdb.storage.spill.spool import PickleSpool

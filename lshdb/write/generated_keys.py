@@ -12,7 +12,7 @@ from contextlib import suppress
 from itertools import chain, count
 
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item, contents_and_tags
 from lshdb.model.origins import DOCUMENT, NUMBERED, PREFIXED, Origin, escaped, path_key
 from lshdb.scopes import ending, fields_in, tag_behind

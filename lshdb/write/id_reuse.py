@@ -19,7 +19,7 @@ import numpy as np
 
 from lshdb.errors import InvalidValue, StorageError
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
 from lshdb.results import Key
 from lshdb.spaces.features import Features

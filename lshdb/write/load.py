@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING
 
 from lshdb.errors import InvalidValue
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
 from lshdb.results import Progress, Verdict
 from lshdb.storage.spill.spool import PickleSpool

@@ -11,7 +11,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents

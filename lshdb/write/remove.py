@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from functools import partial
 from itertools import chain, islice
 
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.where import Where, tag_named
 from lshdb.results import Key, Progress
 from lshdb.storage.connections import Connection
@@ -12,7 +12,7 @@ from lshdb.storage.rows import DATED, NAMES, TIMES, MetaRow
 from lshdb.storage.spill.spool import PickleSpool
 from lshdb.storage.tables import documents, origins
 from lshdb.util import paging
-from lshdb.write import verdicts
+from lshdb.write import verdict_upkeep
 from lshdb.write.document_rows import erase
 from lshdb.write.pacing import Outcome, PacedWriter, Step
 
@@ -112,6 +112,6 @@ class _Removal:
 def _erase(choose: _Choice, step: Step) -> Outcome:
     connection, ids = step.connection, choose(step.connection, step.rows)
     erase(connection, step.index, list(ids.values()))
-    verdicts.on_remove(connection, list(ids))
+    verdict_upkeep.on_remove(connection, list(ids))
     origins.forget(connection, list(ids))
     return Outcome(step.rows.stop - step.rows.start, changed=len(ids))

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator
 
 from lshdb.errors import InvalidValue
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item, batches, contents_and_tags, with_key_in_message
 from lshdb.model.meta import decode_meta
 from lshdb.model.where import Where, tag_named

@@ -1,9 +1,9 @@
 """Undoing the additions that a run has made to a store."""
 
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.storage.rows import NAMES
 from lshdb.storage.tables import documents
-from lshdb.write import verdicts
+from lshdb.write import verdict_upkeep
 from lshdb.write.document_rows import erase
 
 
@@ -23,5 +23,5 @@ class UndoPoint:
             index, last = self._handle.index_in(connection), documents.last_id(connection)
             while page := documents.page_after(connection, NAMES, self._last_id, last):
                 erase(connection, index, [row.id for row in page])
-                verdicts.on_change(connection, [row.key for row in page])
+                verdict_upkeep.on_change(connection, [row.key for row in page])
         return True

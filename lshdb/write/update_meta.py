@@ -9,7 +9,7 @@ import numpy as np
 from lshdb import scopes
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item, with_key_in_message
 from lshdb.model.meta import decode_meta, encode_meta
 from lshdb.results import Key

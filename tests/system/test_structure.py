@@ -100,7 +100,7 @@ def callers(*methods):
 
 def test_only_write_takes_the_lock_apart_from_the_making_of_a_store():
     outside = {name for name in callers("writing", "exclusive") if not name.startswith("write/")}
-    assert outside == {"index/handle.py"}
+    assert outside == {"index/store_handle.py"}
 
 
 def writers(module):
@@ -133,7 +133,7 @@ def users(module):
 
 def test_only_storage_runs_sql_and_verdicts_have_one_owner():
     assert callers("execute", "executemany") == set()
-    assert users("verdicts") == {"write/verdicts.py"}
+    assert users("verdicts") == {"write/verdict_upkeep.py"}
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ from models import MODELS
 from support import ROOT, components, corpus, edit, sql, text
 
 import lshdb
-from lshdb.write import refresh
+from lshdb.write import refresh_pairs
 
 
 def tables(path):
@@ -43,7 +43,7 @@ def assert_true(found, truth):
 @pytest.mark.parametrize("name", ["text", "sets", "cosine", "points"])
 @pytest.mark.mostly_slow(quick=1)
 def test_rows_are_always_true_and_whole_after_a_refresh(name, path, monkeypatch):
-    monkeypatch.setattr(refresh, "_SLICE", 7)
+    monkeypatch.setattr(refresh_pairs, "_SLICE", 7)
     model, rng = MODELS[name], random.Random(name)
     pool = [content for _, content in model.items(60)]
     contents = dict(enumerate(pool))

@@ -7,7 +7,7 @@ from typing import IO, Any
 
 from lshdb.formats.base import library
 from lshdb.formats.context import ReadContext
-from lshdb.formats.extract import pdf_forms
+from lshdb.formats.extract import pdf_forms_and_annotations
 from lshdb.formats.extract.binary_parts import FEW_WORDS, count_words, digest_of, digest_of_pieces
 from lshdb.formats.extract.pdf_graphics import Graphics, entry
 
@@ -39,7 +39,7 @@ class Pdf:
         try:
             graphics = Graphics(self._pypdf, reader)
             self._count_pictures(reader, graphics, word_counts)
-            for text, digest in pdf_forms.entries(reader, graphics):
+            for text, digest in pdf_forms_and_annotations.entries(reader, graphics):
                 self.digests.append(digest)
                 yield text and text + "\n"
             self.digests += sorted({digest_of(file.content) for file in reader.attachment_list})

@@ -6,7 +6,7 @@ from typing import Any
 from lshdb.errors import InvalidValue
 from lshdb.formats import export_format
 from lshdb.formats.writers.atomic import RowWriter, plain_suffix, refuse_clashes, whole_file
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.results import Document, Progress
 from lshdb.search import documents
 

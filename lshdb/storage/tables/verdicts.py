@@ -1,4 +1,4 @@
-"""The tables `duplicates` and `superseded`. Only `write.verdicts` may change them."""
+"""The tables `duplicates` and `superseded`. Only `write.verdict_upkeep` may change them."""
 
 from collections.abc import Callable, Iterable, Sequence
 from contextlib import closing

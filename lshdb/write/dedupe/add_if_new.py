@@ -6,7 +6,7 @@ from typing import Any
 
 from lshdb.index import bucket_merge, passages
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item, make_item
 from lshdb.results import Match, Verdict
 from lshdb.search import query, scope_warnings
@@ -15,7 +15,7 @@ from lshdb.spaces import Text
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents
 from lshdb.storage.tables import verdicts as verdict_tables
-from lshdb.write import bucket_upkeep, conflicts, verdicts
+from lshdb.write import bucket_upkeep, conflicts, verdict_upkeep
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe import run
 from lshdb.write.id_reuse import IdReuseGuard
@@ -89,5 +89,5 @@ def _keep(connection: Connection, index: Index, item: Item, digest: bytes, probe
 
 def _drop(connection: Connection, index: Index, item: Item, digest: bytes, best: Match) -> Verdict:
     (version,) = conflicts.versions(index, [item], [digest])
-    verdicts.on_drop(connection, version, best.key, best.score)
+    verdict_upkeep.on_drop(connection, version, best.key, best.score)
     return Verdict(item.key, best.key, best.score, False)

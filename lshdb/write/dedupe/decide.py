@@ -18,7 +18,7 @@ from lshdb.storage.rows import NAMES, ValueRow
 from lshdb.storage.spill.spill_dict import SpillDict, name_of
 from lshdb.storage.tables import documents
 from lshdb.storage.tables.verdicts import Version
-from lshdb.write import conflicts, document_rows, verdicts
+from lshdb.write import conflicts, document_rows, verdict_upkeep
 from lshdb.write.conflicts import fingerprint
 from lshdb.write.dedupe.compare import Comparisons, StoredMatch
 from lshdb.write.pacing import NO_DEADLINE, Deadline
@@ -62,7 +62,9 @@ class BatchDecider:
         self.versions = conflicts.versions(index, items, compared.hashed.digests[: len(items)])
         stored = documents.by_key(connection, index.sources, list(dict.fromkeys(keys)))
         self._current = {row.key: _stored(row) for row in stored}
-        self._verdicts = verdicts.BatchVerdicts(connection, index, self.versions, compared.batch)
+        self._verdicts = verdict_upkeep.BatchVerdicts(
+            connection, index, self.versions, compared.batch
+        )
         self._known = self._rows_with_a_past()
         self._first_id = self._next_id = documents.last_id(connection) + 1
         self._stored_matches = self._match_with_stored(connection, deadline)

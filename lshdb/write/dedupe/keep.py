@@ -10,7 +10,7 @@ from contextlib import closing
 from itertools import chain, islice, tee
 from typing import Any
 
-from lshdb.index.handle import Handle, open_handle
+from lshdb.index.store_handle import Handle, open_handle
 from lshdb.model.items import Item, Payload, batches
 from lshdb.model.settings import RequestedSettings
 from lshdb.results import Verdict

@@ -18,7 +18,7 @@ from typing import Any
 
 import mmh3
 
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.results import Verdict
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import journal as table

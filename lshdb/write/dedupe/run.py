@@ -5,7 +5,7 @@ from contextlib import suppress
 from itertools import islice
 
 from lshdb.index.base import Index, joined
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Interrupted, Item, batches
 from lshdb.model.settings import Settings
 from lshdb.results import Progress, Verdict

@@ -7,7 +7,7 @@ from itertools import accumulate
 from typing import NamedTuple
 
 from lshdb.errors import Error
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.settings import Settings
 from lshdb.results import Merged, Progress
 from lshdb.storage.spill.spill_dict import SpillDict

@@ -6,7 +6,7 @@ from itertools import chain
 
 from lshdb.errors import InvalidValue, SettingsMismatch
 from lshdb.index.base import HashedBatch, Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
 from lshdb.model.settings import Settings, require_same_axes
 from lshdb.results import Key, Merged, Progress, Verdict
@@ -18,7 +18,7 @@ from lshdb.storage.tables import documents
 from lshdb.storage.tables import verdicts as verdict_tables
 from lshdb.util import paging
 from lshdb.util.messages import Message, Option
-from lshdb.write import add, conflicts, document_rows, verdicts
+from lshdb.write import add, conflicts, document_rows, verdict_upkeep
 from lshdb.write.conflicts import Conflicts, KeyTaken
 from lshdb.write.dedupe import run as dedupe
 from lshdb.write.hash_ahead import HashedItems
@@ -162,7 +162,9 @@ class _Merge:
             if not page:
                 return
             with self._handle.database.writing() as connection:
-                verdicts.on_merge(connection, self._handle.index_in(connection).settings, page)
+                verdict_upkeep.on_merge(
+                    connection, self._handle.index_in(connection).settings, page
+                )
             last = page[-1]
 
     def _batches(self, progress: Progress | None = None) -> Iterator[list[FullRow]]:

@@ -6,12 +6,12 @@ import unicodedata
 from lshdb.diagnostics.check import Audit, as_problems
 from lshdb.errors import BadStore
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.results import Progress
 from lshdb.storage import integrity
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import settings as settings_table
-from lshdb.write import verdicts
+from lshdb.write import verdict_upkeep
 from lshdb.write.rebuild.reindex import rebuild
 
 
@@ -36,7 +36,7 @@ def repair(handle: Handle, progress: Progress | None) -> list[str]:
 
 
 def _mend(connection: Connection, index: Index, audit: Audit, progress: Progress | None) -> None:
-    verdicts.on_change(connection, audit.edited)
+    verdict_upkeep.on_change(connection, audit.edited)
     integrity.delete_orphans(connection)
     rebuild(connection, index, progress, audit.unreadable)
     if index.settings.keep_content:

@@ -4,7 +4,7 @@ import dataclasses
 
 from lshdb.errors import SettingsMismatch
 from lshdb.index.base import Index
-from lshdb.index.handle import Handle, make_index
+from lshdb.index.store_handle import Handle, make_index
 from lshdb.model.items import make_item
 from lshdb.model.settings import RequestedSettings, completed
 from lshdb.results import Progress
@@ -14,7 +14,7 @@ from lshdb.storage.rows import CONTENTS
 from lshdb.storage.tables import documents
 from lshdb.storage.tables import settings as settings_table
 from lshdb.util.messages import Message, Option
-from lshdb.write import verdicts
+from lshdb.write import verdict_upkeep
 from lshdb.write.rebuild.reindex import rebuild
 
 
@@ -33,7 +33,7 @@ def retune(handle: Handle, request: RequestedSettings, progress: Progress | None
         new = make_index(completed(request, old.settings).resolve())
         if new.space != old.space:
             _restate(connection, old, new)
-        verdicts.on_retune(connection, old.settings, new.settings)
+        verdict_upkeep.on_retune(connection, old.settings, new.settings)
         settings_table.write(connection, new.settings.to_rows())
         rebuild(connection, new, progress)
 

@@ -10,7 +10,7 @@ from lshdb.storage.interrupt_safe import OwnedLock
 from lshdb.storage.write_lock import WriteLock
 
 
-class OpenFile:
+class FileState:
     """`path` is None for a database in memory. One that `spills` has a nameless temporary file."""
 
     def __init__(

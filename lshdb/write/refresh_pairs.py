@@ -14,7 +14,7 @@ from itertools import chain
 import numpy as np
 
 from lshdb.errors import InvalidValue, SettingsMismatch
-from lshdb.index.handle import Handle
+from lshdb.index.store_handle import Handle
 from lshdb.results import Key, Progress
 from lshdb.search import clusters, pairs
 from lshdb.spaces.features import EMPTY_DIGEST
