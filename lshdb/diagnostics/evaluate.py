@@ -88,7 +88,7 @@ def _measure(connection: Connection, index: Index, probes: StoredProbes, thresho
         scores = scores[probes.feature_rows]
         good = index.measure.meets(scores, threshold) & (ids != probes.ids[:, None])
         i, j = good.nonzero()
-        good[i, j] = match_rule.allowed(probes, i, stored, j)
+        good[i, j] = match_rule.allowed(index, probes, i, stored, j)
         matches += good.sum()
         identical += (scores[good] == index.measure.best).sum()
         found += sum(

@@ -249,7 +249,7 @@ class TopMatches:
         self.probe, self._options, self._index = probe, options, index
         self._measure, self._estimated = index.measure, not index.settings.keep_content
         self._found: list[_Ranked] = []
-        self._has_conditions = match_rule.has_conditions(index)
+        self._has_conditions = bool(match_rule.conditions(index))
         self._edits = _edits_from(index, probe) if options.rerank else None
 
     def offer(self, page: list[MetaRow], scores: Array, features: Features) -> None:
@@ -281,7 +281,8 @@ class TopMatches:
         theirs = StoredOperands(self._index, [row for row, _ in scored])
         rows = np.arange(len(scored))
         return compress(
-            scored, match_rule.allowed(ours, np.zeros_like(rows), theirs, rows).tolist()
+            scored,
+            match_rule.allowed(self._index, ours, np.zeros_like(rows), theirs, rows).tolist(),
         )
 
     def matches(self) -> list[Match]:

@@ -97,8 +97,8 @@ def scores_of(
     """
     scores = np.full(len(rows), np.nan)
     for places, stored, theirs in _by_page(read, index, ids):
-        if match_rule.has_conditions(index):
-            mask = match_rule.allowed(probes, rows[places], stored, theirs)
+        if match_rule.conditions(index):
+            mask = match_rule.allowed(index, probes, rows[places], stored, theirs)
             places, theirs = places[mask], theirs[mask]
         # Pairs whose two sides have the same contents are scored only once.
         pairs = probes.feature_rows[rows[places]] << 32 | stored.feature_rows[theirs]

@@ -1,4 +1,4 @@
-"""`pairs`, `clusters`, `join` and `report`: the commands that search a whole collection."""
+"""`pairs`, `clusters` and `join`: the commands that search a whole collection."""
 
 from collections import Counter
 from collections.abc import Iterator

@@ -123,10 +123,12 @@ class BatchMatcher:
             self._listed.update(zip(i[starts].tolist(), np.split(j, starts)[1:], strict=True))
 
     def _matches(self, place: int, others: Array) -> tuple[Array, Array]:
-        if len(others) and match_rule.has_conditions(self._index):
+        if len(others) and match_rule.conditions(self._index):
             own_rows = np.full(len(others), self._rows[place])
             others = others[
-                match_rule.allowed(self._batch, own_rows, self._batch, self._rows[others])
+                match_rule.allowed(
+                    self._index, self._batch, own_rows, self._batch, self._rows[others]
+                )
             ]
         if not len(others):
             return _EMPTY, _EMPTY
