@@ -1,12 +1,12 @@
 """`lshdb.read`. The readers are imported when it is called."""
 
 import codecs
-from collections.abc import Generator, Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator, Sized
 from numbers import Integral
 from typing import Any
 
 from lshdb.errors import InvalidType, InvalidValue
-from lshdb.model.items import SkippingItems
+from lshdb.model.items import ItemStream
 from lshdb.model.origins import ReadItem
 from lshdb.model.settings import RequestedSettings
 from lshdb.results import Key, Meta
@@ -43,10 +43,12 @@ def read(
     are combined.
 
     Pass the items to a store as they are. It can then recognise a file whose path is spelled in
-    another way, and keep apart two files that would get the same key.
+    another way, and keep apart two files that would get the same key. Its guards then also know
+    whether the source can be read again, and whether bad records were skipped.
     """
     from lshdb.formats import detect
     from lshdb.formats.context import ReadOptions
+    from lshdb.formats.fields.entries import Entry
     from lshdb.formats.fields.hashes import unsigned
     from lshdb.formats.readers import python_objects
 
@@ -76,19 +78,26 @@ def read(
     with python_objects.for_python():
         pipeline, entries = python_objects.entries(source, options, space.kind if space else None)
 
+    def item_of(entry: Entry) -> tuple[Key, Any, Meta | None]:
+        content = (
+            unsigned(entry.content, space.bits) if isinstance(space, Hamming) else entry.content
+        )
+        item = entry.key, content, entry.meta
+        if entry.origin:
+            item = ReadItem(item)
+            item.origin = entry.origin
+        return item
+
     def items() -> Generator[tuple[Key, Any, Meta | None], None, None]:
         with python_objects.for_python():
-            for entry in entries:
-                content = entry.content
-                if isinstance(space, Hamming):
-                    content = unsigned(content, space.bits)
-                item = entry.key, content, entry.meta
-                if entry.origin:
-                    item = ReadItem(item)
-                    item.origin = entry.origin
-                yield item
+            yield from map(item_of, entries)
 
-    return SkippingItems(items(), lambda: pipeline.skipped) if skip_bad else items()
+    def preview() -> Iterator[tuple[Key, Any, Meta | None]]:
+        return (item_of(entry) for _, entry in pipeline.heads())
+
+    is_live = pipeline.is_live if pipeline.names else not isinstance(source, Sized)
+    is_several = len(pipeline.inputs) > 1
+    return ItemStream(items(), is_live, preview if is_several else None, lambda: pipeline.skipped)
 
 
 def column_names(argument: str, names: Any) -> tuple[str, ...]:

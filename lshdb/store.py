@@ -14,7 +14,7 @@ from lshdb.choices import ExportFormat, Keep, Linkage, OnConflict, OnMergeConfli
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.index.base import Index
 from lshdb.index.store_handle import Handle, open_handle
-from lshdb.model.items import Item, SkippingItems, check_key, iterate, read_items
+from lshdb.model.items import Item, ItemStream, check_key, iterate, read_items
 from lshdb.model.settings import RequestedSettings, Settings
 from lshdb.model.where import Where
 from lshdb.results import (
@@ -37,13 +37,13 @@ from lshdb.results import (
     Topic,
     Verdict,
 )
-from lshdb.search import query, scope_warnings
+from lshdb.search import documents, query, scope_warnings
 from lshdb.spaces import Space
 from lshdb.storage import file_identity, file_size
 from lshdb.storage.backup import backup
 from lshdb.storage.database import Database
 from lshdb.storage.transactions import Transaction
-from lshdb.util import limits, validation
+from lshdb.util import lazy, limits, validation
 from lshdb.util.durable_files import writing_to
 
 if TYPE_CHECKING:
@@ -124,14 +124,15 @@ class Store:
     def _load(
         self, items: Items, on_conflict: OnConflict, workers: int, progress: Progress | None
     ) -> write.load.Load:
-        return write.load.Load(
+        load = write.load.Load(
             self._handle,
             self._handle.index(),
             _policy(on_conflict),
             validation.integer("workers", workers, 1, limits.WORKERS),
             _with_total(progress, items),
-            is_live=not isinstance(items, Sized),
         )
+        load.learn_about(items)
+        return load
 
     # Documents
 
@@ -166,7 +167,8 @@ class Store:
             on_conflict: What to do when a stored key comes with another content or meta.
                 "replace" overwrites the document, and logs a warning if the new content is
                 unrelated to the old. "check" does the same, but raises before it overwrites if
-                the ids seem to restart. "error" raises at the first such key.
+                the ids seem to restart. While it is in doubt it buffers the items, and a bad item
+                then leaves those unstored. "error" raises at the first such key.
             workers: The number of threads. One writes, and the others hash.
             progress: A function of (done, total), called after each commit.
 
@@ -181,14 +183,14 @@ class Store:
 
     def get(self, key: GivenKey) -> Document:
         """Raises `KeyNotFound` if there is none."""
-        return search.documents.get(self._handle, check_key(key))
+        return documents.get(self._handle, check_key(key))
 
     def documents(
         self, *, where: GivenWhere | None = None, progress: Progress | None = None
     ) -> Iterator[Document]:
         """Every document, or those under `where`, in the order added."""
         progress = validation.progress(progress)
-        return search.documents.every_document(self._handle, Where.checked(where), progress)
+        return documents.every_document(self._handle, Where.checked(where), progress)
 
     def update_meta(self, key: GivenKey, changes: GivenMeta) -> None:
         """Merge fields into a document's meta; None removes one. Its `added_at` stays."""
@@ -199,14 +201,14 @@ class Store:
             keys = [check_key(key)]
         except (InvalidType, InvalidValue):
             keys = []
-        return search.documents.has_any(self._handle, keys)
+        return documents.has_any(self._handle, keys)
 
     def __len__(self) -> int:
         return self._handle.count()
 
     def __iter__(self) -> Iterator[Key]:
         """The keys, in the order added."""
-        return search.documents.every_key(self._handle)
+        return documents.every_key(self._handle)
 
     def remove(self, key: GivenKey) -> None:
         """Raises `KeyNotFound` if there is none."""
@@ -275,7 +277,7 @@ class Store:
         index, wanted = self._handle.index(), Where.checked(where)
         source, progress = self._items(index, items), _with_total(progress, items)
         plan = write.sync.Plan(self._handle, index, source, wanted, progress)
-        skipped = items.skipped() if isinstance(items, SkippingItems) else 0
+        skipped = items.skipped() if isinstance(items, ItemStream) else 0
         plan.guard_removals(max_removed, skipped, dry_run)
         return plan.rehearse() if dry_run else plan.carry_out()
 
@@ -463,7 +465,8 @@ class Store:
                 "longest". It can also be a function of (key, content, meta) whose highest value
                 wins. The function may return a number, a date, a text, a tuple of those, or None,
                 which loses to any value. Of equals, the first wins. A document that is already
-                stored always stays. Except with "first", all items are read before any is stored.
+                stored always stays. Except with "first", all items are read before any is stored,
+                and only the last content of a key that comes twice can be stored.
             on_conflict: As for `add_many`.
             workers: The number of threads. One writes, and the others hash.
             progress: A function of (done, total), called after each commit.
@@ -679,7 +682,8 @@ class Store:
             InvalidValue: The store has no threshold, or `path` is the store or cannot be a page.
             StorageError: The file cannot be written.
         """
-        from lshdb.report import write_report
+        with lazy.importing:
+            from lshdb.report import write_report
 
         progress, limit = validation.progress(progress), validation.integer("limit", limit, 0)
         with writing_to(target := validation.path(path)):
@@ -704,7 +708,8 @@ class Store:
                 another format.
             StorageError: The file cannot be written.
         """
-        from lshdb.formats.writers.export import Export, format_for
+        with lazy.importing:
+            from lshdb.formats.writers.export import Export, format_for
 
         export, target = Export(self._handle, validation.progress(progress)), validation.path(path)
         usual = format_for(str(target))

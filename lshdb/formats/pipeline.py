@@ -6,6 +6,7 @@ import os
 import re
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import suppress
+from itertools import islice
 
 from lshdb.errors import Error
 from lshdb.formats import detect
@@ -19,6 +20,7 @@ from lshdb.formats.writers.kept_records import Kept
 from lshdb.results import Progress
 from lshdb.util.messages import Message, Option
 
+_HEAD = 50  # records
 _WARNINGS = 10  # about bad records, before they are only counted
 _FORMATS_OF_OPTIONS = {
     "sheet": ("xlsx",),
@@ -36,7 +38,7 @@ class InputPipeline:
     ) -> None:
         """With the names as `typed`, documents are keyed from the folder that holds them all."""
         self.context, self.options, self.state = context, context.options, context.state
-        self.inputs, self._names = discover.expand(names, context), {*names, "stdin"}
+        self.inputs, self.names = discover.expand(names, context), names
         if typed:
             context.state.base = _common_folder(self.inputs, typed)
         self.skipped = 0
@@ -51,6 +53,20 @@ class InputPipeline:
             if place.size is not None:
                 with suppress(Error, OSError), detect.open_source(place, quiet) as (source, _):
                     yield source
+
+    @property
+    def is_live(self) -> bool:
+        """Whether an input is a pipe, which cannot be read again and may never end."""
+        return any(n == "-" or not (os.path.isfile(n) or os.path.isdir(n)) for n in self.names)
+
+    def heads(self) -> Iterator[tuple[Source, Entry]]:
+        """A look ahead at the first entries of each file."""
+        for source in self.ahead():
+            if source.format != "text":  # whose ids are paths
+                with suppress(Error, OSError):
+                    for entry in islice(entries_of(source), _HEAD):
+                        if isinstance(entry, Entry):
+                            yield source, entry
 
     def entries(self) -> Generator[tuple[Source, Entry], None, None]:
         if self.kept and self.kept.looks_ahead and len(self.inputs) > 1:
@@ -102,7 +118,8 @@ class InputPipeline:
         for name, fitting in _FORMATS_OF_OPTIONS.items():
             if getattr(self.options, name) is not None and formats.isdisjoint(fitting):
                 yield name
-        are_named = (isinstance(p, discover.File) and p.name in self._names for p in self.inputs)
+        names = {*self.names, "stdin"}
+        are_named = (isinstance(p, discover.File) and p.name in names for p in self.inputs)
         if self.options.glob and all(are_named):
             yield "glob"
         if self.options.hashes and self.state.kind != "hamming":

@@ -1,7 +1,6 @@
 """From the names of input files to checked items, and the store that takes them."""
 
 import logging
-import os
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
@@ -13,7 +12,7 @@ from lshdb.errors import BadStore, Error, InvalidType, InvalidValue
 from lshdb.formats.base import BadRecord, Source
 from lshdb.formats.context import ReadContext, ReadOptions
 from lshdb.formats.fields import hashes, to_content
-from lshdb.formats.fields.entries import Entry, entries_of
+from lshdb.formats.fields.entries import Entry
 from lshdb.formats.files import discover
 from lshdb.formats.pipeline import InputPipeline
 from lshdb.formats.writers.atomic import (
@@ -44,8 +43,6 @@ from lshdb.write.file_cache import UnchangedFiles
 log = logging.getLogger("lshdb")
 
 TRY_AGAIN = Message("Mend it and run again, or give ", Option("skip_bad", True))
-
-_HEAD = 50  # records
 
 
 def _without_the_store(names: Sequence[str], store: Path) -> list[str]:
@@ -181,11 +178,6 @@ class Feed(InputPipeline):
         except BadStore:
             return None  # blank; if it is worse than that, opening it for good will say so
 
-    @property
-    def is_live(self) -> bool:
-        """Whether an input is a pipe, which may never end."""
-        return any(n == "-" or not (os.path.isfile(n) or os.path.isdir(n)) for n in self.names)
-
     def items(self, store: Store) -> Iterator[Item]:
         settings = handle_of(store).index().settings
         return iter(
@@ -215,14 +207,11 @@ class Feed(InputPipeline):
             add.name_axes(handle_of(store), self.state.axes)
         self._has_axes = True
 
-    def heads(self, settings: Settings) -> Iterator[Item]:
-        """A look ahead at each file's first items."""
-        for source in self.ahead():
-            if source.format != "text":  # whose ids are paths
-                with suppress(Error, OSError):
-                    for entry in islice(entries_of(source), _HEAD):
-                        if isinstance(entry, Entry):
-                            yield self._item(settings, source, entry, None)
+    def preview(self, settings: Settings) -> Iterator[Item]:
+        """The first items of each file. Bad records are reported later, when they are read."""
+        for source, entry in self.heads():
+            with suppress(Error):
+                yield self._item(settings, source, entry, None)
 
     def _item(self, settings: Settings, source: Source, entry: Entry, kept: Kept | None) -> Item:
         pattern, record, content = self._id_prefix, entry.record, entry.content

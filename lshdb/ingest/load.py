@@ -112,7 +112,7 @@ def _loading(
         with closing(feed), feed.open_store(target) as store:
             handle = handle_of(store)
             index, start = handle.index(), UndoPoint(handle)
-            preview = partial(feed.heads, index.settings) if len(feed.inputs) > 1 else None
+            preview = partial(feed.preview, index.settings) if len(feed.inputs) > 1 else None
             load = Load(
                 handle,
                 index,

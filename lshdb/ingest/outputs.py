@@ -55,7 +55,7 @@ class Outputs(ExitStack):
         if self._kept and (self._kept.marking or (verdict.duplicate_of is None) != invert):
             packed = item.payload.raw
             if item.origin and item.origin.style.startswith(DOCUMENT):
-                packed = Kept.with_id(packed, str(item.key).removeprefix(item.payload.id_prefix))
+                packed = Kept.with_id(packed, str(item.key).removeprefix(item.id_prefix))
             self._kept.write(packed, verdict.duplicate_of, verdict.score)
         if self._dropped and verdict.duplicate_of is not None:
             self._dropped.write(verdict)

@@ -25,7 +25,7 @@ _PATIENCE = 5.0  # seconds after which a batch from a slow source is closed
 class Payload(NamedTuple):
     """What travels with an item until it has its verdict, and is never stored."""
 
-    id_prefix: str = ""  # what the caller put before the record's own id, to make its key
+    id_prefix: str | None = None  # what was put before the record's own id, if that is known
     raw: object = None  # the record as it was read, if it may have to be written to an output
     rank: float | None = None  # its value in the column that chooses the copy to keep
     position: int = 0  # in the input, while the items are judged in another order
@@ -53,8 +53,11 @@ class Item(NamedTuple):
     @property
     def id_prefix(self) -> str:
         """What its key has before the record's own id. The store may have changed a path in it."""
-        is_settled = self.origin and self.origin.style.startswith(PREFIXED)
-        return self.origin.stem if self.origin and is_settled else self.payload.id_prefix
+        if self.origin and self.origin.style.startswith(PREFIXED):
+            return self.origin.stem
+        if self.payload.id_prefix is not None or self.origin:
+            return self.payload.id_prefix or ""
+        return str(self.key).rstrip("0123456789")  # a program's own key, such as "monday:7"
 
 
 def check_key(key: Any) -> Key:
@@ -130,13 +133,23 @@ def _is_row(item: object) -> bool:
     return isinstance(item, Sequence) and not isinstance(item, str | bytes | bytearray)
 
 
-class SkippingItems(Iterator[Any]):
-    """Items from a reader that skips bad records, which `sync` must not take for deleted ones."""
+class ItemStream(Iterator[Any]):
+    """The items of `lshdb.read`, with what the guards of a store need to know of their source."""
 
-    def __init__(self, items: Generator[Any, None, None], skipped: Callable[[], int]) -> None:
+    def __init__(
+        self,
+        items: Generator[Any, None, None],
+        is_live: bool,
+        preview: Callable[[], Iterator[Any]] | None,
+        skipped: Callable[[], int],
+    ) -> None:
         self._items, self.close = items, items.close
+        self.is_live = is_live
+        """Whether the source is a stream that cannot be read again."""
+        self.preview = preview
+        """Gives the first items of each file, if there are several."""
         self.skipped = skipped
-        """Counts the records that have been skipped so far."""
+        """Counts the bad records that have been skipped so far."""
 
     def __next__(self) -> Any:
         return next(self._items)

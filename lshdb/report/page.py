@@ -15,6 +15,7 @@ from lshdb.report import charts, diff
 from lshdb.report.findings import MOST_PAIRS, Findings
 from lshdb.report.passages import Flagged, Sourced
 from lshdb.results import Key, Progress
+from lshdb.util import lazy
 
 
 def _key(key: Key) -> str:
@@ -23,7 +24,8 @@ def _key(key: Key) -> str:
 
 
 def _filled(template: str, handle: Handle, **values: Any) -> str:
-    import jinja2
+    with lazy.importing:
+        import jinja2
 
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader("lshdb.report", "."),

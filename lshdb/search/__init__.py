@@ -8,7 +8,6 @@ if TYPE_CHECKING:
     from lshdb.search import (
         box_query,
         clusters,
-        documents,
         filter,
         join,
         pairs,
@@ -21,7 +20,6 @@ else:
 __all__ = [
     "box_query",
     "clusters",
-    "documents",
     "filter",
     "join",
     "pairs",

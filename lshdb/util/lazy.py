@@ -2,6 +2,7 @@
 
 import logging  # noqa: F401  (so that its fork handler, which takes a lock, runs after ours)
 import os
+import threading
 from collections.abc import Callable
 from importlib import import_module
 from importlib.util import find_spec
@@ -9,13 +10,15 @@ from types import ModuleType
 
 _LATE = (
     "lshdb.diagnostics",
-    "lshdb.formats.writers.export",
     "lshdb.index.kdtree.index",
-    "lshdb.report",
     "lshdb.search",
     "lshdb.topics",
     "lshdb.write",
 )
+
+
+importing = threading.RLock()
+"""Held around a late import that is too heavy to do before every fork. A fork waits for it."""
 
 
 def modules_of(package: str) -> Callable[[str], ModuleType]:
@@ -40,3 +43,8 @@ def _load_all() -> None:
 
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(before=_load_all)
+    os.register_at_fork(
+        before=importing.acquire,
+        after_in_parent=importing.release,
+        after_in_child=importing.release,
+    )

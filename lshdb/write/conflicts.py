@@ -27,7 +27,7 @@ class Conflicts:
     """What one call is to do about them, and how many stored documents it has replaced."""
 
     policy: str = "replace"
-    is_quiet: bool = False  # with "replace": whether unrelated content gets no warning
+    is_quiet: bool = False  # whether the caller wants no warning about keys that come again
     replaced: int = 0
 
     @property

@@ -17,17 +17,19 @@ from typing import Any
 
 import numpy as np
 
-from lshdb.errors import InvalidValue, StorageError
+from lshdb.errors import BadStore, InvalidValue
 from lshdb.index.base import Index
 from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
 from lshdb.results import Key
 from lshdb.spaces.features import Features
 from lshdb.spaces.jaccard import Jaccard
+from lshdb.storage import integrity
+from lshdb.storage.connections import Connection
 from lshdb.storage.spill.temp_tables import HeldBatches, IdGrades
 from lshdb.storage.tables import documents, settings
 from lshdb.util import paging
-from lshdb.util.messages import Either, Message, Option
+from lshdb.util.messages import Either, Message, Option, counted
 from lshdb.util.ragged import Array
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe import run
@@ -73,7 +75,7 @@ class IdReuseGuard:
         # With workers, the writer is one batch behind.
         self._passed: deque[list[Item]] = deque(maxlen=int(workers > 1))
         self._held_back: HeldBatches | None = None
-        self._held_back_count = 0
+        self._held_back_count = self._passed_count = 0
         self._grades: IdGrades | None = None
         self._unrelated_key: Key | None = None
         self._warned, self._changes = False, count()
@@ -110,7 +112,7 @@ class IdReuseGuard:
 
     def _warn_if_unrelated(self, batch: list[Item]) -> None:
         if not self._warned:
-            with suppress(StorageError):  # replacing a damaged document is the way to mend it
+            with suppress(BadStore):  # replacing a damaged document is the way to mend it
                 self._grade(batch)
             self._warn()
 
@@ -177,6 +179,7 @@ class IdReuseGuard:
     def _pass(self, batch: list[Item]) -> list[Item]:
         self._warn()
         self._passed.append(batch)
+        self._passed_count += len(batch)
         return batch
 
     def _warn(self) -> None:
@@ -212,31 +215,43 @@ class IdReuseGuard:
                 if len(taken) >= _NEARLY_ALL:
                     ids = f"the ids {prefix}{taken[0]} to {prefix}{taken[-1]}, and perhaps more,"
                     cause = " are taken by unrelated documents; stopped before overwriting them. "
-                    raise IdsReused(Message(ids, cause, _AFTER_A_STOP))
+                    raise IdsReused(Message(ids, cause, _AFTER_A_STOP, self._what_was_stored()))
+
+    def _what_was_stored(self) -> Either:
+        """A run over files adds a note of its own, since it can undo its additions."""
+        stored = (
+            f". This call has already written {counted(self._passed_count, 'item')}, which under a "
+            "prefix would be duplicates of themselves"
+        )
+        return Either(python=stored if self._passed_count else "")
 
     def _grade(self, batch: list[Item]) -> list[int]:
-        """What each row's id holds by then: an earlier record of this run, else a stored one."""
-        grades = [_FREE] * len(batch)
-        first = {batch[row].key: row for row in reversed(range(len(batch)))}
-        if len(first) < len(batch) or self._passed:
-            self._compare(batch, grades, self._repeats(batch), self._features)
-        if self._held_back:
-            earlier = self._held_back.contents(list(first))
-            self._compare(batch, grades, ((first[k], old) for k, old in earlier), self._features)
-        keys = [key for key, row in reversed(first.items()) if grades[row] == _FREE]
-        with self._handle.database.reading() as connection:
-            stored = documents.by_key(connection, self._index.values, keys)
-            if last_old := settings.last_id_before_format_3(connection):
-                stored = (
-                    row
-                    for row in stored
-                    if row.id > last_old or not _is_read_again(row.value, batch[first[row.key]])
-                )
-            self._compare(
-                batch, grades, ((first[r.key], r.value) for r in stored), self._index.read
-            )
+        self._handle.database.require_writable()
+        with self._handle.database.reading() as connection, integrity.any_text(connection):
+            grades = self._grades_in(connection, batch)
         if self._unrelated_key is None and _UNRELATED in grades:
             self._unrelated_key = batch[grades.index(_UNRELATED)].key
+        return grades
+
+    def _grades_in(self, connection: Connection, batch: list[Item]) -> list[int]:
+        """What each row's id holds by then: an earlier record of this run, else a stored one."""
+        grades = [_FREE] * len(batch)
+        compare = partial(self._compare, connection, batch, grades)
+        first = {batch[row].key: row for row in reversed(range(len(batch)))}
+        if len(first) < len(batch) or self._passed:
+            compare(self._repeats(batch), self._features)
+        if self._held_back:
+            earlier = self._held_back.contents(list(first))
+            compare(((first[k], old) for k, old in earlier), self._features)
+        keys = [key for key, row in reversed(first.items()) if grades[row] == _FREE]
+        stored = documents.by_key(connection, self._index.values, keys)
+        if last_old := settings.last_id_before_format_3(connection):
+            stored = (
+                row
+                for row in stored
+                if row.id > last_old or not _is_read_again(row.value, batch[first[row.key]])
+            )
+        compare(((first[r.key], r.value) for r in stored), self._index.read)
         return grades
 
     def _repeats(self, batch: list[Item]) -> Iterator[tuple[int, Any]]:
@@ -249,6 +264,7 @@ class IdReuseGuard:
 
     def _compare(
         self,
+        connection: Connection,
         batch: list[Item],
         grades: list[int],
         olds: Iterable[tuple[int, Any]],
@@ -263,7 +279,7 @@ class IdReuseGuard:
         for page in paging.in_pages(changed()):
             rows, contents = zip(*page, strict=True)
             new = self._features([batch[row].content for row in rows])
-            others = partial(self._others, batch[rows[0]].key)
+            others = partial(self._others, connection, batch[rows[0]].key)
             far = _are_unrelated(self._index, features_of(contents), new, others)
             for row, is_unrelated in zip(rows, far, strict=True):
                 grades[row] = _UNRELATED if is_unrelated else _RELATED
@@ -272,11 +288,10 @@ class IdReuseGuard:
         number = next(self._changes)
         return self._stops or number < _ALWAYS_COMPARED or number % _SAMPLE_STEP == 0
 
-    def _others(self, key: Key) -> Features | None:
+    def _others(self, connection: Connection, key: Key) -> Features | None:
         """A few of the latest documents, to compare with when a record comes alone."""
-        with self._handle.database.reading() as connection:
-            last = documents.last_id(connection)
-            page = documents.page_after(connection, self._index.values, last - _RUN, last)
+        last = documents.last_id(connection)
+        page = documents.page_after(connection, self._index.values, last - _RUN, last)
         values = [row.value for row in page if row.key != key]
         return self._index.read(values) if values else None
 

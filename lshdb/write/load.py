@@ -4,17 +4,18 @@ Items are cut into batches, get their lasting keys, pass the guard against ids t
 are then added or deduped.
 """
 
+import logging
 from collections import deque
-from collections.abc import Callable, Generator, Iterable, Iterator
+from collections.abc import Callable, Generator, Iterable, Iterator, Sized
 from contextlib import closing, suppress
 from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING
 
-from lshdb.errors import InvalidValue
+from lshdb.errors import Error, InvalidValue
 from lshdb.index.base import Index
 from lshdb.index.store_handle import Handle
-from lshdb.model.items import Item
+from lshdb.model.items import Item, ItemStream, read_items
 from lshdb.results import Progress, Verdict
 from lshdb.storage.spill.spool import PickleSpool
 from lshdb.util import paging
@@ -28,8 +29,10 @@ from lshdb.write.id_reuse import IdReuseGuard
 if TYPE_CHECKING:
     from lshdb.write.dedupe.ranks import Rank
 
+log = logging.getLogger("lshdb")
+
 _Batches = Iterator[list[Item]]
-_Decided = Generator[tuple[Verdict, Item], None, None]
+_Decided = Iterator[tuple[Verdict, Item]]
 
 
 @dataclass
@@ -54,6 +57,15 @@ class Load:
     def __post_init__(self) -> None:
         self._identities, self._guard = Identities(self.handle, self.index), self._new_guard()
 
+    def learn_about(self, source: object) -> None:
+        """Set `is_live` and `preview` for the items that a Python program has given."""
+        if not isinstance(source, ItemStream):
+            self.is_live = not isinstance(source, Sized)
+            return
+        self.is_live = source.is_live
+        if heads := source.preview:
+            self.preview = lambda: _until_an_error(read_items(self.index.settings, heads()))
+
     def add(self, items: Iterable[Item]) -> int:
         """Store every item, and count them."""
         batches = self._guarded(map(self._identities.settle, add.in_batches(self.index, items)))
@@ -63,29 +75,31 @@ class Load:
 
     def dedupe(self, items: Iterable[Item], rank: "Rank | None") -> _Decided:
         """Each item with its verdict, in the order of the input."""
-        if rank is None:
-            yield from self._in_given_order(self._guarded(self._batches(items)))
-        else:
-            yield from self._best_first(items, rank)
+        if rank:
+            return self._best_first(items, rank)
+        return self._in_given_order(self._guarded(self._batches(items)))
 
     def verdicts(self, items: Iterable[Item], rank: "Rank | None") -> Iterator[Verdict]:
         """`dedupe` for a caller who may stop at any verdict.
 
         No verdict goes out while the guard holds items that were read and are not yet stored.
         """
-        with closing(self.dedupe(items, rank)) as decided:
-            for verdict, _ in decided:
+        if rank:  # then everything is stored before the first verdict
+            yield from (verdict for verdict, _ in self._best_first(items, rank))
+            return
+        with closing(self._run(self._guarded(self._batches(items)))) as verdicts:
+            for verdict in verdicts:
                 if self._guard.is_holding:
-                    yield from self._once_released(verdict, decided)
+                    yield from self._once_released(verdict, verdicts)
                 else:
                     yield verdict
 
-    def _once_released(self, first: Verdict, decided: _Decided) -> Iterator[Verdict]:
+    def _once_released(self, first: Verdict, verdicts: Iterator[Verdict]) -> Iterator[Verdict]:
         """The next verdicts, which wait on disk until the guard holds no more items."""
         full, page = PickleSpool[list[Verdict]](), [first]
         try:
             while self._guard.is_holding:
-                page.append(next(decided)[0])
+                page.append(next(verdicts))
                 if len(page) == paging.PAGE_ROWS:
                     full.add(page)
                     page = []
@@ -113,13 +127,15 @@ class Load:
             waiting.extend(batch)
             return batch
 
-        how = self.conflicts, self.workers, self.progress, self.journal
-        # Closing it raises any error that the caller has stopped too early to hear of.
-        with closing(run.dedupe(self.handle, self.index, map(noted, batches), *how)) as verdicts:
-            for verdict in verdicts:
-                yield verdict, waiting.popleft()
+        for verdict in self._run(map(noted, batches)):
+            yield verdict, waiting.popleft()
 
-    def _best_first(self, items: Iterable[Item], rank: "Rank") -> Iterator[tuple[Verdict, Item]]:
+    def _run(self, batches: _Batches) -> Generator[Verdict, None, None]:
+        """Closing it raises any error that the caller has stopped too early to hear of."""
+        how = self.conflicts, self.workers, self.progress, self.journal
+        return run.dedupe(self.handle, self.index, batches, *how)
+
+    def _best_first(self, items: Iterable[Item], rank: "Rank") -> _Decided:
         ranked = dedupe.keep.RankedItems(chain.from_iterable(self._batches(items)), rank)
         batches = run.in_batches(self.index, ranked.best_first())
         if not (outdated := next(ranked.best_first(outdated=True), None)):
@@ -132,7 +148,19 @@ class Load:
         ranked.judge_again(self.handle, self.conflicts, self.journal)
         if outdated:
             ranked.judge_outdated(self.handle)
+            if not self.conflicts.is_quiet:
+                log.warning(
+                    "the key %r came with several contents; only the last of them can be stored, "
+                    "whatever the verdicts on the others say",
+                    outdated.key,
+                )
         return ranked.in_order()
+
+
+def _until_an_error(items: Iterator[Item]) -> Iterator[Item]:
+    """For a preview. The bad item is reported when it is read for good."""
+    with suppress(Error):
+        yield from items
 
 
 def add_one(handle: Handle, index: Index, item: Item, conflicts: Conflicts) -> None:

@@ -58,6 +58,8 @@ def remove_older_than(handle: Handle, moment: float, progress: Progress | None) 
         with handle.database.reading() as connection:
             keys = documents.keys_older_than(connection, moment, _REMOVALS)
         removal.write(keys, partial(_older, moment, keys))
+        if progress and not keys:
+            progress(removal.count, None)
         if len(keys) < _REMOVALS:
             return removal.count
 

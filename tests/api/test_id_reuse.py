@@ -1,11 +1,19 @@
 """The guard against ids that restart, in Python: `on_conflict="check"`, and the warning."""
 
+import random
+
 import pytest
-from support import edit, sql, text
+from support import edit, sql, text, write_jsonl
 
 import lshdb
 
 BULK = ["add_many", "dedupe"]
+
+
+@pytest.fixture(params=["s.db", ":memory:"])
+def store(request):
+    with lshdb.open(request.param) as opened:
+        yield opened
 
 
 def day(name, ids):
@@ -24,6 +32,49 @@ def test_check_raises_before_it_overwrites(store, call, given_as, monkeypatch):
     with pytest.raises(lshdb.InvalidValue, match=r"ids 0 to 9.*prefix.*on_conflict='replace'"):
         getattr(store, call)(given_as(day("tuesday", range(40))), on_conflict="check")
     assert contents(store) == day("monday", range(30))
+
+
+def export(name, ids, tail=""):
+    write_jsonl(name, [{"id": n, "text": words} for n, words in day(name, ids)])
+    with open(name, "a") as file:
+        file.write(tail)
+    return name
+
+
+@pytest.mark.parametrize("call", BULK)
+def test_a_file_is_guarded_as_the_command_guards_it(store, call, monkeypatch):
+    monkeypatch.setattr("lshdb.model.items._FIRST_BATCH", 4)
+    monkeypatch.setattr("lshdb.write.id_reuse._PATIENCE", 0)  # for which only a stream is held
+    load, shuffled = getattr(store, call), random.Random(0).sample(range(100), 100)
+    with pytest.raises(lshdb.InvalidValue, match="restart"):
+        load(
+            lshdb.read([export("a.jsonl", range(20)), export("b.jsonl", range(20))]),
+            on_conflict="check",
+        )
+    assert len(store) == 0
+    load(lshdb.read(export("monday.jsonl", range(100))))
+    before = contents(store)
+    for name in (export("broken.jsonl", range(8), "{oops\n"), export("mixed.jsonl", shuffled)):
+        with pytest.raises(lshdb.InvalidValue, match=r"line 9|restart"):
+            load(lshdb.read(name), on_conflict="check")
+        assert contents(store) == before
+
+
+def test_keys_behind_a_prefix_are_guarded_and_the_error_counts_what_was_written(store, monkeypatch):
+    monkeypatch.setattr("lshdb.model.items._FIRST_BATCH", 4)
+    store.add_many((f"feed:{n}", words) for n, words in day("monday", range(4, 20)))
+    tuesday = [(f"feed:{n}", words) for n, words in day("tuesday", range(20))]
+    with pytest.raises(lshdb.InvalidValue, match=r"feed:4 to feed:13.*already written 4 items"):
+        store.add_many(tuesday, on_conflict="check")
+    assert store.get("feed:4").content == text("monday 4", 12)
+
+
+def test_a_store_that_is_read_only_says_so_first(path, caplog):
+    lshdb.open(path).add(1, text(1))
+    for policy in ("replace", "check"):
+        with pytest.raises(lshdb.ReadOnly):
+            lshdb.open(path, readonly=True).add(1, text(2), on_conflict=policy)
+    assert caplog.messages == []
 
 
 @pytest.mark.parametrize("keep", ["last", "longest"])
@@ -105,7 +156,8 @@ def test_a_stream_that_fails_while_it_is_held_stores_what_it_gave(store):
 
 
 @pytest.mark.parametrize("damage", ["x'ff00'", "CAST(x'ff00' AS TEXT)"])
-def test_the_warning_does_not_keep_a_damaged_document_from_being_replaced(store, path, damage):
+def test_the_warning_does_not_keep_a_damaged_document_from_being_replaced(path, damage):
+    store = lshdb.open(path)
     for write in (store.add, lambda *item: store.add_many([item])):
         store.add("k", text(1))
         sql(path, f"UPDATE documents SET content = {damage}")
@@ -113,7 +165,8 @@ def test_the_warning_does_not_keep_a_damaged_document_from_being_replaced(store,
         assert store.get("k").content == text(2)
 
 
-def test_the_command_takes_check_for_add_too(cli, store, path):
+def test_the_command_takes_check_for_add_too(cli, path):
+    store = lshdb.open(path)
     store.add_many((str(n), words) for n, words in day("monday", range(30)))
     lines = "".join(f"{n},{words}\n" for n, words in day("tuesday", range(30)))
     command = "add", path, "-", "--format", "csv", "--on-conflict", "check"

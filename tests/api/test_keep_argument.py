@@ -6,6 +6,7 @@ from datetime import UTC, date, datetime, timedelta, timezone
 from decimal import Decimal
 
 import numpy as np
+import pandas
 import pytest
 from support import corpus, json_lines, plain_dedupe, text, write_jsonl
 
@@ -60,7 +61,8 @@ ASCENDING = [
     [math.nan, "", "a", "a\0", "a\0b", "a\1", "ab", "é", "\U0001f600"],
     [date(1900, 1, 1), datetime(2026, 1, 1, 8), np.datetime64("2026-01-01T09"), date(2026, 1, 2)],
     [datetime(2026, 1, 1, 12, tzinfo=EAST), datetime(2026, 1, 1, 4, tzinfo=UTC)],
-    [timedelta(-1), timedelta(0), np.timedelta64(1, "s"), timedelta(1)],
+    [timedelta(-1), timedelta(0), np.timedelta64(1, "ns"), np.timedelta64(1, "s"), timedelta(1)],
+    [pandas.Timestamp(1), pandas.Timestamp(2), np.datetime64(3, "ns"), np.datetime64("2500-01")],
     [(), ("a",), ("a", None), ("a", -1), ("a", 2), ("a", 2, (1,)), ["a\0", 0], ("b", 0)],
 ]
 
@@ -88,6 +90,12 @@ def test_the_function_gets_the_content_of_its_space_and_its_errors_pass_unchange
             store.dedupe({"a": {1}}, keep=lambda *_: open("absent"))  # noqa: SIM115
         store.dedupe({"a": {1, 2, 3}, "b": {1, 2, 9}}, keep=lambda key, items, meta: max(items))
         assert list(store) == ["b"]
+
+
+def test_a_key_that_comes_with_two_contents_gets_a_warning(store, caplog):
+    store.add("b", text(2))
+    store.dedupe([("a", text(1)), ("a", text(2))], keep="longest")
+    assert (list(store), "'a' came with several contents" in caplog.text) == (["b"], True)
 
 
 def test_a_wrong_word_is_refused_at_the_call(store):

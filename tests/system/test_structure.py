@@ -144,22 +144,30 @@ def test_each_table_is_changed_from_one_package(table, package):
 
 
 @pytest.mark.slow
-def test_a_child_does_not_wait_for_an_import_that_another_thread_had_begun(store):
-    code = """
+@pytest.mark.parametrize(
+    ("module", "call"),
+    [
+        ("lshdb.search.candidates.hot_buckets", "list(store.pairs())"),
+        ("jinja2.environment", "store.report(f'{os.getpid()}.html')"),
+    ],
+)
+def test_a_child_does_not_wait_for_an_import_that_another_thread_had_begun(store, module, call):
+    code = f"""
 import lshdb, os, signal, sys, threading, time
 store, begun = lshdb.open('store.db', readonly=True), threading.Event()
 
 def dawdle(event, arguments):
-    if event == 'import' and arguments[0] == 'lshdb.search.candidates.hot_buckets':
+    if event == 'import' and arguments[0] == {module!r}:
         begun.set()
         time.sleep(0.3)
 
 sys.addaudithook(dawdle)
-threading.Thread(target=store.pairs).start()
+threading.Thread(target=lambda: {call}).start()
 assert begun.wait(60)
 if os.fork() == 0:
     signal.alarm(20)
-    os._exit(len(list(store.pairs())))
+    {call}
+    os._exit(0)
 assert os.wait()[1] == 0"""
     python("-c", code)
 
@@ -173,6 +181,7 @@ class Buffer:
     def __del__(self):
         self.store.add_many({'a': 'one'})
         self.store.add_if_new('b', 'two')
+        assert 'a' in self.store and self.store.get('a').key == next(iter(self.store))
         self.store.close()
 buffer = Buffer()"""
     assert python("-c", code).stderr == ""

@@ -25,7 +25,7 @@ class Export:
         self._handle, self._progress, self._settings = handle, progress, handle.index().settings
         self.count = 0
         if not self._settings.keep_content:
-            name = handle.database.path or "the store"
+            name = handle.database.path.name if handle.database.path else "the store"
             raise InvalidValue(f"{name} keeps no content to export; copy it with backup")
 
     def rows(self) -> Iterator[tuple[Any, ...]]:

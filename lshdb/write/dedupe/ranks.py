@@ -68,20 +68,33 @@ def _encode_scalar(value: Any) -> tuple[str, bytes]:
     """The kind of the value, in words, and bytes that sort like values of that kind."""
     if isinstance(value, str):
         return "a text", value.encode(errors="surrogatepass").replace(b"\0", b"\0\1") + b"\0\0"
-    if isinstance(value, np.datetime64):
-        value = value.astype("M8[us]").item()
-    if isinstance(value, date):
-        moment = value if isinstance(value, datetime) else datetime(*value.timetuple()[:3])
-        since = moment - datetime(1970, 1, 1, tzinfo=moment.tzinfo and UTC)
-        return "a date", _encode_number(since // _MICROSECOND)
+    if isinstance(value, date | np.datetime64):
+        return "a date", _encode_number(_nanoseconds(_since_1970(value)))
     if isinstance(value, timedelta | np.timedelta64):
-        return "a duration", _encode_number(value / _MICROSECOND)
+        return "a duration", _encode_number(_nanoseconds(value))
     if isinstance(value, numbers.Real | Decimal | np.bool_):
         return "a number", _encode_number(value)
     raise InvalidType(
         f"keep must give a number, a date, a text, a tuple of those or None, "
         f"not {reprlib.repr(value)}"
     )
+
+
+def _since_1970(moment: date | np.datetime64) -> Any:
+    if isinstance(moment, np.datetime64):
+        return moment - np.datetime64("1970-01-01")
+    if not isinstance(moment, datetime):
+        return moment - date(1970, 1, 1)
+    return moment - datetime(1970, 1, 1, tzinfo=moment.tzinfo and UTC)
+
+
+def _nanoseconds(duration: Any) -> int:
+    """NumPy and pandas count finer than Python's microseconds."""
+    if isinstance(duration, np.timedelta64):
+        whole = duration.astype("m8[us]")
+        rest = (duration - whole).astype("m8[ns]") if np.can_cast(whole, duration.dtype) else 0
+        return 1_000 * int(whole.astype(np.int64)) + int(np.int64(rest))
+    return 1_000 * int(duration // _MICROSECOND) + getattr(duration, "nanoseconds", 0)
 
 
 def _encode_number(number: Any) -> bytes:
