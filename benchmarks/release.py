@@ -9,12 +9,12 @@ import subprocess
 import sys
 import tarfile
 from functools import partial
-from itertools import count
+from itertools import count, permutations
 from pathlib import Path
 
 import lshdb
 from benchmarks import corpora
-from benchmarks.measure import each_timed, fresh, in_turns, scratch, table, timed
+from benchmarks.measure import each_timed, fresh, scratch, table, timed
 
 RELEASE = "4f5bfa0"
 _ROOT = Path(__file__).parents[1]
@@ -112,11 +112,22 @@ def start() -> None:
             f"`lshdb query`, {RELEASE}": partial(python_in, old, *query),
             "`lshdb query`": partial(python_in, new, *query),
         }
-        seconds = in_turns(*runs.values(), rounds=31)
+        # Every order comes equally often, and each round gives a ratio of its own.
+        orders = list(permutations(runs)) * 15
+        rounds = [{name: timed(runs[name])[0] for name in order} for order in orders]
+    numpy, before, _ = runs
     rows = (
-        (name, 1e3 * s, f"{s / seconds[0]:.2f}×") for name, s in zip(runs, seconds, strict=True)
+        (
+            name,
+            1e3 * statistics.median(run[name] for run in rounds),
+            *(
+                f"{statistics.median(run[name] / run[b] for run in rounds):.2f}×"
+                for b in (numpy, before)
+            ),
+        )
+        for name in runs
     )
-    table("A whole command", ["", "ms", "Ratio"], rows)
+    table("A whole command", ["", "ms", "÷ NumPy", f"÷ {RELEASE}"], rows)
 
 
 if __name__ == "__main__":
