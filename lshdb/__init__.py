@@ -35,7 +35,19 @@ from lshdb.results import (
     Topic,
     Verdict,
 )
-from lshdb.spaces import Bags, Cosine, Euclidean, Hamming, Manhattan, Points, Sets, Space, Text
+from lshdb.spaces import (
+    Bags,
+    Cosine,
+    Euclidean,
+    Exact,
+    Hamming,
+    Manhattan,
+    Points,
+    Records,
+    Sets,
+    Space,
+    Text,
+)
 from lshdb.store import Store
 
 __version__ = "0.2.0"
@@ -55,6 +67,7 @@ __all__ = [
     "Error",
     "Euclidean",
     "Evaluation",
+    "Exact",
     "Hamming",
     "InvalidType",
     "InvalidValue",
@@ -67,6 +80,7 @@ __all__ = [
     "Pair",
     "Points",
     "ReadOnly",
+    "Records",
     "Sets",
     "SettingsMismatch",
     "Space",

@@ -76,7 +76,8 @@ def read(
     if table and query:
         raise InvalidValue("give table or query, not both")
     with python_objects.for_python():
-        pipeline, entries = python_objects.entries(source, options, space.kind if space else None)
+        kind = space.content_kind() if space else None
+        pipeline, entries = python_objects.entries(source, options, kind)
 
     def item_of(entry: Entry) -> tuple[Key, Any, Meta | None]:
         content = (

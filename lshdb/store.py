@@ -344,7 +344,10 @@ class Store:
             return query.search(connection, index, probe, options, exact)
 
     def nearest(self, content: Any, k: int = 10, *, where: GivenWhere | None = None) -> list[Match]:
-        """The best `k`, however far. It scans if fewer than `k` documents match."""
+        """The best `k` by score, however far, and whatever the number rule says of them.
+
+        It scans if fewer than `k` documents meet the threshold.
+        """
         with self._database.reading() as connection:
             index, wanted = self._handle.index_in(connection), Where.checked(where)
             probe = query.probe_of_content(index, content, wanted)
@@ -547,7 +550,7 @@ class Store:
         return search.clusters.clusters(self._handle, index, threshold, linkage, progress)
 
     def exact_groups(self) -> Iterator[list[Key]]:
-        """Groups of documents with identical features."""
+        """Groups of documents with identical features and, under the number rule, numbers."""
         return search.clusters.exact_groups(self._handle)
 
     def topics(

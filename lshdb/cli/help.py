@@ -41,7 +41,7 @@ COMMANDS = {
 }
 
 # By their parameters' names. Any other is a command's own, and comes first.
-_COMMON = ("threshold", "text", "id")
+_COMMON = ("threshold", "kind", "text", "id")
 _OPTIONS = {
     "Results": ("only_new", "duplicates", "report", "json", "csv"),
     "Keys and meta": ("id_prefix", "on_conflict", "meta", "scope", "keys"),
@@ -50,9 +50,10 @@ _OPTIONS = {
         *("format", "lines", "html", "encoding", "delimiter", "header", "quotes", "hashes"),
     ),
     "What counts in text": (
+        "match_numbers",
         *("unit", "size", "casefold", "weighted", "fold_accents", "symbols", "ignore"),
     ),
-    "Other content than text": ("kind", "dim", "bits", "planes", "width"),
+    "Other content than text": ("dim", "bits", "planes", "width"),
     "The index": ("recall", "bands", "rows", "seed", "keep_content", "passages"),
     "Running": ("workers", "durability", "timeout", "help"),
 }

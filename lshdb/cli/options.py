@@ -182,17 +182,25 @@ banding = together(
 )
 space = together(
     click.option(
-        "--space", "kind", type=click.Choice(sorted(Space.kinds)), help="What content is."
+        "--space",
+        "kind",
+        type=click.Choice(sorted(Space.kinds)),
+        help="How to compare: text suits prose, and records suits names and addresses [text].",
     ),
     click.option("--unit", type=one_of(Unit), help="Of text shingles."),
     click.option("--size", type=int, help="Units in a text shingle [3]."),
-    click.option("--casefold/--no-casefold", default=None, help="Ignore case in text [yes]."),
+    click.option("--casefold/--no-casefold", default=None, help="Ignore case [yes; no for exact]."),
     click.option("--weighted/--no-weighted", default=None, help="Count repeated shingles [no]."),
     click.option(
         "--fold-accents/--no-fold-accents", default=None, help="Take é for e, and so on [no]."
     ),
     click.option(
         "--symbols/--no-symbols", default=None, help="Operators and emoji are words [no]."
+    ),
+    click.option(
+        "--match-numbers/--no-match-numbers",
+        default=None,
+        help="Texts do not match if each has a number that the other lacks [no; yes for records].",
     ),
     input_files("--ignore", help="Texts that do not count, one a line; repeatable."),
     click.option("--dim", type=int, help="Of vectors [as in the first record]."),

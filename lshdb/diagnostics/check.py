@@ -14,8 +14,8 @@ from lshdb.model.items import check_key
 from lshdb.model.meta import decode_meta, encode_meta
 from lshdb.results import Key, Progress
 from lshdb.scopes import Tag, tag_behind, tag_in
-from lshdb.spaces import Text
 from lshdb.spaces.hashing import mix
+from lshdb.spaces.textual import Textual
 from lshdb.storage import integrity
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import EVERYTHING, NAMES, FullRow
@@ -142,7 +142,7 @@ class Audit:
 
     def _drift(self) -> list[str]:
         made, now = self._index.settings.unicode_version, unicodedata.unidata_version
-        if not (self._counts[_OUTDATED] and isinstance(self._index.space, Text) and made != now):
+        if not (self._counts[_OUTDATED] and isinstance(self._index.space, Textual) and made != now):
             return []
         return [
             f"the store was made under Unicode {made} and this Python has {now}, a likely cause"

@@ -45,7 +45,7 @@ def _similarity(space: Space) -> user_sql.Similarity:
     def features(value: Any) -> Features:
         try:
             if isinstance(value, str):
-                value = value if space.kind == "text" else _parsed(space, value)
+                value = value if space.content_kind() == "text" else _parsed(space, value)
             elif isinstance(value, bytes) and isinstance(space, FixedWidth):
                 value = space.decode(value)
         except (TypeError, ValueError):

@@ -51,7 +51,13 @@ def _ask(
     settings: Settings, content: Any, options: QueryOptions, exact: bool, path: Path
 ) -> list[Match]:
     with opened(path, settings) as handle:
-        return Store(handle).query(content, **options._asdict(), exact=exact)
+        return Store(handle).query(
+            content,
+            threshold=options.threshold,
+            limit=options.limit,
+            where=options.where,
+            exact=exact,
+        )
 
 
 def pairs(folder: StrPath, *, threshold: float | None = None, client: Any = None) -> Iterator[Pair]:
@@ -70,7 +76,7 @@ def _matches(
     folder: StrPath, threshold: float | None, client: Any, spanning: bool
 ) -> Iterator[shuffle.Found]:
     shards = Shards(validation.path(folder))
-    if shards.settings.space.exact:
+    if shards.settings.space.has_kd_tree:
         raise SettingsMismatch(
             f"{shards.settings.space!r} has no buckets that shards could share; merge the shards, "
             "or build them with Euclidean"

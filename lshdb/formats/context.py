@@ -65,7 +65,7 @@ class ReadState:
     Each field is None until it is known.
     """
 
-    kind: str | None = None  # of the store's space
+    kind: str | None = None  # of content, as `Space.content_kind` names it
     scope: Scope | None = None  # its columns go into the meta unasked
     axes: list[str] | None = None  # the columns of the store's vectors, where they have names
     exported: Exported | None = None

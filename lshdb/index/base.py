@@ -18,6 +18,7 @@ from lshdb.spaces.estimates import Estimates
 from lshdb.spaces.features import Features
 from lshdb.spaces.text import Text
 from lshdb.spaces.textproc.winnowing import Winnower
+from lshdb.spaces.textual import Textual
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import FullRow, MetaRow, Select, SignatureRow, ValueRow
 from lshdb.storage.tables import anchors, buckets, documents, nodes
@@ -229,6 +230,8 @@ class Index(ABC):
             return str.__str__(stored)
 
     def text_space(self, purpose: str) -> Text:
+        if isinstance(self.space, Textual) and not isinstance(self.space, Text):
+            raise InvalidValue(f"{purpose} needs the text space, and this store has {self.space!r}")
         if not (isinstance(self.space, Text) and self.settings.keep_content):
             raise InvalidValue(f"{purpose} needs a store of text that keeps its content")
         return self.space

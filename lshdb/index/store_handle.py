@@ -26,7 +26,7 @@ _LONGEST_WAIT = 2_000_000.0  # seconds; SQLite counts milliseconds in 32 bits
 
 
 def make_index(settings: Settings) -> Index:
-    if not settings.space.exact:
+    if not settings.space.has_kd_tree:
         return BandIndex(settings)
     from lshdb.index.kdtree.index import TreeIndex
 

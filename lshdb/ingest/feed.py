@@ -132,7 +132,8 @@ class Feed(InputPipeline):
         location, self._bits_are_given = self._location, bool(target.bits)
         how: dict[str, Any] = {"timeout": target.timeout, "durability": target.durability}
         present = self._present_space(how) if location.exists() else None
-        self.state.kind = target.kind or (present.kind if present else None)
+        if space := Space.kinds[target.kind] if target.kind else present:
+            self.state.kind = space.content_kind()
         if present is None:
             request = self._request_for_a_new_store(target)
         else:
@@ -162,7 +163,7 @@ class Feed(InputPipeline):
         """For records that are only compared: their ids and columns mean nothing to the store."""
         with open_existing(self.path) as store:
             self._learn_columns(store)
-            self.state.kind, self._has_axes = store.space.kind, True
+            self.state.kind, self._has_axes = store.space.content_kind(), True
             yield store
 
     def _learn_columns(self, store: Store) -> None:

@@ -14,7 +14,7 @@ from lshdb.model.settings import Settings
 from lshdb.results import Key
 from lshdb.scopes import Tag
 from lshdb.spaces.base import Stored
-from lshdb.spaces.text import check_text
+from lshdb.spaces.textual import check_text
 from lshdb.util import limits
 from lshdb.util.messages import Message
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from lshdb.errors import BadStore, InvalidType, InvalidValue
 from lshdb.spaces.sets import least_size
-from lshdb.spaces.text import check_text
+from lshdb.spaces.textual import check_text
 from lshdb.util import limits, validation
 from lshdb.util.messages import CHECK, Message
 

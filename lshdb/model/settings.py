@@ -16,7 +16,7 @@ from lshdb.errors import BadStore, InvalidType, InvalidValue, SettingsMismatch
 from lshdb.scopes import NO_SCOPE, Scope
 from lshdb.spaces import Space, Text
 from lshdb.spaces.base import HASH_SCHEME
-from lshdb.spaces.text import check_text
+from lshdb.spaces.textual import check_text
 from lshdb.util import limits, validation
 from lshdb.util.messages import Message, Option
 
@@ -67,9 +67,7 @@ class Settings:
 
     def setting_difference(self, other: Settings) -> str | None:
         """`hash_difference`, apart from the scheme, which nobody chose."""
-        names = (
-            ["space"] if self.space.exact else ["space", "seed", "bands", "rows", "keep_content"]
-        )
+        names = ["space", *([] if self.space.exact else ["seed", "bands", "rows"]), "keep_content"]
         for name in [*names, "scope"] + ["threshold"] * self.space.hashes_follow_threshold:
             if (ours := getattr(self, name)) != (theirs := getattr(other, name)):
                 return f"{name}={ours!r} and {name}={theirs!r}"
@@ -192,15 +190,14 @@ class RequestedSettings:
                     Option("passages", 0),
                 )
             )
+        if not keep_content:
+            _check_without_content(space)
         if space.exact:
-            if self.recall or self.bands or self.rows or not keep_content:
+            if self.recall or self.bands or self.rows:
                 raise InvalidValue(
-                    Message(
-                        f"{space!r} is searched exactly, so it takes no recall, bands, rows or ",
-                        Option("keep_content", False),
-                    )
+                    f"{space!r} is searched exactly, so it takes no recall, bands or rows"
                 )
-            return Settings(space, threshold, 1.0, 1, 1, seed, True, scope=scope)
+            return Settings(space, threshold, 1.0, 1, 1, seed, keep_content, scope=scope)
         if threshold is None:
             raise InvalidValue(f"{space!r} needs a threshold: the largest distance that matches")
         if space.caveat:
@@ -249,6 +246,21 @@ class RequestedSettings:
                 )
 
 
+def _check_without_content(space: Space) -> None:
+    no_content = Option("keep_content", False)
+    if space.has_kd_tree:
+        raise InvalidValue(Message(f"{space!r} is searched exactly, so it takes no ", no_content))
+    if space.match_numbers:
+        raise InvalidValue(
+            Message(
+                "the number rule reads the stored content, so ",
+                no_content,
+                " needs ",
+                Option("match_numbers", False),
+            )
+        )
+
+
 def completed(request: RequestedSettings, old: Settings) -> RequestedSettings:
     """What was not asked for stays, except bands and rows, which follow from the rest."""
     passages = old.passages if request.passages is None else request.passages
@@ -285,7 +297,7 @@ def completed(request: RequestedSettings, old: Settings) -> RequestedSettings:
 def overridden(base: RequestedSettings, request: RequestedSettings) -> RequestedSettings:
     """`base` with what the request asks for in place of its own.
 
-    Its bands and rows were chosen for its threshold, recall and hashes. If the request changes one
+    Its bands and rows were chosen for its space, threshold and recall. If the request changes one
     of those, they are chosen afresh, as in a retune.
     """
     asked = {field.name: getattr(request, field.name) for field in fields(request)}
@@ -300,4 +312,4 @@ def _banding_causes(request: RequestedSettings) -> tuple[object, ...]:
     collision = None
     if space and threshold is not None and not space.exact:
         collision = space.collision(threshold, threshold)
-    return threshold, collision, request.recall, request.bands, request.rows
+    return space and space.kind, threshold, collision, request.recall, request.bands, request.rows

@@ -9,21 +9,30 @@ import numpy as np
 
 from lshdb.index.base import Index
 from lshdb.search.operands import Operands
+from lshdb.spaces.textproc import numbers
 from lshdb.util.ragged import Array
 
 Condition = Callable[[Operands, Array, Operands, Array], Array]
 """Given (ours, i, theirs, j), a mask of the pairs `ours[i[n]]` and `theirs[j[n]]` that pass."""
 
 
-def conditions(index: Index) -> list[Condition]:
-    """Those that hold in this store. Without any, callers need not build the operands to ask."""
-    return [_in_same_scope] if index.settings.scope.fields else []
+def conditions(index: Index, *, scope_only: bool = False) -> list[Condition]:
+    """Those that hold in this store. Without any, callers need not build the operands to ask.
+
+    `scope_only` is for a search that ranks documents however far they are, and so claims no match.
+    """
+    found: list[Condition] = [_in_same_scope] if index.settings.scope.fields else []
+    if index.measure.match_numbers and not scope_only:
+        found.append(_numbers_agree)
+    return found
 
 
-def allowed(index: Index, ours: Operands, i: Array, theirs: Operands, j: Array) -> Array:
+def allowed(
+    index: Index, ours: Operands, i: Array, theirs: Operands, j: Array, *, scope_only: bool = False
+) -> Array:
     """A mask of the pairs `ours[i[n]]` and `theirs[j[n]]` that pass every condition."""
     mask = np.ones(len(i), bool)
-    for condition in conditions(index):
+    for condition in conditions(index, scope_only=scope_only):
         mask &= condition(ours, i, theirs, j)
     return mask
 
@@ -39,3 +48,9 @@ def same_scope(ours: Array | int, theirs: Array) -> Array:
 
 def _in_same_scope(ours: Operands, i: Array, theirs: Operands, j: Array) -> Array:
     return same_scope(ours.tags[i], theirs.tags[j])
+
+
+def _numbers_agree(ours: Operands, i: Array, theirs: Operands, j: Array) -> Array:
+    left, right = ours.features.numbers, theirs.features.numbers
+    assert left is not None and right is not None
+    return numbers.agree(left, ours.feature_rows[i], right, theirs.feature_rows[j])

@@ -3,14 +3,14 @@
 import logging
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from itertools import chain, compress
+from itertools import chain
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 
 from lshdb import distances
 from lshdb.choices import Rerank
-from lshdb.errors import KeyNotFound
+from lshdb.errors import InvalidValue, KeyNotFound
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import Index
 from lshdb.index.store_handle import Handle
@@ -19,10 +19,10 @@ from lshdb.model.where import Where, required_tag, tag_named
 from lshdb.results import Key, Match
 from lshdb.scopes import Tag
 from lshdb.search import match_rule
-from lshdb.search.operands import GivenOperands, StoredOperands
-from lshdb.spaces import Text
+from lshdb.search.operands import GivenOperands, Operands, StoredOperands
 from lshdb.spaces.base import Stored
 from lshdb.spaces.features import Features
+from lshdb.spaces.textual import Textual
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import META, NAMES, MetaRow
 from lshdb.storage.tables import documents
@@ -56,12 +56,17 @@ class QueryOptions(NamedTuple):
     limit: int | None = None
     where: Where | None = None
     rerank: Rerank | None = None
+    ranks_only: bool = False
+    """Whether the nearest documents are wanted, matches or not. Only the scope then binds."""
 
     @classmethod
     def checked(cls, index: Index, threshold: Any, limit: Any, where: Any, rerank: Any) -> Self:
         if rerank is not None:
             validation.choice("rerank", rerank, Rerank)
-            index.text_space("reranking by edit distance")
+            if not (isinstance(index.space, Textual) and index.settings.keep_content):
+                raise InvalidValue(
+                    "reranking by edit distance needs a store of text that keeps its content"
+                )
         limit = None if limit is None else validation.integer("limit", limit, 0)
         return cls(index.threshold(threshold), limit, Where.checked(where), rerank)
 
@@ -107,7 +112,7 @@ def single_statement_query(
 ) -> list[Match] | None:
     """The usual query, in one statement where it would take four. None if it must take those."""
     generation, index = handle.last_seen()
-    if not (isinstance(index.space, Text) and isinstance(index, BandIndex)):
+    if not (isinstance(index.space, Textual) and isinstance(index, BandIndex)):
         return None  # a retune may have changed how other content is checked
     if (scope := index.settings.scope) and not tag_named(scope, where):
         return None  # or have taken the scope away
@@ -158,11 +163,12 @@ def nearest(
     count = validation.integer("k", count, 0)
     if probe.empty or not count:
         return []
+    options = QueryOptions(None, count, where, ranks_only=True)
     for radius in index.radii(connection, probe.signature, count + (probe.own_id is not None)):
-        matches = through_buckets(connection, index, probe, QueryOptions(radius, count, where))
+        matches = through_buckets(connection, index, probe, options._replace(threshold=radius))
         if len(matches) == count:
             return matches
-    return scan(connection, index, [probe], QueryOptions(None, count, where))[0]
+    return scan(connection, index, [probe], options)[0]
 
 
 def candidates(
@@ -206,7 +212,7 @@ def ranked(
         if (score := measure.best if same else measure.shortcut(probe.features, row.value)) is None:
             score = measure.score(probe.features, index.read([row.value]))
         if measure.meets(score, options.threshold):
-            ranking.take([(row, score)])
+            ranking.offer_one(row, score)
     return ranking.matches()
 
 
@@ -249,25 +255,33 @@ class TopMatches:
         self.probe, self._options, self._index = probe, options, index
         self._measure, self._estimated = index.measure, not index.settings.keep_content
         self._found: list[_Ranked] = []
-        self._has_conditions = bool(match_rule.conditions(index))
+        self._has_conditions = bool(match_rule.conditions(index, scope_only=options.ranks_only))
         self._edits = _edits_from(index, probe) if options.rerank else None
 
     def offer(self, page: list[MetaRow], scores: Array, features: Features) -> None:
-        threshold, limit, where, rerank = self._options
+        """Take in those of a page of stored rows that match."""
+        threshold, limit, where, rerank, _ = self._options
         if threshold is None:
             chosen = features.sizes.nonzero()[0]
         else:
             chosen = self._measure.meets(scores, threshold).nonzero()[0]
-        score_decides = not (where or rerank or self._has_conditions)
-        if limit is not None and score_decides and len(chosen) > limit:
+        if self._has_conditions and len(chosen):
+            tags = self._index.tags_of([page[n] for n in chosen])
+            chosen = chosen[self._allowed(GivenOperands(features.take(chosen), tags))]
+        if limit is not None and not (where or rerank) and len(chosen) > limit:
             order = np.argsort(self._measure.cost(scores[chosen]), kind="stable")
             chosen = chosen[order[: limit + 1]]  # one more, in case the probe itself is there
-        self.take(list(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True)))
+        self.take(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True))
 
-    def take(self, scored: Sequence[tuple[MetaRow, float]]) -> None:
-        """Take in stored rows whose scores meet the threshold."""
-        _, limit, where, _ = self._options
-        for row, score in self._allowed(scored) if scored and self._has_conditions else scored:
+    def offer_one(self, row: MetaRow, score: float) -> None:
+        """Take in a stored row whose score meets the threshold, if the match rule allows it."""
+        if not self._has_conditions or self._allowed(StoredOperands(self._index, [row]))[0]:
+            self.take([(row, score)])
+
+    def take(self, matches: Iterable[tuple[MetaRow, float]]) -> None:
+        """Take in stored rows that are known to match."""
+        limit, where = self._options.limit, self._options.where
+        for row, score in matches:
             if row.id != self.probe.own_id and (not where or where.holds(row.meta)):
                 edits = self._edits(row.value) if self._edits else 0
                 cost = self._measure.cost(score)
@@ -276,14 +290,10 @@ class TopMatches:
             self._found.sort()
             del self._found[limit:]
 
-    def _allowed(self, scored: Sequence[tuple[MetaRow, float]]) -> Iterable[tuple[MetaRow, float]]:
-        ours = GivenOperands(self.probe.features, [self.probe.tag])
-        theirs = StoredOperands(self._index, [row for row, _ in scored])
-        rows = np.arange(len(scored))
-        return compress(
-            scored,
-            match_rule.allowed(self._index, ours, np.zeros_like(rows), theirs, rows).tolist(),
-        )
+    def _allowed(self, theirs: Operands) -> Array:
+        ours, rows = GivenOperands(self.probe.features, [self.probe.tag]), np.arange(len(theirs))
+        pairs = ours, np.zeros_like(rows), theirs, rows
+        return match_rule.allowed(self._index, *pairs, scope_only=self._options.ranks_only)
 
     def matches(self) -> list[Match]:
         return [
@@ -293,7 +303,7 @@ class TopMatches:
 
 
 def _edits_from(index: Index, probe: Probe) -> Callable[[str], int]:
-    assert isinstance(index.space, Text)
+    assert isinstance(index.space, Textual)
     normalise = index.space.normalise
     query_text = normalise(probe.source)
     return lambda text: distances.edit(query_text, normalise(text))

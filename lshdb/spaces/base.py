@@ -29,6 +29,9 @@ class Measure(ABC):
     """Turns stored values into features, and features into scores."""
 
     is_distance: bool = False
+    match_numbers: bool = False
+    """Whether the number rule applies. Its features then carry their documents' numbers."""
+
     has_set_filters: ClassVar[bool] = False
     """Whether its score is a Jaccard similarity, to which the filters of `set_filters.py` apply."""
 
@@ -87,7 +90,9 @@ class Space(Measure):
 
     default_threshold: ClassVar[float | None] = None
     exact: ClassVar[bool] = False
-    """Whether its index misses nothing, at any threshold."""
+    """Whether its index misses nothing at any threshold, and so has no bands to tune."""
+
+    has_kd_tree: ClassVar[bool] = False
 
     scheme: ClassVar[int] = HASH_SCHEME
     """The store's, for a space whose hashes depend on it. It is no option, and no part of `==`."""
@@ -98,6 +103,11 @@ class Space(Measure):
     def __init_subclass__(cls, kind: str | None = None) -> None:
         if kind:
             Space.kinds[kind], cls.kind = cls, kind
+
+    @classmethod
+    def content_kind(cls) -> str:
+        """What the readers make of a record for this space. Several spaces can take "text"."""
+        return cls.kind
 
     @property
     def farthest(self) -> float:

@@ -25,6 +25,8 @@ class Features:
     values: Array
     offsets: Array
     weights: Array | None = None
+    numbers: Features | None = None
+    """Under the number rule, the set of numbers in each document. They do not affect the score."""
 
     @classmethod
     def of_matrix(cls, matrix: Array) -> Features:
@@ -59,10 +61,12 @@ class Features:
         if len(parts) == 1:
             return parts[0]
         weights = [part.weights for part in parts if part.weights is not None]
+        numbers = [part.numbers for part in parts if part.numbers is not None]
         return cls(
             np.concatenate([part.values for part in parts]),
             offsets_of(np.concatenate([part.sizes for part in parts])),
             np.concatenate(weights) if weights else None,
+            cls.concatenate(numbers) if numbers else None,
         )
 
     def __len__(self) -> int:
@@ -90,25 +94,35 @@ class Features:
     def row(self, row: int) -> Features:
         start, stop = self.offsets[row : row + 2].tolist()
         weights = None if self.weights is None else self.weights[start:stop]
-        return Features(self.values[start:stop], np.array([0, stop - start]), weights)
+        numbers = None if self.numbers is None else self.numbers.row(row)
+        return Features(self.values[start:stop], np.array([0, stop - start]), weights, numbers)
 
     def cut(self, rows: slice) -> Features:
         offsets = self.offsets[rows.start : rows.stop + 1]
         part = slice(offsets[0], offsets[-1])
         weights = None if self.weights is None else self.weights[part]
-        return Features(self.values[part], offsets - offsets[0], weights)
+        numbers = None if self.numbers is None else self.numbers.cut(rows)
+        return Features(self.values[part], offsets - offsets[0], weights, numbers)
 
     def take(self, rows: Array) -> Features:
         starts = self.offsets[rows]
         sizes = self.offsets[rows + 1] - starts
         chosen = spans(starts, sizes)
         weights = None if self.weights is None else self.weights[chosen]
-        return Features(self.values[chosen], offsets_of(sizes), weights)
+        numbers = None if self.numbers is None else self.numbers.take(rows)
+        return Features(self.values[chosen], offsets_of(sizes), weights, numbers)
 
     def digests(self) -> list[bytes]:
-        """Sixteen bytes a document, equal where the features are."""
+        """Sixteen bytes a document, equal where the features and the numbers are."""
         table = self.values.astype(self.values.dtype.newbyteorder("<"), copy=False)
         if self.weights is not None:
             table = np.column_stack([table, self.weights.astype("<f8").view("<u8")])
         digest: Callable[[Any], bytes] = mmh3.mmh3_x64_128_digest
-        return [digest(table[start:stop]) for start, stop in pairwise(self.offsets.tolist())]
+        digests = [digest(table[start:stop]) for start, stop in pairwise(self.offsets.tolist())]
+        if self.numbers is None:
+            return digests
+        # 1111 and 11111 have the same 3-grams, but must not pass for identical documents.
+        return [
+            own if of_numbers == EMPTY_DIGEST else digest(own + of_numbers)
+            for own, of_numbers in zip(digests, self.numbers.digests(), strict=True)
+        ]

@@ -31,15 +31,7 @@ class Jaccard(Space):
         return Background(((1000, min(0.05, threshold / 4)), (40, threshold / 2)))
 
     def paired(self, left: Features, i: Array, right: Features, j: Array) -> Array:
-        """Each row on the side that has fewer is searched once, for all its partners' features."""
-        if len(distinct(i)) > len(distinct(j)):
-            left, i, right, j = right, j, left, i
-        order, shared = i.argsort(), np.zeros(len(i))
-        order = order[(left.sizes_of(i[order]) > 0) & (right.sizes_of(j[order]) > 0)]
-        for block in blocks(right.sizes_of(j[order]), _CACHED):
-            pairs = order[block]
-            shared[pairs] = _shared_in_pairs(left, i[pairs], right.take(j[pairs]))
-        return _ratio(shared, _totals_of(left, i), _totals_of(right, j))
+        return _ratio(intersections(left, i, right, j), _totals_of(left, i), _totals_of(right, j))
 
     def against(self, one: Features, many: Features, rows: Array) -> Array:
         parts = blocks(many.sizes_of(rows), _CACHED)
@@ -58,6 +50,21 @@ class Jaccard(Space):
         else:
             shared = _shared_with_many(left, right)
         return _ratio(shared, _totals(left)[:, None], _totals(right))
+
+
+def intersections(left: Features, i: Array, right: Features, j: Array) -> Array:
+    """How many features, or how much weight, `left[i[n]]` shares with `right[j[n]]`.
+
+    Each row on the side that has fewer is searched once, for all its partners' features.
+    """
+    if len(distinct(i)) > len(distinct(j)):
+        left, i, right, j = right, j, left, i
+    order, amounts = i.argsort(), np.zeros(len(i))
+    order = order[(left.sizes_of(i[order]) > 0) & (right.sizes_of(j[order]) > 0)]
+    for block in blocks(right.sizes_of(j[order]), _CACHED):
+        pairs = order[block]
+        amounts[pairs] = _shared_in_pairs(left, i[pairs], right.take(j[pairs]))
+    return amounts
 
 
 def _shared_in_pairs(left: Features, i: Array, right: Features) -> Array:

@@ -17,7 +17,7 @@ class Points(Vectors, kind="points"):
     """Compared by Euclidean distance. Past about 16 dimensions, a scan is as fast."""
 
     is_distance = True
-    exact = True
+    exact = has_kd_tree = True
 
     def __post_init__(self) -> None:
         super().__post_init__()

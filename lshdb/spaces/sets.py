@@ -12,7 +12,7 @@ from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import hash_each
 from lshdb.spaces.jaccard import Jaccard
-from lshdb.spaces.text import check_text
+from lshdb.spaces.textual import check_text
 from lshdb.util import limits, validation
 from lshdb.util.ragged import Array, offsets_of
 

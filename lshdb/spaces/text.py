@@ -1,8 +1,7 @@
 """Text, compared by the Jaccard similarity of its shingles."""
 
 import copy
-import re
-from collections.abc import Collection, Iterable, Iterator, Sequence, Set
+from collections.abc import Collection, Iterable, Sequence, Set
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, Self
@@ -12,6 +11,7 @@ import numpy as np
 
 from lshdb.choices import Unit
 from lshdb.errors import InvalidType, InvalidValue
+from lshdb.spaces import textual
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.families.minhash import MinHash
 from lshdb.spaces.families.weighted_minhash import WeightedSampling
@@ -22,11 +22,10 @@ from lshdb.spaces.textproc import digest_lines, normalize
 from lshdb.spaces.textproc.ignore import Ignored
 from lshdb.spaces.textproc.shingles import POSITION_WEIGHTS, shingles
 from lshdb.spaces.textproc.tokenize import Split, characters, few_words, hash_words
+from lshdb.spaces.textual import Textual, check_text, pieces
 from lshdb.util import limits, validation
 from lshdb.util.ragged import Array, count
 
-_PIECE = 1 << 20  # a longer text is read in pieces, to keep the temporary arrays small
-_BLANK = re.compile(r"[ \n]")
 _BY_LANE = by_lane(POSITION_WEIGHTS)
 _SPLITS = {
     ("word", False): Split.WORDS,
@@ -34,16 +33,29 @@ _SPLITS = {
     ("token", False): Split.TOKENS,
     ("token", True): Split.TOKENS_AND_SYMBOLS,
 }
-_NAMED_WHEN_SET = ("fold_accents", "symbols", "ignore")
+_NAMED_WHEN_SET = ("fold_accents", "symbols", "ignore", "match_numbers")
 
 
 @dataclass(frozen=True, repr=False)
-class Text(Jaccard, kind="text"):
-    """Shingles of `size` words, whitespace-separated tokens or characters.
+class Text(Textual, Jaccard, kind="text"):
+    """Text, compared by the Jaccard similarity of its shingles. The default threshold is 0.8.
 
-    With `weighted`, a shingle counts as often as it occurs. `fold_accents` drops the marks that
-    writers leave out, `symbols` makes a word of each operator and emoji, and the texts in `ignore`
-    do not count where a document holds them.
+    A shingle is a run of a few consecutive words, tokens or characters.
+
+    Args:
+        unit: What a shingle is made of: "word", "token" (whatever stands between white space) or
+            "char".
+        size: How many units a shingle has.
+        casefold: Whether upper and lower case count as equal.
+        weighted: Whether a shingle counts as often as it occurs, and not only once.
+        fold_accents: Whether to drop the marks that writers leave out, so that é equals e.
+        symbols: Whether each operator and emoji counts as a word.
+        ignore: Texts that do not count wherever a document holds them, such as a disclaimer.
+        match_numbers: Apply the number rule: two texts do not match if each has a number that
+            the other lacks. The rule only removes matches, and leaves the scores as they are.
+
+    Raises:
+        InvalidType, InvalidValue: An argument has the wrong type or is out of range.
     """
 
     unit: Unit = "word"
@@ -53,6 +65,7 @@ class Text(Jaccard, kind="text"):
     fold_accents: bool = field(default=False, kw_only=True)
     symbols: bool = field(default=False, kw_only=True)
     ignore: Collection[str] = field(default=(), kw_only=True)
+    match_numbers: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
         self._set(
@@ -63,6 +76,7 @@ class Text(Jaccard, kind="text"):
             fold_accents=validation.flag("fold_accents", self.fold_accents),
             symbols=validation.flag("symbols", self.symbols),
             ignore=_checked_texts(self.ignore),
+            match_numbers=validation.flag("match_numbers", self.match_numbers),
         )
 
     def __repr__(self) -> str:
@@ -87,24 +101,16 @@ class Text(Jaccard, kind="text"):
     def family(self, hashes: int, seed: int, threshold: float) -> Family:
         return (WeightedSampling if self.weighted else MinHash)(hashes, seed)
 
-    def encode(self, content: Any) -> str:
-        if not isinstance(content, str):
-            raise InvalidType(f"content must be a str, not {type(content).__name__}")
-        return check_text("content", content, limits.CONTENT)
+    def _features(self, texts: Sequence[str]) -> Features:
+        return digest_lines.features(texts, self._of_words)
 
-    def decode(self, stored: Any) -> Any:
-        return stored
-
-    def features(self, stored: Sequence[str]) -> Features:
-        for text in stored:
-            if "]" in text and digest_lines.MARK in text:  # one character is found much faster
-                return digest_lines.features(stored, self._of_words)
-        return self._of_words(stored)
+    def _as_compared(self, texts: Sequence[str]) -> list[str]:
+        return self._without_ignored(list(map(digest_lines.blanked, texts)), self.unit)
 
     def _of_words(self, stored: Sequence[str]) -> Features:
         if len(stored) == 1 and (hashes := self._few_shingles(stored[0])) is not None:
             return Features.of_one(hashes, counted=self.weighted)
-        if max(map(len, stored), default=0) <= _PIECE:
+        if max(map(len, stored), default=0) <= textual.PIECE:
             features = self._shingle(*self._units(stored, self.unit))
         else:
             features = Features.concatenate([self._of_long(text) for text in stored])
@@ -137,13 +143,18 @@ class Text(Jaccard, kind="text"):
 
     def _units(self, texts: Sequence[str], unit: Unit) -> tuple[Array, Array]:
         """Texts -> (a non-zero number for each word or character, each text's offset)."""
-        texts = self._spelled_for(unit, texts)
-        if self.ignore:
-            texts = (self.ignored_words if unit == "word" else self._ignored_signs).cut_from(texts)
+        texts = self._without_ignored(texts, unit)
         if unit != "char":
             return hash_words(texts, _SPLITS[unit, self.symbols])
         codes, offsets = characters(texts)
         return codes + 1, offsets
+
+    def _without_ignored(self, texts: Sequence[str], unit: Unit) -> list[str]:
+        """The texts normalised, with the ignored texts cut out of them."""
+        spelled = self._spelled_for(unit, texts)
+        if not self.ignore:
+            return spelled
+        return (self.ignored_words if unit == "word" else self._ignored_signs).cut_from(spelled)
 
     def as_meant(self, texts: Iterable[str]) -> list[str]:
         """Ready to be split into words, whatever the space's unit is."""
@@ -213,26 +224,3 @@ def _checked_texts(given: Any) -> tuple[str, ...]:
             raise InvalidValue(f"ignore has more characters than the limit of {limits.IGNORE:,}")
         texts += [check_text("ignore", text, limits.IGNORE)] * bool(text.strip())
     return tuple(sorted(texts) if isinstance(given, Set) else texts)  # a set's order varies by run
-
-
-def check_text(name: str, text: str, limit: int) -> str:
-    """Refuse a string that is too long, or that UTF-8, and so SQLite, cannot hold."""
-    if len(text) > limit:
-        raise InvalidValue(f"{name} has {len(text):,} characters; the limit is {limit:,}")
-    if not text.isascii():
-        try:
-            text.encode()
-        except UnicodeEncodeError as error:
-            code = ord(text[error.start])
-            raise InvalidValue(f"{name} holds a lone surrogate, U+{code:04X}") from None
-    return text if type(text) is str else str.__str__(text)
-
-
-def pieces(text: str, least: int | None = None) -> Iterator[str]:
-    """Cut at blanks, across which neither words nor normalisation reach."""
-    start = 0
-    while start < len(text):
-        blank = _BLANK.search(text, start + (least or _PIECE))
-        stop = blank.start() if blank else len(text)
-        yield text[start:stop]
-        start = stop

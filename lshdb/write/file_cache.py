@@ -19,7 +19,7 @@ class UnchangedFiles:
         self._database, settings = handle.database, handle.index().settings
         with self._database.reading() as connection:
             self._is_enabled = stamps.are_kept(connection)
-        self._is_enabled &= settings.keep_content and settings.space.kind == "text"
+        self._is_enabled &= settings.keep_content and settings.space.content_kind() == "text"
         self._full: PickleSpool[list[tuple[int, int, Key]]] = PickleSpool()
         self._noted: list[tuple[int, int, Key]] = []
 

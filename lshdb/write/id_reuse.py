@@ -11,7 +11,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import suppress
-from functools import partial
+from functools import cache, partial
 from itertools import chain, count
 from typing import Any
 
@@ -19,9 +19,11 @@ import numpy as np
 
 from lshdb.errors import BadStore, InvalidValue
 from lshdb.index.base import Index
-from lshdb.index.store_handle import Handle
+from lshdb.index.store_handle import Handle, make_index
 from lshdb.model.items import Item
+from lshdb.model.settings import RequestedSettings
 from lshdb.results import Key
+from lshdb.spaces import Exact
 from lshdb.spaces.features import Features
 from lshdb.spaces.jaccard import Jaccard
 from lshdb.storage import integrity
@@ -71,6 +73,8 @@ class IdReuseGuard:
         self, handle: Handle, index: Index, conflicts: Conflicts, workers: int = 1
     ) -> None:
         self._handle, self._index = handle, index
+        if isinstance(index.space, Exact) and index.settings.keep_content:
+            self._index = _text_index()  # an exact score cannot tell an edit from another text
         self._is_on, self._stops = conflicts.looks_for_reused_ids, conflicts.stops_at_reused_ids
         # With workers, the writer is one batch behind.
         self._passed: deque[list[Item]] = deque(maxlen=int(workers > 1))
@@ -302,6 +306,11 @@ class IdReuseGuard:
             if index.settings.keep_content
             else index.hash_with_features(contents, [0] * len(contents))[1]
         )
+
+
+@cache
+def _text_index() -> Index:
+    return make_index(RequestedSettings().resolve())
 
 
 def _is_read_again(old: Any, item: Item) -> bool:

@@ -48,5 +48,5 @@ def test_a_condition_that_no_pair_passes_leaves_no_match(name, monkeypatch):
 
     assert finds()
     never = [lambda ours, i, theirs, j: np.zeros(len(i), bool)]
-    monkeypatch.setattr(match_rule, "conditions", lambda index: never)
+    monkeypatch.setattr(match_rule, "conditions", lambda index, **_: never)
     assert not finds()

@@ -14,7 +14,7 @@ from support import data, json_lines, reuters, sql, text
 import lshdb
 from lshdb import Span, Text
 from lshdb.index import bucket_merge
-from lshdb.spaces import text as text_space
+from lshdb.spaces import textual
 from lshdb.spaces.textproc import offsets
 
 QUOTE = text("quote", 20)
@@ -120,7 +120,7 @@ ODD_WORDS = [
 @pytest.mark.mostly_slow(quick=1)
 def test_spans_are_offsets_into_the_originals_whatever_normalising_does(space, monkeypatch):
     monkeypatch.setattr(offsets, "_CHUNK", 150)
-    monkeypatch.setattr(text_space, "_PIECE", 40)
+    monkeypatch.setattr(textual, "PIECE", 40)
     monkeypatch.setattr(offsets, "_MEASURED", 9)
     rng = random.Random(0)
 

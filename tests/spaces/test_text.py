@@ -11,8 +11,7 @@ from support import jaccard, shingles, text
 
 import lshdb
 from lshdb import Text
-from lshdb.spaces import hashing
-from lshdb.spaces import text as text_module
+from lshdb.spaces import hashing, textual
 from lshdb.spaces.textproc import tokenize
 
 PIECES = [
@@ -70,7 +69,7 @@ def test_scores_equal_those_of_the_plain_twin(unit, size, casefold):
 def test_a_long_text_read_in_pieces_has_the_same_features(unit, monkeypatch):
     texts = ["".join(random.Random(seed).choices(PIECES, k=300)) for seed in range(20)] + [""]
     whole = Text(unit).features(texts).digests()
-    monkeypatch.setattr(text_module, "_PIECE", 16)
+    monkeypatch.setattr(textual, "PIECE", 16)
     assert Text(unit).features(texts).digests() == whole
 
 

@@ -130,7 +130,8 @@ class Columns:
                     "settings; so the store's space, threshold and scope are not taken from it"
                 )
             return
-        kind, scope = exported.request.space.kind, checked_scope(exported.request.scope or "")
+        kind = exported.request.space.content_kind()
+        scope = checked_scope(exported.request.scope or "")
         if options.text and kind != (state.kind or "text"):
             return  # other content is read from it, to which its settings do not apply
         if state.kind not in (None, kind):

@@ -104,7 +104,7 @@ def from_typed(space: Space, text: str) -> Any:
         return to_content("sets", [[piece.strip() for piece in pieces if piece.strip()]])
     if isinstance(space, Hamming) and hashes.is_typed_in_decimal(text, space.bits):
         return hashes.unsigned(hashes.from_decimal(text), space.bits)
-    return to_content(space.kind, [text])
+    return to_content(space.content_kind(), [text])
 
 
 def size_of(content: Any) -> dict[str, int]:

@@ -50,7 +50,9 @@ class PositionalRows:
         self._data, self._columns, self.scope = data, scope, "scope" * bool(scope)
         self.space = RequestedSettings(space).space or Text()
         options = ReadOptions(text=content, meta=scope, doubts_text=space is None)
-        context = ReadContext(options, ReadState(kind=self.space.kind), python_objects.warn)
+        context = ReadContext(
+            options, ReadState(kind=self.space.content_kind()), python_objects.warn
+        )
         self._rows: Any = dataframe.as_frame(data, to_take_from=True)
         if self._rows is not None:
             self._source: Source = dataframe.Frame(self._rows, context)

@@ -34,6 +34,13 @@ def blanked(text: str) -> str:
 
 def features(texts: Sequence[str], of_words: Callable[[Sequence[str]], Features]) -> Features:
     """The features of texts that may hold digest lines. `of_words` gives those of plain texts."""
+    for text in texts:
+        if "]" in text and MARK in text:  # one character is found much faster
+            return _with_digests(texts, of_words)
+    return of_words(texts)
+
+
+def _with_digests(texts: Sequence[str], of_words: Callable[[Sequence[str]], Features]) -> Features:
     plain = of_words(list(map(blanked, texts)))
     found = ((row, _LINE.findall(text)) for row, text in enumerate(texts) if MARK in text)
     mixed = {row: _mixed(plain.row(row), digests) for row, digests in found if digests}

@@ -10,10 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from lshdb.spaces.hashing import mix
-from lshdb.spaces.text import Text, pieces
+from lshdb.spaces.text import Text
 from lshdb.spaces.textproc.digest_lines import blanked
 from lshdb.spaces.textproc.normalize import normalise
 from lshdb.spaces.textproc.tokenize import located_words
+from lshdb.spaces.textual import pieces
 from lshdb.util.ragged import Array, blocks, offsets_of
 
 _CHUNK = 1 << 17  # characters at a time: the temporaries stay in the CPU's cache

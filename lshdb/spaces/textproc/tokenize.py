@@ -153,6 +153,16 @@ def characters(texts: Sequence[str]) -> tuple[Array, Array]:
     return (codes * inside + ~inside * np.uint8(ord(" ")))[kept], offsets - offsets_of(non_empty)
 
 
+def letters(texts: Sequence[str]) -> tuple[Array, Array]:
+    """Texts -> (their code points, with a space for all but letters and digits; their offsets).
+
+    A space stands before and after each text.
+    """
+    joined = " ".join(["", *texts, ""])
+    codes = np.where(_classes_of(joined) >= LETTER, _code_points(joined), ord(" "))
+    return codes, offsets_of([len(text) + 1 for text in texts]) + 1
+
+
 def few_words(text: str, casefold: bool) -> list[bytes]:
     """The words of one brief, plain text, as most queries are; none for any other."""
     if len(text) > _BRIEF or not text.isascii():

@@ -11,7 +11,7 @@ from lshdb.model.items import Item, make_item
 from lshdb.results import Match, Verdict
 from lshdb.search import query, scope_warnings
 from lshdb.search.query import Probe
-from lshdb.spaces import Text
+from lshdb.spaces.textual import Textual
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents
 from lshdb.storage.tables import verdicts as verdict_tables
@@ -29,7 +29,7 @@ def add_if_new(
     handle: Handle, key: Any, content: Any, meta: Any, on_conflict: Conflicts
 ) -> Verdict:
     index, verdict, due = handle.last_index(), None, False
-    if not (isinstance(index.space, Text) and isinstance(content, str)):
+    if not (isinstance(index.space, Textual) and isinstance(content, str)):
         index = handle.index()  # only text is stored alike whatever a retune has changed
     elif (scope := index.settings.scope) and not (
         isinstance(meta, Mapping) and meta.keys() >= {*scope}

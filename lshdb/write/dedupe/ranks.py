@@ -30,7 +30,7 @@ def rank_for(keep: Any, space: Space) -> Rank | None:
     if callable(keep):
         return _RankByFunction(keep, space)
     if validation.choice("keep, unless it is a function,", keep, Keep) == "longest":
-        is_text = space.kind == "text"
+        is_text = space.content_kind() == "text"
         return lambda item: len(item.content if is_text else space.decode(item.content))
     places = count()
     return (lambda item: next(places)) if keep == "last" else None
