@@ -87,6 +87,8 @@ class Source(ABC):
     """Whether `marked` can add fields to its rows as they stand."""
     columns: Sequence[str] = ()
     """Where a header names them."""
+    content_columns: tuple[str, ...] = ()
+    """Those that hold the content, once they are chosen. Documents and plain lines have none."""
     is_blank = True
     """Whether it may well hold no records. If not, finding none is a fault."""
 

@@ -14,6 +14,7 @@ from lshdb.formats.base import BadFile, BadRecord, Source
 from lshdb.formats.context import ReadContext
 from lshdb.formats.fields import dotted_paths
 from lshdb.formats.fields.entries import Entry, entries_of
+from lshdb.formats.fields.used_columns import UsedColumns
 from lshdb.formats.files import discover
 from lshdb.formats.readers.text import TextFiles
 from lshdb.formats.writers.kept_records import Kept
@@ -42,6 +43,7 @@ class InputPipeline:
         if typed:
             context.state.base = _common_folder(self.inputs, typed)
         self.skipped = 0
+        self.used_columns = UsedColumns()
         self.kept: Kept | None = None
         self.progress: Progress | None = None
 
@@ -85,6 +87,8 @@ class InputPipeline:
                         self.progress(done + position(), total)
                     count, found, last = count + 1, True, entry
                     yield source, entry
+                if count:
+                    self.used_columns.note(source)
                 if count == 1:
                     _hint_at_more(source, last, alone=len(self.inputs) == 1)
                 if count == 0:

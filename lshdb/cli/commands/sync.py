@@ -9,7 +9,7 @@ import click
 from lshdb.cli import options
 from lshdb.cli.help import Sectioned
 from lshdb.cli.input_options import feed_from, reading, target_from
-from lshdb.cli.terminal import progress_bar, say, show
+from lshdb.cli.terminal import progress_bar, say, say_columns, show
 from lshdb.ingest.sync import FileSync
 from lshdb.results import Synced
 from lshdb.util.messages import counted
@@ -49,6 +49,7 @@ def sync(
         options.warn_of_numbers(store, flags["where"])
         with progress_bar("Comparing", in_bytes=True) as feed.progress:
             run = FileSync(feed, store, None if force else _MAX_REMOVED, dry_run)
+        say_columns(feed.used_columns)
         if dry_run:
             show(("action", "key"), run.plan.steps(), style)
             say(f"Would add {_counts(run.plan.synced, 'change', 'remove')}{feed.remarks()}.")

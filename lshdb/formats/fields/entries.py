@@ -46,7 +46,10 @@ def entries_of(source: Source) -> Iterator[Entry | BadRecord]:
     else:
         return
     buffered: deque[Record | BadRecord] = deque([first])
-    converter = _Converter(source, _look_ahead(source, buffered, records))
+    columns = _look_ahead(source, buffered, records)
+    if not (source.own_fields or columns.is_export or _is_bare_value(source, first)):
+        source.content_columns = tuple(".".join(map(str, field)) for field in columns.content)
+    converter = _Converter(source, columns)
     del first
     number = 0
     for record in chain(_drain(buffered), records):
@@ -61,6 +64,12 @@ def entries_of(source: Source) -> Iterator[Entry | BadRecord]:
             yield BadRecord(source.place(record.line), error)
         except RecursionError:
             yield BadRecord(source.place(record.line), "nested too deeply")
+
+
+def _is_bare_value(source: Source, record: Record) -> bool:
+    """Whether it is a JSON string or list, whose only field the reader itself has named."""
+    is_json = source.format.startswith("json") and isinstance(record.raw, str)
+    return is_json and list(record.fields) == ["content"] and record.raw.lstrip()[:1] != "{"
 
 
 def _look_ahead(
