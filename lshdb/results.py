@@ -44,6 +44,27 @@ class Verdict(NamedTuple):
     seen: bool
 
 
+class Explanation(NamedTuple):
+    """Why two documents match or do not, and where they differ.
+
+    Attributes:
+        score: The exact score, as `compare` gives it.
+        matches: Whether dedupe would take the two for duplicates.
+        reason: One sentence for people. Its wording may change, so do not parse it.
+        only_a: What the first document has and the second lacks, in order. For text, these are
+            stretches as they stand in the original. For `Sets` they are items, and for `Bags`
+            pairs of (item, surplus weight). For `Hamming` they are the positions of the bits that
+            are set only in the first, counting from 0 at the highest bit. Vectors have none.
+        only_b: The same for the second document.
+    """
+
+    score: float
+    matches: bool
+    reason: str
+    only_a: list[Any]
+    only_b: list[Any]
+
+
 class Span(NamedTuple):
     """`asked[start:end]` and `stored[stored_start:stored_end]` have the same words."""
 

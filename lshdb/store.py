@@ -21,6 +21,7 @@ from lshdb.results import (
     Boilerplate,
     Document,
     Evaluation,
+    Explanation,
     GivenKey,
     GivenMeta,
     GivenWhere,
@@ -377,6 +378,33 @@ class Store:
     def compare(self, content_a: Any, content_b: Any) -> float:
         """The exact score of two contents."""
         return self.space.score_contents(content_a, content_b)
+
+    def explain(self, a: Any, b: Any) -> Explanation:
+        """Say why two contents match or do not, and what each has that the other lacks.
+
+        The two match if their score meets the store's threshold and the number rule, where the
+        space has it, allows the pair. Contents have no meta, so the scope plays no part. Nothing
+        matches an empty document, and nothing matches in a store without a threshold. A store
+        with `keep_content=False` decides by its estimate of the score, as its dedupe does.
+
+        Only differences that the space sees are listed. So for `Text()`, case, punctuation and a
+        moved paragraph are left out.
+
+        Args:
+            a: A content, as for `add`. For a stored document, pass `store.get(key).content`.
+            b: The other content.
+
+        Returns:
+            An `Explanation(score, matches, reason, only_a, only_b)`.
+
+        Raises:
+            InvalidType, InvalidValue: A content does not suit the store's space.
+        """
+        with lazy.importing:
+            from lshdb.explain.pair import explain
+
+        index = self._handle.index()
+        return explain(index, index.space.encode(a), index.space.encode(b))
 
     # Shared passages
 

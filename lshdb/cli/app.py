@@ -24,6 +24,7 @@ _MODULES = {
     "sync": ("sync",),
     "merge": ("merge",),
     "query": ("query",),
+    "explain": ("explain",),
     "passages": ("passages",),
     "filter": ("filter",),
     "pairs": ("pairs", "clusters", "join"),

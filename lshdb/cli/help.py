@@ -18,6 +18,7 @@ COMMANDS = {
     },
     "Inspect": {
         "report": "Write a page on which to choose a threshold by eye.",
+        "explain": "Say why two documents match or do not, and where they differ.",
         "stats": "Show a store's size and settings.",
         "get": "Show stored documents.",
         "sql": "Run one read-only SQL statement.",

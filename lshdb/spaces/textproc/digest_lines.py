@@ -32,6 +32,16 @@ def blanked(text: str) -> str:
     return _LINE.sub(lambda found: " " * len(found[0]), text) if MARK in text else text
 
 
+def removed(text: str) -> str:
+    """The text without its digest lines."""
+    return _LINE.sub("", text) if MARK in text else text
+
+
+def digests(text: str) -> list[str]:
+    """The digests that a text's digest lines hold, in order."""
+    return _LINE.findall(text) if MARK in text else []
+
+
 def features(texts: Sequence[str], of_words: Callable[[Sequence[str]], Features]) -> Features:
     """The features of texts that may hold digest lines. `of_words` gives those of plain texts."""
     for text in texts:

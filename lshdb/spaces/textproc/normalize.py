@@ -106,6 +106,11 @@ def _normalise(text: str, casefold: bool, scheme: int, fold_accents: bool, needs
     return text
 
 
+def without_invisible(text: str) -> str:
+    """Without the characters that take no room, such as the soft hyphen."""
+    return re.sub(f"[{_IGNORABLE}]", "", text)
+
+
 def with_powers(text: str) -> str:
     """Before NFKC makes 23 of 2³."""
     return text if text.isascii() else _POWER.sub(r"^\g<0>", text)
