@@ -8,6 +8,7 @@ from functools import partial
 from lshdb import report
 from lshdb.choices import Keep
 from lshdb.errors import Error
+from lshdb.explain.drops import Drops
 from lshdb.formats.base import BadRecord
 from lshdb.ingest.feed import TRY_AGAIN, Feed
 from lshdb.ingest.outputs import Outputs
@@ -66,11 +67,13 @@ def dedupe_files(
     keep: Keep,
     only_new: bool,
     consume: Callable[[Iterator[Verdict]], None],
+    drops: Drops | None = None,
 ) -> Tally:
     """Dedupe the records of `outputs.feed`, and write the outputs.
 
     `consume` must read all the verdicts. The run counts as finished only once it has returned and
-    the outputs are in place; until then, the same call resumes the run.
+    the outputs are in place; until then, the same call resumes the run. Each verdict is noted in
+    `drops` before `consume` gets it.
     """
     feed, tally = outputs.feed, Tally(Conflicts(on_conflict or "check", is_quiet=True))
     journal = Journal(only_new)
@@ -86,6 +89,8 @@ def dedupe_files(
                     continue
                 if findings:
                     findings.note(verdict, item)
+                if drops:
+                    drops.note(load.handle, verdict, item)
                 outputs.take(item, verdict)
                 yield verdict
 

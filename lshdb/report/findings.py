@@ -9,6 +9,9 @@ from typing import Any, NamedTuple
 
 from lshdb.diagnostics.stats import stats
 from lshdb.errors import InvalidValue, KeyNotFound
+from lshdb.explain import characters, differences
+from lshdb.explain.drops import Drop, Drops
+from lshdb.formats.writers.escaping import inert
 from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
 from lshdb.model.meta import decode_meta
@@ -41,6 +44,7 @@ class Comparison(NamedTuple):
     right: list[diff.Run] | None
     metas: tuple[str, str] = "", ""
     is_drop: bool = False
+    remark: str | None = None  # what the marked words do not tell
 
 
 class Cluster(NamedTuple):
@@ -51,8 +55,8 @@ class Cluster(NamedTuple):
 
 class _Example(NamedTuple):
     pair: Pair
-    dropped: Side | None = None  # `b`, which the store does not have
-    kept: Side | None = None  # `a` as it was, since the run may go on to edit it
+    drop: Comparison | None = None
+    """Made at once, since the store does not have `b`, and the run may go on to edit `a`."""
 
 
 class Findings:
@@ -71,7 +75,7 @@ class Findings:
         self.matches: Sample[_Example] = Sample(scale, limit - self._shown_clusters - missed)
         below = Scale(self._space, _looser(self._space, threshold), threshold)
         self._misses: Sample[_Example] = Sample(below, missed)
-        self._drops = DropsByOriginal()
+        self._drops, self._waiting = DropsByOriginal(), Drops()
         self.read = self.dropped = self.pairs = self.clusters = self.clustered = 0
         self.is_of_a_run = of_a_run
 
@@ -81,24 +85,34 @@ class Findings:
         key, original, score, _ = verdict
         if original is not None and score is not None:
             self._drop(Pair(original, key, score), item)
+            self._waiting.note(self.handle, verdict, item)
+            self._list(self._waiting.full_page())
+
+    def _list(self, drops: list[Drop]) -> None:
+        for drop in drops:
+            self._drops.add(drop.duplicate_of, drop.key, inert(drop.difference))
 
     def _drop(self, pair: Pair, item: Item | None) -> None:
+        def compared(kept: Side, dropped: Side) -> _Example:
+            found = comparison(self._space, kept, dropped, pair.score)
+            return _Example(pair, found._replace(is_drop=True))
+
         def example() -> _Example:
             if item is None:
-                return _Example(pair, Side(pair.b))
+                return compared(self._side(pair.a), Side(pair.b))
             content, kept = self._space.decode(item.content), content_of(self.handle, pair.a)
             dropped = Side(pair.b, diff.as_text(content), diff.brief(decode_meta(item.meta)))
             is_edited = kept is not None and not math.isclose(
                 self._space.score_contents(kept, content), pair.score, abs_tol=1e-9
             )
-            return _Example(pair, dropped, Side(pair.a) if is_edited else self._side(pair.a))
+            return compared(Side(pair.a) if is_edited else self._side(pair.a), dropped)
 
         self.dropped += 1
         self.matches.add(pair.score, pair, example)
-        self._drops.add(pair.a, pair.b)
 
     def gather(self, progress: Progress | None) -> None:
         handle, index = self.handle, self.handle.index()
+        self._list(self._waiting.rest())
         self.stats = stats(handle)
         found = pairs.weighed_pairs(handle, index, progress)
         for pair, weight in islice(found, MOST_PAIRS):
@@ -110,13 +124,14 @@ class Findings:
         with handle.database.reading() as connection:
             for drop in () if self.is_of_a_run else verdicts.every_drop(connection):
                 self._drop(Pair(*drop), None)
+                self._drops.add(*drop[:2])
             loosest = self._misses.scale.stops[0]
             for pair in near_misses.near_misses(connection, handle.index_in(connection), loosest):
                 self._misses.add(pair.score, pair, partial(_Example, pair))
         self.originals = self._drops.count()
         self.most_copied = [
-            (size, self._original(key, keys), keys)
-            for key, size, keys in self._drops.largest(self._shown_clusters, _KEYS)
+            (size, self._original(key, [copy for copy, _ in copies]), copies)
+            for key, size, copies in self._drops.largest(self._shown_clusters, _KEYS)
         ]
         self.bands = self._compared(self.matches)
         self.missed = self._misses.total
@@ -126,9 +141,8 @@ class Findings:
         """Each band's examples, the weakest first."""
 
         def compare(example: _Example) -> Comparison:
-            (a, b, score), dropped, kept = example
-            found = comparison(kept or self._side(a), dropped or self._side(b), score)
-            return found._replace(is_drop=dropped is not None)
+            (a, b, score), drop = example
+            return drop or comparison(self._space, self._side(a), self._side(b), score)
 
         return [
             list(map(compare, sorted(sample.of(n), key=lambda e: -self._space.cost(e.pair.score))))
@@ -147,7 +161,7 @@ class Findings:
     def _ends(self, oldest: Key, newest: Key) -> Comparison:
         contents = [content_of(self.handle, key) for key in (oldest, newest)]
         score = None if any(c is None for c in contents) else self._space.score_contents(*contents)
-        return comparison(self._side(oldest), self._side(newest), score)
+        return comparison(self._space, self._side(oldest), self._side(newest), score)
 
     def _original(self, key: Key, copies: list[Key]) -> Side:
         """Without its text if the run went on to edit it, which ends the verdicts that name it."""
@@ -177,9 +191,24 @@ def content_of(handle: Handle, key: Key) -> Any:
         return None
 
 
-def comparison(a: Side, b: Side, score: float | None) -> Comparison:
+def comparison(space: Space, a: Side, b: Side, score: float | None) -> Comparison:
     metas = a.meta, b.meta
     if a.text is not None and b.text is not None:
-        return Comparison(a.key, b.key, score, *diff.side_by_side(a.text, b.text), metas)
+        marked, remark = diff.side_by_side(space, a.text, b.text), _remark(space, a.text, b.text)
+        return Comparison(a.key, b.key, score, *marked, metas, remark=remark)
     left, right = (None if side.text is None else diff.alone(side.text) for side in (a, b))
     return Comparison(a.key, b.key, score, left, right, metas)
+
+
+def _remark(space: Space, a: str, b: str) -> str | None:
+    if space.content_kind() != "text":
+        return "The contents are identical." if a == b else None
+    if a == b:
+        return "The texts are identical."
+    # The ends of a cluster's chain can conflict, although every link between them matches.
+    if space.match_numbers and (conflict := differences.number_conflict(space, a, b)):
+        return f"These two do not match each other, because {conflict}."
+    if differences.media_differ(a, b):
+        return f"{differences.MEDIA_DIFFER.capitalize()}."
+    slight = characters.slight_difference(a, b)
+    return slight and f"The texts differ only in {slight}."

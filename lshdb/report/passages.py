@@ -69,4 +69,6 @@ class Flagged:
         remark = "A match of the whole, with its differences marked"
         if flag.place is not None:
             remark = "A shared passage, whose source has since changed"
-        return remark, comparison(Side(item.key, ours), Side(flag.key, theirs), flag.score)
+        return remark, comparison(
+            self._index.space, Side(item.key, ours), Side(flag.key, theirs), flag.score
+        )

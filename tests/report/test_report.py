@@ -112,7 +112,7 @@ def test_an_empty_store_has_a_report(cli, store, path):
 
 def test_a_difference_deep_in_a_long_text_is_shown():
     common = text(1, 5_000)
-    left, right = diff.side_by_side(f"{common} 旧的", f"{common} 新的")
+    left, right = diff.side_by_side(lshdb.Text(), f"{common} 旧的", f"{common} 新的")
     assert [run.text for run in left + right if run.kind == "differs"] == ["旧", "新"]
 
 

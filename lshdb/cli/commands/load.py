@@ -1,5 +1,7 @@
 """`add` and `dedupe`: the commands that read users' files."""
 
+import sys
+from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -10,8 +12,10 @@ from lshdb.choices import Keep, OnConflict
 from lshdb.cli import options
 from lshdb.cli.help import Sectioned
 from lshdb.cli.input_options import feed_from, outputs_from, reading, target_from
-from lshdb.cli.terminal import progress_bar, say, show, show_verdicts
+from lshdb.cli.terminal import progress_bar, say, say_columns, show, show_verdicts
+from lshdb.explain.drops import Drop, Drops
 from lshdb.ingest.load import add_files, dedupe_files
+from lshdb.results import Verdict
 from lshdb.util import limits
 from lshdb.util.messages import counted
 
@@ -57,6 +61,7 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
     if style:
         row = tally.read, feed.skipped, tally.documents
         show(("added", "skipped", "documents"), [row], style)
+    say_columns(feed.used_columns, "Indexed")
     say(
         f"Added {counted(tally.read, 'record')}; {tally.replaced}{feed.remarks()}. "
         f"{path} holds {counted(tally.documents, 'document')}."
@@ -90,6 +95,7 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
     if flags["mark"] and not flags["output"]:
         raise click.UsageError("--mark changes what -o writes, so give -o")
     outputs, target = outputs_from(path, inputs, flags), target_from(path, flags)
+    drops = None if flags["style"] or any(outputs.names) else Drops()
     with progress_bar("Deduping", in_bytes=True) as outputs.feed.progress:
         tally = dedupe_files(
             outputs,
@@ -98,11 +104,22 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
             flags["workers"],
             keep=flags["keep"] or "first",
             only_new=only_new,
-            consume=partial(show_verdicts, style=flags["style"], has_outputs=any(outputs.names)),
+            consume=partial(_show, style=flags["style"], drops=drops),
+            drops=drops,
         )
     seen = f" ({tally.seen:,} seen before)" if tally.seen else ""
+    say_columns(outputs.feed.used_columns)
     say(
         f"Read {counted(tally.read, 'record')}{seen}: kept {tally.kept:,}, dropped "
         f"{counted(tally.read - tally.kept, 'duplicate')}; {tally.replaced}"
         f"{outputs.feed.remarks()}. {path} holds {counted(tally.documents, 'document')}."
     )
+
+
+def _show(verdicts: Iterator[Verdict], style: str | None, drops: Drops | None) -> None:
+    """Without a style and without outputs, the result is a table of the drops."""
+    if drops:
+        show(Drop._fields, drops.along(verdicts), None)
+        sys.stdout.flush()
+    else:
+        show_verdicts(verdicts, style, has_outputs=True)

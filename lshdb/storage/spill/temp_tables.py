@@ -57,28 +57,28 @@ class SyncPlanTable(TempDatabase):
 
 
 class DropsByOriginal(TempDatabase):
-    """Rows of (the kept key, a key that was dropped for it)."""
+    """Rows of (the kept key, a key that was dropped for it, where the two differ if known)."""
 
     def __init__(self) -> None:
         super().__init__(
-            "CREATE TABLE copies (kept, dropped)", "CREATE INDEX kept ON copies (kept)"
+            "CREATE TABLE copies (kept, dropped, difference)", "CREATE INDEX kept ON copies (kept)"
         )
 
-    def add(self, kept: Key, dropped: Key) -> None:
+    def add(self, kept: Key, dropped: Key, difference: str | None = None) -> None:
         with self._use() as connection:
-            connection.execute("INSERT INTO copies VALUES (?, ?)", (kept, dropped))
+            connection.execute("INSERT INTO copies VALUES (?, ?, ?)", (kept, dropped, difference))
 
     def count(self) -> int:
         with self._use() as connection:
             return int(connection.execute("SELECT count(DISTINCT kept) FROM copies").fetchone()[0])
 
-    def largest(self, count: int, keys: int) -> list[tuple[Key, int, list[Key]]]:
-        """(kept, how many were dropped, the first of those)"""
+    def largest(self, count: int, keys: int) -> list[tuple[Key, int, list[tuple[Key, str | None]]]]:
+        """(kept, how many were dropped, the first of those with their differences)"""
         sizes = "SELECT kept, count(*) FROM copies GROUP BY 1 ORDER BY 2 DESC, min(rowid) LIMIT ?"
-        first = "SELECT dropped FROM copies WHERE kept = ? ORDER BY rowid LIMIT ?"
+        first = "SELECT dropped, difference FROM copies WHERE kept = ? ORDER BY rowid LIMIT ?"
         with self._use() as connection:
             return [
-                (kept, size, [key for (key,) in connection.execute(first, (kept, keys))])
+                (kept, size, connection.execute(first, (kept, keys)).fetchall())
                 for kept, size in connection.execute(sizes, (count,)).fetchall()
             ]
 
