@@ -84,6 +84,24 @@ def near_copies(count: int, originals: int = 1, words: int = 150) -> list[str]:
     return copies
 
 
+def bills(count: int, words: int = 150) -> list[str]:
+    """Bills of one template, which score about 0.85 with each other and differ in their numbers.
+
+    Each has its own invoice number. Accounts, dates and amounts repeat, some bills have a credit
+    note as well, and every 20th is a copy of the last without its date.
+    """
+    (form,), rng, found = generated(1, words, seed=3), random.Random(0), []
+    for number in range(count):
+        if number % COPY_EVERY == COPY_EVERY - 1:
+            found.append(re.sub(r" dated \S+", "", found[-1]))
+            continue
+        head = f"invoice {700_000 + number} dated 2025-{rng.randint(1, 12):02}"
+        amount = f"{rng.randint(10, 200)}.{rng.randrange(100):02}"
+        credit = f" {rng.randint(1, 50)}" * (rng.random() < 0.2)
+        found.append(f"{head} {rng.randint(1_000, 9_999)} {amount}{credit} {form}")
+    return found
+
+
 def loghub() -> list[str]:
     with gzip.open(data("loghub/lines.txt.gz"), "rt", encoding="utf-8") as lines:
         return lines.read().splitlines()

@@ -51,13 +51,8 @@ def _ask(
     settings: Settings, content: Any, options: QueryOptions, exact: bool, path: Path
 ) -> list[Match]:
     with opened(path, settings) as handle:
-        return Store(handle).query(
-            content,
-            threshold=options.threshold,
-            limit=options.limit,
-            where=options.where,
-            exact=exact,
-        )
+        wanted = {name: getattr(options, name) for name in ("threshold", "limit", "where")}
+        return Store(handle).query(content, **wanted, exact=exact)
 
 
 def pairs(folder: StrPath, *, threshold: float | None = None, client: Any = None) -> Iterator[Pair]:

@@ -9,8 +9,6 @@ the rule if their sets of numbers are equal, or if the smaller set lies within t
   all documents share, so that a document without numbers has a rarest one too.
 """
 
-from collections.abc import Iterable
-
 import numpy as np
 
 from lshdb.spaces.features import Features
@@ -27,10 +25,14 @@ _RAREST = 1 << 31  # is added to a set's size in the row of its rarest number
 class NumberFilter:
     """Learns from a sample which numbers are rare. The sample affects only the speed."""
 
-    def __init__(self, sample: Iterable[Features]) -> None:
+    def __init__(self) -> None:
         self._counts = np.zeros(_COUNTERS, np.int64)
-        for numbers in sample:
-            np.add.at(self._counts, _counters(numbers.values), 1)
+
+    def learn(self, features: Features) -> Features:
+        """Count the numbers of a part of the sample, and hand that part on."""
+        assert features.numbers is not None
+        np.add.at(self._counts, _counters(features.numbers.values), 1)
+        return features
 
     def postings(self, numbers: Features) -> Prefixes:
         """Rows that collide, as `Prefixes` describes, at least for every pair that obeys the rule.

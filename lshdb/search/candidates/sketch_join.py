@@ -2,7 +2,8 @@
 
 A document can be looked up by its buckets or by its prefix features, and neither way misses a
 match. Among texts from one template, the prefix gives few collisions; among log lines and records,
-the buckets do. Counting the collisions is cheap, so each document takes the way that gives fewer.
+the buckets do. Under the number rule it can also be looked up by its numbers, which suits bills.
+Counting the collisions is cheap, so each document takes the way that gives the fewest.
 """
 
 from __future__ import annotations
@@ -14,6 +15,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lshdb.index.base import NO_BOUND, Index
+from lshdb.spaces import number_filter
 from lshdb.spaces.features import Features
 from lshdb.spaces.set_filters import SetFilters, SizesAndBitmaps
 from lshdb.util.ragged import Array, blocks, commonest, distinct, offsets_of, runs, spans
@@ -44,13 +46,16 @@ class SketchBlock(NamedTuple):
 
     ids: Array
     slots: Array  # (documents, bands)
-    postings: list[Postings]  # the buckets, and with set filters also the prefixes
+    postings: list[Postings]  # the buckets, and with filters also the numbers and the prefixes
     summaries: SizesAndBitmaps | None
+    number_bitmaps: Array | None
     points: Array | None  # where a signature is the content itself
 
     @property
     def bytes(self) -> int:
-        arrays = chain([self.slots, self.points], self.summaries or (), *self.postings)
+        arrays = chain(
+            [self.slots, self.number_bitmaps, self.points], self.summaries or (), *self.postings
+        )
         return sum(array.nbytes for array in arrays if array is not None)
 
     def take(self, rows: Array) -> SketchBlock:
@@ -61,8 +66,8 @@ class SketchBlock(NamedTuple):
         summaries = self.summaries and SizesAndBitmaps(
             *(part.take(rows, -1) for part in self.summaries)
         )
-        points = None if self.points is None else self.points[rows]
-        return SketchBlock(self.ids[rows], self.slots[rows], postings, summaries, points)
+        rest = (None if c is None else c[rows] for c in (self.number_bitmaps, self.points))
+        return SketchBlock(self.ids[rows], self.slots[rows], postings, summaries, *rest)
 
 
 def merged(parts: Sequence[SketchBlock]) -> SketchBlock:
@@ -74,12 +79,14 @@ def merged(parts: Sequence[SketchBlock]) -> SketchBlock:
         lists = Postings(*(np.concatenate(c) for c in (shifted, *rest) if c[0] is not None))
         postings.append(lists.take(lists.keys.argsort(kind="stable")))  # it merges sorted runs
     summaries = [part.summaries for part in parts if part.summaries]
+    bitmaps = [part.number_bitmaps for part in parts if part.number_bitmaps is not None]
     points = [part.points for part in parts if part.points is not None]
     return SketchBlock(
         np.concatenate([part.ids for part in parts]),
         np.concatenate([part.slots for part in parts]),
         postings,
         SizesAndBitmaps.concatenate(summaries) if summaries else None,
+        np.concatenate(bitmaps) if bitmaps else None,
         np.concatenate(points) if points else None,
     )
 
@@ -95,6 +102,10 @@ class SketchBuilder:
         sample: Iterable[Features] | None,
     ) -> None:
         self._index, self._threshold, self._signatures = index, threshold, signatures
+        self._by_number = None
+        if sample is not None and index.measure.match_numbers:
+            self._by_number = number_filter.NumberFilter()
+            sample = map(self._by_number.learn, sample)
         self._filters = None if sample is None else SetFilters(sample, threshold)
 
     def sketch(
@@ -102,14 +113,17 @@ class SketchBuilder:
     ) -> SketchBlock:
         slots = self._index.slots(signatures, self._threshold, self._signatures).view(np.uint64)
         owners = np.arange(len(ids), dtype=np.int32).repeat(slots.shape[1])
-        postings, summaries = [Postings(owners, slots.reshape(-1))], None
+        postings, summaries, bitmaps = [Postings(owners, slots.reshape(-1))], None, None
         if self._filters:
-            summaries, prefixes = self._filters.sketch(features())
+            own = features()
+            if self._by_number and own.numbers is not None:
+                postings.append(Postings(*self._by_number.postings(own.numbers)))
+                bitmaps = number_filter.bitmaps(own.numbers)
+            summaries, prefixes = self._filters.sketch(own)
             postings.append(Postings(*prefixes))
         postings = [lists.take(lists.keys.argsort()) for lists in postings]
-        return SketchBlock(
-            ids, slots, postings, summaries, signatures if self._index.space.exact else None
-        )
+        points = signatures if self._index.space.exact else None
+        return SketchBlock(ids, slots, postings, summaries, bitmaps, points)
 
     def filtered(
         self, probe_side: SketchBlock, i: Array, build_side: SketchBlock, j: Array
@@ -121,9 +135,14 @@ class SketchBuilder:
             return i[near], j[near]
         if not (self._filters and probe_side.summaries and build_side.summaries):
             return i, j
+        if probe_side.number_bitmaps is not None and build_side.number_bitmaps is not None:
+            near = number_filter.may_agree(
+                probe_side.number_bitmaps.take(i), build_side.number_bitmaps.take(j)
+            )
+            i, j = i[near], j[near]
         near = self._filters.passes(probe_side.summaries, i, build_side.summaries, j)
         i, j = i[near], j[near]
-        # A prefix also finds what the buckets miss. Both lookups must give the same answer.
+        # The other lookups also find what the buckets miss, and all must give the same answer.
         shared = np.zeros(len(i), bool)
         for part in blocks(np.full(len(i), build_side.slots.shape[1]), 8 * _BLOCK):
             shared[part] = (probe_side.slots[i[part]] == build_side.slots[j[part]]).any(axis=1)
@@ -178,7 +197,7 @@ def _without_own_component(ranges: _Ranges, built: Postings, ours: Array, theirs
 class SketchJoin:
     """The join of two blocks of sketches, a probe side and a build side.
 
-    Each probe is looked up by its buckets or by its prefix, whichever gives fewer collisions. If
+    Each probe is looked up in the kind of postings that gives it the fewest collisions. If
     `components` gives the connected component of each document on the two sides, most collisions
     within one component are left out.
     """
