@@ -49,10 +49,10 @@ def _gaps(a: Elements, b: Elements, within: Gap, runs: Sequence[int]) -> Iterato
         shorter, longer = sorted((_size(gap.a), _size(gap.b)))
         if longer == 1 or not (finer := [run for run in runs[1:] if run <= shorter]):
             yield gap
-        elif finer[0] > 1 or longer <= _SHORT_GAP:
+        elif len(finer) > 1 or longer <= _SHORT_GAP:
             yield from _gaps(a, b, gap, finer)
         else:
-            # Unrelated passages share single words too, and should not be cut up at those.
+            # Unrelated passages share the shortest runs too, and should not be cut up at those.
             parts = list(_gaps(a, b, gap, finer))
             equal = _size(gap.a) - sum(_size(part.a) for part in parts)
             yield from parts if 3 * equal >= longer else [gap]
@@ -85,11 +85,11 @@ def _next_run(
     if last_i < i or last_j < j:
         return None
     # The runs are kept as hashes to save memory. The caller compares the elements themselves.
-    in_a, in_b = {hash(tuple(a[i : i + run])): i}, {hash(tuple(b[j : j + run])): j}
+    in_a, in_b = {_hash(a[i : i + run]): i}, {_hash(b[j : j + run]): j}
     for _ in range(max(last_i - i, last_j - j)):
         i, j = i + 1, j + 1
-        ours = hash(tuple(a[i : i + run])) if i <= last_i else None
-        theirs = hash(tuple(b[j : j + run])) if j <= last_j else None
+        ours = _hash(a[i : i + run]) if i <= last_i else None
+        theirs = _hash(b[j : j + run]) if j <= last_j else None
         if ours == theirs:
             return i, j
         if ours is not None:
@@ -101,3 +101,7 @@ def _next_run(
                 return in_a[theirs], j
             in_b.setdefault(theirs, j)
     return None
+
+
+def _hash(run: Elements) -> int:
+    return hash(run if isinstance(run, str) else tuple(run))

@@ -9,7 +9,7 @@ from lshdb.spaces import Exact
 from lshdb.spaces.textproc.normalize import without_invisible
 from lshdb.util.ragged import Array, offsets_of
 
-_RUNS = (40, 3)  # single characters agree by chance too often to align them
+_RUNS = (120, 16, 3)  # single characters agree by chance too often to align them
 _NAMED = 2  # characters of a stretch
 
 

@@ -36,6 +36,7 @@ class Counted(list):
         return found
 
 
+@pytest.mark.mostly_slow(quick=2)
 @pytest.mark.parametrize("alphabet", [1, 3, 10**9])
 @pytest.mark.parametrize("changed", [0.01, 0.3, 1])
 def test_ten_times_the_length_takes_about_ten_times_the_work(alphabet, changed):

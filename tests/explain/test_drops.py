@@ -73,6 +73,7 @@ def test_users_text_stays_text(cli):
     assert "[ → &lt;script&gt;\\x1b[2J]" in page.partition("Most copied")[2]
 
 
+@pytest.mark.mostly_slow(quick=1)
 @pytest.mark.parametrize("space", ["text", "records", "exact"])
 def test_the_report_says_that_texts_are_identical(cli, space):
     records(PROMPT, PROMPT, text(2))

@@ -19,6 +19,7 @@ def explain(space, a, b, **options):
     return found
 
 
+@pytest.mark.mostly_slow(quick=3)
 @pytest.mark.parametrize("name", MODELS)
 @pytest.mark.parametrize("keep_content", [True, False])
 def test_it_matches_what_dedupe_drops(name, keep_content):
@@ -46,6 +47,7 @@ TEXTS = [
 ]
 
 
+@pytest.mark.mostly_slow(quick=1)
 @pytest.mark.parametrize("space", TEXTS, ids=repr)
 def test_changed_words_are_listed_and_moved_paragraphs_are_not(space):
     rng = random.Random(0)
