@@ -1,9 +1,5 @@
 """Messages that name an option, which Python and the command line spell differently.
 
-import sys
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, nullcontext
-from typing import Any
 The library builds a `Message` from plain text and hints. As a string it reads as Python, such as
 `header=False`. The command spells the same hints as flags, such as `--no-header`. Plain text is
 never searched or rewritten, so a file name that looks like a flag stays as it is.
