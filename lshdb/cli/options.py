@@ -203,6 +203,12 @@ space = together(
         help="Texts do not match if each has a number that the other lacks [no; yes for records].",
     ),
     input_files("--ignore", help="Texts that do not count, one a line; repeatable."),
+    click.option(
+        "--strict-ignore/--no-strict-ignore",
+        default=None,
+        help="Mostly ignored texts match only if they lost the same words "
+        "[no; yes with --ignore-common].",
+    ),
     click.option("--dim", type=int, help="Of vectors [as in the first record]."),
     click.option("--bits", type=int, help="Of hashes [as in the first record]."),
     click.option("--planes", type=one_of(Planes), help="For cosine."),

@@ -18,7 +18,7 @@ from lshdb.spaces.families.weighted_minhash import WeightedSampling
 from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import by_lane, mix, sum_short
 from lshdb.spaces.jaccard import Jaccard
-from lshdb.spaces.textproc import digest_lines, normalize
+from lshdb.spaces.textproc import digest_lines, normalize, strict_ignore
 from lshdb.spaces.textproc.ignore import Ignored
 from lshdb.spaces.textproc.shingles import POSITION_WEIGHTS, shingles
 from lshdb.spaces.textproc.tokenize import Split, characters, few_words, hash_words
@@ -33,7 +33,7 @@ _SPLITS = {
     ("token", False): Split.TOKENS,
     ("token", True): Split.TOKENS_AND_SYMBOLS,
 }
-_NAMED_WHEN_SET = ("fold_accents", "symbols", "ignore", "match_numbers")
+_NAMED_WHEN_SET = ("fold_accents", "symbols", "ignore", "strict_ignore", "match_numbers")
 
 
 @dataclass(frozen=True, repr=False)
@@ -51,6 +51,8 @@ class Text(Textual, Jaccard, kind="text"):
         fold_accents: Whether to drop the marks that writers leave out, so that é equals e.
         symbols: Whether each operator and emoji counts as a word.
         ignore: Texts that do not count wherever a document holds them, such as a disclaimer.
+        strict_ignore: Whether a document that is more than half ignored matches only documents
+            from which the same words were cut, so that a short remainder cannot match by chance.
         match_numbers: Apply the number rule: two texts do not match if each has a number that
             the other lacks. The rule only removes matches, and leaves the scores as they are.
 
@@ -65,6 +67,7 @@ class Text(Textual, Jaccard, kind="text"):
     fold_accents: bool = field(default=False, kw_only=True)
     symbols: bool = field(default=False, kw_only=True)
     ignore: Collection[str] = field(default=(), kw_only=True)
+    strict_ignore: bool = field(default=False, kw_only=True)
     match_numbers: bool = field(default=False, kw_only=True)
 
     def __post_init__(self) -> None:
@@ -76,6 +79,7 @@ class Text(Textual, Jaccard, kind="text"):
             fold_accents=validation.flag("fold_accents", self.fold_accents),
             symbols=validation.flag("symbols", self.symbols),
             ignore=_checked_texts(self.ignore),
+            strict_ignore=validation.flag("strict_ignore", self.strict_ignore),
             match_numbers=validation.flag("match_numbers", self.match_numbers),
         )
 
@@ -102,7 +106,13 @@ class Text(Textual, Jaccard, kind="text"):
         return (WeightedSampling if self.weighted else MinHash)(hashes, seed)
 
     def _features(self, texts: Sequence[str]) -> Features:
-        return digest_lines.features(texts, self._of_words)
+        is_strict = self.strict_ignore and self.ignore
+        return digest_lines.features(texts, self._strictly if is_strict else self._of_words)
+
+    def _strictly(self, texts: Sequence[str]) -> Features:
+        ignored = self.ignored_words if self.unit == "word" else self._ignored_signs
+        spelled = self._spelled_for(self.unit, texts)
+        return strict_ignore.features(self._of_words(texts), ignored, spelled)
 
     def _as_compared(self, texts: Sequence[str]) -> list[str]:
         return self._without_ignored(list(map(digest_lines.blanked, texts)), self.unit)

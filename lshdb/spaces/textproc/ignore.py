@@ -19,7 +19,7 @@ _LINE_END = re.compile("[\n-\r\x1c-\x1e\x85\u2028\u2029]")
 _WORD = re.compile(r"[^\W_]")
 
 
-class _Runs:
+class Runs:
     """The hash of any run of these words, from two prefix sums."""
 
     def __init__(self, words: Array) -> None:
@@ -43,7 +43,7 @@ class Ignored:
         lengths = np.diff(offsets)
         wanted = lengths >= np.repeat([1, _OWN_LINE], [len(texts), len(lines)])
         starts, lengths = offsets[:-1][wanted], lengths[wanted]
-        self._hashes = distinct(_Runs(words).of(starts, lengths))
+        self._hashes = distinct(Runs(words).of(starts, lengths))
         # A run is tried only where a text's first word stands, and at those texts' lengths.
         shapes = np.unique(np.column_stack([words[starts].view(np.int64), lengths]), axis=0)
         self._firsts, self._lengths = shapes.T.copy()
@@ -65,11 +65,16 @@ class Ignored:
             left[row] = rest if has_symbols or _WORD.search(rest) else ""
         return left
 
+    def marked(self, texts: Sequence[str]) -> tuple[Array, Array, Array]:
+        """(the hash of each word, each text's offset, a mask of the words that are ignored)."""
+        words, starts, _, offsets = located_words(texts, self._split)
+        return words, offsets, self.covered(texts, words, starts, offsets)
+
     def covered(self, texts: Sequence[str], words: Array, starts: Array, offsets: Array) -> Array:
         """A mask of the `located_words` that lie in an ignored text."""
         opens_line = _opens_line(texts, starts, offsets)
         low, high = (self._firsts.searchsorted(words.view(np.int64), s) for s in ("left", "right"))
-        places, reach, hashes = np.flatnonzero(high > low), np.zeros(len(words), int), _Runs(words)
+        places, reach, hashes = np.flatnonzero(high > low), np.zeros(len(words), int), Runs(words)
         low, counts = low[places], (high - low)[places]
         for block in blocks(counts, _TRIED):
             starts = places[block].repeat(counts[block])
