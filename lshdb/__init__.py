@@ -35,6 +35,7 @@ from lshdb.results import (
     Topic,
     Verdict,
 )
+from lshdb.shared_text import common_passages
 from lshdb.spaces import (
     Bags,
     Cosine,
@@ -96,6 +97,7 @@ __all__ = [
     "Topic",
     "Verdict",
     "cluster_ids",
+    "common_passages",
     "distances",
     "drop_duplicates",
     "open",

@@ -32,6 +32,11 @@ def blanked(text: str) -> str:
     return _LINE.sub(lambda found: " " * len(found[0]), text) if MARK in text else text
 
 
+def around(text: str) -> list[str]:
+    """The parts of the text before, between and after its digest lines."""
+    return _LINE.split(text)[::2] if MARK in text else [text]
+
+
 def features(texts: Sequence[str], of_words: Callable[[Sequence[str]], Features]) -> Features:
     """The features of texts that may hold digest lines. `of_words` gives those of plain texts."""
     for text in texts:

@@ -15,7 +15,7 @@ from lshdb.spaces.textproc.digest_lines import blanked
 from lshdb.spaces.textproc.normalize import normalise
 from lshdb.spaces.textproc.tokenize import located_words
 from lshdb.spaces.textual import pieces
-from lshdb.util.ragged import Array, blocks, offsets_of
+from lshdb.util.ragged import Array, blocks, offsets_of, spans
 
 _CHUNK = 1 << 17  # characters at a time: the temporaries stay in the CPU's cache
 _MEASURED = 1 << 12  # characters
@@ -41,6 +41,12 @@ class Words(NamedTuple):
             return self
         salts = np.array(tags, np.int64).view(np.uint64).repeat(self.lengths)
         return self._replace(hashes=mix(self.hashes ^ salts))
+
+    def take(self, rows: Array) -> "Words":
+        """These texts alone. The words must have their places."""
+        lengths = self.lengths[rows]
+        chosen = spans(self.offsets[rows], lengths)
+        return Words(self.hashes[chosen], offsets_of(lengths), self.places[chosen])
 
     def places_in(self, row: int) -> Array:
         return self.places[self.offsets[row] : self.offsets[row + 1]]
