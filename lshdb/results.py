@@ -136,7 +136,7 @@ class Topic(NamedTuple):
 
 
 class Boilerplate(NamedTuple):
-    """A line, as the oldest of the `documents` that share it spells it."""
+    """A shared line or passage, on one line, and the number of `documents` that contain it."""
 
     text: str
     documents: int

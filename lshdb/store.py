@@ -605,7 +605,24 @@ class Store:
     def boilerplate(
         self, min_share: float = 0.01, *, progress: Progress | None = None
     ) -> list[Boilerplate]:
-        """The lines that at least this share of the documents hold, the commonest first."""
+        """List the lines and passages that many documents share, for `Text(ignore=)`.
+
+        A passage is a run of eight or more words, inside a line or across lines. Passages are
+        looked for in a sample, and one is listed only if it adds eight words to the other entries.
+        All counts are exact over the whole store.
+
+        Args:
+            min_share: The share of the documents that must contain a line or passage, from 0 to 1.
+                At least two documents that differ must always contain it.
+            progress: A function of (done, total), in documents.
+
+        Returns:
+            A `Boilerplate(text, documents)` for each line and passage, the commonest first.
+
+        Raises:
+            InvalidValue: The space is not `Text`, the store keeps no content, or `min_share` is
+                out of range.
+        """
         progress = validation.progress(progress)
         min_share = validation.fraction("min_share", min_share)
         with self._database.reading() as connection:

@@ -1,14 +1,15 @@
-"""Boilerplate detection: the lines that many documents share, counted on disk."""
+"""Boilerplate detection: the lines and passages that many documents share."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from itertools import chain, groupby
 from operator import itemgetter
 
+from lshdb.diagnostics.shared_passages import PassageCounts, sample_of
 from lshdb.index.base import Index
 from lshdb.results import Boilerplate, Progress
 from lshdb.spaces import Text
+from lshdb.spaces.textproc.common_runs import least_count
 from lshdb.storage.connections import Connection
 from lshdb.storage.spill.temp_tables import LineCounts
 from lshdb.storage.tables import documents
@@ -19,6 +20,7 @@ def boilerplate(
 ) -> list[Boilerplate]:
     space = index.text_space("boilerplate")
     counts, done, total = LineCounts(), 0, documents.count(connection)
+    passages = PassageCounts(space, sample_of(connection, index), min_share, total)
     for page in documents.scan(connection, index.values):
         rows: list[tuple[int, int, int]] = []
         for row in page:
@@ -26,16 +28,17 @@ def boilerplate(
             whole = hash(names)
             rows += [(name, whole, row.id) for name in names]
         counts.add(rows)
+        passages.add([row.value for row in page])
         done += len(page)
         if progress:
             progress(done, total)
-    found = []
-    common = counts.common(max(math.ceil(min_share * total - 1e-9), 2))
-    for doc_id, group in groupby(common, itemgetter(0)):
+    found, least = [], least_count(min_share, total)
+    for doc_id, group in groupby(counts.common(least), itemgetter(0)):
         (oldest,) = documents.by_id(connection, index.values, [doc_id])
         sizes = {name: size for _, name, size in group}
         lines = _lines(space, oldest.value).items()
         found += [Boilerplate(line, sizes[hash(n)]) for n, line in lines if hash(n) in sizes]
+    found += passages.common(least, [line.text for line in found])
     return sorted(found, key=lambda line: -line.documents)
 
 

@@ -6,6 +6,7 @@ import pytest
 from support import json_lines, text, write_jsonl
 
 import lshdb
+from lshdb.spaces.textproc import common_runs
 
 
 @pytest.mark.parametrize("share", [0, 0.07, 0.3, 1])
@@ -46,3 +47,30 @@ def test_following_evaluates_advice_parts_the_unrelated_and_joins_the_copies(cli
     ]
     cli("dedupe", "new.db", "in.jsonl", "--ignore", "common.txt")
     assert list(lshdb.open("new.db")) == list(map(str, range(300)))
+
+
+@pytest.mark.parametrize("sampled", [40, 1_000])
+def test_passages_are_counted_over_the_whole_store(store, monkeypatch, sampled):
+    monkeypatch.setattr(common_runs, "SAMPLE_TEXTS", sampled)
+    early, late, rare = text("early", 20), text("late", 20), text("rare", 20)
+    prompts = [early] * 110 + [rare] * 19 + [f"{late} again{n} {late}" for n in range(71)]
+    store.add_many((n, f"own{n} {prompt} end{n}") for n, prompt in enumerate(prompts))
+    assert store.boilerplate(0.1) == [(early, 110), (late, 71)]
+
+
+def test_a_passage_must_add_to_the_lines_and_passages_that_are_listed(store):
+    prompt, footer = text("prompt", 20), [text("first", 9), text("second", 9), "Home"]
+    for n in range(12):
+        store.add(n, "\n".join([f"{prompt} ask{n % 3} {text(n, 9)} end{n % 2}", *footer]))
+    assert store.boilerplate() == [(shared, 12) for shared in [*footer, prompt]]
+
+
+def test_a_passage_across_lines_is_written_as_one_line_for_ignore(cli):
+    prompt = f"{text('first', 6)},\r\n{text('second', 6)}"
+    write_jsonl("in.jsonl", [{"id": n, "text": f"a{n} {prompt} b{n}"} for n in range(4)])
+    cli("add", "s.db", "in.jsonl", "--threshold", 0.5)
+    cli("boilerplate", "s.db", "-o", "common.txt")
+    assert Path("common.txt").read_text() == " ".join(prompt.split()) + "\n"
+    assert cli("pairs", "s.db", "--json").stdout
+    cli("retune", "s.db", "--ignore", "common.txt", "--strict-ignore")
+    assert not cli("pairs", "s.db", "--json").stdout
