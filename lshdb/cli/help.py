@@ -27,7 +27,7 @@ COMMANDS = {
     "Tune": {
         "retune": "Change the threshold, or any other setting.",
         "evaluate": "Measure the recall on a store's own documents.",
-        "boilerplate": "List the lines that many documents share.",
+        "boilerplate": "List the lines and passages that many documents share.",
         "tune": "Choose bands and rows for a threshold.",
     },
     "Look after a store": {
@@ -52,6 +52,7 @@ _OPTIONS = {
     "What counts in text": (
         "match_numbers",
         *("unit", "size", "casefold", "weighted", "fold_accents", "symbols", "ignore"),
+        *("ignore_common", "strict_ignore"),
     ),
     "Other content than text": ("dim", "bits", "planes", "width"),
     "The index": ("recall", "bands", "rows", "seed", "keep_content", "passages"),

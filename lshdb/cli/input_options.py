@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from lshdb.cli import options
+from lshdb.cli import ignore_common, options
 from lshdb.formats import detect
 from lshdb.formats.context import ReadOptions
 from lshdb.ingest.feed import Feed
@@ -119,9 +119,14 @@ def outputs_from(path: Path, inputs: Sequence[str], flags: dict[str, Any], **mor
 def target_from(path: Path, flags: dict[str, Any]) -> Target:
     flags = options.with_ignored(flags, path)
 
-    def settings(present: Space | None, **sizes: int) -> RequestedSettings:
-        return options.request_from(flags, options.space_from(flags, present, **sizes))
+    def space_for(present: Space | None, **sizes: int) -> Space | None:
+        space = options.space_from(flags, present, **sizes)
+        ignore_common.require_text(flags, space)
+        return space
 
-    check = partial(options.space_from, flags, None, dim=1, bits=1)
+    def settings(present: Space | None, **sizes: int) -> RequestedSettings:
+        return options.request_from(flags, space_for(present, **sizes))
+
+    check = partial(space_for, None, dim=1, bits=1)
     named = {name: flags[name] for name in ("kind", "scope", "bits", "timeout", "durability")}
-    return Target(path, settings, check, **named)
+    return Target(path, settings, check, **named, ignore_common=ignore_common.from_flags(flags))

@@ -1,6 +1,7 @@
 """From the names of input files to checked items, and the store that takes them."""
 
 import logging
+from collections import deque
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import cache, lru_cache
@@ -21,7 +22,6 @@ from lshdb.formats.writers.atomic import (
     refuse_store,
     require_earlier_output,
 )
-from lshdb.formats.writers.kept_records import Kept
 from lshdb.index.store_handle import open_handle
 from lshdb.ingest.id_prefix import prefix_for
 from lshdb.ingest.repeated_ids import RepeatedIds
@@ -109,7 +109,8 @@ class Feed(InputPipeline):
         # Sync has its own warning, and the ids of records that are only compared mean nothing.
         self._repeated = RepeatedIds() if options.needs_ids and not relative else None
         self._reader = self.entries()
-        self._first: list[tuple[Source, Entry]] = []
+        # The entries that were read before the store was made, with their packed records.
+        self._early: deque[tuple[Source, Entry, Any]] = deque()
 
     @property
     def files(self) -> list[str]:
@@ -139,6 +140,8 @@ class Feed(InputPipeline):
         else:
             sizes = {"dim": present.dim} if isinstance(present, Vectors) else {}
             request = target.settings(present, **sizes)
+            if target.ignore_common:
+                request = target.ignore_common.for_existing_store(request, present)
         if pretend:
             how["readonly"] = location.exists()
         in_memory = pretend and not location.exists()
@@ -151,12 +154,33 @@ class Feed(InputPipeline):
         target.check()  # a wrong option comes before a wrong record
         if target.scope is not None:
             self.state.scope = checked_scope(target.scope)
-        self._first = list(islice(self._reader, 1))
+        first = list(islice(self._read_early(), 1))
         self.state.kind = self.state.kind or "text"
-        sizes = to_content.size_of(self._first[0][1].content) if self._first else {}
-        if not (exported := self.state.exported):
-            return target.settings(None, **sizes)
-        return overridden(exported.request, target.settings(exported.request.space, **sizes))
+        sizes = to_content.size_of(first[0].content) if first else {}
+        if exported := self.state.exported:
+            request = overridden(exported.request, target.settings(exported.request.space, **sizes))
+        else:
+            request = target.settings(None, **sizes)
+        if not target.ignore_common:
+            return request
+        self.state.scope = checked_scope(request.scope or "")  # which an export may have brought
+        return target.ignore_common.for_new_store(request, chain(first, self._read_early()))
+
+    def _packed_entries(self) -> Iterator[tuple[Source, Entry, Any]]:
+        """A record is packed for the output at once, since the next input can have another."""
+        for source, entry in self._reader:
+            try:
+                packed = self.kept.pack(source, entry.record) if self.kept else None
+            except (InvalidType, InvalidValue) as error:
+                self.bad(BadRecord(source.place(entry.record.line), error))
+                continue
+            yield source, entry, packed
+
+    def _read_early(self) -> Iterator[Entry]:
+        """The next entries, which `items` will give again."""
+        for source, entry, packed in self._packed_entries():
+            self._early.append((source, entry, packed))
+            yield entry
 
     @contextmanager
     def open_reference(self) -> Iterator[Store]:
@@ -186,9 +210,10 @@ class Feed(InputPipeline):
         )
 
     def _items(self, store: Store, settings: Settings) -> Iterator[Item]:
-        for source, entry in chain(self._first, self._reader):
+        early = (self._early.popleft() for _ in range(len(self._early)))
+        for source, entry, packed in chain(early, self._packed_entries()):
             try:
-                item = self._item(settings, source, entry, self.kept)
+                item = self._item(settings, source, entry, packed)
             except (InvalidType, InvalidValue) as error:
                 self.bad(BadRecord(source.place(entry.record.line), error))
                 continue
@@ -214,7 +239,7 @@ class Feed(InputPipeline):
             with suppress(Error):
                 yield self._item(settings, source, entry, None)
 
-    def _item(self, settings: Settings, source: Source, entry: Entry, kept: Kept | None) -> Item:
+    def _item(self, settings: Settings, source: Source, entry: Entry, packed: Any) -> Item:
         pattern, record, content = self._id_prefix, entry.record, entry.content
         prefix, key, origin = "", entry.key, entry.origin
         if pattern:
@@ -229,9 +254,9 @@ class Feed(InputPipeline):
                 source.context.warn(f"{source.name} seems to hold hashes of 32 bits (see --bits)")
             content = hashes.unsigned(content, space.bits)
         payload = _bare(prefix)
-        if kept or entry.rank is not None:
-            payload = Payload(prefix, kept.pack(source, record) if kept else None, entry.rank)
-        weight = record.size if kept or source.is_heavy else 0
+        if packed or entry.rank is not None:
+            payload = Payload(prefix, packed, entry.rank)
+        weight = record.size if packed or source.is_heavy else 0
         return make_item(
             settings, key, content, entry.meta, entry.added_at, payload, weight, origin
         )

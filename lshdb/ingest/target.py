@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Protocol
 
 from lshdb.choices import Durability
+from lshdb.ingest.ignore_common import IgnoreCommon
 from lshdb.model.settings import RequestedSettings
 from lshdb.spaces import Space
 
@@ -27,3 +28,4 @@ class Target:
     bits: int | None = None  # of hashes, if the caller names their size
     timeout: float = 30
     durability: Durability = "full"
+    ignore_common: IgnoreCommon | None = None

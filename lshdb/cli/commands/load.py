@@ -7,7 +7,7 @@ from typing import Any
 import click
 
 from lshdb.choices import Keep, OnConflict
-from lshdb.cli import options
+from lshdb.cli import ignore_common, options
 from lshdb.cli.help import Sectioned
 from lshdb.cli.input_options import feed_from, outputs_from, reading, target_from
 from lshdb.cli.terminal import progress_bar, say, show, show_verdicts
@@ -19,6 +19,7 @@ _ingesting = options.together(
     options.store,
     reading,
     options.space,
+    ignore_common.flag,
     options.banding,
     options.creation,
     click.option(

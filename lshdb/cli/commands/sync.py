@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from lshdb.cli import options
+from lshdb.cli import ignore_common, options
 from lshdb.cli.help import Sectioned
 from lshdb.cli.input_options import feed_from, reading, target_from
 from lshdb.cli.terminal import progress_bar, say, show
@@ -21,6 +21,7 @@ _MAX_REMOVED = 0.5
 @options.store
 @reading
 @options.space
+@ignore_common.flag
 @options.banding
 @options.creation
 @click.option(

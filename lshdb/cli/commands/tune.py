@@ -9,7 +9,7 @@ from typing import Any
 import click
 
 from lshdb import tuning
-from lshdb.cli import options
+from lshdb.cli import ignore_common, options
 from lshdb.cli.flag_names import for_the_command
 from lshdb.cli.help import Sectioned
 from lshdb.cli.terminal import progress_bar, say, show, show_fields
@@ -134,21 +134,21 @@ def evaluate(path: Path, style: str | None, **terms: Any) -> None:
     "--min-share",
     type=click.FloatRange(0, 1),
     default=0.01,
-    help="Of the documents, that must hold a line [0.01].",
+    help="Of the documents, that must hold a line or passage [0.01].",
 )
-@options.file("-o", "--output", help="Write the lines here, for --ignore.")
+@options.file("-o", "--output", help="Write them here, one a line, for --ignore.")
 @options.style
 def boilerplate(path: Path, min_share: float, output: str | None, style: str | None) -> None:
-    """List the lines that many documents share, such as footers and menus.
+    """List the lines and passages that many documents share, such as footers and prompts.
 
     \b
     Example:
       lshdb boilerplate news.db -o common.txt
-      lshdb retune news.db --ignore common.txt
+      lshdb retune news.db --ignore common.txt --strict-ignore
     """
     options.refuse_shared_stdout(style, [output])
     refuse_clashes([output] if output else [], [], path)
-    with open_existing(path) as store, progress_bar("Counting lines") as progress:
+    with open_existing(path) as store, progress_bar("Counting") as progress:
         found = store.boilerplate(min_share, progress=progress)
     if output:
         text = "".join(f"{line.text}\n" for line in found)
@@ -157,18 +157,15 @@ def boilerplate(path: Path, min_share: float, output: str | None, style: str | N
             stream.write((inert(text, multiline=True) if on_screen else text).encode())
     if style or not output:
         show(Boilerplate._fields, found, style)
-    caution = (
-        "Near-copies share lines too, so read them before you ignore them."
-        if found
-        else "A shared passage within a line is not listed, but --ignore takes it too."
-    )
-    say(f"Found {counted(len(found), 'shared line')}. {caution}")
+    caution = " Near-copies share text too, so read the list before you ignore it." if found else ""
+    say(f"Found {counted(len(found), 'shared text')}.{caution}")
 
 
 @click.command(cls=Sectioned)
 @options.store
 @options.banding
 @options.space
+@ignore_common.flag
 @click.option("--seed", type=int, help="Picks other hash functions.")
 @options.passages
 @options.scope
@@ -189,6 +186,9 @@ def retune(path: Path, timeout: float, **flags: Any) -> None:
     ):
         present = store.space
         space = options.space_from(flags, present, dim=getattr(present, "dim", None))
+        ignore_common.require_text(flags, space)
+        if common := ignore_common.from_flags(flags):
+            space = common.for_retune(store, space or present)
         names = "threshold", "recall", "bands", "rows", "seed", "passages", "scope"
         terms = {name: flags[name] for name in names}
         store.retune(**terms, space=None if space == present else space, progress=progress)
