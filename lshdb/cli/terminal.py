@@ -4,7 +4,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from lshdb.cli.flag_names import for_the_command
 from lshdb.formats.writers.atomic import RowWriter
@@ -12,9 +12,6 @@ from lshdb.formats.writers.escaping import csv_line, inert, json_line
 from lshdb.results import Progress, Verdict
 from lshdb.util.messages import Message
 from lshdb.util.paging import in_pages
-
-if TYPE_CHECKING:
-    from lshdb.formats.fields.used_columns import UsedColumns
 
 _PAGE = 500
 
@@ -27,12 +24,6 @@ def say(message: str) -> None:
 
 def warn(message: str) -> None:
     say(Message("warning: ", message))
-
-
-def say_columns(used: "UsedColumns", verb: str = "Compared") -> None:
-    """On a line of its own, so that the summary stays the last line and keeps its wording."""
-    if sentence := used.sentence(verb):
-        say(sentence)
 
 
 def show(columns: Sequence[str], rows: Iterable[Sequence[Any]], style: str | None) -> int:

@@ -1,5 +1,6 @@
 """What each of two contents has that the other lacks, in any space."""
 
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from lshdb.explain import characters, items, words
@@ -10,6 +11,9 @@ from lshdb.spaces.textual import Textual
 from lshdb.spaces.vectors import Vectors
 
 MEDIA_DIFFER = "the attachments or media differ"
+_IGNORED_DIFFER = (
+    "a text that is mostly ignored matches only texts with the same ignored words, and those differ"
+)
 
 
 class Differences(NamedTuple):
@@ -59,6 +63,10 @@ def _of_words(space: Text | Records, a: str, b: str, score: float) -> Difference
     only_a, only_b = words.lacking(space, a, b)
     if media_differ(a, b):
         return Differences(only_a, only_b, MEDIA_DIFFER)
+    if isinstance(space, Text) and space.strict_ignore and space.ignore and score == 0:
+        lenient = replace(space, strict_ignore=False).under(space.scheme)
+        if not (only_a or only_b) or lenient.score_contents(a, b) > 0:
+            return Differences(only_a, only_b, _IGNORED_DIFFER)
     if only_a or only_b:
         return Differences(only_a, only_b)
     return Differences([], [], "the texts have the same words, arranged differently")

@@ -8,6 +8,7 @@ from lshdb.explain.changes import Changes, changes
 from lshdb.explain.phrases import clipped, listed
 from lshdb.spaces import Bags, Hamming, Space, Text
 from lshdb.spaces.textproc import digest_lines
+from lshdb.spaces.textproc.offsets import words_of
 from lshdb.spaces.textual import Textual
 from lshdb.spaces.vectors import Vectors
 from lshdb.util.messages import counted
@@ -51,7 +52,7 @@ def _of_texts(space: Textual, kept: str, dropped: str) -> str:
 def _counts(space: Textual, found: Changes, gap: alignment.Gap) -> bool:
     """Whether it is more than a difference in punctuation or in ignored text."""
     sides = [" ".join(found.a[gap.a]), " ".join(found.b[gap.b])]
-    if isinstance(space, Text) and space.ignore and not space.features(sides).sizes.any():
+    if isinstance(space, Text) and space.ignore and not len(words_of(space, sides).hashes):
         return False
     ours, theirs = (_NOT_A_LETTER.sub("", side).casefold() for side in sides)
     return ours != theirs

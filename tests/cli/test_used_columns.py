@@ -1,4 +1,4 @@
-"""The line before a summary that names the columns from which the content came."""
+"""The end of a summary, which names the columns from which the content came."""
 
 from pathlib import Path
 
@@ -7,12 +7,11 @@ import pytest
 FEED = "id,title,content\n1,Otters are back,Comments\n2,A tiny compiler,Comments\n"
 
 
-def test_a_guessed_column_is_named_and_the_summary_stays_the_last_line(cli):
+def test_a_guessed_column_is_named_after_the_released_summary(cli):
     Path("feed.csv").write_text(FEED)
     assert cli("dedupe", "s.db", "feed.csv").stderr.splitlines() == [
-        "Compared the column 'content'; to choose others, give --text.",
         "Read 2 records: kept 1, dropped 1 duplicate; replaced 0 stored documents. "
-        "s.db holds 1 document.",
+        "s.db holds 1 document. Compared the column 'content'; to choose others, give --text."
     ]
 
 

@@ -162,6 +162,13 @@ def test_an_empty_document_matches_nothing(space, empty):
     assert not found.matches and "empty" in found.reason
 
 
+@pytest.mark.parametrize("rest", ["", " Hello there"])
+def test_strict_ignoring_is_named_where_it_keeps_texts_apart(rest):
+    space = lshdb.Text(ignore=[text(1), text(2)], strict_ignore=True)
+    found = explain(space, text(1) + rest, text(2) + rest)
+    assert not found.matches and "mostly ignored" in found.reason
+
+
 def test_nothing_matches_without_a_threshold():
     found = explain(lshdb.Points(2), (0, 0), (3, 4))
     assert found[:2] == (5, False)

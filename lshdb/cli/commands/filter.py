@@ -9,7 +9,7 @@ import click
 from lshdb.cli import options
 from lshdb.cli.help import Sectioned
 from lshdb.cli.input_options import outputs_from, reading
-from lshdb.cli.terminal import progress_bar, say, say_columns, show_verdicts
+from lshdb.cli.terminal import progress_bar, say, show_verdicts
 from lshdb.ingest.filter import FileFilter
 from lshdb.util import limits
 from lshdb.util.messages import counted
@@ -60,10 +60,11 @@ def filter(path: Path, inputs: tuple[str, ...], invert: bool, **flags: Any) -> N
             )
     clean, whole, passage = (run.counts[name] for name in ("clean", "whole", "passage"))
     how = f" ({whole:,} as a whole, {passage:,} by a passage)" if run.length else ""
-    say_columns(feed.used_columns)
     say(
-        f"Read {counted(run.counts.total(), 'record')}: {clean:,} clean, "
-        f"{whole + passage:,} flagged{how}{feed.remarks()}."
+        feed.used_columns.added_to(
+            f"Read {counted(run.counts.total(), 'record')}: {clean:,} clean, "
+            f"{whole + passage:,} flagged{how}{feed.remarks()}."
+        )
     )
 
 

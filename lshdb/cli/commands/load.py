@@ -12,7 +12,7 @@ from lshdb.choices import Keep, OnConflict
 from lshdb.cli import ignore_common, options
 from lshdb.cli.help import Sectioned
 from lshdb.cli.input_options import feed_from, outputs_from, reading, target_from
-from lshdb.cli.terminal import progress_bar, say, say_columns, show, show_verdicts
+from lshdb.cli.terminal import progress_bar, say, show, show_verdicts
 from lshdb.explain.drops import Drop, Drops
 from lshdb.ingest.load import add_files, dedupe_files
 from lshdb.results import Verdict
@@ -62,10 +62,12 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
     if style:
         row = tally.read, feed.skipped, tally.documents
         show(("added", "skipped", "documents"), [row], style)
-    say_columns(feed.used_columns, "Indexed")
     say(
-        f"Added {counted(tally.read, 'record')}; {tally.replaced}{feed.remarks()}. "
-        f"{path} holds {counted(tally.documents, 'document')}."
+        feed.used_columns.added_to(
+            f"Added {counted(tally.read, 'record')}; {tally.replaced}{feed.remarks()}. "
+            f"{path} holds {counted(tally.documents, 'document')}.",
+            verb="Indexed",
+        )
     )
 
 
@@ -109,11 +111,12 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
             drops=drops,
         )
     seen = f" ({tally.seen:,} seen before)" if tally.seen else ""
-    say_columns(outputs.feed.used_columns)
     say(
-        f"Read {counted(tally.read, 'record')}{seen}: kept {tally.kept:,}, dropped "
-        f"{counted(tally.read - tally.kept, 'duplicate')}; {tally.replaced}"
-        f"{outputs.feed.remarks()}. {path} holds {counted(tally.documents, 'document')}."
+        outputs.feed.used_columns.added_to(
+            f"Read {counted(tally.read, 'record')}{seen}: kept {tally.kept:,}, dropped "
+            f"{counted(tally.read - tally.kept, 'duplicate')}; {tally.replaced}"
+            f"{outputs.feed.remarks()}. {path} holds {counted(tally.documents, 'document')}."
+        )
     )
 
 

@@ -9,7 +9,7 @@ import click
 from lshdb.cli import ignore_common, options
 from lshdb.cli.help import Sectioned
 from lshdb.cli.input_options import feed_from, reading, target_from
-from lshdb.cli.terminal import progress_bar, say, say_columns, show
+from lshdb.cli.terminal import progress_bar, say, show
 from lshdb.ingest.sync import FileSync
 from lshdb.results import Synced
 from lshdb.util.messages import counted
@@ -50,10 +50,13 @@ def sync(
         options.warn_of_numbers(store, flags["where"])
         with progress_bar("Comparing", in_bytes=True) as feed.progress:
             run = FileSync(feed, store, None if force else _MAX_REMOVED, dry_run)
-        say_columns(feed.used_columns)
         if dry_run:
             show(("action", "key"), run.plan.steps(), style)
-            say(f"Would add {_counts(run.plan.synced, 'change', 'remove')}{feed.remarks()}.")
+            say(
+                feed.used_columns.added_to(
+                    f"Would add {_counts(run.plan.synced, 'change', 'remove')}{feed.remarks()}."
+                )
+            )
             return
         with progress_bar("Writing") as progress:
             synced = run.carry_out(progress)
@@ -61,8 +64,10 @@ def sync(
     if style:
         show((*Synced._fields, "documents"), [(*synced, total)], style)
     say(
-        f"Added {_counts(synced, 'changed', 'removed')}{feed.remarks()}. "
-        f"{path} holds {counted(total, 'document')}."
+        feed.used_columns.added_to(
+            f"Added {_counts(synced, 'changed', 'removed')}{feed.remarks()}. "
+            f"{path} holds {counted(total, 'document')}."
+        )
     )
 
 

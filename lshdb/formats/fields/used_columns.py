@@ -32,11 +32,11 @@ class UsedColumns:
         self._inputs.setdefault(source.content_columns, _Inputs(source.name)).count += 1
         self._were_guessed = not source.options.text
 
-    def sentence(self, verb: str) -> Message | None:
-        """Such as "Compared the column 'body'." It is None if no input had columns."""
+    def added_to(self, summary: str, verb: str = "Compared") -> str:
+        """The summary, followed by "Compared the column 'body'." if any input had columns."""
         groups = [(columns, inputs) for columns, inputs in self._inputs.items() if columns]
         if not groups:
-            return None
+            return summary
         parts = [
             _named(columns) + (f" of {inputs}" if len(self._inputs) > 1 else "")
             for columns, inputs in groups[:_GROUPS]
@@ -46,7 +46,7 @@ class UsedColumns:
         advice = (
             Message("; to choose others, give ", Option("content")) if self._were_guessed else ""
         )
-        return Message(f"{verb} {', and '.join(parts)}", advice, ".")
+        return Message(summary, f" {verb} {', and '.join(parts)}", advice, ".")
 
 
 def _named(columns: tuple[str, ...]) -> str:
