@@ -12,11 +12,14 @@ from dataclasses import dataclass
 from itertools import chain
 from typing import TYPE_CHECKING
 
+from lshdb.diagnostics import notices
+from lshdb.diagnostics.run_sample import RunSample
 from lshdb.errors import Error, InvalidValue
 from lshdb.index.base import Index
 from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item, ItemStream, read_items
 from lshdb.results import Progress, Verdict
+from lshdb.spaces import Records, Text
 from lshdb.storage.spill.spool import PickleSpool
 from lshdb.util import paging
 from lshdb.write import add, dedupe
@@ -132,8 +135,11 @@ class Load:
 
     def _run(self, batches: _Batches) -> Generator[Verdict, None, None]:
         """Closing it raises any error that the caller has stopped too early to hear of."""
-        how = self.conflicts, self.workers, self.progress, self.journal
-        return run.dedupe(self.handle, self.index, batches, *how)
+        sample = RunSample() if isinstance(self.index.space, Text | Records) else None
+        how = self.conflicts, self.workers, self.progress, self.journal, sample
+        yield from run.dedupe(self.handle, self.index, batches, *how)
+        if sample:
+            notices.log_notices(self.handle, sample)
 
     def _best_first(self, items: Iterable[Item], rank: "Rank") -> _Decided:
         ranked = dedupe.keep.RankedItems(chain.from_iterable(self._batches(items)), rank)

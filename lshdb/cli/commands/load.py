@@ -10,7 +10,7 @@ from lshdb.choices import Keep, OnConflict
 from lshdb.cli import ignore_common, options
 from lshdb.cli.help import Sectioned
 from lshdb.cli.input_options import feed_from, outputs_from, reading, target_from
-from lshdb.cli.terminal import progress_bar, say, show, show_verdicts
+from lshdb.cli.terminal import progress_bar, say, show, show_verdicts, warn
 from lshdb.ingest.load import add_files, dedupe_files
 from lshdb.util import limits
 from lshdb.util.messages import counted
@@ -90,6 +90,12 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
         raise click.UsageError("give --keep or --keep-max, not both")
     if flags["mark"] and not flags["output"]:
         raise click.UsageError("--mark changes what -o writes, so give -o")
+    if flags["passages"]:
+        warn(
+            "--passages only builds an index, and changes no verdict: dedupe compares whole "
+            "documents. To drop the records that share a passage with a stored one, such as "
+            "cut-off copies, use `lshdb filter STORE FILE --passages N`"
+        )
     outputs, target = outputs_from(path, inputs, flags), target_from(path, flags)
     with progress_bar("Deduping", in_bytes=True) as outputs.feed.progress:
         tally = dedupe_files(

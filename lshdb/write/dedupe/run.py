@@ -4,6 +4,7 @@ from collections.abc import Generator, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 
+from lshdb.diagnostics.run_sample import RunSample
 from lshdb.index.base import Index, joined
 from lshdb.index.store_handle import Handle
 from lshdb.model.items import Interrupted, Item, batches
@@ -44,6 +45,7 @@ def dedupe(
     workers: int,
     progress: Progress | None,
     journal: Journal | None = None,
+    sample: RunSample | None = None,
 ) -> Generator[Verdict, None, None]:
     """The caller may stop at any verdict, so none goes out while a batch is read and not stored."""
     run, done = Run(handle, on_conflict, journal), 0
@@ -55,12 +57,15 @@ def dedupe(
             for items, parts in hash_ahead.in_chunks(index, this_round, work, workers):
                 batch = HashedItems(index, items, *joined(parts))
                 parts.clear()
+                unnoted = iter(items)
                 for decided in run.commit(batch):
+                    if sample:
+                        sample.note(islice(unnoted, len(decided)), decided)
                     committed += decided
                     done += len(decided)
                     if progress:
                         progress(done, None)
-                del items, batch  # before the next batch is read
+                del items, batch, unnoted  # before the next batch is read
         except Exception:
             with suppress(GeneratorExit):  # a caller who stops here must still hear of it
                 yield from committed
