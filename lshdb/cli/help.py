@@ -51,9 +51,9 @@ _OPTIONS = {
     ),
     "What counts in text": (
         "match_numbers",
-        *("unit", "size", "casefold", "weighted", "fold_accents", "symbols", "ignore"),
-        *("ignore_common", "strict_ignore"),
+        *("unit", "size", "casefold", "weighted", "fold_accents", "symbols"),
     ),
+    "Text to ignore": ("ignore_common", "ignore", "strict_ignore"),
     "Other content than text": ("dim", "bits", "planes", "width"),
     "The index": ("recall", "bands", "rows", "seed", "keep_content", "passages"),
     "Running": ("workers", "durability", "timeout", "help"),

@@ -35,7 +35,8 @@ def require_text(flags: dict[str, Any], space: Space | None) -> None:
 def _show_found(found: Found) -> None:
     sample = counted(found.sampled, "document")
     if not found.passages:
-        say(f"Found no common passage to ignore in {sample}.")
+        beyond = ", beyond the text that is already ignored" if found.ignored_before else ""
+        say(f"Found no common passage to ignore in {sample}{beyond}.")
         return
     say(f"Ignoring {counted(len(found.passages), 'common passage')}, found in {sample}:")
     for passage in found.passages[:_SHOWN]:
@@ -48,7 +49,7 @@ def _show_found(found: Found) -> None:
 
 def _show_saved(texts: list[str]) -> None:
     if texts:
-        say(f"Ignoring the {counted(len(texts), 'text')} in the store's saved list.")
+        say(f"Ignoring the store's saved list of {counted(len(texts), 'text')}.")
     else:
         say(
             "The store's saved list of common passages is empty, so nothing is ignored. "

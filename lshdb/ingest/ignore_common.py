@@ -22,6 +22,7 @@ class Found(NamedTuple):
 
     passages: list[str]
     sampled: int
+    ignored_before: int  # texts, whose passages are not found again
 
 
 @dataclass(frozen=True)
@@ -92,7 +93,7 @@ class IgnoreCommon:
         from lshdb.spaces.textproc.common_runs import passages_to_ignore
 
         passages = passages_to_ignore(space, texts)
-        self.on_found(Found(passages, len(texts)))
+        self.on_found(Found(passages, len(texts), len(space.ignore)))
         return passages
 
     def _ignoring(self, space: Text, passages: list[str]) -> Text:
