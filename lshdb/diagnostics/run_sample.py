@@ -1,22 +1,22 @@
 """Bounded random samples of what one dedupe has kept and dropped, for the notices."""
 
-import random
-from bisect import bisect_right
-from collections.abc import Iterable, Sequence
-from itertools import accumulate
-from operator import itemgetter
-from typing import Any, NamedTuple
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
 
 from lshdb.index.base import Index
 from lshdb.model.items import Item
 from lshdb.results import Key, Verdict
 from lshdb.scopes import Tag
+from lshdb.spaces.hashing import stream, uniform
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import CONTENTS
 from lshdb.storage.tables import documents, verdicts
+from lshdb.util.ragged import Array
 
 _MOST_TEXTS = 4_096
-_MOST_CHARACTERS = 1 << 21
+_LEAST_CHARACTERS, _MOST_CHARACTERS = 30_000, 2_000_000
 
 
 class Judged(NamedTuple):
@@ -38,48 +38,67 @@ class DroppedPair(NamedTuple):
 
 
 class Sample:
-    """A uniform sample of a stream. Each item draws a priority, and the lowest priorities stay."""
+    """A uniform sample of a stream. Each item draws a priority, and the lowest priorities stay.
 
-    def __init__(self) -> None:
-        self.total = 0
-        """How many items were offered."""
-        self._draw, self._bar = random.Random(0).random, 1.0
-        self._held: list[tuple[float, Any]] = []  # plain tuples, which are quicker to make
+    Attributes:
+        total: How many items were offered.
+        held: The sample, in a random order, so that any first part of it is a sample too.
+    """
 
-    def offer(self, judged: Sequence[tuple[Item, Verdict]]) -> None:
-        self.total += len(judged)
-        self._held += [
-            (priority, (item.key, item.content, item.tag, verdict.duplicate_of))
-            for item, verdict in judged
-            if (priority := self._draw()) < self._bar
-        ]
-        if (fitting := self._fitting(_MOST_TEXTS, _MOST_CHARACTERS)) < len(self._held):
-            self._bar = self._held[fitting][0]
-            del self._held[fitting:]
+    def __init__(self, least: int, share: float) -> None:
+        """It may hold `least` items, or this share of the run's items and characters."""
+        self.total, self._least, self._share = 0, least, share
+        self.held: list[Judged] = []
+        self._priorities, self._bar = np.zeros(0), 1.0
 
-    def first(self, count: int, characters: float) -> list[Judged]:
-        """A smaller uniform sample within both bounds. It has one item even if that is too long."""
-        return [Judged(*fields) for _, fields in self._held[: self._fitting(count, characters)]]
-
-    def _fitting(self, count: int, characters: float) -> int:
-        self._held.sort(key=itemgetter(0))
-        sums = list(accumulate([len(fields[1]) for _, fields in self._held[:count]]))
-        return max(bisect_right(sums, characters), min(len(sums), 1))
+    def offer(self, rows: Array, judged: Callable[[int], Judged], size: int, length: int) -> None:
+        """Offer some rows of a batch. The run has read `size` items of `length` characters."""
+        drawn = uniform(stream(self.total, "sample", len(rows)))
+        self.total += len(rows)
+        count = min(max(int(size * self._share), self._least), _MOST_TEXTS)
+        room = min(max(length * self._share, _LEAST_CHARACTERS), _MOST_CHARACTERS)
+        new, old = rows[drawn < self._bar].tolist(), self.held
+        priorities = np.append(self._priorities, drawn[drawn < self._bar])
+        order, self.held = priorities.argsort(), []
+        for place in order[:count].tolist():
+            item = old[place] if place < len(old) else judged(new[place - len(old)])
+            if (room := room - len(item.text)) < 0 and self.held:
+                break
+            self.held.append(item)
+        if len(self.held) < len(order):
+            self._bar = priorities[order[len(self.held)]]
+        self._priorities = priorities[order[: len(self.held)]]
 
 
 class RunSample:
-    """What a run has read, and a sample each of its kept and its dropped items."""
+    """A sample each of the kept and the dropped items of one run."""
 
     def __init__(self) -> None:
-        self.kept, self.dropped, self.characters = Sample(), Sample(), 0
+        self.kept, self.dropped = Sample(320, 1 / 40), Sample(48, 1 / 20)
+        self._size = self._length = 0
 
-    def note(self, items: Iterable[Item], decided: Sequence[Verdict]) -> None:
+    def note(self, items: Sequence[Item], decided: Sequence[Verdict]) -> None:
         """Take in the verdicts of one transaction."""
-        judged = list(zip(items, decided, strict=True))
-        self.characters += sum([len(item.content) for item, _ in judged])
-        self.kept.offer([pair for pair in judged if pair[1].duplicate_of is None])
+
+        def judged(row: int) -> Judged:
+            key, content, _, tag = items[row][:4]
+            return Judged(key, str(content), tag, decided[row].duplicate_of)
+
+        self._size += len(items)
+        self._length += sum([len(item.content) for item in items])
+        is_kept = np.array([verdict.duplicate_of is None for verdict in decided], bool)
         # A record that merely came twice under one key is no loss.
-        self.dropped.offer([(i, v) for i, v in judged if v.duplicate_of not in (None, v.key)])
+        others = np.flatnonzero(~is_kept).tolist()
+        drops = np.array([n for n in others if decided[n].duplicate_of != decided[n].key])
+        for sample, rows in (self.kept, np.flatnonzero(is_kept)), (self.dropped, drops):
+            if len(rows):
+                sample.offer(rows, judged, self._size, self._length)
+
+    def of_both(self, count: int) -> list[Judged]:
+        """About so many items, kept and dropped ones in the proportion of the run."""
+        share = count / max(self.kept.total + self.dropped.total, 1)
+        kept, dropped = (s.held[: round(share * s.total)] for s in (self.kept, self.dropped))
+        return kept + dropped
 
 
 def with_kept_texts(

@@ -57,15 +57,15 @@ def dedupe(
             for items, parts in hash_ahead.in_chunks(index, this_round, work, workers):
                 batch = HashedItems(index, items, *joined(parts))
                 parts.clear()
-                unnoted = iter(items)
+                start = done
                 for decided in run.commit(batch):
                     if sample:
-                        sample.note(islice(unnoted, len(decided)), decided)
+                        sample.note(items[done - start : done - start + len(decided)], decided)
                     committed += decided
                     done += len(decided)
                     if progress:
                         progress(done, None)
-                del items, batch, unnoted  # before the next batch is read
+                del items, batch  # before the next batch is read
         except Exception:
             with suppress(GeneratorExit):  # a caller who stops here must still hear of it
                 yield from committed
