@@ -14,7 +14,7 @@ import lshdb
 from lshdb import distributed
 from lshdb.search import verify
 from lshdb.search.candidates import hot_buckets, sketch_join
-from lshdb.spaces.set_filters import SetFilters
+from lshdb.spaces.filters.set_filters import SetFilters
 from lshdb.storage.tables import buckets
 from lshdb.util import paging
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import lshdb
-from lshdb.spaces.set_filters import SetFilters
+from lshdb.spaces.filters.set_filters import SetFilters
 
 
 def exact(a, b):

@@ -15,9 +15,9 @@ from typing import NamedTuple
 import numpy as np
 
 from lshdb.index.base import NO_BOUND, Index
-from lshdb.spaces import number_filter
 from lshdb.spaces.features import Features
-from lshdb.spaces.set_filters import SetFilters, SizesAndBitmaps
+from lshdb.spaces.filters import number_filter
+from lshdb.spaces.filters.set_filters import SetFilters, SizesAndBitmaps
 from lshdb.util.ragged import Array, blocks, commonest, distinct, offsets_of, runs, spans
 
 _BLOCK = 1 << 17  # collisions expanded at a time

@@ -12,8 +12,8 @@ the rule if their sets of numbers are equal, or if the smaller set lies within t
 import numpy as np
 
 from lshdb.spaces.features import Features
+from lshdb.spaces.filters.set_filters import Prefixes
 from lshdb.spaces.hashing import mix
-from lshdb.spaces.set_filters import Prefixes
 from lshdb.util.ragged import Array
 
 _COUNTERS = 1 << 18

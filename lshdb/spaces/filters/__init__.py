@@ -1,0 +1,1 @@
+"""Filters that reject pairs of documents without comparing them, and never reject a match."""
