@@ -51,8 +51,9 @@ class Text(Textual, Jaccard, kind="text"):
         fold_accents: Whether to drop the marks that writers leave out, so that é equals e.
         symbols: Whether each operator and emoji counts as a word.
         ignore: Texts that do not count wherever a document holds them, such as a disclaimer.
-        strict_ignore: Whether a document that is more than half ignored matches only documents
-            from which the same words were cut, so that a short remainder cannot match by chance.
+        strict_ignore: Keep a short remainder from matching by chance. It applies to a document
+            that is more than half ignored and has fewer than eight words left, apart from numbers.
+            Such a document matches only those from which the same words were cut.
         match_numbers: Apply the number rule: two texts do not match if each has a number that
             the other lacks. The rule only removes matches, and leaves the scores as they are.
 

@@ -44,7 +44,7 @@ def test_a_store_keeps_both_the_bare_footer_and_the_text_with_it(strict, keep_co
 @pytest.mark.parametrize("unit", ["word", "token", "char"])
 def test_a_short_remainder_matches_only_where_the_same_words_were_cut(unit):
     plain, strict = (Text(unit, ignore=[A, B], strict_ignore=s) for s in (False, True))
-    own = text("own", 70)
+    own = text("own", 8)
 
     def scores(a, b):
         return [s.score(s.features([a]), s.features([b])) for s in (plain, strict)]
@@ -57,14 +57,14 @@ def test_a_short_remainder_matches_only_where_the_same_words_were_cut(unit):
 
 
 def test_strict_scores_equal_brute_force():
-    rng, bodies = random.Random(0), [text(n, size) for n, size in enumerate([0, 2, 20, 30, 31])]
+    rng, bodies = random.Random(0), [text(n, size) for n, size in enumerate([0, 2, 7, 8, 31])]
     cases = [
         (rng.choice([A, B, f"{A} {B}", ""]), edit(body, n, rng.randint(0, 1)) if body else "")
         for n, body in enumerate(bodies * 8)
     ]
 
     def features(cut, own):
-        if len(cut.split()) <= len(own.split()):
+        if not cut or len(own.split()) >= 8:
             return shingles(own)
         return {(cut, shingle) for shingle in shingles(own)} or {cut}
 

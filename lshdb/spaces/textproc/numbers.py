@@ -16,7 +16,7 @@ from lshdb.spaces.hashing import hash_each
 from lshdb.spaces.jaccard import intersections
 from lshdb.util.ragged import Array, offsets_of
 
-_NUMBER = re.compile(r"[1-9][0-9]*|0(?![0-9])")
+_ONLY_DIGITS = bytes(code if code in b"0123456789" else ord(" ") for code in range(256))
 _OTHER_DIGIT = re.compile(r"[^\D0-9]")  # of another script, such as Arabic's
 
 
@@ -24,7 +24,8 @@ def found_in(text: str) -> set[str]:
     """The numbers of a normalised text, spelled in ASCII digits."""
     if not text.isascii():
         text = _OTHER_DIGIT.sub(lambda digit: str(unicodedata.decimal(digit[0])), text)
-    return set(_NUMBER.findall(text))
+    runs = text.encode().translate(_ONLY_DIGITS).decode().split()  # much faster than a pattern
+    return {run.lstrip("0") or "0" for run in runs}
 
 
 def hashed(texts: Sequence[str]) -> Features:
