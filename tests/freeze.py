@@ -85,6 +85,11 @@ if __name__ == "__main__":
     _freeze(folder, "scripts-by-char", lshdb.Text("char", 5))
     options = {"fold_accents": True, "symbols": True, "ignore": ["Straße ΟΔΟΣ", "don't"]}
     _freeze(folder, "scripts-with-options", lshdb.Text(**options))
+    _freeze(folder, "scripts-with-numbers", lshdb.Text(match_numbers=True))
+    ignored = [_SCRIPTS.removesuffix(" a\0b")]
+    _freeze(folder, "scripts-strictly-ignored", lshdb.Text(ignore=ignored, strict_ignore=True))
+    _freeze(folder, "scripts-as-records", lshdb.Records())
+    _freeze(folder, "scripts-exactly", lshdb.Exact(casefold=True))
     for length in (4, 13, 50):
         _freeze(folder, f"passages-{length}", lshdb.Text(), passages=length)
     _freeze(folder, "no-content", lshdb.Text(), keep_content=False)

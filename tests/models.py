@@ -4,10 +4,11 @@ import math
 import random
 from collections import Counter
 from collections.abc import Callable
+from string import ascii_lowercase
 from typing import NamedTuple
 
 import numpy as np
-from support import edit, jaccard, shingle_list, shingles, text
+from support import edit, jaccard, shingle_list, shingles, text, trigrams
 
 import lshdb
 
@@ -69,6 +70,20 @@ def edited(rng, old):
     return edit(old, rng.random(), rng.randint(1, 3))
 
 
+def company(rng):
+    """Its one number never changes, so the number rule removes no match."""
+    words = ["".join(rng.choices(ascii_lowercase, k=rng.randint(4, 9))) for _ in range(5)]
+    return " ".join([*words, "Café", str(rng.randrange(999))])
+
+
+def mistyped(rng, old):
+    *words, number = old.split()
+    for place in rng.sample(range(len(words)), rng.randint(1, len(words))):
+        at = rng.randrange(len(words[place]))
+        words[place] = words[place][:at] + rng.choice(ascii_lowercase) + words[place][at + 1 :]
+    return " ".join([*words, number])
+
+
 MODELS = {
     "text": Model(
         lshdb.Text(),
@@ -119,4 +134,14 @@ MODELS = {
         lambda a, b: (a ^ b).bit_count(),
     ),
     "points": Model(lshdb.Points(3), 0.2, *vector(3, 0.2), math.dist),
+    "records": Model(
+        lshdb.Records(), 0.75, company, mistyped, lambda a, b: jaccard(trigrams(a), trigrams(b))
+    ),
+    "exact": Model(
+        lshdb.Exact(),
+        1.0,
+        lambda rng: text(rng.random(), 12),
+        lambda rng, old: rng.choice([old, old, old.upper(), f"{old}."]),
+        lambda a, b: float(a == b),
+    ),
 }

@@ -67,6 +67,20 @@ def shingles(text, unit="word", size=3, casefold=True):
     return frozenset(shingle_list(text, unit, size, casefold))
 
 
+def trigrams(text):
+    """As `Records` reads a text whose accents Unicode can take apart."""
+    bare = [c for c in unicodedata.normalize("NFKD", text) if not unicodedata.combining(c)]
+    words = re.findall(r"[^\W_]+", "".join(bare).casefold())
+    return frozenset(f" {word} "[n : n + 3] for word in words for n in range(len(word)))
+
+
+def numbers_agree(a, b):
+    ours, theirs = (
+        {int(run) for run in re.findall(r"\d+", unicodedata.normalize("NFKC", t))} for t in (a, b)
+    )
+    return not (ours - theirs and theirs - ours)
+
+
 def jaccard(a, b):
     return len(a & b) / len(a | b) if a and b else 0.0
 
