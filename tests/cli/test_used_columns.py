@@ -15,6 +15,7 @@ def test_a_guessed_column_is_named_after_the_released_summary(cli):
     ]
 
 
+@pytest.mark.mostly_slow(quick=2)
 @pytest.mark.parametrize("command", ["add", "dedupe", "filter", "sync", "sync --dry-run"])
 def test_given_columns_are_named_as_the_file_spells_them(cli, store, path, command):
     Path("feed.csv").write_text(FEED)

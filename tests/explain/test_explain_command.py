@@ -34,6 +34,7 @@ def test_it_says_how_a_doubtful_argument_was_taken(cli, store, path):
     assert "no document has the key" in cli("explain", path, "a", "--key-b", "x", code=1).stderr
 
 
+@pytest.mark.mostly_slow(quick=2)
 @pytest.mark.parametrize(
     "given", ["a", "a b c", "a b --key-a a", "b --key-a a --text-a a", "--file-a - --file-b -"]
 )
