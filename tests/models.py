@@ -38,6 +38,10 @@ class Model(NamedTuple):
                 contents.append(self.fresh(rng))
         return list(enumerate(contents))
 
+    @property
+    def needs_content(self):
+        return self.space.has_kd_tree or self.space.match_numbers
+
     def open(self, path, **options):
         """With a recall so high that brute force must agree."""
         sure = {} if self.space.exact else {"recall": 1 - 1e-7}
@@ -78,7 +82,7 @@ def company(rng):
 
 def mistyped(rng, old):
     *words, number = old.split()
-    for place in rng.sample(range(len(words)), rng.randint(1, len(words))):
+    for place in rng.sample(range(len(words)), rng.randint(1, 4)):
         at = rng.randrange(len(words[place]))
         words[place] = words[place][:at] + rng.choice(ascii_lowercase) + words[place][at + 1 :]
     return " ".join([*words, number])

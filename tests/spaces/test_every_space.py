@@ -131,10 +131,11 @@ def test_export_and_report(case, cli, path, name):
     cli("add", "copy.db", name)
     everything = "SELECT * FROM documents JOIN signatures ON doc_id = id"
     assert lshdb.open("copy.db").sql(everything) == case.store.sql(everything)
-    assert "<mark>" in cli("report", path, "-o", "-").stdout
+    shown = "texts are identical" if case.model.space.kind == "exact" else "<mark>"
+    assert shown in cli("report", path, "-o", "-").stdout
 
 
-@pytest.mark.parametrize("name", [name for name in MODELS if name != "points"])
+@pytest.mark.parametrize("name", [name for name in MODELS if not MODELS[name].needs_content])
 @pytest.mark.mostly_slow(quick=3)
 def test_without_content_the_estimates_are_close(name):
     model, (items, scores) = MODELS[name], truth_for(name)

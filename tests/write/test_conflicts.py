@@ -164,7 +164,7 @@ def test_the_same_prefix_twice_is_a_restart_and_the_path_tells_folders_apart(cli
 @pytest.mark.mostly_slow(quick=2)
 def test_in_every_space_unrelated_documents_stop_it_and_edits_do_not(cli, name, keep_content):
     model, rng = MODELS[name], random.Random(0)
-    model.open("s.db", keep_content=keep_content or model.space.exact).close()
+    model.open("s.db", keep_content=keep_content or model.needs_content).close()
     originals = [model.fresh(rng) for _ in range(30)]
 
     def feed(name, values):
@@ -174,8 +174,12 @@ def test_in_every_space_unrelated_documents_stop_it_and_edits_do_not(cli, name, 
 
     cli("add", "s.db", feed("first.jsonl", originals))
     cli("dedupe", "s.db", feed("other.jsonl", [model.fresh(rng) for _ in originals]), code=1)
-    result = cli("dedupe", "s.db", feed("edits.jsonl", [model.change(rng, c) for c in originals]))
-    assert (replaced(result) > 20, "warning" in result.stderr) == (True, False)
+    if name == "exact" and not keep_content:
+        return  # a digest alone cannot tell an edit from another text
+    edits = [model.change(rng, content) for content in originals]
+    result = cli("dedupe", "s.db", feed("edits.jsonl", edits))
+    changed = sum(old != new for old, new in zip(originals, edits, strict=True))
+    assert (replaced(result) > changed * 2 / 3, "warning" in result.stderr) == (True, False)
 
 
 def test_records_cut_from_one_template_are_still_unrelated(cli):

@@ -24,7 +24,7 @@ def other():
 def test_merged_halves_are_the_whole_and_nothing_is_hashed_again(name, keep_content, monkeypatch):
     model, items = MODELS[name], MODELS[name].items(60)
     whole, first, second = (
-        model.open(":memory:", keep_content=keep_content or model.space.exact) for _ in range(3)
+        model.open(":memory:", keep_content=keep_content or model.needs_content) for _ in range(3)
     )
     for store, share in ((whole, items), (first, items[:30]), (second, items[30:])):
         store.add_many((key, content, {"n": key}) for key, content in share)
