@@ -1,6 +1,7 @@
 """Run the named parts, or all but the slowest, and print their tables as Markdown."""
 
 import argparse
+import logging
 import os
 import platform
 import sqlite3
@@ -17,6 +18,10 @@ PARTS = {
     "templates": "hot_buckets",
     "logs": "hot_buckets",
     "near_copies": "hot_buckets",
+    "records": "same_thing",
+    "kinds": "same_thing",
+    "numbers": "same_thing",
+    "notices": "same_thing",
     "filtering": "passages",
     "passages": "passages",
     "hard_passages": "passages",
@@ -55,6 +60,7 @@ def main() -> None:
     libraries = (f"{name} {version(name)}" for name in ("numpy", "datasketch", "rensa", "gaoya"))
     machine = f"{os.cpu_count()} cores, Python {platform.python_version()}"
     print(machine, f"SQLite {sqlite3.sqlite_version}", *libraries, sep=", ")
+    logging.getLogger("lshdb").addHandler(logging.NullHandler())  # notices would break the tables
     for part in parts:
         getattr(import_module(f"benchmarks.{PARTS[part]}"), part)()
 

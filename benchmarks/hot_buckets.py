@@ -19,7 +19,7 @@ def _count(values: Iterator[Any]) -> int:
     return sum(1 for _ in values)
 
 
-class _Collection:
+class Collection:
     """One of a size, with the calls that are timed on it."""
 
     def __init__(self, folder: Path, contents: Sequence[Any], **settings: Any) -> None:
@@ -55,11 +55,11 @@ class _Collection:
             return each_timed(store.query, asked[:5])[0], timed(store.query_many, asked)[0] / 1_000
 
 
-_CALLS: dict[str, Callable[[_Collection], None]] = {
-    "`dedupe`": _Collection.dedupe,
-    "`pairs`": _Collection.pairs,
-    "`clusters`": _Collection.clusters,
-    "star `clusters`": _Collection.stars,
+CALLS: dict[str, Callable[[Collection], None]] = {
+    "`dedupe`": Collection.dedupe,
+    "`pairs`": Collection.pairs,
+    "`clusters`": Collection.clusters,
+    "star `clusters`": Collection.stars,
 }
 
 
@@ -68,10 +68,10 @@ def _in_turns(call: Callable[[Any], Any], *subjects: Any) -> list[float]:
 
 
 def _templated_rows(folder: Path) -> Iterator[list[Any]]:
-    plain = _Collection(folder, list(corpora.generated(40_000)))
+    plain = Collection(folder, list(corpora.generated(40_000)))
     for count in (1, 10):
-        sizes = [_Collection(folder, corpora.templated(n, count)) for n in (4_000, 40_000)]
-        for name, call in _CALLS.items():
+        sizes = [Collection(folder, corpora.templated(n, count)) for n in (4_000, 40_000)]
+        for name, call in CALLS.items():
             small, large, other = _in_turns(call, *sizes, plain)
             yield [count, name, small, large, f"{large / small:.1f}×", f"{large / other:.1f}×"]
 
@@ -80,9 +80,9 @@ def templates() -> None:
     with scratch() as folder:
         columns = ["Templates", "", "4,000, s", "40,000, s", "Ratio", "÷ 40,000 unrelated"]
         table("Templated texts", columns, _templated_rows(folder))
-        sizes = [_Collection(folder, corpora.templated(n)) for n in (40_000, 400_000)]
+        sizes = [Collection(folder, corpora.templated(n)) for n in (40_000, 400_000)]
         seconds = {
-            f"{name}, s": [timed(call, size)[0] for size in sizes] for name, call in _CALLS.items()
+            f"{name}, s": [timed(call, size)[0] for size in sizes] for name, call in CALLS.items()
         }
         single, batched = (1e3 * np.array([size.queries() for size in sizes]).T).tolist()
         seconds |= {"One `query`, ms": single, "One of 1,000 in `query_many`, ms": batched}
@@ -95,8 +95,8 @@ def templates() -> None:
 
 def logs() -> None:
     with scratch() as folder:
-        lines = _Collection(folder, corpora.loghub(), space=lshdb.Text("char", 5))
-        calls = {"`add_many`": _Collection.add_many} | _CALLS
+        lines = Collection(folder, corpora.loghub(), space=lshdb.Text("char", 5))
+        calls = {"`add_many`": Collection.add_many} | CALLS
         seconds = in_turns(*(partial(call, lines) for call in calls.values()), rounds=7)
     rows = ([name, s, f"{s / seconds[0]:.1f}×"] for name, s in zip(calls, seconds, strict=True))
     table("Loghub, character 5-shingles", ["", "Seconds", "÷ `add_many`"], rows)
@@ -117,9 +117,9 @@ def _near_copy_rows(folder: Path) -> Iterator[list[Any]]:
         "`Points`": (lambda count: rng.normal(0, 0.3, (count, 2)), plane),
     }
     for kind, (make, settings) in kinds.items():
-        sizes = [_Collection(folder, make(count), **settings) for count in counts]
-        for name, call in _CALLS.items():
-            if call is not _Collection.pairs:  # there are n² of them
+        sizes = [Collection(folder, make(count), **settings) for count in counts]
+        for name, call in CALLS.items():
+            if call is not Collection.pairs:  # there are n² of them
                 yield [kind, name, *_in_turns(call, *sizes)]
     sharded = [_shards(folder, corpora.near_copies(count)) for count in counts]
     seconds = _in_turns(lambda shards: _count(distributed.clusters(shards)), *sharded)
