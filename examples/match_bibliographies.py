@@ -11,21 +11,17 @@ import sys
 import lshdb
 
 
-def read(path):
-    with open(path, encoding="latin-1" if "DBLP2" in path else "utf-8", newline="") as file:
-        return list(csv.DictReader(file))
-
-
 def index(path):
-    # Character shingles forgive abbreviations and misspelt names.
-    store = lshdb.open(":memory:", lshdb.Text(unit="char", size=3), threshold=0.5)
-    store.add_many((row["id"], "{title} {authors} {year}".format(**row)) for row in read(path))
+    # A one-to-one join takes only the best match, so it can afford a loose threshold.
+    store = lshdb.open(":memory:", lshdb.Records(), threshold=0.5)
+    store.add_many(lshdb.read(path, content=["title", "authors", "year"]))
     return store
 
 
 with index(sys.argv[1]) as dblp, index(sys.argv[2]) as acm:
     found = {(pair.a, pair.b) for pair in dblp.join(acm, one_to_one=True)}
 
-truth = {tuple(row.values()) for row in read(sys.argv[3])}
+with open(sys.argv[3], encoding="utf-8", newline="") as file:
+    truth = {tuple(row.values()) for row in csv.DictReader(file)}
 right = len(found & truth)
 print(f"{len(found)} matches, {right} right: F1 {2 * right / (len(found) + len(truth)):.3f}")

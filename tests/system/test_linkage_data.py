@@ -1,7 +1,7 @@
 """The published answers for the Wikipedia, DBLP-ACM and Cora data."""
 
 import csv
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import combinations
 
 import pytest
@@ -31,10 +31,11 @@ def test_wikipedia_categories(cli):
     assert shown.split()[:7] == expected
 
 
-def test_dblp_and_acm_match_one_to_one_with_only_column_flags(cli):
+@pytest.mark.parametrize("space", ["--unit=char", "--space=records"])
+def test_dblp_and_acm_match_one_to_one_with_only_column_flags(cli, space):
     folder = data("dblp-acm")
     files = [folder / f"{name}.csv" for name in ("DBLP2", "ACM", "DBLP-ACM_perfectMapping")]
-    flags = ["--text", "title", "--text", "authors", "--text", "year", "--unit", "char"]
+    flags = ["--text", "title", "--text", "authors", "--text", "year", space]
     for file in files[:2]:
         cli("add", f"{file.stem}.db", file, *flags, "--threshold", 0.5)
     pairs = json_lines(cli("join", "DBLP2.db", "ACM.db", "--one-to-one", "--json").stdout)
@@ -42,7 +43,26 @@ def test_dblp_and_acm_match_one_to_one_with_only_column_flags(cli):
     truth = set(map(tuple, csv.reader(files[2].read_text("utf-8").splitlines()[1:])))
     f1 = 2 * len(found & truth) / (len(found) + len(truth))
     assert f1 >= 0.98
-    assert f"F1 {f1:.3f}" in python(ROOT / "examples/match_bibliographies.py", *files).stdout
+    if space == "--space=records":
+        assert f"F1 {f1:.3f}" in python(ROOT / "examples/match_bibliographies.py", *files).stdout
+
+
+def table_f1(cli, name, *flags):
+    source = data(f"records/{name}.csv")
+    rows = list(csv.DictReader(source.read_text("utf-8").splitlines(keepends=True)))
+    columns = [f"--text={column}" for column in rows[0] if column != "cluster"]
+    cli("add", f"{name}.db", source, "--space=records", "--meta=cluster", *columns, *flags)
+    with lshdb.open(f"{name}.db") as store:
+        labels = {document.key: document.meta["cluster"] for document in store.documents()}
+        found = [pair for group in store.clusters() for pair in combinations(group, 2)]
+    true = sum(count * (count - 1) // 2 for count in Counter(labels.values()).values())
+    return 2 * sum(labels[a] == labels[b] for a, b in found) / (len(found) + true)
+
+
+def test_records_find_what_people_have_labelled_as_the_same(cli):
+    names = "restaurants", "chicago", "cddb", "respiratory", "haematology", "digital-work"
+    assert sum(table_f1(cli, name) for name in names) / len(names) >= 0.85
+    assert table_f1(cli, "febrl", "--no-match-numbers") >= 0.95
 
 
 @pytest.mark.parametrize("linkage", ["connected", "star"])
