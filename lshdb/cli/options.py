@@ -206,7 +206,7 @@ space = together(
     click.option(
         "--strict-ignore/--no-strict-ignore",
         default=None,
-        help="Texts with few words left match only if they lost the same words "
+        help="Texts that lose over a quarter match only if they lost the same words "
         "[no; yes with --ignore-common].",
     ),
     click.option("--dim", type=int, help="Of vectors [as in the first record]."),

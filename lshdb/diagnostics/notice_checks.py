@@ -2,28 +2,27 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
-from lshdb.diagnostics.run_sample import DroppedPair, Judged
+from lshdb.diagnostics.run_sample import DroppedPair, Judged, RunSample
 from lshdb.spaces import Exact, Records, Text
-from lshdb.spaces.features import Features
 from lshdb.spaces.textproc import numbers
-from lshdb.spaces.textproc.common_runs import passages_to_ignore
+from lshdb.spaces.textproc.common_runs import MIN_SHARE, passages_to_ignore
 from lshdb.spaces.textproc.offsets import words_of
+from lshdb.spaces.textproc.shingles import roll
 from lshdb.spaces.textproc.tokenize import split_words
 from lshdb.util.ragged import equal_groups
 
 MANY = 3  # pairs in a sample, from which a pattern is reported
 
-_COMMON_SHARE = 0.2  # of the documents. It is less than half, as there may be several prompts
 _NEARLY_ALL = 0.75
 _SHORT = range(2, 51)  # words of the median record
-_GLANCE = 15  # records from which their length is judged
+PAIRS = 48  # of dropped and kept texts, in which shared text is looked for
 _TRIED = 16  # pairs of kept records that are compared as `Records` would compare them
 
 
@@ -33,6 +32,14 @@ class NumberConflict(NamedTuple):
     pair: DroppedPair
     only_dropped: set[str]
     only_kept: set[str]
+
+
+class SharedText(NamedTuple):
+    """The share of the pairs that rest on shared text, with an example and its longest passage."""
+
+    share: float
+    example: DroppedPair
+    passage: str
 
 
 def not_equal(pairs: Sequence[DroppedPair]) -> list[DroppedPair]:
@@ -49,74 +56,88 @@ def number_conflicts(space: Text, pairs: Sequence[DroppedPair]) -> list[NumberCo
 
 
 def resting_on_shared_text(
-    space: Text, threshold: float, pairs: Sequence[DroppedPair], texts: Sequence[str]
-) -> tuple[list[DroppedPair], str] | None:
-    """The pairs that have little in common but what many `texts` share, and the longest passage.
+    space: Text, threshold: float, pairs: Sequence[DroppedPair], run: RunSample
+) -> SharedText | None:
+    """The drops that fill in a template which many documents have, such as chats with one prompt.
 
-    It is None unless they are many, and at least half of the pairs.
+    Sets of words tell this cheaply. One example is then tried as `--ignore-common` would treat it.
     """
-    least = max(MANY, len(pairs) / 2)
-    if (
-        len(pairs) < least
-        or len(pairs := _different_but_for_common_words(space, pairs, texts)) < least
-    ):
+    if len(tried := pairs[:PAIRS]) < MANY:
         return None
-    share = min(max(_COMMON_SHARE, MANY / len(texts)), 1)
-    if not (passages := passages_to_ignore(space, texts, share)):
+    words_in = cache(lambda text: frozenset(split_words(space.as_meant([text])[0])))
+    if len(found := _filled_templates(space, tried, words_in)) < MANY:
         return None
-    bare, rows = (
-        dataclasses.replace(space, ignore=[*space.ignore, *passages]),
-        np.arange(len(pairs)),
-    )
-    ours = bare.features([pair.text for pair in pairs])
-    theirs = bare.features([pair.kept_text for pair in pairs])
-    apart = np.flatnonzero(bare.paired(ours, rows, theirs, rows) < threshold / 2).tolist()
-    return ([pairs[n] for n in apart], max(passages, key=len)) if len(apart) >= least else None
+    kept_key = Counter(pair.kept_key for pair in found).most_common(1)[0][0]
+    example = next(pair for pair in found if pair.kept_key == kept_key)
+    template = words_in(example.text) & words_in(example.kept_text)
+    holders, share = {example.text: None, example.kept_text: None}, 0.0
+    for sample in run.dropped, run.kept:
+        texts = [judged.text for judged in sample.held[:PAIRS]]
+        theirs = [t for t in texts if len(template & words_in(t)) >= _NEARLY_ALL * len(template)]
+        share += len(theirs) / max(len(texts), 1) * sample.total / run.size
+        holders |= dict.fromkeys(theirs)
+    if share < MIN_SHARE or len(holders) < MANY:
+        return None
+    if not (passages := passages_to_ignore(space, list(holders)[: MANY + 1], _NEARLY_ALL)):
+        return None
+    bare = dataclasses.replace(space, ignore=[*space.ignore, *passages])
+    if bare.meets(bare.score_contents(example.text, example.kept_text), threshold):
+        return None
+    return SharedText(len(found) / len(tried), example, max(passages, key=len))
 
 
-def _different_but_for_common_words(
-    space: Text, pairs: Sequence[DroppedPair], texts: Sequence[str]
+def _filled_templates(
+    space: Text, pairs: Sequence[DroppedPair], words_in: Callable[[str], frozenset[str]]
 ) -> list[DroppedPair]:
-    """A quick test by sets of words, which also tells a filled template from an edited copy."""
-    words_in = cache(lambda text: set(split_words(space.as_meant([text])[0])))
-    holders = Counter(chain.from_iterable(map(words_in, texts)))
-    least = max(_COMMON_SHARE * len(texts), MANY)
-    common = {word for word, count in holders.items() if count >= least}
-    in_nearly_all = {word for word in common if holders[word] >= _NEARLY_ALL * len(texts)}
+    """The pairs whose two texts have words of their own, and agree mostly in common words."""
+    groups: dict[str, list[DroppedPair]] = {}
+    for pair in pairs:
+        groups.setdefault(pair.kept_text, []).append(pair)
 
-    def fills_a_template(pair: DroppedPair) -> bool:
-        ours, theirs = words_in(pair.text), words_in(pair.kept_text)
-        if len(ours & theirs & common) < _NEARLY_ALL * len(ours & theirs):
-            return False
-        if not in_nearly_all <= ours:  # the shared text itself was edited
-            return False
-        own = sum(not word.isdecimal() for word in ours - theirs)
-        # Bills differ in their numbers and perhaps a month's name, and have their own notice.
-        return own > 1 or (own == 1 and not number_conflicts(space, [pair]))
+    def held_by(texts: set[str], least: float) -> set[str]:
+        counts = Counter(chain.from_iterable(map(words_in, texts)))
+        return {word for word, count in counts.items() if count >= least}
 
-    return list(filter(fills_a_template, pairs))
+    common, found = held_by({*groups, *(pair.text for pair in pairs)}, MANY), []
+    for kept_text, group in groups.items():
+        theirs, texts = words_in(kept_text), {kept_text, *(pair.text for pair in group)}
+        usual = held_by(texts, max(_NEARLY_ALL * (len(texts) - 1), 2))
+        # A copy has its own words in place of usual ones, and a filled template has them besides.
+        edited = [2 * len(usual - ours) > len(ours - usual) for ours in map(words_in, texts)]
+        if 3 * sum(edited) > len(texts):
+            continue
+        for pair in group:
+            ours = words_in(pair.text)
+            own = sum(not word.isdecimal() for word in ours - theirs)
+            # Bills differ in their numbers and perhaps a month's name, and have their own notice.
+            is_a_bill = own == 1 and number_conflicts(space, [pair])
+            if own > len((ours & theirs) - common) and not is_a_bill:
+                found.append(pair)
+    return found
 
 
 def usual_length_if_short(space: Text, kept: Sequence[Judged]) -> int | None:
     """The median number of words, if it is that of records and not that of prose."""
-    lengths = sorted(len(split_words(space.normalise(j.text[:1_000]))) for j in kept[:_GLANCE])
+    lengths = sorted(len(split_words(space.normalise(j.text[:1_000]))) for j in kept)
     return usual if lengths and (usual := lengths[len(lengths) // 2]) in _SHORT else None
 
 
 def alike_as_records(space: Text, kept: Sequence[Judged]) -> list[tuple[Judged, Judged]]:
     """Some kept pairs that `Records` would match.
 
-    Comparing all pairs would cost too much, so it tries those that share the most words which no
-    third record has.
+    Comparing all pairs would cost too much, so it tries those that share the most words, and runs
+    of two words, which no third record has.
     """
     words = words_of(space, [judged.text for judged in kept]).in_scopes([j.tag for j in kept])
-    sets = Features.of_hashes(words.hashes, words.offsets)
-    places, offsets = equal_groups(sets.values, 2)
-    holders, starts = sets.owners[places], offsets[:-1][np.diff(offsets) == 2]
-    cells, counts = np.unique(holders[starts] << 32 | holders[starts + 1], return_counts=True)
+    owners = np.arange(len(kept)).repeat(words.lengths)
+    places, offsets = equal_groups(np.concatenate([words.hashes, roll(words.hashes, 2)]), 2)
+    holders = np.concatenate([owners, owners[:-1]])[places]
+    starts = offsets[:-1][np.diff(offsets) == 2]
+    a, b = holders[starts], holders[starts + 1]
+    cells, counts = np.unique((a << 32 | b)[a != b], return_counts=True)
     best = cells[np.argsort(-counts, kind="stable")[:_TRIED]].tolist()
     tried = [(kept[cell >> 32], kept[cell & 0xFFFF_FFFF]) for cell in best]
-    if len(tried := [(a, b) for a, b in tried if a.key != b.key]) < MANY:
+    if len(tried := [pair for pair in tried if pair[0].key != pair[1].key]) < MANY:
         return []
     records = Records()
     features = records.features([judged.text for pair in tried for judged in pair])

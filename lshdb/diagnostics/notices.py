@@ -19,7 +19,7 @@ from lshdb.util.messages import Either, Message, counted
 
 log = logging.getLogger("lshdb")
 
-_FOR_SHARED_TEXT = 16  # drops that are tried, and texts in which common passages are looked for
+_LOOSE = 0.5  # a threshold, under which matches differ in numbers as they do in all else
 _SHOWN = 60  # characters of a text
 
 _keys = reprlib.Repr()
@@ -66,7 +66,7 @@ class _Notices:
         if self._index.settings.threshold == 1:
             yield from self._not_equal()  # whoever asks for 1 wants no looser comparison
         elif isinstance(space, Text):
-            if not space.match_numbers:
+            if not space.match_numbers and self._index.threshold(None) >= _LOOSE:
                 yield from self._number_conflicts(space)
             yield from self._shared_text(space)
             if space.unit != "char" and space.size > 1:
@@ -96,23 +96,22 @@ class _Notices:
             )
 
     def _shared_text(self, space: Text) -> Iterator[Message]:
-        tried = self._pairs[:_FOR_SHARED_TEXT]
-        texts = [judged.text for judged in self._sample.of_both(_FOR_SHARED_TEXT)]
         threshold = self._index.threshold(None)
-        if found := checks.resting_on_shared_text(space, threshold, tried, texts):
-            (pair, *others), passage = found
-            count = (1 + len(others)) * len(self._pairs) / len(tried)
+        if found := checks.resting_on_shared_text(space, threshold, self._pairs, self._sample):
+            share, pair, passage = found
+            count = self._drops(share * len(self._pairs), len(self._pairs) > checks.PAIRS)
+            unlisted = " The store's list of texts to ignore lacks it." * space.strict_ignore
             yield self._notice(
-                f"in {self._drops(count, len(tried) < len(self._pairs))}, the match rests on text "
-                f"that many documents share, such as {_excerpt(passage)}. For example, "
-                f"{_keys.repr(pair.key)} has little else in common with "
-                f"{_keys.repr(pair.kept_key)}. To ignore such text",
+                f"in {count}, the match rests on text that many documents share, such as "
+                f"{_excerpt(passage)}.{unlisted} For example, {_keys.repr(pair.key)} would not "
+                f"match {_keys.repr(pair.kept_key)} without it. If that text is one document which "
+                "was copied many times, all is well. If it is a prompt, a disclaimer or the like",
                 _IGNORE_COMMON,
             )
 
     def _short_records(self, space: Text) -> Iterator[Message]:
-        kept = self._sample.kept.held
-        if not (words := checks.usual_length_if_short(space, kept)):
+        kept = self._sample.short.held
+        if not (kept and (words := checks.usual_length_if_short(space, self._sample.kept.held))):
             return
         if len(missed := checks.alike_as_records(space, kept)) >= checks.MANY:
             one, other = missed[0]

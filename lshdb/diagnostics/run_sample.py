@@ -1,7 +1,8 @@
 """Bounded random samples of what one dedupe has kept and dropped, for the notices."""
 
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
+from zlib import crc32
 
 import numpy as np
 
@@ -17,6 +18,8 @@ from lshdb.util.ragged import Array
 
 _MOST_TEXTS = 4_096
 _LEAST_CHARACTERS, _MOST_CHARACTERS = 30_000, 2_000_000
+_RECORD = 500  # characters, up to which a text may be a record
+_START = 6  # characters
 
 
 class Judged(NamedTuple):
@@ -38,25 +41,31 @@ class DroppedPair(NamedTuple):
 
 
 class Sample:
-    """A uniform sample of a stream. Each item draws a priority, and the lowest priorities stay.
+    """A random sample of a stream. Each item draws a priority, and the lowest priorities stay.
 
     Attributes:
         total: How many items were offered.
-        held: The sample, in a random order, so that any first part of it is a sample too.
+        held: The sample, by priority, so that any first part of it is a sample too.
     """
 
     def __init__(self, least: int, share: float) -> None:
         """It may hold `least` items, or this share of the run's items and characters."""
         self.total, self._least, self._share = 0, least, share
         self.held: list[Judged] = []
-        self._priorities, self._bar = np.zeros(0), 1.0
+        self._priorities, self._bar = np.zeros(0), np.inf
 
-    def offer(self, rows: Array, judged: Callable[[int], Judged], size: int, length: int) -> None:
-        """Offer some rows of a batch. The run has read `size` items of `length` characters."""
-        drawn = uniform(stream(self.total, "sample", len(rows)))
+    def offer(
+        self,
+        rows: Array,
+        judged: Callable[[int], Judged],
+        run: "RunSample",
+        blocks: Array | int = 0,
+    ) -> None:
+        """Offer some rows of a batch. Those with equal hashes in `blocks` are taken together."""
+        drawn = blocks + uniform(stream(self.total, "sample", len(rows)))
         self.total += len(rows)
-        count = min(max(int(size * self._share), self._least), _MOST_TEXTS)
-        room = min(max(length * self._share, _LEAST_CHARACTERS), _MOST_CHARACTERS)
+        count = min(max(int(run.size * self._share), self._least), _MOST_TEXTS)
+        room = min(max(run.length * self._share, _LEAST_CHARACTERS), _MOST_CHARACTERS)
         new, old = rows[drawn < self._bar].tolist(), self.held
         priorities = np.append(self._priorities, drawn[drawn < self._bar])
         order, self.held = priorities.argsort(), []
@@ -71,34 +80,38 @@ class Sample:
 
 
 class RunSample:
-    """A sample each of the kept and the dropped items of one run."""
+    """The samples of one run.
+
+    Attributes:
+        kept, dropped: Uniform samples of the kept and of the dropped items.
+        short: A sample of the short kept items. A small uniform sample would seldom hold both
+            copies of a record, so this one takes together the texts that start alike.
+        size, length: How many items and characters the run has read.
+    """
 
     def __init__(self) -> None:
-        self.kept, self.dropped = Sample(320, 1 / 40), Sample(48, 1 / 20)
-        self._size = self._length = 0
+        self.kept, self.dropped, self.short = Sample(24, 0), Sample(48, 1 / 20), Sample(256, 1 / 80)
+        self.size = self.length = 0
 
     def note(self, items: Sequence[Item], decided: Sequence[Verdict]) -> None:
         """Take in the verdicts of one transaction."""
+        texts: list[Any] = [item.content for item in items]
 
         def judged(row: int) -> Judged:
-            key, content, _, tag = items[row][:4]
-            return Judged(key, str(content), tag, decided[row].duplicate_of)
+            return Judged(items[row].key, texts[row], items[row].tag, decided[row].duplicate_of)
 
-        self._size += len(items)
-        self._length += sum([len(item.content) for item in items])
+        lengths = np.fromiter(map(len, texts), np.int64, len(texts))
+        self.size, self.length = self.size + len(texts), self.length + int(lengths.sum())
         is_kept = np.array([verdict.duplicate_of is None for verdict in decided], bool)
+        if is_kept.any():
+            self.kept.offer(np.flatnonzero(is_kept), judged, self)
         # A record that merely came twice under one key is no loss.
         others = np.flatnonzero(~is_kept).tolist()
-        drops = np.array([n for n in others if decided[n].duplicate_of != decided[n].key])
-        for sample, rows in (self.kept, np.flatnonzero(is_kept)), (self.dropped, drops):
-            if len(rows):
-                sample.offer(rows, judged, self._size, self._length)
-
-    def of_both(self, count: int) -> list[Judged]:
-        """About so many items, kept and dropped ones in the proportion of the run."""
-        share = count / max(self.kept.total + self.dropped.total, 1)
-        kept, dropped = (s.held[: round(share * s.total)] for s in (self.kept, self.dropped))
-        return kept + dropped
+        if drops := [row for row in others if decided[row].duplicate_of != decided[row].key]:
+            self.dropped.offer(np.array(drops), judged, self)
+        if len(short := np.flatnonzero(is_kept & (lengths <= _RECORD))):
+            starts = [crc32(texts[row][:_START].lower().encode()) for row in short.tolist()]
+            self.short.offer(short, judged, self, np.array(starts))
 
 
 def with_kept_texts(

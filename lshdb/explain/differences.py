@@ -12,7 +12,7 @@ from lshdb.spaces.vectors import Vectors
 
 MEDIA_DIFFER = "the attachments or media differ"
 _IGNORED_DIFFER = (
-    "a text that is mostly ignored matches only texts with the same ignored words, and those differ"
+    "a text of which much is ignored matches only texts that lost the same words, and those differ"
 )
 
 

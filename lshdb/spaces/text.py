@@ -51,9 +51,10 @@ class Text(Textual, Jaccard, kind="text"):
         fold_accents: Whether to drop the marks that writers leave out, so that é equals e.
         symbols: Whether each operator and emoji counts as a word.
         ignore: Texts that do not count wherever a document holds them, such as a disclaimer.
-        strict_ignore: Keep a short remainder from matching by chance. It applies to a document
-            that is more than half ignored and has fewer than eight words left, apart from numbers.
-            Such a document matches only those from which the same words were cut.
+        strict_ignore: Whether a document of which more than a quarter is ignored matches only
+            documents from which the same words were cut. Two different form letters to one
+            customer then stay apart, although both their bodies are ignored. The number rule
+            then also sees the numbers in ignored text.
         match_numbers: Apply the number rule: two texts do not match if each has a number that
             the other lacks. The rule only removes matches, and leaves the scores as they are.
 
@@ -112,11 +113,13 @@ class Text(Textual, Jaccard, kind="text"):
 
     def _strictly(self, texts: Sequence[str]) -> Features:
         ignored = self.ignored_words if self.unit == "word" else self._ignored_signs
-        spelled = self._spelled_for(self.unit, texts)
+        spelled = self._spelled_for(texts, self.unit)
         return strict_ignore.features(self._of_words(texts), ignored, spelled)
 
     def _as_compared(self, texts: Sequence[str]) -> list[str]:
-        return self._without_ignored(list(map(digest_lines.blanked, texts)), self.unit)
+        # A list that nobody has read can hold a date or a price which tells two bills apart.
+        spell = self._spelled_for if self.strict_ignore else self._without_ignored
+        return spell(list(map(digest_lines.blanked, texts)), self.unit)
 
     def _of_words(self, stored: Sequence[str]) -> Features:
         if len(stored) == 1 and (hashes := self._few_shingles(stored[0])) is not None:
@@ -162,16 +165,16 @@ class Text(Textual, Jaccard, kind="text"):
 
     def _without_ignored(self, texts: Sequence[str], unit: Unit) -> list[str]:
         """The texts normalised, with the ignored texts cut out of them."""
-        spelled = self._spelled_for(unit, texts)
+        spelled = self._spelled_for(texts, unit)
         if not self.ignore:
             return spelled
         return (self.ignored_words if unit == "word" else self._ignored_signs).cut_from(spelled)
 
     def as_meant(self, texts: Iterable[str]) -> list[str]:
         """Ready to be split into words, whatever the space's unit is."""
-        return self._spelled_for("word", texts)
+        return self._spelled_for(texts, "word")
 
-    def _spelled_for(self, unit: Unit, texts: Iterable[str]) -> list[str]:
+    def _spelled_for(self, texts: Iterable[str], unit: Unit) -> list[str]:
         how = self.casefold, self.scheme, self.fold_accents
         if self.symbols and unit != "char":
             meant = normalize.normalise_all(map(normalize.with_powers, texts), *how)
@@ -194,7 +197,7 @@ class Text(Textual, Jaccard, kind="text"):
     @cached_property
     def _ignored_signs(self) -> Ignored:
         """Where punctuation counts in a shingle, it must fit too, and is cut out as well."""
-        return Ignored(self._spelled_for(self.unit, self.ignore), Split.WORDS_AND_ALL_SIGNS)
+        return Ignored(self._spelled_for(self.ignore, self.unit), Split.WORDS_AND_ALL_SIGNS)
 
     def _of_long(self, text: str) -> Features:
         parts: list[Array] = []

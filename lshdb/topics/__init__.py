@@ -16,6 +16,7 @@ from lshdb.index.store_handle import Handle
 from lshdb.results import Progress, Topic
 from lshdb.spaces import Text
 from lshdb.spaces.features import Features
+from lshdb.spaces.textual import Textual
 from lshdb.storage.rows import CONTENTS
 from lshdb.topics import linking, mining, typical
 from lshdb.topics.options import TOP, TopicOptions
@@ -33,6 +34,8 @@ class _Found(NamedTuple):
 
 def topics(handle: Handle, options: TopicOptions, progress: Progress | None) -> list[Topic]:
     index = handle.index()
+    if isinstance(index.space, Textual) and not isinstance(index.space, Text):
+        raise SettingsMismatch(f"topics needs the text space, and this store has {index.space!r}")
     if not isinstance(index.space, Text) or not index.settings.keep_content:
         lack = repr(index.space) if index.settings.keep_content else Option("keep_content", False)
         raise SettingsMismatch(Message("topics needs stored text, and the store has ", lack))

@@ -103,9 +103,31 @@ def test_a_large_run_is_sampled_and_its_count_is_an_estimate(caplog, monkeypatch
     assert 20 < sum(read) <= 100
 
 
-def test_several_prompts_are_noticed(caplog):
-    (notice,) = notices(caplog, chats(60, prompts=3))
+@pytest.mark.parametrize(
+    "texts",
+    [
+        chats(200, prompts=8),
+        chats(30) + [words(-n, 120) for n in range(170)],
+        [
+            f"{words(0, 150)} weather in {words(n, 1)} today is sunny in {words(n, 1)}"
+            for n in range(20)
+        ],
+    ],
+    ids=["eight prompts", "among other texts", "one word differs"],
+)
+def test_shared_text_is_noticed(caplog, texts):
+    (notice,) = notices(caplog, texts)
     assert "common_passages" in notice
+
+
+@pytest.mark.slow
+def test_copies_that_lie_far_apart_in_a_large_table_are_noticed(caplog):
+    rng = random.Random(0)
+    texts = [company(rng) for _ in range(20_000)]
+    texts += [mistyped(rng, text) for text in texts[:1_000]]
+    rng.shuffle(texts)
+    (notice,) = notices(caplog, texts)
+    assert "Records()" in notice
 
 
 @pytest.mark.parametrize("keep", ["first", "last", "longest"])
@@ -124,6 +146,7 @@ def test_right_results_get_no_notice(caplog):
         prose + [edited(text, n, 2) for n, text in enumerate(prose)],
         prose + [f"{text} page 3" for text in prose],
         [edited(words(0, 150), n, 1 + n % 3) for n in range(100)],
+        [edited(words(n % 5, 150), n, 1 + n % 3) for n in range(100)],
         templated + [f"{text} {words(n, 2)}" for n, text in enumerate(templated)],
         [company(rng) for _ in range(200)] * 2,
     ]
@@ -132,6 +155,7 @@ def test_right_results_get_no_notice(caplog):
     assert notices(caplog, ["café au lait", "cafe\u0301 au lait"], threshold=1) == []
     assert notices(caplog, bills(5), lshdb.Records(match_numbers=False)) == []
     assert notices(caplog, [mistyped(rng, company(rng)) for _ in range(9)], lshdb.Exact()) == []
+    assert notices(caplog, bills(5), lshdb.Text("char", 5), threshold=0.3) == []
     assert notices(caplog, bills(5), keep_content=False) == []
 
 

@@ -166,7 +166,7 @@ def test_an_empty_document_matches_nothing(space, empty):
 def test_strict_ignoring_is_named_where_it_keeps_texts_apart(rest):
     space = lshdb.Text(ignore=[text(1), text(2)], strict_ignore=True)
     found = explain(space, text(1) + rest, text(2) + rest)
-    assert not found.matches and "mostly ignored" in found.reason
+    assert not found.matches and "much is ignored" in found.reason
 
 
 def test_nothing_matches_without_a_threshold():

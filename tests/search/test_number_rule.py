@@ -24,11 +24,17 @@ def words(seed, count):
 
 
 def bills(count, templates, numbers):
-    """Sets of up to four numbers, so that equal, nested, conflicting and empty sets all occur."""
+    """Sets of up to four numbers, so that equal, nested, conflicting and empty sets all occur.
+
+    Most bills also have the template's own number.
+    """
     rng = random.Random(count)
     sizes = rng.choices(range(5), [0.1, 1, 4, 4, 1], k=count)
     chosen = [map(str, rng.sample(range(numbers), size)) for size in sizes]
-    return [f"{words(rng.randrange(templates), 30)} {' '.join(own)}" for own in chosen]
+    return [
+        f"{words(rng.randrange(templates), 30)} {' '.join(own)}{' 500' * (rng.random() < 0.8)}"
+        for own in chosen
+    ]
 
 
 class Truth:
@@ -184,6 +190,18 @@ def test_numbers_in_ignored_text_do_not_count():
     with lshdb.open(":memory:", lshdb.Text(ignore=[footer], match_numbers=True)) as store:
         store.add("a", f"{words(0, 60)}\n{footer}")
         assert store.query(f"{words(0, 60)} page 3")
+
+
+def test_a_date_in_a_common_passage_still_tells_bills_apart():
+    texts = [
+        f"{words(customer, 40)} Bill for month {month}. Please pay this within thirty days"
+        for customer in range(20)
+        for month in range(3)
+    ]
+    common = lshdb.common_passages(texts, 0.2)
+    assert any("month 2" in passage for passage in common)
+    space = lshdb.Text(ignore=common, strict_ignore=True, match_numbers=True)
+    assert lshdb.drop_duplicates(texts + texts[:1], space=space) == texts
 
 
 def test_nearest_ranks_by_score_alone():

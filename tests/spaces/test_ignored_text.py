@@ -44,7 +44,7 @@ def test_a_store_keeps_both_the_bare_footer_and_the_text_with_it(strict, keep_co
 @pytest.mark.parametrize("unit", ["word", "token", "char"])
 def test_a_short_remainder_matches_only_where_the_same_words_were_cut(unit):
     plain, strict = (Text(unit, ignore=[A, B], strict_ignore=s) for s in (False, True))
-    own = text("own", 8)
+    own = text("own", 90)
 
     def scores(a, b):
         return [s.score(s.features([a]), s.features([b])) for s in (plain, strict)]
@@ -57,14 +57,14 @@ def test_a_short_remainder_matches_only_where_the_same_words_were_cut(unit):
 
 
 def test_strict_scores_equal_brute_force():
-    rng, bodies = random.Random(0), [text(n, size) for n, size in enumerate([0, 2, 7, 8, 31])]
+    rng, bodies = random.Random(0), [text(n, size) for n, size in enumerate([0, 2, 20, 89, 90])]
     cases = [
         (rng.choice([A, B, f"{A} {B}", ""]), edit(body, n, rng.randint(0, 1)) if body else "")
         for n, body in enumerate(bodies * 8)
     ]
 
     def features(cut, own):
-        if not cut or len(own.split()) >= 8:
+        if 3 * len(cut.split()) <= len(own.split()):
             return shingles(own)
         return {(cut, shingle) for shingle in shingles(own)} or {cut}
 
@@ -79,3 +79,9 @@ def test_the_option_is_saved_and_is_named_only_when_set(path):
     with lshdb.open(path) as store:
         assert store.space.strict_ignore
     assert "strict" not in repr(Text(ignore=["a"]))
+
+
+def test_different_form_letters_to_one_customer_are_both_kept():
+    letters = [f"{text(customer, 40)}\n{body}" for customer in range(50) for body in (A, B)]
+    space = Text(ignore=lshdb.common_passages(letters), strict_ignore=True)
+    assert lshdb.drop_duplicates(letters + letters[:1], space=space) == letters

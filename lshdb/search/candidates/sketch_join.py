@@ -117,8 +117,8 @@ class SketchBuilder:
         if self._filters:
             own = features()
             if self._by_number and own.numbers is not None:
-                postings.append(Postings(*self._by_number.postings(own.numbers)))
-                bitmaps = number_filter.bitmaps(own.numbers)
+                bitmaps, by_number = self._by_number.sketch(own.numbers)
+                postings.append(Postings(*by_number))
             summaries, prefixes = self._filters.sketch(own)
             postings.append(Postings(*prefixes))
         postings = [lists.take(lists.keys.argsort()) for lists in postings]

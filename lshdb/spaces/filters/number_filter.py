@@ -5,8 +5,11 @@ the rule if their sets of numbers are equal, or if the smaller set lies within t
 
 - Equal sets have the same hash.
 - If one set lies within a larger one, the larger has the rarest number of the smaller. Any choice
-  of that number is right, and a rare one gives few candidates. Each set also gets one number that
-  all documents share, so that a document without numbers has a rarest one too.
+  of that number is right, and a rare one gives few candidates.
+
+Numbers that most documents have, such as a template's own, would fill the postings and the bitmaps
+to no purpose. So they are left out, and every set gets one stand-in for them. A document that has
+no other number is looked up by that stand-in.
 """
 
 import numpy as np
@@ -14,41 +17,57 @@ import numpy as np
 from lshdb.spaces.features import Features
 from lshdb.spaces.filters.set_filters import Prefixes
 from lshdb.spaces.hashing import mix
-from lshdb.util.ragged import Array
+from lshdb.util.ragged import Array, among, distinct, offsets_of
 
 _COUNTERS = 1 << 18
+_ENOUGH = 8  # documents, from which to tell that most have a number
 _HALF = np.uint64(32)
-_IN_EVERY_SET = np.uint64(0x5851F42D4C957F2D)
+_STAND_IN = np.uint64(0x5851F42D4C957F2D)
 _RAREST = 1 << 31  # is added to a set's size in the row of its rarest number
 
 
 class NumberFilter:
-    """Learns from a sample which numbers are rare. The sample affects only the speed."""
+    """Learns from a sample which numbers are rare. The sample affects only the speed.
+
+    Two sketches can be compared only if the same instance made them.
+    """
 
     def __init__(self) -> None:
-        self._counts = np.zeros(_COUNTERS, np.int64)
+        self._counts, self._usual = np.zeros(_COUNTERS, np.int64), np.zeros(0, np.uint64)
 
     def learn(self, features: Features) -> Features:
         """Count the numbers of a part of the sample, and hand that part on."""
         assert features.numbers is not None
         np.add.at(self._counts, _counters(features.numbers.values), 1)
+        # These are kept exactly. A rare number that passed for one would cost many candidates.
+        values, counts = np.unique(features.numbers.values, return_counts=True)
+        if len(features) >= _ENOUGH:
+            self._usual = distinct(np.append(self._usual, values[2 * counts > len(features)]))
         return features
 
-    def postings(self, numbers: Features) -> Prefixes:
+    def sketch(self, numbers: Features) -> tuple[Array, Prefixes]:
+        """(a uint64 bitmap for each document, in which each number sets one bit; the postings)"""
+        is_rare = ~among(numbers.values, self._usual)
+        rare = Features(numbers.values[is_rare], offsets_of(is_rare)[numbers.offsets])
+        bitmaps = np.zeros(len(numbers), np.uint64)
+        np.bitwise_or.at(bitmaps, rare.owners, np.uint64(1) << (rare.values & np.uint64(63)))
+        return bitmaps, self._postings(numbers, rare)
+
+    def _postings(self, numbers: Features, rare: Features) -> Prefixes:
         """Rows that collide, as `Prefixes` describes, at least for every pair that obeys the rule.
 
         A set has three kinds of rows. Its hash collides with an equal hash. Each of its numbers
         collides with the rarest number of a smaller set. Its rarest number collides with any
         number of a larger set.
         """
-        documents, starts = np.arange(len(numbers)), numbers.offsets[:-1]
-        values = np.insert(numbers.values, starts, _IN_EVERY_SET)
-        starts, sizes = starts + documents, numbers.sizes + 1
-        owners = documents.repeat(sizes)
+        documents, sizes = np.arange(len(numbers)), numbers.sizes + 1
+        sums = np.append(np.uint64(0), numbers.values.cumsum())
+        wholes, zeros = mix(np.diff(sums[numbers.offsets])), np.zeros_like(sizes)
+        values = np.insert(rare.values, rare.offsets[:-1], _STAND_IN)
+        starts, owners = rare.offsets[:-1] + documents, documents.repeat(rare.sizes + 1)
         counts = self._counts[_counters(values)]
         counts[starts] = 1 << 30
         rarest = np.minimum.reduceat(counts << 32 | np.arange(len(values)), starts) & 0xFFFF_FFFF
-        wholes, zeros = mix(np.add.reduceat(values, starts)), np.zeros_like(sizes)
         own = sizes[owners]
         kinds = (  # (owners, tokens, own low half, least and most of the other's low half)
             (documents, wholes, zeros, zeros, zeros),
@@ -58,13 +77,6 @@ class NumberFilter:
         owners, tokens, *halves = map(np.concatenate, zip(*kinds, strict=True))
         low, least, most = (half.astype(np.uint32) for half in halves)
         return Prefixes(owners.astype(np.int32), tokens >> _HALF << _HALF | low, least, most)
-
-
-def bitmaps(numbers: Features) -> Array:
-    """(documents,) uint64, in which each number sets one bit."""
-    found = np.zeros(len(numbers), np.uint64)
-    np.bitwise_or.at(found, numbers.owners, np.uint64(1) << (numbers.values & np.uint64(63)))
-    return found
 
 
 def may_agree(ours: Array, theirs: Array) -> Array:
