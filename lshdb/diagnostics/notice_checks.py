@@ -117,7 +117,10 @@ def _filled_templates(
 
 
 def usual_length_if_short(space: Text, kept: Sequence[Judged]) -> int | None:
-    """The median number of words, if it is that of records and not that of prose."""
+    """The median number of words, if the texts look like records and not like prose or code."""
+    # Short functions have as few words as records, but records have no indented lines.
+    if 2 * sum("\n " in j.text or "\n\t" in j.text for j in kept) > len(kept):
+        return None
     lengths = sorted(len(split_words(space.normalise(j.text[:1_000]))) for j in kept)
     return usual if lengths and (usual := lengths[len(lengths) // 2]) in _SHORT else None
 

@@ -159,6 +159,15 @@ def test_right_results_get_no_notice(caplog):
     assert notices(caplog, bills(5), keep_content=False) == []
 
 
+def test_short_functions_are_not_taken_for_records(caplog):
+    names = [words(n, 3).replace(" ", "_") for n in range(40)]
+    code = [
+        f"def {verb}_{name}(x):\n    return x.{name}" for name in names for verb in ("is", "as")
+    ]
+    assert notices(caplog, code) == []
+    assert len(notices(caplog, [" ".join(text.split()) for text in code])) == 1
+
+
 def test_a_drop_whose_kept_text_has_changed_since_is_no_example(caplog):
     first = f"{words(0, 90)} 1"
     with lshdb.open(":memory:") as store:
