@@ -5,7 +5,7 @@ SLOW := slow or real_data or full_size
 # The tests start many processes, and without bytecode each would compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test test-all test-newest lint soak bench
+.PHONY: demo test test-all test-newest lint docs soak bench
 
 demo: $(VENV)/.has-demo
 	@rm -f demo.db demo.db-wal demo.db-shm
@@ -34,6 +34,10 @@ lint: $(VENV)/.has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+
+docs: $(VENV)/.has-docs
+	$(BIN)/sphinx-build --fail-on-warning --fresh-env --quiet docs docs/_build
+	@echo "The manual is in docs/_build/index.html."
 
 $(BIN)/pip:
 	$(PYTHON) -m venv $(VENV)

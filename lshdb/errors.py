@@ -1,12 +1,12 @@
-"""The exceptions. Each is an `Error`, and also the built-in that a caller would expect."""
+"""The exceptions. Each derives from `Error`, and from the built-in that a caller would expect."""
 
 
 class Error(Exception):
-    """The base of everything that lshdb raises."""
+    """The base class of every error that lshdb raises."""
 
 
 class InvalidValue(Error, ValueError):
-    """An argument or a document has the right type and an unusable value."""
+    """An argument or a document has the right type, but an unusable value."""
 
 
 class InvalidType(Error, TypeError):
@@ -14,7 +14,10 @@ class InvalidType(Error, TypeError):
 
 
 class SettingsMismatch(Error, ValueError):
-    """The call needs other settings than the store has."""
+    """The call needs other settings than the store has.
+
+    If `lshdb.open` raised it, leave the setting out, or change the store with `Store.retune`.
+    """
 
 
 class KeyNotFound(Error, KeyError):
@@ -25,28 +28,28 @@ class KeyNotFound(Error, KeyError):
 
 
 class StoreClosed(Error, ValueError):
-    """The store was closed, or cannot be used in this process."""
+    """The store has been closed, or this process was forked inside one of its transactions."""
 
 
 class Timeout(Error, TimeoutError):
-    """Another writer held the store for longer than `timeout`."""
+    """Another writer held the store for longer than the `timeout` of `lshdb.open`."""
 
 
 class StorageError(Error, OSError):
-    """The file could not be read or written."""
+    """A file could not be read or written."""
 
 
 class StoreNotFound(StorageError, FileNotFoundError):
-    """There is no store, or no folder for one, at this path."""
+    """There is no store at this path, no folder for a new file, or no such input file."""
 
 
 class ReadOnly(StorageError, PermissionError):
-    """A write to a store that is open for reading only."""
+    """The call would write to a store that is read-only, or would write through `Store.sql`."""
 
 
 class BadStore(StorageError, ValueError):
-    """The file is damaged, is not an lshdb store, or has a newer format."""
+    """The file is damaged, is not an lshdb store, or was written by a newer lshdb."""
 
 
 class MissingExtra(Error, ImportError):
-    """A part of lshdb needs libraries that are not installed."""
+    """The call needs optional libraries. The message names the extra that installs them."""

@@ -1,4 +1,4 @@
-"""The types that the store's calls return."""
+"""The types that the store's methods return, most of which are named tuples."""
 
 from collections.abc import Callable, Mapping
 from datetime import datetime
@@ -10,18 +10,28 @@ if TYPE_CHECKING:
 
 Key: TypeAlias = str | int
 GivenKey: TypeAlias = "Key | PurePath | UUID"
-"""A key as an argument."""
+"""What a caller may pass as a key. A path or a UUID is stored as its text."""
 Meta: TypeAlias = dict[str, Any]
 GivenMeta: TypeAlias = Mapping[str, Any]
-"""Meta as an argument, where a TypedDict will do."""
+"""What a caller may pass as meta. It is a `Mapping`, so that a `TypedDict` is accepted."""
 GivenWhere: TypeAlias = GivenMeta | Callable[[Meta], object]
 Preference: TypeAlias = Callable[[Any, Any, Any], object]
 """A function of (key, content, meta), whose highest value marks the copy to keep."""
 Progress: TypeAlias = Callable[[int, int | None], object]
-"""Called with the units of work done, and their total where it is known."""
+"""A function that is called with the units of work done, and their total if it is known."""
 
 
 class Document(NamedTuple):
+    """A stored document, as `Store.get` and `Store.documents` return it.
+
+    Attributes:
+        key: The name of the document, a `str` or an `int`.
+        content: The content. Text is exactly as it was added, and a vector is a NumPy array of
+            float32. It is None in a store with `keep_content=False`.
+        meta: The dict that was stored with the document, or None.
+        added_at: When the content was stored, in UTC.
+    """
+
     key: Key
     content: Any
     meta: Meta | None
@@ -29,6 +39,15 @@ class Document(NamedTuple):
 
 
 class Match(NamedTuple):
+    """A stored document that a search has found.
+
+    Attributes:
+        key: The key of the stored document.
+        score: Its similarity to what you searched for, or its distance in a space of distances.
+        meta: The dict that was stored with the document, or None.
+        estimated: Whether the score is only an estimate, as in a store with `keep_content=False`.
+    """
+
     key: Key
     score: float
     meta: Meta | None
@@ -36,7 +55,16 @@ class Match(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """`duplicate_of` is None for a kept document; `seen` says that it was decided before."""
+    """What dedupe or `Store.filter` has decided about one item.
+
+    Attributes:
+        key: The key of the item.
+        duplicate_of: The key of the stored document that the item matches best. It is None if the
+            item was kept.
+        score: The score of that match, or None if the item was kept.
+        seen: Whether an earlier call had already judged this key with this content. So an item is
+            both new and kept if `duplicate_of` is None and `seen` is false.
+    """
 
     key: Key
     duplicate_of: Key | None
@@ -66,7 +94,17 @@ class Explanation(NamedTuple):
 
 
 class Span(NamedTuple):
-    """`asked[start:end]` and `stored[stored_start:stored_end]` have the same words."""
+    """Where one shared passage lies in the query text and in a stored text.
+
+    `query[start:end]` and `stored[stored_start:stored_end]` have the same words. All four numbers
+    count characters of the original texts.
+
+    Attributes:
+        start: The offset at which the passage starts in the query text.
+        end: The offset just after its end in the query text.
+        stored_start: The offset at which the passage starts in the stored text.
+        stored_end: The offset just after its end in the stored text.
+    """
 
     start: int
     end: int
@@ -75,7 +113,17 @@ class Span(NamedTuple):
 
 
 class Overlap(NamedTuple):
-    """So many `words` of the asked text, its `share`, lie in runs that the stored one has too."""
+    """The passages that a query text shares with one stored document.
+
+    Attributes:
+        key: The key of the stored document.
+        words: How many words of the query text lie in a shared passage.
+        share: The shared words as a share of the query text, from 0 to 1.
+        stored_share: The shared words as a share of the stored text, from 0 to 1.
+        spans: A `Span` for each passage. The spans cover every shared word of the query text, and
+            may overlap. If the stored text has a passage twice, one of the two places is given.
+        meta: The dict that was stored with the document, or None.
+    """
 
     key: Key
     words: int
@@ -86,6 +134,21 @@ class Overlap(NamedTuple):
 
 
 class Stats(NamedTuple):
+    """A store's counts and settings, as `Store.stats` returns them.
+
+    Attributes:
+        documents: The number of stored documents.
+        duplicates: The number of drops that the store has on record.
+        space: The space with its options, as text.
+        threshold: The score at which two documents start to match, or None if there is none.
+        recall: The probability of finding a pair whose score is exactly the threshold.
+        bands: The number of bands of the index.
+        rows: The number of hashes in each band.
+        seed: The number that chose the hash functions.
+        keep_content: Whether the contents are stored, and not only their hashes.
+        file_bytes: The size of the database in bytes.
+    """
+
     documents: int
     duplicates: int
     space: str
@@ -99,7 +162,14 @@ class Stats(NamedTuple):
 
 
 class Pair(NamedTuple):
-    """Within a store `a` is the older; in a join `a` is this store's and `b` the other's."""
+    """Two documents and their score.
+
+    Attributes:
+        a: The key of the older document. In a join, it is the key in the store whose `join` you
+            called.
+        b: The key of the newer document. In a join, it is the key in the other store.
+        score: Their similarity, or their distance in a space of distances.
+    """
 
     a: Key
     b: Key
@@ -107,16 +177,35 @@ class Pair(NamedTuple):
 
 
 class Bucket(NamedTuple):
+    """One of the fullest buckets of the index, as `Store.evaluate` lists them.
+
+    Attributes:
+        band: The number of the band that the bucket belongs to.
+        bucket: The hash value that names the bucket within its band.
+        size: The number of documents in the bucket.
+        keys: The keys of its three oldest documents.
+    """
+
     band: int
     bucket: int
     size: int
     keys: list[Key]
-    """Of its three oldest documents."""
 
 
 class Evaluation(NamedTuple):
-    """For `sample` documents a scan has `matches`, `identical` ones among them; the buckets
-    `found` so many. `recall` is None if there was nothing to find."""
+    """How well the index finds the matches of a sample, as `Store.evaluate` measures it.
+
+    Attributes:
+        sample: The number of documents that were tried. Empty documents are not counted.
+        matches: The number of true matches that a scan found for those documents.
+        identical: How many of the true matches have a perfect score. The index cannot miss them.
+        found: How many of the true matches the index found.
+        recall: `found` divided by `matches`, or None if there was no match to find.
+        candidates_per_query: How many documents a query has to verify, on average.
+        crowded: The fullest buckets, each as a `Bucket`.
+        advice: What to do if unrelated documents fill those buckets, or match only because of
+            shared boilerplate. It is None if there is nothing to do.
+    """
 
     sample: int
     matches: int
@@ -125,12 +214,18 @@ class Evaluation(NamedTuple):
     recall: float | None
     candidates_per_query: float
     crowded: list[Bucket]
-    """The largest buckets."""
     advice: str | None
 
 
 class Merged(NamedTuple):
-    """What became of the other store's documents. `skipped` ones had their key here already."""
+    """What `Store.merge` has done with the documents of the other stores.
+
+    Attributes:
+        added: The number of documents that were stored under a new key.
+        replaced: The number that replaced a document with the same key.
+        skipped: The number that were left out because their key was already stored.
+        duplicates: The number that were dropped as duplicates, with `dedupe=True`.
+    """
 
     added: int
     replaced: int
@@ -139,7 +234,14 @@ class Merged(NamedTuple):
 
 
 class Synced(NamedTuple):
-    """Counts of keys. A `changed` one has another content or meta."""
+    """What `Store.sync` has done, or would do in a dry run.
+
+    Attributes:
+        added: The number of keys that were not in the store.
+        changed: The number of keys whose content or meta differed.
+        unchanged: The number of keys that were already stored as they are.
+        removed: The number of stored keys that were not among the items.
+    """
 
     added: int
     changed: int
@@ -148,7 +250,14 @@ class Synced(NamedTuple):
 
 
 class Topic(NamedTuple):
-    """`size` words, best first, from so many word `sets`; the `keys` of typical documents."""
+    """A group of words that tend to occur in the same documents, from `Store.topics`.
+
+    Attributes:
+        words: The words, with the most typical first.
+        size: The number of words.
+        sets: The number of word sets that were linked to form the topic.
+        keys: The keys of the documents that contain the most of the first ten words.
+    """
 
     words: list[str]
     size: int
@@ -157,7 +266,12 @@ class Topic(NamedTuple):
 
 
 class Boilerplate(NamedTuple):
-    """A shared line or passage, on one line, and the number of `documents` that contain it."""
+    """A line or a passage that many documents share, from `Store.boilerplate`.
+
+    Attributes:
+        text: The shared text, on one line.
+        documents: The number of stored documents that contain it.
+    """
 
     text: str
     documents: int

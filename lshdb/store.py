@@ -1,4 +1,4 @@
-"""`Store`, the public facade: it checks arguments and hands the work to `write` and `search`."""
+"""`Store`, the public class. It checks arguments and hands the work to `write` and `search`."""
 
 from __future__ import annotations
 
@@ -55,13 +55,40 @@ StrPath: TypeAlias = str | os.PathLike[str]
 
 
 class Store:
-    """A similarity index in one SQLite file, made by `lshdb.open`. Threads can share it."""
+    """A collection of documents in one SQLite file, which can be searched by similarity.
+
+    Get a store from `lshdb.open`. Close it with `close`, or use it in a `with` block. Threads and
+    processes can share a store, and a store on disk can be pickled.
+
+    A document has a key, a content and optional meta. `key in store` tests for a key, `len(store)`
+    counts the documents, and `iter(store)` yields the keys in the order in which they were added.
+    The keys `7` and `"7"` are different, and a path or a UUID that you pass as a key becomes its
+    text.
+
+    Two arguments mean the same in every method that takes them:
+
+    - `where` is a condition on meta. A dict such as `{"lang": "en"}` selects the documents that
+      have those values. A value in the dict can also be a function, as in
+      `{"likes": lambda n: n > 9}`, and so can the whole condition, which then receives the whole
+      meta.
+    - `progress` is a function that is called with `(done, total)` from time to time. `total` is
+      None when it is not known.
+
+    Besides the errors that it lists, any method can raise `StoreClosed` after `close`, and
+    `StorageError` if the file cannot be read or written. A method that writes raises `ReadOnly` in
+    a read-only store, and `Timeout` if another writer holds the store for too long. A write that
+    has returned survives a crash of the process.
+    """
 
     def __init__(self, handle: Handle) -> None:
         self._handle, self._database = handle, handle.database
 
     def __getstate__(self) -> dict[str, Any]:
-        """The stamp is for libraries that cache a function's results by its pickle."""
+        """Pickle the store as its path and the options with which it was opened.
+
+        The stamp changes with every write, so that a library which caches results by the pickle of
+        a function's arguments does not reuse an outdated result.
+        """
         database = self._database
         if database.path is None:
             raise InvalidType(
@@ -73,7 +100,11 @@ class Store:
 
     @cached_property
     def _handle(self) -> Handle:
-        """Of an unpickled store, at its first use: a pool would hang on an error any earlier."""
+        """Open the file of an unpickled store when the store is first used.
+
+        Opening it while unpickling would be too early: a process pool hangs if that raises an
+        error.
+        """
         handle = open_handle(request=RequestedSettings(), create=False, **vars(self)["_how"])
         return vars(self).setdefault("_handle", handle)  # type: ignore[no-any-return]
 
@@ -94,19 +125,30 @@ class Store:
         self.close()
 
     def close(self) -> None:
+        """Close the store. Closing it again does nothing.
+
+        Every write is committed before it returns, so there is nothing left to save. A store in
+        memory is discarded.
+        """
         self._handle.close()
 
     @property
     def path(self) -> Path | None:
-        """None for a store in memory."""
+        """The absolute path of the store's file, or None for a store in memory."""
         return self._database.path
 
     @property
     def space(self) -> Space:
+        """The space, such as `Text()`, which says what content is and how it is compared."""
         return self._handle.index().space
 
     @property
     def threshold(self) -> float | None:
+        """The score at which two documents start to match.
+
+        A similarity must be at least the threshold, and a distance at most the threshold. Only a
+        store of `Points` can have no threshold, and then this is None.
+        """
         return self._handle.index().settings.threshold
 
     @property
@@ -145,9 +187,30 @@ class Store:
         *,
         on_conflict: OnConflict = "replace",
     ) -> None:
-        """Insert a document, or replace that key whole.
+        """Store one document, even if it is a duplicate of another.
 
-        `on_conflict` is as for `add_many`. With "check", one unrelated document stops the call.
+        If the key is already stored, its content and meta are both replaced. The call is atomic. To
+        turn down duplicates, use `add_if_new`. For many documents, `add_many` is much faster.
+
+        Args:
+            key: The name of the document, a `str` or an `int`.
+            content: What is compared: a `str` for text, or a set, a vector or a hash, as the
+                store's space requires.
+            meta: A dict of JSON values that is stored with the document and is not compared. If the
+                store has a scope, the dict must have the scope's fields.
+            on_conflict: What to do if the key is stored with other content or meta. `"replace"`
+                overwrites the document, and logs a warning if the new content is unrelated to the
+                old. `"check"` raises an error instead of that warning. `"error"` never overwrites.
+
+        Raises:
+            InvalidType: The key, the content or the meta has the wrong type.
+            InvalidValue: One of them has an unusable value, or `on_conflict` forbids the change.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> store.add("a", "Otters are back in the river", {"source": "gazette"})
+            >>> "a" in store, len(store)
+            (True, 1)
         """
         index, policy = self._handle.index(), _policy(on_conflict)
         (item,) = self._items(index, [(key, content, meta)])
@@ -161,40 +224,113 @@ class Store:
         workers: int = 1,
         progress: Progress | None = None,
     ) -> int:
-        """Add items in batches. If an item is bad, all before it are committed.
+        """Store many documents, including any that are duplicates of each other.
+
+        The call commits batch by batch, so it is atomic only inside `transaction`. If an item is
+        bad or the iterable raises an error, every item before that point is stored and none after
+        it. Adding the same key, content and meta again is not a conflict, so it is safe to rerun a
+        job.
 
         Args:
-            items: Tuples of (key, content) or (key, content, meta), or a mapping of key to content.
-            on_conflict: What to do when a stored key comes with another content or meta.
-                "replace" overwrites the document, and logs a warning if the new content is
-                unrelated to the old. "check" does the same, but raises before it overwrites if
-                the ids seem to restart. While it is in doubt it buffers the items, and a bad item
-                then leaves those unstored. "error" raises at the first such key.
-            workers: The number of threads. One writes, and the others hash.
-            progress: A function of (done, total), called after each commit.
+            items: Tuples of `(key, content)` or `(key, content, meta)`, a dict from key to content,
+                or the result of `lshdb.read`. The items are read once, so a generator will do.
+            on_conflict: What to do if a key is stored with other content or meta. `"replace"`
+                overwrites the document, and logs a warning if the new content is unrelated to the
+                old. `"check"` does the same, but raises an error before it overwrites if the ids
+                seem to have restarted. It buffers items until it is sure, and a bad item then
+                leaves the buffered items unstored. `"error"` raises an error at the first conflict.
+            workers: The number of threads. The caller's thread writes one batch while the others
+                hash the next. The result does not depend on this number.
+            progress: A function that is called with `(done, total)` as the work advances.
 
         Returns:
-            The number of items.
+            The number of items that were read.
 
         Raises:
-            InvalidType, InvalidValue: An item is bad, or `on_conflict` forbids replacing its key.
+            InvalidType: An item has the wrong type. The message names its key.
+            InvalidValue: An item has an unusable value, or `on_conflict` forbids replacing it.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> store.add_many({"a": "Otters are back", "b": "The pool opens in April"})
+            2
+            >>> store.add_many([("c", "Night trains return", {"source": "wire"})])
+            1
+            >>> list(store)
+            ['a', 'b', 'c']
         """
         load = self._load(items, on_conflict, workers, progress)
         return load.add(self._items(load.index, items))
 
     def get(self, key: GivenKey) -> Document:
-        """Raises `KeyNotFound` if there is none."""
+        """Return the stored document that has this key.
+
+        Args:
+            key: The key of a stored document.
+
+        Returns:
+            A `Document(key, content, meta, added_at)`.
+
+        Raises:
+            KeyNotFound: No document has this key. A document that dedupe dropped is not stored.
+            InvalidType: The key is neither a `str` nor an `int`.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> store.add("a", "Otters are back", {"source": "gazette"})
+            >>> document = store.get("a")
+            >>> document.content, document.meta
+            ('Otters are back', {'source': 'gazette'})
+        """
         return documents.get(self._handle, check_key(key))
 
     def documents(
         self, *, where: GivenWhere | None = None, progress: Progress | None = None
     ) -> Iterator[Document]:
-        """Every document, or those under `where`, in the order added."""
+        """Iterate over the stored documents, without loading them all into memory.
+
+        Args:
+            where: Consider only the documents whose meta meets this condition, such as
+                `{"lang": "en"}`.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Yields:
+            Each `Document`, in the order in which the keys were first added.
+
+        Raises:
+            InvalidType: `where` is neither a dict nor a function.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> store.add_many([(1, "Hello", {"lang": "en"}), (2, "Hallo", {"lang": "de"})])
+            2
+            >>> [document.content for document in store.documents(where={"lang": "de"})]
+            ['Hallo']
+        """
         progress = validation.progress(progress)
         return documents.every_document(self._handle, Where.checked(where), progress)
 
     def update_meta(self, key: GivenKey, changes: GivenMeta) -> None:
-        """Merge fields into a document's meta; None removes one. Its `added_at` stays."""
+        """Change some fields of a document's meta, and leave its content and `added_at` alone.
+
+        The call is atomic. Changing a field of the scope moves the document to that other scope.
+
+        Args:
+            key: The key of a stored document.
+            changes: The fields to set. A value of None removes its field.
+
+        Raises:
+            KeyNotFound: No document has this key.
+            InvalidType: `changes` is not a dict of JSON values.
+            InvalidValue: The new meta is too large, or lacks a field of the store's scope.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> store.add("a", "Otters are back", {"draft": True, "source": "gazette"})
+            >>> store.update_meta("a", {"draft": None, "likes": 3})
+            >>> store.get("a").meta == {"source": "gazette", "likes": 3}
+            True
+        """
         write.update_meta.update_meta(self._handle, check_key(key), changes)
 
     def __contains__(self, key: object) -> bool:
@@ -208,21 +344,69 @@ class Store:
         return self._handle.count()
 
     def __iter__(self) -> Iterator[Key]:
-        """The keys, in the order added."""
+        """Yield the keys, in the order in which they were first added."""
         return documents.every_key(self._handle)
 
     def remove(self, key: GivenKey) -> None:
-        """Raises `KeyNotFound` if there is none."""
+        """Remove one document. The call is atomic.
+
+        The store also forgets which documents were dropped as duplicates of this one, so they are
+        judged afresh if you dedupe them again.
+
+        Args:
+            key: The key of a stored document.
+
+        Raises:
+            KeyNotFound: No document has this key. `remove_many` ignores missing keys instead.
+            InvalidType: The key is neither a `str` nor an `int`.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> store.add("a", "Otters are back")
+            >>> store.remove("a")
+            >>> "a" in store
+            False
+        """
         if not self.remove_many([key]):
             raise KeyNotFound(check_key(key))
 
     def remove_many(self, keys: Iterable[GivenKey], *, progress: Progress | None = None) -> int:
-        """Remove those of the keys that are there, and count them."""
+        """Remove the documents that have these keys, and ignore keys that are not stored.
+
+        The call commits batch by batch, so it is atomic only inside `transaction`.
+
+        Args:
+            keys: The keys of the documents to remove.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Returns:
+            The number of documents that were removed.
+
+        Raises:
+            InvalidType: `keys` is a single string, or holds something that is not a key. The keys
+                before a bad key have been removed.
+        """
         progress = validation.progress(progress)
         return write.remove.remove(self._handle, map(check_key, iterate("keys", keys)), progress)
 
     def remove_where(self, where: GivenWhere, *, progress: Progress | None = None) -> int:
-        """Remove the documents under `where`, and count them."""
+        """Remove the documents whose meta meets a condition.
+
+        All the documents are chosen before any is removed, so a condition that raises an error
+        changes nothing. The removals are committed batch by batch, so they are atomic only inside
+        `transaction`.
+
+        Args:
+            where: The condition, such as `{"tenant": "acme"}` or a function of the meta.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Returns:
+            The number of documents that were removed.
+
+        Raises:
+            InvalidType: `where` is neither a dict nor a function.
+            InvalidValue: `where` is empty, which would remove every document.
+        """
         progress = validation.progress(progress)
         if (wanted := Where.checked(where)) is None:
             raise InvalidValue("where is empty; to remove every document, give lambda meta: True")
@@ -231,7 +415,22 @@ class Store:
     def remove_older_than(
         self, when: datetime | timedelta | float, *, progress: Progress | None = None
     ) -> int:
-        """Remove what was added before a moment, an age or a Unix time, and count it."""
+        """Remove the documents that were added before a given time.
+
+        It goes by each document's `added_at`, and not by any date in its meta. The call commits
+        batch by batch, so it is atomic only inside `transaction`.
+
+        Args:
+            when: A `datetime`, an age such as `timedelta(days=30)`, or a Unix time in seconds. A
+                `datetime` without a time zone is local time.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Returns:
+            The number of documents that were removed.
+
+        Raises:
+            InvalidType: `when` is none of those three types.
+        """
         progress = validation.progress(progress)
         if isinstance(when, timedelta):
             when = datetime.now(UTC).timestamp() - when.total_seconds()
@@ -249,27 +448,38 @@ class Store:
         max_removed: float | None = None,
         progress: Progress | None = None,
     ) -> Synced:
-        """Make the store equal to the items: add, change and remove only what differs.
+        """Make the store equal to the items, by adding, changing and removing only what differs.
 
-        Nothing is written until all the items have been read, so a bad item changes nothing.
+        Use it to follow a folder or a table that holds the originals. It drops no duplicates.
+        Nothing is written until all the items have been read, so a bad item changes nothing. The
+        changes are then committed batch by batch. If the call is interrupted, run it again.
 
         Args:
-            items: As for `add_many`.
-            where: Limits the call to the documents whose meta meets this condition.
+            items: Tuples of `(key, content)` or `(key, content, meta)`, a dict from key to content,
+                or the result of `lshdb.read`. The items are read once, so a generator will do.
+            where: Sync only the part of the store whose meta meets this condition, and leave the
+                other documents alone. Every item must meet the condition.
             dry_run: Count what would change, and change nothing. Each step is logged at the level
-                INFO. A dry run also works on a store that is open for reading only.
-            max_removed: The largest share of the documents, or of those under `where`, that the
-                call may remove, from 0 to 1. It guards against an input that is empty by mistake.
-                If it is given, and `lshdb.read` has skipped bad records, nothing is removed.
-            progress: A function of (done, total).
+                INFO. A dry run also works on a read-only store.
+            max_removed: The largest share of the documents, or of those that `where` selects, that
+                the call may remove, from 0 to 1. It guards against an input that is empty by
+                mistake. If it is set and `lshdb.read` has skipped bad records, nothing is removed.
+            progress: A function that is called with `(done, total)` as the work advances.
 
         Returns:
-            How many keys were added, changed, left unchanged and removed.
+            A `Synced(added, changed, unchanged, removed)`, which counts the keys.
 
         Raises:
-            InvalidValue: More than `max_removed` would be removed. Nothing was changed. A dry run
-                logs a warning instead.
-            InvalidType, InvalidValue: An item is bad, or does not meet `where`.
+            InvalidType: An item has the wrong type.
+            InvalidValue: An item is bad or does not meet `where`, or more than `max_removed` would
+                be removed. Nothing was changed. For `max_removed`, a dry run only logs a warning.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> store.add_many({"a": "Otters are back", "b": "The pool opens in April"})
+            2
+            >>> store.sync({"a": "Otters are back", "c": "Night trains return"})
+            Synced(added=1, changed=0, unchanged=1, removed=1)
         """
         if not (dry_run := validation.flag("dry_run", dry_run)):
             self._database.require_writable()
@@ -283,7 +493,27 @@ class Store:
         return plan.rehearse() if dry_run else plan.carry_out()
 
     def transaction(self) -> Transaction[Self]:
-        """All or nothing, for this task and those it starts inside. Other writers wait."""
+        """Make several calls atomic, so that either all of their changes are stored or none.
+
+        The changes are committed when the `with` block ends, and undone if it raises an error.
+        Reads inside the block see its writes. Other writers wait until it ends, so keep it short.
+
+        The transaction belongs to the thread that opened it. Under asyncio it belongs to the task
+        that opened it, and to the tasks that are started inside the block.
+
+        Returns:
+            A context manager whose value is this store. It also works as a decorator.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> with store.transaction():
+            ...     store.add("a", "Otters are back")
+            ...     store.remove("missing")
+            Traceback (most recent call last):
+            lshdb.errors.KeyNotFound: no document has the key 'missing'
+            >>> len(store)
+            0
+        """
         return Transaction(self._database, self)
 
     # One document's matches
@@ -298,7 +528,43 @@ class Store:
         exact: bool = False,
         rerank: Rerank | None = None,
     ) -> list[Match]:
-        """The documents that match, best first. `exact=True` scans instead of using buckets."""
+        """Find the stored documents that match some content.
+
+        The index proposes candidates, and each candidate is then scored against its stored content.
+        So every result is a true match. A match exactly at the threshold is found with the
+        probability `recall`, 99% by default, and closer matches are found more surely.
+
+        Args:
+            content: What to look for, of the same kind as the stored contents.
+            threshold: The threshold for this call, by default the store's. A looser threshold than
+                the store's makes the call scan every document and log a warning.
+            limit: The most matches to return. By default all are returned.
+            where: Consider only the documents whose meta meets this condition, such as
+                `{"lang": "en"}`. If the store has a scope, the condition must name the scope to
+                search.
+            exact: Compare with every stored document instead of using the index. This is slow, but
+                it cannot miss a match.
+            rerank: With `"edit"`, order the matches by edit distance instead of by score. It needs
+                a store of text that keeps its content.
+
+        Returns:
+            A list of `Match(key, score, meta, estimated)`, with the best match first. Matches with
+            equal scores are in the order in which they were added. The list is empty if nothing
+            matches.
+
+        Raises:
+            InvalidType: The content does not suit the store's space.
+            InvalidValue: An argument has an unusable value, or the store has a scope that `where`
+                does not name.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> story = "The old swing bridge will close to traffic for six weeks from March"
+            >>> store.add_many({"a": story, "b": "Otters are back"})
+            2
+            >>> [(match.key, round(match.score, 2)) for match in store.query("UPDATE: " + story)]
+            [('a', 0.92)]
+        """
         wanted = None if where is None else Where.checked(where)
         if isinstance(content, str) and threshold is None and not exact:
             found = query.single_statement_query(self._handle, content, limit, wanted, rerank)
@@ -321,7 +587,34 @@ class Store:
         rerank: Rerank | None = None,
         progress: Progress | None = None,
     ) -> list[list[Match]]:
-        """`query` for each content, in order."""
+        """Find the matches of many contents in one call.
+
+        The results are the same as from a loop of `query`. The call is far faster than the loop
+        when many stored documents come from one template.
+
+        Args:
+            contents: The contents to look for.
+            threshold: The threshold for this call, by default the store's. A looser threshold than
+                the store's makes the call scan every document and log a warning.
+            limit: The most matches to return for each content. By default all are returned.
+            where: Consider only the documents whose meta meets this condition, such as
+                `{"lang": "en"}`. If the store has a scope, the condition must name the scope to
+                search.
+            exact: Compare with every stored document instead of using the index. This is slow, but
+                it cannot miss a match.
+            rerank: With `"edit"`, order the matches by edit distance instead of by score. It needs
+                a store of text that keeps its content.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Returns:
+            One list of `Match` for each content, in the order of the contents. Each list has its
+            best match first.
+
+        Raises:
+            InvalidType: A content does not suit the store's space.
+            InvalidValue: An argument has an unusable value, or the store has a scope that `where`
+                does not name.
+        """
         index, source = self._handle.index(), iterate("contents", contents)
         options = query.QueryOptions.checked(index, threshold, limit, where, rerank)
         progress = _with_total(progress, contents)
@@ -337,7 +630,30 @@ class Store:
         exact: bool = False,
         rerank: Rerank | None = None,
     ) -> list[Match]:
-        """`query` for a stored document, which is itself left out."""
+        """Find the other stored documents that match a stored document.
+
+        If the store has a scope, the search stays within the scope of that document.
+
+        Args:
+            key: The key of a stored document, which is itself left out of the results.
+            threshold: The threshold for this call, by default the store's. A looser threshold than
+                the store's makes the call scan every document and log a warning.
+            limit: The most matches to return. By default all are returned.
+            where: Consider only the documents whose meta meets this condition, such as
+                `{"lang": "en"}`.
+            exact: Compare with every stored document instead of using the index. This is slow, but
+                it cannot miss a match.
+            rerank: With `"edit"`, order the matches by edit distance instead of by score. It needs
+                a store of text that keeps its content.
+
+        Returns:
+            A list of `Match(key, score, meta, estimated)`, with the best match first.
+
+        Raises:
+            KeyNotFound: No document has this key.
+            InvalidType: An argument has the wrong type.
+            InvalidValue: An argument has an unusable value.
+        """
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             options = query.QueryOptions.checked(index, threshold, limit, where, rerank)
@@ -345,9 +661,34 @@ class Store:
             return query.search(connection, index, probe, options, exact)
 
     def nearest(self, content: Any, k: int = 10, *, where: GivenWhere | None = None) -> list[Match]:
-        """The best `k` by score, however far, and whatever the number rule says of them.
+        """Find the `k` documents that are closest to some content, even if they do not match.
 
-        It scans if fewer than `k` documents meet the threshold.
+        The call ranks by score alone, and ignores the threshold and the number rule. If fewer than
+        `k` documents meet the threshold, it has to scan the whole store, which is slow in a large
+        store. A store of `Points` uses its tree instead.
+
+        Args:
+            content: What to look for, of the same kind as the stored contents.
+            k: The number of documents to return.
+            where: Consider only the documents whose meta meets this condition, such as
+                `{"lang": "en"}`. If the store has a scope, the condition must name the scope to
+                search.
+
+        Returns:
+            A list of up to `k` `Match` tuples, with the closest first. Empty documents are never
+            returned, and an empty content has no neighbours.
+
+        Raises:
+            InvalidType: The content does not suit the store's space.
+            InvalidValue: An argument has an unusable value, or the store has a scope that `where`
+                does not name.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> store.add_many({"a": "Otters are back in the river", "b": "Night trains return"})
+            2
+            >>> store.nearest("Otters are back in town", k=1)
+            [Match(key='a', score=0.4, meta=None, estimated=False)]
         """
         with self._database.reading() as connection:
             index, wanted = self._handle.index_in(connection), Where.checked(where)
@@ -357,26 +698,101 @@ class Store:
     def nearest_to(
         self, key: GivenKey, k: int = 10, *, where: GivenWhere | None = None
     ) -> list[Match]:
-        """`nearest` for a stored document, which is itself left out."""
+        """Find the `k` documents that are closest to a stored document, even if they do not match.
+
+        It works like `nearest`. If the store has a scope, the search stays within the scope of that
+        document.
+
+        Args:
+            key: The key of a stored document, which is itself left out of the results.
+            k: The number of documents to return.
+            where: Consider only the documents whose meta meets this condition, such as
+                `{"lang": "en"}`.
+
+        Returns:
+            A list of up to `k` `Match` tuples, with the closest first.
+
+        Raises:
+            KeyNotFound: No document has this key.
+            InvalidType: An argument has the wrong type.
+            InvalidValue: An argument has an unusable value.
+        """
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             probe = query.probe_of_key(connection, index, check_key(key))
             return query.nearest(connection, index, probe, k, Where.checked(where))
 
     def candidates(self, content: Any, *, where: GivenWhere | None = None) -> list[Key]:
-        """The keys that share a bucket with the content, unverified, in the order added."""
+        """List the documents that share a bucket with some content, without verifying them.
+
+        This is the first half of `query`, for studying the index. Many candidates are not matches.
+
+        Args:
+            content: What to look for, of the same kind as the stored contents.
+            where: Consider only the documents whose meta meets this condition, such as
+                `{"lang": "en"}`. If the store has a scope, the condition must name the scope to
+                search.
+
+        Returns:
+            The keys of the candidates, in the order in which they were added.
+
+        Raises:
+            InvalidType: The content does not suit the store's space.
+            InvalidValue: The store has no threshold, or has a scope that `where` does not name.
+        """
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             return query.candidates(connection, index, content, Where.checked(where))
 
     def within(self, low: Any, high: Any, *, where: GivenWhere | None = None) -> list[Key]:
-        """For `Points`: the keys inside a box, edges included, in the order added."""
+        """Find the stored points that lie inside a box, or on its edge.
+
+        Args:
+            low: The corner of the box with the lowest value in every dimension.
+            high: The corner with the highest value in every dimension.
+            where: Consider only the documents whose meta meets this condition, such as
+                `{"lang": "en"}`. If the store has a scope, the condition must name the scope to
+                search.
+
+        Returns:
+            The keys of the points, in the order in which they were added.
+
+        Raises:
+            SettingsMismatch: The store's space is not `Points`.
+            InvalidValue: A corner has the wrong length, or `low` exceeds `high` in some dimension.
+
+        Example:
+            >>> store = lshdb.open(":memory:", lshdb.Points(2))
+            >>> store.add_many({"mill": (0, 0), "pier": (3, 4)})
+            2
+            >>> store.within((1, 1), (9, 9))
+            ['pier']
+        """
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             return search.box_query.within(connection, index, low, high, Where.checked(where))
 
     def compare(self, content_a: Any, content_b: Any) -> float:
-        """The exact score of two contents."""
+        """Return the exact score of two contents, which need not be stored.
+
+        The score ignores the number rule. To learn whether the two would match, use `explain`.
+
+        Args:
+            content_a: The first content.
+            content_b: The second content.
+
+        Returns:
+            The similarity or the distance, as the store's space defines it.
+
+        Raises:
+            InvalidType: A content has the wrong type for the store's space.
+            InvalidValue: A content has an unusable value, such as a vector of the wrong length.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> store.compare("Otters are back in the river", "Otters are back in town")
+            0.4
+        """
         return self.space.score_contents(content_a, content_b)
 
     def explain(self, a: Any, b: Any) -> Explanation:
@@ -384,21 +800,28 @@ class Store:
 
         The two match if their score meets the store's threshold and the number rule, where the
         space has it, allows the pair. Contents have no meta, so the scope plays no part. Nothing
-        matches an empty document, and nothing matches in a store without a threshold. A store
-        with `keep_content=False` decides by its estimate of the score, as its dedupe does.
+        matches an empty document, and nothing matches in a store without a threshold. A store with
+        `keep_content=False` decides by its estimate of the score, as its dedupe does.
 
         Only differences that the space sees are listed. So for `Text()`, case, punctuation and a
         moved paragraph are left out.
 
         Args:
-            a: A content, as for `add`. For a stored document, pass `store.get(key).content`.
-            b: The other content.
+            a: The first content. For a stored document, pass `store.get(key).content`.
+            b: The second content.
 
         Returns:
             An `Explanation(score, matches, reason, only_a, only_b)`.
 
         Raises:
-            InvalidType, InvalidValue: A content does not suit the store's space.
+            InvalidType: A content has the wrong type for the store's space.
+            InvalidValue: A content has an unusable value, such as a vector of the wrong length.
+
+        Example:
+            >>> store = lshdb.open(":memory:", lshdb.Records())
+            >>> why = store.explain("Northfield Water, Series 241", "NORTHFIELD WATER series 242")
+            >>> why.matches, why.only_a, why.only_b
+            (False, ['241'], ['242'])
         """
         with lazy.importing:
             from lshdb.explain.pair import explain
@@ -416,7 +839,38 @@ class Store:
         where: GivenWhere | None = None,
         limit: int | None = None,
     ) -> list[Overlap]:
-        """The documents that share a run of `min_words` with the text, most shared words first."""
+        """Find the stored documents that share a passage with a text, and where the passages lie.
+
+        A passage is a run of consecutive words, so this finds a copied paragraph inside an
+        otherwise different text. Every passage is found. The call is fast if the store was opened
+        with `passages=` at most `min_words`. Otherwise it scans the store and logs a warning.
+
+        Args:
+            content: The text in which to look for copied passages.
+            min_words: The fewest consecutive words that count as a passage. The default is the
+                store's `passages` setting, or 13 if it has none.
+            where: Consider only the documents whose meta meets this condition, such as
+                `{"lang": "en"}`. If the store has a scope, the condition must name the scope to
+                search.
+            limit: The most documents to return. By default all are returned.
+
+        Returns:
+            A list with an `Overlap` for each document. The document that shares the most words
+            comes first, and of equals the oldest.
+
+        Raises:
+            InvalidType: The content is not a `str`.
+            InvalidValue: The space is not `Text`, the store keeps no content, or the store has a
+                scope that `where` does not name.
+
+        Example:
+            >>> store = lshdb.open(":memory:", passages=5)
+            >>> store.add("a", "The old swing bridge will close to traffic for six weeks")
+            >>> essay = "I read that the bridge will close to traffic. What a pity!"
+            >>> (overlap,) = store.passages(essay)
+            >>> overlap.key, [essay[span.start : span.end] for span in overlap.spans]
+            ('a', ['bridge will close to traffic'])
+        """
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             options = search.passages.overlaps.PassageOptions.checked(
@@ -433,7 +887,26 @@ class Store:
         where: GivenWhere | None = None,
         limit: int | None = None,
     ) -> list[Overlap]:
-        """`passages` for a stored document, which is itself left out."""
+        """Find the other stored documents that share a passage with a stored document.
+
+        It works like `passages`. If the store has a scope, the search stays within the scope of
+        that document.
+
+        Args:
+            key: The key of a stored document, which is itself left out of the results.
+            min_words: The fewest consecutive words that count as a passage. The default is the
+                store's `passages` setting, or 13 if it has none.
+            where: Consider only the documents whose meta meets this condition, such as
+                `{"lang": "en"}`.
+            limit: The most documents to return. By default all are returned.
+
+        Returns:
+            A list with an `Overlap` for each document, with the most shared words first.
+
+        Raises:
+            KeyNotFound: No document has this key.
+            InvalidValue: The space is not `Text`, or the store keeps no content.
+        """
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             options = search.passages.overlaps.PassageOptions.checked(
@@ -450,10 +923,41 @@ class Store:
         share: float | None = None,
         progress: Progress | None = None,
     ) -> Iterator[Verdict]:
-        """Judge each item against the stored documents alone, and write nothing.
+        """Check each item against the stored documents, and store nothing.
 
-        With `passages`, a shared run of so many words flags an item too; with `share`, only runs
-        that make up that part of either text do.
+        Use it to clean one collection of what another holds, such as a training set of test
+        questions. The items are not compared with each other, and their keys play no part. The call
+        reads up to 32,768 items ahead.
+
+        Args:
+            items: Tuples of `(key, content)` or `(key, content, meta)`, a dict from key to content,
+                or the result of `lshdb.read`. The items are read once, so a generator will do.
+            threshold: The threshold for this call, by default the store's. A looser threshold than
+                the store's makes the call scan every document and log a warning.
+            passages: Also flag an item that shares a run of at least this many words with a stored
+                document. By default only whole documents are compared.
+            share: Flag an item for its passages only if they make up at least this share, from 0 to
+                1, of the item or of the stored document. Without `passages`, the length of a
+                passage is the store's `passages` setting, or 13 if it has none.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Yields:
+            A `Verdict` for each item, in order. Its `duplicate_of` is None for a clean item, and
+            otherwise the key of the best stored document. If only a passage flagged the item, the
+            score is the shared words as a share of the item or of that document, whichever is
+            larger.
+
+        Raises:
+            InvalidType: An item has the wrong type.
+            InvalidValue: An item is bad, or passages are asked for and the store does not keep
+                `Text`.
+
+        Example:
+            >>> tests = lshdb.open(":memory:", passages=5)
+            >>> tests.add("q1", "Which river flows through Vienna and Budapest?")
+            >>> training = {1: "Quiz night: which river flows through Vienna? Easy!", 2: "Otters"}
+            >>> [verdict.duplicate_of for verdict in tests.filter(training, passages=5)]
+            ['q1', None]
         """
         run = search.filter.Filter(self._handle, threshold, passages, share)
         return run.verdicts(self._items(run.index, items), _with_total(progress, items))
@@ -468,9 +972,40 @@ class Store:
         *,
         on_conflict: OnConflict = "replace",
     ) -> Verdict:
-        """Store the document unless it matches a stored one. Check and insert are atomic.
+        """Store one document, unless it matches a document that is already stored.
 
-        `on_conflict` is as for `add`.
+        The check and the insert are one atomic step. So if several threads or processes add copies
+        of one document at the same time, exactly one copy is stored.
+
+        If the key is already stored with other content, the new content is an edit. It replaces the
+        old content only if it matches no other document.
+
+        Args:
+            key: The name of the document, a `str` or an `int`.
+            content: What is compared: a `str` for text, or a set, a vector or a hash, as the
+                store's space requires.
+            meta: A dict of JSON values that is stored with the document and is not compared. If the
+                store has a scope, the dict must have the scope's fields.
+            on_conflict: What to do if the key is stored with other content. `"replace"` treats it
+                as an edit, and logs a warning if the new content is unrelated to the old. `"check"`
+                raises an error instead of that warning. `"error"` refuses every edit.
+
+        Returns:
+            A `Verdict(key, duplicate_of, score, seen)`. `duplicate_of` is None if the document was
+            kept, and otherwise the key of its best match.
+
+        Raises:
+            InvalidType: The key, the content or the meta has the wrong type.
+            InvalidValue: One of them has an unusable value, `on_conflict` forbids the change, or
+                the store has no threshold.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> story = "The old swing bridge will close to traffic for six weeks from March"
+            >>> store.add_if_new("a", story)
+            Verdict(key='a', duplicate_of=None, score=None, seen=False)
+            >>> store.add_if_new("b", "UPDATE: " + story).duplicate_of
+            'a'
         """
         return write.dedupe.add_if_new.add_if_new(
             self._handle, key, content, meta, _policy(on_conflict)
@@ -485,29 +1020,50 @@ class Store:
         workers: int = 1,
         progress: Progress | None = None,
     ) -> list[Verdict]:
-        """Store the items that match no stored document, and give a verdict on each item.
+        """Store the items that are new, drop the duplicates, and return a verdict on each item.
 
-        By default the result is that of `add_if_new` for each item in order, but the call is much
-        faster. It commits batch by batch, so it is not atomic unless it runs in a `transaction`.
+        An item is dropped if it matches a stored document, which may be an earlier item of the same
+        call. The store records which document each item was dropped for, but not the dropped
+        content. Passing the same items again returns the same verdicts, so it is safe to rerun a
+        job. If the result is probably not what you meant, the `lshdb` logger gets a warning.
+
+        The call commits batch by batch, so it is atomic only inside `transaction`. If an item is
+        bad, every item before it has been judged and committed.
 
         Args:
-            items: As for `add_many`.
-            keep: Which of the copies among these items is stored: the "first", the "last" or the
-                "longest". It can also be a function of (key, content, meta) whose highest value
-                wins. The function may return a number, a date, a text, a tuple of those, or None,
-                which loses to any value. Of equals, the first wins. A document that is already
-                stored always stays. Except with "first", all items are read before any is stored,
-                and only the last content of a key that comes twice can be stored.
-            on_conflict: As for `add_many`.
-            workers: The number of threads. One writes, and the others hash.
-            progress: A function of (done, total), called after each commit.
+            items: Tuples of `(key, content)` or `(key, content, meta)`, a dict from key to content,
+                or the result of `lshdb.read`. The items are read once, so a generator will do.
+            keep: Which of the copies among these items is stored: the `"first"`, the `"last"` or
+                the `"longest"`. It can also be a function of `(key, content, meta)` whose highest
+                value wins. The function may return a number, a date, a text, a tuple of those, or
+                None, which loses to any value. Of equals, the first wins. A document that is
+                already stored always stays. Except with `"first"`, all the items are read before
+                any is stored, and only the last content of a key that appears twice can be stored.
+            on_conflict: What to do if a key is stored with other content. `"replace"` treats it as
+                an edit, and logs a warning if the new content is unrelated to the old. `"check"`
+                does the same, but raises an error before it overwrites if the ids seem to have
+                restarted. `"error"` raises an error at the first edit.
+            workers: The number of threads. The caller's thread writes one batch while the others
+                hash the next. The result does not depend on this number.
+            progress: A function that is called with `(done, total)` as the work advances.
 
         Returns:
-            A `Verdict` for each item, in the order of the items.
+            A list with a `Verdict(key, duplicate_of, score, seen)` for each item, in the order of
+            the items. `duplicate_of` is None for an item that was kept.
 
         Raises:
-            InvalidType, InvalidValue: An item is bad, `on_conflict` forbids replacing its key, or
-                the values of `keep` cannot be compared.
+            InvalidType: An item has the wrong type, or the values of `keep` cannot be compared.
+            InvalidValue: An item has an unusable value, `on_conflict` forbids replacing it, or the
+                store has no threshold.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> story = "The old swing bridge will close to traffic for six weeks from March"
+            >>> items = {"a": story, "b": "Otters are back", "c": "UPDATE: " + story}
+            >>> [(verdict.key, verdict.duplicate_of) for verdict in store.dedupe(items)]
+            [('a', None), ('b', None), ('c', 'a')]
+            >>> list(store)
+            ['a', 'b']
         """
         return list(
             self.iter_dedupe(
@@ -524,10 +1080,32 @@ class Store:
         workers: int = 1,
         progress: Progress | None = None,
     ) -> Iterator[Verdict]:
-        """`dedupe` as a stream, with the same arguments and errors.
+        """Dedupe like `dedupe`, but yield the verdicts instead of collecting them in a list.
 
-        A verdict is handed out only once every item that was read is committed, so it is safe to
-        stop early.
+        Use it for inputs that are too large for a list. Nothing happens until you iterate. A
+        verdict is yielded only once every item that was read has been committed, so it is safe to
+        stop early. If you may stop early, wrap the iterator in `contextlib.closing`, so that an
+        error from the last batch reaches your code.
+
+        Args:
+            items: Tuples of `(key, content)` or `(key, content, meta)`, a dict from key to content,
+                or the result of `lshdb.read`. The items are read once, so a generator will do.
+            keep: Which of the copies among these items is stored: the `"first"`, the `"last"`, the
+                `"longest"`, or the one with the highest value of a function of
+                `(key, content, meta)`. See `dedupe` for the details.
+            on_conflict: What to do if a key is stored with other content: `"replace"`, `"check"` or
+                `"error"`. See `dedupe` for the details.
+            workers: The number of threads. The caller's thread writes one batch while the others
+                hash the next. The result does not depend on this number.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Yields:
+            A `Verdict(key, duplicate_of, score, seen)` for each item, in the order of the items.
+
+        Raises:
+            InvalidType: An item has the wrong type, or the values of `keep` cannot be compared.
+            InvalidValue: An item has an unusable value, `on_conflict` forbids replacing it, or the
+                store has no threshold.
         """
         load = self._load(items, on_conflict, workers, progress)
         is_default = isinstance(keep, str) and keep == "first"
@@ -539,13 +1117,55 @@ class Store:
     def pairs(
         self, *, threshold: float | None = None, progress: Progress | None = None
     ) -> Iterator[Pair]:
-        """Every matching pair, once."""
+        """Find every pair of stored documents that match each other.
+
+        Load the store with `add_many` for this, because `dedupe` stores no matching documents. A
+        group of n copies has about n²/2 pairs, so prefer `clusters` when groups are large.
+
+        You may write to the store while you iterate. A pair that was already found can then name a
+        document that you have just removed.
+
+        Args:
+            threshold: The threshold for this call, by default the store's. A stricter threshold
+                always works. For a looser one, `retune` the store first.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Yields:
+            Each `Pair(a, b, score)` once, in no particular order. `a` is the older document.
+
+        Raises:
+            SettingsMismatch: The threshold is so loose that the index would miss more pairs than
+                the store's recall allows.
+            InvalidValue: An argument has an unusable value, or neither the call nor the store has a
+                threshold.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> story = "The old swing bridge will close to traffic for six weeks from March"
+            >>> store.add_many({"a": story, "b": "Otters are back", "c": "UPDATE: " + story})
+            3
+            >>> [(pair.a, pair.b, round(pair.score, 2)) for pair in store.pairs()]
+            [('a', 'c', 0.92)]
+        """
         progress = validation.progress(progress)
         index = self._handle.index()
         return search.pairs.pairs(self._handle, index, index.within_reach(threshold), progress)
 
     def candidate_pairs(self, *, progress: Progress | None = None) -> Iterator[Pair]:
-        """The pairs that share a bucket, unverified, with scores estimated from signatures."""
+        """List the pairs of documents that share a bucket, without verifying them.
+
+        This is the first half of `pairs`, for studying the index. Many candidates are not matches.
+
+        Args:
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Yields:
+            Each `Pair(a, b, score)` once, in no particular order. `a` is the older document, and
+            the score is only an estimate from the two signatures.
+
+        Raises:
+            InvalidValue: The store has no threshold.
+        """
         progress = validation.progress(progress)
         index = self._handle.index()
         return search.pairs.candidate_pairs(self._handle, index, index.threshold(None), progress)
@@ -558,7 +1178,35 @@ class Store:
         threshold: float | None = None,
         progress: Progress | None = None,
     ) -> Iterator[Pair]:
-        """Matches between this store (`a`) and another (`b`), by this store's threshold."""
+        """Find the matches between the documents of this store and those of another store.
+
+        Use it to link two tables, such as two lists of companies. Neither store is changed.
+
+        Args:
+            other: A store with the same space and scope as this store.
+            one_to_one: Use each document in at most one pair. Pairs are chosen greedily, starting
+                with the best score.
+            threshold: The threshold for this call, by default that of this store. A stricter
+                threshold always works. For a looser one, `retune` this store first.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Yields:
+            A `Pair(a, b, score)` for each match. `a` is a key of this store, and `b` is a key of
+            `other`.
+
+        Raises:
+            InvalidType: `other` is not a store.
+            SettingsMismatch: The stores differ in their space or scope, the threshold is too loose
+                for the index, or only this store keeps its content.
+
+        Example:
+            >>> ours, theirs = (lshdb.open(":memory:", lshdb.Records()) for _ in range(2))
+            >>> ours.add("c7", "Harbour Lane Bakery Ltd")
+            >>> theirs.add_many({1: "Westbrook Cycle Hire", 2: "Bakery, Harbour Lane"})
+            2
+            >>> [(pair.a, pair.b) for pair in ours.join(theirs)]
+            [('c7', 2)]
+        """
         progress = validation.progress(progress)
         one_to_one = validation.flag("one_to_one", one_to_one)
         return search.join.join(self._handle, handle_of(other), threshold, one_to_one, progress)
@@ -570,7 +1218,36 @@ class Store:
         linkage: Linkage = "connected",
         progress: Progress | None = None,
     ) -> Iterator[list[Key]]:
-        """Groups joined by chains of matches; with `"star"`, groups that match their first."""
+        """Find the groups of stored documents that match each other.
+
+        Load the store with `add_many` for this, because `dedupe` stores no matching documents. A
+        document that matches nothing is in no group.
+
+        Args:
+            threshold: The threshold for this call, by default the store's. A stricter threshold
+                always works. For a looser one, `retune` the store first.
+            linkage: With `"connected"`, a group follows chains of matches: if A matches B and B
+                matches C, all three are one group, even if A does not match C. With `"star"`, every
+                member of a group directly matches its first member.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Yields:
+            A list of two or more keys for each group, with the oldest document first.
+
+        Raises:
+            SettingsMismatch: The threshold is so loose that the index would miss more pairs than
+                the store's recall allows.
+            InvalidValue: An argument has an unusable value, or neither the call nor the store has a
+                threshold.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> story = "The old swing bridge will close to traffic for six weeks from March"
+            >>> store.add_many({"a": story, "b": "Otters are back", "c": "UPDATE: " + story})
+            3
+            >>> list(store.clusters())
+            [['a', 'c']]
+        """
         progress = validation.progress(progress)
         index = self._handle.index()
         validation.choice("linkage", linkage, Linkage)
@@ -578,7 +1255,14 @@ class Store:
         return search.clusters.clusters(self._handle, index, threshold, linkage, progress)
 
     def exact_groups(self) -> Iterator[list[Key]]:
-        """Groups of documents with identical features and, under the number rule, numbers."""
+        """Find the groups of stored documents that the space cannot tell apart.
+
+        For `Text()`, these are texts with identical shingles, whatever their case and punctuation.
+        Under the number rule, their numbers must be identical too. Empty documents are in no group.
+
+        Yields:
+            A list of two or more keys for each group, with the oldest document first.
+        """
         return search.clusters.exact_groups(self._handle)
 
     def topics(
@@ -600,7 +1284,45 @@ class Store:
         seed: int = 1,
         progress: Progress | None = None,
     ) -> list[Topic]:
-        """The topics of the stored text, those of the most frequent words first."""
+        """Find what the stored text is about, without being told how many topics there are.
+
+        A topic is a list of words that tend to occur in the same documents. The method, Sampled
+        Min-Hashing, first finds many small sets of such words, and then links the sets that
+        overlap. It works best on thousands of documents. The defaults suit most collections.
+
+        Args:
+            limit: The most topics to return. By default all are returned.
+            vocabulary: How many of the most frequent words to consider.
+            stop_words: Words to leave out. The default is a list of English stop words. Pass `[]`
+                to leave out none.
+            numbers: Also consider words that start with a digit.
+            min_documents: Leave out words that occur in fewer documents than this. The default is
+                one document in 1,000, but at least 3 and at most 20.
+            max_share: Leave out words that occur in more than this share of the documents, which
+                removes most stop words in any language. The default is 0.1. In a small store the
+                default allows 1,000 documents, or half of the store if that is fewer.
+            tuple_size: How many MinHash values words must share to form a set. A higher number
+                finds fewer and tighter topics, and needs a higher `cooccurrence`.
+            cooccurrence: The Jaccard co-occurrence at which words have an even chance of forming a
+                set. A lower value finds more topics and takes longer. The default is 0.02, or 0.04
+                in a store of fewer than 10,000 documents.
+            overlap: Two word sets are linked if they share more than this share of the smaller set.
+            min_sets: The fewest linked word sets that make a topic.
+            min_words: Topics with fewer words than this are dropped.
+            max_words: A topic with more words than this is linked again without its rarest words.
+            keys: How many typical documents to name for each topic.
+            seed: Chooses the hash functions. The same seed returns the same topics.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Returns:
+            A list of `Topic(words, size, sets, keys)`. Topics of frequent words come first.
+
+        Raises:
+            SettingsMismatch: The space is not `Text`, or the store keeps no content.
+            InvalidType: An argument has the wrong type.
+            InvalidValue: An argument is out of range, or `cooccurrence` is too low for
+                `tuple_size`.
+        """
         given = {name: value for name, value in locals().items() if name != "self"}
         from lshdb.topics import TopicOptions, topics
 
@@ -610,6 +1332,16 @@ class Store:
     # Upkeep and inspection
 
     def stats(self) -> Stats:
+        """Return the store's counts, its settings and the size of its file.
+
+        Returns:
+            A `Stats` tuple.
+
+        Example:
+            >>> stats = lshdb.open(":memory:").stats()
+            >>> stats.documents, stats.threshold, stats.bands, stats.rows
+            (0, 0.8, 12, 5)
+        """
         return diagnostics.stats.stats(self._handle)
 
     def evaluate(
@@ -620,7 +1352,26 @@ class Store:
         threshold: float | None = None,
         progress: Progress | None = None,
     ) -> Evaluation:
-        """Measure the buckets against a scan, for a random sample of the documents."""
+        """Measure how many of the true matches the index finds among your own documents.
+
+        The call picks a random sample of the stored documents. It looks for their matches both
+        through the index and by a scan of the whole store, and compares the two answers. It does
+        not tell you whether the threshold suits your data. For that, use `report`.
+
+        Args:
+            sample: The number of documents to try.
+            seed: Chooses the sample.
+            threshold: The threshold at which to measure, by default the store's.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Returns:
+            An `Evaluation`, with the measured recall, the cost of a query and any advice.
+
+        Raises:
+            InvalidType: An argument has the wrong type.
+            InvalidValue: An argument has an unusable value, or neither the call nor the store has a
+                threshold.
+        """
         progress = validation.progress(progress)
         sample, seed = validation.integer("sample", sample, 1), validation.integer("seed", seed, 0)
         with self._database.reading() as connection:
@@ -642,7 +1393,7 @@ class Store:
         Args:
             min_share: The share of the documents that must contain a line or passage, from 0 to 1.
                 At least two documents that differ must always contain it.
-            progress: A function of (done, total), in documents.
+            progress: A function that is called with `(done, total)` as the work advances.
 
         Returns:
             A `Boilerplate(text, documents)` for each line and passage, the commonest first.
@@ -670,7 +1421,39 @@ class Store:
         scope: str | Iterable[str] | None = None,
         progress: Progress | None = None,
     ) -> None:
-        """Change the settings and index the stored content again, all or nothing."""
+        """Change the store's settings, and rebuild its index from the stored content.
+
+        A setting that you leave out stays as it is, except that `bands` and `rows` are chosen again
+        to suit the others. The call is atomic, and other writers wait until it ends.
+
+        Retuning neither drops nor restores a document. After a stricter threshold, dedupe the
+        original input again to store the documents that no longer match. After a looser threshold,
+        `pairs` and `clusters` show the stored documents that now match.
+
+        Args:
+            threshold: The score at which two documents start to match. If you change to another
+                kind of space and leave this out, that space's default is used.
+            recall: The probability of finding a pair that is exactly at the threshold.
+            bands: The number of bands of the index.
+            rows: The number of hashes in each band.
+            space: The new space, which must accept the stored contents.
+            seed: Chooses the hash functions.
+            passages: Index every run of this many words. Pass 0 to remove that index.
+            scope: The field of meta, or a list of fields, in which documents must be equal to
+                match. Pass `""` to remove the scope.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Raises:
+            SettingsMismatch: The store was created with `keep_content=False`.
+            InvalidType: An argument has the wrong type, or a stored content does not suit `space`.
+            InvalidValue: The settings do not go together, or a document lacks a field of `scope`.
+
+        Example:
+            >>> store = lshdb.open(":memory:", threshold=0.8)
+            >>> store.retune(threshold=0.6)
+            >>> store.threshold
+            0.6
+        """
         progress = validation.progress(progress)
         request = RequestedSettings(
             space, threshold, recall, bands, rows, seed, passages=passages, scope=scope
@@ -685,24 +1468,27 @@ class Store:
         dedupe: bool = False,
         progress: Progress | None = None,
     ) -> Merged:
-        """Add the documents of one or more stores that have the same settings as this one.
+        """Add the documents of one or more stores that have the same settings as this store.
 
-        The call commits batch by batch. If it is interrupted, run it again.
+        The documents keep their meta and `added_at`, and the other stores are not changed. The call
+        commits batch by batch, so it is not atomic. If it is interrupted, run it again.
 
         Args:
             other: A store, or a list of stores, which are merged in that order.
-            on_conflict: What to do when both sides have a key with different content or meta:
-                raise an "error", "keep" the document that is here, or "replace" it.
-            dedupe: Drop the documents that match one that is here. If a later store replaces a
-                document, those that were dropped for it are judged again.
-            progress: A function of (done, total), in documents of all the stores.
+            on_conflict: What to do if both stores have a key with different content or meta: raise
+                an `"error"`, `"keep"` this store's document, or `"replace"` it.
+            dedupe: Drop each incoming document that matches a document of this store. If a later
+                store replaces a document, those that were dropped for it are judged again.
+            progress: A function that is called with `(done, total)` as the work advances.
 
         Returns:
-            How many documents were added, replaced, skipped, and dropped as duplicates.
+            A `Merged(added, replaced, skipped, duplicates)`, which counts the documents.
 
         Raises:
+            InvalidType: `other` is not a store or a list of stores.
             SettingsMismatch: A store has other settings. Nothing was changed.
-            InvalidValue: A key is in conflict. The stores before that one have been merged.
+            InvalidValue: A key is in conflict. The stores before the one with that key have been
+                merged.
         """
         progress = validation.progress(progress)
         validation.choice("on_conflict", on_conflict, OnMergeConflict)
@@ -724,7 +1510,7 @@ class Store:
         Args:
             path: The file to write. It is replaced only once the new page is complete.
             limit: The most pairs to show.
-            progress: A function of (done, total).
+            progress: A function that is called with `(done, total)` as the work advances.
 
         Raises:
             InvalidValue: The store has no threshold, or `path` is the store or cannot be a page.
@@ -742,14 +1528,17 @@ class Store:
     ) -> int:
         """Write every document, with the store's settings, to a file that `lshdb add` can load.
 
+        The verdicts of dedupe are not exported. For a complete copy of the store, use `backup`.
+
         Args:
             path: The file to write. It is replaced only once the export is complete. A name that
                 ends in .gz, .bz2, .xz or .zst is compressed.
-            format: "jsonl" or "csv". By default, a .csv file gets CSV and any other JSON Lines.
-            progress: A function of (done, total).
+            format: `"jsonl"` or `"csv"`. By default a .csv file gets CSV, and any other file gets
+                JSON Lines.
+            progress: A function that is called with `(done, total)` as the work advances.
 
         Returns:
-            The number of documents.
+            The number of documents that were written.
 
         Raises:
             InvalidValue: The store keeps no content, `path` is the store, or its suffix promises
@@ -767,7 +1556,21 @@ class Store:
         return export.count
 
     def check(self, repair: bool = False, *, progress: Progress | None = None) -> list[str]:
-        """The problems found, none when sound. `repair` then rebuilds all that is derived."""
+        """Check that the file is undamaged and that the index agrees with the documents.
+
+        Args:
+            repair: If there are problems, also rebuild the index from the stored documents. A
+                repair is atomic, and never deletes a document.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Returns:
+            A sentence for each kind of problem that was found, before any repair. The list is empty
+            if the store is sound.
+
+        Raises:
+            BadStore: A repair was asked for, and the file is too damaged. Restore it from a backup.
+            InvalidType: `repair` is not a bool.
+        """
         progress = validation.progress(progress)
         call = (
             write.rebuild.repair.repair
@@ -779,13 +1582,37 @@ class Store:
     def backup(
         self, path: StrPath, *, overwrite: bool = False, progress: Progress | None = None
     ) -> None:
-        """Copy the store as it is at this moment. Others can go on writing."""
+        """Copy the store, as it is at this moment, to a new file.
+
+        Other writers can go on meanwhile. Use this call instead of copying the file of an open
+        store, which would miss recent commits. The copy appears only once it is complete.
+
+        Args:
+            path: The file to write.
+            overwrite: Replace the file if it exists.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Raises:
+            InvalidValue: `path` is the store itself, is a store that is open, or exists without
+                `overwrite`. It is also raised inside a transaction.
+            StorageError: The file cannot be written, or its folder does not exist.
+        """
         progress = validation.progress(progress)
         overwrite = validation.flag("overwrite", overwrite)
         backup(self._database, validation.path(path), overwrite, progress)
 
     def compact(self) -> int:
-        """Rewrite the file without its free space, and count the bytes saved."""
+        """Rewrite the file without its free space, such as the space of removed documents.
+
+        The call is atomic, and other writers wait until it ends. It needs free disk space for two
+        more copies of the store.
+
+        Returns:
+            The number of bytes that were saved.
+
+        Raises:
+            InvalidValue: The call was made inside a transaction.
+        """
         self._database.require_writable()
         write.dedupe.resume.purge(self._handle)
         return file_size.compact(self._database)
@@ -797,17 +1624,62 @@ class Store:
         max_pairs: int = limits.PAIRS,
         progress: Progress | None = None,
     ) -> None:
-        """Bring the tables `pairs` and `clusters` up to date; with `pairs=False`, the clusters."""
+        """Fill the SQL tables `pairs` and `clusters` with the current matches.
+
+        Call it before you read those tables in SQL. After the first time, it looks only at the
+        documents that were written since. Between refreshes the tables can lack rows, but never
+        hold a false row.
+
+        Args:
+            pairs: With False, refresh only the table `clusters`, which stays small however many
+                copies there are.
+            max_pairs: The most pairs that the table may hold.
+            progress: A function that is called with `(done, total)` as the work advances.
+
+        Raises:
+            InvalidValue: There are more than `max_pairs` pairs, or the store has no threshold.
+                Nothing was written.
+        """
         progress = validation.progress(progress)
         most = validation.integer("max_pairs", max_pairs, 0)
         write.refresh_pairs.refresh(self._handle, validation.flag("pairs", pairs), most, progress)
 
     def engine(self) -> Engine:
-        """A read-only SQLAlchemy engine, as for `pandas.read_sql`. It sees what is committed."""
+        """Return a read-only SQLAlchemy engine, for tools such as `pandas.read_sql`.
+
+        The engine sees what has been committed. For a store in memory, each of its connections gets
+        a copy of the store.
+
+        Returns:
+            A `sqlalchemy.Engine`.
+        """
         return diagnostics.sql.engine(self._handle)
 
     def sql(self, text: str, params: Sequence[Any] | Mapping[str, Any] = ()) -> Rows:
-        """Run one read-only statement."""
+        """Run one read-only SQL statement on the store's tables.
+
+        Besides SQLite's own functions, the statement can call `similarity(a, b)`, which returns the
+        exact score of two contents.
+
+        Args:
+            text: The statement, with `?` or `:name` for each parameter.
+            params: The values of the parameters: a list or a tuple for `?`, or a dict for `:name`.
+
+        Returns:
+            A list with a tuple for each row. Its attribute `columns` holds the names of the
+            columns.
+
+        Raises:
+            ReadOnly: The statement would change the store.
+            InvalidValue: The statement is not valid SQL.
+            InvalidType: An argument has the wrong type.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> store.add("a", "Otters are back")
+            >>> store.sql("SELECT content FROM documents WHERE key = ?", ["a"])
+            [('Otters are back',)]
+        """
         with diagnostics.sql.select(self._handle, text, params) as (columns, cursor):
             rows = Rows(cursor)
         rows.columns = columns
