@@ -1,1 +1,4 @@
-"""Readers and writers of users' files. A reader streams records; `entries` makes them documents."""
+"""Readers and writers of users' files.
+
+A reader streams the records of one input, and `fields.entries` turns them into documents.
+"""

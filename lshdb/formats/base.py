@@ -1,4 +1,4 @@
-"""The base class of readers, the records that they yield, and errors that name their place."""
+"""The base class of readers, the records that they yield, and their errors."""
 
 import importlib
 import unicodedata
@@ -12,7 +12,7 @@ from lshdb.model.origins import Origin
 from lshdb.util import limits
 from lshdb.util.messages import Message
 
-if TYPE_CHECKING:  # a query uses this module too, and should not wait for that one
+if TYPE_CHECKING:  # A query also imports this module, and should not pay for importing `context`.
     from lshdb.formats.context import ReadContext
 
 ID_NAMES = ("id", "key")
@@ -21,19 +21,22 @@ INDEX = "__index_level_0__"  # what pandas calls an index that has no name
 
 
 class BadFile(InvalidValue):
-    """Reading cannot go on."""
+    """An error after which the rest of an input cannot be read."""
 
 
 class BadRecord(InvalidValue):
-    """Readers yield this instead of raising it, so that the caller may skip it and go on."""
+    """An error in one record.
+
+    Readers yield it instead of raising it, so that the caller can skip the record and continue.
+    """
 
     def __init__(self, place: str | None, cause: object) -> None:
-        """`place` is None if the cause already names it."""
+        """Put `place` before the cause. Pass None if the cause already names the place."""
         super().__init__(Message(cause) if place is None else Message(place, ": ", cause))
 
 
 class Unreadable(NamedTuple):
-    """Stands for a cell that spoils its record only if it is used."""
+    """A placeholder for a cell that cannot be read. Its record is bad only if the cell is used."""
 
     cause: str
 
@@ -42,9 +45,9 @@ class Record(NamedTuple):
     line: int
     fields: Mapping[str, Any]
     raw: Any  # what the source's writer needs to write the record again
-    size: int  # of `raw`, roughly, in bytes
-    stamp: int | None = None  # under which its text can be recalled
-    origin: Origin | None = None  # of a document, whose id is its path
+    size: int  # the approximate size of `raw`, in bytes
+    stamp: int | None = None  # identifies the file's version, so that sync can reuse its text
+    origin: Origin | None = None  # set for a document whose id is its path
 
 
 class Writer:
@@ -64,33 +67,36 @@ class Writer:
 
 
 class Source(ABC):
-    """One input. `name` is as the user typed it."""
+    """The reader of one input. `name` is the input's name as the user typed it."""
 
     format: str
     row_word = "line"
     part = ""
-    """The table or sheet that is read, of a file that can hold several."""
+    """The table or sheet that is read, if the file can hold several."""
     decimal_comma = False
     own_fields = False
-    """True where the reader itself names the fields `id` and `content`."""
+    """Whether the input has no column names, so the reader names the fields `id` and `content`."""
     key: str | None = None
-    """The field that the file itself gives as its key, for want of an id."""
+    """The field that the file declares as its key. It is used if there is no id column."""
     index: tuple[str, ...] = ()
-    """The fields that label a row, and so are no coordinates."""
+    """The fields that label a row, and so must not be read as coordinates of a vector."""
     is_typed = False
-    """Whether its cells are a program's own values, which need no parsing and keep their types."""
+    """Whether the cells are Python values, which need no parsing and keep their types."""
     is_numbered = False
-    """Whether its records go by their `line` alone. Then any may lack content."""
+    """Whether a record's key is its `line`, that is, its position.
+
+    Such records may lack content.
+    """
     is_heavy = False
-    """Whether its library takes so much memory that batches must leave room for it."""
+    """Whether the reader's library uses so much memory that record sizes must limit a batch."""
     can_mark = False
-    """Whether `marked` can add fields to its rows as they stand."""
+    """Whether `marked` can add fields to the raw rows, without converting their format."""
     columns: Sequence[str] = ()
-    """Where a header names them."""
+    """The column names, if the input has a header."""
     content_columns: tuple[str, ...] = ()
-    """Those that hold the content, once they are chosen. Documents and plain lines have none."""
+    """The columns that hold the content, once chosen. Documents and plain lines have none."""
     is_blank = True
-    """Whether it may well hold no records. If not, finding none is a fault."""
+    """Whether the input may really be empty. If not, a run that finds no records is an error."""
 
     def __init__(self, name: str, context: "ReadContext") -> None:
         self.name, self.context = name, context
@@ -107,7 +113,7 @@ class Source(ABC):
         return Writer(stream)
 
     def fitted(self, raw: Any) -> Any:
-        """Ready for `marked`, which may be another source's."""
+        """Prepare a raw row for `marked`, which may be called on a different source."""
         return raw
 
     def marked(self, raw: Any, marks: Mapping[str, Any]) -> Any:
@@ -118,12 +124,15 @@ class Source(ABC):
 
     @property
     def written_as(self) -> tuple[str, ...]:
-        """The format that `writer` writes, and any other that it may be called."""
+        """Return the format that `writer` writes, followed by any other names for that format."""
         return (self.format,)
 
     @property
     def layout(self) -> object:
-        """Sources can share a writer if this is equal. None for an empty file."""
+        """Return a value that is equal for sources that can share a writer.
+
+        It is None for an empty file.
+        """
         return self.format
 
     def place(self, line: int) -> str:
@@ -131,12 +140,12 @@ class Source(ABC):
 
 
 def normalise_name(name: str) -> str:
-    """A column's name without differences of case, spacing or Unicode form."""
+    """Return a column name without differences of case, spacing or Unicode form."""
     return " ".join(unicodedata.normalize("NFKC", name).replace("\ufeff", "").casefold().split())
 
 
 def distinct_names(names: Iterable[str]) -> list[str]:
-    """A second column called `a` becomes `a.1`, so that no cell is lost."""
+    """Make the names unique, so that no cell is lost: a second `a` becomes `a.1`."""
     found: dict[str, None] = {}
     for name in names:
         new, count = name, 0
@@ -152,7 +161,7 @@ def check_size(place: str, characters: int) -> None:
 
 
 def within_limit(place: str, pieces: Iterable[AnyStr]) -> Iterator[AnyStr]:
-    """The pieces of one record, which is refused as soon as they are too many."""
+    """Yield the pieces of one record, and raise as soon as their total size exceeds the limit."""
     size = 0
     for piece in pieces:
         check_size(place, size := size + len(piece))
@@ -174,7 +183,10 @@ def library(name: str, module: str, extra: str) -> Any:
 
 @contextmanager
 def damage(what: str) -> Iterator[None]:
-    """Around another library's parser, which can raise anything at a damaged file."""
+    """Convert the errors of another library's parser to `BadFile`.
+
+    A parser can raise any exception when a file is damaged.
+    """
     try:
         yield
     except (Error, MemoryError):

@@ -42,9 +42,9 @@ class ReadOptions:
     text: tuple[str, ...] = ()
     meta: tuple[str, ...] = ()
     keep_max: str | None = None  # the column that ranks the records
-    given_meta: Mapping[str, Any] | None = None  # for each record that lacks these fields
+    given_meta: Mapping[str, Any] | None = None  # defaults for fields that a record lacks
     needs_ids: bool = True  # if not, a record without a usable id gets a generated key
-    doubts_text: bool = False  # nobody has said that the content is text
+    doubts_text: bool = False  # no space was given, so content that is not text is refused
 
     @property
     def chose_columns(self) -> bool:
@@ -52,7 +52,7 @@ class ReadOptions:
 
 
 class Exported(NamedTuple):
-    """The settings that an export brings along."""
+    """The store settings that an export file contains."""
 
     request: RequestedSettings
     axes: list[str] | None
@@ -60,21 +60,26 @@ class Exported(NamedTuple):
 
 @dataclass(kw_only=True)
 class ReadState:
-    """What is learned from the store or from earlier records. It is all that a reader may change.
+    """What a run has learned from the store or from earlier records.
+
+    Readers may change this part of the context only.
 
     Each field is None until it is known.
     """
 
-    kind: str | None = None  # of content, as `Space.content_kind` names it
-    scope: Scope | None = None  # its columns go into the meta unasked
-    axes: list[str] | None = None  # the columns of the store's vectors, where they have names
+    kind: str | None = None  # the kind of content, as `Space.content_kind` names it
+    scope: Scope | None = None  # its columns are always copied into the meta
+    axes: list[str] | None = None  # the column name of each vector coordinate, if they have names
     exported: Exported | None = None
-    ranks_are_dates: bool | None = None  # as the first value of `keep_max` says
-    base: str | None = None  # the folder from which documents are keyed, if not as typed
+    ranks_are_dates: bool | None = None  # decided by the first value in the `keep_max` column
+    base: str | None = None  # if set, documents are keyed by their path relative to this folder
 
     @property
     def content_names(self) -> tuple[str, ...]:
-        """The obvious names of the content's column. Beside a vector, text is a caption."""
+        """Return the column names that are taken for the content by default.
+
+        `text` counts only in a text space, because next to a vector it is usually a caption.
+        """
         if self.kind in _CONTENT_NAMES:
             return "content", *_CONTENT_NAMES[self.kind]
         return "text", "content", "body"
@@ -90,7 +95,7 @@ class ReadState:
 
 @dataclass(frozen=True)
 class ReadContext:
-    """The options and the state of one run, with the functions by which readers call back."""
+    """The options and the state of one run, and the callbacks that readers use."""
 
     options: ReadOptions = field(default_factory=ReadOptions)
     state: ReadState = field(default_factory=ReadState)
@@ -100,4 +105,4 @@ class ReadContext:
     """Whether a file belongs to the store or is an output, and so must not be read."""
 
     known_texts: Callable[[list[int]], dict[int, str]] = lambda stamps: {}
-    """The texts of unchanged files by their stamps, which spares reading those files again."""
+    """Looks up the stored texts of unchanged files by stamp, so that they are not read again."""

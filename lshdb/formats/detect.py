@@ -46,7 +46,7 @@ Opened = tuple[Source, Callable[[], int]]
 
 @contextmanager
 def open_source(place: Input, context: ReadContext) -> Iterator[Opened]:
-    """The reader for an input, and a way to ask how many of its bytes have been read."""
+    """Open an input, and yield its reader and a function that returns the bytes read so far."""
     if isinstance(place, Folder):
         folder = TextFiles(place.name, place, context)
         yield folder, lambda: folder.position
@@ -68,7 +68,8 @@ def _open_file(place: File, context: ReadContext, stack: ExitStack) -> Opened:
     if head.startswith(sqlite.MAGIC):
         if not (place.path and stream.plain_file()):
             raise BadFile(f"{name} is an SQLite database, which is read only from its own file")
-        stack.close()  # closing it later would drop SQLite's locks
+        # Close the file first, because closing it later would drop SQLite's locks on it.
+        stack.close()
         return stack.enter_context(sqlite.open_rows(place.path, context)), lambda: 0
     if context.options.table or context.options.query:
         raise BadFile(
@@ -164,7 +165,10 @@ def _detect(name: str, suffix: str, lines: Lines, context: ReadContext) -> str:
 
 
 def _is_json_line(name: str, first: str, lines: Lines, context: ReadContext) -> bool:
-    """A whole value on the first line, and not merely an array or a table that fits on one."""
+    """Return whether the file is JSON Lines, judging by its first line.
+
+    A single array or table that happens to fit on one line is not JSON Lines.
+    """
     is_alone = sum(not piece.isspace() for piece in lines.peek(2)) == 1
     try:
         value = json.loads(first)

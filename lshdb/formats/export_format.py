@@ -1,4 +1,4 @@
-"""The records of `lshdb export`. Their own fields tell `add` to take them exactly."""
+"""The records of `lshdb export`. `add` recognises their fields and restores them exactly."""
 
 import json
 from collections.abc import Iterable, Iterator, Mapping
@@ -26,7 +26,10 @@ def row(document: Document) -> tuple[Any, ...]:
 def rows(
     documents: Iterable[Document], stored: Settings, axes: list[str] | None
 ) -> Iterator[tuple[Any, ...]]:
-    """The first row carries the settings. Without documents, one row holds nothing else."""
+    """Yield a row for each document, with the store's settings in the first row.
+
+    If there are no documents, yield one row that holds only the settings.
+    """
     settings: Any = {"space": stored.space.describe()}
     settings |= {
         name: getattr(stored, name) for name in _SETTINGS[: 1 if stored.space.exact else None]
@@ -61,7 +64,7 @@ def settings_of(fields: Mapping[str, Any]) -> Exported | None:
 
 
 def restore(fields: Mapping[str, Any], from_csv: bool) -> tuple[Key, Any, Any, float]:
-    """(key, content, meta, added_at)"""
+    """Return the key, content, meta and `added_at` of an exported record."""
     try:
         key, content, meta = fields["key"], fields["content"], fields["meta"]
         if from_csv:

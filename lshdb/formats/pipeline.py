@@ -21,8 +21,8 @@ from lshdb.formats.writers.kept_records import Kept
 from lshdb.results import Progress
 from lshdb.util.messages import Message, Option
 
-_HEAD = 50  # records
-_WARNINGS = 10  # about bad records, before they are only counted
+_HEAD = 50  # the number of entries that `heads` takes from each file
+_WARNINGS = 10  # bad records get a warning each, and later ones are only counted
 _FORMATS_OF_OPTIONS = {
     "sheet": ("xlsx",),
     "delimiter": ("csv", "rows"),
@@ -37,7 +37,11 @@ class InputPipeline:
     def __init__(
         self, names: Sequence[str], context: ReadContext, typed: Sequence[str] = ()
     ) -> None:
-        """With the names as `typed`, documents are keyed from the folder that holds them all."""
+        """Expand `names` into inputs.
+
+        `typed` holds the names before their patterns were expanded. If it is passed, documents are
+        keyed by their path relative to the folder that contains all the inputs.
+        """
         self.context, self.options, self.state = context, context.options, context.state
         self.inputs, self.names = discover.expand(names, context), names
         if typed:
@@ -48,8 +52,11 @@ class InputPipeline:
         self.progress: Progress | None = None
 
     def ahead(self) -> Iterator[Source]:
-        """The files that can be read twice. Their errors are reported later, when they are read."""
-        state = dataclasses.replace(self.state)  # what is learned ahead must not count yet
+        """Yield a source for each input that can be read twice, in order to look ahead.
+
+        Errors are ignored here, because they are reported when the input is read again.
+        """
+        state = dataclasses.replace(self.state)  # looking ahead must not change the real state
         quiet = dataclasses.replace(self.context, state=state, warn=lambda message: None)
         for place in self.inputs:
             if place.size is not None:
@@ -58,13 +65,13 @@ class InputPipeline:
 
     @property
     def is_live(self) -> bool:
-        """Whether an input is a pipe, which cannot be read again and may never end."""
+        """Return whether an input is a pipe, which cannot be read again and may never end."""
         return any(n == "-" or not (os.path.isfile(n) or os.path.isdir(n)) for n in self.names)
 
     def heads(self) -> Iterator[tuple[Source, Entry]]:
-        """A look ahead at the first entries of each file."""
+        """Yield the first few entries of each file, without consuming the input."""
         for source in self.ahead():
-            if source.format != "text":  # whose ids are paths
+            if source.format != "text":  # skip documents, whose ids are paths
                 with suppress(Error, OSError):
                     for entry in islice(entries_of(source), _HEAD):
                         if isinstance(entry, Entry):
@@ -109,7 +116,7 @@ class InputPipeline:
             )
 
     def entries_alone(self, source: Source) -> Iterator[Entry]:
-        """Of a source that is no file, such as a data frame."""
+        """Return the entries of a source that is not a file, such as a data frame."""
         self._warn_of_idle_options(set())
         return self.good_entries(source)
 
@@ -152,16 +159,17 @@ def _common_folder(places: Sequence[discover.Input], typed: Sequence[str]) -> st
         for p in places
     ]
     for name in map(os.path.expanduser, typed):
-        if glob.has_magic(name) and not os.path.lexists(name):  # whatever it matches today
+        # Use a pattern's fixed start, so that keys do not depend on which files it matches today.
+        if glob.has_magic(name) and not os.path.lexists(name):
             folders.append(os.path.realpath(os.path.dirname(re.split(r"[*?[]", name)[0])))
     try:
         return os.path.commonpath(folders)
-    except ValueError:  # there are none, or they are on two drives
+    except ValueError:  # there are no folders, or they are on different drives
         return None
 
 
 def _hint_at_more(source: Source, entry: Entry, alone: bool) -> None:
-    """For an input that gave one record, and may have been meant as many."""
+    """Warn if an input that was read as one record was probably meant to be many."""
     if isinstance(source, TextFiles):
         if (
             alone

@@ -13,16 +13,16 @@ from lshdb.spaces.textproc import digest_lines
 FEW_WORDS = 50  # A text with fewer words may be only the stamp or the caption of a picture.
 
 _UNSPACED = "\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff\u2e80-\u9fff\uf900-\ufaff\U00020000-\U0003ffff"
-_WORD = rf"[{_UNSPACED}]|[^\W_{_UNSPACED}]+"  # slow to compile, so that waits for its first use
+_WORD = rf"[{_UNSPACED}]|[^\W_{_UNSPACED}]+"  # slow to compile, so compiled on first use
 
 
 def digest_of(data: bytes) -> bytes:
-    """What stands for one part in `with_digests`."""
+    """Return the digest that represents one part in `with_digests`."""
     return digest_of_pieces([data])
 
 
 def digest_of_pieces(pieces: Iterable[bytes]) -> bytes:
-    """`digest_of` for a part that is read as a stream."""
+    """Return the same digest as `digest_of`, for a part that is read as a stream."""
     state = blake2b(digest_size=16)
     for piece in pieces:
         state.update(piece)
@@ -30,12 +30,12 @@ def digest_of_pieces(pieces: Iterable[bytes]) -> bytes:
 
 
 def count_words(text: str) -> int:
-    """In scripts that have no spaces, each character counts as a word."""
+    """Count the words of a text. In scripts without spaces, each character counts as a word."""
     return sum(1 for _ in re.finditer(_WORD, text))
 
 
 def with_digests(text: str, label: str, digests: Sequence[bytes]) -> str:
-    """The text, followed by one digest line for all the parts, if there are any."""
+    """Return the text, followed by one digest line for all the parts, if there are any."""
     if not digests:
         return text
     return f"{text}\n\n{digest_lines.line(label, digest_of_pieces(digests))}".lstrip("\n")

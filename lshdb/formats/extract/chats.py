@@ -15,7 +15,7 @@ from lshdb.formats.fields.to_json import plain
 from lshdb.model.meta import is_missing
 
 WORDS = ("content", "value", "text")
-"""The usual names of a turn's words."""
+"""The usual names of the field that holds a turn's text."""
 
 _SPEAKERS = ("role", "from")
 _SPEAKER_TYPES = ("human", "ai", "system", "tool")  # LangChain's
@@ -44,7 +44,7 @@ _ANSWERS = ("chosen", "rejected", "response", "completion", "answer", "output", 
 
 
 def is_chat(value: Any) -> bool:
-    """Whether it is a list of turns that say who speaks."""
+    """Return whether a value is a list of turns, at least one of which names its speaker."""
     return _is_list(value) and any(map(_has_a_speaker, value))
 
 
@@ -55,7 +55,7 @@ def _has_a_speaker(turn: Any) -> bool:
 
 
 def turns_named_by(fields: Mapping[str, Any], field: Field) -> Any:
-    """The whole turns if the path leads to the words of a chat, as `messages.content` does."""
+    """Return a chat's whole turns if the path leads to their text, as `messages.content` does."""
     for cut in range(len(field), 0, -1):
         if is_chat(turns := get(fields, field[:cut])):
             return turns
@@ -75,7 +75,7 @@ class Transcript:
         return with_digests(text, "media", self._digests)
 
     def of_cell(self, value: Any) -> str:
-        """A cell may hold text, a number, a chat, or the typed parts of one turn."""
+        """Return the text of a cell that holds text, a number, a chat, or a turn's typed parts."""
         if is_chat(value):
             return self.of_turns(value)
         if _is_list(value):
@@ -88,8 +88,11 @@ class Transcript:
         return " ".join(piece for turn in turns for piece in self._of_turn(turn))
 
     def beside_turns(self, record: Mapping[str, Any]) -> list[str]:
-        """What a record holds for its chat in other fields. A system prompt is shared by many
-        chats, and as words it would outweigh them, so it counts by its digest."""
+        """Return the texts that belong to a chat but are in the record's other fields.
+
+        Media and the system prompt count only by their digests. Many chats share a system prompt,
+        and its words would outweigh their own.
+        """
         self._note_media(record, _MEDIA)
         self._note_media(record, _PROMPT)
         answers = (name for name in (*_ANSWERS, "tool_calls") if _has(record, name))
@@ -103,7 +106,7 @@ class Transcript:
         if not said and not _has_a_speaker(turn):
             text = self._of_part(turn)  # a call or a result that stands among the turns
             return [text] if text else []
-        if not any(name in turn for name in (*WORDS, "parts")):  # its words have another name
+        if not any(name in turn for name in (*WORDS, "parts")):  # its text has an unusual name
             known = (*_SPEAKERS, *_BOOKKEEPING, *done)
             said = [n for n in turn if n not in known and _has(turn, n) and not _is_media(n)]
         self._note_media(turn, _MEDIA)
@@ -128,7 +131,7 @@ class Transcript:
         return " ".join(self._of_field(n, value) for n, value in fields.items() if not _is_media(n))
 
     def _of_field(self, name: str, value: Any) -> str:
-        """The arguments and results of a tool are data, in which even an id is content."""
+        """Return the text of a field. Tool arguments and results are kept whole, even their ids."""
         is_data = name in _PAYLOADS or (isinstance(value, Mapping) and name in (*WORDS, "output"))
         if not is_data:
             return self._of_part(value)
@@ -161,14 +164,14 @@ def _as_json(value: Any) -> str:
 
 
 def _without_nulls(value: Any) -> Any:
-    """Parquet gives each object every field that any other has, as null."""
+    """Remove null fields, which Parquet adds to an object for the fields that only others have."""
     if isinstance(value, dict):
         return {name: _without_nulls(inner) for name, inner in value.items() if inner is not None}
     return list(map(_without_nulls, value)) if isinstance(value, list) else value
 
 
 def _digest(media: Any) -> bytes:
-    """Of a reference such as a URL, or of the data itself where the record holds it."""
+    """Return a digest of media: of the data if the record holds it, or else of its reference."""
     if _is_list(media) and not isinstance(media, np.ndarray):
         return digest_of(b"".join(map(_digest, media)))
     if hasattr(media, "tobytes") and getattr(media, "dtype", None) != "O":  # an array or an image

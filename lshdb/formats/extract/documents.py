@@ -27,7 +27,7 @@ class Sealed(BadFile):
 
 
 def kind_of(name: str, stream: Bytes, context: ReadContext) -> str | None:
-    """None if neither its name nor its start says that it is a document."""
+    """Return the kind of document that a file's name or first bytes indicate, or else None."""
     if context.options.format == "text":
         return "plain"
     head, kind = stream.head(8), _KINDS.get(plain_suffix(name))

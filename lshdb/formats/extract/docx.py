@@ -19,16 +19,16 @@ _EMBEDDED = ("aFChunk", "oleObject", "package", "control", "subDocument")
 
 _BREAKS = {"p": "\n", "br": "\n", "cr": "\n", "tab": "\t", "noBreakHyphen": "-"}
 _HIDDEN = ("Fallback", "moveFrom", "pPr")  # a second copy of some text, or only formatting
-_WITH_VALUES = {"checkbox", "checkBox", "checked", "default", "listEntry", "result"}  # of forms
+_WITH_VALUES = {"checkbox", "checkBox", "checked", "default", "listEntry", "result"}  # form fields
 _WITH_VALUES |= {"sym", "textpath", "extent"}
-_MARKUP = 16  # bytes of XML that a .docx may have for each character that a record may
-_HALF_A_PAGE = 7_560_000 * 10_692_000 // 2  # of A4, in Word's unit of length (EMU), squared
+_MARKUP = 16  # a .docx may hold this many bytes of XML per character of the record limit
+_HALF_A_PAGE = 7_560_000 * 10_692_000 // 2  # half the area of A4, in square EMUs (Word's unit)
 
 Related = defaultdict[str, list[str]]  # the names of parts, by their kind
 
 
 class WordFile:
-    """`digests` is complete once `pieces` has been read to its end. Parts are read as streams."""
+    """A streaming reader of a .docx file. `digests` is complete once `pieces` is exhausted."""
 
     def __init__(self, name: str, file: IO[bytes]) -> None:
         self._name, self._file = name, file
@@ -80,7 +80,7 @@ class WordFile:
         self.digests += sorted(digests)
 
     def _bytes(self, part: str) -> Iterator[bytes]:
-        """A part's content in pieces. A file that is only linked is represented by its address."""
+        """Yield a part's content in pieces. For a file that is only linked, yield its address."""
         if part not in self._members:
             yield part.encode()
             return
@@ -91,7 +91,7 @@ class WordFile:
                 yield data
 
     def _related(self, part: str) -> Related:
-        """The parts that a part refers to. The empty name stands for the whole package."""
+        """Return the parts that a part refers to. The empty name stands for the whole package."""
         folder, base = posixpath.split(part)
         listing = posixpath.join(folder, "_rels", f"{base}.rels")
         related: Related = defaultdict(list)
@@ -120,7 +120,7 @@ def _parser(on_start: Callable[[str, dict[str, str]], None]) -> expat.XMLParserT
 
 
 class _WordXml:
-    """Reads one part. `marks` gets the states of check boxes, lists and symbols, in their order."""
+    """Reads one XML part. `marks` collects its check boxes, list choices and symbols, in order."""
 
     def __init__(self, text_tags: tuple[str, ...] = ("t",), separator: str = "") -> None:
         self._text_tags, self._separator = text_tags, separator

@@ -22,19 +22,19 @@ from lshdb.util.messages import Message
 
 __all__ = ["claimed_encoding", "file_text", "page_text"]
 
-_LITTLE = 50  # characters of main text, under which the heuristics have missed it
-_PLACEHOLDER = 15  # words, under which the text may only stand in for what a script will write
-_SAMPLE = 4_000  # characters that are enough to count that many words
-_MUCH_LOST = 0.02  # share of the text's characters
+_LITTLE = 50  # a main text with fewer characters means that the heuristics missed the content
+_PLACEHOLDER = 15  # a text with fewer words may be a placeholder that a script replaces
+_SAMPLE = 4_000  # characters are enough to tell whether a text has few words
+_MUCH_LOST = 0.02  # if a larger share of the text is undecodable, the file's bytes count too
 
 
 class _Reading(NamedTuple):
     text: str
-    unread: list[str]  # what is not in the text, and could be the whole difference to another page
+    unread: list[str]  # content outside the text, which may be all that tells two pages apart
 
 
 def file_text(name: str, data: bytes, context: ReadContext) -> str:
-    """The text of a whole HTML file. No bytes are refused."""
+    """Return the text of a whole HTML file. Bytes that do not decode never cause an error."""
     html, lost = decode_leniently(name, data, claimed_encoding(data), context)
     text, unread = _read(html, context)
     if not text.strip():
@@ -48,13 +48,13 @@ def file_text(name: str, data: bytes, context: ReadContext) -> str:
 
 
 def page_text(html: str, context: ReadContext) -> str:
-    """The text of HTML that is already decoded, such as a cell or the body of a mail."""
+    """Return the text of HTML that is already decoded, such as a cell or the body of a mail."""
     text, unread = _read(html, context)
     return with_digests(text, "page", _digests(unread))
 
 
 def _digests(parts: Iterable[str]) -> list[bytes]:
-    """White space is ignored, so that a page saved with other line ends gives the same digests."""
+    """Return a digest of each part, ignoring white space so that line endings do not matter."""
     squeezed = ("".join(part.split()) for part in parts)
     return [digest_of(part.encode(errors="surrogatepass")) for part in squeezed if part]
 
@@ -94,7 +94,10 @@ def _read_main(extractor: Any, html: str) -> _Reading:
 
 
 def _own_words(outline: Outline) -> int:
-    """For when the extracted text includes menus or sidebars, and so is no measure."""
+    """Count the words in the page's body, outside links.
+
+    This replaces a count of the extracted text when that text includes menus or sidebars.
+    """
     own = (line for line in outline.lines if line.holder.part == Part.BODY)
     return _words(" ".join(line.text for line in own if not line.holder.in_link))
 

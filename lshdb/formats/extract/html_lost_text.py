@@ -24,10 +24,10 @@ class Losses:
         self._lines = [(line, _start_of(line.text) in kept) for line in outline.lines]
 
     def article(self) -> list[Line]:
-        """The lost lines of the article, if the heuristics dropped most of it.
+        """Return the lost lines of the article, if the heuristics dropped most of it.
 
-        Comments follow an article and may be far longer. So the lost prose is not compared with
-        all the kept prose, but with the kept prose that comes before it.
+        Comments follow an article and may be far longer. So the lost prose is not compared with all
+        the kept prose, but with the kept prose that comes before it.
         """
         prose = [
             (line, is_kept)
@@ -47,7 +47,7 @@ class Losses:
         return [line for line, is_kept in prose[:end] if not is_kept]
 
     def only_prose(self) -> list[Line]:
-        """The lines that are hidden or marked as secondary, if the page has no other prose."""
+        """Return the lost lines of prose outside menus, if almost no other prose was kept."""
         kept = sum(
             line.prose
             for line, is_kept in self._lines
@@ -62,7 +62,7 @@ class Losses:
         return lost if is_all else []
 
     def set_aside(self) -> str:
-        """The lost text that is hidden or marked as secondary, if the page's heading is among it.
+        """Return the lost text that is hidden or secondary, if it includes the page's heading.
 
         A script may be about to show it, as with an article that a server streams.
         """
@@ -79,7 +79,7 @@ class Losses:
         return any(is_kept and line.holder.tag == "h1" for line, is_kept in self._lines)
 
     def under_the_heading(self) -> str:
-        """The lost text, links included, where the page itself says that its content is."""
+        """Return the lost text, including links, in the page's `<main>` and below its heading."""
         if not self._outline.marks_its_article:
             return ""
         return "\n".join(
@@ -96,7 +96,7 @@ def _start_of(line: str) -> str:
 
 
 def with_lines_kept(html: str, lines: Iterable[Line]) -> str:
-    """The page without the tags and attributes for which the heuristics drop these lines."""
+    """Return the page without the tags and attributes that make the heuristics drop these lines."""
     seen: set[Element] = set()
     edits: list[tuple[Span, str]] = []
     for line in lines:

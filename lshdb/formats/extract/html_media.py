@@ -13,13 +13,13 @@ _ADDRESS = re.compile(r"src|srcset|srcdoc|data|poster|data-.*(src|original|url|l
 _BACKGROUND = re.compile(r"url\(([^()]*)\)")
 _PIXELS = re.compile(r"\s*(\d{1,6})(px)?\s*")
 _STYLED_SIZE = re.compile(r"(?<![\w-])(?:width|height)\s*:([^;!]*)")
-_ICON = 32  # pixels of width or height, at most
-_SVG_ICON = 500  # characters of source, at most
+_ICON = 32  # an icon's width or height is at most this many pixels
+_SVG_ICON = 500  # an inline SVG icon has at most this many characters of source
 _NOT_FILLED_IN = ("hidden", "submit", "reset", "button", "image")
 
 
 def media(outline: Outline) -> Iterator[str]:
-    """The pictures, videos, frames and form values outside menus, sidebars and comments."""
+    """Yield the pictures, videos, frames and form values outside menus, sidebars and comments."""
     for element in outline.elements:
         if element.part > Part.HIDDEN:
             continue
@@ -44,7 +44,7 @@ def _addresses(element: Element) -> Iterator[str]:
 
 
 def _is_decoration(element: Element, attributes: dict[str, str]) -> bool:
-    """Whether it is an icon, a spacer or a tracking pixel."""
+    """Return whether an element is an icon, a spacer or a tracking pixel."""
     if element.tag not in ("img", "svg", "iframe"):
         return False
     sizes = [attributes.get("width", ""), attributes.get("height", "")]
@@ -62,7 +62,10 @@ def _value(attributes: dict[str, str]) -> Iterator[str]:
 
 
 def programs(outline: Outline) -> list[str]:
-    """What decides the content of a page that is filled in by a script, or that redirects."""
+    """Return the scripts and redirects of a page, with the data that they may use.
+
+    These decide the content of a page that has almost no text of its own.
+    """
     found, inputs = [], []
     for element in outline.elements:
         if element.tag == "script":

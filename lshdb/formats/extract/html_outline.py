@@ -10,7 +10,7 @@ from lshdb.formats.extract.html_tags import TOKEN, Span, attributes_of
 
 
 class Part(IntEnum):
-    """An element inside another belongs to the higher of their two parts."""
+    """A region of a page. A nested element belongs to the higher of its own and its parent's."""
 
     BODY = 0
     HIDDEN = 1
@@ -30,7 +30,7 @@ _NAMES = re.compile(
     r"|copyright|legal|legalnotice))"
     r"(?![a-z])"
 )
-_SLUG_HYPHENS = 3  # An id of so many hyphens repeats a heading, and names no part of the page.
+_SLUG_HYPHENS = 3  # An id with this many hyphens is a heading's slug, and names no page region.
 _HIDING_STYLE = re.compile(r"display\s*:\s*none|visibility\s*:\s*hidden", re.IGNORECASE)
 _TELLING = re.compile("class|id|role|hidden|style", re.IGNORECASE)
 _CJK = re.compile("[\u2e80-\ud7ff]+")
@@ -53,7 +53,7 @@ class Element:
     parent: "Element | None"
     start_tag: Span
     end_tag: Span | None = None
-    content: str = ""  # of a script or another element that holds no text of the page
+    content: str = ""  # the source inside a script, or another element without page text
     own_part: Part = Part.BODY  # by its own tag and attributes
     part: Part = Part.BODY
     in_main: bool = False
@@ -66,7 +66,7 @@ class Line:
     """The text between two block boundaries."""
 
     text: str
-    holder: Element  # of its longest piece
+    holder: Element  # the element that contains the line's longest piece of text
     position: int
     prose: int
     """The length of its text outside links, or 0 for a heading or a line that is mostly links."""
@@ -89,7 +89,7 @@ class Outline:
         self._start = self.heading.start_tag[0] if self.heading else 0
 
     def may_be_article(self, line: Line) -> bool:
-        """Whether the line is in the page's `<main>` and after its heading, where it has those."""
+        """Return whether a line is inside `<main>` and after the heading, if the page has them."""
         return line.position > self._start and (line.holder.in_main or not self._has_main)
 
     @property
@@ -146,7 +146,7 @@ class Outline:
         return element
 
     def _close(self, tag: str, span: Span | None) -> None:
-        """An end tag also closes the elements that were left open inside its element."""
+        """Close an element, and any elements that were left open inside it."""
         while self._open[tag] and self._top.parent:
             element, self._top = self._top, self._top.parent
             self._open[element.tag] -= 1
@@ -175,7 +175,7 @@ class Outline:
         self.lines.append(Line(text, holder, position, size))
 
     def _main_heading(self) -> Element | None:
-        """The first `<h1>` of the best kind, since sites also use that tag for their names."""
+        """Return the first `<h1>` in the lowest `Part`, as sites also put their name in one."""
         headings = [
             element
             for element in self.elements
@@ -184,7 +184,11 @@ class Outline:
         return min(headings, key=lambda heading: heading.part, default=None)
 
     def _assign_parts(self) -> None:
-        """An element around the heading or `<main>` is a wrapper, whatever it is called."""
+        """Set the final part of each element.
+
+        An element around the heading or `<main>` is a wrapper, and counts as body whatever it is
+        called.
+        """
         main = next((element for element in self.elements if element.in_main), None)
         for element in (self.heading, main):
             while element:
@@ -195,12 +199,12 @@ class Outline:
 
 
 def _length(text: str) -> int:
-    """A Chinese, Japanese or Korean character says about as much as three letters."""
+    """Return the length of a text. A Chinese, Japanese or Korean character counts as three."""
     return len(text) + (0 if text.isascii() else 2 * sum(map(len, _CJK.findall(text))))
 
 
 def _meaning_of(source: str) -> tuple[Part, bool]:
-    """The part of the page that these attributes indicate, and whether they mark the main one."""
+    """Return the part that these attributes indicate, and whether they mark the main content."""
     attributes = attributes_of(source) if _TELLING.search(source) else {}
     role = attributes.get("role", "")
     if not attributes or role == "main" or attributes.get("itemprop") == "articleBody":

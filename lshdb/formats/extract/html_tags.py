@@ -27,13 +27,13 @@ _SELF_CLOSED = re.compile(rf"<({_RAW})(\s[^<>]*+(?<=[\s\"']/)|/)>", re.IGNORECAS
 
 
 def attributes_of(source: str) -> dict[str, str]:
-    """The attributes in the source of a start tag. As in a browser, the first of a name counts."""
+    """Parse the attributes of a start tag. As in a browser, the first of a repeated name wins."""
     found = reversed(_ATTRIBUTE.findall(source))
     return {name.lower(): unescape("".join(value)) for name, *value in found}
 
 
 def repaired(html: str) -> str:
-    """The page without two things that parsers stumble over.
+    """Return the page with two constructs fixed that break parsers.
 
     XHTML may write `<script/>`, after which an HTML parser takes the article for the script. And
     Python raises an error at a character reference with thousands of digits.

@@ -8,22 +8,24 @@ from typing import Any
 from lshdb.formats.extract.html_tags import edited
 
 _NESTING = re.compile(r"<(/?)(?:div|span|section|blockquote|table|ul|ol|font|b|i)[\s>]", re.I)
-_DEEPEST = 2_000  # elements, past which building the tree takes seconds, and grows as the square
+# Building the tree takes time quadratic in the nesting depth, and seconds beyond this depth.
+_DEEPEST = 2_000
 _MENUS = ["nav", "footer", "aside", "[role=navigation]"]
-_MENU_LINKS = 10  # with no word between them
+_MENU_LINKS = 10  # this many links with no word between them are a menu
 _LINK = re.compile(r"<a\s(?=[^<>]*href)[^<>]*>((?:[^<]++|<(?!/?a[\s>])[^<>]*>){0,20}+)</a>", re.I)
 _LIST = re.compile(r"<(/?)(ul)[\s>]", re.I)
 _HEADING = re.compile(r"<h[1-6]", re.I)
 _CODE = re.compile(r"<(/?)(?:pre|code)[\s>]", re.I)
 _MARKUP = re.compile(r"<[^<>]*>?|&#?\w+;")
 _PROSE = re.compile(r"[\w,;.、，。；]")
-_ENTRY = 40  # letters of a menu's link, at most
-_TASTE = 4_000  # characters of a list, to tell whether it is a menu
+_ENTRY = 40  # a link in a menu has at most this many letters
+_TASTE = 4_000  # characters of a list are examined to tell whether it is a menu
 # One or two characters or entities between two tags, of which at least one may be beyond ASCII.
 _SHORT_TEXT = re.compile(
     r">\s*+(?=[^<]?[&\x80-\U0010ffff])((?:&#?\w++;?|[^<>\s]){1,2})(?=\s*+(?:<|\Z))", re.ASCII
 )
-_PADDING = "\x01"  # no text has it, and one byte hardly changes Resiliparse's shares of links
+# Real text never has this character, and one byte barely changes Resiliparse's link ratios.
+_PADDING = "\x01"
 _INVISIBLE = "\u200b\u200e\u200f\u2060\ufeff"
 
 _UNSEEN = ("script", "style", "template", "title", "noscript")
@@ -33,7 +35,10 @@ _INLINE = re.compile(
 
 
 def main_text(extractor: Any, html: str) -> str:
-    """What the heuristics take for the main content. `extractor` is Resiliparse's module."""
+    """Return the text that the heuristics take for the main content.
+
+    `extractor` is Resiliparse's module.
+    """
     marked = _with_short_texts_padded(_with_lists_kept(_without_link_runs(html)))
     text: str = extractor.extract_plain_text(
         marked, main_content=True, list_bullets=False, alt_texts=False
@@ -57,7 +62,7 @@ def is_too_deep(html: str) -> bool:
 
 
 def _without_link_runs(html: str) -> str:
-    """Resiliparse keeps a menu that is only a block of links."""
+    """Remove long runs of links, since Resiliparse keeps a menu that is only a block of links."""
     runs: list[list[re.Match[str]]] = [[]]
     at, in_code = 0, False
     for link in _LINK.finditer(html):
@@ -77,7 +82,10 @@ def _without_link_runs(html: str) -> str:
 
 
 def _with_lists_kept(html: str) -> str:
-    """Resiliparse drops any `ul` near the top of the tree, so those of words become `ol`."""
+    """Rename each `ul` that is mostly not links to `ol`.
+
+    Resiliparse drops any `ul` near the top of the tree.
+    """
     opened, renamed = [], []
     for tag in _LIST.finditer(html):
         if not tag[1]:
@@ -91,7 +99,7 @@ def _with_lists_kept(html: str) -> str:
 
 
 def _with_short_texts_padded(html: str) -> str:
-    """Resiliparse takes any text of three bytes, such as 不, ≠ or où, for an icon, and drops it."""
+    """Pad each text of three bytes, such as 不, ≠ or où, which Resiliparse drops as an icon."""
 
     def padded(found: re.Match[str]) -> str:
         text = unescape(found[1])

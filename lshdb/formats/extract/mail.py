@@ -25,7 +25,7 @@ from lshdb.spaces.textproc.digest_lines import blanked
 _QUOTED_FROM = re.compile(rb">+From ")
 # Blanks that a relay adds, after which the standard library would leave a body undecoded.
 _PADDED = re.compile(rb"(=|^Content-Transfer-Encoding: *\S+)[ \t]+$", re.IGNORECASE | re.MULTILINE)
-_STUB = 1_000  # characters, under which a plain part may only say that the mail is in HTML
+_STUB = 1_000  # a plain part with fewer characters may only say that the mail is in HTML
 _REPLY = re.compile(r"(\[[^\]]*\] ?)*(re|aw|sv|antw|odp|res|回复|答复) ?[:：]", re.IGNORECASE)
 _FORWARD = re.compile(r"(\[[^\]]*\] ?)*(fwd?|wg|tr|rv|enc|转发) ?[:：]", re.IGNORECASE)
 _ADDRESS = re.compile(r"""\s(?:src|href|background)=["']?(?!cid:)([^"'\s<>]+)""", re.IGNORECASE)
@@ -34,13 +34,13 @@ _ADDRESS = re.compile(r"""\s(?:src|href|background)=["']?(?!cid:)([^"'\s<>]+)"""
 class _Body(NamedTuple):
     """One part of a mail that is read as words."""
 
-    text: str  # with its quotes
+    text: str  # including quoted lines
     lines: list[mail_quotes.Line]
-    addresses: list[str]  # of the pictures and links in HTML
+    addresses: list[str]  # the URLs of the pictures and links in an HTML part
 
 
 def messages(name: str, stream: Bytes) -> Iterator[bytes]:
-    """A mailbox's messages, one at a time. The standard library's reader needs a file on disk."""
+    """Yield a mailbox's messages from a stream. The standard library's reader needs a file."""
     pieces, size = iter(partial(io.BufferedReader(stream).readline, 1 << 20), b""), 0
     lines: list[bytes] | None = None
     for line, following in pairwise(chain(pieces, [b""])):
@@ -60,7 +60,7 @@ def messages(name: str, stream: Bytes) -> Iterator[bytes]:
 
 
 def read_mail(name: str, data: bytes, context: ReadContext) -> tuple[str, str]:
-    """The mail's Message-ID, which is empty if it has none, and its text."""
+    """Return the mail's Message-ID, which is empty if it has none, and its text."""
     if declared_encoding(data):  # saved again by an editor
         data = decode(name, data, None, context).encode()
     data = data.replace(b"\r\n", b"\n")
@@ -97,7 +97,7 @@ class _Mail:
         return with_digests(text, label, [*attached, *quoted, *linked])
 
     def _words_and_digests(self, bodies: list[_Body]) -> tuple[list[str], list[bytes]]:
-        """The texts that are read as words, and the digests that keep two replies apart."""
+        """Return the texts that are compared as words, and the digests that tell replies apart."""
         whole = [body.text for body in bodies]
         halves = [mail_quotes.split(body.lines) for body in bodies]
         own = [text for text, _ in halves if text]
@@ -143,7 +143,7 @@ class _Mail:
         return [body for child in _children(part) for body in self._bodies(child)]
 
     def _plainest(self, forms: list[Message]) -> list[_Body]:
-        """The first form of the body, unless a later and richer form says much more.
+        """Return the first alternative of the body, unless a later, richer one says much more.
 
         A later form that says something else is read too.
         """
@@ -180,7 +180,7 @@ def _size(bodies: list[_Body]) -> int:
 
 
 def _says_something_else(rich: list[_Body], plain: list[_Body]) -> bool:
-    """Whether most of its words are not in the plain form, or it is only pictures and links."""
+    """Return whether the rich form has no words, or mostly words that the plain form lacks."""
     theirs, ours = (
         set(re.findall(r"\w+", blanked(" ".join(body.text for body in form)).casefold()))
         for form in (rich, plain)
@@ -201,7 +201,7 @@ def _subject(name: str, message: Message, context: ReadContext) -> str:
 
 
 def _children(part: Message) -> list[Message]:
-    """The parts inside a part, without a cryptographic signature, which is new at each sending."""
+    """Return a part's children, except a cryptographic signature, which differs at each sending."""
     payload = part.get_payload() if part.is_multipart() else []
     children = [child for child in payload if isinstance(child, Message)]
     if part.get_content_type() == "multipart/signed":
@@ -215,7 +215,7 @@ def _bytes_of(part: Message) -> bytes:
 
 
 def _digest_of_part(part: Message) -> bytes:
-    """A digest that does not depend on the part's file name or transfer encoding."""
+    """Return a digest that does not depend on the part's file name or transfer encoding."""
     if not part.is_multipart():
         # Only base64 preserves line ends, so they must not count.
         return digest_of(_bytes_of(part).replace(b"\r\n", b"\n"))
@@ -231,7 +231,7 @@ def _digest_of_part(part: Message) -> bytes:
 
 
 def _headers(message: Message) -> bytes:
-    """The headers of an attached message, except those that only say how it was encoded."""
+    """Return the headers of an attached message, except those that only describe its encoding."""
     headers = [
         (name.lower(), value.split())
         for name, value in message.raw_items()

@@ -46,7 +46,7 @@ class Line(NamedTuple):
 
 
 def fixed_lines(text: str) -> list[Line]:
-    """The lines of ordinary text. `>From ` is how a mailbox escapes a line, and is not a quote."""
+    """Split ordinary text into lines. `>From ` is a mailbox's escape, and is not a quote."""
     return [
         Line(line, line.lstrip().startswith(">") and not line.startswith(">From "))
         for line in text.split("\n")
@@ -54,7 +54,7 @@ def fixed_lines(text: str) -> list[Line]:
 
 
 def flowed_lines(text: str, delete_space: bool) -> list[Line]:
-    """The paragraphs of `format=flowed` text, each joined into one line as RFC 3676 describes."""
+    """Join each paragraph of `format=flowed` text into one line, as RFC 3676 describes."""
     paragraphs: list[tuple[int, list[str]]] = []
     continues = False
     for line in text.split("\n"):
@@ -72,7 +72,7 @@ def flowed_lines(text: str, delete_space: bool) -> list[Line]:
 
 
 def with_quotes_marked(markup: str, is_reply: bool) -> str:
-    """HTML in which each quoted element has become one line of text that starts with `>`."""
+    """Replace each quoted HTML element with one line of text that starts with `>`."""
     pieces, at = [], 0
     for start, end in _quoted_elements(markup, is_reply):
         words = html.unescape(_TAG.sub(" ", markup[start:end])).split()
@@ -99,7 +99,7 @@ def _quoted_elements(markup: str, is_reply: bool) -> Iterator[tuple[int, int]]:
 
 
 def split(lines: list[Line]) -> tuple[str, list[str]]:
-    """The writer's own text, and each run of quoted lines with the line that introduces it."""
+    """Return the writer's own text, and each run of quoted lines with its introduction."""
     # Blank lines are set aside, so that the rules need not step over them.
     numbers = [number for number, line in enumerate(lines) if line.text.strip()]
     filled = [lines[number] for number in numbers]
@@ -129,7 +129,10 @@ def split(lines: list[Line]) -> tuple[str, list[str]]:
 
 
 def _attribution_start(lines: list[Line], at: int) -> int | None:
-    """Where an attribution such as "On 1 May, Ann wrote:" starts, if one ends on this line."""
+    """Return the first line of an attribution that ends at line `at`, or None.
+
+    An attribution introduces a quote, as in "On 1 May, Ann wrote:".
+    """
     text = lines[at].text
     if len(text) > _LONGEST_ATTRIBUTION or not _ATTRIBUTION.search(text):
         return None
@@ -138,7 +141,10 @@ def _attribution_start(lines: list[Line], at: int) -> int | None:
 
 
 def _header_start(lines: list[Line], at: int) -> int | None:
-    """Where the heading of a mail that is quoted without `>` starts, if this line belongs to it."""
+    """Return the first line of a quoted mail's header block, if line `at` opens such a block.
+
+    This finds mail that is quoted without `>` marks.
+    """
     text = lines[at].text
     if _ORIGINAL_MARK.match(text) or FORWARD_MARK.match(text):
         return at
@@ -151,6 +157,6 @@ def _header_start(lines: list[Line], at: int) -> int | None:
 
 
 def digest_of_words(text: str) -> bytes:
-    """Case, line breaks and the depth of quoting do not change this digest."""
+    """Return a digest of a text that ignores case, white space and the depth of quoting."""
     bare = re.sub(r"(?m)^[> \t]+", "", unicodedata.normalize("NFKC", text)).casefold()
     return digest_of("".join(bare.split()).encode(errors="replace"))

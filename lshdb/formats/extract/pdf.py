@@ -11,21 +11,22 @@ from lshdb.formats.extract import pdf_forms_and_annotations
 from lshdb.formats.extract.binary_parts import FEW_WORDS, count_words, digest_of, digest_of_pieces
 from lshdb.formats.extract.pdf_graphics import Graphics, entry
 
-# A page's pictures count if it has fewer words than this, multiplied by the share that they cover.
+# A page's pictures get a digest if the page has fewer words than this number times the share of the
+# page that they cover.
 _WORDS_PER_PICTURE_PAGE = 100
-_SCANNED_SHARE = 0.5  # of a page, above which a picture is reported as a scan
+_SCANNED_SHARE = 0.5  # pictures that cover this share of a page are reported as a scan
 _LEAST_OCR_WORDS = 10
-_SEGMENTS_PER_WORD = 10  # A page with more lines and curves than this is a drawing.
+_SEGMENTS_PER_WORD = 10  # A page with this many lines and curves per word is a drawing.
 _LEAST_SEGMENTS = 3  # A blank page may still have a background and a rule.
 _NAMED_PAGES = 5
 
 
 class Pdf:
-    """`digests` is complete once `pieces` has been read to its end."""
+    """A reader of a PDF. `digests` is complete once `pieces` is exhausted."""
 
     def __init__(self, name: str, file: IO[bytes], context: ReadContext) -> None:
         self._pypdf = library(name, "pypdf", "documents")
-        logging.getLogger("pypdf").setLevel(logging.CRITICAL)  # it remarks on flaws that it mends
+        logging.getLogger("pypdf").setLevel(logging.CRITICAL)  # it logs flaws that it repairs
         self._name, self._file, self._warn = name, file, context.warn
         self.digests: list[bytes] = []
 

@@ -44,7 +44,7 @@ def _digest(*parts: object) -> bytes:
 
 
 def _text(value: Any) -> str:
-    """The text of a string, a name, a stream or a list of choices, on one line."""
+    """Return the text of a string, a name, a stream or a list of choices, on one line."""
     if isinstance(value, list):
         return ", ".join(filter(None, (_text(entry(item)) for item in value)))
     if hasattr(value, "get_data"):
@@ -94,7 +94,10 @@ def _field_value(field: Any, graphics: Graphics) -> Entry | None:
 
 
 def _xfa_values(root: Any) -> Iterator[Entry]:
-    """XFA is one XML stream, or a list in which names alternate with the pieces of that stream."""
+    """Yield the values of an XFA form.
+
+    XFA is one XML stream, or a list in which names alternate with the pieces of that stream.
+    """
     xfa = entry(root, "/AcroForm", "/XFA")
     if xfa is None:
         return

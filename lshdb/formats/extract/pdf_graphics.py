@@ -31,7 +31,7 @@ class Drawn:
 
 
 def entry(dictionary: Any, *path: str) -> Any:
-    """The value under these nested keys, or None if any of them is missing or null."""
+    """Return the value under these nested keys, or None if any of them is missing or null."""
     value = dictionary.get_object()
     for key in path:
         if not isinstance(value, dict) or key not in value:
@@ -41,7 +41,7 @@ def entry(dictionary: Any, *path: str) -> Any:
 
 
 class Graphics:
-    """Each XObject is measured once, however many times the document draws it."""
+    """Measures what a PDF draws. Each XObject is measured once, however often it is drawn."""
 
     def __init__(self, pypdf: Any, reader: Any) -> None:
         self._generic, self._reader = pypdf.generic, reader
@@ -52,11 +52,11 @@ class Graphics:
         return Drawn() if contents is None else self._walk(contents, entry(page, "/Resources"))
 
     def of_object(self, stream: Any, outer_resources: Any = None) -> Drawn:
-        """What an image, a form XObject or a tiling pattern draws."""
+        """Return what an image, a form XObject or a tiling pattern draws."""
         if not isinstance(stream, self._generic.StreamObject):
             return Drawn()
         if id(stream) not in self._known:
-            self._known[id(stream)] = Drawn()  # A form that draws itself ends here.
+            self._known[id(stream)] = Drawn()  # This stops the recursion if a form draws itself.
             drawn = Drawn()
             if entry(stream, "/Subtype") == "/Image":
                 drawn = Drawn(1.0, self._image_digest(stream))
@@ -103,7 +103,7 @@ class Graphics:
 
 
 def _area_scale(matrix: Any) -> float:
-    """The factor by which a transformation matrix changes areas."""
+    """Return the factor by which a transformation matrix changes areas."""
     if not matrix or len(matrix) != 6:
         return 1.0
     a, b, c, d = (float(number.get_object()) for number in matrix[:4])

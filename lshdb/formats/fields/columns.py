@@ -21,7 +21,7 @@ _ID, _TEXT, _META, _KEYS = map(Option, ("key", "content", "meta", "keys"))
 
 
 def turns_in(fields: Mapping[str, Any]) -> Field | None:
-    """Where a record has its chat, if it is in one of the usual shapes."""
+    """Return the field that holds a record's chat, if the chat has one of the usual shapes."""
     words = (find(fields, path) for path in _TURNS)
     names = (name for name in fields if normalise_name(name) in (*CHAT_NAMES, "contents"))
     lists = ((name,) for name in names if chats.is_chat(fields[name]))
@@ -29,7 +29,7 @@ def turns_in(fields: Mapping[str, Any]) -> Field | None:
 
 
 def scope_value(fields: Mapping[str, Any], name: str, field: Field) -> Any:
-    """A scope's value, from its column or else from the record's own meta."""
+    """Return the value of a scope field, from its column or else from the record's own meta."""
     value, meta = get(fields, field), fields.get("meta")
     if value is MISSING and (spelled := find(fields, name)):
         value = get(fields, spelled)
@@ -75,7 +75,7 @@ class Columns:
         return [found] if found else []
 
     def _needed_columns(self) -> dict[str, Field]:
-        """The scope's, and those that have a given value for records that lack them."""
+        """Return the columns that always go into the meta: those of the scope and `given_meta`."""
         options, state, found = self._source.options, self._source.state, {}
         given = options.given_meta or {}
         if self.is_export or self._source.own_fields:
@@ -133,7 +133,7 @@ class Columns:
         kind = exported.request.space.content_kind()
         scope = checked_scope(exported.request.scope or "")
         if options.text and kind != (state.kind or "text"):
-            return  # other content is read from it, to which its settings do not apply
+            return  # another kind of content is read from the export, so its settings do not apply
         if state.kind not in (None, kind):
             raise BadFile(f"{name} is an export of {kind}, not {state.kind}")
         require_same_axes(name, exported.axes, state.axes)
@@ -166,7 +166,7 @@ class Columns:
         )
 
     def _other_columns(self) -> list[Field]:
-        """A vector spread over all the columns that have no other use."""
+        """Return the columns that have no other use, to be read as the coordinates of a vector."""
         used = [*self.ids, self.rank, *self.needed.values(), *self.meta.values()]
         used += [(name,) for name in self._source.index]
         used += [

@@ -17,7 +17,10 @@ def label(field: Field) -> str:
 
 
 def find(value: Any, name: str) -> Field | None:
-    """A name that holds dots is tried whole before it is taken for a path."""
+    """Return the field that a name refers to, or None if there is no such field.
+
+    A name that contains dots is tried as one name first, and then as a path.
+    """
     first, _, rest = name.partition(".")
     if isinstance(value, list):
         if not first.isdecimal():
@@ -38,7 +41,10 @@ def find(value: Any, name: str) -> Field | None:
 
 
 def get(fields: Mapping[str, Any], field: Field) -> Any:
-    """A path that goes through a list gives a list of all that it finds there."""
+    """Return a field's value, or `MISSING`.
+
+    A path that goes through a list without an index returns a list of the values that it finds.
+    """
     value = fields.get(field[0], MISSING)
     if isinstance(value, Unreadable):
         raise InvalidValue(f"{label(field)} {value.cause}")
@@ -46,7 +52,7 @@ def get(fields: Mapping[str, Any], field: Field) -> Any:
 
 
 def beyond_list(fields: Mapping[str, Any], name: str) -> str | None:
-    """The rest of a dotted path, from the first list that it goes through."""
+    """Return the part of a dotted path after the first list that it goes through, if any."""
     field = find(fields, name) or ()
     for cut in range(1, len(field)):
         if isinstance(get(fields, field[:cut]), list) and not field[cut].isdecimal():

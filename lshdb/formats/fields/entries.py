@@ -34,7 +34,7 @@ class Entry(NamedTuple):
     record: Record
     added_at: float | None = None
     rank: float | None = None
-    origin: Origin | None = None  # where the key is a generated one
+    origin: Origin | None = None  # set if the key was generated
 
 
 def entries_of(source: Source) -> Iterator[Entry | BadRecord]:
@@ -53,7 +53,8 @@ def entries_of(source: Source) -> Iterator[Entry | BadRecord]:
     del first
     number = 0
     for record in chain(_drain(buffered), records):
-        number += not isinstance(record, RepeatedHeader)  # which earlier releases did not count
+        # Earlier releases did not count repeated headers, and generated keys must not change.
+        number += not isinstance(record, RepeatedHeader)
         if isinstance(record, BadRecord):
             yield record
             continue
@@ -67,7 +68,7 @@ def entries_of(source: Source) -> Iterator[Entry | BadRecord]:
 
 
 def _is_bare_value(source: Source, record: Record) -> bool:
-    """Whether it is a JSON string or list, whose only field the reader itself has named."""
+    """Return whether the record is a bare JSON value, which the reader has named `content`."""
     is_json = source.format.startswith("json") and isinstance(record.raw, str)
     return is_json and list(record.fields) == ["content"] and record.raw.lstrip()[:1] != "{"
 
@@ -109,7 +110,10 @@ class _Converter:
         self._origins: dict[bool, Origin] = {}
 
     def entry(self, record: Record, number: int) -> Entry | None:
-        """None for the one record of an export that has no documents."""
+        """Convert a record to an entry.
+
+        Return None for an export's row that holds only settings.
+        """
         fields = record.fields
         rank = self._rank_of(fields, self._columns.rank) if self._columns.rank else None
         if self._columns.is_export:
@@ -173,7 +177,7 @@ class _Converter:
             and type(values[0]) is str
             and not self._columns.is_html
         ):
-            self._doubts_text = False  # so a number among texts is text
+            self._doubts_text = False  # after one text, later numbers count as text too
             return values[0]
         values = [None if value is MISSING else value for value in values]
         if all(value is None for value in values):
@@ -207,7 +211,11 @@ class _Converter:
         return transcript.finished(" ".join(texts))
 
     def _missing(self, fields: Mapping[str, Any]) -> str | None:
-        """Missing text is empty text, unless the record has it under another of the usual names."""
+        """Return the content of a record whose content fields are all missing or null.
+
+        Missing text is empty text, but it is an error if the record has text under another of the
+        usual names. Other missing content is an error too, except in a numbered source.
+        """
         context, own = self._source.context, label(self._columns.content[0])
         if self._columns.kind != "text":
             if self._source.is_numbered:

@@ -9,17 +9,19 @@ from typing import Any
 from lshdb.errors import InvalidValue
 from lshdb.util.messages import Message, Option
 
-# A leading zero, unless it pads a decimal of 32 or 64 bits; or bits, whose distances hex keeps.
+# Strings of digits that are read as hex anyway. A leading zero means hex, unless the length is that
+# of a padded 32-bit or 64-bit decimal. A long string of 0s and 1s is a list of bits, and reading it
+# as hex preserves its Hamming distances.
 _HEX_ALL_THE_SAME = re.compile(r"(?!(.{10}|.{19,20})$)0.+|[01]{21,}")
 _DECIMAL = re.compile(r"[-+]?[0-9]{1,4000}")
 
 
 def base_of(cells: Iterable[Any]) -> str | None:
-    """Hex or decimal, by the first cell that can only be one of them; None if none is."""
+    """Return "hex" or "decimal", as the first unambiguous cell shows, or None if there is none."""
     for cell in cells:
         if not isinstance(cell, str):
             if cell is not None:
-                return "hex"  # which leaves numbers and lists as they are
+                return "hex"  # under "hex", numbers and lists are left unchanged
         elif (text := cell.strip()).startswith("-"):
             return "decimal"
         elif text and (not text.isdecimal() or _HEX_ALL_THE_SAME.fullmatch(text)):
@@ -38,7 +40,10 @@ def from_decimal(cell: Any) -> Any:
 
 
 def is_typed_in_decimal(text: str, bits: int) -> bool:
-    """Digits that are as many as a hash has in hex are hex."""
+    """Return whether a hash that was typed on the command line is decimal.
+
+    A string of digits is hex if it starts with 0 or has exactly the length of a hash in hex.
+    """
     text = text.strip()
     is_hex = text.isdecimal() and (len(text) == -(-bits // 4) or text.startswith("0"))
     return bool(_DECIMAL.fullmatch(text)) and not is_hex
@@ -51,7 +56,10 @@ def unsigned(content: Any, bits: int) -> Any:
 
 
 def looks_narrower(content: Any, bits: int) -> bool:
-    """A negative hash of 32 bits would get 32 more ones, and so would its distances."""
+    """Return whether the content looks like a negative 32-bit hash in a wider space.
+
+    Sign extension would fill the extra bits with ones, which inflates distances.
+    """
     return (
         bits > 32 and isinstance(content, numbers.Integral) and -(2**31) <= int(content) < -(2**20)
     )

@@ -19,7 +19,7 @@ from lshdb.results import Key
 
 
 def from_ids(fields: Mapping[str, Any], columns: Sequence[Field], is_typed: bool) -> Key:
-    """The key that a record's id columns give. `is_typed` keeps an integer an integer."""
+    """Return the key from a record's id columns. With `is_typed`, an integer stays an integer."""
     if len(columns) > 1:
         return _joined(fields, columns)
     (column,) = columns
@@ -33,8 +33,10 @@ def from_ids(fields: Mapping[str, Any], columns: Sequence[Field], is_typed: bool
 
 
 def _joined(fields: Mapping[str, Any], columns: Sequence[Field]) -> str:
-    """The values as they are, between bars. A bar or a backslash in a value gets a backslash, so
-    that different values never give the same key."""
+    """Join the values of several id columns with `|`.
+
+    Bars and backslashes in a value are escaped, so that different values never give the same key.
+    """
     values = [_id(fields, column) for column in columns]
     if None in values or not any(map(str, values)):
         missing = columns[values.index(None) if None in values else 0]
@@ -52,13 +54,16 @@ def _id(fields: Mapping[str, Any], column: Field) -> Any:
 
 
 def numbered_origin(source: Source, is_extracted: bool) -> Origin:
-    """Of the records of an input that has no ids."""
+    """Return the origin of the generated keys of an input that has no ids."""
     stem, path = f"{PurePath(source.name).name}:", path_of(source)
     return Origin(stem, NUMBERED, ("", ":"), source.name, path, source.part, True, is_extracted)
 
 
 def numbered(origin: Origin, number: int, content: Any) -> str:
-    """With a digest, so that tomorrow's file of the same name cannot overwrite today's."""
+    """Generate a key from the file's name, the record's number and a digest of its content.
+
+    The digest keeps a later file of the same name from overwriting the records of this file.
+    """
     text = content if isinstance(content, str) else json.dumps(to_json_value(content))
     text = unicodedata.normalize("NFC", text).replace("\r\n", "\n")
     digest = mmh3.hash_bytes(text.encode("utf-8", "surrogatepass"))[:5].hex()
@@ -66,7 +71,7 @@ def numbered(origin: Origin, number: int, content: Any) -> str:
 
 
 def path_of(source: Source) -> str | None:
-    """The absolute path of an input's file, also inside an archive; None if it is no file."""
+    """Return the absolute path of an input, even inside an archive, or None if it is not a file."""
     name = source.name
     is_pipe = name == "stdin" or (os.path.exists(name) and not os.path.isfile(name))
     if source.is_typed or is_pipe or name.startswith(("/dev/stdin", "/dev/fd/")):

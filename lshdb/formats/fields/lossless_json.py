@@ -18,7 +18,7 @@ class LongDecimal(float):
 
 
 def number(digits: str) -> float:
-    """A float, which is a `LongDecimal` if printing the float would give another value."""
+    """Parse a float. Return a `LongDecimal` if printing the float would change its value."""
     value = float(digits)
     with suppress(ArithmeticError):  # the exponent is too large even for a Decimal
         if repr(value) == digits or Decimal(repr(value)) == Decimal(digits):
@@ -29,7 +29,10 @@ def number(digits: str) -> float:
 
 
 def decoder(on_repeat: Callable[[str], None]) -> json.JSONDecoder:
-    """Slower than the usual decoder. `on_repeat` is told each name that an object has twice."""
+    """Return a decoder that keeps every digit, and is slower than the standard decoder.
+
+    It calls `on_repeat` with each name that occurs more than once in an object.
+    """
 
     def to_object(members: list[tuple[str, Any]]) -> dict[str, Any]:
         found = dict(members)
@@ -43,7 +46,10 @@ def decoder(on_repeat: Callable[[str], None]) -> json.JSONDecoder:
 
 
 def encode(value: Any, simplify: Callable[[Any], Any] = lambda value: value) -> str:
-    """As `json.dumps`, with every digit. `simplify` turns each value into one that JSON has."""
+    """Encode like `json.dumps`, but keep every digit.
+
+    `simplify` converts each value to a type that JSON supports.
+    """
     value = simplify(value)
     if isinstance(value, LongDecimal):
         return value.digits
@@ -63,5 +69,5 @@ def encode(value: Any, simplify: Callable[[Any], Any] = lambda value: value) -> 
 
 
 def without_surrogates(text: str) -> str:
-    """UTF-8 cannot hold a lone surrogate, so it is spelled as JSON's escape for it."""
+    """Replace each lone surrogate, which UTF-8 cannot encode, with its JSON escape."""
     return text if text.isascii() else text.encode(errors="backslashreplace").decode()

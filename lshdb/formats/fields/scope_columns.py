@@ -44,7 +44,10 @@ class ScopeColumn:
 
 
 def _native_groups(column: Any) -> Array | None:
-    """The group of each row of a narwhals series, or None to compare its Python values instead."""
+    """Return the group number of each row of a narwhals series.
+
+    Return None if the caller should compare the Python values instead.
+    """
     if column is None:
         return None
     if column.implementation.is_polars():
@@ -78,7 +81,7 @@ def _arrow_groups(column: Any) -> Array:
 
 
 def _hashable(value: Any) -> Hashable:
-    """A dictionary key that is equal for equal values, and None for every missing value."""
+    """Return a dictionary key that is equal for equal values, or None for a missing value."""
     if value is None or value is dotted_paths.MISSING or is_missing(value):
         return None
     if isinstance(value, Mapping):

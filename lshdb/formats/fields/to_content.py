@@ -1,4 +1,4 @@
-"""Cells and JSON values to a space's content, and content back to JSON values."""
+"""Converting cells and JSON values to a space's content, and content back to JSON values."""
 
 import json
 import re
@@ -40,14 +40,17 @@ def to_text(value: Any, encoding: str | None = None) -> str:
 
 
 def is_wording(value: Any) -> bool:
-    """Whether it is text beyond doubt, and not a vector, a set or a hash."""
+    """Return whether a value is clearly text, and not a vector, a set or a hash."""
     if isinstance(value, list | tuple | np.ndarray):
         return all(part is None or isinstance(part, dict) or is_wording(part) for part in value)
     return isinstance(value, str | bytes)
 
 
 def to_rank(value: Any, decimal_comma: bool) -> float | datetime | None:
-    """Raises ValueError for anything else."""
+    """Convert a cell to a number or a date, or to None if it is blank.
+
+    Otherwise raise ValueError.
+    """
     value = plain(value)
     if isinstance(value, str):
         text = value.strip()
@@ -66,7 +69,10 @@ def to_rank(value: Any, decimal_comma: bool) -> float | datetime | None:
 def to_content(
     kind: str, values: list[Any], exact: bool = False, decimal_comma: bool = False
 ) -> Any:
-    """`exact` takes the items of sets and bags as they are; otherwise they are text, as ids are."""
+    """Convert the cells of a record's content columns to content of the given kind.
+
+    The items of sets and bags are converted to text, as ids are, unless `exact` is true.
+    """
     if kind == "text":
         return " ".join(map(to_text, values))
     values = [
@@ -98,7 +104,7 @@ def _from_decimal(value: Decimal) -> int | float:
 
 
 def from_typed(space: Space, text: str) -> Any:
-    """Content typed on the command line: JSON, or values separated by commas or spaces."""
+    """Parse content typed on the command line: JSON, or values separated by commas or spaces."""
     if space.kind == "sets" and not text.lstrip().startswith(("[", "{")):
         pieces = text.split(",") if "," in text and "\n" not in text.strip() else text.split()
         return to_content("sets", [[piece.strip() for piece in pieces if piece.strip()]])
@@ -108,7 +114,7 @@ def from_typed(space: Space, text: str) -> Any:
 
 
 def size_of(content: Any) -> dict[str, int]:
-    """What a first record says of `dim` and `bits`."""
+    """Return the `dim` and `bits` that the content of the first record implies."""
     if isinstance(content, list | np.ndarray):
         return {"dim": len(content), "bits": len(content)}
     if isinstance(content, bytes | np.integer):

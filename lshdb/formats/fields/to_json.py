@@ -25,7 +25,11 @@ _CONTROL = re.compile("[\0-\x08\x0e-\x1f]")
 
 
 def plain(value: Any) -> Any:
-    """Times become ISO text, NaN None, and bytes their text or else their hex digits."""
+    """Convert a value to a type that JSON supports.
+
+    Times become ISO text, and NaN becomes None. Bytes become text, or hex digits if they are not
+    text.
+    """
     if value is None or isinstance(value, str | int):
         return value
     if isinstance(value, Unreadable) or is_missing(value):
@@ -47,13 +51,19 @@ def plain(value: Any) -> Any:
 
 
 def whole(value: Any) -> Any:
-    """A column of integers turns to floats when one of them is missing."""
+    """Convert a whole float back to an integer.
+
+    A data frame turns a column of integers into floats when one of them is missing.
+    """
     is_whole = isinstance(value, float) and value.is_integer() and abs(value) <= 2**53
     return int(value) if is_whole else value
 
 
 def parsed(value: Any) -> Any:
-    """A cell of a table may hold JSON, or a list, set, dict or array as Python prints it."""
+    """Parse a cell that holds JSON, or a list, set, dict or array as Python prints it.
+
+    Any other cell is returned unchanged.
+    """
     if not isinstance(value, str):
         return value
     text = value.strip()
@@ -77,7 +87,10 @@ def is_collection(cell: Any) -> bool:
 
 
 def _printed(text: str) -> Any:
-    """Python's own parser would join the strings of `['a' 'b']`, which NumPy prints."""
+    """Parse a flat list, set or dict as Python or NumPy prints it.
+
+    Python's own parser would concatenate the strings in NumPy's `['a' 'b']`.
+    """
     inner, at, colons = text[1:-1].strip().rstrip(","), 0, 0
     values: list[Any] = []
     while at < len(inner) and (token := _TOKEN.match(inner, at)):

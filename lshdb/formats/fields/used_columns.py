@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from lshdb.formats.base import Source
 from lshdb.util.messages import Message, Option, counted
 
-_NAMED = 6  # columns of one input
-_GROUPS = 4  # choices of columns
-_LONGEST = 60  # characters of a column's name
+_NAMED = 6  # the most columns of one input that the summary names
+_GROUPS = 4  # the most groups of inputs that the summary lists
+_LONGEST = 60  # the most characters of a column's name that it shows
 
 
 @dataclass
@@ -28,12 +28,12 @@ class UsedColumns:
         self._were_guessed = False
 
     def note(self, source: Source) -> None:
-        """Take an input whose records have been read."""
+        """Record the content columns of an input that has been read."""
         self._inputs.setdefault(source.content_columns, _Inputs(source.name)).count += 1
         self._were_guessed = not source.options.text
 
     def added_to(self, summary: str, verb: str = "Compared") -> str:
-        """The summary, followed by "Compared the column 'body'." if any input had columns."""
+        """Return the summary, followed by a sentence that names the content columns, if any."""
         groups = [(columns, inputs) for columns, inputs in self._inputs.items() if columns]
         if not groups:
             return summary

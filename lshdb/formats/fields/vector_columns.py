@@ -13,7 +13,7 @@ _MADE_UP = re.compile(r"column\d+")
 
 
 def in_order(source: Source, names: Sequence[str]) -> list[str]:
-    """The names in the order of the store's first file, which is recorded in `state.axes`."""
+    """Return the names in the column order of the store's first file, which `state.axes` holds."""
     state, by_name = source.state, {normalise_name(name): name for name in names}
     if len(by_name) < max(len(names), 2) or all(map(_MADE_UP.fullmatch, names)):
         return list(names)

@@ -20,14 +20,14 @@ from lshdb.util import limits
 ZIP = b"PK\x03\x04", b"PK\x05\x06"
 
 _DOS_FOLDER = 0x10
-_INDEX_BYTES = 4 << 20  # that are read of an Office file's list of parts
+_INDEX_BYTES = 4 << 20  # the most that is read of an Office file's list of parts
 _MAIN_TYPES = {
     "docx": re.compile(r".*(wordprocessingml|ms-word)\.[\w.]+\.main\+xml"),
     "xlsx": re.compile(r".*(spreadsheetml|ms-excel)\.[\w.]+\.main\+xml"),
 }
 _REWINDS = 8
 _STEP = 1 << 20
-_SWELLING = 2_000  # times its packed size, which is more than deflate can reach
+_SWELLING = 2_000  # a ratio of unpacked to packed size that deflate cannot reach
 
 
 class Member(NamedTuple):
@@ -42,7 +42,10 @@ def is_tar(head: bytes) -> bool:
 
 
 def office_kind(name: str, file: IO[bytes]) -> str | None:
-    """For a zip: xlsx, docx, another program's document ("other"), or None for an archive."""
+    """Return the kind of document that a zip file is, or None if it is an ordinary archive.
+
+    The kind is "xlsx", "docx", or "other" for the document of another program.
+    """
     with damage(f"{name} is not a readable zip file"), zipfile.ZipFile(file) as archive:
         names = set(archive.namelist())
         if "xl/workbook.xml" in names:
@@ -55,7 +58,10 @@ def office_kind(name: str, file: IO[bytes]) -> str | None:
 
 
 def _kind_of_main_part(archive: zipfile.ZipFile) -> str | None:
-    """The main part can have any name: the content types and the relationships identify it."""
+    """Identify an Office file by its content types or relationships.
+
+    These are needed because the file's main part can have any name.
+    """
     for entry in _xml_entries(archive, "[Content_Types].xml"):
         for kind, content_type in _MAIN_TYPES.items():
             if content_type.fullmatch(entry.get("ContentType", "")):
@@ -68,21 +74,25 @@ def _kind_of_main_part(archive: zipfile.ZipFile) -> str | None:
 
 
 def _xml_entries(archive: zipfile.ZipFile, part: str) -> list[ElementTree.Element]:
-    """The children of a part's root, or none if the part is missing or is not XML."""
+    """Return the children of a part's root, or nothing if the part is missing or is not XML."""
     with suppress(KeyError, ElementTree.ParseError), archive.open(part) as file:
         return list(ElementTree.fromstring(file.read(_INDEX_BYTES)))
     return []
 
 
 class Archives:
-    """Only the latest stays open, as a folder may hold thousands. A member holds on to its own."""
+    """Lists and opens the members of zip and tar archives.
+
+    Only the latest archive of each type stays open, because a folder may hold thousands. An open
+    member keeps its own archive open.
+    """
 
     def __init__(self) -> None:
         self._zip = lru_cache(1)(zipfile.ZipFile)
         self._tape = lru_cache(1)(_Tape)
 
     def members(self, name: str) -> list[Member] | None:
-        """None if the file is no archive."""
+        """Return the members of an archive, or None if the file is not an archive."""
         if plain_suffix(name) in (".xlsx", ".docx"):
             return None
         with open(name, "rb") as file:
@@ -129,7 +139,8 @@ class Archives:
                     start, size = places[info.name] = places[info.linkname] if info.islnk() else own
                     yield Member(info.name, size, partial(self._untar, name, start, size))
             end = archive.offset
-        # tarfile takes a cut or damaged header for the end. This also reaches the checksum.
+        # tarfile mistakes a truncated or damaged header for the end of the archive, so check that
+        # only padding follows. Reading to the end also verifies a compressed file's checksum.
         rest, count = _Window(tape, end, None), 0
         while data := rest.read(_STEP):
             count += len(data)
@@ -143,21 +154,27 @@ class Archives:
 
 
 def _is_folder(info: zipfile.ZipInfo) -> bool:
-    """Windows programs end a folder's name with a backslash, or only set its attribute."""
+    """Return whether a zip member is a folder.
+
+    Windows programs may end a folder's name with a backslash, or only set its attribute.
+    """
     is_marked = info.filename.endswith("\\") or info.external_attr & _DOS_FOLDER
     return info.filename.endswith("/") or bool(is_marked and not info.file_size)
 
 
 def _spelled(info: zipfile.ZipInfo) -> str:
-    """Unix and macOS write names in UTF-8 without saying so."""
+    """Return a member's name. Unix and macOS write UTF-8 names without setting zip's UTF-8 flag."""
     with suppress(UnicodeError):
         return info.filename if info.flag_bits & 0x800 else info.filename.encode("cp437").decode()
     return info.filename
 
 
 class _Tape(io.IOBase):
-    """A tar file's bytes, from any place. A compressed one can only be wound forwards, so if its
-    members are out of order it goes to one temporary file."""
+    """Random access to the uncompressed bytes of a tar file.
+
+    A compressed file can only be read forwards, so going back restarts the decompression. After
+    `_REWINDS` restarts, the whole file is decompressed into a temporary file.
+    """
 
     def __init__(self, name: str) -> None:
         self._name, self._files, self._rewinds = name, ExitStack(), 0
@@ -200,7 +217,7 @@ class _Window(io.RawIOBase):
         return self._at
 
     def seek(self, offset: int, whence: int = 0) -> int:
-        """Only tarfile calls this, on a window that starts at 0."""
+        """Move to an absolute offset. Only tarfile calls this, on a window that starts at 0."""
         self._at = offset
         return offset
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from lshdb.formats.extract.html_tags import TOKEN, attributes_of, repaired
 
-# Python's codec of the same name lacks characters that a browser shows.
+# Browsers decode these labels with a superset, because the named codec lacks some characters.
 _SUPERSETS = {
     "ascii": "cp1252",
     "iso8859-1": "cp1252",
@@ -31,7 +31,7 @@ _XML_ENCODING = re.compile(r"""\s*<\?xml[^>]*?encoding\s*=\s*["']?([^\s"'?>]+)""
 
 
 def codec_of(label: str) -> str | None:
-    """Python's codec for a label, or None if the label is unknown.
+    """Return python's codec for a label, or None if the label is unknown.
 
     A label that browsers do not know or refuse to decode, such as `cp850` or `iso-2022-kr`, is
     looked up among Python's names.
@@ -53,12 +53,12 @@ def codec_of(label: str) -> str | None:
 
 
 def claimed_encoding(data: bytes) -> str | None:
-    """The first known label that a page declares."""
+    """Return the first known encoding label that a page declares."""
     return next(filter(codec_of, _labels(data)), None)
 
 
 def _labels(data: bytes) -> Iterator[str]:
-    """The page's labels, in the order in which they are believed.
+    """Yield the page's encoding labels, the most trusted first.
 
     A browser prescans only 1,024 bytes, but starts again if its parser meets a later declaration.
     """
@@ -81,18 +81,21 @@ def _labels(data: bytes) -> Iterator[str]:
 
 
 def decode_as(data: bytes, codec: str) -> tuple[str, int]:
-    """The text, with U+FFFD for bytes that do not decode, and the number of such places."""
+    """Return the text, with U+FFFD for bytes that do not decode, and the replacement count."""
     with suppress(UnicodeDecodeError):
         return data.decode(codec), 0
     codec = codecs.lookup(codec).name
     is_windows = codec.startswith(("cp125", "cp874"))
     text = data.decode(codec, "lshdb-windows" if is_windows else "lshdb-browser")
-    # A U+FFFD that the author wrote is no loss.
+    # A U+FFFD that is in the original text does not count as a replacement.
     return text, text.count("\ufffd") - data.decode(codec, "ignore").count("\ufffd")
 
 
 def _replace_in_windows(error: UnicodeError) -> tuple[str, int]:
-    """Browsers read the gaps of Windows code pages below 0xA0 as control characters."""
+    """Replace an undefined byte of a Windows code page.
+
+    Bytes below 0xA0 become control characters, as they do in browsers.
+    """
     assert isinstance(error, UnicodeDecodeError)
     byte = error.object[error.start]
     return chr(byte) if byte < 0xA0 else "\ufffd", error.end
@@ -112,7 +115,10 @@ def _replace(error: UnicodeError) -> tuple[str, int]:
 
 
 def _vendor_character(codec: str, pair: bytes) -> str:
-    """Browsers add Microsoft's characters, such as ① and 髙, to EUC-JP and Big5."""
+    """Decode a byte pair as one of Microsoft's extra characters, or else return U+FFFD.
+
+    Browsers accept these characters, such as ① and 髙, in EUC-JP and Big5.
+    """
     with suppress(UnicodeDecodeError):
         if codec == "big5hkscs":
             return pair.decode("cp950")
@@ -129,15 +135,15 @@ codecs.register_error("lshdb-browser", _replace)
 
 
 def is_mostly_utf_8(data: bytes, ratio: int) -> bool:
-    """Whether it has `ratio` valid UTF-8 characters beyond ASCII for each bad sequence."""
+    """Return whether there are at least `ratio` valid non-ASCII characters per bad sequence."""
     text, bad = decode_as(data, "utf-8")
     good = len(text) - len(text.encode("ascii", "ignore")) - bad
     return good >= ratio * bad
 
 
 def guessed_codec(data: bytes) -> str:
-    """The likeliest of the legacy encodings that are common on the web."""
-    if data.isascii():  # Only the escape sequences of ISO-2022 can need a guess then.
+    """Return the likeliest of the legacy encodings that are common on the web."""
+    if data.isascii():  # ASCII bytes need a guess only if they contain ISO-2022 escapes.
         return "iso2022_kr" if b"\x1b$)C" in data else "iso2022_jp_ext"
     import chardet
 

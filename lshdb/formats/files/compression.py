@@ -33,12 +33,15 @@ def _zstd_decompressor() -> Any:
 
 def _zstd_writer(file: IO[bytes]) -> Any:
     writer = _zstd().open(file, "wb", options={_zstd().CompressionParameter.checksum_flag: 1})
-    writer.write(b"")  # or an empty output would have no frame
+    writer.write(b"")  # otherwise an empty output would have no zstd frame
     return writer
 
 
 class _Concatenated:
-    """Every stream of a file. Python's own readers take padding or damage after one for the end."""
+    """A decompressor that reads all the concatenated streams of a file.
+
+    Python's own readers mistake padding or damage after a stream for the end of the file.
+    """
 
     def __init__(self, new: Callable[[], Any], inner: IO[bytes]) -> None:
         self._new, self._inner, self._stream = new, inner, new()
@@ -68,7 +71,7 @@ COMPRESSIONS = {
     ".gz": Compression(
         rb"\x1f\x8b",
         lambda stream: gzip.GzipFile(fileobj=io.BufferedReader(stream, _BUFFER)),
-        lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),  # no name or time: reruns are equal
+        lambda file: gzip.GzipFile("", "wb", 6, file, mtime=0),  # no name or time, so repeatable
     ),
     ".bz2": Compression(
         rb"BZh[1-9](1AY&SY|\x17rE8P)",
@@ -90,7 +93,7 @@ COMPRESSIONS[".zstd"] = COMPRESSIONS[".zst"]
 
 
 class Bytes(io.RawIOBase):
-    """A stream that can show its start before it is read, and counts what has been."""
+    """A byte stream that supports peeking at its start, and counts the bytes that were read."""
 
     def __init__(self, name: str, inner: Any) -> None:
         self._name, self._inner, self._ahead = name, inner, b""
@@ -100,7 +103,7 @@ class Bytes(io.RawIOBase):
         return True
 
     def plain_file(self) -> IO[bytes] | None:
-        """The file on disk, if these are its own bytes."""
+        """Return the underlying file if it is a seekable file on disk that is read as it is."""
         inner = self._inner
         return (
             inner
@@ -109,7 +112,7 @@ class Bytes(io.RawIOBase):
         )
 
     def head(self, least: int) -> bytes:
-        """At least `least` bytes, unless the stream is shorter."""
+        """Peek at `least` or more bytes, or at all of them if the stream is shorter."""
         while len(self._ahead) < least and (more := self._read(_BUFFER)):
             self._ahead += more
         return self._ahead
@@ -127,7 +130,10 @@ class Bytes(io.RawIOBase):
 
 
 def decompressed(name: str, stream: Bytes) -> Bytes:
-    """Goes by the first bytes, so a missing or wrong suffix does no harm."""
+    """Return the stream, decompressed if it is compressed.
+
+    The first bytes decide, so a missing or wrong suffix does no harm.
+    """
     head = stream.head(10)
     for compression in COMPRESSIONS.values():
         if re.match(compression.magic, head):
@@ -137,7 +143,7 @@ def decompressed(name: str, stream: Bytes) -> Bytes:
 
 @contextmanager
 def seekable(stream: Bytes) -> Iterator[IO[bytes]]:
-    """For formats that are read from the end: the file itself, or else a temporary copy."""
+    """Yield a seekable file with the stream's bytes: the file itself, or a temporary copy."""
     if file := stream.plain_file():
         file.seek(0)
         yield file

@@ -20,7 +20,7 @@ _JSON_RECORDS = re.compile(
     rb'|\{\s*("(data|records|rows|results)":\s*\[\s*\{|"[^"]*":\s*\{\s*"0":))'  # other tables
 )
 _COLUMNAR = (*PARQUET_MAGICS, *ARROW_MAGICS)
-_SNIFFED = 5  # files of each suffix
+_SNIFFED = 5  # files are sampled for each suffix
 _NOTE = "is taken for a note on the data"
 
 
@@ -32,11 +32,11 @@ class Survey:
         self._examples: dict[str, list[File]] = {}
         for file in files:
             self.size += file.size or 0
-            if file.kind:  # a mail's name ends in a host name, which is no suffix
+            if file.kind:  # a Maildir file's name ends in a host name, not in a suffix
                 self._examples.setdefault(".eml", [file])
             elif not (file.is_broken_link or file_names.is_note(_own_name(file))):
                 some = self._examples.setdefault(plain_suffix(file.inner), [])
-                if some and not some[-1].size:  # an empty file shows nothing
+                if some and not some[-1].size:  # an empty file is useless as a sample
                     some.pop()
                 if len(some) < _SNIFFED and (file.size or not some):
                     some.append(file)
@@ -53,7 +53,7 @@ class Survey:
         return examples.keys() != {".json"} or any(map(_holds_records, examples[".json"]))
 
     def advice(self, name: str) -> Message | None:
-        """For a folder that is read as documents although it holds data files."""
+        """Return a warning if a folder that is read as documents also holds data files."""
         suffix = next((suffix for suffix in self._examples if suffix in SUFFIXES), None)
         if suffix is None:
             return None
@@ -72,7 +72,10 @@ class Survey:
 
 
 def without_notes(files: Iterable[File], context: ReadContext, skips: Skips) -> list[File]:
-    """Among shards of another format, a lone JSON object is a note about them too."""
+    """Return the files without the notes that only describe the data, such as a README.
+
+    Among shards of another format, a file with a single JSON object is also a note.
+    """
     found = [f for f in files if f.kind or not _is_skipped_note(f.name, f.size or 0, skips)]
     others = (file for file in found if plain_suffix(file.inner) != ".json")
     if context.options.format or not any(
@@ -89,7 +92,10 @@ def without_notes(files: Iterable[File], context: ReadContext, skips: Skips) -> 
 
 
 def paths_without_notes(paths: Sequence[str], skips: Skips) -> list[str]:
-    """For the matches of a pattern. Among documents, a README is one more document."""
+    """Remove the notes from the matches of a pattern, if the matches are data files.
+
+    Among documents nothing is removed, because there a README is one more document.
+    """
     names = [name for name in map(os.path.basename, paths) if not file_names.is_note(name)]
     suffixes = set(map(plain_suffix, names))
     has_shards = bool(suffixes & SUFFIXES.keys()) or any(map(file_names.is_shard, names))
@@ -107,7 +113,7 @@ def _is_skipped_note(path: str, size: int, skips: Skips) -> bool:
     if not file_names.is_note(name):
         return False
     if size and name.startswith("_") and not file_names.JOB_MARKER.fullmatch(name):
-        skips.add(path, _NOTE)  # the name alone does not show that it holds no records
+        skips.add(path, _NOTE)  # warn, since a file with this name could hold records
     return True
 
 
@@ -116,7 +122,10 @@ def _own_name(file: File) -> str:
 
 
 def _is_lone_object(file: File) -> bool:
-    """A file that cannot be read is no note: it stays an input, and its reader reports why."""
+    """Return whether a JSON file looks like a single object and not like a table of records.
+
+    An unreadable file returns False, so that it stays an input and its reader reports the error.
+    """
     head = _head(file, 1 << 20)
     return bool(head) and not _JSON_RECORDS.match(head)
 
@@ -127,7 +136,7 @@ def _holds_records(file: File) -> bool:
 
 
 def _head(file: File, size: int) -> bytes:
-    """Its first bytes, or none if it cannot be read."""
+    """Return a file's first bytes after decompression, or no bytes if it cannot be read."""
     try:
         with file.open() as opened:
             return decompressed(file.name, Bytes(file.name, opened)).head(size)

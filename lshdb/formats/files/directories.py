@@ -21,12 +21,12 @@ class Directory(ABC):
     @property
     @abstractmethod
     def folders(self) -> Collection[str]:
-        """The names of its subfolders."""
+        """Return the names of the subfolders."""
 
     @property
     @abstractmethod
     def files(self) -> Collection[str]:
-        """The names of everything else in it, including broken links."""
+        """Return the names of all entries that are not folders, including broken links."""
 
     @abstractmethod
     def child(self, name: str) -> Self: ...
@@ -39,11 +39,15 @@ class Directory(ABC):
 
 
 class OnDisk(Directory):
-    """It is listed on first use. A failure raises, so that it is never taken for empty."""
+    """A directory on disk, which is listed on first use.
+
+    A failure to list it raises an error, so that it is never mistaken for an empty directory.
+    """
 
     def __init__(self, path: str) -> None:
         self.path = path  # "" is the current directory
-        self._prefix = os.path.join(path, "")  # joining for each file would cost as much as a stat
+        # Join once, because a join for each file would cost as much as a stat call.
+        self._prefix = os.path.join(path, "")
 
     @cached_property
     def _listing(self) -> tuple[set[str], set[str]]:
@@ -78,7 +82,7 @@ class OnDisk(Directory):
 def _is_folder(entry: os.DirEntry[str]) -> bool:
     try:
         return entry.is_dir()
-    except OSError:  # a link that cannot be followed, which is reported if it is wanted
+    except OSError:  # a link that cannot be followed; it is reported later if it is selected
         return False
 
 
@@ -90,10 +94,11 @@ class InArchive(Directory):
 
     @classmethod
     def root(cls, path: str, members: Iterable[Member]) -> Self:
-        """The directories that unpacking the archive would create."""
+        """Build the directory tree that unpacking the archive would create."""
         root = cls(path)
         for member in members:
-            # No part may lead out of a folder that -o names.
+            # Drop ".." and the like, so that an output named after a member stays inside the -o
+            # folder.
             parts = [p for p in re.split(r"[/\\]", member.name) if p not in ("", ".", "..")]
             directory = root
             for part in parts if member.is_folder else parts[:-1]:

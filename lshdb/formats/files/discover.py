@@ -21,7 +21,10 @@ __all__ = ["File", "Folder", "Input", "expand", "file_named", "matches"]
 
 
 def expand(names: Iterable[str], context: ReadContext) -> list[Input]:
-    """A file that is named here is always read, whatever the folder around it would skip."""
+    """Turn the names of files, folders and archives into inputs.
+
+    A file that is named explicitly is always read, even if a walk of its folder would skip it.
+    """
     archives, holds_mails, names = Archives(), cache(folder_layouts.holds_mails), list(names)
     found: list[Input] = []
     for name in names:
@@ -48,7 +51,7 @@ def file_named(name: str) -> File:
 
 
 def _tidy(folder: str) -> str:
-    """The start of its files' paths: `docs` for `./docs/`, and nothing for `.`."""
+    """Return the prefix for the paths of a folder's files: `docs` for `./docs/`, "" for `.`."""
     path = PurePath(folder)
     return str(path) if path.parts else ""
 
@@ -66,7 +69,10 @@ def _of_file(file: File, context: ReadContext, archives: Archives) -> list[Input
 def _of_folder(
     name: str, top: Callable[[], Layout], context: ReadContext, archives: Archives
 ) -> list[Input]:
-    """Its data files, or else one folder of documents. `top` lists the folder anew each time."""
+    """Return a folder's data files as separate inputs, or else one input of documents.
+
+    Each call of `top` returns the folder's layout. A folder on disk is listed again each time.
+    """
     layout = top()
     skips = Skips(context.warn, can_be_named=not isinstance(layout.directory, InArchive))
     survey = data_folders.Survey(walk.walk(layout, context, skips, among_data=False))
@@ -91,7 +97,7 @@ def _of_folder(
 
 
 def _is_blank(directory: Directory) -> bool:
-    """Whether it looks empty, so that finding no record in it is no fault."""
+    """Return whether a folder has only hidden and system entries, and so counts as empty."""
     return all(
         name.startswith(".") or file_names.is_system(name, is_folder)
         for names, is_folder in ((directory.folders, True), (directory.files, False))

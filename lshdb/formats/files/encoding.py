@@ -24,20 +24,25 @@ _ENCODING = Option("encoding")
 _PIECE = 1 << 20
 _EVIDENCE = 1 << 20  # characters read ahead before guessing a legacy encoding
 _UNDECODED = re.compile("[\udc00-\udcff]")
-# What other code pages look like through Windows-1252: whole words of accents, or a sign or
-# a stray capital in mid-word.
+# Signs that text in another code page was decoded as Windows-1252: a run of accented letters, or a
+# symbol or a capital in the middle of a word.
 _FOREIGN = re.compile("[À-ÿ]{4}|[a-z][‚ƒ„†‡ˆ‰‹˜›Ÿ¡-¬¯±-³¸¹¼-¿][a-z]|[a-z][ŠŒŽÀ-ÖØ-Þ]")
-# All that most English text has beyond ASCII, and too little for a detector to go by.
+# Typographic punctuation and symbols. Most English text has no other non-ASCII characters, and
+# these are too little evidence for a detector.
 _TYPOGRAPHY = re.compile(
     r"(?<!\w)[‘“•€]|[’”…](?!\w)|’(?=(s|t|d|m|re|ve|ll)\b)|(?<![^\W\d])[–—\xa0°£©](?![^\W\d])"
 )
 _LONG_ASCII = re.compile(rb"([\0-\x7f]{80})[\0-\x7f]+([\0-\x7f]{80})")
-# ISO-2022, whose bytes are all ASCII: Korean's header, or pairs of bytes between Japanese's shifts.
+# ISO-2022 uses only ASCII bytes. This matches the header of its Korean form, or byte pairs between
+# the shift sequences of its Japanese form.
 _SHIFTS = re.compile(r"\x1b\$\)C|\x1b\$\(?[@-Q](?:[!-~]{2})+\x1b[($]")
 
 
 def _mark_undecoded(error: UnicodeError) -> tuple[str, int]:
-    """Like surrogateescape, but for any byte, as UTF-16 needs."""
+    """Replace bad bytes with surrogates.
+
+    Unlike surrogateescape, this handles any byte, as UTF-16 needs.
+    """
     assert isinstance(error, UnicodeDecodeError)
     bad = error.object[error.start : error.end]
     return "".join(chr(0xDC00 + byte) for byte in bad), error.end
@@ -47,7 +52,7 @@ codecs.register_error("lshdb", _mark_undecoded)
 
 
 def declared_encoding(head: bytes) -> str | None:
-    """What a byte-order mark says, or the zero bytes of UTF-16 without one."""
+    """Return the encoding shown by a byte-order mark, or by the zero bytes of unmarked UTF-16."""
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
@@ -68,7 +73,7 @@ def is_binary(head: bytes) -> bool:
 
 
 def undecoded(text: str) -> str | None:
-    """Why the text cannot be trusted, if any of its bytes could not be decoded."""
+    """Return an error message if the text contains bytes that could not be decoded."""
     if text.isascii() or not (found := _UNDECODED.search(text)):
         return None
     return Message(
@@ -79,9 +84,10 @@ def undecoded(text: str) -> str | None:
 
 
 class Lines:
-    """Decoded lines with their ends. Bytes that do not decode are left for `undecoded` to find.
+    """An iterator over the decoded lines of a file, with their line endings.
 
-    A file is UTF-8 unless it says otherwise, or its first non-ASCII line is not.
+    Bytes that do not decode become surrogates, which `undecoded` finds. A file is read as UTF-8
+    unless it declares another encoding or its first non-ASCII line is not valid UTF-8.
     """
 
     def __init__(self, name: str, stream: Bytes, context: ReadContext) -> None:
@@ -99,7 +105,7 @@ class Lines:
         self.number = 0
 
     def piece(self) -> str:
-        """The next line, or part of a very long one; empty at the end."""
+        """Return the next line, or the next part of a very long line. Return "" at the end."""
         if self._returned:
             return self._returned.popleft()
         text = self._unread.popleft() if self._unread else self._text.readline(_PIECE)
@@ -138,7 +144,7 @@ class Lines:
         self.number -= len(lines)
 
     def peek(self, count: int) -> list[str]:
-        """The next few non-blank pieces, with the blank ones between them."""
+        """Peek at up to `count` non-blank pieces, and the blank pieces between them."""
         pieces: list[str] = []
         size = 0
         while count and size < _PIECE and (piece := self.piece()):
@@ -178,7 +184,7 @@ def read_bytes(name: str, stream: Bytes) -> bytes:
 
 
 def decode(name: str, data: bytes, claimed: str | None, context: ReadContext) -> str:
-    """Text that may name its encoding, such as a part of a mail.
+    """Decode bytes that may come with an encoding label, such as a part of a mail.
 
     Under a known label, bytes that do not decode become U+FFFD, with a warning. Text without a
     known label is read as a plain file is, and so may be refused.
@@ -194,18 +200,19 @@ def decode(name: str, data: bytes, claimed: str | None, context: ReadContext) ->
 def decode_leniently(
     name: str, data: bytes, claimed: str | None, context: ReadContext
 ) -> tuple[str, int]:
-    """The text of any bytes, and the number of places where U+FFFD stands for bad ones."""
+    """Decode any bytes, and return the text and the number of U+FFFD replacements in it."""
     codec = _certain_codec(name, data, context)
     if codec is None:
         codec = charsets.codec_of(claimed) if claimed else None
-        # Labels go stale, so UTF-8 is believed first. The bytes of ISO-2022 are valid UTF-8 too.
+        # Labels are often out of date, so valid UTF-8 overrides them. ISO-2022 is the exception,
+        # because its bytes are always valid UTF-8.
         is_shifted = b"\x1b" in data and data.isascii()
-        # A few words of Chinese can form some valid UTF-8 by chance, so a label asks for more.
+        # Chinese text can contain valid UTF-8 by chance, so overriding a label needs more evidence.
         ratio = 2 if codec in (None, "utf-8") else 10
         if not is_shifted and charsets.is_mostly_utf_8(data, ratio):
             codec = "utf-8"
         elif codec in (None, "utf-8"):
-            with suppress(BadFile):  # It accepts only what is plainly Windows-1252.
+            with suppress(BadFile):  # `read_text` refuses legacy text that may not be Windows-1252.
                 return read_text(name, Bytes(name, io.BytesIO(data)), context), 0
     if codec is None:
         sample = data if data.isascii() else _LONG_ASCII.sub(rb"\1 \2", data)
@@ -233,7 +240,10 @@ def _has_mark(head: bytes) -> bool:
 
 
 def _certain_codec(name: str, data: bytes, context: ReadContext) -> str | None:
-    """The encoding that overrides any label: that of a byte-order mark, or else the user's."""
+    """Return the encoding that overrides any label, if there is one.
+
+    A byte-order mark comes first, then the user's choice, and then detected UTF-16.
+    """
     declared = declared_encoding(data)
     if _has_mark(data):
         return declared
@@ -249,14 +259,17 @@ def _from_windows(text: str) -> str:
 
 
 def _insist_on_western(name: str, sample: bytes) -> None:
-    """Code pages cannot be told apart for sure, so only the commonest is ever assumed, and only
-    where both the look of the text and a detector speak for it."""
+    """Raise `BadFile` unless the sample is very likely to be Windows-1252.
+
+    Code pages cannot be told apart reliably, so only the most common one is ever assumed. Unless
+    the sample has only common typography, both a detector and the look of the text must agree.
+    """
     text = sample.decode("cp1252", "lshdb")
     if _TYPOGRAPHY.sub("", text).isascii():
         return
     import chardet
 
-    # The ASCII of a long line would drown the bytes that matter.
+    # Shorten long runs of ASCII, which would outweigh the bytes that the detector needs.
     near = _LONG_ASCII.sub(rb"\1 \2", sample)
     best = chardet.detect(near)["encoding"] or "cp1252"
     odd = len(_FOREIGN.findall(text)) + len(_UNDECODED.findall(text))

@@ -34,12 +34,12 @@ _NOTE = re.compile(
 
 
 def is_system(name: str, is_folder: bool) -> bool:
-    """Whether an operating system or a tool keeps it for its own use."""
+    """Return whether an operating system or a tool keeps this entry for its own use."""
     return bool((_SYSTEM_FOLDER if is_folder else _SYSTEM_FILE).fullmatch(name))
 
 
 def is_note(name: str) -> bool:
-    """Whether a file of this name, when it lies among data files, only describes them."""
+    """Return whether a file of this name only describes the data files around it."""
     name = name.lower()
     return bool(
         _DATASET_NOTE.fullmatch(name)
@@ -48,7 +48,7 @@ def is_note(name: str) -> bool:
 
 
 def is_shard(name: str) -> bool:
-    """Whether it is Parquet or Arrow, or is named as Spark, Hive and Dask name their files."""
+    """Return whether a file is named like Parquet or Arrow, or like a Spark, Hive or Dask part."""
     format = SUFFIXES.get(plain_suffix(name))
     if format in ("parquet", "arrow") or (format and _NUMBERED_PART.fullmatch(name)):
         return True

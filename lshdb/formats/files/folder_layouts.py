@@ -19,7 +19,7 @@ from lshdb.formats.files.directories import Directory, OnDisk, unreadable
 from lshdb.formats.writers.atomic import plain_suffix
 from lshdb.util import limits
 
-SILENTLY = ""  # the reason for skipping an entry that cannot be a user's record
+SILENTLY = ""  # the reason for a skip that needs no warning, as the entry cannot be a record
 _HIDDEN = "is hidden"
 _UNCOMMITTED = "holds the output of a job that failed or has not finished"
 _CACHED = "is a cache file of the datasets library"
@@ -30,21 +30,21 @@ _MAIL_FOLDERS = ("cur", "new")
 _MAIL_NAME = re.compile(r"\d{9,}[._].+")  # it starts with the time of delivery
 _MAIL_HEADER = re.compile(rb"[A-Za-z][\w-]*:|From ")
 _MAIL_INDEX = re.compile(r"dovecot[-.].*|courier\w+|maildir(folder|size)|subscriptions")
-_SAMPLED = 5  # files of a folder that may be a Maildir
-_TOLD = 5  # skipped entries that are named for each reason, before they are only counted
+_SAMPLED = 5  # files of `cur` and of `new` are examined to recognise a Maildir
+_TOLD = 5  # skipped entries are named for each reason, and later ones are only counted
 
 
 class Layout:
-    """An ordinary folder. Each subclass adds the rules of one tool."""
+    """The rules for reading an ordinary folder. Each subclass adds the rules of one tool."""
 
-    kind: str | None = None  # of the documents in it, if the layout decides that
-    order: Sequence[str] = ()  # of its entries, if that is not the order of their names
+    kind: str | None = None  # the kind of the folder's documents, if the layout decides it
+    order: Sequence[str] = ()  # the order of the entries, if they are not sorted by name
 
     def __init__(self, directory: Directory) -> None:
         self.directory = directory
 
     def why_skipped(self, name: str, is_folder: bool) -> str | None:
-        """None for an entry that is read, or else the words that follow its name in a warning."""
+        """Return why an entry is skipped, worded to follow its name, or None if it is read."""
         if file_names.is_system(name, is_folder):
             return SILENTLY
         if name.startswith("."):
@@ -70,13 +70,13 @@ class Layout:
             return {"_temporary": _UNCOMMITTED, "_spark_metadata": SILENTLY}.get(name)
         if "dataset_info.json" not in self.directory.files:
             return None
-        # Data could be called state.json too, so that name counts only beside its companion.
+        # A data file could be called state.json, so skip it only next to dataset_info.json.
         if name == "state.json":
             return SILENTLY
         return _CACHED if _CACHE_FILE.fullmatch(name) else None
 
     def require_readable(self, name: str) -> None:
-        """Raises if reading this file of the folder would give wrong records."""
+        """Raise `BadFile` if reading this file of the folder would give wrong records."""
 
     def of_child(self, name: str) -> "Layout":
         return layout_of(self.directory.child(name))
@@ -185,7 +185,7 @@ def layout_of(directory: Directory, otherwise: type[Layout] = Layout) -> Layout:
 
 
 def layout_of_named(path: str) -> Layout:
-    """For a folder that the user named, which may be a part of a Maildir or of a table."""
+    """Return the layout of a folder that the user named. It may be inside a Maildir or a table."""
     directory, place = OnDisk(path), os.path.realpath(path)
     if holds_mails(place):
         return _Mails(directory)
@@ -198,7 +198,7 @@ def layout_of_named(path: str) -> Layout:
 
 
 def holds_mails(folder: str) -> bool:
-    """Whether it is the `cur` or `new` folder of a Maildir."""
+    """Return whether the folder is the `cur` or `new` folder of a Maildir."""
     parent, name = os.path.split(os.path.realpath(folder))
     with suppress(BadFile):
         return name in _MAIL_FOLDERS and _is_maildir(OnDisk(parent))
@@ -206,7 +206,7 @@ def holds_mails(folder: str) -> bool:
 
 
 def why_leftover(path: str) -> str | None:
-    """For the leftovers of a tool that a shell's `*` names along with the data."""
+    """Return a reason if the path is a tool's leftover, which a shell's `*` would also match."""
     folder, name = os.path.split(path.rstrip("/" + os.sep))
     if _CACHE_FILE.fullmatch(name) and os.path.exists(os.path.join(folder, "dataset_info.json")):
         return _CACHED
@@ -226,7 +226,11 @@ def _table_format(directory: Directory) -> str | None:
 
 
 def _is_job_output(directory: Directory) -> bool:
-    """It has `_SUCCESS`, or else partitions or shards and no other file that could be a record."""
+    """Return whether a folder is the output of a job such as Spark's.
+
+    It must have `_SUCCESS`, or else have partitions or shards and no other file that could hold
+    records.
+    """
     if "_SUCCESS" in directory.files:
         return True
     found = any("=" in name for name in directory.folders)
@@ -255,7 +259,10 @@ def _saved_dataset(directory: Directory) -> Layout | None:
 def _listed_in(
     directory: Directory, manifest: str, field: str, name_of: Callable[[Any], str]
 ) -> list[str] | None:
-    """None if the file lacks the field, and so is not the library's."""
+    """Return the names that a manifest of the datasets library lists under `field`.
+
+    Return None if the field is missing, which means that the library did not write the file.
+    """
     path = directory.path_of(manifest)
     try:
         with directory.open(manifest) as file, damage(f"{path} is damaged"):
@@ -266,7 +273,10 @@ def _listed_in(
 
 
 def _is_maildir(directory: Directory) -> bool:
-    """Copies and archives often lose empty folders, so the mails themselves are evidence too."""
+    """Return whether a folder is a Maildir.
+
+    Copies and archives often lose empty folders, so the mail files also count as evidence.
+    """
     if "maildirfolder" in directory.files:
         return True
     boxes = [directory.child(name) for name in _MAIL_FOLDERS if name in directory.folders]

@@ -21,7 +21,10 @@ _Chain = frozenset[tuple[int, int]]  # the device and inode of each folder that 
 
 
 def matches(name: str) -> list[str]:
-    """The paths that a pattern names. Any other name, or a pattern with no match, is kept as is."""
+    """Return the paths that a pattern matches.
+
+    A name that is not a pattern, or a pattern with no match, is returned unchanged.
+    """
     if name == "-" or os.path.lexists(name) or not glob.has_magic(name):
         return [name]
     start, parts = os.path.expanduser(name), list[str]()
@@ -33,7 +36,7 @@ def matches(name: str) -> list[str]:
     found = sorted(set(search.below(start, parts)))
     for path, reason in search.skipped.items():
         skips.add(path, reason)
-    if "**" in name:  # which names a folder and also its files
+    if "**" in name:  # it matches a folder and also its files, which would be read twice
         found = [path for path in found if not os.path.isdir(path)]
     found = data_folders.paths_without_notes(found, skips)
     skips.finish()
@@ -42,12 +45,16 @@ def matches(name: str) -> list[str]:
 
 class _Search:
     def __init__(self) -> None:
-        # By path, since `**` can reach an entry twice, and may skip what the next part asks for.
+        # Keyed by path, because `**` can reach an entry twice, and may skip an entry that the next
+        # part of the pattern asks for.
         self.skipped: dict[str, str] = {}
         self._spelled_out: set[str] = set()
 
     def below(self, path: str, parts: Sequence[str]) -> Iterator[str]:
-        """The matches of `parts` under a path whose last part was spelled out, and so is wanted."""
+        """Yield the matches of `parts` under `path`.
+
+        The pattern spelled out the last part of `path`, so no layout may skip it.
+        """
         self._spelled_out.add(path)
         if not parts:
             if _status(path, follow_links=False):
@@ -103,7 +110,10 @@ class _Search:
 
 
 def _status(path: str, follow_links: bool) -> os.stat_result | None:
-    """None if nothing has this path. Raises if that cannot be known, as for a broken link."""
+    """Return a path's status, or None if the path does not exist.
+
+    Raise `BadFile` if that cannot be determined, as for a broken link.
+    """
     try:
         return os.stat(path or ".", follow_symlinks=follow_links)
     except (FileNotFoundError, NotADirectoryError) as error:

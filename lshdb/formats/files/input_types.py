@@ -15,15 +15,15 @@ class File:
     inner: str  # its path in its folder or archive, or else its own name
     size: int | None  # None for a pipe
     open: Callable[[], AbstractContextManager[IO[bytes]]]
-    path: str | None = None  # unless it is in an archive, or standard input
+    path: str | None = None  # None for a member of an archive, and for standard input
     is_database: bool = False
     state: tuple[int, ...] | None = None  # changes whenever its bytes do
-    kind: str | None = None  # of document, where its folder says so, as a Maildir does
+    kind: str | None = None  # the kind of document, if its folder decides it, as a Maildir does
     is_broken_link: bool = False
 
     @property
     def partitions(self) -> dict[str, str | None]:
-        """The columns that folders such as `lang=en` stand for."""
+        """Return the column values given by Hive-style partition folders, such as `lang=en/`."""
         pairs = (part.split("=", 1) for part in self.inner.split("/")[:-1] if "=" in part)
         return {unquote(name): None if value == _NULL else unquote(value) for name, value in pairs}
 

@@ -22,7 +22,7 @@ def open_file(path: str) -> IO[bytes]:
 
 
 def walk(top: Layout, context: ReadContext, skips: Skips, among_data: bool) -> Iterator[File]:
-    """The files that the layouts and `options.glob` select.
+    """Yield the files that the layouts and `options.glob` select.
 
     Data files come in the order of their paths. Documents come before their folder's subfolders.
     """
@@ -57,7 +57,7 @@ def walk(top: Layout, context: ReadContext, skips: Skips, among_data: bool) -> I
 
 
 def _entries(layout: Layout, among_data: bool) -> Iterator[tuple[str, bool]]:
-    """The name of each entry, and whether it is a folder."""
+    """Return the name of each entry and whether it is a folder, in reading order."""
     entries = [(name, False) for name in sorted(layout.directory.files)]
     entries += [(name, True) for name in sorted(layout.directory.folders)]
     if among_data:
@@ -88,10 +88,14 @@ def _on_disk(
 
 
 def documents(top: Layout, context: ReadContext) -> Iterator[File]:
-    """The files of a folder of documents, whose skipped entries an earlier walk has reported."""
+    """Yield the files of a folder of documents.
+
+    An earlier walk has reported the skipped entries.
+    """
     for file in walk(top, context, Skips(), among_data=False):
-        # Its drive may only be unmounted. Where `sync` would take the document for deleted, the
-        # link is passed on, and becomes a bad record when it cannot be opened.
+        # The link's target may just be on an unmounted drive. `sync` would treat a skipped document
+        # as deleted, so when `state.base` is set the link is yielded, and becomes a bad record when
+        # it cannot be opened.
         if file.is_broken_link and not context.state.base:
             context.warn(f"{file.name} {_BROKEN_LINK}; skipped")
         else:
@@ -99,7 +103,10 @@ def documents(top: Layout, context: ReadContext) -> Iterator[File]:
 
 
 def _state(status: os.stat_result) -> tuple[int, ...] | None:
-    """None for a file so fresh that another write could fall in the same tick of its clock."""
+    """Return values that change whenever the file does, or None if it changed very recently.
+
+    A second write within the same tick of the file system's clock would not change the times.
+    """
     times = status.st_mtime_ns, status.st_ctime_ns
     tick = 2 * 10**9 if status.st_mtime_ns % 10**7 == 0 else 5 * 10**7
     return (status.st_ino, status.st_size, *times) if time.time_ns() - max(times) > tick else None

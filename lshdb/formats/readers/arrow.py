@@ -42,7 +42,7 @@ def _cells(batch: Any) -> Cells:
 
 
 class PicklableBatch:
-    """A batch that pickles as its own rows, and not with all of the batch that it was cut from."""
+    """A record batch that pickles only its own rows, not the larger batch it was sliced from."""
 
     def __init__(self, batch: Any) -> None:
         self.batch = batch
@@ -58,7 +58,7 @@ class PicklableBatch:
 
 
 def retyped(kind: Any, change: Callable[[Any], Any]) -> Any:
-    """The type with each of its leaves changed."""
+    """Return an Arrow type with `change` applied to each leaf of its structs and lists."""
     pa = pyarrow()
     if pa.types.is_struct(kind):
         return pa.struct([field.with_type(retyped(field.type, change)) for field in kind])
@@ -82,7 +82,11 @@ def _times_as_text(kind: Any) -> Any:
 
 
 def values(column: Any) -> list[Any]:
-    """Python has no nanoseconds and no year 0, so such times become text."""
+    """Convert an Arrow column to Python values.
+
+    Times that Python cannot represent, such as those with nanoseconds or in year 0, become text. A
+    cell that still cannot be converted becomes `Unreadable`.
+    """
     pa, failure = pyarrow(), None
     for change in (_in_microseconds, _times_as_text):
         try:
@@ -102,12 +106,12 @@ def values(column: Any) -> list[Any]:
 
 
 def _as_mapping(pairs: list[tuple[Any, Any]] | None) -> Any:
-    """A map in which a key repeats stays a list of pairs, so that no value is lost."""
+    """Convert an Arrow map to a dict. If a key repeats, keep the pairs so that no value is lost."""
     return pairs if pairs is None or len(mapping := dict(pairs)) < len(pairs) else mapping
 
 
 def _integers(numbers: range) -> Any:
-    """From a buffer, since `pyarrow.array` loads pandas, which takes 50 MB."""
+    """Build an Arrow array from a buffer, since `pyarrow.array` loads pandas, which takes 50 MB."""
     pa, data = pyarrow(), np.arange(numbers.start, numbers.stop, numbers.step, dtype=np.int64)
     return pa.Array.from_buffers(pa.int64(), len(data), [None, pa.py_buffer(data)])
 
@@ -122,12 +126,12 @@ def _repeated(text: str | None, count: int) -> Any:
 
 
 def _has_views(schema: Any) -> bool:
-    """Whether it has types such as `string_view` at any depth, as Polars writes for all text."""
+    """Return whether a schema has a view type at any depth. Polars writes all text as views."""
     return any("_view" in str(kind) for kind in schema.types)
 
 
 def _row_size(batch: Any, has_views: bool) -> int:
-    """Up to pyarrow 23, `nbytes` raises for views."""
+    """Return the mean size of a row in bytes. Up to pyarrow 23, `nbytes` raises for views."""
     size: int = batch.get_total_buffer_size() if has_views else batch.nbytes
     return size // max(len(batch), 1)
 
@@ -139,17 +143,20 @@ class ArrowTable(Source):
     is_stream = False
     partitions: Mapping[str, str | None] = {}
     has_labels = False
-    """Whether its range index says more than 0, 1, 2."""
+    """Whether the table has a pandas range index that is named or is not 0, 1, 2 and so on."""
 
     @abstractmethod
     def _batches(self) -> Iterator[tuple[Any, int]]:
-        """Each batch, with the mean size of its rows in bytes."""
+        """Yield each batch, with the mean size of its rows in bytes."""
 
     def _count(self) -> int:
         return sum(len(batch) for batch, _ in self._batches())
 
     def _read_index(self) -> None:
-        """pandas saves an index that is a range as a note in the schema, and not as a column."""
+        """Read the pandas index.
+
+        A range index is stored in the schema's metadata, not as a column.
+        """
         self.range: range | None = None
         self.range_field: Any = None
         self.notes: dict[str, Any] = {}
@@ -214,7 +221,8 @@ class Parquet(ArrowTable):
         about, has_views = self._file.metadata, _has_views(self.schema)
         for group in map(about.row_group, range(about.num_row_groups)):
             check_size(self.name, group.total_byte_size // max(group.num_rows, 1))
-        # Sizes on disk say little of a column that is a dictionary, so each batch sizes the next.
+        # The size on disk of a dictionary-encoded column says little about its size in memory, so
+        # the measured size of each batch sets the length of the next.
         for batch in self._file.iter_batches(_FIRST_ROWS, use_threads=False):
             each = _row_size(batch, has_views)
             fitting = _BATCH_BYTES // max(each, 1)
@@ -223,7 +231,7 @@ class Parquet(ArrowTable):
 
 
 class Arrow(ArrowTable):
-    """Arrow's file and its stream, as Hugging Face saves it, and Feather."""
+    """A reader of Arrow files, Arrow streams (as Hugging Face saves them) and Feather files."""
 
     format = "arrow"
 
@@ -254,5 +262,6 @@ class Arrow(ArrowTable):
             rows = min(max(_BATCH_BYTES // max(each, 1), 1), _BATCH_ROWS)
             for start in range(0, len(batch), rows):
                 part = batch.slice(start, rows)
-                # A slice of views holds the text of its whole batch, and would count all of it.
+                # A slice of views shares the buffers of its whole batch, so its own size would be
+                # overstated.
                 yield part, each if has_views else _row_size(part, has_views)

@@ -5,7 +5,10 @@ from typing import Any
 
 
 class Cells:
-    """A column becomes Python values when it is first asked for, so an unused one never does."""
+    """The cells of a table.
+
+    Each column is converted to Python values only when it is first used.
+    """
 
     def __init__(self, readers: Mapping[str, Callable[[], list[Any]]]) -> None:
         self.readers = readers

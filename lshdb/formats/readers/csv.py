@@ -45,7 +45,7 @@ def _sample(
 
 
 def has_list_cells(pieces: Sequence[str], context: ReadContext) -> bool:
-    """Whether it is a table with a set in a cell of each row, and not rows of key and item."""
+    """Return whether the rows hold whole sets in their cells, and are not key and item pairs."""
     if delimiter_by_names(pieces, context):
         return any("[" in piece or "{" in piece for piece in pieces)
     for delimiter in _DELIMITERS:
@@ -57,8 +57,8 @@ def has_list_cells(pieces: Sequence[str], context: ReadContext) -> bool:
 
 
 def delimiter_by_names(pieces: Sequence[str], context: ReadContext) -> str | None:
-    """The delimiter under which a row near the top names the wanted columns."""
-    alone, found = len(pieces), []  # `alone` is the first row that holds nothing but the name
+    """Return the delimiter that splits a row near the top into the wanted column names, if any."""
+    alone, found = len(pieces), []  # `alone` is the first row that holds only the column's name
     for delimiter in _DELIMITERS:
         rows = _sample(pieces, delimiter, context)
         for position, row in enumerate(rows):
@@ -71,7 +71,8 @@ def delimiter_by_names(pieces: Sequence[str], context: ReadContext) -> str | Non
             quoting = is_well_quoted("".join(pieces), delimiter)
             found.append((position, -fit, -quoting, -len(row), delimiter))
             break
-    # Under a lone name, a wider row is the header only if a table follows it.
+    # Below a row that holds only the name, a wider row is the header only if most of the rows after
+    # it have the same width.
     found = [each for each in found if each[0] <= alone or -each[1] > 0.5]
     if found:
         return min(found)[-1]
@@ -84,7 +85,7 @@ def _share_of_width(rows: Sequence[Sequence[str]], width: int) -> float:
 
 
 def _delimiter_by_shape(name: str, pieces: Sequence[str], context: ReadContext) -> str:
-    """The delimiter that cuts the largest share of the rows into the same number of cells."""
+    """Return the delimiter that splits the largest share of rows into equally many cells."""
     scores = {}
     for delimiter in _DELIMITERS:
         rows = _sample(pieces, delimiter, context)
@@ -105,7 +106,7 @@ def _delimiter_by_shape(name: str, pieces: Sequence[str], context: ReadContext) 
 
 class Delimited(TextSource):
     format = "csv"
-    _titles = ""  # the header, as it stood
+    _titles = ""  # the raw text of the header
 
     def __init__(
         self, name: str, lines: Lines, context: ReadContext, usual: str | None = None
@@ -119,7 +120,7 @@ class Delimited(TextSource):
             raise BadFile(
                 Message(f"{name}: a table's ", Option("delimiter"), " must be one character")
             )
-        self._has_bare_quotes = False  # which no CSV writer leaves
+        self._has_bare_quotes = False  # stray quotes, which no CSV writer would produce
         self._warned: set[str] = set()
         self.decimal_comma = self._delimiter == ";"
         self._padded = self._pads_cells()
@@ -146,7 +147,7 @@ class Delimited(TextSource):
         )
 
     def _pads_cells(self) -> bool:
-        """Whether the rows read `id, text`: only then is a space after a delimiter not data."""
+        """Return whether spaces after the delimiter are padding, as in `id, text`, not data."""
         if self._delimiter == " ":
             return self.state.numeric  # numbers are lined up with runs of spaces
         text, delimiter = "".join(self.lines.peek(HEADER_ROWS)), self._delimiter
@@ -182,7 +183,7 @@ class Delimited(TextSource):
             yield line
 
     def _read_rows(self) -> Iterator[tuple[int, list[str], str] | BadRecord]:
-        """(first line, cells, the text as it stood)"""
+        """Yield each row as its first line number, its cells and its raw text."""
         reader = None
         while True:
             reader = reader or _reader(
@@ -196,7 +197,8 @@ class Delimited(TextSource):
             try:
                 cells = next(reader, None)
             except parser.Error:
-                # The quote may have swallowed good lines, so only the first is given up.
+                # An unclosed quote may have swallowed good lines, so all but the first are read
+                # again.
                 self.lines.give_back(self._taken[1:])
                 del self._taken[1:]
                 reader, cells = None, self._without_quoting(self._taken[0])
@@ -212,10 +214,11 @@ class Delimited(TextSource):
             yield BadRecord(self.place(line), problem) if problem else (line, cells, raw)
 
     def _check_quotes(self, line: int, raw: str, width: int) -> None:
-        """In a file that was written without quoting, two stray quotes join the rows between them.
+        """Warn or raise if a quoted cell seems to have swallowed several rows.
 
-        A valid file can look the same. So the file is refused only if it has already shown a quote
-        that no CSV writer would leave, and otherwise it is read as it stands, with a warning.
+        In a file that was written without quoting, two stray quotes join the rows between them. A
+        valid file can look the same. So the file is refused only if it has already shown a quote
+        that no CSV writer would produce. Otherwise it is read as it stands, with a warning.
         """
         if self._delimiter in "\t|" and not self._has_bare_quotes:
             self._has_bare_quotes = not is_well_quoted(raw, self._delimiter)
@@ -233,7 +236,11 @@ class Delimited(TextSource):
         self._warn_once("quotes", message)
 
     def _look_like_rows(self, width: int) -> bool:
-        """Prose has commas on every line, so between commas the rows must be numbered too."""
+        """Return whether each line of the current multi-line record looks like a row of its own.
+
+        Prose has commas on every line, so unless the delimiter is a tab or a pipe, the lines must
+        also start with increasing numbers.
+        """
         keys = []
         for line in filter(str.strip, self._taken):
             if line.count(self._delimiter) != width - 1:
@@ -252,7 +259,11 @@ class Delimited(TextSource):
             self.context.warn(message)
 
     def _without_quoting(self, line: str) -> list[str] | None:
-        """Tabs, pipes and spaces often come with no quoting, so a quote may be just text."""
+        """Split a line with its quotes as ordinary text, or return None if that is unsafe.
+
+        It is allowed for tabs, pipes, spaces and single columns, since such files often use no
+        quoting.
+        """
         if self._delimiter in "\t| " + _NO_DELIMITER:
             return line.rstrip("\r\n").split(self._delimiter)
         return None
@@ -263,7 +274,7 @@ class Delimited(TextSource):
                 yield row
                 continue
             line, cells, raw = row
-            # A lone column's missing text is written as "".
+            # In a table of one column, an empty text is written as "", so that row is not blank.
             is_filled = any(map(str.strip, cells)) or (len(self._header.names) == 1 and '"' in raw)
             if not is_filled:
                 if raw.strip("\r\n"):
@@ -278,7 +289,9 @@ class Delimited(TextSource):
                 yield Record(line, self._header.fields(cells), raw, len(raw))
 
     def _repeated_header(self, line: int, cells: list[str], raw: str) -> Iterator[Record]:
-        """Files that were joined by cat have such rows, but so may a valid table of texts.
+        """Yield a row that repeats the header as a record, or skip it, and warn either way.
+
+        Files that were joined by cat have such rows, but so may a valid table of texts.
 
         The row is skipped only where it cannot be a record: where a column must hold something
         other than text, or where a byte-order mark shows that another file begins.
@@ -322,7 +335,7 @@ class Delimited(TextSource):
         return writer
 
     def fitted(self, raw: str) -> str:
-        """With as many cells as the header. Any that it has beyond those are blank."""
+        """Pad or trim a raw row to the width of the header. Any trimmed cells are blank."""
         delimiter, row, width = self._delimiter, raw.rstrip("\r\n"), len(self._header.names)
         try:
             (cells,) = _reader(

@@ -12,10 +12,10 @@ _QUOTED = re.compile(r'"[^"]*+(?:""[^"]*+)*+"?')
 
 
 def _private_parser() -> Any:
-    """A second instance of the C module behind `csv`.
+    """Load a second instance of the C module behind `csv`.
 
-    The limit on a cell's size belongs to the module instance (PEP 489). Raising it on this
-    instance leaves `csv.field_size_limit()` as it is for the rest of the process.
+    The limit on a cell's size belongs to the module instance (PEP 489). Raising it on this instance
+    leaves `csv.field_size_limit()` as it is for the rest of the process.
     """
     spec = importlib.util.find_spec("_csv")
     assert spec and spec.loader
@@ -26,15 +26,15 @@ def _private_parser() -> Any:
 
 
 parser = _private_parser()
-"""Has `reader`, `Error` and the `QUOTE_` constants, as `csv` does."""
+"""A module with `reader`, `Error` and the `QUOTE_` constants, like `csv`."""
 
 
 def outline(text: str) -> str:
-    """The text with each quoted stretch reduced to one quote, so only real delimiters remain."""
+    """Reduce each quoted span of the text to one quote, so that only real delimiters remain."""
     return _QUOTED.sub('"', text)
 
 
 def is_well_quoted(text: str, delimiter: str) -> bool:
-    """Whether quotes only ever enclose whole cells, as in every file that a CSV writer makes."""
+    """Return whether quotes enclose only whole cells, as in the output of any CSV writer."""
     inside_a_cell = f"[^\r\n{re.escape(delimiter)}]"
     return '"' not in text or not re.search(f'"{inside_a_cell}|{inside_a_cell}"', outline(text))

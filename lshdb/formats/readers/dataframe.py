@@ -21,7 +21,7 @@ from lshdb.formats.readers.columnar_rows import Cells
 from lshdb.util import limits
 from lshdb.util.ragged import Array, runs
 
-_ROWS = 2_048  # that are Python objects at a time
+_ROWS = 2_048  # rows are converted to Python objects at a time
 
 
 def is_dataset(data: object) -> bool:
@@ -29,7 +29,7 @@ def is_dataset(data: object) -> bool:
 
 
 def as_frame(data: Any, *, to_take_from: bool = False) -> Any:
-    """A narwhals frame or series, or a Hugging Face data set; None for anything else."""
+    """Return the data as a narwhals frame or series or a Hugging Face data set, or else None."""
     if is_dataset(data):
         return data
     if pa := sys.modules.get("pyarrow"):
@@ -51,7 +51,7 @@ def as_frame(data: Any, *, to_take_from: bool = False) -> Any:
 
 
 def take(data: Any, frame: Any, positions: Array) -> Any:
-    """These rows of `data`, in its own type. `frame` is what `as_frame` made of it."""
+    """Return the rows at `positions`, in the type of `data`. `frame` is `as_frame(data)`."""
     if is_dataset(data):
         return data.select(positions, keep_in_memory=True)
     pa = sys.modules.get("pyarrow")
@@ -66,7 +66,7 @@ def take(data: Any, frame: Any, positions: Array) -> Any:
 def _take_arrow(pa: Any, data: Any, positions: Array) -> Any:
     with suppress(NotImplementedError):
         return data.take(positions) if len(positions) < len(data) else data[:]
-    # Views have no such kernel.
+    # Arrow's `take` does not support view types, so use slices.
     bounds = runs(positions - np.arange(len(positions))).tolist()
     slices = [data.slice(positions[low], high - low) for low, high in pairwise(bounds)]
     if isinstance(data, pa.ChunkedArray):
@@ -104,7 +104,7 @@ class Frame(Source):
                 yield Record(start + position, cells.row(position), None, 0)
 
     def column(self, field: Field) -> Any:
-        """A whole column, or a field of its structs, as a narwhals series; otherwise None."""
+        """Return a whole column, or a field of its structs, as a narwhals series, or else None."""
         frame = self._frame
         if is_dataset(frame):
             frame = nw.from_native(frame.select_columns(field[0]).with_format("arrow")[:])
@@ -120,18 +120,21 @@ class Frame(Source):
 
 
 def _series(frame: Any, name: Any) -> Any:
-    """The column under a harmless name, since Polars takes a name like `^a.*$` for a pattern."""
+    """Return a column under a fixed name, since Polars treats a name like `^a.*$` as a pattern."""
     return frame.get_column(name).alias("cells")
 
 
 def _struct_field(column: Any, name: str) -> Any:
-    if column.implementation.is_polars():  # its `field` also takes patterns
+    if column.implementation.is_polars():  # Polars' `field` also treats names as patterns
         return _series(nw.from_native(column.to_native().struct.unnest()), name)
     return column.struct.field(name)
 
 
 def _column(part: Any, name: Any) -> list[Any]:
-    """A list with too many items is refused before each of its items becomes a Python object."""
+    """Convert a column to Python values.
+
+    A list with too many items becomes `Unreadable`, without its items being converted.
+    """
     column, start = _series(part, name), 0
     values: list[Any] = []
     for place in _oversized(column):
@@ -157,7 +160,7 @@ def _values(column: Any) -> list[Any]:
 
 
 def _named_levels(part: Any) -> dict[str, Any]:
-    """A pandas index that has a name is a column like any other."""
+    """Return a reader for each named level of a pandas index, so that it can act as a column."""
     index = nw.maybe_get_index(part)
     names = [] if index is None else index.names
     return {

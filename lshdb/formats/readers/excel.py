@@ -29,7 +29,9 @@ _ERROR = Unreadable("is an error such as #N/A")
 _ESCAPED = re.compile("_x(00[01][0-9A-F]|FFF[EF])_", re.IGNORECASE)
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _ROWS_AT_ONCE = 64
-_NO_ENGINE = 124_519  # the calcId of openpyxl and XlsxWriter, which saves 0 for every result
+# The calcId that openpyxl and XlsxWriter write. Neither computes formulas, and XlsxWriter saves 0
+# as every result.
+_NO_ENGINE = 124_519
 
 
 class Excel(Source):
@@ -89,7 +91,10 @@ class Excel(Source):
             yield from map(list, some)
 
     def _read_formulas(self) -> Iterator[tuple[int, list[Any]]]:
-        """A second pass, since openpyxl gives either formulas or their results."""
+        """Yield the numbered rows with their formulas.
+
+        This needs a second pass, since openpyxl returns either formulas or their results.
+        """
         with _quietly():
             book = self._openpyxl.load_workbook(self._file, read_only=True)
         yield from enumerate(self._read_rows(book[self._sheet.title]), start=1)
@@ -107,7 +112,7 @@ class Excel(Source):
                     yield Record(number, self._header.fields(cells), _bare(row), size)
 
     def all_fields(self, record: Record) -> dict[str, Any]:
-        """The record's fields for another format, with its errors and its cells without a title."""
+        """Return a record's fields for conversion, including error cells and untitled columns."""
         fields, width = dict(record.fields), len(self._header.names)
         beyond = [f"column{n}" for n in range(width + 1, len(record.raw) + 1)]
         names = distinct_names([*fields, *beyond])
@@ -145,7 +150,7 @@ class Excel(Source):
         return writer
 
     def marked(self, raw: list[Any], marks: Mapping[str, Any]) -> list[Any]:
-        """A row with more cells, right after those that have a title."""
+        """Return the row with the marks inserted after the last column of the header."""
         width = len(self._header.names)
         values = [None] * (width - len(raw)) + list(marks.values())
         cells = [(value, "General", False) for value in values]
@@ -153,12 +158,12 @@ class Excel(Source):
 
 
 def _quietly() -> "warnings.catch_warnings[None]":
-    """openpyxl warns about styles, which are not read. Never yield inside this context."""
+    """Silence openpyxl's warnings about styles, which are not read. Never yield in this context."""
     return warnings.catch_warnings(action="ignore", category=UserWarning)
 
 
 def _bare(row: list[Any]) -> list[tuple[Any, str, bool]]:
-    """(value, number format, is it an error): a cell itself holds on to its open file."""
+    """Return each cell as (value, number format, is error), since a cell keeps its file open."""
     return [(cell.value, cell.number_format, cell.data_type == "e") for cell in row]
 
 
@@ -168,7 +173,7 @@ def _cell_text(cell: Any) -> str:
 
 
 def _text(value: Any, number_format: str) -> str:
-    """As the sheet shows it, so far as that decides identity: 7 formatted as 000 is 007."""
+    """Return a cell's text, formatted only where that affects identity: 7 as 000 gives 007."""
     if isinstance(value, float) and value.is_integer():
         value = int(value)
     if type(value) is int and set(number_format) == {"0"}:
@@ -196,7 +201,7 @@ class _ExcelWriter(Writer):
         copy = self._cell(self._sheet, value)
         copy.number_format = number_format
         if isinstance(value, str) and not is_error:
-            copy.data_type = "s"  # or text that starts with = would become a formula
+            copy.data_type = "s"  # otherwise text that starts with = becomes a formula
         return copy
 
     def finish(self) -> None:

@@ -1,4 +1,4 @@
-"""Finding the header of a table, under any titles, and fitting rows to it."""
+"""Finding the header of a table below any title rows, and matching rows to its columns."""
 
 import re
 from collections import Counter
@@ -34,12 +34,12 @@ class Header:
         self._needed = max((n for n, cell in enumerate(self._cells, start=1) if cell), default=0)
 
     def is_known(self, context: ReadContext) -> bool:
-        """Whether it is surely a header, so that a table with no other row is simply empty."""
+        """Return whether this header cannot be a record, so a table with no rows is empty."""
         numeric = context.state.numeric and all(map(str.isidentifier, self.normalised))
         return self.made_up or numeric or names_asked_for(self._cells, context)
 
     def repeats(self, cells: Sequence[str]) -> bool:
-        """True for the header again, as in files joined by cat."""
+        """Return whether a row repeats the header, as happens in files that were joined by cat."""
         return (
             len(cells) == len(self._cells) > 1
             and cells[0].lstrip("\ufeff").strip() == self._cells[0]
@@ -56,7 +56,11 @@ class Header:
 
 
 def names_asked_for(row: Sequence[str], context: ReadContext, is_first: bool = False) -> bool:
-    """In the first row, the names for blank and repeated cells count too: `column1` and `a.1`."""
+    """Return whether a row contains the names of the wanted columns.
+
+    In the first row, the generated names of blank and repeated cells count too, such as `column1`
+    and `a.1`.
+    """
     names = set(map(normalise_name, row))
     if is_first and context.options.header is not False and names.difference([""]):
         names.update(map(normalise_name, Header(row, 0).distinct))
@@ -71,7 +75,10 @@ def names_asked_for(row: Sequence[str], context: ReadContext, is_first: bool = F
 
 
 def find_header(name: str, rows: Sequence[Sequence[str]], context: ReadContext) -> Header:
-    """The first row that names the wanted columns; failing that, the first full one."""
+    """Return the header: the first row that names the wanted columns, or else the first full row.
+
+    A table without a header gets generated column names.
+    """
     filled = [sum(bool(cell.strip()) for cell in row) for row in rows]
     if not any(filled):
         return Header([], 0, True)
@@ -97,7 +104,8 @@ def find_header(name: str, rows: Sequence[Sequence[str]], context: ReadContext) 
     full = [n for n, count in enumerate(widths) if count >= usual - (usual > 2)]
     position = (named or full)[0]
     if named and filled[position] == 1 < usual and rows[position][0].strip():
-        # A title such as "Text" names the column too, but then the first wide row is the header.
+        # A title such as "Text" also matches the column's name, so prefer the first wide row if
+        # that row names the column too.
         wide = next((n for n in range(position, len(rows)) if filled[n] > 1), None)
         position = wide if wide in named else position
     if named and _only_holds_the_word(rows, filled, position, context):
@@ -111,7 +119,10 @@ def find_header(name: str, rows: Sequence[Sequence[str]], context: ReadContext) 
 def _only_holds_the_word(
     rows: Sequence[Sequence[str]], filled: Sequence[int], position: int, context: ReadContext
 ) -> bool:
-    """Whether the row that names the wanted column is data, as whole rows above it suggest."""
+    """Return whether the row that seems to name the wanted column is really data.
+
+    Full rows above it suggest that one of its cells only happens to equal the name.
+    """
     width, names = filled[position], set(map(normalise_name, rows[position]))
     above = sum(count >= width for count in filled[:position])
     if above > 3 and width > 1:
@@ -136,7 +147,7 @@ def _trimmed(row: Sequence[str]) -> Sequence[str]:
 
 
 def _is_data(name: str, first: Sequence[str], context: ReadContext) -> bool:
-    """Whether the first full row of a numeric table is a record, not the header."""
+    """Return whether the first full row of a numeric table is a record, and not the header."""
     if context.state.kind == "hamming" and any(
         re.fullmatch(_LONG_HEX, cell.strip()) for cell in first
     ):
@@ -170,7 +181,11 @@ def _numbered(row: Sequence[str]) -> list[str]:
 
 
 def _made_up(rows: Sequence[Sequence[str]], context: ReadContext) -> list[str]:
-    """Columns by number; but a word before a vector, or anything beside a hash, is its id."""
+    """Generate names for the columns of a numeric table that has no header.
+
+    The columns are numbered, but a column of words before a vector, or the one column next to a
+    hash, is named `id`.
+    """
     names = _numbered(max(rows, key=len))
     if len(names) > 1 and not (context.options.id or context.options.text):
         if context.state.kind == "hamming" and len(names) == 2:

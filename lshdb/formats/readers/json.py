@@ -1,4 +1,4 @@
-"""JSON Lines, and one JSON value read an element at a time."""
+"""Reading JSON Lines, and reading a large JSON value one element at a time."""
 
 import json
 import re
@@ -16,7 +16,8 @@ from lshdb.util.messages import Message, Option
 
 _NOT_BLANK = re.compile(r"\S")
 _DECODER = json.JSONDecoder()
-_SMALL = 1 << 20  # characters, up to which a value is parsed whole before its shape is known
+# A value of up to this many characters is parsed whole, before its shape is known.
+_SMALL = 1 << 20
 
 
 class TextSource(Source):
@@ -30,12 +31,12 @@ class TextSource(Source):
 
 
 def _record(line: int, value: Any, raw: str) -> Record:
-    """A bare string or list is content with no other field."""
+    """Make a record of a JSON value. A value that is not an object becomes the `content` field."""
     return Record(line, value if isinstance(value, dict) else {"content": value}, raw, len(raw))
 
 
 def exact_fields(record: Record, on_repeat: Callable[[str], None]) -> Mapping[str, Any]:
-    """The fields of a JSON record with all their digits, which only a conversion needs."""
+    """Return a JSON record's fields with every digit kept, which only a conversion needs."""
     if not isinstance(record.raw, str):
         return record.fields  # a table is read with all its digits in the first place
     try:
@@ -54,7 +55,7 @@ class _JsonSource(TextSource):
     can_mark = True
 
     def marked(self, raw: str, marks: Mapping[str, Any]) -> str:
-        """In its text, so that no number loses a digit."""
+        """Add the marks to the record's JSON text, so that no number loses a digit."""
         text = raw.strip()
         head = text[:-1].rstrip() if text.startswith("{") else f'{{"content": {text}'
         return f"{head}{', ' * (head != '{')}{json.dumps(marks, ensure_ascii=False)[1:]}"
@@ -88,7 +89,7 @@ class JsonLines(_JsonSource):
 
 
 class _Scanner:
-    """JSON text, a value at a time."""
+    """Reads JSON text one value at a time."""
 
     def __init__(self, source: TextSource) -> None:
         self._source, self._text, self._at, self.line = source, "", 0, 1
@@ -101,7 +102,7 @@ class _Scanner:
         self._at = to
 
     def _read_more(self) -> bool:
-        """Double what is in hand, so that parsing a long element again and again stays linear."""
+        """Double the buffer, so that repeated attempts to parse a long element take linear time."""
         parts = [self._text[self._at :]]
         check_size(self._source.place(self.line), len(parts[0]))
         wanted = max(len(parts[0]), 1 << 16)
@@ -129,7 +130,10 @@ class _Scanner:
         return found
 
     def between(self, opener: str, closer: str) -> Iterator[None]:
-        """Stops before each element of an array or object, which the caller must read."""
+        """Yield before each element of an array or object.
+
+        The caller must then read the element.
+        """
         self.take(opener)
         while self.next_character() != closer:
             yield
@@ -140,7 +144,10 @@ class _Scanner:
     def value(
         self, decoder: json.JSONDecoder = _DECODER, if_small: bool = False
     ) -> tuple[Any, str]:
-        """(the value, its text). The text is empty if it was too large to be read."""
+        """Parse the next value, and return it with its text.
+
+        With `if_small`, a value that is too large is left unread, and the returned text is empty.
+        """
         self.next_character()
         if len(self._text) - self._at < 64:  # a number that was cut in two would still parse
             self._read_more()
@@ -163,11 +170,12 @@ class _Scanner:
 
 
 class JsonValues(_JsonSource):
-    """An array; an object that holds a table; or objects one after another, as jq prints them."""
+    """A reader of a JSON array, an object that holds a table, or a series of objects as from jq."""
 
     format = "json"
     _table: json_shapes.Table | None = None
-    _wrapper: tuple[dict[str, Any], str] | None = None  # of a list that is too long to hold
+    # For a list that is too long to load: the other members of the object around it, and its name.
+    _wrapper: tuple[dict[str, Any], str] | None = None
     _undecoded: str | None = None  # what is wrong with the bytes of the members read so far
 
     def __init__(self, name: str, lines: Lines, context: ReadContext) -> None:
@@ -204,7 +212,7 @@ class JsonValues(_JsonSource):
             ]
 
     def _read_members(self, into: dict[str, Any]) -> str | None:
-        """Up to a long list of records, whose name it gives."""
+        """Read an object's members until one is a long list of records, and return its name."""
         scanner, size = self._scanner, 0
         for _ in self._members:
             title, written = scanner.value()
@@ -261,7 +269,7 @@ class JsonValues(_JsonSource):
 class _WrappedWriter(ArrayWriter):
     def __init__(self, stream: IO[bytes], others: dict[str, Any], name: str) -> None:
         super().__init__(stream)
-        self._others = others  # those that follow the list are there by the end
+        self._others = others  # members after the list are added before `finish` is called
         stream.write(f"{{{json.dumps(name)}: ".encode())
 
     def finish(self) -> None:

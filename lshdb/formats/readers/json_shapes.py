@@ -19,20 +19,23 @@ from lshdb.formats.fields.to_json import is_collection
 
 Object = dict[str, Any]
 
-_WRAPPER = 100  # members, past which an object is a table and no wrapper
+_WRAPPER = 100  # an object with more members is not searched for a list of records
 _SPLIT = {"columns", "index", "data"}
 _USUAL_LISTS = ("data", "records", "rows", "items", "results", "documents")
 
 
 class Table(NamedTuple):
     rows: Iterable[Object]
-    only: Callable[[list[int]], Object]  # the object again, with just these rows
+    only: Callable[[list[int]], Object]  # rebuilds the object with only the given rows
     key: str | None = None
     label_fields: tuple[str, ...] = (INDEX,)
 
 
 def table_in(name: str, whole: Object, context: ReadContext) -> Table | None:
-    """None if the object is one record. The shapes are tried from the surest to the least sure."""
+    """Return the table that an object holds, or None if the object is a single record.
+
+    The shapes are tried from the most certain to the least certain.
+    """
     if not whole:
         return None
     if _has_id(whole):
@@ -49,10 +52,13 @@ def table_in(name: str, whole: Object, context: ReadContext) -> Table | None:
 
 
 def may_wrap(others: Object, name: str, context: ReadContext) -> bool:
-    """Whether the member of this name may hold the records: not if the object is itself one."""
+    """Return whether the member `name` may hold the records.
+
+    It may not if the object, whose other members are `others`, is itself a record.
+    """
     is_page = (
         not context.options.text and normalise_name(name) == "content"
-    )  # as Spring calls its list
+    )  # Spring calls the list in a page of results "content"
     own = others if is_page else {**others, name: None}
     is_record = _has_id(others) and not context.options.text and name not in _USUAL_LISTS
     return not is_record and not _holds_content(own, context)
@@ -80,7 +86,8 @@ def _labelled(
 ) -> Table:
     if all(str(label) == str(number) for number, label in enumerate(labels)):
         return Table(rows, only)
-    # Numbers are what a filter left of 0, 1, 2, and come again in the next file.
+    # Numeric labels are usually row numbers that survived a filter. They recur in the next file, so
+    # they are not used as keys unless `are_ids` is set.
     are_names = _all(str, labels) and not "".join(labels).isdecimal()
     is_key = are_ids or (are_names and len(set(labels)) == len(labels))
     labelled = ({**row, INDEX: label} for row, label in zip(rows, labels, strict=True))
@@ -151,7 +158,7 @@ def _by_rows(whole: Object) -> Table:
 
 
 def _wrapped(name: str, whole: Object, context: ReadContext) -> Table | None:
-    """The one list of records that it holds, at its top or a little below."""
+    """Return the table for the object's one list of records, which may be nested a little."""
     found = dict(_lists_in(whole, context, 2))
     filled = [path for path, rows in found.items() if rows]
     fitting = [p for p in filled if any(_holds_content(row, context) for row in found[p])]
@@ -185,7 +192,7 @@ def _replaced(whole: Object, path: Field, rows: list[Object]) -> Object:
 
 
 def _with_schema(table: Table, schema: Any) -> Table:
-    """The orientation "table" has its index among its columns."""
+    """Take the index and the key from the schema of pandas' "table" orientation, if it has one."""
     try:
         (key,) = index = tuple(map(str, schema["primaryKey"]))
         is_text = any(f["name"] == key and f["type"] in ("string", "any") for f in schema["fields"])

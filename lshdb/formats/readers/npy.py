@@ -82,7 +82,7 @@ def _mapped(file: IO[bytes]) -> Any:
 
 
 class _NpyWriter(Writer):
-    """The header holds the count, so the rows wait in a temporary file."""
+    """Writes a .npy file. Its header holds the row count, so the rows wait in a temporary file."""
 
     def __init__(self, stream: IO[bytes], like: Any) -> None:
         super().__init__(stream)

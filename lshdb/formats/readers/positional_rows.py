@@ -70,7 +70,7 @@ class PositionalRows:
         return len(self._rows)
 
     def items(self, settings: Settings) -> Iterator[Item]:
-        """Of the rows that have content."""
+        """Yield an item for each row that has content."""
         space, reader = self.space, InputPipeline([], self._source.context)
         columns = [ScopeColumn(self._source, name) for name in self._columns]
         with python_objects.for_python():
@@ -101,14 +101,18 @@ class PositionalRows:
 
 
 def _is_sequence(data: Any) -> bool:
-    """With pandas' arrays and indexes."""
+    """Return whether the data is a sequence of rows. NumPy and pandas arrays and indexes count."""
     if isinstance(data, np.ndarray) or type(data).__module__.startswith("pandas"):
         return hasattr(data, "take") and data.ndim > 0
     return isinstance(data, Sequence) and not isinstance(data, str | bytes)
 
 
 def _of_sequence(data: Any, context: ReadContext) -> Source:
-    """A mapping is a record, unless it can be a bag and no column is named."""
+    """Return the source for a sequence of rows.
+
+    A mapping is read as a record, except that it is a bag if the space takes bags and no content
+    column is named.
+    """
     first = next((row for row in data if row is not None), None)
     if isinstance(first, Mapping) and (context.state.kind != "bags" or context.options.text):
         return python_objects.MappingSource(
@@ -124,7 +128,7 @@ def _of_sequence(data: Any, context: ReadContext) -> Source:
 
 
 def _is_blank(space: Space, content: Any) -> bool:
-    """What stands for no content in a column of vectors, beside None."""
+    """Return whether the content is missing: None, all NaN, or a zero vector in a cosine space."""
     if content is None:
         return True
     if not _could_be_a_vector(content):
@@ -140,7 +144,10 @@ def _is_blank(space: Space, content: Any) -> bool:
 
 
 def _could_be_a_vector(content: Any) -> bool:
-    """Content that was refused for its size must not be converted to an array after all."""
+    """Return whether the content is small and flat enough to be converted to an array.
+
+    Content that was refused for its size must not be converted after all.
+    """
     if isinstance(content, np.ndarray) and content.dtype != object:
         return content.size <= limits.DIM
     if validation.length(content) > limits.DIM:

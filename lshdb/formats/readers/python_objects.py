@@ -78,7 +78,7 @@ def entries(source: Any, options: ReadOptions, kind: str | None) -> _Opened:
     context = ReadContext(
         options,
         ReadState(kind=kind),
-        warn=lru_cache(64)(warn),  # not again for each shard or page
+        warn=lru_cache(64)(warn),  # do not repeat a warning for each shard or page
         is_ours=lambda path, _: _may_be_in_use(path, reads_databases),
     )
     if isinstance(source, str | os.PathLike):
@@ -117,7 +117,10 @@ def _of_files(given: list[Any], context: ReadContext) -> _Opened:
 
 
 def _may_be_in_use(path: str, reads_databases: bool) -> bool:
-    """To open and close a file of SQLite's would drop the locks that this process holds on it."""
+    """Return whether a file may belong to an open SQLite database, and so must be skipped.
+
+    Opening and closing such a file would drop the locks that this process holds on it.
+    """
     if _is_beside_a_database(path):
         return True
     is_likely = path.endswith((".db", ".sqlite", ".sqlite3")) or os.path.lexists(f"{path}-wal")

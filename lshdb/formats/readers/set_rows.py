@@ -35,7 +35,7 @@ class SetRows(TextSource):
         titles = _count_titles(cells)
         if titles:
             self.context.warn(f"{self.name}: skipped {titles} title line{'s' * (titles > 1)}")
-        # A column of integers turns to floats on its way through a data frame.
+        # A data frame may have turned integer items into floats, such as 7.0.
         self._numbered = all(_WHOLE.fullmatch(row[1]) for row in cells[titles + 1 :] if row[1:])
         data = islice(self._data_lines(), titles, None)
         rows = self._rows(data, skip_first=self._has_header(cells[titles:]))
@@ -93,7 +93,10 @@ class SetRows(TextSource):
         return [cell.strip() for cell in cells]
 
     def _choose_separator(self, sample: list[str]) -> str:
-        """The one on most rows: names hold commas and spaces too, but not every name does."""
+        """Return the separator that occurs in the most rows.
+
+        Names can contain commas and spaces too, but not every name does.
+        """
         counts = {s: sum(s in line.strip() for line in sample) for s in _SEPARATORS}
         spaced = sum(len(line.split()) > 1 for line in sample)
         return max(_SEPARATORS, key=(counts | {" ": spaced}).__getitem__)
@@ -128,7 +131,7 @@ def _is_data(line: str) -> bool:
 
 
 def _count_titles(rows: list[list[str]]) -> int:
-    """Leading rows of words that are too narrow to be of a kind with all the others."""
+    """Count the leading title rows, which have no numbers and fewer cells than every later row."""
     widths = [sum(map(bool, row)) for row in rows]
     for count in range(min(len(rows) - 1, 4)):
         if widths[count] >= max(min(widths[-2:]), 2) or any(map(_NUMBER.fullmatch, rows[count])):

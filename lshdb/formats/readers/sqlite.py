@@ -49,7 +49,7 @@ def open_rows(name: str, context: ReadContext) -> Iterator[SqliteSource]:
 
 
 def _choose(name: str, database: external_db.ExternalDatabase, wanted: str | None) -> str:
-    """A shadow table is never offered, but it is read if the user names it."""
+    """Choose the table to read. A shadow table is never offered, but is read if it is named."""
     tables, shadows = database.tables(), database.shadow_tables()
     offered = [table for table in tables if table not in shadows]
     listed = f"Its tables are: {', '.join(offered) or 'none'}"

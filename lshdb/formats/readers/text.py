@@ -25,8 +25,10 @@ from lshdb.storage.spill.spill_dict import SpillDict
 from lshdb.util.messages import Message
 from lshdb.util.ragged import blocks
 
-_AHEAD, _AHEAD_BYTES = 512, 4 << 20  # files whose texts are recalled together
-_READERS = 2  # raise it whenever a reader gives another text than before, so that files are reread
+_AHEAD, _AHEAD_BYTES = 512, 4 << 20  # limits on the files whose stored texts are looked up at once
+# The version of the readers. Increase it whenever a reader starts to return different text for the
+# same file, so that sync rereads the files.
+_READERS = 2
 
 
 class OnePerLine(TextSource):
@@ -42,7 +44,10 @@ class OnePerLine(TextSource):
 
 
 class TextFiles(Source):
-    """A file or a folder. A document's key is its path, as typed or from `state.base`."""
+    """A reader of documents, from one file or from a folder.
+
+    A document's key is its path, either as typed or relative to `state.base`.
+    """
 
     format = "text"
     own_fields = True
@@ -50,7 +55,10 @@ class TextFiles(Source):
     def __init__(
         self, name: str, place: Bytes | Folder, context: ReadContext, kind: str | None = None
     ) -> None:
-        """`kind` is that of a single file whose folder says what it is."""
+        """Prepare to read.
+
+        Pass `kind` for a single file whose folder decides it, as a Maildir does.
+        """
         super().__init__(name, context)
         self._place, self._current, self._kind = place, name, kind
         self.is_blank = place.is_blank if isinstance(place, Folder) else not place.head(1)
@@ -96,13 +104,13 @@ class TextFiles(Source):
     ) -> Origin | None:
         if path is None:
             return None
-        stem = unicodedata.normalize("NFC", escaped(key)).strip()  # as every id is
+        stem = unicodedata.normalize("NFC", escaped(key)).strip()  # normalised like every other id
         return Origin(
             stem, DOCUMENT, ("", ""), self._current, _lasting_path(path, kind), is_named=is_named
         )
 
     def _recalled(self, files: Iterable[File]) -> Iterator[tuple[File, int | None, str | None]]:
-        """Each with its stamp, and its text if that is known."""
+        """Yield each file with its stamp, and with its stored text if the file is unchanged."""
         if not self.state.base:
             yield from ((file, None, None) for file in files)
             return
@@ -114,7 +122,10 @@ class TextFiles(Source):
                 yield from zip(some[part], stamps, (known.get(n or 0) for n in stamps), strict=True)
 
     def _stamp(self, file: File) -> int | None:
-        """Of all that its text depends on."""
+        """Return a file's stamp, which is a hash of everything that its text depends on.
+
+        Return None if the file has no reliable state, as in an archive or just after a change.
+        """
         context = self.context
         causes = (
             _READERS,
@@ -153,7 +164,7 @@ class TextFiles(Source):
                 raise
             if (
                 isinstance(error, NeedsExtra) and context.state.base
-            ):  # sync would take it for deleted
+            ):  # if it were skipped, sync would treat the document as deleted
                 yield BadRecord(name, error)
             elif isinstance(error, NeedsExtra):
                 context.warn(Message(error, "; skipped"))
@@ -164,10 +175,13 @@ class TextFiles(Source):
             yield self._bad(error)
 
     def _of_mailbox(self, name: str, stream: Bytes, key: str) -> Iterator[Record | BadRecord]:
-        """A message's id outlasts the removal of earlier ones, which its number does not."""
+        """Yield a record for each message of a mailbox, keyed by its Message-ID if it has one.
+
+        Unlike a message's number, its id does not change when earlier messages are removed.
+        """
         from lshdb.formats.extract import mail
 
-        texts = SpillDict()  # of the first message that had each id
+        texts = SpillDict()  # for each id, a digest of the text of its first message
         for number, data in enumerate(mail.messages(name, stream), start=1):
             self._current = f"{name}, message {number}"
             try:
@@ -201,7 +215,10 @@ class TextFiles(Source):
 
 
 def _lasting_path(path: str, kind: str | None) -> str:
-    """A mail program renames a Maildir's file when it is read or flagged. Its first part stays."""
+    """Return a path that stays the same when a mail program renames a Maildir file.
+
+    The file is moved and its name gets flags when it is read, but the start of the name is kept.
+    """
     folder, name = os.path.split(path)
     if kind == "mail" and os.path.basename(folder) in ("cur", "new"):
         return os.path.join(os.path.dirname(folder), re.split("[:;!]2,", name)[0])

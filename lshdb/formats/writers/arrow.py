@@ -13,7 +13,7 @@ from lshdb.util.ragged import runs
 
 
 def _usual(kind: Any) -> Any:
-    """Views and dictionaries are other ways to hold the same values."""
+    """Return the plain Arrow type that holds the same values as a view or dictionary type."""
     pa = pyarrow()
     kind = kind.value_type if pa.types.is_dictionary(kind) else kind
     return {pa.string_view(): pa.large_string(), pa.binary_view(): pa.large_binary()}.get(
@@ -22,11 +22,12 @@ def _usual(kind: Any) -> Any:
 
 
 def common_schema(sources: Sequence[ArrowTable], format: str, partitions: bool) -> Any:
-    """One that holds the rows of them all; None if there is none."""
+    """Return a schema that can hold the rows of all the sources, or None if there is none."""
     pa, first = pyarrow(), sources[0]
     schemas = [_partitioned(source) if partitions else source.schema for source in sources]
-    # An Arrow file has one dictionary for a column, and each batch of Parquet has its own.
-    # Parquet cannot hold all the views that Polars writes into Arrow files.
+    # Two cases need plain types. An Arrow file allows one dictionary per column, but each input,
+    # and each Parquet batch, has its own. And Parquet cannot hold all the view types that Polars
+    # writes into Arrow files.
     several = format == "arrow" and (len(sources) > 1 or first.format != format)
     has_views = first.format != format and any("_view" in str(kind) for kind in schemas[0].types)
     if several or has_views or any(not schema.equals(schemas[0]) for schema in schemas):
@@ -43,7 +44,7 @@ def common_schema(sources: Sequence[ArrowTable], format: str, partitions: bool) 
 
 
 def rounded_columns(sources: Sequence[ArrowTable], schema: Any) -> list[str]:
-    """The columns of decimals that the common schema turns into floats."""
+    """Return the decimal columns that the common schema turns into floats."""
     exact = {field.name for field in schema if "decimal" in str(field.type)}
     fields = (field for source in sources for field in source.schema)
     return sorted({field.name for field in fields if "decimal" in str(field.type)} - exact)
@@ -52,14 +53,15 @@ def rounded_columns(sources: Sequence[ArrowTable], schema: Any) -> list[str]:
 def _partitioned(source: ArrowTable) -> Any:
     added = [pyarrow().field(name, "string") for name in source.partitions]
     metadata = source.schema.metadata
-    if added and (notes := source.notes):  # they still give the types that these columns had
+    # Drop the pandas metadata of the partition columns, since it gives their original types.
+    if added and (notes := source.notes):
         own = [c for c in notes.get("columns", []) if c.get("name") not in source.partitions]
         metadata |= {b"pandas": json.dumps(notes | {"columns": own})}
     return pyarrow().schema([*source.schema, *added], metadata)
 
 
 def _cast(column: Any, kind: Any) -> Any:
-    """Arrow lacks some casts, as from a dictionary of views."""
+    """Cast a column, via Python values if Arrow cannot, as for a dictionary of views."""
     try:
         return column.cast(kind)
     except NotImplementedError:
@@ -67,7 +69,11 @@ def _cast(column: Any, kind: Any) -> Any:
 
 
 def _with_index(schema: Any, keyed: ArrowTable) -> Any:
-    """The kept rows' labels are no range any more, so they become a column, as in pandas."""
+    """Add a pandas range index to the schema as a column.
+
+    The labels of the kept rows no longer form a range, so they are stored as pandas would store
+    them.
+    """
     name, notes = keyed.range_field.name, schema.pandas_metadata or dict(keyed.notes)
     column = {"name": None if name == INDEX else name, "field_name": name, "metadata": None}
     column |= {"pandas_type": "int64", "numpy_type": "int64"}
@@ -77,12 +83,16 @@ def _with_index(schema: Any, keyed: ArrowTable) -> Any:
 
 
 class ArrowWriter(Writer):
-    """Takes rows from the batches they were read in, so that every type stays as it was."""
+    """Writes rows by slicing the batches that they were read in, so that types are preserved."""
 
     def __init__(
         self, stream: IO[bytes], schema: Any, format: str, as_stream: bool, marks: Sequence[str]
     ) -> None:
-        """`marks` name a column of text and one of numbers, which then come with each row."""
+        """Start the file.
+
+        `marks` is empty, or names a text column and a number column whose values come with each
+        row.
+        """
         self._schema, self._marks = schema, list(zip(marks, ("string", "double"), strict=False))
         for name, kind in self._marks:
             schema = schema.append(pyarrow().field(name, kind))
@@ -108,7 +118,7 @@ class ArrowWriter(Writer):
         if not self._rows:
             return
         pa, batch = pyarrow(), self._batch
-        # Slices, since `take` does not know every type.
+        # Use slices, because `take` does not support every type.
         bounds = runs(np.array(self._rows) - np.arange(len(self._rows))).tolist()
         slices = [batch.slice(self._rows[low], high - low) for low, high in pairwise(bounds)]
         table, self._rows = pa.Table.from_batches(slices).combine_chunks(), []

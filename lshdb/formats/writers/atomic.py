@@ -15,7 +15,7 @@ from lshdb.formats.writers.escaping import csv_line, inert, json_line
 from lshdb.storage import file_identity
 from lshdb.util import durable_files, validation
 
-# The format that a file's name promises.
+# The format that each suffix stands for.
 SUFFIXES = {f".{name}": name for name in ("jsonl", "json", "csv", "tsv", "parquet", "xlsx", "npy")}
 SUFFIXES |= {".ndjson": "jsonl", ".pq": "parquet", ".arrow": "arrow", ".feather": "arrow"}
 BINARY = ("parquet", "arrow", "xlsx", "npy")
@@ -33,14 +33,17 @@ _HEAD = 2_048  # bytes
 
 
 def plain_suffix(name: str) -> str:
-    """The suffix that names the format: `.csv` for `a.CSV.gz`."""
+    """Return the lower-case suffix that names the format: `.csv` for `a.CSV.gz`."""
     stem, suffix = os.path.splitext(name.lower().rstrip("/"))
     suffix = os.path.splitext(stem)[1] if suffix in COMPRESSIONS else suffix
     return "" if suffix == "." else suffix
 
 
 def is_store(name: str | Path, store: Path) -> bool:
-    """Told without opening it, which would drop SQLite's locks. `-` is standard input."""
+    """Return whether a file is one of the store's files. `-` is standard input.
+
+    The file is not opened, because closing it again would drop SQLite's locks.
+    """
     return file_identity.is_part(
         _descriptor(sys.stdin) if name == "-" else name, validation.path(store)
     )
@@ -64,9 +67,10 @@ def refuse_clashes(outputs: Sequence[str], inputs: Iterable[str], store: Path | 
 
 
 def require_earlier_output(path: Path, among_data: bool) -> None:
-    """An output may lie in a folder that is read, but not in place of one of its files.
+    """Raise unless an existing file in an input folder is empty or looks like an earlier output.
 
-    Kept records cannot be told from a shard, so among data files they are never replaced.
+    An output may be inside a folder that is read, but must not replace an input. Kept records look
+    like any other shard, so among data files they are never replaced.
     """
     with path.open("rb") as file:
         head = decompressed(str(path), Bytes(str(path), file)).head(_HEAD)
@@ -76,7 +80,7 @@ def require_earlier_output(path: Path, among_data: bool) -> None:
 
 
 def identity_of(name: str | Path) -> file_identity.Identity | None:
-    """The same for every name of a file, also of one that is not there yet."""
+    """Return a value that is equal for all names of a file, even if it does not exist yet."""
     if name == "-":
         return file_identity.identity(_descriptor(sys.stdin))
     return file_identity.identity(name) or os.path.realpath(name)
@@ -122,7 +126,10 @@ def _safe_for_a_terminal(stream: IO[bytes]) -> IO[bytes]:
 
 @contextmanager
 def whole_file(name: str, *, text: bool = True) -> Iterator[IO[bytes]]:
-    """Written under a hidden name and renamed at the end. `-` is standard output."""
+    """Open an output that is written under a hidden name and renamed when it is complete.
+
+    Devices, pipes and `-` (standard output) are written directly.
+    """
     require_writable(name, text=text)
     if name == "-":
         yield _safe_for_a_terminal(sys.stdout.buffer)
@@ -148,7 +155,7 @@ def whole_file(name: str, *, text: bool = True) -> Iterator[IO[bytes]]:
 
 
 class RowWriter:
-    """Rows as JSON Lines or CSV."""
+    """Writes rows as JSON Lines or CSV."""
 
     def __init__(self, stream: IO[bytes], columns: Sequence[str], as_csv: bool) -> None:
         self._stream, self._columns, self._as_csv = stream, columns, as_csv

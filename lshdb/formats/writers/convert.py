@@ -1,4 +1,4 @@
-"""Writing records from their fields, for an output that cannot take their own rows."""
+"""Writing records from their fields, when their raw rows cannot be copied to the output."""
 
 import csv
 import io
@@ -20,7 +20,8 @@ from lshdb.formats.fields.to_json import plain
 from lshdb.formats.writers.escaping import guard
 
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?", re.IGNORECASE | re.ASCII)
-_WARNINGS = 10  # about changed values in one output, since JSON may have any number of columns
+# The most warnings about changed values in one output, since JSON may have any number of columns.
+_WARNINGS = 10
 
 Change = tuple[str, str]
 """A column's name, and the rest of a sentence that says how a value of it was changed."""
@@ -39,13 +40,13 @@ class Row(NamedTuple):
     """A record that is ready for a writer of this module."""
 
     cells: dict[str, Cell]
-    changes: list[Change]  # which are reported only if the record is written
+    changes: list[Change]  # reported only if the record is written
     source: str
-    verbatim: int  # how many of the first cells came from a CSV file, and so are not guarded
+    verbatim: int  # the number of leading cells that came from CSV, and get no formula guard
 
 
 class Changes:
-    """Warns, once for each kind, of the values that one output does not hold as they came."""
+    """Warns about values that had to be changed to fit one output, once for each kind of change."""
 
     def __init__(self, name: str, warn: Callable[[str], None]) -> None:
         self._name, self._warn = "standard output" if name == "-" else name, warn
@@ -62,7 +63,10 @@ class Changes:
             self._warn(f"{self._name}: {change[0]!r} {change[1]}")
 
     def guarded(self, column: str, text: str) -> str:
-        """The text as a CSV cell that no spreadsheet runs. A number such as -5 is no formula."""
+        """Escape text that a spreadsheet would run as a formula.
+
+        Numbers such as -5 are unchanged.
+        """
         safe = guard(text)
         if safe == text or _NUMBER.fullmatch(text):
             return text
@@ -78,7 +82,7 @@ class Changes:
 def cells_of(
     fields: Mapping[str, Any], changes: list[Change], *, for_csv: bool, as_hex: bool = False
 ) -> dict[str, Cell]:
-    """The fields as cells. What the output cannot hold is added to `changes`."""
+    """Convert fields to cells, and note in `changes` each value that the output cannot hold."""
     cells: dict[str, Cell] = {}
     for name, value in fields.items():
         if as_hex and isinstance(value, bytes):
@@ -105,7 +109,7 @@ def _cell(value: Any, simplify: Callable[[Any], Any]) -> Cell:
 
 
 def _simplified(column: str, changes: list[Change], value: Any) -> Any:
-    """The nearest value that JSON has. The values inside a list or an object come later."""
+    """Return the closest JSON value. The encoder calls this again for each nested value."""
     if isinstance(value, np.ndarray | np.number | np.bool_):
         value = value.tolist()
     if isinstance(value, float):
@@ -175,7 +179,7 @@ class TableWriter(Writer):
     """
 
     def __init__(self, stream: IO[bytes], delimiter: str, changes: Changes, model: Row) -> None:
-        """The columns of `model` are the header if no row is written."""
+        """Start the table. If no row is written, the columns of `model` form the header."""
         super().__init__(stream)
         self._delimiter, self._changes, self._model = delimiter, changes, model
         self._titles: dict[str, str] = {}  # each column's cell in the header
@@ -196,7 +200,11 @@ class TableWriter(Writer):
         self._count += 1
 
     def _add_columns(self, row: Row) -> None:
-        """Two inputs share a column whose name differs only by case. Two fields of one never do."""
+        """Assign an output column to each new field of a row.
+
+        Fields of different inputs share a column if their normalised names are equal. Two fields of
+        the same input never share a column.
+        """
         if row.source != self._source:
             self._source, self._columns = row.source, {}
         if row.cells.keys() <= self._columns.keys():

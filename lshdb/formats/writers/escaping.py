@@ -9,14 +9,15 @@ from typing import Any
 
 _ACTIVE = "\x00-\x08\x0b-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff"
 _IN_A_LINE, _IN_A_TEXT = re.compile(f"[\t\n{_ACTIVE}]"), re.compile(f"[{_ACTIVE}]")
-# With the apostrophe itself, so that the guard can be taken off again without doubt.
+# Text that already starts with apostrophes matches too, so that `unguard` can reverse `guard`
+# exactly.
 _FORMULA = re.compile(r"'*(\s*[=+\-@＝＋－＠]|[\t\r\n])")
 # JSON escapes C0 controls itself; these are the others that a terminal acts on.
 _IN_JSON = re.compile("[\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
 
 
 def inert(text: str, multiline: bool = False) -> str:
-    """Control characters spelled out as escapes."""
+    """Replace control characters with escapes, so that a terminal does not act on them."""
     if multiline:
         text = text.replace("\r\n", "\n")
     pattern = _IN_A_TEXT if multiline else _IN_A_LINE
@@ -24,7 +25,7 @@ def inert(text: str, multiline: bool = False) -> str:
 
 
 def guard(text: str) -> str:
-    """A leading apostrophe makes a spreadsheet show a would-be formula as text."""
+    """Put an apostrophe before text that a spreadsheet would otherwise run as a formula."""
     return f"'{text}" if _FORMULA.match(text) else text
 
 

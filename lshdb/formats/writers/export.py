@@ -12,14 +12,14 @@ from lshdb.search import documents
 
 
 def format_for(name: str) -> str:
-    """The format that a file of this name gets: "csv" or "jsonl"."""
+    """Return the export format for a file name: "csv" or "jsonl"."""
     if (suffix := plain_suffix(name)) in (".parquet", ".xlsx", ".tsv"):
         raise InvalidValue("export writes JSON Lines or CSV; name a .jsonl or .csv file")
     return "csv" if suffix == ".csv" else "jsonl"
 
 
 class Export:
-    """The export of one store. `count` says how many documents have gone out so far."""
+    """The export of one store. `count` is the number of documents exported so far."""
 
     def __init__(self, handle: Handle, progress: Progress | None) -> None:
         self._handle, self._progress, self._settings = handle, progress, handle.index().settings
@@ -29,7 +29,7 @@ class Export:
             raise InvalidValue(f"{name} keeps no content to export; copy it with backup")
 
     def rows(self) -> Iterator[tuple[Any, ...]]:
-        """Rows of `export_format.COLUMNS`."""
+        """Return the rows of the export, whose columns are `export_format.COLUMNS`."""
         return export_format.rows(self._documents(), self._settings, self._handle.axes())
 
     def write(self, name: str, format: str) -> None:

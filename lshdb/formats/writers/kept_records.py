@@ -33,7 +33,11 @@ _OUTPUT, _MARK = Option("output"), Option("mark", True)
 
 
 def _format_of(name: str, source: Source) -> str:
-    """What the name says, unless the input is misnamed in the same way."""
+    """Return the format of an output, which its suffix normally decides.
+
+    An output with the same suffix as its input gets the input's real format, even if that suffix is
+    misleading.
+    """
     own, suffix = source.written_as, plain_suffix(name)
     if _has_rows(source) and suffix == plain_suffix(source.name):
         return own[0]
@@ -41,12 +45,16 @@ def _format_of(name: str, source: Source) -> str:
 
 
 def _has_rows(source: Source) -> bool:
-    """That can be written again; documents and databases become JSON Lines."""
+    """Return whether a source has rows to copy. Documents and databases become JSON Lines."""
     return source.format not in ("text", "sqlite")
 
 
 class _Plan:
-    """How one output is written: as its name says, and from its inputs' own rows if they fit."""
+    """The plan for writing one output.
+
+    The output's name decides its format. Raw rows are copied if they fit that format, and otherwise
+    the records are converted.
+    """
 
     def __init__(
         self,
@@ -63,7 +71,8 @@ class _Plan:
         self._first_row: convert.Row | None = None
         tables = [source for source in sources if isinstance(source, ArrowTable)]
         if self._format in ("parquet", "arrow") and len(tables) == len(sources):
-            # In a folder, the output's path says what the input's did.
+            # An output folder keeps partitions such as `lang=en/` in its paths, so they need no
+            # columns.
             self._schema = common_schema(tables, self._format, partitions=not in_a_folder)
         if self._schema is not None:
             for column in rounded_columns(tables, self._schema):
@@ -96,7 +105,7 @@ class _Plan:
         return BadFile(Message(f"{self.name} {why}; ", advice))
 
     def require_fit(self, source: Source) -> None:
-        """For an input that could not be looked at beforehand."""
+        """Raise if a source does not fit this output. `foresee` cannot check pipes in advance."""
         fits = not self._copies or source.layout in (None, self._sources[0].layout)
         if fits and self._schema is not None and isinstance(source, ArrowTable):
             tables: Any = [*self._sources, source]
@@ -147,7 +156,7 @@ class _Plan:
         return raw._replace(cells=raw.cells | convert.cells_of(marks, [], for_csv=False))
 
     def _model_row(self) -> convert.Row:
-        """A row with the columns that the output has even if no record is written to it."""
+        """Return a row with the columns that the output has even if no record is written to it."""
         first = self._sources[0]
         names = first.columns
         if isinstance(first, ArrowTable):
@@ -175,7 +184,10 @@ class _Plan:
 
 
 class Kept:
-    """The readers run ahead of the verdicts, so each record is packed with its output's number."""
+    """Writes the kept records to one file, or to a folder with a file for each input.
+
+    The readers run ahead of the verdicts, so each record is packed with the number of its output.
+    """
 
     def __init__(self, name: str, inputs: Sequence[Input], marking: bool = False) -> None:
         self.marking = marking
@@ -187,7 +199,7 @@ class Kept:
         self._waiting: deque[_Plan] = deque()
         self._planned = self._started = 0
         self._open = ExitStack()
-        self._encodings = {"utf-8", "utf-8-sig", "ascii"}  # that need no word, or have had one
+        self._encodings = {"utf-8", "utf-8-sig", "ascii"}  # need no warning, or already had one
         # The sources of `foresee` do not warn, so a plan's warnings wait for the first real one.
         self._early_warnings: list[str] = []
         self._warn_now: Callable[[str], None] = self._early_warnings.append
@@ -200,7 +212,7 @@ class Kept:
         return not self._folder
 
     def foresee(self, sources: Iterable[Source]) -> None:
-        """So that inputs which cannot share an output are refused before any is stored."""
+        """Plan the output in advance, to refuse incompatible inputs before any record is stored."""
         found: list[Source] = []
         kinds: set[object] = set()
         for source in sources:  # there may be thousands, so few of each kind are kept
@@ -218,7 +230,7 @@ class Kept:
             self._add_plan(found)
 
     def expect(self, source: Source) -> None:
-        """Before the records of each input."""
+        """Prepare for the records of the next input. Call this before packing any of them."""
         self._warn_now = source.context.warn
         while self._early_warnings:
             self._warn(self._early_warnings.pop(0))
@@ -248,7 +260,7 @@ class Kept:
 
     @staticmethod
     def with_id(packed: Any, key: str) -> Any:
-        """A packed document with this id, since a store may know its file under another path."""
+        """Replace a packed document's id, since the store may know its file by another path."""
         number, raw = packed
         if isinstance(raw, convert.Row):
             return number, raw._replace(cells=raw.cells | {"id": key})
@@ -290,7 +302,10 @@ def is_folder(name: str) -> bool:
 
 
 def _names_in(folder: str, inputs: Sequence[Input]) -> list[str]:
-    """Each input's own name, or as much of its path as tells it from the others."""
+    """Return an output path in the folder for each input.
+
+    The input's own name is used. If names clash, all paths start from the inputs' common folder.
+    """
     if os.path.exists(folder.rstrip("/" + os.sep) or folder) and not os.path.isdir(folder):
         raise InvalidValue(f"{folder} is a file, and not a folder")
     inner = [place.inner for place in inputs]

@@ -14,7 +14,10 @@ _TOKEN = re.compile(r'("(?:[^"\\]++|\\.)*+")(\s*:)?|[{}]')
 
 
 class Marks:
-    """Of one output. Its header, or else its first record, decides their names."""
+    """The names of the two mark columns in one output.
+
+    The names avoid those in the output's header, or else those in its first record.
+    """
 
     def __init__(self, source: Source, columns: Iterable[str], warn: Callable[[str], None]) -> None:
         self._source, self.names, self._warn = source, list(_NAMES), warn
@@ -30,7 +33,7 @@ class Marks:
                 self._warn(Message(cause, _MARK, f" adds {new}"))
 
     def without_name_clashes(self, source: Source, record: Record) -> Record:
-        """A later record that has a field of such a name gets another name for it."""
+        """Return the record, with any field renamed that has the name of a mark column."""
         if not self._are_final:
             self._avoid(record.fields)
         if not any(name in record.fields for name in self.names):
@@ -48,7 +51,7 @@ class Marks:
 
 
 def _renamed(raw: str, new: Mapping[str, str]) -> str:
-    """An object's own fields, in its text, so that no number loses a digit."""
+    """Rename the top-level fields in a JSON object's text, so that no number loses a digit."""
     depth = 0
 
     def swap(token: re.Match[str]) -> str:
