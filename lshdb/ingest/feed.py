@@ -1,4 +1,4 @@
-"""From the names of input files to checked items, and the store that takes them."""
+"""Reading input files as validated items, and opening the store that receives them."""
 
 import logging
 from collections import deque
@@ -46,7 +46,7 @@ TRY_AGAIN = Message("Mend it and run again, or give ", Option("skip_bad", True))
 
 
 def _without_the_store(names: Sequence[str], store: Path) -> list[str]:
-    """A shell's * names the store too."""
+    """Return the names without the store's own files, which a shell's `*` also matches."""
     wanted = []
     for name in names:
         if is_store(name, store):
@@ -99,22 +99,23 @@ class Feed(InputPipeline):
         self.retype: Callable[[Key], Key] | None = None
         context = ReadContext(
             options,
-            warn=lru_cache(64)(log.warning),  # not again for each shard or page
+            warn=lru_cache(64)(log.warning),  # do not repeat a warning for each shard or page
             is_ours=self._is_ours,
             known_texts=lambda stamps: self.unchanged.recall(stamps) if self.unchanged else {},
         )
         super().__init__(self.names, context, names if relative else ())
         self._textless = 0
         self._has_axes = self._bits_are_given = False
-        # Sync has its own warning, and the ids of records that are only compared mean nothing.
+        # Repeated ids are not counted for sync, which has its own warning, or for records that are
+        # only compared, whose ids do not matter.
         self._repeated = RepeatedIds() if options.needs_ids and not relative else None
         self._reader = self.entries()
-        # The entries that were read before the store was made, with their packed records.
+        # The entries that were read before the store was created, with their packed records.
         self._early: deque[tuple[Source, Entry, Any]] = deque()
 
     @property
     def files(self) -> list[str]:
-        """All that is read, apart from the documents of folders."""
+        """Return every path that the run reads, except the documents inside folders."""
         shards = (place.path for place in self.inputs if isinstance(place, discover.File))
         return [*self.names, *self._side_files, *filter(None, shards)]
 
@@ -126,9 +127,10 @@ class Feed(InputPipeline):
         return written
 
     def open_store(self, target: Target, pretend: bool = False) -> Store:
-        """A new store is made only once a record has been read, so a wrong option leaves no file.
+        """Open the store, or create it.
 
-        With `pretend`, no file is made, and an existing store is opened for reading only.
+        A new store is created only after a record has been read, so a wrong option leaves no file
+        behind. With `pretend`, no file is created, and an existing store is opened read-only.
         """
         location, self._bits_are_given = self._location, bool(target.bits)
         how: dict[str, Any] = {"timeout": target.timeout, "durability": target.durability}
@@ -150,8 +152,12 @@ class Feed(InputPipeline):
         return store
 
     def _request_for_a_new_store(self, target: Target) -> RequestedSettings:
-        """The first record tells the size of the vectors, and an export brings its settings."""
-        target.check()  # a wrong option comes before a wrong record
+        """Choose the settings of a new store.
+
+        The first record gives the size of vectors or hashes, and an export supplies its own
+        settings.
+        """
+        target.check()  # report a wrong option before a bad record
         if target.scope is not None:
             self.state.scope = checked_scope(target.scope)
         first = list(islice(self._read_early(), 1))
@@ -163,11 +169,14 @@ class Feed(InputPipeline):
             request = target.settings(None, **sizes)
         if not target.ignore_common:
             return request
-        self.state.scope = checked_scope(request.scope or "")  # which an export may have brought
+        self.state.scope = checked_scope(request.scope or "")  # an export may have supplied it
         return target.ignore_common.for_new_store(request, chain(first, self._read_early()))
 
     def _packed_entries(self) -> Iterator[tuple[Source, Entry, Any]]:
-        """A record is packed for the output at once, since the next input can have another."""
+        """Yield each entry with its source and its record, packed for the output.
+
+        A record is packed immediately, because the next input may go to a different output.
+        """
         for source, entry in self._reader:
             try:
                 packed = self.kept.pack(source, entry.record) if self.kept else None
@@ -177,14 +186,14 @@ class Feed(InputPipeline):
             yield source, entry, packed
 
     def _read_early(self) -> Iterator[Entry]:
-        """The next entries, which `items` will give again."""
+        """Yield the next entries, and keep them so that `items` yields them again."""
         for source, entry, packed in self._packed_entries():
             self._early.append((source, entry, packed))
             yield entry
 
     @contextmanager
     def open_reference(self) -> Iterator[Store]:
-        """For records that are only compared: their ids and columns mean nothing to the store."""
+        """Open an existing store for comparison only. No ids or column names are saved in it."""
         with open_existing(self.path) as store:
             self._learn_columns(store)
             self.state.kind, self._has_axes = store.space.content_kind(), True
@@ -201,7 +210,7 @@ class Feed(InputPipeline):
                 self._learn_columns(store)
                 return store.space
         except BadStore:
-            return None  # blank; if it is worse than that, opening it for good will say so
+            return None  # The file may be blank. If it is damaged, `open_store` will report that.
 
     def items(self, store: Store) -> Iterator[Item]:
         settings = handle_of(store).index().settings
@@ -226,7 +235,7 @@ class Feed(InputPipeline):
             if self._repeated:
                 self._repeated.note(item)
             yield item
-        self._name_axes(store)  # an export without documents brings them too
+        self._name_axes(store)  # an export without documents also has column names
 
     def _name_axes(self, store: Store) -> None:
         if self.state.axes and not (self._has_axes or handle_of(store).database.readonly):
@@ -234,7 +243,10 @@ class Feed(InputPipeline):
         self._has_axes = True
 
     def preview(self, settings: Settings) -> Iterator[Item]:
-        """The first items of each file. Bad records are reported later, when they are read."""
+        """Yield the first items of each file.
+
+        Bad records are reported later, when they are read.
+        """
         for source, entry in self.heads():
             with suppress(Error):
                 yield self._item(settings, source, entry, None)
@@ -246,7 +258,7 @@ class Feed(InputPipeline):
             prefix, of_the_prefix = prefix_for(pattern, source)
             key = f"{prefix}{key}"
             origin = origin.with_prefix(prefix, pattern) if origin else of_the_prefix
-        # The keys of an export, which brings its times too, already have their types.
+        # The keys of an export already have the right types. Only its entries have `added_at`.
         if self.retype and not origin and entry.added_at is None:
             key = self.retype(key)
         if isinstance(space := settings.space, Hamming):
@@ -265,7 +277,7 @@ class Feed(InputPipeline):
         self._reader.close()
 
     def remarks(self) -> str:
-        """Warn of reused ids, and give the end of the closing summary."""
+        """Warn about repeated ids, and return the last part of the run's summary."""
         if self._repeated and self._repeated.flush():
             log.warning(
                 f"{counted(self._repeated.count, 'record')} repeated an id with different content, "

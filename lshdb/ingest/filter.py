@@ -1,4 +1,4 @@
-"""Judging the records of files against a store that stays as it is."""
+"""Checking the records of files against a store, without changing the store."""
 
 import logging
 from collections import Counter
@@ -19,7 +19,7 @@ log = logging.getLogger("lshdb")
 
 
 class FileFilter:
-    """One run. The arguments after `store` are those of `Store.filter`."""
+    """One run of `lshdb filter`. The arguments after `store` are those of `Store.filter`."""
 
     def __init__(
         self, outputs: Outputs, store: Store, threshold: Any, passages: Any, share: Any
@@ -27,9 +27,9 @@ class FileFilter:
         self._outputs, self._store = outputs, store
         self._filter = Filter(handle_of(store), threshold, passages, share)
         self.length = self._filter.length
-        """Of the runs of words that flag a record; 0 if only whole records are compared."""
+        """How many consecutive shared words flag a record. 0 compares only whole records."""
         self.counts = Counter[str]()
-        """The records that were "clean", flagged as a "whole", and flagged by a "passage"."""
+        """How many records were "clean", matched as a "whole", or were flagged by a "passage"."""
         indexed = self._filter.index.settings.passages
         if indexed and not self.length and passages is None:
             log.warning(
@@ -67,7 +67,7 @@ class FileFilter:
             raise
 
     def latest_passage(self) -> str | None:
-        """The first shared words of the latest record, unless it matched as a whole or is clean."""
+        """Return the latest record's first shared words, or None if no passage flagged it."""
         (item, flag), index = self._latest, self._filter.index
         if flag is None or flag.place is None:
             return None

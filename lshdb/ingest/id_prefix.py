@@ -11,7 +11,7 @@ from lshdb.model.origins import PREFIXED, Origin, path_key
 
 @lru_cache(1)
 def prefix_for(pattern: str, source: Source) -> tuple[str, Origin | None]:
-    """The prefix of a source's keys, and their origin if the prefix holds the source's path."""
+    """Return the prefix of a source's keys, and their origin if the prefix contains its path."""
     name = path_key(PurePath(source.name).name)
     around = tuple(
         unicodedata.normalize("NFC", piece.replace("{file}", name))

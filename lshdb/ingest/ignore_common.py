@@ -13,7 +13,8 @@ from lshdb.spaces import Space, Text
 from lshdb.store import Store, handle_of
 from lshdb.util.messages import Call, Message, Option
 
-_SAMPLE_BYTES = 1 << 25  # of whole records, which wait in memory and can be far larger than texts
+# The limit counts whole records, which wait in memory and can be far larger than their texts.
+_SAMPLE_BYTES = 1 << 25
 _FLAG = Option("ignore_common", True)
 
 
@@ -22,7 +23,7 @@ class Found(NamedTuple):
 
     passages: list[str]
     sampled: int
-    ignored_before: int  # texts, whose passages are not found again
+    ignored_before: int  # the number of texts already ignored, whose passages are not found again
 
 
 @dataclass(frozen=True)
@@ -43,13 +44,19 @@ class IgnoreCommon:
     def for_new_store(
         self, request: RequestedSettings, entries: Iterable[Entry]
     ) -> RequestedSettings:
-        """The request, with the common passages of the first entries. It reads no more of them."""
+        """Return the request with the common passages of the first entries added to `ignore`.
+
+        Only the entries that the sample needs are consumed.
+        """
         space = _as_text(request.space or Text())
         passages = self._find(space, list(_first_texts(space, entries)))
         return dataclasses.replace(request, space=self._ignoring(space, passages))
 
     def for_existing_store(self, request: RequestedSettings, present: Space) -> RequestedSettings:
-        """The request, with the saved list in place of any part of that list which it names."""
+        """Return the request with the store's saved `ignore` list.
+
+        The request may name some of the saved texts, but no others.
+        """
         saved, asked = _as_text(present), _as_text(request.space or present)
         if self.strict and not (saved.ignore or saved.strict_ignore):
             raise SettingsMismatch(
@@ -75,7 +82,7 @@ class IgnoreCommon:
         return dataclasses.replace(request, space=dataclasses.replace(asked, ignore=saved.ignore))
 
     def for_retune(self, store: Store, space: Space) -> Text:
-        """`space`, with the common passages of a sample of the stored documents as well."""
+        """Return `space`, with the common passages of a sample of stored documents ignored too."""
         from lshdb.diagnostics.shared_passages import sample_of
 
         handle, text = handle_of(store), _as_text(space)
@@ -85,8 +92,9 @@ class IgnoreCommon:
                 raise InvalidValue(Message(_FLAG, " needs a store of text that keeps its content"))
             sample = sample_of(connection, index)
         passages = self._find(text, sample)
-        # A store that has dropped its look-alikes shows no common passage. It must not then pass
-        # for a store whose input has none.
+        # A store that has already dropped its near-duplicates may show no common passage. Do not
+        # record that as a deliberately empty list, because its input may still have common
+        # passages.
         return self._ignoring(text, passages) if passages or text.ignore else text
 
     def _find(self, space: Text, texts: list[str]) -> list[str]:

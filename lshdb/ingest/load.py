@@ -31,11 +31,11 @@ class Tally:
     """What a run has done so far."""
 
     conflicts: Conflicts
-    committed: int = 0  # records
+    committed: int = 0  # the number of records committed to the store
     read: int = 0
     kept: int = 0
     seen: int = 0
-    documents: int = 0  # in the store, once the run is over
+    documents: int = 0  # the size of the store once the run is over
 
     def count(self, verdict: Verdict) -> None:
         self.read += 1
@@ -146,10 +146,13 @@ def _loading(
 
 
 def _undo_additions(error: IdsReused, start: UndoPoint, tally: Tally, is_live: bool) -> None:
-    """Under a prefix, the records that this run has stored would be duplicates of themselves."""
+    """Remove what this run has added, if that is safe, after it stopped at reused ids.
+
+    Otherwise, a rerun with an id prefix would find those records to be duplicates of themselves.
+    """
     if not tally.committed:
         return
-    if is_live or not start.undo():  # what came from a pipe may never come again
+    if is_live or not start.undo():  # records from a pipe cannot be read again
         error.add_note("Under a prefix, leave out or first remove the records that are stored")
         return
     replaced = f", but it {tally.replaced}" if tally.conflicts.replaced else ""

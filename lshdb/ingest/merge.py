@@ -1,4 +1,4 @@
-"""Merging the stores at some paths into one that may not exist yet."""
+"""Merging store files into a target store, which may not exist yet."""
 
 import dataclasses
 from collections.abc import Sequence
@@ -24,11 +24,14 @@ def merge_files(
     timeout: float,
     progress: Progress | None,
 ) -> tuple[Merged, int]:
-    """Gives the counts, and the size of the target. A new target takes the first one's settings."""
+    """Merge the stores, and return the counts and the number of documents in the target.
+
+    A new target takes the settings of the first store in `paths`.
+    """
     sources = [Source(str(path), partial(_open, same_name_as(target, path))) for path in paths]
     with sources[0].open() as first:
         settings = first.index().settings
-    require_mergeable(settings, sources[1:])  # before a file is made
+    require_mergeable(settings, sources[1:])  # before the target file is created
     if settings.keep_content:
         settings = dataclasses.replace(settings, hash_scheme=HASH_SCHEME)
     location = validation.path(target)

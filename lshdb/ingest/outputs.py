@@ -26,7 +26,7 @@ class OutputNames(NamedTuple):
 
 
 class Outputs(ExitStack):
-    """Each file takes its name when the block ends well.
+    """The output files of a run, which get their final names when the `with` block succeeds.
 
     With `marking`, every record is written, with columns that say what it duplicates.
     """

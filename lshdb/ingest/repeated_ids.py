@@ -1,4 +1,4 @@
-"""Counting the ids that come again within one run, with different content."""
+"""Counting the ids that are repeated within one run with different content."""
 
 from lshdb.model.items import Item
 from lshdb.results import Key
@@ -6,7 +6,7 @@ from lshdb.storage.spill.spill_dict import SpillDict, name_of
 
 
 class RepeatedIds:
-    """Counts the ids that come again, in this run, with different content."""
+    """Counts the records that repeat an earlier id of this run with different content."""
 
     def __init__(self) -> None:
         self.count = 0
@@ -20,7 +20,7 @@ class RepeatedIds:
             self.flush()
 
     def flush(self) -> int:
-        """Gives the count."""
+        """Check the waiting items, and return the number of repeats so far."""
         latest = self._contents.get_many([name for _, name, _ in self._waiting])
         for key, name, content in self._waiting:
             if latest.get(name, content) != content:

@@ -1,4 +1,4 @@
-"""Making a store equal to files, without reading again the files that have not changed."""
+"""Syncing a store with files, without rereading the files that have not changed."""
 
 from collections.abc import Callable
 
@@ -15,7 +15,10 @@ from lshdb.write.sync import Plan
 
 
 class FileSync:
-    """Making one reads the whole input, and changes nothing. `plan` then says what would change."""
+    """One run of `lshdb sync`.
+
+    The constructor reads the whole input and changes nothing. `plan` then says what would change.
+    """
 
     def __init__(self, feed: Feed, store: Store, max_removed: float | None, dry_run: bool) -> None:
         handle, where = handle_of(store), Where.checked(feed.options.given_meta)
@@ -36,7 +39,10 @@ class FileSync:
 
 
 def _key_type_of(store: Store) -> Callable[[Key], Key] | None:
-    """The readers make text of every id, but an application may have stored it as an integer."""
+    """Return a function that converts an id to the key type that the store uses, if needed.
+
+    The readers return every id as text, but an application may have stored it as an integer.
+    """
     with handle_of(store).database.reading() as connection:
         types = documents.key_types(connection)
     if types != {int, str}:

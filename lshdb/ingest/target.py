@@ -13,19 +13,19 @@ from lshdb.spaces import Space
 
 class SettingsChoice(Protocol):
     def __call__(self, present: Space | None, **sizes: int) -> RequestedSettings:
-        """The settings to ask for, given the store's space, if any, and the size of a vector."""
+        """Return the settings to request, given any existing space and the content's size."""
 
 
 @dataclass(frozen=True)
 class Target:
-    """How to open the store. Its settings can depend on the first record, so they come late."""
+    """How to open the store. `settings` is a callback, since it can depend on the first record."""
 
     path: Path
     settings: SettingsChoice
     check: Callable[[], object] = lambda: None  # raises if no record could make the settings valid
-    kind: str | None = None  # of the space, if the caller names one
+    kind: str | None = None  # the kind of space, if the caller names one
     scope: tuple[str, ...] | None = None
-    bits: int | None = None  # of hashes, if the caller names their size
+    bits: int | None = None  # the size of the hashes, if the caller gives it
     timeout: float = 30
     durability: Durability = "full"
     ignore_common: IgnoreCommon | None = None
