@@ -1,7 +1,8 @@
 """Scopes: documents are compared only if certain fields of their meta are equal.
 
-A scope goes by a tag, which is part of the file format. It ends a document's signature and its
-digest, and is mixed into its buckets and anchors, so other scopes cost a search nothing.
+Each scope is identified by a tag, which is part of the file format. The tag is appended to a
+document's signature and digest, and is mixed into its bucket keys and anchors. Documents in other
+scopes therefore add nothing to the cost of a search.
 """
 
 import json
@@ -13,7 +14,7 @@ from typing import Any, TypeAlias
 from lshdb.errors import InvalidValue
 
 Tag: TypeAlias = int
-"""A negative 64-bit integer; 0 in a store without scopes."""
+"""A negative 64-bit integer that identifies a scope, or 0 in a store without scopes."""
 
 TAG_BYTES = 8
 _DIGEST_BYTES = 16
@@ -21,7 +22,7 @@ _DIGEST_BYTES = 16
 
 @dataclass(frozen=True, eq=False)
 class Scope:
-    """The fields that make a store's scope, in any order. It is false if there are none."""
+    """The meta fields that define a store's scope, in any order. It is falsy if there are none."""
 
     fields: tuple[str, ...] = ()
 
@@ -42,11 +43,11 @@ class Scope:
 
     @property
     def as_given(self) -> str | tuple[str, ...] | None:
-        """The name of a single field, the names of several, or None."""
+        """Return the name of the only field, a tuple of several names, or None for no fields."""
         return self.fields[0] if len(self.fields) == 1 else self.fields or None
 
     def tag(self, meta: Mapping[str, Any]) -> Tag:
-        """0 if the meta lacks a field, or holds null in it."""
+        """Return the tag for this meta, or 0 if one of the scope's fields is missing or null."""
         values = {field: meta.get(field) for field in self.fields}
         if not values or None in values.values():
             return 0
@@ -57,13 +58,17 @@ NO_SCOPE = Scope()
 
 
 def tag_of(value: Any) -> Tag:
-    """Of a JSON value. The hash is a cryptographic one, as tenants may choose their own names."""
+    """Return the tag of a JSON value.
+
+    The hash is cryptographic, because tenants who choose their own names must not be able to force
+    a collision.
+    """
     text = json.dumps(_canonical(value), sort_keys=True, separators=(",", ":"))
     return int.from_bytes(blake2b(text.encode(), digest_size=TAG_BYTES).digest()) | -1 << 63
 
 
 def _canonical(value: Any) -> Any:
-    """As for `where`, 1.0 is 1."""
+    """Convert whole floats to integers, so that 1.0 equals 1 as it does in `where`."""
     if isinstance(value, dict):
         return {name: _canonical(inner) for name, inner in value.items()}
     if isinstance(value, list):
@@ -72,7 +77,7 @@ def _canonical(value: Any) -> Any:
 
 
 def fields_in(meta: str | None) -> dict[str, Any]:
-    """Of meta as it is stored. Meta that an edit from outside has damaged has no fields."""
+    """Parse stored meta into a dict, which is empty if an outside edit has damaged the meta."""
     try:
         fields = json.loads(meta or "{}")
     except (TypeError, ValueError, RecursionError):
@@ -81,7 +86,7 @@ def fields_in(meta: str | None) -> dict[str, Any]:
 
 
 def tag_in(scope: Scope, meta: str | None) -> Tag:
-    """0 if the meta lacks one of the scope's fields."""
+    """Return the tag for stored meta, or 0 if the meta lacks one of the scope's fields."""
     return scope.tag(fields_in(meta)) if scope.fields else 0
 
 
@@ -93,7 +98,7 @@ def required_tag(scope: Scope, meta: str | None) -> Tag:
 
 
 def role_of_a_field(scope: Scope) -> str:
-    """For messages about a field that is missing."""
+    """Return the words that explain, in a message about a missing field, why it is needed."""
     return "is the store's scope" if len(scope.fields) == 1 else "is part of the store's scope"
 
 

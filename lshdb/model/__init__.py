@@ -1,1 +1,1 @@
-"""What users hand to a store, after validation: items, meta, settings and conditions."""
+"""The validated forms of what users pass to a store: items, meta, settings and conditions."""

@@ -1,4 +1,4 @@
-"""Validating what users hand in: keys, and streams of items."""
+"""Validating the keys and items that users pass in, and cutting streams of items into batches."""
 
 import numbers
 import reprlib
@@ -23,12 +23,12 @@ _PATIENCE = 5.0  # seconds after which a batch from a slow source is closed
 
 
 class Payload(NamedTuple):
-    """What travels with an item until it has its verdict, and is never stored."""
+    """Extra data that accompanies an item until it has its verdict, and is never stored."""
 
-    id_prefix: str | None = None  # what was put before the record's own id, if that is known
+    id_prefix: str | None = None  # the prefix added to the record's own id, if it is known
     raw: object = None  # the record as it was read, if it may have to be written to an output
     rank: float | None = None  # its value in the column that chooses the copy to keep
-    position: int = 0  # in the input, while the items are judged in another order
+    position: int = 0  # its position in the input, for when items are judged in another order
 
 
 NO_PAYLOAD = Payload()
@@ -42,7 +42,7 @@ class Item(NamedTuple):
     meta: str | None
     tag: Tag
     added_at: float | None = None
-    """None for now."""
+    """The time to record for the document. None means the time at which it is written."""
 
     payload: Payload = NO_PAYLOAD
     payload_bytes: int = 0
@@ -52,7 +52,10 @@ class Item(NamedTuple):
 
     @property
     def id_prefix(self) -> str:
-        """What its key has before the record's own id. The store may have changed a path in it."""
+        """Return the part of the key that comes before the record's own id.
+
+        The origin's stem takes priority, because the store may have respelled a path in the prefix.
+        """
         if self.origin and self.origin.style.startswith(PREFIXED):
             return self.origin.stem
         if self.payload.id_prefix is not None or self.origin:
@@ -73,7 +76,7 @@ def check_key(key: Any) -> Key:
 
 
 def make_item(settings: Settings, key: Any, content: Any, meta: Any = None, *rest: Any) -> Item:
-    """`rest` are its further fields, which need no check."""
+    """Validate a key, content and meta as an `Item`. Its other fields, `rest`, are not checked."""
     try:
         checked, stored = check_key(key), settings.space.encode(content)
         encoded_meta = None if meta is None else encode_meta(meta)
@@ -88,7 +91,7 @@ def with_key_in_message(key: object, error: InvalidType | InvalidValue) -> Excep
 
 
 def revalidate(item: Item, old: Settings, new: Settings) -> Item:
-    """Checked again, under the settings that a retune has put in place of its own."""
+    """Validate and encode the item again, after a retune has changed `old` settings to `new`."""
     fresh = make_item(new, item.key, old.space.decode(item.content), decode_meta(item.meta))
     return item._replace(content=fresh.content, tag=fresh.tag)
 
@@ -105,7 +108,7 @@ def _brief(key: object) -> str:
 
 
 def iterate(name: str, values: Any) -> Iterator[Any]:
-    """Iterate over a collection, but not over a string mistaken for one."""
+    """Return an iterator over a collection, and reject a string that was passed in its place."""
     if not isinstance(values, str | bytes):
         try:
             return iter(values)  # type: ignore[no-any-return]
@@ -134,7 +137,7 @@ def _is_row(item: object) -> bool:
 
 
 class ItemStream(Iterator[Any]):
-    """The items of `lshdb.read`, with what the guards of a store need to know of their source."""
+    """The iterator that `lshdb.read` returns, with what the guards must know about its source."""
 
     def __init__(
         self,
@@ -147,23 +150,23 @@ class ItemStream(Iterator[Any]):
         self.is_live = is_live
         """Whether the source is a stream that cannot be read again."""
         self.preview = preview
-        """Gives the first items of each file, if there are several."""
+        """Returns the first items of each file. It is None unless there are several files."""
         self.skipped = skipped
-        """Counts the bad records that have been skipped so far."""
+        """Returns the number of bad records that have been skipped so far."""
 
     def __next__(self) -> Any:
         return next(self._items)
 
 
 class Interrupted(list[Item]):
-    """A batch that Ctrl-C or SystemExit cut short. Asking for the next one raises that."""
+    """A batch cut short by Ctrl-C or SystemExit. Asking for the next batch raises the exception."""
 
 
 def batches(items: Iterable[Item], most: int, budget: int, growth: int = 2) -> Iterator[list[Item]]:
-    """Batches of up to `most` items and about `budget` bytes.
+    """Yield batches of up to `most` items and about `budget` bytes.
 
-    They start small, so that the first results come early. When the source fails or is
-    interrupted, what it gave until then is yielded before the error is raised.
+    The batches start small, so that the first results come early. If the source fails or is
+    interrupted, the items read so far are yielded before the error is raised.
     """
     source, count = iter(items), min(_FIRST_BATCH, most)
     while True:
@@ -187,7 +190,10 @@ def batches(items: Iterable[Item], most: int, budget: int, growth: int = 2) -> I
 
 
 def as_integer(key: Key) -> Key:
-    """If it is one that a store could have for a key, as Python would print it."""
+    """Convert a key such as "7" to an integer, and return any other key unchanged.
+
+    The text must be exactly as Python prints the integer, which must fit in 64 signed bits.
+    """
     text = str(key)
     if text.removeprefix("-").isdecimal() and len(text) < 21 and str(int(text)) == text:
         return int(text) if -(2**63) <= int(text) < 2**63 else key

@@ -1,4 +1,4 @@
-"""Meta, between the values that programs hold and the JSON that is stored."""
+"""Converting meta between Python values and the JSON that is stored."""
 
 import json
 import math
@@ -47,7 +47,7 @@ def decode_meta(stored: str | None) -> Any:
 
 
 def same_json(a: Any, b: Any) -> bool:
-    """In Python True == 1; in JSON they differ."""
+    """Return whether two values are equal as JSON, in which `true` and `1` are different."""
     if isinstance(a, dict) and isinstance(b, dict):
         return a.keys() == b.keys() and all(same_json(a[name], b[name]) for name in a)
     if isinstance(a, list) and isinstance(b, list):
@@ -56,17 +56,17 @@ def same_json(a: Any, b: Any) -> bool:
 
 
 def _is_a(value: object, module: str, name: str) -> bool:
-    """Without importing the module: while nobody has, there is no such value."""
+    """Test `isinstance` without importing the module. Until it is imported, no instance exists."""
     return isinstance(value, getattr(sys.modules.get(module), name, ()))
 
 
 def is_a_name(value: object) -> bool:
-    """Whether it stands for its text, in a key too."""
+    """Return whether the value is a path or a UUID, which is stored as text in meta and in keys."""
     return isinstance(value, PurePath) or _is_a(value, "uuid", "UUID")
 
 
 def is_missing(value: Any) -> bool:
-    """NaN of any type, or one of pandas' and NumPy's missing values."""
+    """Return whether the value is a NaN of any type, or a missing value of pandas or NumPy."""
     if isinstance(value, float | np.floating):
         return math.isnan(value)
     if isinstance(value, np.datetime64 | np.timedelta64):
@@ -105,13 +105,16 @@ def _without_nan(value: Any) -> Any:
 
 
 def _least_size(value: Any, name: str, depth: int, known: dict[tuple[int, int], int]) -> int:
-    """The characters that a container takes as JSON, at least. What is in it many times over is
-    measured once, by `known`, and never spelled out."""
+    """Return a lower bound on the length of a container as JSON, without encoding it.
+
+    `known` caches the sizes of nested containers, so a container that is referenced many times is
+    measured only once.
+    """
     if depth > limits.META_DEPTH:
         raise InvalidValue(f"{name} is nested deeper than the limit of {limits.META_DEPTH}")
     size = len(value) + 1
     if isinstance(value, dict):
-        # json would turn other names into strings, and they would not come back as given.
+        # json would convert other field names to strings, so the meta would not round-trip.
         if not all(isinstance(field, str) for field in value):
             raise InvalidType(f"{name} is not JSON: its names must be strings")
         size += sum(map(len, value))

@@ -20,7 +20,7 @@ from lshdb.spaces.textual import check_text
 from lshdb.util import limits, validation
 from lshdb.util.messages import Message, Option
 
-_ESTIMATE_HASHES = 128  # without content the signature is all there is to score by
+_ESTIMATE_HASHES = 128  # the minimum without content, when scores are estimated from hashes
 
 log = logging.getLogger("lshdb")
 
@@ -48,7 +48,7 @@ class Settings:
 
     @property
     def span(self) -> float:
-        """The scores from 0 to this show the whole curve."""
+        """Return the highest score that a plot needs in order to show the whole recall curve."""
         if not self.space.is_distance:
             return 1.0
         return min(5.0 * (self.threshold or 1), self.space.farthest)
@@ -60,13 +60,13 @@ class Settings:
         return tuning.candidate_probability(self.collision(score), self.bands, self.rows)
 
     def hash_difference(self, other: Settings) -> str | None:
-        """What keeps signatures made under `other` from serving here, if anything does."""
+        """Describe why signatures computed under `other` are unusable here, or return None."""
         if self.space == other.space and self.space.scheme != other.space.scheme:
             return f"hash_scheme={self.hash_scheme} and hash_scheme={other.hash_scheme}"
         return self.setting_difference(other)
 
     def setting_difference(self, other: Settings) -> str | None:
-        """`hash_difference`, apart from the scheme, which nobody chose."""
+        """Return `hash_difference`, but ignore the hash scheme, which users do not choose."""
         names = ["space", *([] if self.space.exact else ["seed", "bands", "rows"]), "keep_content"]
         for name in [*names, "scope"] + ["threshold"] * self.space.hashes_follow_threshold:
             if (ours := getattr(self, name)) != (theirs := getattr(other, name)):
@@ -75,7 +75,7 @@ class Settings:
 
     def to_rows(self) -> dict[str, Any]:
         rows = {field.name: getattr(self, field.name) for field in fields(self)}
-        # The name of one field can look like a list, so several fields have a row of their own.
+        # A single field's name could look like a JSON list, so a list of fields has its own row.
         names = self.scope.fields
         return rows | {
             "space": json.dumps(self.space.describe()),
@@ -112,7 +112,7 @@ class Settings:
 
 
 def checked_scope(given: Any) -> Scope:
-    """From the name of a field, or a list of names. An empty name or list means no scope."""
+    """Build a `Scope` from a field name or a list of names. If it is empty, there is no scope."""
     is_list = isinstance(given, Iterable) and not isinstance(given, str | bytes | Mapping)
     names = list(given) if is_list else [given]
     if not all(isinstance(name, str) for name in names):
@@ -126,7 +126,10 @@ def checked_scope(given: Any) -> Scope:
 
 
 def require_same_axes(name: str, theirs: list[str] | None, ours: list[str] | None) -> None:
-    """Vectors from another store must have their coordinates in the order of this store's."""
+    """Check that another store's vectors have their columns in the same order as this store's.
+
+    A known column in another position is an error. Columns with other names only get a warning.
+    """
     if not (theirs and ours) or theirs == ours:
         return
     a, b = (", ".join([*side[:8], *"…" * (len(side) > 8)]) for side in (theirs, ours))
@@ -140,7 +143,7 @@ def require_same_axes(name: str, theirs: list[str] | None, ours: list[str] | Non
 
 @dataclass
 class RequestedSettings:
-    """What a caller asked for. None leaves the choice to the store."""
+    """The settings that a caller asked for. None leaves the choice to the store."""
 
     space: Space | None = None
     threshold: float | None = None
@@ -175,7 +178,7 @@ class RequestedSettings:
             self.scope = checked_scope(self.scope)
 
     def resolve(self) -> Settings:
-        """The settings of a new store."""
+        """Return the settings for a new store, with a default for whatever was not requested."""
         space = self.space or Text()
         threshold = space.default_threshold if self.threshold is None else self.threshold
         threshold = None if threshold is None else space.check_threshold(threshold)
@@ -262,7 +265,11 @@ def _check_without_content(space: Space) -> None:
 
 
 def completed(request: RequestedSettings, old: Settings) -> RequestedSettings:
-    """What was not asked for stays, except bands and rows, which follow from the rest."""
+    """Fill in a retune request from the `old` settings.
+
+    Bands and rows follow from the other settings, so they are copied only if the request specifies
+    nothing but the passages or the scope.
+    """
     passages = old.passages if request.passages is None else request.passages
     scope = old.scope if request.scope is None else request.scope
     if (
@@ -280,7 +287,7 @@ def completed(request: RequestedSettings, old: Settings) -> RequestedSettings:
         request.seed = old.seed
     if request.threshold is None and space.kind == old.space.kind:
         request.threshold = old.threshold
-    # A recall that merely came of given bands and rows was nobody's wish.
+    # Carry the old recall over only if it was a target, not a result of explicit bands and rows.
     wished = old.threshold is not None and not math.isclose(
         old.recall, old.recall_at(old.threshold)
     )
@@ -295,10 +302,10 @@ def completed(request: RequestedSettings, old: Settings) -> RequestedSettings:
 
 
 def overridden(base: RequestedSettings, request: RequestedSettings) -> RequestedSettings:
-    """`base` with what the request asks for in place of its own.
+    """Return `base`, with each setting that `request` specifies replaced.
 
-    Its bands and rows were chosen for its space, threshold and recall. If the request changes one
-    of those, they are chosen afresh, as in a retune.
+    The bands and rows of `base` were chosen for its space, threshold and recall. If the request
+    changes any of the three, the bands and rows are chosen again, as in a retune.
     """
     asked = {field.name: getattr(request, field.name) for field in fields(request)}
     merged = replace(base, **{name: value for name, value in asked.items() if value is not None})

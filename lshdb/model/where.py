@@ -1,4 +1,4 @@
-"""`where=`: which documents a call is about, by their meta."""
+"""The `where=` condition, which selects documents by their meta."""
 
 import json
 import logging
@@ -23,7 +23,7 @@ _OPERATOR = re.compile(r"\$(eq|ne|gte?|lte?|n?in|and|n?or|not|exists|regex|conta
 class Where:
     equal: Meta
     tests: dict[str, Callable[[Any], object]]
-    """Of single fields, which a document must have, and not as null."""
+    """A predicate for each of some fields. A field that is missing or null fails its test."""
 
     function: Callable[[Meta], object] | None = None
 
@@ -42,7 +42,11 @@ class Where:
         return Where(equal, tests) if where else None
 
     def holds(self, stored: str | None) -> bool:
-        """A function sees only what the equalities let through, so never another scope's meta."""
+        """Return whether the stored meta meets the condition.
+
+        The equalities are tested first, so a user's function never sees the meta of a scope that
+        they exclude.
+        """
         meta = {} if stored is None else decode_meta(stored)
         return (
             isinstance(meta, dict)
@@ -56,7 +60,7 @@ class Where:
 
 
 def _passes(test: Callable[[Any], object], value: Any) -> bool:
-    if hasattr(result := test(value), "__await__"):  # which would always be true
+    if hasattr(result := test(value), "__await__"):  # an awaitable is always truthy
         raise InvalidType("where cannot be an async function")
     return bool(result)
 
@@ -74,12 +78,12 @@ def _warn_of_operators(equal: Meta) -> None:
 
 
 def tag_named(scope: Scope, where: Where | None) -> Tag:
-    """Of the one scope to which `where` keeps; else 0."""
+    """Return the tag of the scope that `where` selects, or 0 if it selects no single scope."""
     return scope.tag(where.equal) if where else 0
 
 
 def required_tag(scope: Scope, where: Where | None) -> Tag:
-    """For a search by content."""
+    """Return `tag_named` for a search by content, which must name a scope if the store has any."""
     if not scope:
         return 0
     if tag := tag_named(scope, where):
