@@ -17,7 +17,7 @@ _CHUNK_HASHES = 1 << 19
 
 class BandIndex(Index):
     def keys(self, signatures: Array) -> Array:
-        """(documents, bands)"""
+        """Return the bucket keys of the signatures, with shape (documents, bands)."""
         bands, rows = self.settings.bands, self.settings.rows
         step = max(_CHUNK_HASHES // self.family.hashes, 1)
         if len(signatures) <= step:
@@ -74,7 +74,7 @@ class BandIndex(Index):
     def probe(
         self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND
     ) -> Hits:
-        if len(signatures) == 1:  # one statement, and all its buckets count as one
+        if len(signatures) == 1:  # one statement is enough, so its buckets form a single group
             candidates = np.array(self.lookup(connection, signatures, threshold), np.int64)
             candidates = candidates[candidates < below]
             return Hits(

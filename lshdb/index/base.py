@@ -35,7 +35,7 @@ _CHUNK_HASHES = 1 << 19
 
 @dataclass(slots=True)
 class HashedBatch:
-    """A batch of documents, ready to be stored or looked for."""
+    """The signatures and digests of a batch of documents, ready to be stored or looked up."""
 
     signatures: Array  # (documents, width); each ends with its tag in a store with scopes
     non_empty: Array  # False where a document is empty
@@ -85,14 +85,17 @@ class Hits(NamedTuple):
 
 
 class HotAndCold(NamedTuple):
-    """Sorted ids."""
+    """The sorted ids of the documents that may have a match, split into hot and other documents."""
 
     hot: Array  # documents in hot buckets, which have many candidates
     cold: Array
 
 
 class _AsStored:
-    """Stored content passed every check, so only an edit from outside can make it fail."""
+    """A context manager that turns an error in reading stored content into `BadStore`.
+
+    Stored content has passed validation, so only an edit from outside lshdb can make it fail.
+    """
 
     def __enter__(self) -> None:
         pass
@@ -105,7 +108,10 @@ class _AsStored:
 
 
 class Index(ABC):
-    """Immutable: when a store is retuned, its handles make a new one."""
+    """The hashing and candidate lookup for one set of settings.
+
+    An index is immutable. When a store is retuned, each of its handles creates a new index.
+    """
 
     def __init__(self, settings: Settings) -> None:
         self.settings, self.space = settings, settings.space
@@ -114,13 +120,13 @@ class Index(ABC):
         self.measure: Measure = self.space if settings.keep_content else self.estimates
         value = "content" if settings.keep_content else "signature"
         self.values = Select(ValueRow, value=value)
-        """Rows whose `value` is what `measure` reads, as in the next two."""
+        """This and the next two select, as `value`, the column that `measure` reads."""
         self.with_meta = Select(MetaRow, value=value)
         self.with_signature = Select(SignatureRow, value=value)
-        # As bytes, so that a document whose text is damaged can still be replaced.
+        # It is read as bytes, so that a document whose text is damaged can still be replaced.
         source = f"CAST({'content' if settings.keep_content else 'digest'} AS BLOB)"
         self.sources = Select(ValueRow, value=source)
-        """Rows whose `value` tells one content from another, as in the next."""
+        """This and the next select the bytes that identify a content: itself, or its digest."""
         self.sources_with_meta = Select(
             FullRow, signature="NULL", meta="CAST(meta AS BLOB)", content=source
         )
@@ -147,7 +153,7 @@ class Index(ABC):
     def hash_with_features(
         self, stored: Sequence[Stored], tags: Sequence[Tag]
     ) -> tuple[HashedBatch, Features]:
-        """Also gives what `measure` compares."""
+        """Hash the contents, and also return the features that `measure` compares."""
         return joined(
             [self.hash_chunk_with_features(stored[c], tags[c]) for c in self.chunks(stored)]
         )
@@ -168,7 +174,7 @@ class Index(ABC):
         return list(chain.from_iterable(parts))
 
     def digests_of(self, features: Features, tags: Sequence[Tag]) -> list[bytes]:
-        """In a store with scopes, each digest ends with its document's tag."""
+        """Return each document's digest, which ends with its tag in a store with scopes."""
         digests = features.digests()
         return list(map(with_tag, digests, tags)) if self.settings.scope else digests
 
@@ -179,22 +185,22 @@ class Index(ABC):
         return HashedBatch(signatures, features.sizes > 0, self.digests_of(features, tags))
 
     def in_scopes(self, signatures: Array, tags: Array) -> Array:
-        """Signatures that end with these tags."""
+        """Return the signatures with these tags appended, in place of any tags that they had."""
         endings = tags.astype("<i8")[:, None].view(signatures.dtype)
         return np.ascontiguousarray(np.hstack([self.bare(signatures), endings]))
 
     def bare(self, signatures: Array) -> Array:
-        """Without their tags."""
+        """Return the signatures without their scope tags."""
         return signatures[:, : self._hashes_width]
 
     def tags(self, signatures: Array) -> Array:
-        """(documents,)"""
+        """Return the scope tag of each signature, with shape (documents,)."""
         if not self.settings.scope:
             return np.zeros(len(signatures), np.int64)
         return signatures[:, self._hashes_width :].copy().view("<i8").reshape(-1)
 
     def tags_of(self, rows: Sequence[ValueRow | SignatureRow | MetaRow | FullRow]) -> list[Tag]:
-        """The scope of each stored row, from its digest, or from its meta if it has no digest."""
+        """Return each stored row's scope tag, from its digest or, for a `MetaRow`, its meta."""
         if not (scope := self.settings.scope):
             return [0] * len(rows)
         return [
@@ -203,7 +209,7 @@ class Index(ABC):
         ]
 
     def read(self, values: Sequence[Any]) -> Features:
-        """The features of stored `values`."""
+        """Return the features of stored values, as `self.values` selects them."""
         with _AsStored():
             if len(values) == 1 or not self.settings.keep_content:
                 features = self.measure.features(values)
@@ -237,14 +243,17 @@ class Index(ABC):
         return self.space
 
     def estimate(self, left: Array, i: Array, right: Array, j: Array) -> Array:
-        """The scores that the signatures `left[i]` and `right[j]` suggest."""
+        """Estimate the score of each pair of signatures `left[i]` and `right[j]`."""
         ours, theirs = (
             Features.of_matrix(self.family.values(self.bare(side))) for side in (left, right)
         )
         return self.estimates.paired(ours, i, theirs, j)
 
     def unpack(self, blobs: Sequence[Any]) -> tuple[Array, Array]:
-        """Stored signatures -> (the positions of those that are whole, their rows)."""
+        """Decode stored signatures, skipping any that are empty, missing or of the wrong size.
+
+        Returns the positions of the intact blobs, and their signatures with shape (intact, width).
+        """
         size = self._width * np.dtype(self.family.dtype).itemsize
         whole = [n for n, blob in enumerate(blobs) if type(blob) is bytes and len(blob) == size]
         data = b"".join([blobs[n] for n in whole])
@@ -252,7 +261,7 @@ class Index(ABC):
         return np.array(whole, np.int64), signatures
 
     def threshold(self, asked: float | None) -> float:
-        """The threshold of one call: the store's, unless another is asked for."""
+        """Return the threshold for one call: `asked` if it is given, and otherwise the store's."""
         if asked is not None:
             return self.space.check_threshold(asked)
         if self.settings.threshold is None:
@@ -260,11 +269,14 @@ class Index(ABC):
         return self.settings.threshold
 
     def reaches(self, threshold: float) -> bool:
-        """Whether the buckets keep the stated recall for matches this far out."""
+        """Return whether the index keeps the store's stated recall at this threshold."""
         return self.space.exact or bool(self.space.meets(threshold, self.threshold(None)))
 
     def within_reach(self, asked: float | None) -> float:
-        """`threshold`, for the calls that cannot fall back on a scan."""
+        """Return `threshold(asked)`, but refuse a threshold that is too loose for the index.
+
+        This is for the calls that cannot fall back on a scan.
+        """
         threshold, settings = self.threshold(asked), self.settings
         if not self.reaches(threshold) and settings.recall_at(threshold) < settings.recall:
             raise SettingsMismatch(
@@ -276,16 +288,19 @@ class Index(ABC):
 
     @abstractmethod
     def radii(self, connection: Connection, signature: Array, count: int) -> Iterator[float]:
-        """Thresholds in reach, ever looser, within which the `count` nearest may lie."""
+        """Yield ever looser thresholds within which the `count` nearest documents may lie.
+
+        Only thresholds that the index `reaches` are yielded.
+        """
 
     @abstractmethod
     def hot_and_cold(
         self, connection: Connection, threshold: float, ids: Array | None = None
     ) -> HotAndCold:
-        """Which documents may have a match, of all or among these sorted `ids`."""
+        """Return the documents that may have a match, in the store or among these sorted `ids`."""
 
     def faults(self, connection: Connection) -> list[str]:
-        """What is wrong with the index's own structure, beyond the documents' rows."""
+        """Describe any damage to the index's own structure, as opposed to the documents' rows."""
         return []
 
     def clear(self, connection: Connection) -> None:
@@ -297,12 +312,12 @@ class Index(ABC):
     def insert(
         self, connection: Connection, ids: Array, signatures: Array, non_empty: Array
     ) -> None:
-        """A document that is not `non_empty` gets no rows."""
+        """Add documents to the index. Those for which `non_empty` is False get no rows."""
 
     def insert_newest(
         self, connection: Connection, doc_id: int, signature: Array, non_empty: bool
     ) -> None:
-        """`insert` for the one document that has the highest id."""
+        """Add a single document, which must have the highest id, to the index."""
         self.insert(connection, np.array([doc_id]), signature, np.array([non_empty]))
 
     @abstractmethod
@@ -310,16 +325,16 @@ class Index(ABC):
 
     @abstractmethod
     def buckets_of(self, connection: Connection, ids: Array, signatures: Array) -> Array:
-        """(documents, bands): where stored documents belong."""
+        """Return the buckets in which stored documents belong, with shape (documents, bands)."""
 
     @abstractmethod
     def lookup(self, connection: Connection, signature: Array, threshold: float) -> list[int]:
-        """The sorted ids of the candidates for one (1, width) signature."""
+        """Return the sorted ids of the candidates for one signature of shape (1, width)."""
 
     def read_candidates(
         self, connection: Connection, signature: Array, threshold: float
     ) -> Iterator[MetaRow]:
-        """`lookup` as `with_meta` rows."""
+        """Return the candidates that `lookup` finds, as the rows that `with_meta` selects."""
         return documents.by_id(
             connection, self.with_meta, self.lookup(connection, signature, threshold)
         )
@@ -328,11 +343,12 @@ class Index(ABC):
     def probe(
         self, connection: Connection, signatures: Array, threshold: float, below: int = NO_BOUND
     ) -> Hits:
-        """The candidates for many signatures, among the ids under `below`."""
+        """Find the candidates for many signatures, among the ids that are less than `below`."""
 
     @abstractmethod
     def slots(self, signatures: Array, threshold: float, like: Array | None = None) -> Array:
-        """(documents, n): documents in memory are candidates if they agree in a column.
+        """Return bucket numbers, with shape (documents, n), for matching documents in memory.
 
-        Two calls' numbers compare if they are given the same signatures as `like`.
+        Two documents are candidates if they have the same number in some column. The results of two
+        calls are comparable if both calls pass the same signatures as `like`.
         """

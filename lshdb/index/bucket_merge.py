@@ -12,13 +12,13 @@ from lshdb.storage.connections import Connection
 from lshdb.storage.tables import buckets, documents
 from lshdb.util.ragged import Array
 
-SMALL_STORE = 600_000  # rows, up to which all go straight into the settled table
+SMALL_STORE = 600_000  # up to this many rows, new rows go straight into the settled table
 STEP = 2_048  # documents that small writes add between two merges
 _SLICE = 2_000_000  # settled rows that one merge passes over, at most
 
 
 def insert(connection: Connection, ids: Array, keys: Array, non_empty: Array) -> None:
-    """The rows of documents that were just stored. `keys` is (documents, bands)."""
+    """Insert the bucket rows of newly stored documents. `keys` has shape (documents, bands)."""
     last = documents.last_id(connection)
     if last * keys.shape[1] <= SMALL_STORE:
         buckets.settle(connection, ids[non_empty], keys[non_empty])
@@ -26,7 +26,8 @@ def insert(connection: Connection, ids: Array, keys: Array, non_empty: Array) ->
         buckets.put_recent(connection, ids[non_empty], keys[non_empty])
         _add_to_due(connection, len(ids), last)
     else:
-        # Small writes are counted by their ids, which an old document that is replaced keeps.
+        # Small writes make a merge due at every STEP-th id. An old document that is replaced keeps
+        # its id and so is not counted, which is why its rows go straight into the settled table.
         new = ids > last - STEP
         buckets.put_recent(connection, ids[new & non_empty], keys[new & non_empty])
         buckets.settle(connection, ids[~new & non_empty], keys[~new & non_empty])
@@ -35,7 +36,7 @@ def insert(connection: Connection, ids: Array, keys: Array, non_empty: Array) ->
 
 
 def insert_newest(connection: Connection, doc_id: int, keys: list[int], non_empty: bool) -> None:
-    """`insert` for the one document that has the highest id, with no array to make."""
+    """Do what `insert` does for the one document with the highest id, without creating arrays."""
     recent = doc_id * len(keys) > SMALL_STORE
     if non_empty:
         buckets.put_one(connection, doc_id, keys, recent=recent)
@@ -48,7 +49,7 @@ def share_for(written: float, stored: float) -> float:
 
 
 def slice_of(reached: float, due: float, rows: float) -> float:
-    """The share of the keys that one transaction merges."""
+    """Return the share of the key range that one transaction merges."""
     return min(due, _SLICE / max(rows, 1), 1 - reached)
 
 

@@ -1,7 +1,8 @@
 """The passage index: a row for each anchor (winnowing fingerprint, or minimizer) of a text.
 
 Its rows are merged from a recent into a settled table in the way that `bucket_merge` describes.
-Texts differ too much in length for a count of documents to time the merges, so rows are counted.
+Texts vary too much in length to schedule the merges by counting documents, so rows are counted
+instead.
 """
 
 from collections.abc import Sequence

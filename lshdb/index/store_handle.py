@@ -50,7 +50,7 @@ class Handle:
         with database.reading() as connection:
             version = migration.version(connection, database.path)
         if version == 0 or (version < migration.latest() and migrate and not database.readonly):
-            if version:  # an open that is refused must leave the store to the release that made it
+            if version:  # check first, so that a refused open leaves the old format unchanged
                 request.check_against(self.index().settings)
             self._upgrade(version, request, create, fresh)
         request.check_against(self.index().settings)
@@ -71,20 +71,21 @@ class Handle:
 
     def migrate(self, connection: Connection, fresh: Index | None = None) -> None:
         """Bring the file to the current format, inside the caller's write transaction."""
-        version = migration.version(connection, self.database.path)  # another process may have won
+        # Read the version under the lock, since another process may have migrated the file first.
+        version = migration.version(connection, self.database.path)
         if version < migration.latest():
             migration.upgrade(connection)
-            # Even with nothing to set, a new generation tells open handles to look again.
+            # Write even if there is nothing to set: the new generation makes open handles reload.
             made = fresh.settings if fresh and version == 0 else None
             settings_table.write(connection, made.to_rows() if made else {})
             if made:
                 documents.index_scopes(connection, bool(made.scope))
 
     def index_in(self, connection: Connection) -> Index:
-        """The index as this transaction sees it; any process may have retuned the store."""
+        """Return the index as this transaction sees it, since any process may retune the store."""
         generation, current = settings_table.generation(connection), self._current
         if current is None or current[0] != generation:
-            if current:  # a newer lshdb may have been here
+            if current:  # a newer lshdb may have migrated the file since the last check
                 migration.version(connection, self.database.path)
             index = make_index(Settings.from_rows(settings_table.read(connection)))
             current = self._current = generation, index
@@ -95,7 +96,7 @@ class Handle:
             return self.index_in(connection)
 
     def last_seen(self) -> tuple[object, Index]:
-        """(the generation, the index), for work that a transaction will check."""
+        """Return the cached (generation, index), which the caller must verify in a transaction."""
         assert self._current
         return self._current
 
@@ -104,7 +105,7 @@ class Handle:
 
     @contextmanager
     def reading(self, index: Index) -> Iterator[Connection]:
-        """One step of a long call that began under `index`."""
+        """Open a snapshot for one step of a long call, and fail if `index` is out of date."""
         with self.database.reading() as connection:
             if self.index_in(connection).settings != index.settings:
                 raise SettingsMismatch("the store was retuned during this call; run it again")
@@ -117,7 +118,10 @@ class Handle:
         progress: Progress | None = None,
         tag: Tag = 0,
     ) -> Iterator[list[Row]]:
-        """The documents present now, or one scope's, with no transaction open between pages."""
+        """Yield pages of the documents that exist now, or of those in the scope with this tag.
+
+        No transaction stays open between pages.
+        """
         with self.database.reading() as connection:
             after, last = 0, documents.last_id(connection)
             done, total = 0, documents.count(connection, tag) if progress else None
@@ -132,7 +136,7 @@ class Handle:
                 progress(done, total)
 
     def pages_of(self, index: Index, select: Select[Row], ids: Array) -> Iterator[list[Row]]:
-        """Those with these sorted ids, likewise."""
+        """Yield pages of the documents with these sorted ids, reading each in a new snapshot."""
         while len(wanted := ids[: paging.PAGE_ROWS].tolist()):
             with self.reading(index) as connection:
                 page = documents.first_page(connection, select, wanted)
@@ -141,7 +145,7 @@ class Handle:
             ids = ids[ids.searchsorted(page[-1].id if page else wanted[-1], "right") :]
 
     def axes(self) -> list[str] | None:
-        """The names of the columns that the vectors came from, if files gave any."""
+        """Return the names of the columns that the vectors were read from, if they are known."""
         with self.database.reading() as connection:
             return settings_table.axes(connection)
 
@@ -179,9 +183,10 @@ def open_handle(
     migrate: bool = True,
     **how: Any,
 ) -> Handle:
-    """A store that is new takes the settings `like`, or those that follow from the request.
+    """Open a store. A new store gets the settings `like` if given, or else the requested ones.
 
-    Without `migrate`, an older store is left for the caller's first write to migrate.
+    With `migrate=False`, a store in an older format is left for the caller's first write to
+    migrate.
     """
     create = create and not validation.flag("readonly", readonly)
     database = open_database(path, create=create, readonly=readonly, **how)

@@ -22,7 +22,7 @@ _GRID_AXES = 3
 
 class TreeIndex(Index):
     def _roots_and_points(self, signatures: Array) -> tuple[Array, Array]:
-        """(the root of each one's tree, the points)"""
+        """Split signatures into the root id of each point's tree, and the points themselves."""
         tags = self.tags(signatures)
         return np.where(tags, tags, nodes.ROOT), self.bare(signatures)
 
@@ -64,8 +64,11 @@ class TreeIndex(Index):
         return Hits(rows, offsets, np.searchsorted(leaves, found[:, 0]), found[:, 1])
 
     def slots(self, signatures: Array, threshold: float, like: Array | None = None) -> Array:
-        """Cells a little over twice the threshold wide, in grids shifted by half a cell: two
-        points that match share a cell in at least one of them."""
+        """Return each point's cell in several grids, which are shifted by half a cell.
+
+        A cell is a little over twice as wide as the threshold, so two points that match share a
+        cell in at least one grid.
+        """
         wide = self.bare(signatures).astype(float)
         like = self.bare(signatures if like is None else like)
         axes = np.argsort(-like.std(0, float))[:_GRID_AXES] if len(like) else np.zeros(1, int)
@@ -77,7 +80,10 @@ class TreeIndex(Index):
         return slots
 
     def radii(self, connection: Connection, signature: Array, count: int) -> Iterator[float]:
-        """The distance to the `count`th nearest; then, should a filter want more, further."""
+        """Yield the distance to the `count`th nearest point, and then ever larger distances.
+
+        The larger distances are needed when a filter rejects some of the nearest points.
+        """
         tree = Tree(connection, self)
         roots, point = self._roots_and_points(signature)
         distances = np.zeros(0)
@@ -105,9 +111,10 @@ class TreeIndex(Index):
     def hot_and_cold(
         self, connection: Connection, threshold: float, ids: Array | None = None
     ) -> HotAndCold:
-        """The hot points are those in tight leaves, and the points around them.
+        """Split the points into hot ones, which lie in or near a tight leaf, and all the others.
 
-        If they went through the tree, each of them would walk through the whole dense region.
+        If hot points were looked up in the tree, each of them would walk through the whole dense
+        region.
         """
         ids = documents.all_ids(connection) if ids is None else ids
         hot, cells, like = np.zeros(len(ids), bool), [np.zeros(0, np.uint64)], None
@@ -123,7 +130,7 @@ class TreeIndex(Index):
         return HotAndCold(ids[hot], ids[~hot])
 
     def _every_point(self, connection: Connection) -> Iterator[tuple[Array, Array, Array]]:
-        """Pages of (leaves, ids, signatures), by leaf."""
+        """Yield pages of (leaves, ids, signatures), in order of leaf."""
         for page in paging.in_pages(nodes.every_point(connection)):
             whole, points = self.unpack([signature for _, _, signature in page])
             leaves, members = np.array([row[:2] for row in page])[whole].T
@@ -135,7 +142,11 @@ class TreeIndex(Index):
 
 
 def _tight(leaves: Array, points: Array, threshold: float) -> Array:
-    """A mask of the points whose leaf lies within the threshold of its middle, on average."""
+    """Return a mask of the points that lie in tight leaves.
+
+    A leaf is tight if it has enough points to be hot, and their mean distance from their centroid
+    is within the threshold.
+    """
     bounds = runs(leaves)
     starts, sizes = bounds[:-1], np.diff(bounds)
     middles = np.add.reduceat(points, starts, dtype=float) / sizes[:, None]

@@ -1,9 +1,11 @@
 """Inserting and deleting a batch of points in the kd-tree, one level at a time.
 
-Balance is kept as in a scapegoat tree: a subtree that a change leaves lopsided is built again
-by medians, which costs O(log² n) a point in the long run, whatever the order of the input.
-One change builds only so much again, to bound its memory and its time under the write lock. So a
-very large subtree stays lopsided, and sorted input adds a level for each half of that allowance.
+Balance is kept as in a scapegoat tree: a subtree that a change leaves lopsided is rebuilt by
+splitting at medians. The amortised cost is O(log² n) per point, whatever the order of the input.
+
+Each change may rebuild only an allowance of points, which bounds its memory and its time under the
+write lock. A very large subtree therefore stays lopsided, and sorted input adds a level to the tree
+for every half allowance of points.
 """
 
 import numpy as np
@@ -13,14 +15,15 @@ from lshdb.storage.connections import Connection
 from lshdb.storage.tables import buckets, nodes
 from lshdb.util.ragged import Array, among, distinct, offsets_of, runs
 
-LEAF = 32  # points, past which it is split
-LOPSIDED = 0.75  # of a subtree on one side
-REBUILT = 1 << 18  # stored points that one change may sort anew; half as many in 16 dimensions
-_SPLIT = 2.5  # points of full leaves, for each one that arrives; in the long run it takes 2
+LEAF = 32  # a leaf with more points than this is split
+LOPSIDED = 0.75  # a subtree is lopsided if one side holds more than this share of its points
+REBUILT = 1 << 18  # stored points that one change may rebuild; half as many in 16 dimensions
+# The stored points of full leaves that a change may split, per new point. On average, 2 are needed.
+_SPLIT = 2.5
 
 
 def goes_low(level: Array, at: Array, ids: Array, points: Array) -> Array:
-    """Each point is `at` one of the level's nodes."""
+    """Return a mask of the points that go to the low child. Point n is at node `level[at[n]]`."""
     axis, split, tie = (level[field].take(at) for field in ("axis", "split", "tie"))
     column = points[np.arange(len(ids)), axis]
     low: Array = (column < split) | ((column == split) & (ids < tie))
@@ -30,7 +33,7 @@ def goes_low(level: Array, at: Array, ids: Array, points: Array) -> Array:
 def change(
     connection: Connection, index: Index, step: int, roots: Array, ids: Array, points: Array
 ) -> None:
-    """`step` is 1 to insert the points, and −1 to remove them."""
+    """Insert the points if `step` is 1, or remove them if it is −1, and rebalance the tree."""
     if not len(ids):
         return
     resized, ends, rebuilt, one_sided = _descend(connection, step, roots, ids, points)
@@ -51,19 +54,23 @@ def change(
 def _descend(
     connection: Connection, step: int, roots: Array, ids: Array, points: Array
 ) -> tuple[Array, Array, Array, list[int]]:
-    """(the nodes with their new sizes, where each point stops, whether that must be rebuilt,
-    the nodes that stay though a side is emptied, from the top down)"""
+    """Walk the points down the tree, and decide which subtrees must be rebuilt.
+
+    Returns four values. The first has a row of (new size, id) for each node to resize. The second
+    is the node at which each point stops, and the third says whether that node must be rebuilt. The
+    fourth lists, from the top down, the nodes that lose a whole side but are not rebuilt.
+    """
     allowance, one_sided = REBUILT * 16 // (16 + points.shape[1]), []
     ends, rebuilt = np.zeros(len(ids), np.int64), np.zeros(len(ids), bool)
     rows, resized, overfull = np.arange(len(ids)), [], []
     level = nodes.get_many(connection, distinct(roots), points.shape[1])
-    at = level["id"].searchsorted(roots)  # of each of `rows`, in `level`
+    at = level["id"].searchsorted(roots)  # for each of `rows`, its node's position in `level`
     while len(rows):
         # Side 2n is the low child of the level's node n, and 2n + 1 the high one.
         sides, inner = 2 * at + ~goes_low(level, at, ids[rows], points[rows]), level["low"] > 0
         arriving = step * np.bincount(sides, minlength=2 * len(level))
         sizes = level["size"] + arriving[::2] + arriving[1::2]
-        # One child's size tells the other's, so only those that a point enters are read.
+        # One child's size implies the other's, so only the children that a point enters are read.
         entered = np.flatnonzero((arriving != 0) & inner.repeat(2))
         names = np.column_stack([level["low"], level["high"]]).reshape(-1)[entered]
         children = nodes.get_many(connection, distinct(names), points.shape[1])
@@ -95,9 +102,11 @@ def _descend(
 
 
 def _left_unsplit(leaves: Array, allowance: float) -> Array:
-    """Rows of (new size, id, old size) -> (new size, id) of those that wait for their next point.
+    """Choose the overfull leaves that exceed the allowance, and so are split by a later change.
 
-    Leaves that were built together fill up together, and one point could split each of them.
+    `leaves` has rows of (new size, id, old size), and the result has rows of (new size, id). The
+    limit is needed because leaves that were built together fill up together, so every point of a
+    batch could split a leaf.
     """
     leaves = leaves[(-leaves[:, 0]).argsort()]
     return leaves[leaves[:, 2].cumsum() - leaves[:, 2] > allowance, :2]
@@ -112,7 +121,10 @@ def _cheapest(costs: Array, allowance: int) -> Array:
 def _rebuild(
     connection: Connection, index: Index, step: int, tops: Array, ids: Array, points: Array
 ) -> tuple[Array, Array]:
-    """The subtrees in which these points stopped. Gives (leaves, ids) of all their points."""
+    """Rebuild the subtrees at which these points stopped.
+
+    Returns (leaves, ids) for all the points that the new subtrees hold.
+    """
     fresh = nodes.last_id(connection) + 1
     dropped, top_of = _under(connection, distinct(tops), points.shape[1])
     parts = [(tops, ids, points)] if step > 0 else []
@@ -135,7 +147,7 @@ def _rebuild(
 
 
 def _under(connection: Connection, tops: Array, dim: int) -> tuple[Array, Array]:
-    """(the sorted nodes of these subtrees, the top of each)"""
+    """Return the sorted ids of all nodes in these subtrees, and the top of each node's subtree."""
     found, level = [], tops
     while len(level):
         found.append(np.stack([level, tops]))
@@ -148,19 +160,23 @@ def _under(connection: Connection, tops: Array, dim: int) -> tuple[Array, Array]
 
 
 def _orders(ids: Array, points: Array) -> Array:
-    """(dim, points): the rows in the order of each axis, and of equals by id.
+    """Return the rows sorted along each axis, with ties broken by id. The shape is (dim, points).
 
-    As integers that sort like the floats, a plain sort does it in a fifth of `lexsort`'s time.
+    The floats are mapped to integers that sort in the same order, because a plain sort of those
+    takes a fifth of the time of `lexsort`.
     """
     by_id = ids.argsort()
-    bits = (points[by_id].T + np.float32(0)).view(np.int32)  # the sum makes 0 of −0
+    bits = (points[by_id].T + np.float32(0)).view(np.int32)  # adding 0 turns −0 into 0
     keys = np.ascontiguousarray(bits ^ (bits >> 31 & 0x7FFF_FFFF), np.int64) << 32
     orders: Array = by_id[np.sort(keys | np.arange(len(ids))) & 0xFFFF_FFFF]
     return orders
 
 
 def _build(tops: Array, ids: Array, points: Array, fresh: int) -> tuple[Array, Array]:
-    """Halve each subtree's points along their widest axis. Gives (nodes, each point's leaf)."""
+    """Build subtrees by repeatedly halving their points along the widest axis.
+
+    Returns the new nodes, and the leaf of each point.
+    """
     by_rank = _orders(ids, points)
     ranks = np.empty_like(by_rank)
     np.put_along_axis(ranks, by_rank, np.arange(len(ids)), axis=1)

@@ -26,7 +26,7 @@ class Tree:
         return self._nodes[node_id]
 
     def points_in(self, leaves: list[int]) -> tuple[Array, Array]:
-        """(ids, (points, dim))"""
+        """Return the ids of the points in these leaves, and their (points, dim) coordinates."""
         _, ids, signatures = nodes.points_in(self._connection, leaves)
         whole, points = self._index.unpack(signatures)
         return ids[whole], self._index.bare(points)
@@ -41,9 +41,9 @@ class Tree:
     def leaves_near(
         self, root: int, point: list[float], radius: float = np.inf
     ) -> Iterator[tuple[float, int]]:
-        """(the distance to its cell, leaf), nearest first."""
+        """Yield (distance to the leaf's cell, leaf) for leaves within `radius`, nearest first."""
         reach = radius * radius * (1 + 1e-9)
-        # `gaps` holds, squared and axis by axis, how far outside the cell the point is.
+        # `gaps` holds the squared distance from the point to the cell along each axis.
         waiting = [(0.0, root, [0.0] * self._dim)]
         while waiting:
             squared, node_id, gaps = heapq.heappop(waiting)
@@ -67,7 +67,7 @@ class Tree:
             waiting += [node.high] * (high[node.axis] >= node.split)
 
     def leaves_of(self, roots: Array, ids: Array, points: Array) -> Array:
-        """The leaf in which each point belongs."""
+        """Return the leaf in which each point belongs."""
         places, rows = roots.copy(), np.arange(len(ids))
         while len(rows):
             level = nodes.get_many(self._connection, distinct(places[rows]), self._dim)
