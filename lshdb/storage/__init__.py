@@ -1,1 +1,1 @@
-"""The SQLite file. All the SQL is here, and none of it knows a metric."""
+"""Access to the SQLite file. All the SQL is here, and none of it depends on a similarity metric."""

@@ -24,7 +24,7 @@ def backup(database: Database, target: Path, overwrite: bool, progress: Progress
         with writing_to(target):
             _check_target(database, target, overwrite)
             with database.reading() as connection:
-                size(connection)  # it pins the snapshot, so writers cannot restart the copy
+                size(connection)  # a read pins the snapshot, so writers cannot restart the copy
                 _copy(connection, partial, progress)
             publish(partial, target)
     finally:
@@ -34,7 +34,7 @@ def backup(database: Database, target: Path, overwrite: bool, progress: Progress
 
 
 def deliver(closed: Path, target: Path) -> None:
-    """Copy a closed store to where it will only be read, which may be over a network."""
+    """Copy a closed store to a place where it will only be read, such as a network drive."""
     partial = partial_name(target)
     try:
         # Without a WAL, readers need no shared memory and leave no files beside it.

@@ -28,7 +28,10 @@ def _require_supported_sqlite() -> None:
 
 
 class Connection(sqlite3.Connection):
-    """Transactions begin and end by explicit SQL only, so that no library can end one early."""
+    """A connection whose transactions begin and end only by explicit SQL.
+
+    `commit` and `rollback` do nothing, so that no library can end a transaction early.
+    """
 
     stamp: object = None
     wal: WalFile | None = None
@@ -44,11 +47,11 @@ class Connection(sqlite3.Connection):
         pass
 
     def others_commits(self) -> object:
-        """Equal for as long as no other connection commits."""
+        """Return a token that stays equal until another connection commits."""
         return self, self.execute("PRAGMA data_version").fetchall()
 
     def all_commits(self) -> object:
-        """Equal for as long as nothing is written, here or by another connection."""
+        """Return a token that stays equal until this connection writes or another one commits."""
         return self.others_commits(), self.total_changes
 
     def attach_wal(self, path: Path) -> None:
@@ -70,7 +73,10 @@ class Borrower:
 
 
 class Pool:
-    """`path` is None for a database in memory, which has a single connection."""
+    """A pool of connections to one database, which it lends to threads.
+
+    `path` is None for a database in memory, which has a single connection.
+    """
 
     def __init__(
         self,
@@ -83,10 +89,10 @@ class Pool:
         spills: bool,
     ) -> None:
         self._path, self._create, self.writable = path, create, writable
-        # From Python 3.14 this imports a module, which fails if a write comes during shutdown.
+        # Build the URI now: from Python 3.14 that imports a module, which fails during shutdown.
         self._uri = file_identity.uri(path) if path else None
         self._timeout, self._pragmas, self._spills = timeout, pragmas, spills
-        # One assignment lends a connection or takes it back, so no interrupt can mislay it.
+        # A single assignment lends a connection or takes it back, so an interrupt cannot leak it.
         self._borrowers: dict[Connection, Borrower | None] = {}
         self._new_guard()
         self._refusal: str | None = None
@@ -112,13 +118,13 @@ class Pool:
             raise StoreClosed(self._refusal)
 
     def has_lent(self, borrower: Borrower) -> bool:
-        """What was lent before a fork is the parent's."""
+        """Return whether the borrower holds a connection. Loans from before a fork do not count."""
         return (
             hasattr(borrower, "connection") and self._borrowers.get(borrower.connection) is borrower
         )
 
     def take_back(self, borrower: Borrower, reuse: bool) -> None:
-        """For a borrower to which it `has_lent`."""
+        """Take back the borrower's connection. The caller must first check `has_lent`."""
         connection = borrower.connection
         with self._guard:
             reuse = reuse and not connection.in_transaction
@@ -170,10 +176,11 @@ class Pool:
         return connection
 
     def _stamp(self) -> tuple[int, int] | None:
-        """The state of an unwritable file that nobody is writing to; None in every other case.
+        """Return the (mtime, size) of a file that must be opened as immutable, or else None.
 
         If there is no WAL file and SQLite may not create one, it can read the file only as
-        immutable. It then ignores any rollback journal, without which a write is left half done.
+        immutable. It then ignores any rollback journal, and would see a half-finished write. So
+        only an unwritable file with no WAL file and no journal is opened in this way.
         """
         if self.writable or self._path is None:
             return None
@@ -206,14 +213,17 @@ class Pool:
             if self._path:
                 connection.attach_wal(self._path)
         except BaseException:
-            if self._path and os.path.exists(f"{self._path}-wal"):  # it may have opened that
+            if self._path and os.path.exists(f"{self._path}-wal"):  # SQLite may have opened the WAL
                 connection.wal = WalFile.join(self._path, connection)
             connection.close()
             raise
         return connection
 
     def before_fork(self) -> None:
-        """A child would believe that it held the locks of any connection it inherited."""
+        """Wait for other threads' calls to end, and close the idle connections to a file.
+
+        A child process would wrongly believe that it held the locks of any connection it inherited.
+        """
         me = threading.get_ident()
         with self._guard:
             self._forking = True
@@ -232,7 +242,8 @@ class Pool:
             return
         import ctypes
 
-        for connection in self._borrowers:  # closing it, even at exit, could undo the parent's work
+        # Leak the connections, because closing one, even at exit, could undo the parent's work.
+        for connection in self._borrowers:
             ctypes.pythonapi.Py_IncRef(ctypes.py_object(connection))
         self._borrowers.clear()
         if self._path is None:

@@ -1,4 +1,4 @@
-"""One SQLite file, and the three ways into it: reading, writing, and the write lock alone."""
+"""One SQLite file, and the three ways to use it: reading, writing, or only holding the lock."""
 
 import sqlite3
 from typing import Any
@@ -13,7 +13,10 @@ class Database(FileState):
     """An open file, with the `with` blocks in which it is used."""
 
     def connect_apart(self) -> Connection:
-        """For another library to read with, and close. In memory, that takes a copy."""
+        """Open a connection outside the pool, which another library will read from and close.
+
+        For a database in memory, the connection is to a copy.
+        """
         if self.path:
             way: dict[str, Any] = self.way_of_opening() | {"readonly": True}
             return Database(**way, create=False).pool.connect()
@@ -36,13 +39,16 @@ class Database(FileState):
         return transactions.SingleStatementRead(self)
 
     def reading(self) -> transactions.Reading:
-        """A snapshot, or the caller's open transaction. Never yield to the user inside it."""
+        """Return a block that reads from a snapshot, or from the caller's open transaction.
+
+        Never yield to the user's code inside the block.
+        """
         return transactions.Reading(self)
 
     def writing(self) -> transactions.Writing:
-        """All or nothing, also when nested in another."""
+        """Return a block whose writes are atomic, even when it is nested in another transaction."""
         return transactions.Writing(self)
 
     def exclusive(self) -> transactions.Exclusive:
-        """The write lock with no transaction, as VACUUM needs."""
+        """Return a block that holds the write lock without a transaction, as VACUUM needs."""
         return transactions.Exclusive(self)

@@ -16,8 +16,8 @@ from lshdb.util import limits
 
 Result = tuple[list[str], Iterator[Any]]  # the names of the columns, and the rows
 
-# The endings of the shadow tables in which each module keeps a virtual table's data. SQLite can
-# list them itself only from version 3.37.
+# The name suffixes of the shadow tables in which each module keeps a virtual table's data. SQLite
+# can list them itself only from version 3.37.
 _SHADOWS: dict[str, tuple[str, ...]] = {"fts5": ("content", "data", "idx", "docsize", "config")}
 _SHADOWS |= dict.fromkeys(("fts3", "fts4"), ("content", "segments", "segdir", "docsize", "stat"))
 _SHADOWS |= dict.fromkeys(("rtree", "rtree_i32", "geopoly"), ("node", "parent", "rowid"))
@@ -31,29 +31,29 @@ class ExternalDatabase:
         self._name, self._connection = name, connection
 
     def tables(self) -> list[str]:
-        """Every table and view, including shadow tables."""
+        """Return the names of all tables and views, including shadow tables."""
         sql = """SELECT name FROM sqlite_master
             WHERE type IN ('table', 'view') AND substr(name, 1, 7) <> 'sqlite_' ORDER BY name"""
         return [name for (name,) in self._connection.execute(sql)]
 
     def shadow_tables(self) -> set[str]:
-        """The names under which full-text and R-tree tables keep their own data."""
+        """Return the names of the tables in which full-text and R-tree tables keep their data."""
         found = set()
         for name, (module, definition) in self._virtual_tables().items():
             endings = set(_SHADOWS.get(module, ()))
-            if _EXTERNAL_CONTENT.search(definition):  # then a table of that name is the user's
+            if _EXTERNAL_CONTENT.search(definition):  # any NAME_content table is then the user's
                 endings.discard("content")
             found |= {f"{name}_{ending}" for ending in endings}
         return found
 
     def is_contentless(self, table: str) -> bool:
-        """Whether it is a full-text index that does not store its texts."""
+        """Return whether the table is a full-text index that does not store its texts."""
         module, definition = self._virtual_tables().get(table, ("", ""))
         is_unstored = module in ("fts4", "fts5") and _NO_CONTENT.search(definition)
         return bool(is_unstored) and "contentless_unindexed" not in definition.lower()
 
     def _virtual_tables(self) -> dict[str, tuple[str, str]]:
-        """The module and the definition of each."""
+        """Return the (module, SQL definition) of each virtual table, by name."""
         sql = "SELECT name, sql FROM sqlite_master WHERE type = 'table' AND NOT rootpage"
         return {
             name: (module[1].lower(), definition)
@@ -89,13 +89,17 @@ class ExternalDatabase:
 
 
 def is_database(name: str) -> bool:
-    """SQLite is asked, since to read the file by other means would drop this process's locks."""
+    """Return whether the file is a SQLite database.
+
+    SQLite does the check, because opening the file in any other way would drop this process's locks
+    on it.
+    """
     uri = f"{file_identity.uri(Path(name).resolve())}?mode=ro&immutable=1"
     try:
         with closing(sqlite3.connect(uri, uri=True)) as connection:
             return bool(connection.execute("PRAGMA page_count").fetchall()[0][0])
     except sqlite3.Error as error:
-        return error_code(error) == sqlite3.SQLITE_CORRUPT  # as one in mid-write can look
+        return error_code(error) == sqlite3.SQLITE_CORRUPT  # it can look corrupt during a write
 
 
 @contextmanager

@@ -10,17 +10,17 @@ from urllib.parse import quote_from_bytes
 from lshdb.errors import BadStore, Error, ReadOnly, StorageError, StoreNotFound
 
 Identity = tuple[int, int] | str
-"""Device and inode: the same for every name of a file. On a drive without inodes, its path."""
+"""A file's (device, inode), which all its names share, or its path on a drive without inodes."""
 
 
-@lru_cache(16)  # asked for each file of a folder that is read
+@lru_cache(16)  # it is called for each file of an input folder
 def parts(path: Path) -> tuple[Path, ...]:
-    """The file, and those that SQLite may keep beside it."""
+    """Return the store's path, and the paths of the files that SQLite may keep beside it."""
     return tuple(Path(f"{path}{end}") for end in ("", "-wal", "-shm", "-journal"))
 
 
 def identity(file: str | Path | int) -> Identity | None:
-    """Of a path or a descriptor; None if there is no such file."""
+    """Return the identity of a path or a file descriptor, or None if there is no such file."""
     try:
         status = os.stat(file)
     except (OSError, ValueError):
@@ -31,7 +31,7 @@ def identity(file: str | Path | int) -> Identity | None:
 
 
 def stamp(path: Path) -> list[tuple[int, int]]:
-    """It changes with every commit."""
+    """Return the sizes and modification times of the file and its WAL. Each commit changes them."""
     found = []
     for part in parts(path)[:2]:
         with suppress(OSError):
@@ -41,7 +41,11 @@ def stamp(path: Path) -> list[tuple[int, int]]:
 
 
 def may_be_part(file: str, store: Path) -> bool:
-    """A cheap test before `is_part`. Under another name, a store's file is a hard or soft link."""
+    """Return False if the file is certainly not part of the store, more cheaply than `is_part`.
+
+    A file with an unrelated name can be one of the store's files only through a hard or symbolic
+    link.
+    """
     if os.path.basename(file).casefold().startswith(store.name.casefold()) or not file.isascii():
         return True
     try:
@@ -52,20 +56,23 @@ def may_be_part(file: str, store: Path) -> bool:
 
 
 def is_part(file: str | Path | int, store: Path) -> bool:
-    """Whether it is one of the store's files under any name, or would be if it were made."""
+    """Return whether this is one of the store's files under any name, or would be once created."""
     if found := identity(file):
         return found in map(identity, parts(store))
     return not isinstance(file, int) and Path(os.path.realpath(file)) in parts(store)
 
 
 def uri(path: PurePath) -> str:
-    """SQLite takes no host, so a Windows share goes into the path: file:////host/share."""
+    """Return the path as a URI for SQLite.
+
+    SQLite accepts no host name, so a Windows share goes into the path: file:////host/share.
+    """
     rest = quote_from_bytes(os.fsencode(path.as_posix()), safe="/:")
     return f"file://{rest}" if rest.startswith("/") else f"file:///{rest}"
 
 
 def is_writable(path: Path, create: bool) -> bool:
-    """Refuses a path that cannot hold a store."""
+    """Return whether a store at this path can be written. Raise if the path cannot hold a store."""
     try:
         if path.is_dir():
             raise BadStore(f"{path} is a folder, not a store")
@@ -89,7 +96,11 @@ def cannot_create(path: Path) -> ReadOnly:
 
 
 def refuses_files(folder: Path) -> bool:
-    """By trying, since `os.access` calls every folder writable on Windows."""
+    """Return whether permission to create a file in the folder is denied.
+
+    This creates a file to find out, because on Windows `os.access` reports every folder as
+    writable.
+    """
     probe = folder / f".{os.urandom(8).hex()}"
     try:
         probe.touch(exist_ok=False)

@@ -5,7 +5,7 @@ from lshdb.storage.database import Database
 
 
 def size(connection: Connection) -> int:
-    """In bytes, as the file will be after a checkpoint of the WAL."""
+    """Return the size in bytes that the file will have after a checkpoint of the WAL."""
     sql = "SELECT page_count * page_size FROM pragma_page_count, pragma_page_size"
     return int(connection.execute(sql).fetchone()[0])
 

@@ -11,7 +11,11 @@ from lshdb.storage.write_lock import WriteLock
 
 
 class FileState:
-    """`path` is None for a database in memory. One that `spills` has a nameless temporary file."""
+    """The connection pool and the write lock of one open database.
+
+    `path` is None for a database in memory. With `spills`, that database is backed by an anonymous
+    temporary file.
+    """
 
     def __init__(
         self,
@@ -28,7 +32,8 @@ class FileState:
         writable = path is None or file_identity.is_writable(path, create and not readonly)
         pragmas = [
             f"synchronous = {durability}",
-            # macOS's fsync leaves data in a cache, and keeps no order: a checkpoint must have that.
+            # On macOS, a plain fsync leaves data in the drive's cache and may reorder writes. A
+            # checkpoint depends on their order, so it always uses a full fsync.
             f"fullfsync = {int(durability == 'full')}",
             "checkpoint_fullfsync = 1",
             "cache_size = -16000",

@@ -30,13 +30,13 @@ def damage(connection: Connection) -> list[str]:
 
 
 def mend_indexes(connection: Connection) -> bool:
-    """Whether that was all the damage."""
+    """Rebuild SQLite's indexes, and return whether that fixed all the damage."""
     connection.execute("REINDEX")
     return not damage(connection)
 
 
 def missing(connection: Connection) -> list[str]:
-    from lshdb.storage import schema  # here, as it imports SQLAlchemy
+    from lshdb.storage import schema  # imported late, because it loads SQLAlchemy
 
     tables = schema.metadata.tables
     indexes = sorted(str(index.name) for table in tables.values() for index in table.indexes)
@@ -50,7 +50,7 @@ def missing(connection: Connection) -> list[str]:
 
 
 def restore(connection: Connection, names: list[str]) -> None:
-    """Make these tables, indexes and views again, as a new store has them."""
+    """Recreate these tables, indexes, views and triggers as they are in a new store."""
     if lost := {"documents", "settings"}.intersection(names):
         raise BadStore(f"the table {min(lost)} is gone; restore the store from a backup")
     if not names:

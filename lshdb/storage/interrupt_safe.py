@@ -1,8 +1,8 @@
 """Acquiring and releasing locks and connections in a way that Ctrl-C cannot leave half done.
 
-Python can raise KeyboardInterrupt after any call and at the start of any function, `__exit__`
-included, so no `try` covers everything. Here, giving back can be repeated, goes by what is on
-record as held, and is done once more if `__exit__` did not reach its end.
+Python can raise KeyboardInterrupt after any call and at the start of any function, including
+`__exit__`, so no `try` covers everything. Releasing is therefore idempotent: it frees only what is
+recorded as held, and it runs again if `__exit__` did not finish.
 """
 
 import threading
@@ -16,12 +16,15 @@ from typing import Any, Generic, TypeVar
 
 Value = TypeVar("Value")
 
-_RECHECK = 0.05  # seconds, should a wake-up call go astray
+_RECHECK = 0.05  # seconds after which a waiting thread checks again, in case it missed a wake-up
 
 
 class _WatchedExit:
-    """`with` fetches `__exit__` before it enters, and drops it when the block is over, however
-    that came about. So the death of that callable is the one moment that cannot be skipped."""
+    """A descriptor for `__exit__` that notices when a block ends without finishing its exit.
+
+    `with` fetches `__exit__` before it enters the block, and drops that reference however the block
+    ends. No interrupt can skip this, so a weak reference to the callable triggers the release.
+    """
 
     def __get__(self, guard: "Guard[Any] | None", owner: object = None) -> Callable[..., None]:
         if guard is None:
@@ -33,7 +36,7 @@ class _WatchedExit:
 
 
 class Guard(ABC, Generic[Value]):
-    """A context manager for a single use."""
+    """A single-use context manager that releases what it holds even if it is interrupted."""
 
     _used = False
     _watch: object = None
@@ -42,14 +45,14 @@ class Guard(ABC, Generic[Value]):
     def _take(self) -> Value: ...
 
     def _finish(self) -> None:
-        """After a block that succeeded."""
+        """Complete a block that succeeded, before anything is released."""
 
     @abstractmethod
     def _release(self, interrupted: bool) -> None:
-        """Give back as much as is held, which may be nothing."""
+        """Release whatever is held, which may be nothing. This may be called more than once."""
 
     def _explain(self, error: BaseException, in_block: bool) -> None:
-        """May raise a better error in its place."""
+        """Raise a clearer error in place of `error`, or return to let it propagate."""
 
     def __enter__(self) -> Value:
         if self._used:
@@ -86,7 +89,7 @@ class Guard(ABC, Generic[Value]):
 
 
 class OwnedLock:
-    """A lock between threads that knows its holder: taking it and saying so are one step."""
+    """A lock between threads that is acquired and records its holder in one atomic step."""
 
     def __init__(self) -> None:
         self._holder: dict[None, object] = {}

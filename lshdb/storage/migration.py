@@ -15,21 +15,24 @@ LOCATION = _PACKAGE / "_migrations"
 if not LOCATION.is_dir():
     LOCATION = _PACKAGE.parent / "migrations"
 
-_alembic = threading.Lock()  # its context is global to the process
+_alembic = threading.Lock()  # Alembic's context is global to the process
 
 _Statement = tuple[str, tuple[object, ...]]
 _empty_stores: dict[Path, list[_Statement]] = {}
-"""What the revisions in a folder made of a blank file. To repeat it is faster than Alembic."""
+"""The statements that create an empty store, by revisions folder. They are faster than Alembic."""
 
 
 def latest() -> int:
-    """The current format, read off the revisions' file names to spare importing Alembic."""
+    """Return the current format, read from the revisions' file names to avoid importing Alembic."""
     names = os.listdir(LOCATION / "versions")
     return max(int(name[:4]) for name in names if name[:4].isdigit())
 
 
 def version(connection: Connection, path: Path | None) -> int:
-    """The file's format, 0 if it is blank. Refuses what we must not touch."""
+    """Return the file's format version, or 0 if the file is blank.
+
+    Raises `BadStore` if the file is not an lshdb store, is cut short, or has a newer format.
+    """
     application, found, objects, pages, page_size = connection.execute(
         """SELECT application_id, user_version, (SELECT count(*) FROM sqlite_master),
                   page_count, page_size
@@ -51,7 +54,7 @@ def version(connection: Connection, path: Path | None) -> int:
 
 
 def _has_wal(path: Path) -> bool:
-    """Whether the file may be in mid-checkpoint, with its missing pages in the WAL."""
+    """Return whether the WAL has data, so that a checkpoint may still be extending the file."""
     try:
         return os.path.getsize(f"{path}-wal") > 0
     except OSError:
@@ -73,7 +76,7 @@ def upgrade(connection: Connection) -> None:
 
 
 def _statements_for(connection: Connection) -> list[_Statement]:
-    """The statements that make a copy of this database."""
+    """Return the statements that recreate this database, with its rows."""
     sql = "SELECT type, name, sql FROM sqlite_master WHERE name NOT GLOB 'sqlite_*' ORDER BY rowid"
     statements: list[_Statement] = []
     for kind, name, definition in connection.execute(sql).fetchall():
@@ -84,7 +87,7 @@ def _statements_for(connection: Connection) -> list[_Statement]:
 
 
 def _run_revisions(connection: Connection) -> None:
-    import sqlalchemy  # here, as these take longer to import than all that a query needs
+    import sqlalchemy  # imported late: these take longer to load than all that a query needs
     from alembic import command
     from alembic.config import Config
 

@@ -1,4 +1,4 @@
-"""The row types in which documents are read. A type's fields make its SELECT, so they agree."""
+"""The row types in which documents are read. Each SELECT is built from its row type's fields."""
 
 from collections.abc import Callable, Iterable, Iterator
 from functools import partial
@@ -48,7 +48,11 @@ Row = TypeVar("Row", KeyRow, ValueRow, MetaRow, SignatureRow, FullRow)
 
 
 class Select(Generic[Row]):
-    """`expressions` stand for fields that are no columns. They are never a user's text."""
+    """A SELECT from `documents` whose results have the row type `shape`.
+
+    `expressions` has the SQL for any field that is not simply the column of that name. It is not
+    escaped, so it must never come from a user.
+    """
 
     def __init__(self, shape: type[Row], **expressions: str) -> None:
         columns = ", ".join(expressions.get(field, field) for field in shape._fields)

@@ -22,11 +22,11 @@ SINCE_FORMAT = dict.fromkeys(
     ),
     2,
 ) | dict.fromkeys(("runs", "journal", "journal_by_document", "origins", "origins_by_stem"), 3)
-"""What an older store lacks, which is read as it is where it cannot be written."""
+"""The format that added each object. An older store that cannot be written is read without it."""
 
 
 class AsGiven(UserDefinedType[Any]):
-    """No declared type, so SQLite converts nothing: 7 and '7' stay different."""
+    """A column with no declared type, in which SQLite converts nothing: 7 and '7' stay distinct."""
 
     cache_ok = True
 
@@ -150,7 +150,8 @@ pairs = Table(
     sqlite_with_rowid=False,
 )
 
-# With rowids: SQLite 3.40 takes a table without them for damaged if its key does not come first.
+# This table keeps its rowids, because SQLite 3.40 reports a WITHOUT ROWID table as damaged if its
+# primary key does not come first.
 clusters = Table(
     "clusters",
     metadata,

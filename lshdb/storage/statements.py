@@ -11,7 +11,7 @@ import numpy as np
 from lshdb.util.ragged import Array, offsets_of
 
 VARIABLES = 960  # under 999, the limit before SQLite 3.32
-_BEYOND = 1 << 47  # every bucket and anchor, unless an edit from outside has left it
+_BEYOND = 1 << 47  # above every bucket key and anchor, except those that an outside edit wrote
 
 
 @cache
@@ -22,10 +22,13 @@ def _marks(count: int, group: str = "?") -> str:
 def run_in(
     connection: sqlite3.Connection, sql: str, values: Sequence[Any], *before: Any
 ) -> Iterator[sqlite3.Cursor]:
-    """Run `sql`, whose last variables are an `IN ({})`, over all the values."""
+    """Run `sql`, whose last variables are an `IN ({})`, on each chunk of the values.
+
+    Yields one cursor for each chunk. `before` has the values of the earlier variables.
+    """
     for start in range(0, len(values), VARIABLES):
         chunk = values[start : start + VARIABLES]
-        # Only powers of two and full chunks, or every length would be a statement to compile.
+        # Pad to a power of two or a full chunk, or SQLite would compile a statement per length.
         count = min(1 << (len(chunk) - 1).bit_length(), VARIABLES)
         padding = [chunk[-1]] * (count - len(chunk))
         yield connection.execute(sql.format(_marks(count)), [*before, *chunk, *padding])
@@ -66,7 +69,7 @@ def insert_flat(
 
 
 def interleave(*columns: Iterable[Any], count: int) -> list[Any]:
-    """Columns of `count` values -> one list, row after row."""
+    """Flatten columns of `count` values each into one list, row after row."""
     flat: list[Any] = [None] * (count * len(columns))
     for position, column in enumerate(columns):
         flat[position :: len(columns)] = column
@@ -74,7 +77,7 @@ def interleave(*columns: Iterable[Any], count: int) -> list[Any]:
 
 
 def id_lists(rows: Iterable[tuple[str]]) -> Iterator[tuple[Array, Array]]:
-    """Rows of `group_concat(id)` -> batches of (ids, each row's offset among them)."""
+    """Parse rows of `group_concat(id)`, and yield batches of (ids, the offset of each row)."""
     source = iter(rows)
     while True:
         batch, room = [], 1 << 20
@@ -92,7 +95,10 @@ def id_lists(rows: Iterable[tuple[str]]) -> Iterator[tuple[Array, Array]]:
 def in_batches(
     connection: sqlite3.Connection, table: str, columns: Sequence[str]
 ) -> Iterator[Array]:
-    """(rows, columns) of integers. The casts make such of whatever an edit from outside left."""
+    """Yield a table's rows as integer arrays of shape (rows, columns).
+
+    The values are cast, because an edit from outside lshdb may have left values of other types.
+    """
     casts = ", ".join(f"CAST({column} AS INT)" for column in columns)
     values = chain.from_iterable(connection.execute(f"SELECT {casts} FROM {table}"))
     while len(batch := np.fromiter(islice(values, len(columns) << 16), np.int64)):
@@ -102,7 +108,10 @@ def in_batches(
 def ascending(
     connection: sqlite3.Connection, table: str, column: str, where: str = "1"
 ) -> Iterator[Array]:
-    """Every hash of a column by which the rows lie in order, in batches, at least once."""
+    """Yield every hash in a column at least once, in ascending batches.
+
+    The table's rows must be stored in the order of that column.
+    """
     sql = f"""SELECT group_concat(value) FROM (SELECT CAST({column} AS INT) AS value FROM {table}
         WHERE {where} AND {column} > ? AND {column} < ? ORDER BY {column} LIMIT 65536)"""
     last = -1

@@ -1,7 +1,8 @@
 """Transactions and read snapshots as `with` blocks, and which thread or task owns each.
 
 A transaction belongs to the thread and the context that opened it. An asyncio task starts with a
-copy of its maker's context, so the tasks started inside a transaction are in it, and no others.
+copy of its creator's context, so only the tasks that are started inside a transaction take part in
+it.
 """
 
 from __future__ import annotations
@@ -32,7 +33,7 @@ _stacks: dict[tuple[int, object], list[_Block[Any]]] = {}
 
 
 def own_block(database: FileState) -> _Block[Any] | None:
-    """The innermost one that the caller is in."""
+    """Return the innermost open transaction or savepoint that the caller is in, if there is one."""
     for block in _entered.get()[::-1]:
         if block.database is database and block.is_open and block.thread == get_ident():
             return block
@@ -50,11 +51,14 @@ class _Access(Guard[Value], Borrower):
         return self.thread, self.database.path or self.database
 
     def _refuse_another_tasks_transaction(self) -> None:
-        """Waiting would stop the thread on which that task has to go on."""
+        """Raise if another task on this thread has a transaction open on the store.
+
+        Waiting would block the thread that the other task needs in order to finish.
+        """
         stack = _stacks.get(self._place)
         if stack and stack[-1] not in _entered.get():
             advice = "to wait for it, make this call through asyncio.to_thread"
-            if own_block(self.database):  # a thread would wait for the caller's own
+            if own_block(self.database):  # a new thread would wait for the caller's transaction
                 advice = "it is nested in this task's, so await it first"
             raise StorageError(
                 f"another task on this thread has a transaction open on the store; {advice}"
@@ -87,9 +91,9 @@ class _Access(Guard[Value], Borrower):
         database = self.database
         if database.pool.has_lent(self):
             if self.connection.in_transaction:  # after a full disk SQLite has rolled back by itself
-                try:  # noqa: SIM105  (`suppress` would show in every query)
+                try:  # noqa: SIM105  (`suppress` would slow every query down)
                     self.connection.execute("ROLLBACK")
-                except sqlite3.Error:  # the pool closes it then, which does the same
+                except sqlite3.Error:  # the pool then closes the connection, which rolls back
                     pass
             database.lock.give(self)
             # An interrupted cursor may live on, and hold its connection to an old snapshot.
@@ -99,7 +103,8 @@ class _Access(Guard[Value], Borrower):
 
     def _fail(self, error: BaseException, in_block: bool) -> None:
         if in_block and isinstance(error, Exception) and not self._is_users:
-            # A caller may keep it, and a half-read cursor in its frames would hold the snapshot.
+            # The caller may keep the exception. A half-read cursor in its traceback's frames would
+            # then keep the snapshot open.
             traceback.clear_frames(error.__traceback__)
         super()._fail(error, in_block)
 
@@ -117,7 +122,10 @@ class _Access(Guard[Value], Borrower):
 
 
 def _use_wal(connection: Connection, timeout: float) -> None:
-    """A blank file and a shard have no WAL. Switching ignores the timeout, so retry."""
+    """Switch the file to WAL mode, which a blank file or a shard does not use yet.
+
+    SQLite ignores the busy timeout for this switch, so it is retried here.
+    """
     deadline = time.monotonic() + timeout
     while True:
         try:
@@ -144,7 +152,7 @@ class Reading(_Access[Connection]):
 
 
 class SingleStatementRead(Reading):
-    """For a single statement, which is a snapshot by itself."""
+    """A read without BEGIN, for a single statement, which is a snapshot by itself."""
 
     _one_statement = True
 
@@ -223,7 +231,8 @@ def _undo(connection: Connection, savepoint: str) -> None:
         connection.execute(f"ROLLBACK TO {savepoint}")
         connection.execute(f"RELEASE {savepoint}")
     except sqlite3.Error as error:
-        # Unless there just is no such savepoint, the outer block must not commit what is left.
+        # A missing savepoint is harmless. After any other failure, roll everything back, so that
+        # the outer block cannot commit writes that should have been undone.
         if error_code(error) != sqlite3.SQLITE_ERROR and connection.in_transaction:
             connection.execute("ROLLBACK")
 
@@ -235,7 +244,11 @@ class Writing(_Block[Connection]):
 
 
 class Transaction(_Block[Value]):
-    """It gives `value`, and lets the block's own sqlite3 errors pass unchanged."""
+    """The context manager and decorator that `Store.transaction` returns.
+
+    Entering it returns `value`. Any sqlite3 error from the user's own code in the block passes
+    through untranslated.
+    """
 
     _is_users = True
 
@@ -252,7 +265,7 @@ class Transaction(_Block[Value]):
             super()._explain(error, in_block)
 
     def __call__(self, function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
-        """As a decorator, it makes each call a transaction."""
+        """Decorate a function, so that each call of it runs in a transaction."""
 
         @wraps(function)
         def inside(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:

@@ -35,7 +35,7 @@ _REPORTS = (
 # With an argument, these would set the value.
 _VALUES = (
     "read_uncommitted",
-    "data_version",  # which FTS5 asks for in every query
+    "data_version",  # FTS5 reads this in every query
     "user_version",
     "page_count",
     "page_size",
@@ -52,12 +52,16 @@ def _is_read(action: int, name: str | None, argument: str | None) -> bool:
     name = (name or "").lower()
     if action == sqlite3.SQLITE_PRAGMA:
         return name.startswith(_REPORTS) or (name in _VALUES and argument is None)
-    # The first use of json_each and its kind asks for this; SQLite refuses a real one itself.
+    # The first use of a table-valued function such as json_each asks to update sqlite_master. That
+    # is safe to allow, because SQLite itself refuses a real update of that table.
     return action in _READS or (action == sqlite3.SQLITE_UPDATE and name == "sqlite_master")
 
 
 def _connect_virtual_tables(connection: Connection) -> None:
-    """On first use, an R-tree table prepares its write statements, which the authoriser denies."""
+    """Touch each virtual table before the authoriser is installed.
+
+    On first use, an R-tree table prepares its write statements, which the authoriser would deny.
+    """
     sql = "SELECT name FROM sqlite_master WHERE type = 'table' AND NOT rootpage"
     for (name,) in connection.execute(sql).fetchall():
         # A table whose module is missing matters only to a query that uses it.
@@ -66,7 +70,7 @@ def _connect_virtual_tables(connection: Connection) -> None:
 
 
 def _add_functions(connection: Connection, similarity: Similarity | None) -> None:
-    """SQLite leaves REGEXP to its host, and only some builds have floor."""
+    """Register `similarity`, `regexp` and `floor`. SQLite has no `regexp`, and may lack `floor`."""
     if similarity:
         connection.create_function("similarity", 2, similarity, deterministic=True)
     connection.create_function("regexp", 2, _regexp, deterministic=True)
@@ -100,7 +104,10 @@ def select(
     similarity: Similarity | None = None,
     refusal: str = "sql is read-only; change the store through its own calls",
 ) -> Iterator[tuple[list[str], sqlite3.Cursor]]:
-    """The names of the columns, and the rows. `refusal` is the message for SQL that is no read."""
+    """Run a read-only statement, and provide its column names and its cursor to the block.
+
+    `refusal` is the error message for a statement that does anything but read.
+    """
     if not isinstance(text, str):
         raise InvalidType(f"the SQL must be a str, not {type(text).__name__}")
     values, cursor, refused = _bindable(params), connection.cursor(), []
@@ -117,7 +124,7 @@ def select(
         assert similarity
         try:
             return similarity(a, b)
-        except Error as error:  # of which SQLite would say only that there was one
+        except Error as error:  # save its message, which SQLite would replace with a generic one
             causes.append(f"similarity: {error}")
             raise
 
@@ -140,7 +147,7 @@ def select(
 
 
 def engine(connect: Callable[[], tuple[Connection, Similarity]]) -> "Engine":
-    """It keeps no connection between uses, which a fork could inherit."""
+    """Return a read-only SQLAlchemy engine. It pools no connections, which a fork could inherit."""
     import sqlalchemy
 
     def guarded() -> Connection:

@@ -1,8 +1,9 @@
 """The write-ahead log (WAL) file that this process's connections to one store share.
 
-If their locks are dropped, another process can conclude that it is the last user and delete it.
-SQLite would not notice: it would read what is outdated, commit to a file that nobody else can see,
-and on closing copy that over the store and delete the new WAL file.
+If these connections lose their file locks, another process can conclude that it is the last user
+and delete the WAL file. SQLite would not notice. It would read outdated data and commit to a file
+that nobody else can see. On closing, it would copy that file over the store and delete the new WAL
+file.
 """
 
 import io
@@ -20,7 +21,7 @@ from lshdb.storage import file_identity
 if sys.platform != "win32":
     import fcntl
 
-_TRUST = 0.01  # seconds between a reader's checks of the file, which would slow every query
+_TRUST = 0.01  # seconds between a reader's checks of the file; checking each query is too slow
 
 
 class WalFile:
@@ -35,31 +36,34 @@ class WalFile:
 
     @staticmethod
     def join(path: Path, connection: sqlite3.Connection) -> "WalFile":
-        """Connections that are open together share one WAL index, and so one `WalFile`."""
+        """Register the connection as a user of the store's `WalFile`, and return that object.
+
+        Connections that are open at the same time share one WAL index, and so one `WalFile`.
+        """
         store = file_identity.identity(path)
         wal = _wals.get(store)
-        if wal is None or not wal._users:  # a traceback can keep one alive
+        if wal is None or not wal._users:  # a traceback can keep an unused `WalFile` alive
             wal = _wals[store] = WalFile(path)
         wal._users.add(connection)
         return wal
 
     def leave(self, connection: sqlite3.Connection, close: Callable[[], None]) -> None:
-        """Close the connection. The last one to close checkpoints the WAL and deletes it.
+        """Close the connection. The last connection to close checkpoints the WAL and deletes it.
 
-        That must not happen while a writer whose locks were dropped is at work, nor to a WAL file
-        that is no longer the store's.
+        That cleanup must not run while a writer that has lost its locks is writing, or on a WAL
+        file that no longer belongs to the store.
         """
         self._users.discard(connection)
-        if self._users or sys.platform == "win32":  # where nothing drops a lock
+        if self._users or sys.platform == "win32":  # Windows never drops locks in this way
             close()
         elif not self._between_writes(close):
-            with self._visiting("ro"):  # so this one is last, and cannot clean up
+            with self._visiting("ro"):  # the read-only visitor closes last, and cannot clean up
                 close()
             present = WalFile(self._store)
-            present._between_writes(present._clean_up)  # in case nobody else is left to
+            present._between_writes(present._clean_up)  # in case no other process is left to do it
 
     def _between_writes(self, step: Callable[[], None]) -> bool:
-        """False, and the step is not taken, if someone is writing or the WAL file is gone."""
+        """Run `step` and return True, unless a write is in progress or the WAL file is gone."""
         with suppress(OSError), io.FileIO(self.name) as file:
             try:
                 fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
@@ -75,7 +79,7 @@ class WalFile:
             pass
 
     def _visiting(self, mode: str) -> ExitStack:
-        """Another connection to the store, if there is one to be had."""
+        """Open an extra connection to the store if possible, and return a block that closes it."""
         stack = ExitStack()
         if self._has_its_store():
             with suppress(sqlite3.Error):
@@ -94,7 +98,10 @@ class WalFile:
         return found is not None and found == self._store_identity
 
     def require_for_reading(self) -> None:
-        """Where both were deleted, they still fit each other."""
+        """Raise if the WAL file was deleted or replaced while the store's file stayed in place.
+
+        If both files were deleted, they are still consistent with each other, so reading is safe.
+        """
         if (now := time.monotonic()) > self._trusted_until:
             if not self._is_in_place() and self._has_its_store():
                 raise self._gone()

@@ -18,7 +18,7 @@ from lshdb.storage.interrupt_safe import OwnedLock
 from lshdb.storage.wal import WalFile
 
 _POLL = 0.001
-_CLOSING = 5.0  # seconds past the timeout for which processes that only close are waited for
+_CLOSING = 5.0  # extra seconds to wait after the timeout, if the holder is only closing the store
 _LONGEST_STREAK = 0.1  # seconds of writing after which other writers may take the lock
 
 if sys.platform == "win32":
@@ -46,7 +46,10 @@ else:
         fcntl.flock(descriptor, fcntl.LOCK_UN)
 
     def _has_a_writer(descriptor: int) -> bool:
-        """A process that is closing the store shares the lock; see `WalFile.leave`."""
+        """Return whether a writer holds the lock exclusively.
+
+        A process that is only closing the store holds it in shared mode: see `WalFile.leave`.
+        """
         try:
             fcntl.flock(descriptor, fcntl.LOCK_SH | fcntl.LOCK_NB)
         except BlockingIOError:
@@ -55,7 +58,10 @@ else:
         return False
 
     def _drop_inherited() -> None:
-        """A child's copy would keep the lock alive if its parent were killed."""
+        """Close the lock files in a forked child.
+
+        The child's copies would keep the lock alive if the parent were killed.
+        """
         while _open_wals:
             _open_wals.pop().close()
 
@@ -78,7 +84,11 @@ class WriteLock:
         self._taken = self._released = 0.0
 
     def take(self, taker: object, wal: WalFile | None) -> None:
-        """Without a WAL there is no checkpoint to race, and SQLite's own lock is enough."""
+        """Acquire the lock, or raise `Timeout`.
+
+        Without a WAL there is no checkpoint to race, so SQLite's own lock is enough between
+        processes.
+        """
         deadline = time.monotonic() + self._timeout
         self._give_way()
         if not self._threads.take(taker, self._timeout):
@@ -94,7 +104,7 @@ class WriteLock:
             return
         if file := self._file:
             if not file.closed:
-                with suppress(OSError):  # Windows, if the wait timed out
+                with suppress(OSError):  # on Windows, unlocking fails if the wait timed out
                     _unlock(file.fileno())
                 file.close()
             _open_wals.discard(file)
@@ -105,7 +115,7 @@ class WriteLock:
         self._threads.give(taker)
 
     def _give_way(self) -> None:
-        """Waiters poll, so a writer that never paused would starve them."""
+        """Pause after a long streak of writes. Other writers poll, and would otherwise starve."""
         if self._streak > _LONGEST_STREAK:
             time.sleep(max(self._released + 4 * _POLL - time.monotonic(), 0))
             self._streak = 0.0

@@ -9,9 +9,10 @@ _ROW = "SELECT key, a, b, c, d, e, items.rowid"
 
 
 class Ranks(TempDatabase):
-    """Rows of (rank, a hash of the content, key, five values), and then a decision on each.
+    """The ranked items of one dedupe, and the decision on each item.
 
-    They come back as (key, five values, place).
+    Rows are added as (rank, a hash of the content, key, five values). They are returned as (key,
+    five values, place), where the place is the row's position in the input.
     """
 
     def __init__(self) -> None:
@@ -29,7 +30,10 @@ class Ranks(TempDatabase):
             connection.executemany("INSERT INTO items VALUES (?,?,?,?,?,?)", (r[2:] for r in rows))
 
     def best_first(self, outdated: bool) -> Iterator[tuple[Any, ...]]:
-        """The rows whose key ends with their content, or the rest."""
+        """Yield the current rows in order of rank, or with `outdated`, the outdated rows.
+
+        A row is current if it has the same content as the last row with its key.
+        """
         ranked = """CREATE TABLE IF NOT EXISTS ranked AS SELECT rowid AS place,
                 version != first_value(version) OVER (PARTITION BY key ORDER BY rowid DESC) AS old
             FROM ranks ORDER BY rank DESC, rowid"""
@@ -50,9 +54,9 @@ class Ranks(TempDatabase):
             connection.executemany("INSERT INTO decisions VALUES (?,?,?,?)", rows)
 
     def reopen(self) -> Iterator[tuple[Any, ...]]:
-        """Take back each drop for a key that was kept only later, and give those rows.
+        """Delete each decision to drop a row for a key that was kept later, and yield those rows.
 
-        Each has its `seen` behind it.
+        The `seen` of the deleted decision is appended to each row.
         """
         overtaken = """INSERT INTO reopened
             SELECT place, seen, decisions.rowid FROM decisions JOIN (
@@ -67,7 +71,7 @@ class Ranks(TempDatabase):
             yield from connection.execute(f"{_ROW}, {rows}")
 
     def spread_seen(self) -> None:
-        """An outdated row has been seen if its key's last content has."""
+        """Mark each outdated row as seen if a row with its key's last content was seen."""
         with self._use() as connection:
             connection.execute(
                 """WITH keyed AS (SELECT * FROM ranked CROSS JOIN ranks ON ranks.rowid = place)

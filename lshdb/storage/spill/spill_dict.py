@@ -26,7 +26,7 @@ class _Numbers(TempDatabase):
 
 
 def name_of(key: Key) -> int:
-    """A key as a `SpillDict` can hold it, within one process. 7 and '7' differ."""
+    """Hash a key to an integer for a `SpillDict`, valid only in this process. 7 and '7' differ."""
     return hash(repr(key))
 
 

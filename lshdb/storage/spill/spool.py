@@ -13,7 +13,7 @@ Value = TypeVar("Value")
 
 
 class PickleSpool(Generic[Value]):
-    """Large values in a temporary file, given back one at a time, in the order added."""
+    """A list of large values in a temporary file, which are read back one at a time, in order."""
 
     def __init__(self) -> None:
         self._file: IO[bytes] | None = None

@@ -11,7 +11,7 @@ from lshdb.storage.statements import insert_flat, run_in, select_in
 
 
 class RowsByKey(TempDatabase):
-    """Rows of (line, key, item, raw), given back with each key's rows together."""
+    """A table of (line, key, item, raw) rows, which are read back grouped by key."""
 
     def __init__(self) -> None:
         super().__init__("CREATE TABLE rows (line INTEGER PRIMARY KEY, key, item, raw)")
@@ -29,7 +29,10 @@ class RowsByKey(TempDatabase):
 
 
 class SyncPlanTable(TempDatabase):
-    """Rows of (step, key, four values). As in a dict, a key keeps its first place and last row."""
+    """The plan of a sync, as rows of (step, key, four values).
+
+    As in a dict, a repeated key keeps its first position and its last row.
+    """
 
     def __init__(self) -> None:
         super().__init__("CREATE TABLE steps (step, key UNIQUE, a, b, c, d)")
@@ -57,7 +60,7 @@ class SyncPlanTable(TempDatabase):
 
 
 class DropsByOriginal(TempDatabase):
-    """Rows of (the kept key, a key that was dropped for it, where the two differ if known)."""
+    """A table of (kept key, a key that was dropped for it, how the two differ if that is known)."""
 
     def __init__(self) -> None:
         super().__init__(
@@ -73,7 +76,11 @@ class DropsByOriginal(TempDatabase):
             return int(connection.execute("SELECT count(DISTINCT kept) FROM copies").fetchone()[0])
 
     def largest(self, count: int, keys: int) -> list[tuple[Key, int, list[tuple[Key, str | None]]]]:
-        """(kept, how many were dropped, the first of those with their differences)"""
+        """Return the `count` kept keys that have the most drops.
+
+        Each result is (kept key, number of drops, the first `keys` dropped keys with their
+        differences).
+        """
         sizes = "SELECT kept, count(*) FROM copies GROUP BY 1 ORDER BY 2 DESC, min(rowid) LIMIT ?"
         first = "SELECT dropped, difference FROM copies WHERE kept = ? ORDER BY rowid LIMIT ?"
         with self._use() as connection:
@@ -84,7 +91,7 @@ class DropsByOriginal(TempDatabase):
 
 
 class RankedPairs(TempDatabase):
-    """Scored pairs as (cost, id, id, key, key, score), given back in order, without the cost."""
+    """A table of (cost, id, id, key, key, score) rows, read back in cost order without the cost."""
 
     def __init__(self) -> None:
         super().__init__("CREATE TABLE pairs (cost, id_a, id_b, a, b, score)")
@@ -100,7 +107,7 @@ class RankedPairs(TempDatabase):
 
 
 class HeldBatches(TempDatabase):
-    """Pickled batches in their order, and the last content of each key among them."""
+    """A queue of pickled batches, with the last content that each key has in those batches."""
 
     def __init__(self) -> None:
         super().__init__(
@@ -123,7 +130,7 @@ class HeldBatches(TempDatabase):
 
 
 class IdGrades(TempDatabase):
-    """Rows of (prefix, number, grade), given back in order with each number's highest grade."""
+    """A table of (prefix, number, grade) rows, which keeps the highest grade of each id."""
 
     def __init__(self) -> None:
         super().__init__("CREATE TABLE ids (prefix, number, grade, PRIMARY KEY (prefix, number))")
@@ -140,7 +147,7 @@ class IdGrades(TempDatabase):
 
 
 class LineCounts(TempDatabase):
-    """Rows of (line, content, id), the first two as hashes."""
+    """A table of (hash of a line, hash of the whole content, document id), for counting lines."""
 
     def __init__(self) -> None:
         super().__init__("CREATE TABLE lines (line, content, id)")
@@ -150,7 +157,10 @@ class LineCounts(TempDatabase):
             insert_flat(connection, "INSERT INTO lines", "(?,?,?)", list(chain.from_iterable(rows)))
 
     def common(self, least: int) -> Iterator[tuple[int, int, int]]:
-        """(oldest id, line, documents), by id. Not the lines that only copies of one text share."""
+        """Yield (oldest id, line, document count) for the lines in at least `least` documents.
+
+        The rows are in order of id. A line is left out if only copies of one text contain it.
+        """
         sql = """SELECT min(id), line, count(*) FROM lines GROUP BY line
             HAVING count(*) >= ? AND min(content) < max(content) ORDER BY 1"""
         with self._use() as connection:

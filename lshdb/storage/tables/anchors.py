@@ -11,11 +11,11 @@ from lshdb.storage.statements import ascending, id_lists, in_batches, insert_fla
 from lshdb.util.ragged import Array, union_of
 
 _TABLES = _SETTLED, _RECENT = "settled_anchors", "recent_anchors"
-_BOUND = 1 << 16  # rows that are Python objects at a time
+_BOUND = 1 << 16  # the most rows that are converted to Python objects at a time
 
 
 class State(NamedTuple):
-    """It only schedules the merges of recent rows into the settled table, and affects no result."""
+    """The counters that schedule merges into the settled table. They affect no search result."""
 
     rows: float = 0
     waiting: float = 0  # rows written since a merge last became due
@@ -71,7 +71,7 @@ def _in_use(connection: Connection) -> tuple[str, ...]:
 
 
 def present(connection: Connection, anchors: list[int]) -> Array:
-    """Those that are there, sorted."""
+    """Return the given anchors that are in the index, sorted."""
     sql = "SELECT DISTINCT anchor FROM {} WHERE anchor IN ({{}})"
     return union_of(
         np.fromiter(chain.from_iterable(cursor), np.int64)
@@ -81,7 +81,7 @@ def present(connection: Connection, anchors: list[int]) -> Array:
 
 
 def holders(connection: Connection, anchors: list[int]) -> Array:
-    """The sorted ids that hold any."""
+    """Return the sorted ids of the documents that have any of these anchors."""
     sql = "SELECT group_concat(CAST(doc_id AS INT)) FROM {} WHERE anchor IN ({{}}) GROUP BY anchor"
     cursors = (c for table in _TABLES for c in run_in(connection, sql.format(table), anchors))
     return union_of(ids for ids, _ in id_lists(chain.from_iterable(cursors)))

@@ -18,12 +18,12 @@ from lshdb.storage.tables import documents
 from lshdb.util.ragged import Array
 
 _TABLES = _SETTLED, _RECENT = "settled_buckets", "recent_buckets"
-_BANDS = 128  # at a time, to bind no more values than an old SQLite allows
+_BANDS = 128  # bands per statement, to bind no more values than an old SQLite allows
 _FEW = 16
 
 
 def put_recent(connection: Connection, ids: Array, keys: Array) -> None:
-    """`keys` is (documents, bands)."""
+    """Insert bucket rows into the recent table. `keys` has shape (documents, bands)."""
     _put(connection, _RECENT, ids, keys)
 
 
@@ -59,7 +59,7 @@ def _by_band(first: int, count: int) -> str:
 
 
 def merge_recent(connection: Connection, band: int, low: int, high: int) -> None:
-    """The buckets from `low` up to `high`."""
+    """Move one band's recent rows with `low <= bucket < high` into the settled table."""
     rows, bounds = (
         f"FROM {_RECENT} WHERE band = ? AND bucket >= ? AND bucket < ?",
         (band, low, high),
@@ -69,7 +69,7 @@ def merge_recent(connection: Connection, band: int, low: int, high: int) -> None
 
 
 def merge_state(connection: Connection) -> tuple[float, float]:
-    """(where the next merge starts, how much is due), as shares of all bands' buckets."""
+    """Return (where the next merge starts, how much is due), as shares of all bands' buckets."""
     sql = """SELECT name, value FROM settings WHERE name IN ('fold_at', 'fold_owed')
         AND value BETWEEN 0 AND 1"""
     state = dict(connection.execute(sql))
@@ -82,7 +82,7 @@ def set_merge_state(connection: Connection, reached: float, due: float) -> None:
 
 
 def _in_use(connection: Connection) -> tuple[str, ...]:
-    """One seek, which spares a seek per key while nothing is recent."""
+    """Return the tables to search. Skipping an empty recent table saves a seek for each key."""
     (lowest,) = connection.execute(f"SELECT min(band) FROM {_RECENT}").fetchone()
     return (_SETTLED,) if lowest is None else _TABLES
 
@@ -104,7 +104,11 @@ def clear(connection: Connection) -> None:
 
 @cache
 def _lookup_sql(first: int, count: int) -> str:
-    """It takes the keys twice: early Pythons 3.12 warn of numbered variables."""
+    """Return the SQL that finds the ids in one bucket of each of `count` bands.
+
+    The keys must be bound twice, because early releases of Python 3.12 warn about numbered
+    variables.
+    """
     return " UNION ALL ".join(
         f"""SELECT doc_id FROM (VALUES {_by_band(first, count)}) AS asked
         CROSS JOIN {table} ON band = column1 AND bucket = column2"""
@@ -113,7 +117,7 @@ def _lookup_sql(first: int, count: int) -> str:
 
 
 def lookup(connection: Connection, keys: list[int]) -> list[int]:
-    """The sorted ids in one document's buckets, given its key in each band."""
+    """Return the sorted ids in one document's buckets, given its bucket key in each band."""
     found: set[int] = set()
     for first in range(0, len(keys), _BANDS):
         chunk = keys[first : first + _BANDS]
@@ -128,7 +132,7 @@ def _documents_sql(select: str, bands: int) -> str:
 
 
 def documents_in(connection: Connection, select: Select[Row], keys: list[int]) -> Iterator[Row]:
-    """`lookup` and the reading of its documents, in one statement where they fit."""
+    """Read the documents that `lookup` finds, in one statement unless there are too many bands."""
     if len(keys) > _BANDS:
         return documents.by_id(connection, select, lookup(connection, keys))
     return select.rows(connection.execute(_documents_sql(select.sql, len(keys)), keys * 2))
@@ -143,7 +147,10 @@ def _checked_sql(select: str, bands: int) -> str:
 def documents_under(
     connection: Connection, generation: object, select: Select[MetaRow], keys: list[int]
 ) -> Iterator[MetaRow] | None:
-    """`documents_in`, or None, as when the same statement finds other settings."""
+    """Run `documents_in` and check the settings' `generation`, in a single statement.
+
+    Returns None if the generation has changed, or if there are too many bands for one statement.
+    """
     if len(keys) > _BANDS:
         return None
     cursor = connection.execute(_checked_sql(select.sql, len(keys)), keys * 2)
@@ -154,10 +161,10 @@ def documents_under(
 
 
 def members(connection: Connection, band: int, keys: list[int], below: int) -> Array:
-    """(rows, 2) of bucket and id: what these buckets of one band hold, among ids under `below`."""
+    """Return the (bucket, id) rows of these buckets of one band, for ids less than `below`."""
     sql = """SELECT group_concat(bucket), group_concat(CAST(doc_id AS INT)) FROM {}
         WHERE band = ? AND doc_id < ? AND bucket IN ({{}})"""
-    # As text, a hot bucket's rows cross into Python three times as fast.
+    # A hot bucket's rows reach Python three times as fast when they are concatenated as text.
     parts = [
         np.column_stack([np.fromstring(column, np.int64, sep=",") for column in row])
         for table in _in_use(connection)
@@ -169,9 +176,10 @@ def members(connection: Connection, band: int, keys: list[int], below: int) -> A
 
 
 def shared(connection: Connection) -> Iterator[tuple[Array, Array]]:
-    """The members of every bucket that has several, as batches of (ids, offsets).
+    """Yield the members of every bucket that has several, as batches of (ids, offsets).
 
-    The settled part of a bucket may also come by itself: grouping the view would sort it all.
+    A bucket that spans both tables may also be yielded a second time, with only its settled
+    members. Grouping the view instead would avoid that, but would sort all the rows.
     """
     settled = f"""SELECT group_concat(doc_id) FROM {_SETTLED}
         GROUP BY band, bucket HAVING count(*) > 1"""
@@ -183,7 +191,7 @@ def shared(connection: Connection) -> Iterator[tuple[Array, Array]]:
 
 
 def largest(connection: Connection, count: int) -> list[tuple[int, int, int]]:
-    """(band, bucket, size)"""
+    """Return (band, bucket, size) for the `count` largest buckets that have several members."""
     sql = "SELECT * FROM bucket_sizes WHERE size > 1 ORDER BY size DESC, band, bucket LIMIT ?"
     return connection.execute(sql, (count,)).fetchall()
 

@@ -27,30 +27,33 @@ def by_key(connection: Connection, select: Select[Row], keys: Sequence[Key]) -> 
 
 
 def starting_with(connection: Connection, select: Select[Row], start: str) -> Iterator[Row]:
-    """The documents whose keys start with this text."""
+    """Read the documents whose keys start with this text."""
     sql = select.sql + " WHERE key >= ? AND key < ?"
     return select.rows(connection.execute(sql, (start, start + "\U0010ffff")))
 
 
 def key_types(connection: Connection) -> set[type]:
-    """`int`, `str`, both or neither. SQLite sorts all integers before all text."""
+    """Return the types of the stored keys: `int`, `str`, both or neither.
+
+    SQLite sorts all integers before all text, so the lowest and highest keys are enough.
+    """
     sql = "SELECT (SELECT min(key) FROM documents), (SELECT max(key) FROM documents)"
     return {type(key) for key in connection.execute(sql).fetchone() if key is not None}
 
 
 def by_id(connection: Connection, select: Select[Row], ids: Sequence[int]) -> Iterator[Row]:
-    """In order of id, if `ids` is. Ids that are gone are skipped."""
+    """Read the documents with these ids, skipping missing ones. Sorted ids return sorted rows."""
     cursors = run_in(connection, select.sql + " WHERE id IN ({}) ORDER BY id", ids)
     return select.rows(chain.from_iterable(cursors))
 
 
 def pages(connection: Connection, select: Select[Row], ids: Array) -> Iterator[list[Row]]:
-    """`by_id`, a page at a time."""
+    """Read the documents with these ids, one page at a time."""
     return in_pages(by_id(connection, select, ids.tolist()))
 
 
 def fitting(connection: Connection, keys: Sequence[Key], budget: int) -> int:
-    """How many of the first keys hold about so many bytes in all; at least one."""
+    """Return how many of the first keys have about `budget` stored bytes in all, at least one."""
     pages, page = (
         connection.execute(f"PRAGMA page_{n}").fetchall()[0][0] for n in ("count", "size")
     )
@@ -75,9 +78,9 @@ def fitting(connection: Connection, keys: Sequence[Key], budget: int) -> int:
 
 
 def versions(connection: Connection, ids: Sequence[int]) -> tuple[Array, Array]:
-    """(those of the sorted ids that are there; a number each, which changes with its features)
+    """Return the sorted `ids` that still exist, and a version number for each document.
 
-    The numbers hold within one process.
+    The number changes when the document's features change. It is valid only within one process.
     """
     found = [np.zeros((0, 2), np.int64)]
     for cursor in run_in(
@@ -106,19 +109,22 @@ def all_ids(connection: Connection) -> Array:
 
 
 def identical(connection: Connection, but: bytes) -> Iterator[tuple[Array, Array]]:
-    """The documents that share a digest, as batches of (ids, offsets)."""
+    """Yield the groups of documents that share a digest other than `but`, as (ids, offsets)."""
     sql = """SELECT group_concat(id) FROM documents WHERE substr(digest, 1, 16) != ?
         GROUP BY digest HAVING count(*) > 1"""
     return id_lists(connection.execute(sql, (but,)))
 
 
 def first_page(connection: Connection, select: Select[Row], ids: Sequence[int]) -> list[Row]:
-    """As many of these sorted ids as fit in a page."""
+    """Read as many of the documents with these sorted ids as fit in one page."""
     return next(in_pages(by_id(connection, select, ids)), [])
 
 
 def index_scopes(connection: Connection, wanted: bool) -> None:
-    """No part of the migrations, as only a store with scopes should pay for it."""
+    """Create or drop the SQL index on the scope tag.
+
+    The migrations do not create it, because only a store with scopes should pay for it.
+    """
     connection.execute("DROP INDEX IF EXISTS documents_by_scope")
     if wanted:
         connection.execute(f"CREATE INDEX documents_by_scope ON documents ({_TAG})")
@@ -127,7 +133,7 @@ def index_scopes(connection: Connection, wanted: bool) -> None:
 def page_after(
     connection: Connection, select: Select[Row], after: int, last: int, tag: Tag = 0
 ) -> list[Row]:
-    """The next page of ids in (after, last]; with a tag, of that scope alone."""
+    """Read the next page of documents with ids in (after, last], from one scope if `tag` is set."""
     scope: list[bytes] = [ending(tag)] if tag else []
     sql = f"{select.sql} WHERE id > ? AND id <= ? {f'AND {_TAG} = ?' * len(scope)} ORDER BY id"
     cursor = connection.execute(sql, [after, last, *scope])
@@ -138,7 +144,7 @@ def page_after(
 
 
 def scan(connection: Connection, select: Select[Row], tag: Tag = 0) -> Iterator[list[Row]]:
-    """Every document, page by page, within one transaction."""
+    """Yield every document, or those of one scope, in pages within the caller's transaction."""
     after, last = 0, last_id(connection)
     while page := page_after(connection, select, after, last, tag):
         yield page
@@ -152,14 +158,17 @@ def count(connection: Connection, tag: Tag = 0) -> int:
 
 
 def count_non_empty(connection: Connection) -> int:
-    """Without the empty ones. One whose signature is lost counts too, so that it is missed."""
+    """Count the documents that are not empty.
+
+    A document whose signature is lost also counts, so that its absence from the buckets is noticed.
+    """
     sql = """SELECT count(*) FROM documents LEFT JOIN signatures ON doc_id = id
         WHERE signature IS NOT x''"""
     return int(connection.execute(sql).fetchone()[0])
 
 
 def last_id(connection: Connection) -> int:
-    """The highest id ever given out."""
+    """Return the highest id that was ever assigned, even if its document has been removed."""
     sql = """SELECT max(coalesce((SELECT seq FROM sqlite_sequence WHERE name = 'documents'), 0),
                         coalesce((SELECT max(id) FROM documents), 0))"""
     return int(connection.execute(sql).fetchone()[0])
@@ -193,7 +202,7 @@ def insert(
 def append(
     connection: Connection, key: Key, digest: bytes, meta: str | None, content: Any, blob: bytes
 ) -> int:
-    """One new document with its signature. Gives its id."""
+    """Insert one new document with its signature, and return its id."""
     row = key, digest, _now(), meta, content
     doc_id = connection.execute(f"{_INSERT} VALUES (NULL,?,?,?,?,?)", row).lastrowid
     assert doc_id
@@ -202,7 +211,7 @@ def append(
 
 
 def _now() -> float:
-    """Whole microseconds, so that the time survives the trip through a datetime."""
+    """Return the time in whole microseconds, so that converting it to a datetime loses nothing."""
     return datetime.now(UTC).timestamp()
 
 
@@ -217,7 +226,7 @@ def delete(connection: Connection, ids: Sequence[int]) -> None:
 
 
 def update(connection: Connection, column: str, values: Iterable[tuple[Any, int]]) -> None:
-    """`values` are (value, id)."""
+    """Set one column of some documents, from pairs of (value, id)."""
     connection.executemany(f"UPDATE documents SET {column} = ? WHERE id = ?", values)
 
 

@@ -36,9 +36,9 @@ def now(connection: Connection) -> Moment:
 
 
 def since(connection: Connection, moment: Moment, most: int) -> Array | None:
-    """The sorted ids of the documents that were added or replaced.
+    """Return the sorted ids of the documents that were added or replaced after the moment.
 
-    None if there are more than `most`, or if a retune or a repair has touched them all.
+    Returns None if there are more than `most`, or if a retune or a repair has touched them all.
     """
     if settings.generation(connection) != moment.generation:
         return None
@@ -50,6 +50,6 @@ def since(connection: Connection, moment: Moment, most: int) -> Array | None:
 
 
 def replaced_since(connection: Connection, moment: Moment) -> Array:
-    """Sorted ids."""
+    """Return the sorted ids of the documents that were listed in `edits` after the moment."""
     rows = connection.execute("SELECT doc_id FROM edits WHERE serial > ?", [moment.last_edit])
     return distinct(np.fromiter(chain.from_iterable(rows), np.int64))

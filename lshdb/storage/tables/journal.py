@@ -24,7 +24,10 @@ class Entry(NamedTuple):
 
 
 def unfinished(connection: Connection, but: int, only_new: bool) -> list[int]:
-    """The other unfinished runs. Those that had `only_new` are listed only with `only_new`."""
+    """Return the unfinished runs other than `but`.
+
+    Runs that used `only_new` are included only if `only_new` is true here too.
+    """
     sql = "SELECT id FROM runs WHERE NOT finished AND id != ? AND only_new <= ?"
     return [run for (run,) in connection.execute(sql, (but, only_new))]
 
@@ -32,7 +35,10 @@ def unfinished(connection: Connection, but: int, only_new: bool) -> list[int]:
 def append(
     connection: Connection, run: int, only_new: bool, entries: Iterable[tuple[Any, ...]]
 ) -> None:
-    """Call it after the changes that the entries describe, in the same transaction."""
+    """Add entries to a run's journal.
+
+    Call this after the changes that the entries describe, in the same transaction.
+    """
     moment = edits.now(connection)
     connection.execute(
         "INSERT OR REPLACE INTO runs VALUES (?, ?, ?, ?, 0, 0)",
@@ -43,7 +49,7 @@ def append(
 
 
 def still_true(connection: Connection, run: int, start: int, stop: int) -> list[tuple[Entry, Key]]:
-    """A run's entries in a range of positions, each with the key of its document.
+    """Return a run's entries in a range of positions, each with the key of its document.
 
     An entry is left out if its document was removed or edited after the run stopped, and all are
     left out if the store was retuned.
@@ -58,26 +64,26 @@ def still_true(connection: Connection, run: int, start: int, stop: int) -> list[
 
 
 def delete(connection: Connection, places: Iterable[tuple[int, int]]) -> None:
-    """Each place is (run, position)."""
+    """Delete the entries at these places, each of which is (run, position)."""
     connection.executemany("DELETE FROM journal WHERE run = ? AND position = ?", places)
 
 
 def places_as_new(connection: Connection, doc_id: int, record: int) -> list[tuple[int, int]]:
-    """(run, position) of the entries in which this record had not been seen before."""
+    """Return (run, position) for the entries in which this record had not been seen before."""
     sql = """SELECT run, position FROM journal INDEXED BY journal_by_document
         WHERE doc_id = ? AND record = ? AND NOT seen"""
     return connection.execute(sql, (doc_id, record)).fetchall()
 
 
 def places_as_kept(connection: Connection, doc_id: int) -> list[tuple[int, int]]:
-    """(run, position) of the entries in which this document was new and was kept."""
+    """Return (run, position) for the entries in which this document was new and was kept."""
     sql = """SELECT run, position FROM journal INDEXED BY journal_by_document
         WHERE doc_id = ? AND score IS NULL AND NOT seen"""
     return connection.execute(sql, [doc_id]).fetchall()
 
 
 def mark_warned(connection: Connection, run: int) -> bool:
-    """False if the user has already been warned that this run is unfinished."""
+    """Mark an unfinished run as warned about. Return False if it was already marked."""
     sql = "UPDATE runs SET warned = 1 WHERE id = ? AND NOT warned"
     return connection.execute(sql, [run]).rowcount > 0
 

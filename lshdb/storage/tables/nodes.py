@@ -1,6 +1,6 @@
-"""The `nodes` table: a kd-tree whose leaves are the buckets of band 0, always settled.
+"""The `nodes` table, which holds a kd-tree whose leaves are the settled buckets of band 0.
 
-A store with scopes has a tree for each, whose root has the scope's tag for its id.
+A store with scopes has one tree for each scope. The id of that tree's root is the scope's tag.
 """
 
 from collections.abc import Iterator, Sequence
@@ -19,9 +19,11 @@ ROOT = 1
 
 
 class Node(NamedTuple):
-    """A point goes `low` if its (coordinate on `axis`, id) is below (`split`, `tie`).
+    """A node of the kd-tree.
 
-    Ids break ties, so equal points still halve. A leaf has NULL, read as 0, for all five.
+    A point goes to the child `low` if its (coordinate on `axis`, id) is less than (`split`, `tie`).
+    Ids break ties, so that equal points can still be split in half. In a leaf, the last five fields
+    are stored as NULL and read as 0.
     """
 
     id: int
@@ -36,7 +38,7 @@ class Node(NamedTuple):
 NODE = np.dtype([(name, float if name == "split" else np.int64) for name in Node._fields])
 
 _COLUMNS = "id, size, " + ", ".join(f"coalesce({name}, 0)" for name in Node._fields[2:])
-# Children are always younger than their parent, so no walk can go round in circles.
+# A sound node's children have higher ids than the node, so no traversal can loop for ever.
 _SOUND = """typeof(size) = 'integer' AND (coalesce(axis, split, tie, low, high) IS NULL
     OR typeof(axis) = 'integer' AND typeof(split) = 'real' AND typeof(tie) = 'integer'
     AND typeof(low) = 'integer' AND typeof(high) = 'integer'
@@ -55,7 +57,7 @@ def get(connection: Connection, node_id: int, dim: int) -> Node:
 
 
 def get_many(connection: Connection, ids: Array, dim: int) -> Array:
-    """An array of `NODE`, for sorted ids."""
+    """Read the nodes with these sorted ids, as an array of dtype `NODE`."""
     sql = f"SELECT {_COLUMNS} FROM nodes WHERE {_SOUND} AND id IN ({{}}) ORDER BY id"
     rows = select_in(connection, sql, ids.tolist(), dim)
     if len(rows) < len(ids):
@@ -83,20 +85,23 @@ def put(connection: Connection, nodes: Array) -> None:
 
 
 def resize(connection: Connection, sizes: Array) -> None:
-    """`sizes` is (nodes, 2) of size and id. The root of an empty tree has no row yet."""
+    """Set the sizes of nodes, from rows of (size, id).
+
+    This is an upsert, because the root of an empty tree has no row yet.
+    """
     values = sizes[sizes[:, 1].argsort()].reshape(-1).tolist()
     tail = "ON CONFLICT (id) DO UPDATE SET size = excluded.size"
     insert_flat(connection, "INSERT INTO nodes (size, id)", "(?,?)", values, tail)
 
 
 def delete(connection: Connection, ids: Sequence[int]) -> None:
-    """With whatever they hold."""
+    """Delete these nodes, and the bucket rows of those that are leaves."""
     delete_in(connection, "nodes", "id", ids)
     select_in(connection, "DELETE FROM settled_buckets WHERE band = 0 AND bucket IN ({})", ids)
 
 
 def replace_by_child(connection: Connection, node_id: int) -> None:
-    """For a node whose other child is gone. The one that is left is no leaf."""
+    """Replace a node with its only remaining child, which must not be a leaf."""
     sql = """SELECT child.id FROM nodes AS parent
         JOIN nodes AS child ON child.id IN (parent.low, parent.high) WHERE parent.id = ?"""
     (child,) = connection.execute(sql, (node_id,)).fetchone()
@@ -104,7 +109,7 @@ def replace_by_child(connection: Connection, node_id: int) -> None:
 
 
 def points_in(connection: Connection, leaves: Sequence[int]) -> tuple[Array, Array, list[bytes]]:
-    """(leaves, ids, signatures)"""
+    """Return the points in these leaves, as three parallel sequences: (leaves, ids, signatures)."""
     sql = """SELECT bucket, doc_id, signature FROM settled_buckets
         CROSS JOIN signatures USING (doc_id) WHERE band = 0 AND bucket IN ({})"""
     flat = list(chain.from_iterable(select_in(connection, sql, leaves)))
@@ -112,7 +117,7 @@ def points_in(connection: Connection, leaves: Sequence[int]) -> tuple[Array, Arr
 
 
 def every_point(connection: Connection) -> Iterator[tuple[int, int, bytes]]:
-    """(leaf, id, signature), leaf by leaf."""
+    """Return (leaf, id, signature) for every point, in order of leaf."""
     sql = """SELECT bucket, doc_id, signature FROM settled_buckets
         CROSS JOIN signatures USING (doc_id) WHERE band = 0 ORDER BY bucket"""
     return connection.execute(sql)

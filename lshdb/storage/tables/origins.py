@@ -14,13 +14,13 @@ class Claim(NamedTuple):
     style: str
     stem: str
     relative_path: str | None
-    """From the store's folder, if the file lies inside it."""
+    """The path relative to the store's folder, or None if the file is outside that folder."""
     typed_path: str
-    """Absolute, but with no link resolved."""
+    """The path that the user typed, made absolute without resolving any links."""
 
 
 def are_kept(connection: Connection) -> bool:
-    """An older store that is only read has no such table."""
+    """Return whether the table exists. An older store that is opened read-only lacks it."""
     sql = "SELECT 1 FROM sqlite_master WHERE name = 'origins'"
     return bool(connection.execute(sql).fetchall())
 
@@ -38,7 +38,7 @@ def owner_of(connection: Connection, stem: str, style: str) -> Claim | None:
 
 
 def put(connection: Connection, claims: Iterable[Claim]) -> None:
-    """Each claim ends any other on its stem, and any other of its file."""
+    """Store the claims. Each replaces any earlier claim on the same stem or by the same file."""
     for claim in claims:
         sql = "DELETE FROM origins WHERE stem = ? AND style = ?"
         connection.execute(sql, (claim.stem, claim.style))

@@ -1,6 +1,6 @@
-"""The tables `pairs` and `clusters`, and `refreshes`, which says how far each is complete.
+"""The tables `pairs` and `clusters`, and `refreshes`, which says how up to date each of them is.
 
-Triggers take out the rows of a document that goes or changes, so every row is true at any time.
+Triggers delete the rows of a document that is removed or changed, so every row is always true.
 """
 
 from collections.abc import Iterable, Sequence
@@ -33,33 +33,33 @@ def count_pairs(connection: Connection) -> int:
 
 
 def count_revisited(connection: Connection) -> int:
-    """The pairs that are there, and that the next refresh will find again."""
+    """Count the stored pairs that the next refresh will find again."""
     sql = """WITH waiting AS (SELECT key FROM unrefreshed WHERE name = 'pairs')
         SELECT count(*) FROM pairs WHERE a IN waiting OR b IN waiting"""
     return int(connection.execute(sql).fetchone()[0])
 
 
 def count_clusters(connection: Connection) -> tuple[int, int]:
-    """(clusters, their documents)"""
+    """Return the number of clusters, and the number of documents in them."""
     sql = "SELECT count(DISTINCT cluster), count(*) FROM clusters"
     clusters, documents = connection.execute(sql).fetchone()
     return clusters, documents
 
 
 def oldest_in_cluster(connection: Connection, ids: Sequence[int]) -> dict[int, int]:
-    """For those that are in a cluster, the id of its oldest document."""
+    """Map each of these ids that is in a cluster to the id of that cluster's oldest document."""
     sql = """SELECT member.id, oldest.id FROM documents AS member CROSS JOIN clusters USING (key)
         CROSS JOIN documents AS oldest ON oldest.key = cluster WHERE member.id IN ({})"""
     return dict(select_in(connection, sql, ids))
 
 
 def put_members(connection: Connection, rows: Iterable[tuple[Key, Key]]) -> None:
-    """Rows of (cluster, key)."""
+    """Assign documents to clusters, from rows of (cluster, key)."""
     insert_flat(connection, "INSERT OR REPLACE INTO clusters", "(?,?)", list(chain(*rows)))
 
 
 def rename_clusters(connection: Connection, rows: Iterable[tuple[Key, Key]]) -> None:
-    """Rows of (new name, old name)."""
+    """Rename clusters, from rows of (new name, old name)."""
     connection.executemany("UPDATE clusters SET cluster = ? WHERE cluster = ?", rows)
 
 

@@ -12,19 +12,19 @@ def read(connection: Connection) -> dict[str, Any]:
 
 
 def write(connection: Connection, values: dict[str, Any]) -> None:
-    # Random, not counted: a change that is rolled back must not share a generation with the next.
+    # The generation is random, because a counter would repeat a value after a rollback.
     values = values | {"generation": os.urandom(8).hex()}
     connection.executemany("INSERT OR REPLACE INTO settings VALUES (?, ?)", values.items())
 
 
 def generation(connection: Connection) -> object:
-    """Changes whenever the settings do."""
+    """Return a token that changes whenever the settings change."""
     found = connection.execute("SELECT value FROM settings WHERE name = 'generation'").fetchall()
     return found[0][0] if found else None
 
 
 def axes(connection: Connection) -> list[str] | None:
-    """The names of the columns that the vectors came from."""
+    """Return the names of the columns that the vectors came from, or None if they are unknown."""
     found = connection.execute("SELECT value FROM settings WHERE name = 'columns'").fetchone()
     try:
         return list(map(str, json.loads(found[0])))
@@ -37,7 +37,7 @@ def name_axes(connection: Connection, names: list[str]) -> None:
 
 
 def last_id_before_format_3(connection: Connection) -> int:
-    """The last document that an earlier release stored, or 0."""
+    """Return the id of the last document that was stored before format 3, or 0."""
     sql = "SELECT value FROM settings WHERE name = 'last_id_before_format_3'"
     found = connection.execute(sql).fetchall()
     return int(found[0][0]) if found else 0

@@ -13,14 +13,14 @@ def are_kept(connection: Connection) -> bool:
 
 
 def find(connection: Connection, stamps: Sequence[int]) -> list[tuple[int, int, Any]]:
-    """Rows of (stamp, the fingerprint of the file's text, the document's content)."""
+    """Return (stamp, fingerprint of the file's text, the document's content) for these stamps."""
     sql = """SELECT stamp, fingerprint, content FROM stamps CROSS JOIN documents ON id = doc_id
         WHERE stamp IN ({})"""
     return select_in(connection, sql, stamps)
 
 
 def put(connection: Connection, rows: Iterable[tuple[int, int, Key]]) -> None:
-    """Rows of (stamp, fingerprint, key)."""
+    """Record the stamps of stored documents, from rows of (stamp, fingerprint, key)."""
     connection.executemany("REPLACE INTO stamps SELECT id, ?, ? FROM documents WHERE key = ?", rows)
 
 

@@ -13,14 +13,14 @@ _PAGE_ROWS = 20_000
 
 
 class Version(NamedTuple):
-    """A key with one of the contents that it has come with."""
+    """A key, with the fingerprint of one of the contents that were passed under that key."""
 
     key: Key
     fingerprint: int
 
 
 class Drop(NamedTuple):
-    """A verdict, with the id of the document that it names; 0 if it no longer stands."""
+    """A verdict, with the id of the matched document, or 0 if the verdict no longer stands."""
 
     key: Key
     fingerprint: int
@@ -30,7 +30,10 @@ class Drop(NamedTuple):
 
 
 class Portable(NamedTuple):
-    """A standing verdict, with the digests of what its store holds under its two keys."""
+    """A standing verdict in the form in which a merge copies it to another store.
+
+    It includes the digests of the documents that its own store has under `duplicate_of` and `key`.
+    """
 
     key: Key
     fingerprint: int
@@ -41,19 +44,19 @@ class Portable(NamedTuple):
 
 
 def _any(connection: Connection, table: str) -> bool:
-    """One seek, which spares a seek per key while the table is empty."""
+    """Return whether the table has rows. Skipping an empty table saves a seek for each key."""
     return connection.execute(f"SELECT min(key) FROM {table}").fetchone()[0] is not None
 
 
 def knows(connection: Connection, key: Key) -> bool:
-    """Whether the key is stored, or has ever come with a content that is on record."""
+    """Return whether the key is stored, or has a dropped or superseded version on record."""
     tables = "documents", "duplicates", "superseded"
     sql = " UNION ALL ".join(f"SELECT 1 FROM {table} WHERE key = ?" for table in tables)
     return bool(connection.execute(f"{sql} LIMIT 1", (key,) * len(tables)).fetchall())
 
 
 def has_version(connection: Connection, version: Version) -> bool:
-    """Whether this key and content were dropped, or were kept and then replaced."""
+    """Return whether this key and content were dropped, or were kept and then replaced."""
     sql = """SELECT 1 FROM duplicates WHERE key = ? AND fingerprint = ?
         UNION ALL SELECT 1 FROM superseded WHERE key = ? AND fingerprint = ?"""
     return bool(connection.execute(sql, version * 2).fetchall())
@@ -75,8 +78,10 @@ def superseded(connection: Connection, keys: Sequence[Key]) -> set[Version]:
 
 
 def edits_dropped_for(connection: Connection, originals: Sequence[Key]) -> list[tuple[Key, Key]]:
-    """(key, original) for each stored key that came with another content, which was a duplicate of
-    one of these originals."""
+    """Return (key, original) for each edit that was dropped as a duplicate of these originals.
+
+    An edit is a new content for a key that is already stored.
+    """
     sql = """SELECT key, duplicate_of FROM duplicates CROSS JOIN documents USING (key)
         WHERE duplicate_of IN ({})"""
     return select_in(connection, sql, originals)
@@ -128,7 +133,7 @@ def any_for(connection: Connection, original: Key) -> bool:
 
 
 def every_drop(connection: Connection) -> Iterable[tuple[Key, Key, float]]:
-    """(the kept key, the dropped key, score)"""
+    """Return (kept key, dropped key, score) for every verdict that is not stale."""
     return connection.execute("SELECT duplicate_of, key, score FROM duplicates WHERE NOT stale")
 
 
@@ -144,7 +149,10 @@ def page_after(connection: Connection, after: Portable | None) -> list[Portable]
 
 
 def adopt(connection: Connection, drops: Iterable[Portable]) -> None:
-    """Those whose original is here, unless their own key names another document here."""
+    """Insert another store's verdicts, for those whose original has the same digest here.
+
+    A verdict is skipped if its own key names a different document in this store.
+    """
     sql = """INSERT INTO duplicates SELECT :key, :fingerprint, key, :score, 0 FROM documents
         WHERE key = :duplicate_of AND digest = :original_digest
             AND NOT EXISTS (SELECT 1 FROM documents WHERE key = :key AND digest IS NOT :own_digest)
