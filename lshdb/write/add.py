@@ -27,12 +27,12 @@ def add(
     workers: int,
     progress: Progress | None,
 ) -> int:
-    """Store batches of items that were checked under `index`, and count the items."""
+    """Store batches of items that were validated under `index`, and return the number of items."""
     done, writer = 0, PacedWriter(handle)
     for items, parts in hash_ahead.in_chunks(index, source, index.hash_chunk, workers):
         batch = HashedItems(index, items, HashedBatch.concatenate(parts))
         parts.clear()
-        batch = batch.under(handle.last_index())  # if a retune is known, not under the lock
+        batch = batch.under(handle.last_index())  # after a known retune, rehash before locking
         for outcome in writer.write(
             [item.key for item in items], partial(_put, batch, on_conflict)
         ):
@@ -40,7 +40,7 @@ def add(
             on_conflict.replaced += outcome.changed
             if progress:
                 progress(done, None)
-        del items, batch  # before the next batch is read
+        del items, batch  # free them before the next batch is read
     return done
 
 

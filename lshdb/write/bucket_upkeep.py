@@ -1,4 +1,4 @@
-"""Merging recent bucket and anchor rows into the settled tables, once a write has made it due."""
+"""Merging recent bucket and anchor rows into the settled tables, when a merge is due."""
 
 from contextlib import suppress
 

@@ -1,4 +1,4 @@
-"""Key conflicts: detecting keys that come again with another content or meta."""
+"""Key conflicts: detecting keys that are passed again with different content or meta."""
 
 import json
 from collections.abc import Sequence
@@ -24,10 +24,10 @@ OWN_KEY = Message("give it a key of its own", Either(command=" with --id-prefix"
 
 @dataclass
 class Conflicts:
-    """What one call is to do about them, and how many stored documents it has replaced."""
+    """One call's policy on key conflicts, and the number of stored documents that it replaced."""
 
     policy: str = "replace"
-    is_quiet: bool = False  # whether the caller wants no warning about keys that come again
+    is_quiet: bool = False  # whether the caller wants no warning about keys that are passed again
     replaced: int = 0
 
     @property
@@ -44,7 +44,7 @@ class Conflicts:
 
 
 class KeyTaken(InvalidValue):
-    """A key is stored with another content, and the call may not replace it."""
+    """The error for a key that is stored with other content, when the call may not replace it."""
 
 
 def refusal(key: Key) -> KeyTaken:
@@ -59,32 +59,33 @@ def refusal(key: Key) -> KeyTaken:
 
 
 def fingerprint(source: Stored | None, tag: Tag) -> int:
-    """Tells apart the contents that one key has had. One in another scope is another content.
+    """Return a hash that distinguishes the contents that one key has had.
 
-    Text and its UTF-8 have the same.
+    The same content has a different fingerprint in each scope. A text and its UTF-8 bytes have the
+    same fingerprint.
     """
     return mmh3.hash64(source or b"")[0] ^ tag
 
 
 def sources(index: Index, items: Sequence[Item], digests: Sequence[bytes]) -> Sequence[Stored]:
-    """What the store will know each item's content by."""
+    """Return what identifies each item's content: itself, or its digest if no content is kept."""
     return [item.content for item in items] if index.settings.keep_content else digests
 
 
 def versions(index: Index, items: Sequence[Item], digests: Sequence[bytes]) -> list[Version]:
-    """Each item's key, with the fingerprint of its content."""
+    """Return each item's key, with the fingerprint of its content."""
     fingerprints = map(fingerprint, sources(index, items, digests), [item.tag for item in items])
     return list(map(Version._make, zip([item.key for item in items], fingerprints, strict=True)))
 
 
 class Differences(NamedTuple):
-    """A batch against the store, as if its items were written one by one."""
+    """The result of comparing a batch with the store, as if its items were written one by one."""
 
     stored: dict[Key, int]
-    """The ids of its keys that are there."""
+    """The id of each of the batch's keys that is already stored."""
 
     conflicts: dict[int, bool]
-    """The rows that differ from what their key holds by then; True where the content does."""
+    """The rows that differ from their key's previous value: True in content, False only in meta."""
 
 
 def compare(

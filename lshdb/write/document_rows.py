@@ -19,14 +19,14 @@ from lshdb.write import conflicts, pacing, verdict_upkeep
 from lshdb.write.pacing import Outcome
 
 # A batch rewrites most pages of the recent buckets whatever its size, so batches are large.
-_BATCH_ROWS = 1_200_000  # of `buckets`
-_MANY_BANDS = 256  # past which a row costs several times as much to write
+_BATCH_ROWS = 1_200_000  # bucket rows
+_MANY_BANDS = 256  # with more bands than this, a row costs several times as much to write
 _BATCH_DOCUMENTS = 100_000
 _BATCH_BYTES = 64 << 20
 
 
 def batch_limits(index: Index) -> tuple[int, int]:
-    """(documents, bytes)"""
+    """Return the most documents and the most bytes that one batch of additions may hold."""
     settings = index.settings
     rows = _BATCH_ROWS // -(-settings.bands // _MANY_BANDS)
     most = min(_BATCH_DOCUMENTS, rows // settings.bands, (16 << 20) // settings.hashes)
@@ -34,7 +34,7 @@ def batch_limits(index: Index) -> tuple[int, int]:
 
 
 def unpacked(index: Index, rows: list[FullRow]) -> tuple[list[Item], HashedBatch]:
-    """Stored rows, ready to be stored again."""
+    """Convert stored rows back to items and hashes, so that they can be stored again."""
     blobs = [row.signature for row in rows]
     whole, stored = index.unpack(blobs)
     if len(whole) + blobs.count(b"") < len(rows):
@@ -57,7 +57,10 @@ def put(
     stop_at_conflict: bool = False,
     most_overwritten: int | None = None,
 ) -> Outcome:
-    """Insert or replace. As in a dict, a key keeps its first place and its last value."""
+    """Insert or replace documents.
+
+    As in a dict, a repeated key keeps its first position and its last value.
+    """
     stored, differing = conflicts.compare(connection, index, items, hashed.digests)
     stop = len(items)
     if most_overwritten and len(stored) > most_overwritten:
@@ -91,7 +94,10 @@ def insert(
     hashed: HashedBatch,
     same: Container[int] = (),
 ) -> None:
-    """`same` is what `delete_for_replace` was given."""
+    """Insert documents under these ids, with their signatures, bucket rows and anchors.
+
+    `same` must be the ids that were passed to `delete_for_replace`, whose anchors are still there.
+    """
     keys, contents, metas, added_at = (
         map(attrgetter(field), items) for field in ("key", "content", "meta", "added_at")
     )
@@ -115,9 +121,10 @@ def insert_derived(
 def delete_for_replace(
     connection: Connection, index: Index, ids: list[int], same: Container[int] = ()
 ) -> None:
-    """For documents that are about to take the ids of these stored ones.
+    """Delete stored documents whose ids are about to be taken by their replacements.
 
-    Those in `same` get the same content again, and keep their anchors, which may be millions.
+    The ids in `same` will get the same content again, so they keep their anchors, of which there
+    may be millions.
     """
     if ids:
         _delete(connection, index, sorted(ids), same)
@@ -125,7 +132,7 @@ def delete_for_replace(
 
 
 def erase(connection: Connection, index: Index, ids: list[int]) -> None:
-    """`ids` are those of stored documents."""
+    """Delete documents and the rows derived from them. All the ids must exist."""
     if ids:
         _delete(connection, index, sorted(ids))
         edits.forget(connection, ids)

@@ -24,7 +24,7 @@ class UnchangedFiles:
         self._noted: list[tuple[int, int, Key]] = []
 
     def recall(self, file_stamps: list[int]) -> dict[int, str]:
-        """The texts of the files that had these stamps, where the store still holds just those."""
+        """Return the text of the file with each stamp, if the store still holds that exact text."""
         with self._database.reading() as connection:
             rows = stamps.find(connection, file_stamps) if self._is_enabled else []
         return {
@@ -41,7 +41,7 @@ class UnchangedFiles:
                 self._noted = []
 
     def save(self) -> None:
-        """Once the items are stored."""
+        """Write the noted stamps to the store. Call this after their items have been stored."""
         for rows in filter(None, chain(self._full, [self._noted])):
             with self._database.writing() as connection:
                 stamps.put(connection, rows)

@@ -1,8 +1,9 @@
 """Stable generated keys for the records of input files.
 
 A file has one identity in a store, however its path is spelled, and two files never share one. The
-store remembers the stem under which it first saw each file, and gives the file that stem from then
-on. A new file gets the stem that its reader generated, unless another file already has it.
+identity is a stem, which is the common start of the file's keys. The store remembers the stem under
+which it first saw each file, and uses that stem from then on. A new file gets the stem that its
+reader generated, unless another file already has it.
 """
 
 import os
@@ -31,14 +32,14 @@ _WORD = re.compile(r"\w+")
 
 
 class Identities:
-    """It settles the generated keys of one call's items."""
+    """The step of a load that replaces generated keys with the store's permanent keys."""
 
     def __init__(self, handle: Handle, index: Index) -> None:
         self._handle, self._index = handle, index
         self._home = str(handle.database.path.parent) if handle.database.path else None
 
     def settle(self, batch: list[Item]) -> list[Item]:
-        """Give the items of the batch their lasting keys, in place."""
+        """Give the items of the batch their permanent keys, in place, and return the batch."""
         firsts: dict[Origin, Item] = {}
         for item in batch:
             if item.origin:
@@ -74,7 +75,7 @@ class Identities:
         return stems
 
     def _choose(self, connection: Connection, origin: Origin, first: Item) -> str:
-        """The stem for a file whose path the store does not know."""
+        """Choose the stem for a file whose path the store does not know."""
         taken = set()
         for stem in dict.fromkeys([origin.stem, *self._spellings(origin)]):
             item, owner = _with_stem(first, stem), origins.owner_of(connection, stem, origin.style)
@@ -82,7 +83,7 @@ class Identities:
                 return stem
             if owner and not _may_have_moved(owner):
                 continue
-            # An earlier release may have stored it under this spelling, or it has been moved.
+            # An earlier release may have stored the file under this stem, or it may have moved.
             if origin.style.startswith(NUMBERED) and _has_other_meta(connection, item):
                 taken.add(stem)
             elif self._knows(connection, item) or (
@@ -93,17 +94,20 @@ class Identities:
         return next(stem for stem in free if not origins.owner_of(connection, stem, origin.style))
 
     def _spellings(self, origin: Origin) -> Iterator[str]:
-        """The stems that the usual spellings of its path give."""
+        """Return the stems for the usual spellings of the file's path."""
         assert origin.path
         paths = [origin.typed, origin.path]
         for folder in filter(None, [self._home, os.curdir]):
-            with suppress(OSError, ValueError):  # it is gone, or on another drive
+            with suppress(OSError, ValueError):  # the folder is gone, or is on another drive
                 paths.append(os.path.relpath(origin.path, folder))
         return (path_key(path).join(origin.around) for path in paths)
 
     def _is_the_same_file(self, owner: Claim, origin: Origin) -> bool:
-        """It may have been named by a link, whose target may have changed, or it may have been
-        moved along with the store."""
+        """Return whether the file that owns a stem is the origin's file.
+
+        Their paths can differ if the file was named through a link, if the link's target has
+        changed, or if the file was moved along with the store.
+        """
         ours = self._claim(origin._replace(is_named=True), owner.stem)
         return owner.part == ours.part and (
             owner.path == ours.path
@@ -117,7 +121,7 @@ class Identities:
         return Claim(path, origin.part, origin.style, stem, relative, typed)
 
     def _is_an_edit(self, connection: Connection, item: Item) -> bool:
-        """Whether it is a document that matches the one that its key holds."""
+        """Return whether the item is a document file that matches the one stored under its key."""
         assert item.origin
         index, threshold = self._index, self._index.settings.threshold
         if not (
@@ -131,7 +135,7 @@ class Identities:
         return bool(index.space.meets(score, threshold))
 
     def _knows(self, connection: Connection, item: Item) -> bool:
-        """Whether this key has come with this content before."""
+        """Return whether the store has seen this key with this content before."""
         if not verdict_tables.knows(connection, item.key):
             return False
         index = self._index
@@ -144,7 +148,11 @@ class Identities:
         )
 
     def _apart_from_other_scopes(self, connection: Connection, item: Item) -> Item:
-        """The same text can stand at the same place of one file, today for another tenant."""
+        """Append the scope's tag to the item's key, if the key is taken in another scope.
+
+        A later version of a file can have the same text at the same position for another tenant,
+        and both records would get the same generated key.
+        """
         apart = item._replace(key=f"{item.key}:{ending(item.tag).hex()}")
         if verdict_tables.knows(connection, apart.key):
             return apart
@@ -152,10 +160,11 @@ class Identities:
         return apart if any(tag_behind(row.digest) != item.tag for row in stored) else item
 
     def _as_stored_earlier(self, connection: Connection, item: Item, last_old: int) -> Item | None:
-        """The item under the key that an earlier release gave its record, if that is known.
+        """Return the item under the key that an earlier release gave its record, or None.
 
-        Those releases gave one stem to all files of one name. The digest in a key also changes when
-        more of the record is read, so a text that holds all of the old text keeps the old key.
+        Those releases gave the same stem to all files with the same name. The digest in a key also
+        changes when more of the record is read, so a text that contains all of the old text keeps
+        the old key.
         """
         assert item.origin
         index = self._index
@@ -174,9 +183,9 @@ class Identities:
 
 
 class SyncIdentities(Identities):
-    """`sync` makes the store equal to its input, so only the files of this input can hold a stem.
+    """The variant of `Identities` for `sync`, which writes nothing until `save`.
 
-    Nothing is written until `save`.
+    `sync` makes the store equal to its input, so only the files of that input can own a stem.
     """
 
     def __init__(self, handle: Handle, index: Index) -> None:
@@ -219,7 +228,7 @@ def _with_stem(item: Item, stem: str) -> Item:
 
 
 def _choices(origin: Origin) -> Iterator[str]:
-    """The stems that a new file may get, the most readable first."""
+    """Yield the stems that a new file may get, the most readable first."""
     assert origin.path
     yield origin.stem
     numbered = (f"{origin.path}~{number}" for number in count(2))
@@ -236,7 +245,7 @@ def _known_stem(connection: Connection, origin: Origin) -> str | None:
 
 
 def _paths(origin: Origin) -> list[str]:
-    """Its own path, and then its target if it is a link that the user has named."""
+    """Return the file's own path, followed by its target if it is a link that the user named."""
     assert origin.path
     is_link = origin.is_named and os.path.islink(origin.path)
     return [origin.path, os.path.realpath(origin.path)] if is_link else [origin.path]
@@ -248,7 +257,11 @@ def _inside(path: str, folder: str | None) -> str | None:
 
 
 def _may_have_moved(owner: Claim) -> bool:
-    """Not for records with ids: one equal record is too little to let a file overwrite the rest."""
+    """Return whether the file that owns a stem is gone, so that a new path may be the same file.
+
+    This is never assumed for records with their own ids, because one equal record is too little
+    evidence to let a file overwrite all the others.
+    """
     try:
         os.lstat(owner.path)
     except OSError as error:  # a path into an archive gives another error
@@ -257,13 +270,13 @@ def _may_have_moved(owner: Claim) -> bool:
 
 
 def _has_other_meta(connection: Connection, item: Item) -> bool:
-    """Whether its key holds a document with another value in a field, such as another tenant."""
+    """Return whether the item's key holds a document with another value in a meta field."""
     ours = fields_in(item.meta)
     stored = [fields_in(row.meta) for row in documents.by_key(connection, META, [item.key])]
     return any(theirs[name] != ours[name] for theirs in stored for name in theirs.keys() & ours)
 
 
 def holds_all_of(text: str, other: str) -> bool:
-    """Whether all the words of the other text occur in this text, in their order."""
+    """Return whether all the words of `other` occur in `text`, in the same order."""
     rest = iter(_WORD.findall(blanked(text)))
     return all(word in rest for word in _WORD.findall(blanked(other)))

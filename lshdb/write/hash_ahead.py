@@ -1,6 +1,6 @@
 """Hashing batches before the write lock is taken, in the writer's thread or in worker threads.
 
-Workers are threads. NumPy and SQLite both let go of the interpreter while they work, and threads
+Workers are threads. NumPy and SQLite both release the GIL while they work, and threads
 need no pickling, no start-up time and no `__main__` guard.
 """
 
@@ -29,7 +29,7 @@ class HashedItems(NamedTuple):
         return HashedItems(self.hashed_under, self.items[rows], self.hashed.cut(rows), features)
 
     def under(self, index: Index) -> "HashedItems":
-        """The same items, checked and hashed again if a retune has changed the settings."""
+        """Return the items, validated and hashed again if `index` has different settings."""
         if (old := self.hashed_under.settings) == index.settings:
             return self
         items = [revalidate(item, old, index.settings) for item in self.items]
@@ -44,7 +44,7 @@ def in_chunks(
     work: Callable[[Sequence[Stored], Sequence[Tag]], Part],
     workers: int,
 ) -> Iterator[tuple[list[Item], list[Part]]]:
-    """Each batch, with `work` done on each chunk of its contents."""
+    """Yield each batch, with the results of calling `work` on each chunk of its contents."""
 
     def chunks(batch: list[Item]) -> tuple[list[list[Stored]], list[list[Tag]]]:
         contents, tags = contents_and_tags(batch)
@@ -54,7 +54,7 @@ def in_chunks(
     if workers == 1:
         for batch in batches:
             yield batch, list(map(work, *chunks(batch)))
-            del batch  # before the next is read
+            del batch  # free it before the next batch is read
         return
 
     from concurrent.futures import ThreadPoolExecutor

@@ -41,13 +41,15 @@ log = logging.getLogger("lshdb")
 
 _RUN, _NEARLY_ALL = 10, 9  # consecutive stored ids, and how many of them must be unrelated
 _PATIENCE = 30.0  # seconds for which a stream's records are held back, since it may never end
-# A mere warning is not worth comparing every edit. Past the first ones it compares a sample, which
-# is enough because a restart brings many unrelated documents.
+# When the guard only warns, comparing every edit costs too much. After the first edits it compares
+# a sample, which is enough because a restart brings many unrelated documents.
 _ALWAYS_COMPARED, _SAMPLE_STEP = 256, 8
-# Unrelated sets all lie about equally far apart; unrelated vectors scatter widely.
+# An edit is unrelated if its distance exceeds this share of the typical distance between documents.
+# Unrelated sets are about equally far apart, while vectors scatter and need a lower share.
 _SHARE_FOR_SETS, _SHARE_FOR_VECTORS = 0.75, 0.5
 
-_FREE, _RELATED, _UNRELATED = range(3)  # what an id holds when a record comes with it
+# The grade of a record: its id holds nothing yet, related content, or unrelated content.
+_FREE, _RELATED, _UNRELATED = range(3)
 
 _USE_A_PREFIX = Either(
     python="If the ids restart, put a prefix, such as the day's date, before each key",
@@ -63,11 +65,11 @@ _AFTER_A_WARNING = Message(
 
 
 class IdsReused(InvalidValue):
-    """Storing the items would overwrite unrelated documents."""
+    """The error that stops a call before its items overwrite unrelated documents."""
 
 
 class IdReuseGuard:
-    """It stands between the input and the writer, and sees each batch before it is stored."""
+    """A stage between the input and the writer, which checks each batch before it is stored."""
 
     def __init__(
         self, handle: Handle, index: Index, conflicts: Conflicts, workers: int = 1
@@ -86,19 +88,20 @@ class IdReuseGuard:
 
     @property
     def is_holding(self) -> bool:
-        """Whether some batches have been read and have not yet gone on to the writer."""
+        """Return whether some batches have been read but not yet passed on to the writer."""
         return self._held_back_count > 0
 
     def watch(self, batches: Iterator[list[Item]], live: bool) -> Iterator[list[Item]]:
-        """The same batches, with a warning or an `IdsReused` before one that reuses ids."""
+        """Pass the batches on, but warn or raise `IdsReused` before a batch that reuses ids."""
         if not self._is_on:
             return batches
         return self._stopping(batches, live) if self._stops else self._warning(batches)
 
     def check_single(self, item: Item) -> None:
-        """A call for one document has no run of ids to go by, so one unrelated document stops it.
+        """Check the item of a single-document call.
 
-        Such calls come in loops, so an open store gives their warning only once.
+        There is no run of ids to examine, so one unrelated document is enough to stop the call.
+        These calls are often made in a loop, so an open store warns about them only once.
         """
         if self._stops and self._grade([item]) == [_UNRELATED]:
             cause = f"the id {item.key!r} is taken by an unrelated document"
@@ -112,18 +115,19 @@ class IdReuseGuard:
         for batch in batches:
             self._warn_if_unrelated(batch)
             yield self._pass(batch)
-            del batch  # before the next is read
+            del batch  # free it before the next batch is read
 
     def _warn_if_unrelated(self, batch: list[Item]) -> None:
         if not self._warned:
-            with suppress(BadStore):  # replacing a damaged document is the way to mend it
+            with suppress(BadStore):  # a damaged document must not block its own replacement
                 self._grade(batch)
             self._warn()
 
     def _stopping(self, batches: Iterator[list[Item]], live: bool) -> Iterator[list[Item]]:
-        """From the first id that would overwrite an unrelated document, the input waits on disk.
+        """Yield the batches, holding them on disk once an id would overwrite unrelated content.
 
-        The other nine ids of its run may come anywhere later, so all the input must be seen first.
+        The other nine ids of that id's run may come anywhere later, so the rest of the input must
+        be read before the held batches are released.
         """
         for batch in batches:
             grades = self._grade(batch)
@@ -135,12 +139,12 @@ class IdReuseGuard:
             del batch
 
     def look_ahead(self, heads: Iterator[Item]) -> None:
-        """Files that are each numbered from the start, before the first of them is stored."""
+        """Check the first items of several files for repeated numbering, before any is stored."""
         if (first := next(heads, None)) and _number(first):
             self._check_all(chain([first], heads))
 
     def survey(self, items: Iterator[Item]) -> None:
-        """The whole input, which is not empty, before any of it is stored."""
+        """Check the whole input, which must not be empty, before any of it is stored."""
         if self._stops:
             self._check_all(items)
         elif self._is_on:
@@ -161,12 +165,13 @@ class IdReuseGuard:
                 self._hold_back(batch, self._grade(batch))
                 if live and time.monotonic() > deadline:
                     break
-                if number.bit_count() == 1:  # ever more rarely, as each check reads all the ids
+                if number.bit_count() == 1:  # only at powers of two, as each check reads all ids
                     self._stop_at_a_run()
         except IdsReused:
             raise
         except BaseException:
-            # A file can be read again, and its rest may yet show that its ids restart.
+            # A stream cannot be read again, so its held batches are stored. A file's are not,
+            # because the rest of the file may still show that its ids restart.
             if live:
                 yield from self._let_go()
             raise
@@ -204,7 +209,11 @@ class IdReuseGuard:
         self._grades.add((*number, grade) for _, number, grade in numbered)
 
     def _stop_at_a_run(self) -> None:
-        """An id that holds nothing does not break a run: its first record may have been dropped."""
+        """Raise `IdsReused` if nine of ten consecutive ids hold unrelated documents.
+
+        An id that holds nothing does not break the run, because its earlier record may have been
+        dropped as a duplicate.
+        """
         assert self._grades
         window: deque[tuple[int, int]] = deque(maxlen=_RUN)
         expected = None
@@ -222,7 +231,10 @@ class IdReuseGuard:
                     raise IdsReused(Message(ids, cause, _AFTER_A_STOP, self._what_was_stored()))
 
     def _what_was_stored(self) -> Either:
-        """A run over files adds a note of its own, since it can undo its additions."""
+        """Return a note for Python callers on how many items this call has already written.
+
+        The command adds a note of its own instead, because it can undo its additions.
+        """
         stored = (
             f". This call has already written {counted(self._passed_count, 'item')}, which under a "
             "prefix would be duplicates of themselves"
@@ -238,7 +250,7 @@ class IdReuseGuard:
         return grades
 
     def _grades_in(self, connection: Connection, batch: list[Item]) -> list[int]:
-        """What each row's id holds by then: an earlier record of this run, else a stored one."""
+        """Grade each row against its id's content from earlier in this run, or else the store's."""
         grades = [_FREE] * len(batch)
         compare = partial(self._compare, connection, batch, grades)
         first = {batch[row].key: row for row in reversed(range(len(batch)))}
@@ -259,7 +271,7 @@ class IdReuseGuard:
         return grades
 
     def _repeats(self, batch: list[Item]) -> Iterator[tuple[int, Any]]:
-        """The rows whose key came earlier and is not stored yet, each with that earlier content."""
+        """Yield (row, earlier content) for each key whose earlier item may not be stored yet."""
         latest = {item.key: item.content for passed in self._passed for item in passed}
         for row, item in enumerate(batch):
             if item.key in latest:
@@ -293,7 +305,7 @@ class IdReuseGuard:
         return self._stops or number < _ALWAYS_COMPARED or number % _SAMPLE_STEP == 0
 
     def _others(self, connection: Connection, key: Key) -> Features | None:
-        """A few of the latest documents, to compare with when a record comes alone."""
+        """Return the features of a few recent documents, as a baseline for a lone record."""
         last = documents.last_id(connection)
         page = documents.page_after(connection, self._index.values, last - _RUN, last)
         values = [row.value for row in page if row.key != key]
@@ -314,7 +326,10 @@ def _text_index() -> Index:
 
 
 def _is_read_again(old: Any, item: Item) -> bool:
-    """Whether it is a stored text with more of it read, or less, than an earlier release read."""
+    """Return whether the item is the stored text with more or less of it extracted.
+
+    Earlier releases extracted a different amount of text from some records.
+    """
     new = item.content
     if not (isinstance(old, str) and isinstance(new, str)) or old == new:
         return False
@@ -322,7 +337,7 @@ def _is_read_again(old: Any, item: Item) -> bool:
 
 
 def _number(item: Item) -> tuple[str, int] | None:
-    """(prefix, number), if the record's own id is a number."""
+    """Return (prefix, number) if the record's own id is a number, and otherwise None."""
     prefix = item.id_prefix
     digits = str(item.key)[len(prefix) :]
     return (prefix, int(digits)) if digits.isdecimal() and len(digits) < 19 else None
@@ -331,10 +346,10 @@ def _number(item: Item) -> tuple[str, int] | None:
 def _are_unrelated(
     index: Index, old: Features, new: Features, others: Callable[[], Features | None]
 ) -> Array:
-    """A mask of the `new[n]` that are hardly closer to `old[n]` than to the other old documents.
+    """Return a mask of the `new[n]` that are hardly closer to `old[n]` than to the rest of `old`.
 
-    That yardstick comes from the data, so it also holds for records made from one template. For a
-    lone pair, `others` gives the documents that stand in for the other old ones.
+    This baseline comes from the data, so it also works for records that share a template. If there
+    is only one pair, `others` returns documents to use in place of the rest of `old`.
     """
     measure, rows, threshold = index.measure, np.arange(len(new)), index.settings.threshold
 

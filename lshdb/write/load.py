@@ -1,7 +1,7 @@
-"""The load pipeline for checked items, which the methods of `Store` and the command share.
+"""The load pipeline for validated items, which the methods of `Store` and the command share.
 
-Items are cut into batches, get their lasting keys, pass the guard against ids that restart, and
-are then added or deduped.
+Items are cut into batches, get their permanent keys, pass the guard against reused ids, and are
+then added or deduped.
 """
 
 import logging
@@ -40,7 +40,7 @@ _Decided = Iterator[tuple[Verdict, Item]]
 
 @dataclass
 class Load:
-    """One call that adds or dedupes many items, which were checked under `index`."""
+    """One call that adds or dedupes many items, which were validated under `index`."""
 
     handle: Handle
     index: Index
@@ -52,7 +52,7 @@ class Load:
     """Whether the input is a stream that cannot be read again, and that may never end."""
 
     preview: Callable[[], Iterator[Item]] | None = None
-    """Gives the first items of each of several files, before any of them is stored."""
+    """Returns the first items of each of several files, before any of them is stored."""
 
     journal: Journal | None = None
     """Records the verdicts, so that a dedupe can be resumed."""
@@ -70,22 +70,22 @@ class Load:
             self.preview = lambda: _until_an_error(read_items(self.index.settings, heads()))
 
     def add(self, items: Iterable[Item]) -> int:
-        """Store every item, and count them."""
+        """Store every item, and return the number of items."""
         batches = self._guarded(map(self._identities.settle, add.in_batches(self.index, items)))
         return add.add(
             self.handle, self.index, batches, self.conflicts, self.workers, self.progress
         )
 
     def dedupe(self, items: Iterable[Item], rank: "Rank | None") -> _Decided:
-        """Each item with its verdict, in the order of the input."""
+        """Dedupe the items, and yield (verdict, item) in input order."""
         if rank:
             return self._best_first(items, rank)
         return self._in_given_order(self._guarded(self._batches(items)))
 
     def verdicts(self, items: Iterable[Item], rank: "Rank | None") -> Iterator[Verdict]:
-        """`dedupe` for a caller who may stop at any verdict.
+        """Dedupe the items, and yield only the verdicts, for a caller who may stop at any time.
 
-        No verdict goes out while the guard holds items that were read and are not yet stored.
+        No verdict is yielded while the guard holds items that were read and are not yet stored.
         """
         if rank:  # then everything is stored before the first verdict
             yield from (verdict for verdict, _ in self._best_first(items, rank))
@@ -98,7 +98,7 @@ class Load:
                     yield verdict
 
     def _once_released(self, first: Verdict, verdicts: Iterator[Verdict]) -> Iterator[Verdict]:
-        """The next verdicts, which wait on disk until the guard holds no more items."""
+        """Collect verdicts on disk until the guard holds no more items, and then yield them."""
         full, page = PickleSpool[list[Verdict]](), [first]
         try:
             while self._guard.is_holding:
@@ -107,7 +107,7 @@ class Load:
                     full.add(page)
                     page = []
         except Exception:
-            with suppress(GeneratorExit):  # a caller who stops here must still hear of it
+            with suppress(GeneratorExit):  # a caller who stops early must still get the error
                 yield from chain(chain.from_iterable(full), page)
             raise
         yield from chain(chain.from_iterable(full), page)
@@ -134,7 +134,10 @@ class Load:
             yield verdict, waiting.popleft()
 
     def _run(self, batches: _Batches) -> Generator[Verdict, None, None]:
-        """Closing it raises any error that the caller has stopped too early to hear of."""
+        """Dedupe the batches, yield their verdicts, and log any notices at the end.
+
+        If the caller stops before reaching a pending error, closing the generator raises it.
+        """
         sample = RunSample() if isinstance(self.index.space, Text | Records) else None
         how = self.conflicts, self.workers, self.progress, self.journal, sample
         yield from run.dedupe(self.handle, self.index, batches, *how)
@@ -164,7 +167,7 @@ class Load:
 
 
 def _until_an_error(items: Iterator[Item]) -> Iterator[Item]:
-    """For a preview. The bad item is reported when it is read for good."""
+    """Yield a preview's items up to the first bad one, which the real read will report."""
     with suppress(Error):
         yield from items
 

@@ -1,7 +1,8 @@
 """Pacing of long writes: each transaction is kept short, so that other writers get the lock.
 
-A caller has many rows to write, and says how to write some of them. The driver chooses how many
-rows each transaction takes, from the time that the last one took and from the bytes that it frees.
+A caller has many rows to write, and passes a function that writes some of them. `PacedWriter`
+chooses how many rows each transaction takes, from the duration of the previous transaction and from
+the stored bytes that the rows would replace or remove.
 """
 
 import math
@@ -18,16 +19,16 @@ from lshdb.storage.tables import documents
 from lshdb.write import bucket_upkeep, conflicts
 
 LOCK_SECONDS = 2.0  # seconds that a transaction is meant to take
-FREED = 64 << 20  # bytes of stored documents that one may replace or remove
-_ANCHORS = 1_200_000  # that one may insert; deleting one costs three times as much
-_LEAST = 256  # documents; fewer would save no time
+FREED = 64 << 20  # bytes of stored documents that one transaction may replace or remove
+_ANCHORS = 1_200_000  # anchors that one transaction may insert; a deletion costs three insertions
+_LEAST = 256  # the lowest limit on documents per transaction; fewer would save no time
 _FIRST_REPLACEMENTS = 2_048
-_BANDS = 32  # for which those two hold; with more, a document counts as several
-_TRIES = 4  # of a single row, before it may hold the lock for as long as it needs
+_BANDS = 32  # the two limits above assume this many bands, and shrink if there are more
+_TRIES = 4  # attempts at a single row, after which it may hold the lock for as long as it needs
 
 
 class DeadlineExceeded(Exception):
-    """The work would take too long under the lock."""
+    """The signal that some work would take too long under the write lock."""
 
 
 class Deadline:
@@ -56,26 +57,30 @@ NO_DEADLINE = Deadline(math.inf)
 
 @dataclass(slots=True)
 class Step:
-    """What one transaction may do."""
+    """The context and the limits of one transaction."""
 
     connection: Connection
     index: Index  # as this transaction sees it, since any process may retune the store
-    rows: slice  # of the caller's rows
-    most_replaced: int  # stored documents; each can cost as much time as ten new ones
+    rows: slice  # the part of the caller's rows that this transaction may write
+    most_replaced: int  # a limit on replacements, since each can cost as much as ten inserts
     deadline: Deadline
 
 
 class Outcome(NamedTuple):
-    """What one transaction did."""
+    """The result of one transaction."""
 
-    done: int  # of the step's rows, from the first on
-    overwritten: int = 0  # stored documents
+    done: int  # how many of the step's rows were handled, counted from the first
+    overwritten: int = 0  # stored documents that were written over, whether or not they changed
     changed: int = 0  # documents that the caller reports as replaced or removed
     refused: bool = False  # whether the next row has a key that the caller may not replace
 
 
 class PacedWriter:
-    """One writer serves all the batches of a call, so that each starts at the pace of the last."""
+    """A writer that splits a long write into short transactions.
+
+    Use one writer for all the batches of a call, so that each batch starts at the pace of the
+    previous one.
+    """
 
     def __init__(self, handle: Handle) -> None:
         self._handle, self._most_rows = handle, math.inf
@@ -91,18 +96,18 @@ class PacedWriter:
         """Write the rows that have these keys, and yield the outcome of each commit.
 
         Args:
-            apply: Writes the rows of a step, or the first of them, under the lock.
+            apply: Writes the rows of a step, or a leading part of them, under the lock.
             decide: Does the reading and comparing for `apply`, which may take any time. So it runs
                 in a snapshot, before the lock is taken. If another writer commits in between, it
                 runs again under the lock, with a deadline. It may then raise `DeadlineExceeded`,
-                and the driver starts over with half of the rows.
+                and the writer starts over with half of the rows.
 
         Raises:
             KeyTaken: `apply` has refused a row. The rows before it are committed.
         """
         start = 0
         while rest := len(keys) - start:
-            transactions = max(math.ceil(rest / self._most_rows), 1)  # of even size
+            transactions = max(math.ceil(rest / self._most_rows), 1)  # the rows are split evenly
             rows = slice(start, start + math.ceil(rest / transactions))
             yield (outcome := self._commit(keys, rows, apply, decide))
             start += outcome.done
@@ -110,7 +115,7 @@ class PacedWriter:
                 raise conflicts.refusal(keys[start])
 
     def write_all(self, keys: Sequence[Key], apply: Callable[[Step], Outcome]) -> int:
-        """`write`, for a caller who needs only the number of documents that changed."""
+        """Run `write` to the end, and return the number of documents that changed."""
         return sum(outcome.changed for outcome in self.write(keys, apply))
 
     def _commit(
@@ -138,7 +143,7 @@ class PacedWriter:
                     outcome = apply(step)
                     is_due = bucket_upkeep.is_merge_due(connection, step.index)
                 break
-            except DeadlineExceeded:  # fewer rows fall less far behind the other writers
+            except DeadlineExceeded:  # with fewer rows, there is less to redo under the lock
                 count = rows.stop - rows.start
                 tries -= count == 1
                 rows = slice(rows.start, rows.start + max(count // 2, 1))
@@ -162,5 +167,8 @@ class PacedWriter:
 
 
 def most_bytes(index: Index, usual: int) -> int:
-    """Of new documents in one transaction. With an index of passages, text also makes rows."""
+    """Return the most bytes of new documents that one transaction may write.
+
+    With a passage index, longer texts create more anchor rows, so the limit may be below `usual`.
+    """
     return min(usual, index.winnower.bytes_for(_ANCHORS)) if index.winnower else usual

@@ -30,7 +30,10 @@ from lshdb.util.union_find import Components
 _SLICE = 50_000  # pairs
 
 _Pairs = tuple[Array, Array, Array | None]
-"""(older ids, newer ids, scores). Without scores: each cluster's oldest with its other members."""
+"""Pairs as (older ids, newer ids, scores).
+
+If the scores are None, each pair links a cluster's oldest document to one of its other members.
+"""
 
 
 def refresh(handle: Handle, with_pairs: bool, most: int, progress: Progress | None) -> None:
@@ -47,7 +50,7 @@ class _Refresh:
             self._index = handle.index_in(connection)
             self._threshold = self._index.threshold(None)
             self._moment, last = edits.now(connection), matches.fresh_until(connection, tables[0])
-            # Past a third of the documents, a search of the whole is quicker.
+            # If over a third of the documents were written, searching the whole store is quicker.
             self._written_ids = last and edits.since(connection, last, self._moment.last_id // 3)
 
     def _matches(self) -> Iterator[tuple[Array, Array, Array]]:
@@ -74,7 +77,11 @@ class _Refresh:
         return found
 
     def clusters(self) -> Iterable[_Pairs]:
-        """With many near-copies, clustering afresh costs less than listing the new matches."""
+        """Return the pairs that bring the clusters up to date.
+
+        If there are many near-copies, clustering from scratch costs less than listing the new
+        matches.
+        """
         if self._written_ids is not None:
             found = _gathered(self._matches(), self._moment.last_id)
             if found is not None:
@@ -101,7 +108,7 @@ class _Refresh:
         present = np.array(sorted(keys), np.int64)
         sound = present[~among(present, edits.replaced_since(connection, self._moment))]
         true = among(a, sound) & among(b, sound)
-        if scores is None:  # a cluster may have hung on the member that changed
+        if scores is None:  # skip whole clusters: the changed member may have held one together
             true = ~among(a, distinct(a[~true]))
             others = distinct(np.concatenate([a[~true], b[~true]]))
             edits.note(connection, others[among(others, present)].tolist())
@@ -113,7 +120,7 @@ class _Refresh:
 
 
 def _identical_pairs(connection: Connection, ids: Array | None) -> int:
-    """Of all documents, or of these ids. To count them takes no search."""
+    """Count the pairs of identical documents, in the store or among `ids`, without a search."""
     sizes: Iterable[int]
     if ids is None:
         groups = documents.identical(connection, but=EMPTY_DIGEST)
@@ -125,7 +132,7 @@ def _identical_pairs(connection: Connection, ids: Array | None) -> int:
 
 
 def _gathered(found: Iterable[tuple[Array, Array, Array]], most: int) -> Iterable[_Pairs] | None:
-    """In slices that wait on disk. None as soon as there are too many."""
+    """Collect the pairs into slices on disk. Return None as soon as there are more than `most`."""
     full: PickleSpool[_Pairs] = PickleSpool()
     rest: tuple[Array, Array, Array] = np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0)
     for block in found:
@@ -150,7 +157,10 @@ def _whole_clusters(components: Components) -> Iterator[_Pairs]:
 
 
 def _join_clusters(connection: Connection, a: Array, b: Array, keys: dict[int, Key]) -> None:
-    """A stored cluster takes part by its oldest document, so its other rows are not read."""
+    """Join the clusters of each pair `a[n]` and `b[n]` in the table `clusters`.
+
+    A stored cluster is represented by its oldest document, so its other rows are not read.
+    """
     ids = distinct(np.concatenate([a, b])).tolist()
     oldest = matches.oldest_in_cluster(connection, ids)
     names = set(oldest.values())

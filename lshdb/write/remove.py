@@ -20,7 +20,7 @@ _REMOVALS = 20_000
 
 
 _Choice = Callable[[Connection, slice], dict[Key, int]]
-"""Picks, under the lock, the documents to remove among some rows. It gives their keys and ids."""
+"""A function that picks, under the lock, the rows to remove, and returns their ids by key."""
 
 
 def remove(handle: Handle, keys: Iterable[Key], progress: Progress | None) -> int:
@@ -35,7 +35,7 @@ def _present(keys: list[Key], connection: Connection, rows: slice) -> dict[Key, 
 
 
 def _in_batches(keys: Iterable[Key]) -> Iterator[list[Key]]:
-    """If the keys fail or are interrupted, those before the failure come first."""
+    """Yield batches of distinct keys. If iterating fails, first yield the keys read so far."""
     batch: dict[Key, None] = {}
     source = iter(keys)
     while True:
@@ -65,13 +65,17 @@ def remove_older_than(handle: Handle, moment: float, progress: Progress | None) 
 
 
 def _older(moment: float, keys: list[Key], connection: Connection, rows: slice) -> dict[Key, int]:
-    """Another writer may have replaced a document since its key was read."""
+    """Return the documents that are still old, since another writer may have replaced some."""
     found = documents.by_key(connection, TIMES, keys[rows])
     return {row.key: row.id for row in found if row.value < moment}
 
 
 def remove_where(handle: Handle, where: Where, progress: Progress | None) -> int:
-    """All are chosen before any is removed, so a function that fails has changed nothing."""
+    """Remove the documents that match `where`, and return how many were removed.
+
+    All the documents are chosen before any is removed, so nothing changes if the user's function
+    fails while they are being chosen.
+    """
     index = handle.index()
     chosen: PickleSpool[list[MetaRow]] = PickleSpool()
     for page in handle.pages(DATED, index, progress, tag_named(index.settings.scope, where)):
@@ -85,7 +89,10 @@ def remove_where(handle: Handle, where: Where, progress: Progress | None) -> int
 def remove_rows(
     handle: Handle, rows: Iterable[MetaRow], still: Callable[[MetaRow, MetaRow], bool]
 ) -> int:
-    """`DATED` rows that were read before the lock was taken. `still` sees each as it was and is."""
+    """Remove documents that were read as `DATED` rows before the lock was taken, and count them.
+
+    A document is removed only if `still(row as it was read, row as it is now)` is true.
+    """
     removal = _Removal(handle, None)
 
     def choose(batch: list[MetaRow], connection: Connection, part: slice) -> dict[Key, int]:

@@ -32,7 +32,7 @@ _FORCE = Either(python="max_removed=None", command="--force")
 
 
 class Plan:
-    """What must change. Making a plan reads all the items, and writes nothing."""
+    """The changes that a sync must make. Creating a plan reads all the items and writes nothing."""
 
     def __init__(
         self,
@@ -98,7 +98,10 @@ class Plan:
                 )
 
     def _find_the_gone(self, last: int, began: float) -> None:
-        """What others have added or replaced since the reading began is not ours to remove."""
+        """Plan the removal of the stored documents that are not in the input.
+
+        Documents that other writers have added or replaced since the reading began are left alone.
+        """
         where, index = self._where, self._index
         retyped: set[Key] = set()
         for page in self._handle.pages(DATED, index, tag=tag_named(index.settings.scope, where)):
@@ -128,7 +131,7 @@ class Plan:
 
         An empty mount point or a wrong option looks like a collection that was deleted, and a bad
         record that the reader has `skipped` looks like a deleted document. Without `max_removed`,
-        the caller has asked for no guard. A dry run gets a warning in place of the refusal.
+        the caller has turned the guard off. A dry run gets a warning in place of the refusal.
         """
         if skipped and (removed := self.synced.removed):
             doubt = f"{counted(removed, 'document')} not in the input may be the skipped records"
@@ -153,7 +156,7 @@ class Plan:
         log.warning(objection)
 
     def steps(self) -> Iterator[tuple[str, Key]]:
-        """The plan, as "add", "change" or "remove" with a key."""
+        """Return the plan as (action, key) pairs. The action is "add", "change" or "remove"."""
         return ((_VERBS[step], key) for step, key, *_ in self._steps.of(*self._actions))
 
     def rehearse(self) -> Synced:
@@ -167,7 +170,7 @@ class Plan:
         return (Item(*fields) for _, *fields in self._steps.of(*steps))
 
     def carry_out(self) -> Synced:
-        """Removals come last, so a renamed document is there at every moment."""
+        """Apply the plan. Removals come last, so that a renamed document is never missing."""
         handle, index = self._handle, self._index
         self._identities.save()
         source = add.in_batches(index, self._items(_ADD, _REPLACE))
@@ -181,7 +184,7 @@ class Plan:
 
 
 def _as_other_type(key: Key) -> Key:
-    """7 for "7", and the reverse."""
+    """Convert "7" to 7 and 7 to "7". Return a key that has no such twin unchanged."""
     if isinstance(key, int):
         return str(key)
     return int(key) if key.isdecimal() and len(key) < 19 and str(int(key)) == key else key

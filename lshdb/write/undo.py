@@ -8,7 +8,10 @@ from lshdb.write.document_rows import erase
 
 
 class UndoPoint:
-    """A moment to which a handle that one thread uses can take back what it has added."""
+    """A point in time after which a handle's additions can be undone.
+
+    The handle must be used by only one thread.
+    """
 
     def __init__(self, handle: Handle) -> None:
         self._handle = handle
@@ -16,7 +19,11 @@ class UndoPoint:
             self._last_id, self._others = documents.last_id(connection), connection.others_commits()
 
     def undo(self) -> bool:
-        """Not if another writer has been here, who may have built on those documents."""
+        """Remove the documents that were added since this point, and return True.
+
+        If another writer has committed since, do nothing and return False, because that writer may
+        rely on those documents.
+        """
         with self._handle.database.writing() as connection:
             if connection.others_commits() != self._others:
                 return False

@@ -1,4 +1,4 @@
-"""Changing a stored document's meta, and nothing else of it."""
+"""Changing a stored document's meta without changing its content."""
 
 from collections.abc import Iterable
 from functools import partial
@@ -31,7 +31,10 @@ def update_meta(handle: Handle, key: Key, given: Any) -> None:
 
 
 def replace_metas(handle: Handle, items: Iterable[Item]) -> None:
-    """Of documents that are stored with these contents. One that has left its scope is left."""
+    """Replace the meta of documents that are already stored with these items' contents.
+
+    A document is skipped if it is no longer in the same scope as its item.
+    """
     writer = PacedWriter(handle)
     for batch in paging.in_pages(items):
         writer.write_all([item.key for item in batch], partial(_replace, batch))
@@ -63,7 +66,7 @@ def _merge(connection: Connection, index: Index, row: MetaRow, fields: dict[str,
 
 
 def _move(connection: Connection, index: Index, doc_id: int, meta: str | None, tag: Tag) -> None:
-    """To another scope, where the verdicts that name it would not be true."""
+    """Move a document to another scope, and delete the verdicts that name it as their match."""
     (row,) = documents.by_id(connection, EVERYTHING, [doc_id])
     row = row._replace(meta=meta, digest=scopes.with_tag(row.digest, tag))
     items, hashed = document_rows.unpacked(index, [row])

@@ -1,8 +1,8 @@
 """Keeping the stored dedupe verdicts true. Every change to a document is reported here.
 
-A standing verdict is true now: it names a stored document whose content is the one that was
-matched. When that content changes or goes, the verdict goes, and the dropped document is judged
-afresh if it comes again.
+A standing verdict is one that is still true: it names a stored document that still has the content
+that was matched. When that content is changed or removed, the verdict is deleted, and the dropped
+document is judged again if it is passed again.
 """
 
 from collections import defaultdict
@@ -27,12 +27,12 @@ class Standing(NamedTuple):
 
 
 def on_change(connection: Connection, keys: Sequence[Key]) -> None:
-    """These keys no longer hold the content that they did."""
+    """Delete the verdicts whose match is one of these changed or removed keys."""
     tables.delete_naming(connection, keys)
 
 
 def on_add(connection: Connection, keys: Sequence[Key], changed: Sequence[Key]) -> None:
-    """`add` replaces a key whole, with all that dedupe knew of it."""
+    """Forget what dedupe knew about keys that `add` has written. `changed` have new content."""
     tables.delete_about(connection, keys)
     on_change(connection, changed)
 
@@ -42,8 +42,12 @@ def on_remove(connection: Connection, keys: Sequence[Key]) -> None:
 
 
 def on_retune(connection: Connection, old: Settings, new: Settings) -> None:
-    """A stale verdict stays on record, but no longer stands."""
-    if new.scope != old.scope:  # none could say whose it is, and so go with its scope
+    """Delete or mark as stale the verdicts that the new settings invalidate.
+
+    A stale verdict stays on record, but no longer stands.
+    """
+    # An old verdict does not say which new scope it is in, so removing that scope would miss it.
+    if new.scope != old.scope:
         tables.clear(connection)
     elif new.space != old.space:
         tables.mark_stale(connection, lambda score: True)
@@ -52,18 +56,21 @@ def on_retune(connection: Connection, old: Settings, new: Settings) -> None:
 
 
 def on_merge(connection: Connection, settings: Settings, theirs: list[Portable]) -> None:
-    """Another store's verdicts are all that is left of the documents that it dropped."""
+    """Adopt the verdicts of another store whose scores meet this store's threshold.
+
+    The verdicts are all that is left of the documents that the other store dropped.
+    """
     if (threshold := settings.threshold) is not None:
         tables.adopt(connection, (d for d in theirs if settings.space.meets(d.score, threshold)))
 
 
 def on_drop(connection: Connection, version: Version, original: Key, score: float) -> None:
-    """Of a key that was not known."""
+    """Record the verdict on a dropped item, whose key the store has never seen."""
     tables.insert(connection, [(*version, original, score)])
 
 
 class BatchVerdicts:
-    """The verdicts on one batch of dedupe, kept true in memory from item to item."""
+    """The verdicts on one dedupe batch, which are updated in memory after each item."""
 
     def __init__(
         self, connection: Connection, index: Index, versions: list[Version], batch: Operands
@@ -90,7 +97,10 @@ class BatchVerdicts:
         versions: list[Version],
         batch: Operands,
     ) -> None:
-        """Each is scored again: plain SQL can outdate a verdict, and so could lshdb 0.1.0."""
+        """Score the recorded verdicts again, and let those stand whose score is unchanged.
+
+        A change by plain SQL or by lshdb 0.1.0 can have left a verdict out of date.
+        """
         row_of = {version: row for row, version in enumerate(versions)}
         wanted = [
             (Version(drop.key, drop.fingerprint), drop)
@@ -130,7 +140,10 @@ class BatchVerdicts:
                 del self._standing[dropped]
 
     def forget_the_past(self, key: Key) -> None:
-        """Of a key that has left its scope, which must be able to go without a trace."""
+        """Forget the earlier versions of a key that has moved to another scope.
+
+        It must be possible to remove the old scope without leaving a trace of its content.
+        """
         del self._superseded[key]
         self._moved.append(key)
 

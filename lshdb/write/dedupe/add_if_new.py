@@ -20,7 +20,8 @@ from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe import run
 from lshdb.write.id_reuse import IdReuseGuard
 
-# What may be compared under the write lock. More goes the way of a batch, which compares before.
+# The limits on what is compared under the write lock. Beyond them, the call takes the batch path,
+# which compares before it takes the lock.
 _CANDIDATES = 512
 _BYTES = 1 << 20
 
@@ -30,7 +31,7 @@ def add_if_new(
 ) -> Verdict:
     index, verdict, due = handle.last_index(), None, False
     if not (isinstance(index.space, Textual) and isinstance(content, str)):
-        index = handle.index()  # only text is stored alike whatever a retune has changed
+        index = handle.index()  # a retune can change how any content but text is encoded
     elif (scope := index.settings.scope) and not (
         isinstance(meta, Mapping) and meta.keys() >= {*scope}
     ):
@@ -58,7 +59,7 @@ def add_if_new(
 
 
 def _best(connection: Connection, index: Index, probe: Probe) -> list[Match] | None:
-    """None if there is too much to compare."""
+    """Return a list of the best match, if any, or None if there is too much to compare."""
     threshold = index.threshold(None)
     if probe.empty:
         return []

@@ -1,7 +1,7 @@
 """Finding the matches of one dedupe batch, in the store and within the batch.
 
-They are found before the write lock is taken. If another writer commits in between, only its
-documents are read under the lock, however hot the buckets are.
+The matches are found before the write lock is taken. If another writer commits in between, only
+that writer's documents are read under the lock, however hot the buckets are.
 """
 
 from collections import defaultdict
@@ -23,9 +23,9 @@ from lshdb.write.pacing import Deadline, DeadlineExceeded
 
 _NONE = np.zeros(0, np.int64)
 _NOTHING = verify.ScoredPairs(_NONE, _NONE, np.zeros(0))
-# What can be read under the lock in well under a second.
+# These limits keep the reading that is done under the lock to well under a second.
 _MOST_LISTED = 200_000  # bucket rows that a batch collides with
-_MOST_WRITTEN = 2_400_000  # bucket rows of another writer's documents, each counting at least 12
+_MOST_WRITTEN = 2_400_000  # bucket rows from other writers, counting at least 12 per document
 
 
 class StoredMatch(NamedTuple):
@@ -35,7 +35,7 @@ class StoredMatch(NamedTuple):
 
 
 class _Search(NamedTuple):
-    """What `with_stored` was last asked, and what it found."""
+    """The arguments and the result of the last call of `with_stored`."""
 
     moment: edits.Moment
     rows: Array
@@ -44,7 +44,7 @@ class _Search(NamedTuple):
 
 
 class Comparisons:
-    """The matches of some items, which are kept so that a second search can reuse them."""
+    """The matches of a batch's items, which are cached so that a second search can reuse them."""
 
     def __init__(self, matcher: StoreMatcher, hashed: HashedBatch, batch: Operands) -> None:
         self._matcher, self.index = matcher, matcher.index
@@ -57,10 +57,10 @@ class Comparisons:
     def with_stored(
         self, connection: Connection, rows: Array, edited: Array, deadline: Deadline
     ) -> dict[int, list[StoredMatch]]:
-        """Each row's best stored match, and all its matches among the `edited` ids.
+        """Return each row's best stored match, and all its matches among the `edited` ids.
 
-        The batch may yet replace the edited documents, so none of them can count as the best.
-        Both arrays are sorted.
+        The batch may still replace the edited documents, so none of them can count as the best.
+        `rows` and `edited` must be sorted.
         """
         known, written = self._changes_since_last(connection, rows, edited) or (_NOTHING, None)
         if (
@@ -92,7 +92,10 @@ class Comparisons:
     def _changes_since_last(
         self, connection: Connection, rows: Array, edited: Array
     ) -> tuple[verify.ScoredPairs, Array] | None:
-        """(what the last search found, the ids written since), if these two give the answer."""
+        """Return the matches of the last search, and the ids that were written since then.
+
+        Returns None if those matches cannot be reused, so that the whole store must be searched.
+        """
         last = self._last
         if not (last and among(rows, last.rows).all() and among(edited, last.edited).all()):
             return None

@@ -1,6 +1,6 @@
-"""Deciding one dedupe batch: read what is known, judge the items in order in memory, write.
+"""Deciding one dedupe batch: read what is known, judge the items in order in memory, and write.
 
-It never stores a document that matches a stored one, so an old version that comes again is
+Dedupe never stores a document that matches a stored one, so an old version that is passed again is
 compared like any other edit.
 """
 
@@ -25,7 +25,7 @@ from lshdb.write.pacing import NO_DEADLINE, Deadline
 
 
 class _Current(NamedTuple):
-    """What a key holds: a stored document, or the batch's `row` that will be written."""
+    """A key's current content: a stored document, or the batch's `row` that will be written."""
 
     id: int
     fingerprint: int
@@ -34,7 +34,7 @@ class _Current(NamedTuple):
 
 
 def hash_of(version: Version) -> int:
-    """A hash of a key and its content, by which a call notices that they come again."""
+    """Return a hash of a key and its content, by which a call notices that they are repeated."""
     return name_of(version.key) ^ version.fingerprint
 
 
@@ -44,7 +44,10 @@ def _stored(row: ValueRow) -> _Current:
 
 
 class BatchDecider:
-    """`items` are the first of those that were compared, or all."""
+    """The decisions on one batch, which are reached in memory and then written together.
+
+    `items` are the items that `compared` covers, or a leading part of them.
+    """
 
     def __init__(
         self,
@@ -54,7 +57,10 @@ class BatchDecider:
         answered: SpillDict,
         deadline: Deadline = NO_DEADLINE,
     ) -> None:
-        """`answered` has the versions that came earlier in this call, each with its `seen`."""
+        """Read what the store knows about the items, and find their stored matches.
+
+        `answered` maps the hash of each version that was judged earlier in this call to its `seen`.
+        """
         self._items, self._compared, self._answered = items, compared, answered
         index = self._index = compared.index
         self._in_batch, self._deadline = compared.in_batch, deadline
@@ -78,9 +84,10 @@ class BatchDecider:
         return len(self.edited_rows)
 
     def decide(self, stop_at_edit: bool = False, replacements: float = math.inf) -> list[Verdict]:
-        """The verdicts on the items, or on the first few.
+        """Judge the items in order, and return the verdicts, which may cover only the first few.
 
-        It stops at an edit that it has `refused`, after so many replacements, or if time is up.
+        It stops early once it has made `replacements` replacements or the deadline has passed. With
+        `stop_at_edit`, it also stops before the first edit, and sets `refused`.
         """
         hashes = list(map(hash_of, self.versions))
         repeats = self._repeats = self._answered.get_many([hashes[row] for row in self._known])
@@ -110,7 +117,7 @@ class BatchDecider:
         return current is not None and current.fingerprint == version.fingerprint
 
     def _rows_with_a_past(self) -> list[int]:
-        """Those that are stored as they come, or have a standing verdict."""
+        """Return the rows that are already stored with this content, or have a standing verdict."""
         keys = self._current.keys() | self._verdicts.keys_with_verdicts()
         return [
             row
@@ -132,7 +139,7 @@ class BatchDecider:
         return Verdict(version.key, None, None, seen)
 
     def _matches(self, row: int) -> list[StoredMatch]:
-        """Of the other documents that the row matches at this point, at least the best."""
+        """Return other documents that the row matches at this point, including the best match."""
         current, items, own = self._current, self._items, self._items[row].key
         found = [
             match
@@ -167,7 +174,7 @@ class BatchDecider:
             self._in_batch.keep(row, self._current[key].id)
 
     def _is_settled(self, version: Version, edited: set[Key]) -> bool:
-        """Whether it has a verdict that nothing in this batch can overturn."""
+        """Return whether the version has a verdict that nothing in this batch can overturn."""
         if self._holds(version):
             return version.key not in edited
         standing = self._verdicts.standing(version)
@@ -186,7 +193,7 @@ class BatchDecider:
         )
 
     def document_ids(self, connection: Connection, decided: list[Verdict]) -> list[int]:
-        """For each verdict, the id of the item's own document, or of the one that it matches."""
+        """Return, for each verdict, the id of the item's own document or of the one it matches."""
         keys = [key if original is None else original for key, original, _, _ in decided]
         ids = {key: current.id for key, current in self._current.items()}
         others = list({key for key in keys if key not in ids})
@@ -194,7 +201,7 @@ class BatchDecider:
         return [ids[key] for key in keys]
 
     def write(self, connection: Connection) -> None:
-        """Into the store as it was when this batch read it."""
+        """Write the kept items and the verdicts. The store must be unchanged since it was read."""
         index, hashed = self._index, self._compared.hashed
         if rows := [current.row for current in self._current.values() if current.row is not None]:
             ids = [current.id for current in self._current.values() if current.row is not None]

@@ -1,7 +1,7 @@
 """Dedupe with `keep=`: keeping the best-ranked copy instead of the first.
 
-Dedupe keeps the copy that it sees first. So the items wait on disk, are judged in the order of
-their ranks, and get their verdicts back in the order in which they came.
+Dedupe keeps the copy that it sees first. So the items are spooled to disk and judged in order of
+rank, and their verdicts are then returned in input order.
 """
 
 import json
@@ -30,10 +30,17 @@ def _item(row: tuple[Any, ...]) -> Item:
 
 
 class RankedItems:
-    """All the items of a call. Those that it gives back have their position in their payload."""
+    """All the items of one call, held on disk so that they can be judged in order of rank.
+
+    The items from `best_first` and `by_key` have their input position in their payload.
+    """
 
     def __init__(self, items: Iterable[Item], rank: Rank, *, restores_order: bool = True) -> None:
-        """Without `restores_order`, the items are written once only, and `in_order` is empty."""
+        """Read and rank all the items.
+
+        With `restores_order=False`, the items are written to disk only once, and `in_order` cannot
+        be used.
+        """
         self._ranks = Ranks()
         self._spooled: PickleSpool[list[Item]] = PickleSpool()
         for batch in batches(items, paging.PAGE_ROWS, paging.PAGE_BYTES):
@@ -45,15 +52,15 @@ class RankedItems:
                 self._spooled.add(batch)
 
     def best_first(self, *, outdated: bool = False) -> Iterator[Item]:
-        """The items that compete, or else those that are `outdated`.
+        """Return the competing items in order of rank, or with `outdated`, the outdated items.
 
-        An item is outdated if its key comes again with another content. It must not compete, since
-        other items would be dropped for a content that does not stay.
+        An item is outdated if its key's last item has different content. It must not compete,
+        because other items would be dropped for content that is then replaced.
         """
         return map(_item, self._ranks.best_first(outdated))
 
     def by_key(self) -> Iterator[Item]:
-        """All the items, with those of one key together and in the order in which they came."""
+        """Return all the items, grouped by key, and in input order within each key."""
         return map(_item, self._ranks.by_key())
 
     def note(self, decided: Iterable[tuple[Verdict, Item]]) -> None:
@@ -65,9 +72,9 @@ class RankedItems:
             self._ranks.decide((position, *verdict[1:]) for position, verdict in page)
 
     def judge_again(self, handle: Handle, conflicts: Conflicts, journal: Journal | None) -> None:
-        """Judge the items that were dropped for a stored content which a later item replaced."""
+        """Judge again the items that were dropped for stored content that a later item replaced."""
         index, replaced = handle.index(), 0
-        while conflicts.replaced > replaced:  # they may be edits themselves
+        while conflicts.replaced > replaced:  # the reopened items may replace documents too
             replaced = conflicts.replaced
             rows, again = tee(self._ranks.reopen())
             source = run.in_batches(index, map(_item, rows))
@@ -82,7 +89,10 @@ class RankedItems:
         self._ranks.spread_seen()
 
     def _outdated_verdicts(self, handle: Handle) -> Iterator[tuple[int, Verdict]]:
-        """By place. They are judged against the store, and then each other, and never stored."""
+        """Yield (input position, verdict) for each outdated item.
+
+        The items are judged against the store and then against each other, and are never stored.
+        """
         against = Filter(handle, None, None, None)
         free: PickleSpool[list[Item]] = PickleSpool()
         flags = against.flags(self.best_first(outdated=True), None)
@@ -90,7 +100,7 @@ class RankedItems:
             yield from (
                 (item.payload.position, verdict_on(item, flag)) for item, flag in page if flag
             )
-            # Keys repeat among them, so each is known by its place too.
+            # Outdated items can share a key, so the position is added to make each key unique.
             free.add(
                 [
                     i._replace(key=json.dumps([i.key, i.payload.position]))
@@ -109,7 +119,7 @@ class RankedItems:
                 yield place, Verdict(key, original and json.loads(str(original))[0], score, False)
 
     def in_order(self) -> Iterator[tuple[Verdict, Item]]:
-        """As the items came, once each has its verdict."""
+        """Yield (verdict, item) in input order. Every item must have its verdict by now."""
         items = chain.from_iterable(self._spooled)
         for item, (original, score, seen) in zip(items, self._ranks.decisions(), strict=True):
             yield Verdict(item.key, original, score, bool(seen)), item

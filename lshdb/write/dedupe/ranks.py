@@ -20,13 +20,13 @@ from lshdb.spaces.base import Space
 from lshdb.util import validation
 
 Rank = Callable[[Item], float | bytes | None]
-"""The item of the highest rank wins, and of equals the first. None is below every other rank."""
+"""A function that ranks an item. The highest rank wins, ties go to the first, and None is last."""
 
 _MICROSECOND = timedelta(microseconds=1)
 
 
 def rank_for(keep: Any, space: Space) -> Rank | None:
-    """The rank that `keep` asks for, or None if the items are to be taken in their own order."""
+    """Return the rank function for `keep`, or None if the items are judged in input order."""
     if callable(keep):
         return _RankByFunction(keep, space)
     if validation.choice("keep, unless it is a function,", keep, Keep) == "longest":
@@ -37,7 +37,11 @@ def rank_for(keep: Any, space: Space) -> Rank | None:
 
 
 class _RankByFunction:
-    """The ranks are sorted on disk, so each value becomes bytes that sort as the value does."""
+    """A `Rank` that calls the user's `keep` function.
+
+    The ranks are sorted on disk, so each result is encoded as bytes that sort in the same order as
+    the values.
+    """
 
     def __init__(self, function: Callable[[Any, Any, Any], Any], space: Space) -> None:
         self._function, self._space = function, space
@@ -65,7 +69,7 @@ class _RankByFunction:
 
 
 def _encode_scalar(value: Any) -> tuple[str, bytes]:
-    """The kind of the value, in words, and bytes that sort like values of that kind."""
+    """Return the kind of the value, in words, and bytes that sort like values of that kind."""
     if isinstance(value, str):
         return "a text", value.encode(errors="surrogatepass").replace(b"\0", b"\0\1") + b"\0\0"
     if isinstance(value, date | np.datetime64):
@@ -89,7 +93,7 @@ def _since_1970(moment: date | np.datetime64) -> Any:
 
 
 def _nanoseconds(duration: Any) -> int:
-    """NumPy and pandas count finer than Python's microseconds."""
+    """Return a duration in nanoseconds, since NumPy and pandas are finer than microseconds."""
     if isinstance(duration, np.timedelta64):
         whole = duration.astype("m8[us]")
         rest = (duration - whole).astype("m8[ns]") if np.can_cast(whole, duration.dtype) else 0
@@ -98,7 +102,10 @@ def _nanoseconds(duration: Any) -> int:
 
 
 def _encode_number(number: Any) -> bytes:
-    """The nearest float, and then what that leaves out of a large integer, such as a time in ns."""
+    """Encode a number as sortable bytes: the nearest float, followed by the remainder.
+
+    The remainder keeps large integers apart, such as times in nanoseconds.
+    """
     try:
         nearest = float(number)
     except OverflowError:
@@ -106,6 +113,6 @@ def _encode_number(number: Any) -> bytes:
     is_whole = isinstance(number, numbers.Integral) and math.isfinite(nearest)
     encoded = b""
     for part in (nearest, int(number) - int(nearest) if is_whole else 0):
-        (bits,) = struct.unpack(">Q", struct.pack(">d", part + 0.0))  # the sum makes 0 of −0
+        (bits,) = struct.unpack(">Q", struct.pack(">d", part + 0.0))  # adding 0 turns −0 into 0
         encoded += (bits ^ (2**64 - 1 if bits >> 63 else 2**63)).to_bytes(8)
     return encoded

@@ -29,7 +29,7 @@ log = logging.getLogger("lshdb")
 
 
 def _name(version: Version) -> int:
-    """A hash of a key and its content that is the same in every process."""
+    """Return a hash of a key and its content that is the same in every process."""
     key, fingerprint = version
     return fingerprint ^ (key if isinstance(key, int) else mmh3.hash64(key)[0])
 
@@ -63,8 +63,11 @@ class Journal:
             self.is_replaying = bool(self._others(connection))
 
     def replay(self, handle: Handle, versions: Sequence[Version]) -> tuple[list[Verdict], int]:
-        """The verdicts that an unfinished run gave on the first of these records, and how many
-        stored documents it replaced with them. Replaying ends at the first record without one."""
+        """Replay the verdicts that an unfinished run gave on the leading records of this batch.
+
+        Returns those verdicts, and the number of stored documents that their records replaced.
+        Replaying ends for good at the first record that has no such verdict.
+        """
         start, verdicts, entries, places = self._position, [], [], []
         with handle.database.writing() as connection:
             found = {
@@ -90,7 +93,7 @@ class Journal:
     ) -> list[Verdict]:
         """Write the verdicts of a batch in its transaction, after the batch itself.
 
-        Gives the verdicts as they would be if no unfinished run had judged these records.
+        Returns the verdicts as they would be if no unfinished run had judged these records.
         """
         ids, names = batch.document_ids(connection, verdicts), list(map(_name, batch.versions))
         if others := set(self._others(connection)):
@@ -116,7 +119,7 @@ class Journal:
         return verdicts
 
     def finish(self, handle: Handle) -> None:
-        """Call this last, once every output is complete.
+        """Mark the run as finished. Call this last, once every output is complete.
 
         The entries are deleted by the next run. Deleting them now would lengthen the time in which
         a run that has finished can still be killed, and so seem not to have finished.
@@ -137,7 +140,7 @@ class Journal:
         return table.unfinished(connection, self._run, self._only_new)
 
     def _claim(self, connection: Connection, places: list[tuple[int, int]], runs: set[int]) -> bool:
-        """Delete those of the entries that belong to these runs. False if there are none."""
+        """Delete the entries at `places` that belong to `runs`. Return whether there were any."""
         claimed = [(run, position) for run, position in places if run in runs]
         table.delete(connection, claimed)
         return bool(claimed)
@@ -149,10 +152,10 @@ class Journal:
 
 
 def _is_renamed(verdict: Verdict, best_score: float) -> bool:
-    """Whether it looks like a record that was dropped as a copy of itself.
+    """Return whether the verdict looks like a record that was dropped as a copy of itself.
 
-    Mending an input can change a file's name, a record's number or a prefix, but it leaves the end
-    of a key as it was: the digest, the document's own name, or the id.
+    Fixing an input can change a file's name, a record's number or a prefix, but it leaves the end
+    of a key unchanged: the digest, the document's own name, or the id.
     """
     if verdict.score != best_score or verdict.key == verdict.duplicate_of:
         return False

@@ -24,11 +24,11 @@ from lshdb.write.pacing import DeadlineExceeded, Outcome, PacedWriter, Step
 # Smaller than add's batches, because the features stay in memory too.
 _BATCH_BYTES = 12 << 20
 _BATCH_SHARE = 4
-_ROUND = 4  # batches that workers hash ahead of the writer before their verdicts go out
+_ROUND = 4  # with workers, this many batches are stored before their verdicts are yielded
 
 
 def batch_limits(index: Index) -> tuple[int, int]:
-    """(documents, bytes)"""
+    """Return the most documents and the most bytes that one dedupe batch may hold."""
     most = max(document_rows.batch_limits(index)[0] // _BATCH_SHARE, 1)
     return most, pacing.most_bytes(index, _BATCH_BYTES)
 
@@ -47,7 +47,11 @@ def dedupe(
     journal: Journal | None = None,
     sample: RunSample | None = None,
 ) -> Generator[Verdict, None, None]:
-    """The caller may stop at any verdict, so none goes out while a batch is read and not stored."""
+    """Dedupe batches of items, and yield a verdict on each item.
+
+    The caller may stop at any verdict, so no verdict is yielded while a batch has been read but not
+    yet stored.
+    """
     run, done = Run(handle, on_conflict, journal), 0
     while True:
         this_round = _round(source, _ROUND if workers > 1 else 1)
@@ -65,9 +69,9 @@ def dedupe(
                     done += len(decided)
                     if progress:
                         progress(done, None)
-                del items, batch  # before the next batch is read
+                del items, batch  # free them before the next batch is read
         except Exception:
-            with suppress(GeneratorExit):  # a caller who stops here must still hear of it
+            with suppress(GeneratorExit):  # a caller who stops early must still get the error
                 yield from committed
             raise
         if not committed:
@@ -79,12 +83,12 @@ def _round(source: Iterator[list[Item]], count: int) -> Iterator[list[Item]]:
     for batch in islice(source, count):
         yield batch
         if isinstance(batch, Interrupted):
-            next(source)  # it is stored; the interrupt must not wait behind its verdicts
-        del batch  # before the next is read
+            next(source)  # the batch is stored, so raise the interrupt ahead of its verdicts
+        del batch  # free it before the next batch is read
 
 
 class Run:
-    """What one call carries from batch to batch."""
+    """The state that one dedupe call carries from batch to batch."""
 
     def __init__(
         self, handle: Handle, on_conflict: Conflicts, journal: Journal | None = None
@@ -96,7 +100,7 @@ class Run:
         self._matcher: StoreMatcher | None = None
 
     def commit(self, batch: HashedItems) -> Iterator[list[Verdict]]:
-        """Yield the verdicts of each transaction that the batch takes."""
+        """Dedupe and store a batch, and yield the verdicts of each transaction that this takes."""
         if self.journal and self.journal.is_replaying:
             yield (decided := self._replay(self.journal, batch))
             batch = batch.cut(slice(len(decided), len(batch.items)))
@@ -106,7 +110,7 @@ class Run:
             yield work.decided
 
     def matcher_for(self, index: Index) -> StoreMatcher:
-        """The matcher of the earlier batches, unless the store has been retuned since."""
+        """Return the matcher of the earlier batches, or a new one if the store has been retuned."""
         if not self._matcher or self._matcher.index.settings != index.settings:
             self._matcher = StoreMatcher(index, index.threshold(None))
         return self._matcher
@@ -120,7 +124,7 @@ class Run:
 
 
 class _BatchWrite:
-    """The two halves of each transaction of one batch, as `PacedWriter` calls them."""
+    """The `decide` and `apply` callbacks that `PacedWriter` calls to write one batch."""
 
     def __init__(self, run: Run, batch: HashedItems) -> None:
         self._run, self._batch = run, batch
@@ -131,7 +135,7 @@ class _BatchWrite:
         # When the same rows are decided again, the comparisons of the first time are reused.
         if self._prepared_for != (step.rows.start, step.index.settings):
             if step.deadline.is_running:
-                raise DeadlineExceeded  # a retune came between, and hashing is slow
+                raise DeadlineExceeded  # after a retune, hashing again is too slow under the lock
             self._prepare(step)
         run, items = self._run, self._items[: step.rows.stop - step.rows.start]
         self._decider = BatchDecider(

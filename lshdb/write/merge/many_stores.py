@@ -32,7 +32,7 @@ class Source(NamedTuple):
 
 
 def sources_of(handles: Sequence[Handle]) -> list[Source]:
-    """Stores that are open already, and that stay open."""
+    """Wrap stores that are already open as sources, which leave them open."""
 
     def source(place: int, handle: Handle) -> Source:
         name = str(handle.database.path or f"store {place} of the list")
@@ -54,7 +54,7 @@ def merge_many(
     deduping: bool,
     progress: Progress | None,
 ) -> Merged:
-    """A source with other settings is refused before anything is written."""
+    """Merge the sources in order. Incompatible settings are refused before anything is written."""
     require_mergeable(handle.index().settings, sources)
     counts, is_unsettled = Counter[str](), False
     for place, (source, report) in enumerate(zip(sources, _shares(sources, progress), strict=True)):
@@ -62,7 +62,7 @@ def merge_many(
             merged = merge(handle, theirs, on_conflict, deduping, report)
         counts.update(merged._asdict())
         is_unsettled |= bool(deduping and place and merged.replaced)
-    # A later source has replaced documents, for which earlier ones may have been dropped.
+    # A document may have been dropped for one that a later source then replaced, so judge again.
     while is_unsettled:
         is_unsettled, later_keys = False, SpillDict()
         for source in reversed(sources):
@@ -74,7 +74,7 @@ def merge_many(
 
 
 def _shares(sources: Sequence[Source], progress: Progress | None) -> list[Progress | None]:
-    """A function for each source, which reports its progress as a part of the whole."""
+    """Return a callback for each source, which reports its progress as a part of the whole."""
     if progress is None:
         return [None] * len(sources)
     sizes = []

@@ -26,7 +26,10 @@ from lshdb.write.pacing import Outcome, PacedWriter, Step
 
 
 def require_same_hashes(ours: Settings, theirs: Settings) -> None:
-    """If the hashing schemes differ, the content is hashed again, so it must have been kept."""
+    """Raise `SettingsMismatch` unless a store with `theirs` can be merged into one with `ours`.
+
+    If only the hash schemes differ, the content is hashed again, so it must have been kept.
+    """
     if difference := ours.setting_difference(theirs):
         raise SettingsMismatch(f"cannot merge stores that have {difference}; retune one of them")
     if not ours.keep_content and (difference := ours.hash_difference(theirs)):
@@ -43,9 +46,10 @@ def merge(
 
 
 def merge_again(handle: Handle, source: Handle, later: SpillDict) -> Merged:
-    """Judge afresh what was dropped for a content that a later source has replaced.
+    """Judge again the documents that were dropped for content that a later source replaced.
 
-    Sources come last first. `later` gathers their keys, since each key's last version counts.
+    Pass the sources in reverse order. `later` collects their keys, so that only the last version of
+    each key is judged.
     """
     merged = _Merge(handle, source, "replace", True, later).run(None)
     for page in source.pages(NAMES):
@@ -86,14 +90,17 @@ class _Merge:
         return Merged(*(counts[outcome] for outcome in Merged._fields))
 
     def refuse_conflicts(self) -> None:
-        """A pass of its own, so that the refusal comes before any change."""
+        """Raise on any key conflict. This is a separate pass, so that it precedes every change."""
         for page in self._source.pages(EVERYTHING, self._theirs):
             with self._handle.reading(self._index) as connection:
                 _Sorted(connection, self._index, page, self._on_conflict)
 
     def replace_first(self) -> int:
-        """Nothing may be dropped for a content that this merge then replaces. Among the
-        replacements themselves no order ensures that, so those that it hits are judged again."""
+        """Apply the replacements before any addition, and return how many were stored.
+
+        No document may stay dropped for content that this merge then replaces. No order of the
+        replacements guarantees that among themselves, so any that are affected are judged again.
+        """
         replaced = 0
         for rows in self._batches():
             waiting: list[Key] = []
@@ -113,11 +120,11 @@ class _Merge:
         return replaced
 
     def add_all(self, progress: Progress | None) -> Counter[str]:
-        """What became of the documents, by the names of `Merged`."""
+        """Merge all the source's documents, and count the outcomes by the fields of `Merged`."""
         counts: Counter[str] = Counter()
         for rows in self._batches(progress):
             counts += self._dedupe(rows) if self._deduping else self._add(rows)
-            del rows  # before the next are read
+            del rows  # free them before the next batch is read
         return counts
 
     def _add(self, rows: list[FullRow], only_meta: bool = False) -> Counter[str]:
@@ -137,7 +144,7 @@ class _Merge:
         return counts + Counter(skipped=len(rows) - counts.total())
 
     def _dedupe(self, rows: list[FullRow]) -> Counter[str]:
-        """Comparing can take any time, so it is done before the write lock is taken."""
+        """Dedupe the rows into the store. Comparing may be slow, so it precedes the write lock."""
         with self._handle.database.reading() as connection:
             batch = self._sort(connection, rows)
         counts = Counter(replaced=len(batch.meta_changed))
@@ -150,7 +157,7 @@ class _Merge:
             for verdict in batch.deduped(self._additions, batch.new):
                 counts["added" if verdict.duplicate_of is None else "duplicates"] += 1
                 rest.popleft()
-        except KeyTaken:  # by another writer, since these rows were sorted out
+        except KeyTaken:  # another writer has stored the key since these rows were classified
             counts += self._dedupe(list(rest))
         return counts
 
@@ -179,7 +186,7 @@ class _Merge:
         return [row for row in page if name_of(row.key) not in unwanted]
 
     def _take_rows(self, keys: list[Key]) -> list[FullRow]:
-        """A page of the source's documents with these keys, which leave the list."""
+        """Read a page of the source's documents with these keys, and take them off `keys`."""
         while keys:
             wanted = keys[-paging.PAGE_ROWS :]
             del keys[-paging.PAGE_ROWS :]
@@ -200,9 +207,10 @@ class _Merge:
 
 
 class _Sorted:
-    """Some of the source's documents, sorted out against the store as one transaction saw it.
+    """Some of the source's documents, classified as new, edited or changed only in their meta.
 
-    One that the store has as it is makes no conflict, so a merge can be run again.
+    The classes reflect the store as one transaction saw it. A document that is already stored
+    unchanged is not a conflict, so a merge can be run again.
     """
 
     def __init__(
@@ -224,7 +232,7 @@ class _Sorted:
         taken = sorted(differing) if on_conflict == "replace" else []
         self.new = [row for row, item in enumerate(self._items) if item.key not in stored]
         self.edited = [row for row in taken if differing[row]]
-        # Dedupe goes by key and content, and would take new meta for nothing new.
+        # Dedupe compares only keys and content, so it would ignore a change to the meta alone.
         self.meta_changed = [row for row in taken if not differing[row]]
 
     def put(self, connection: Connection, rows: list[int]) -> None:
@@ -232,7 +240,7 @@ class _Sorted:
             document_rows.put(connection, self._index, *self._take(rows))
 
     def deduped(self, run: dedupe.Run, rows: list[int]) -> Iterator[Verdict]:
-        """The verdicts on these rows, each given once it is committed."""
+        """Dedupe these rows, and yield each verdict once it is committed."""
         if not rows:
             return iter(())
         index, (items, hashed) = self._index, self._take(rows)

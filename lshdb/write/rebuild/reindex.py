@@ -19,7 +19,7 @@ from lshdb.util.ragged import Array
 from lshdb.write import bucket_upkeep, document_rows
 
 _Page = tuple[int, Array, Array]
-"""How many documents; the ids of those that belong in buckets; their signatures."""
+"""A page as (document count, the ids that belong in buckets, their signatures)."""
 
 
 def rebuild(
@@ -28,7 +28,7 @@ def rebuild(
     progress: Progress | None,
     unreadable: Container[int] = (),
 ) -> None:
-    """The `unreadable` ids stay stored, and out of the buckets."""
+    """Rebuild the index of every document. The `unreadable` ids stay stored but are not indexed."""
     index.clear(connection)
     pairs.clear(connection)
     if index.settings.keep_content:
@@ -64,7 +64,7 @@ def _merge_all(connection: Connection, index: Index) -> None:
 
 
 def _anchored(connection: Connection, index: Index, unreadable: Container[int]) -> Iterator[int]:
-    """Writes the index of passages, and counts the documents of each step."""
+    """Write the passage index, and yield the number of documents after each batch."""
     if index.winnower:
         stored = chain.from_iterable(documents.scan(connection, CONTENTS))
         for batch in paging.in_pages(stored, *document_rows.batch_limits(index)):

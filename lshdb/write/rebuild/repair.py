@@ -1,4 +1,4 @@
-"""Repair: mending what `diagnostics.check` finds, by rebuilding all derived data."""
+"""Repair: fixing what `diagnostics.check` finds, by rebuilding all derived data."""
 
 import dataclasses
 import unicodedata
@@ -16,7 +16,7 @@ from lshdb.write.rebuild.reindex import rebuild
 
 
 def repair(handle: Handle, progress: Progress | None) -> list[str]:
-    """Gives the problems that it found."""
+    """Repair the store in one transaction, and return the problems that were found."""
     with handle.database.writing() as connection:
         problems = integrity.damage(connection)
         if problems and not integrity.mend_indexes(connection):

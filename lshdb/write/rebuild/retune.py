@@ -20,7 +20,7 @@ from lshdb.write.rebuild.reindex import rebuild
 
 def retune(handle: Handle, request: RequestedSettings, progress: Progress | None) -> None:
     with handle.database.writing() as connection:
-        handle.migrate(connection)  # here, so that a refused retune leaves an old format as it is
+        handle.migrate(connection)  # in this transaction, so that a refused retune rolls it back
         old = handle.index_in(connection)
         if not old.settings.keep_content:
             raise SettingsMismatch(
