@@ -19,7 +19,7 @@ def within(
 ) -> list[Key]:
     if not isinstance(index, TreeIndex):
         raise SettingsMismatch(f"within needs the Points space, and the store has {index.space!r}")
-    # Rounded as the points were, so that a point given on the edge is inside.
+    # Round the bounds as the points were rounded, so that a point on an edge is inside.
     low = to_float32(as_vector(low, index.family.hashes, "low"))
     high = to_float32(as_vector(high, index.family.hashes, "high"))
     if not (low <= high).all():

@@ -1,6 +1,6 @@
 """Clustering: groups of identical documents, connected components, and star clusters.
 
-Each is worked out in one snapshot, which is closed before the first group is handed out.
+The groups are computed in one snapshot, which is closed before the first group is yielded.
 """
 
 from collections.abc import Iterable, Iterator
@@ -47,6 +47,7 @@ def components_of(
 
 
 def _named(handle: Handle, groups: Iterable[Array]) -> Iterator[list[Key]]:
+    """Yield the keys of each group of ids that still has two or more stored documents."""
     source = iter(groups)
     while batch := [ids.tolist() for ids in islice(source, 512)]:
         with handle.database.reading() as connection:
@@ -56,6 +57,7 @@ def _named(handle: Handle, groups: Iterable[Array]) -> Iterator[list[Key]]:
 
 
 def of_identical(connection: Connection) -> Components:
+    """Return components in which the non-empty documents with equal digests are joined."""
     components = Components(documents.all_ids(connection))
     for ids, offsets in documents.identical(connection, but=EMPTY_DIGEST):
         components.join(ids, ids[offsets[:-1]].repeat(np.diff(offsets)))
@@ -63,7 +65,10 @@ def of_identical(connection: Connection) -> Components:
 
 
 class _Linkage:
-    """Of identical documents only the oldest takes part."""
+    """The base of the linkage methods, which join matching documents in `components`.
+
+    Identical documents are already joined, so only the oldest of each such group is compared.
+    """
 
     def __init__(
         self, connection: Connection, index: Index, threshold: float, components: Components
@@ -76,6 +81,8 @@ class _Linkage:
 
 
 class _Connected(_Linkage):
+    """Connected components: every matching pair joins the clusters of its two documents."""
+
     def run(self, progress: Progress | None) -> None:
         index, (first, second) = self._index, in_two_steps(progress, self._split)
         self._hot_join.connect(self._components, first)
@@ -89,10 +96,11 @@ class _Connected(_Linkage):
 
 
 class _Stars(_Linkage):
-    """In the order added, a document joins the centre that it matches best, or becomes one.
+    """Star clusters, in which every member matches the centre of its cluster.
 
-    A document in a hot bucket finds the centres among their spilled sketches, so the other
-    documents in that bucket are never read for it.
+    In the order added, each document joins the centre that it matches best, or becomes a centre if
+    it matches none. A document in a hot bucket finds the centres through their spilled sketches, so
+    it does not need to read the other documents in that bucket.
     """
 
     def run(self, progress: Progress | None) -> None:
@@ -133,7 +141,7 @@ class _Stars(_Linkage):
         best: verify.BestPerProbe,
         sketched: tuple[SketchBuilder, SketchBlock] | None,
     ) -> Array:
-        """Gives the rows that become centres."""
+        """Join each probe to its best centre, and return the rows that become new centres."""
         rows, ids = np.arange(len(probes)), probes.ids
         in_batch = BatchMatcher(
             self._index, rows, probes.signatures, probes, self._threshold, sketched

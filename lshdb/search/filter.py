@@ -26,16 +26,19 @@ from lshdb.storage.tables import buckets, documents
 from lshdb.util import limits, validation
 from lshdb.util.ragged import Array, first_of_each
 
-# Each batch reads the hot buckets that it hits, so all but the first are as large as memory allows.
+# Each batch reads the hot buckets that it hits, so fewer batches are faster. Every batch after the
+# first is therefore as large as memory allows.
 _BATCH_HASHES = 2 << 20
 _BATCH_BYTES = 20 << 20
 
 
 class Flag(NamedTuple):
+    """The stored document that causes an item to be flagged, and their score."""
+
     key: Key
     score: float
     place: int | None = None
-    """Of the first word of a shared run; None for a match of the whole."""
+    """The position of the first word of a shared run, or None for a whole-document match."""
 
 
 class Filter:
@@ -49,7 +52,7 @@ class Filter:
         )
         self._sources = None
         self.length = 0
-        """Of the runs that flag an item; 0 if none does."""
+        """The length in words of a shared run that flags an item, or 0 if runs are not used."""
         if length is not None:
             length = validation.integer("passages", length, 0, limits.PASSAGE)
         if share is not None and length == 0:
@@ -70,14 +73,14 @@ class Filter:
         done, most = 0, min(_BATCH_HASHES // self.index.settings.hashes, 1 << 15)
         for batch in (source := batches(items, most, _BATCH_BYTES, growth=most)):
             if isinstance(batch, Interrupted):
-                next(source)  # nothing is lost, so the interrupt need not wait
+                next(source)  # raises the interrupt now, since there is nothing to save
             originals, distinct_of = first_of_each([(item.content, item.tag) for item in batch])
             flags = self._judge(*contents_and_tags([batch[row] for row in originals]))
             done += len(batch)
             if progress:
                 progress(done, None)
             yield from zip(batch, map(flags.get, distinct_of.tolist()), strict=True)
-            del batch  # before the next is read
+            del batch  # free its memory before the next batch is read
 
     def _judge(self, contents: list[Any], tags: list[Tag]) -> dict[int, Flag]:
         committed = not self._handle.database.in_transaction

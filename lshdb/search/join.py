@@ -18,7 +18,7 @@ from lshdb.storage.tables import documents
 from lshdb.util.messages import Message, Option
 from lshdb.util.ragged import distinct
 
-_PairWithIds = tuple[int, int, Pair]  # with the id on each side, which breaks ties
+_PairWithIds = tuple[int, int, Pair]  # the ids of the two documents break ties
 
 
 def join(
@@ -86,7 +86,10 @@ def _pairs(
 def _pairs_of(
     handle: Handle, matcher: StoreMatcher, probes: StoredProbes
 ) -> Iterator[_PairWithIds]:
-    """No transaction is open while a pair is out, so the caller may write meanwhile."""
+    """Yield the matches of one page of probes.
+
+    No transaction is open at a yield, so the caller may write between pairs.
+    """
     index, read = matcher.index, partial(handle.pages_of, matcher.index)
     with handle.reading(index) as connection:
         found = matcher.matches(connection, probes, probes.signatures, read=read)
@@ -99,7 +102,7 @@ def _pairs_of(
 
 
 def _assign(index: Index, found: Iterator[_PairWithIds]) -> Iterator[Pair]:
-    """Greedily, best score first. The pairs are sorted on disk."""
+    """Choose one-to-one pairs greedily, best score first. The pairs are sorted on disk."""
     ranked = RankedPairs()
     while batch := list(islice(found, 20_000)):
         ranked.add((index.measure.cost(pair.score), a, b, *pair) for a, b, pair in batch)

@@ -13,13 +13,14 @@ from lshdb.spaces.textproc import numbers
 from lshdb.util.ragged import Array
 
 Condition = Callable[[Operands, Array, Operands, Array], Array]
-"""Given (ours, i, theirs, j), a mask of the pairs `ours[i[n]]` and `theirs[j[n]]` that pass."""
+"""Takes (ours, i, theirs, j), and masks the pairs `ours[i[n]]` and `theirs[j[n]]` that pass."""
 
 
 def conditions(index: Index, *, scope_only: bool = False) -> list[Condition]:
-    """Those that hold in this store. Without any, callers need not build the operands to ask.
+    """Return the conditions that apply in this store.
 
-    `scope_only` is for a search that ranks documents however far they are, and so claims no match.
+    If there are none, a caller can skip building the operands. `scope_only` is for a search that
+    ranks documents at any distance, and so does not claim that they match.
     """
     found: list[Condition] = [_in_same_scope] if index.settings.scope.fields else []
     if index.measure.match_numbers and not scope_only:
@@ -30,7 +31,7 @@ def conditions(index: Index, *, scope_only: bool = False) -> list[Condition]:
 def allowed(
     index: Index, ours: Operands, i: Array, theirs: Operands, j: Array, *, scope_only: bool = False
 ) -> Array:
-    """A mask of the pairs `ours[i[n]]` and `theirs[j[n]]` that pass every condition."""
+    """Return a mask of the pairs `ours[i[n]]` and `theirs[j[n]]` that pass every condition."""
     mask = np.ones(len(i), bool)
     for condition in conditions(index, scope_only=scope_only):
         mask &= condition(ours, i, theirs, j)
@@ -38,9 +39,10 @@ def allowed(
 
 
 def same_scope(ours: Array | int, theirs: Array) -> Array:
-    """Compare tags. Candidates and shared passages are no matches, and obey only this condition.
+    """Return a mask of the pairs whose scope tags are equal.
 
-    The index already keeps scopes apart, but a bucket key is short, so two scopes can share one.
+    This is the only condition on candidates and shared passages, since they are not matches. The
+    index already separates scopes, but bucket keys are short, so two scopes can share a key.
     """
     mask: Array = theirs == ours
     return mask

@@ -13,7 +13,11 @@ from lshdb.util.ragged import Array, first_of_each
 
 
 class Operands:
-    """Document `n` has the scope `tags[n]` and the features `features[feature_rows[n]]`."""
+    """The documents on one side of a comparison.
+
+    Document `n` has the scope tag `tags[n]` and the features `features[feature_rows[n]]`. Documents
+    with equal content can share a row of `features`.
+    """
 
     tags: Array
     features: Features
@@ -26,7 +30,7 @@ class Operands:
         return self.features.take(self.feature_rows[rows])
 
     def all_features(self) -> Features:
-        """The features with one row for each document."""
+        """Return the features with one row for each document, repeating any shared rows."""
         are_shared = len(self.features) < len(self)
         return self.features.take(self.feature_rows) if are_shared else self.features
 

@@ -1,6 +1,7 @@
 """The similarity self-join: every matching pair in a store.
 
-The documents in hot buckets are joined as a whole, and the others probe the index.
+The documents in hot buckets are joined with each other by `HotBucketJoin`. Every other document
+probes the index.
 """
 
 from collections.abc import Iterator
@@ -21,7 +22,7 @@ from lshdb.storage.rows import SIGNATURES
 from lshdb.storage.tables import documents
 from lshdb.util.ragged import Array, among, distinct
 
-_NAMED = 1 << 16  # pairs at a time
+_NAMED = 1 << 16  # pairs whose keys are looked up at a time
 
 
 def pairs(
@@ -38,9 +39,10 @@ def matches(
     progress: Progress | None,
     only: Array | None = None,
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """Blocks of (older ids, newer ids, scores), of all documents or within some sorted ids.
+    """Yield the matching pairs in blocks of (older ids, newer ids, scores).
 
-    No transaction is open while a block is out, so the caller may write meanwhile.
+    If `only` holds sorted ids, both documents of a pair must be among them. No transaction is open
+    at a yield, so the caller may write between blocks.
     """
     with handle.reading(index) as connection:
         split = index.hot_and_cold(connection, threshold, only)
@@ -56,11 +58,11 @@ def matches(
 def matches_of(
     handle: Handle, index: Index, threshold: float, ids: Array, progress: Progress | None
 ) -> Iterator[tuple[Array, Array, Array]]:
-    """`matches`, of those that have one of these sorted ids."""
+    """Yield blocks as `matches` does, of the pairs with a document among the sorted `ids`."""
     matcher, read = StoreMatcher(index, threshold), partial(handle.pages_of, index)
 
     def once(probes: StoredProbes, rows: Array, others: Array) -> Array:
-        """A pair that has two of the ids is found from both sides, and the newer side counts."""
+        """Mask the pairs to keep. If both documents are in `ids`, only the newer reports it."""
         mask: Array = (others < probes.ids[rows]) | ~among(others, ids)
         return mask
 
@@ -77,7 +79,11 @@ def matches_of(
 def weighed_pairs(
     handle: Handle, index: Index, progress: Progress | None
 ) -> Iterator[tuple[Pair, int]]:
-    """Identical documents act as one, and each pair comes with the number that it stands for."""
+    """Yield (pair, weight), where the weight is the number of pairs that it represents.
+
+    The oldest of a group of identical documents represents the group in its matches with other
+    documents. One more pair represents all the pairs within the group.
+    """
     with handle.reading(index) as connection:
         identical = clusters.of_identical(connection)
     ids = identical.ids
@@ -102,7 +108,7 @@ def weighed_pairs(
 
 
 def _named(handle: Handle, index: Index, a: Array, b: Array, *more: Array) -> Iterator[Any]:
-    """Rows of these columns, with keys for the ids. Not those of a document that has gone."""
+    """Yield the rows of the columns with keys in place of ids, skipping removed documents."""
     for start in range(0, len(a), _NAMED):
         columns = [column[start : start + _NAMED] for column in (a, b, *more)]
         with handle.reading(index) as connection:
@@ -115,7 +121,7 @@ def _named(handle: Handle, index: Index, a: Array, b: Array, *more: Array) -> It
 def candidate_pairs(
     handle: Handle, index: Index, threshold: float, progress: Progress | None
 ) -> Iterator[Pair]:
-    """Unverified, and scored by their signatures."""
+    """Yield the unverified candidate pairs, with scores estimated from their signatures."""
     with handle.reading(index) as connection:
         everyone = distinct(np.concatenate(index.hot_and_cold(connection, threshold)))
     split = HotAndCold(everyone[:0], everyone)

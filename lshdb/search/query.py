@@ -31,14 +31,14 @@ from lshdb.util.ragged import Array
 
 log = logging.getLogger("lshdb")
 
-_SCAN_SCORES = 1 << 20  # computed at a time
-_FEW = 4  # candidates, up to which scoring them one by one is quicker
+_SCAN_SCORES = 1 << 20  # scores computed at a time
+_FEW = 4  # up to this many candidates are scored one by one, which is quicker
 
 
 class Probe(NamedTuple):
     """One document to look for."""
 
-    source: Any  # as `index.values` would hold it
+    source: Any  # the content, or the signature in a store that keeps no content
     signature: Array  # (1, width)
     features: Features
     tag: Tag
@@ -57,7 +57,7 @@ class QueryOptions(NamedTuple):
     where: Where | None = None
     rerank: Rerank | None = None
     ranks_only: bool = False
-    """Whether the nearest documents are wanted, matches or not. Only the scope then binds."""
+    """Whether to rank the nearest documents, matching or not. Only the scope rule then applies."""
 
     @classmethod
     def checked(cls, index: Index, threshold: Any, limit: Any, where: Any, rerank: Any) -> Self:
@@ -110,12 +110,16 @@ def probe_of_key(connection: Connection, index: Index, key: Key) -> Probe:
 def single_statement_query(
     handle: Handle, text: str, limit: Any, where: Where | None, rerank: Any
 ) -> list[Match] | None:
-    """The usual query, in one statement where it would take four. None if it must take those."""
+    """Run the usual query in one SQL statement instead of four.
+
+    Return None if the query must take the general path. The cached index may be out of date after a
+    retune, so this path must not reject input that the current settings would accept.
+    """
     generation, index = handle.last_seen()
     if not (isinstance(index.space, Textual) and isinstance(index, BandIndex)):
-        return None  # a retune may have changed how other content is checked
+        return None  # a retune may have changed how other kinds of content are validated
     if (scope := index.settings.scope) and not tag_named(scope, where):
-        return None  # or have taken the scope away
+        return None  # a retune may have removed the scope, so a missing scope is no error yet
     options = QueryOptions.checked(index, None, limit, where, rerank)
     if (probe := probe_of_content(index, text, where)).empty:
         return None
@@ -130,7 +134,11 @@ def _read_and_rank(
     probe: Probe,
     options: QueryOptions,
 ) -> list[Match] | None:
-    """Its own frame, so that the block can free the cursor after an error."""
+    """Read and rank the candidates, or return None if the store has been retuned.
+
+    This is a separate function so that, after an error, the caller's `with` block can clear its
+    frame and so free the cursor.
+    """
     rows = index.read_candidates_under(connection, generation, probe.signature)
     return None if rows is None else ranked(index, probe, options, rows)
 
@@ -159,7 +167,11 @@ def must_scan(index: Index, options: QueryOptions, exact: bool) -> bool:
 def nearest(
     connection: Connection, index: Index, probe: Probe, count: int, where: Where | None
 ) -> list[Match]:
-    """The buckets vouch only for matches, so with fewer than `count` of those it scans."""
+    """Return the `count` nearest documents.
+
+    The buckets are reliable only within a threshold, so this scans the store if they produce fewer
+    than `count` matches.
+    """
     count = validation.integer("k", count, 0)
     if probe.empty or not count:
         return []
@@ -199,7 +211,7 @@ def through_buckets(
 def ranked(
     index: Index, probe: Probe, options: QueryOptions, rows: Iterator[MetaRow]
 ) -> list[Match]:
-    """The matches among these candidates."""
+    """Score the candidate `rows`, and return those that match, best first."""
     assert options.threshold is not None
     ranking, measure = TopMatches(index, probe, options), index.measure
     for number, row in enumerate(rows):
@@ -219,7 +231,7 @@ def ranked(
 def scan(
     connection: Connection, index: Index, probes: list[Probe], options: QueryOptions
 ) -> list[list[Match]]:
-    """One pass for all the probes: over the store, or over each of their scopes."""
+    """Return the matches of each probe, from one pass over the store or over each scope."""
     rankings = [TopMatches(index, probe, options) for probe in probes]
     by_scope = defaultdict(list)
     for ranking in rankings:
@@ -238,7 +250,7 @@ def scan(
 
 
 class _Ranked(NamedTuple):
-    """Sorts best first, and of equals the oldest."""
+    """A match whose fields are ordered so that the best sorts first, and then the oldest."""
 
     edits: int  # 0 without a rerank
     cost: float
@@ -259,7 +271,7 @@ class TopMatches:
         self._edits = _edits_from(index, probe) if options.rerank else None
 
     def offer(self, page: list[MetaRow], scores: Array, features: Features) -> None:
-        """Take in those of a page of stored rows that match."""
+        """Add the stored rows of a page that meet the threshold and pass the match rule."""
         threshold, limit, where, rerank, _ = self._options
         if threshold is None:
             chosen = features.sizes.nonzero()[0]
@@ -274,12 +286,12 @@ class TopMatches:
         self.take(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True))
 
     def offer_one(self, row: MetaRow, score: float) -> None:
-        """Take in a stored row whose score meets the threshold, if the match rule allows it."""
+        """Add a stored row whose score meets the threshold, if the match rule allows it."""
         if not self._has_conditions or self._allowed(StoredOperands(self._index, [row]))[0]:
             self.take([(row, score)])
 
     def take(self, matches: Iterable[tuple[MetaRow, float]]) -> None:
-        """Take in stored rows that are known to match."""
+        """Add stored rows that are known to match, applying `where` and `limit`."""
         limit, where = self._options.limit, self._options.where
         for row, score in matches:
             if row.id != self.probe.own_id and (not where or where.holds(row.meta)):

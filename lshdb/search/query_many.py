@@ -24,7 +24,7 @@ from lshdb.util import paging
 from lshdb.util.ragged import among, distinct, runs
 
 _BATCH = 1_024
-_FEW = 8  # queries, up to which they are quicker one by one
+_FEW = 8  # up to this many queries are quicker to run one by one
 
 
 def query_many(

@@ -45,7 +45,7 @@ def check(connection: Connection, scope: Scope, item: Item) -> None:
 
 
 def watched(handle: Handle, scope: Scope, items: Iterable[Item]) -> Iterable[Item]:
-    """The items, with one warning at the first whose scope is of another type."""
+    """Pass the items through, and warn once if an item's scope is of a different type."""
     return _watched(handle, scope, iter(items)) if scope else items
 
 

@@ -18,7 +18,10 @@ from lshdb.util.ragged import Array
 
 
 class StoreMatcher:
-    """One matcher serves all the batches of a call, so that hot buckets are read only once."""
+    """A matcher of batches of documents against the store.
+
+    Use one instance for all the batches of a call, so that hot buckets are read only once.
+    """
 
     def __init__(self, index: Index, threshold: float) -> None:
         self.index, self.threshold = index, threshold
@@ -38,15 +41,14 @@ class StoreMatcher:
         read: PageReader | None = None,
         check_deadline: DeadlineCheck = verify.no_deadline,
     ) -> Iterator[ScoredPairs]:
-        """Blocks of the matches between the batch, or these `rows` of it, and stored documents.
+        """Return blocks of matches between the batch, or its `rows`, and stored documents.
 
-        The index is probed before this returns, and each block is verified when it is asked for.
+        The index is probed before this returns. Each block is verified when it is requested.
 
-        Args:
-            among: The sorted ids of the only stored documents to consider. No bucket is read.
-            wanted: Picks the candidates, as (rows, stored ids), that are worth verifying.
-            read: Reads the candidates' content, for a caller who closes the transaction first.
-            check_deadline: Is called now and then, and may raise to end the work.
+        - `among` limits the search to these sorted stored ids, and no bucket is then read.
+        - `wanted` takes (rows, stored ids), and returns a mask of the candidates to verify.
+        - `read` reads the candidates' content, for a caller that closes the transaction first.
+        - `check_deadline` is called periodically, and may raise to stop the work.
         """
         finder, rows = self._finder, np.arange(len(signatures)) if rows is None else rows
         if among is None:

@@ -16,9 +16,9 @@ from lshdb.storage.rows import Row, Select
 from lshdb.storage.tables import documents
 from lshdb.util.ragged import Array, among, blocks, distinct, firsts, runs, spans
 
-VERIFIED = 1 << 18  # candidates that are gathered, so that a document is read once for many
+VERIFIED = 1 << 18  # candidates verified together, so that many share one read of a document
 _BLOCK = 1 << 19  # bucket collisions expanded at a time
-_BETWEEN_CHECKS = 1 << 23  # features compared
+_BETWEEN_CHECKS = 1 << 23  # features compared between two deadline checks
 
 DeadlineCheck = Callable[[], None]
 """Called every fraction of a second. It may raise, to end the work."""
@@ -30,7 +30,7 @@ def no_deadline() -> None:
 
 class PageReader(Protocol):
     def __call__(self, select: Select[Row], ids: Array, /) -> Iterator[list[Row]]:
-        """The documents with these sorted ids, in pages."""
+        """Yield the documents with these sorted ids, in pages."""
 
 
 def reader(connection: Connection) -> PageReader:
@@ -38,7 +38,7 @@ def reader(connection: Connection) -> PageReader:
 
 
 class ScoredPairs(NamedTuple):
-    """Probe `rows[n]` matches the stored document `ids[n]` with `scores[n]`."""
+    """Matches in parallel arrays: probe `rows[n]` and stored `ids[n]` score `scores[n]`."""
 
     rows: Array
     ids: Array
@@ -53,7 +53,10 @@ def only(hits: Hits, mask: Array) -> Hits:
 
 
 def candidate_blocks(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple[Array, Array]]:
-    """Distinct (probe rows, stored ids), by id. A stored document is in one block only."""
+    """Yield blocks of distinct (probe rows, stored ids), sorted by stored id.
+
+    All the pairs of one stored document are in the same block.
+    """
     order = hits.ids.argsort()
     groups, ids = hits.groups[order], hits.ids[order]
     sizes, bounds = np.diff(hits.offsets)[groups], runs(ids)
@@ -75,7 +78,8 @@ def candidate_blocks(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple
 def _by_page(read: PageReader, index: Index, ids: Array) -> Iterator[tuple[Array, Operands, Array]]:
     """Read the documents with these ids, which may repeat.
 
-    Each page comes as (the places in `ids` that it covers, its documents, the row of each place).
+    For each page, yield (the positions in `ids` that it covers, its documents, the row in those
+    documents of each position).
     """
     for page in read(index.values, distinct(ids)):
         stored = StoredOperands(index, page)
@@ -91,9 +95,9 @@ def scores_of(
     ids: Array,
     check_deadline: DeadlineCheck = no_deadline,
 ) -> Array:
-    """The exact scores of `probes[rows]` and the stored `ids`.
+    """Return the exact score of `probes[rows[n]]` and the stored `ids[n]`, for each n.
 
-    The score is NaN where a document is gone, or where the match rule forbids the pair.
+    The score is NaN if the document has been removed, or if the match rule forbids the pair.
     """
     scores = np.full(len(rows), np.nan)
     for places, stored, theirs in _by_page(read, index, ids):
@@ -115,7 +119,7 @@ def scores_of(
 def matches_among(
     read: PageReader, index: Index, a: Array, b: Array, threshold: float
 ) -> tuple[Array, Array, Array]:
-    """Of the pairs of stored ids `a[n]` and `b[n]`, those that match, with their scores."""
+    """Verify the pairs of stored ids `a[n]` and `b[n]`. Return (a, b, scores) of the matches."""
     scores = np.full(len(a), np.nan)
     for places, stored, rows in _by_page(read, index, b):
         scores[places] = scores_of(read, index, stored, rows, a[places])
@@ -131,13 +135,13 @@ def verify(
     threshold: float,
     check_deadline: DeadlineCheck = no_deadline,
 ) -> ScoredPairs:
-    """The matches in one block of candidates, which is (rows of `probes`, stored ids)."""
+    """Return the matches in one block of candidates, which is (rows of `probes`, stored ids)."""
     scores = scores_of(read, index, probes, *block, check_deadline)
     return ScoredPairs(*block, scores).only(index.measure.meets(scores, threshold))
 
 
 class BestPerProbe:
-    """Each probe's best match so far: by score, then the oldest document."""
+    """The best match so far of each probe. The oldest document wins a tie."""
 
     def __init__(self, measure: Measure, count: int) -> None:
         self._measure = measure

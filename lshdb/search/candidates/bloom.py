@@ -1,4 +1,4 @@
-"""Bloom filters, which spare a long call most of its lookups of absent keys."""
+"""Bloom filters, which let a long call skip most lookups of keys that are not stored."""
 
 from collections.abc import Callable, Iterable
 
@@ -9,19 +9,21 @@ from lshdb.storage import file_size
 from lshdb.storage.connections import Connection
 from lshdb.util.ragged import Array
 
-_MOST_CELLS = 22  # as a power of two: 32 MB
-_A_LOOKUP = 1_500  # bytes of a store whose keys are read in the time of one lookup
+_MOST_CELLS = 22  # log2 of the largest number of 64-bit cells, which take 32 MB
+# One lookup takes as long as reading all the keys of a store of this many bytes.
+_A_LOOKUP = 1_500
 _PATTERNS = np.bitwise_or.reduce(np.uint64(1) << stream(0, "bloom", 4 << 12).reshape(4, -1) % 64)
 
 
 class BloomFilter:
-    """A Bloom filter: the keys that were added pass, and few others.
+    """A Bloom filter: every key that was added passes, and few other keys do.
 
-    A key's high end picks a cell, and its low end four bits of it, so a test is one memory read.
+    The high bits of a key choose a 64-bit cell, and its low bits choose four bits in that cell, so
+    a test needs only one cell.
     """
 
     def __init__(self, count: int, key_bits: int) -> None:
-        """For about so many keys, each under 2 ** `key_bits`."""
+        """Size the filter for about `count` keys, each less than `2 ** key_bits`."""
         cells = min(max((count // 3).bit_length(), 1), _MOST_CELLS)
         self._shift, self._cells = np.uint64(key_bits - cells), np.zeros(1 << cells, np.uint64)
 
@@ -51,7 +53,10 @@ class LazyBloomFilter:
         self._lookups = 0
 
     def may_hold(self, connection: Connection, keys: Array) -> Array:
-        """A mask. The snapshot must be a committed one, as a rollback would pass unnoticed."""
+        """Return a mask of the keys that may be in the table.
+
+        The connection must have no uncommitted writes, because the filter cannot detect a rollback.
+        """
         if (commits := connection.all_commits()) != self._commits:
             self._filter, self._commits, self._lookups = None, commits, 0
         self._lookups += keys.size

@@ -33,7 +33,10 @@ _COLLISIONS_PER_READ = 300
 
 
 class BucketHits(NamedTuple):
-    """A batch's hits, with their distinct `ids` and a version of each document's content."""
+    """A batch's hits, with the distinct stored `ids` among them and the version of each.
+
+    A version is a number that changes when the document's features change.
+    """
 
     hits: Hits
     ids: Array
@@ -47,19 +50,21 @@ class BucketHits(NamedTuple):
 
 
 class CandidateFinder:
+    """A finder of candidates in the store, which keeps its sketches from batch to batch."""
+
     def __init__(self, index: Index, threshold: float) -> None:
         self.index, self.threshold = index, threshold
         self._builder: SketchBuilder | None = None
         self._blocks, self._sketched = SpilledBlocks(), np.zeros(0, np.int64)
 
     def afresh(self) -> "CandidateFinder":
-        """With no sketches to go through but those that it will make."""
+        """Return a finder that shares this one's sketch builder but has no sketches yet."""
         finder = CandidateFinder(self.index, self.threshold)
         finder._builder = self._builder
         return finder
 
     def probe(self, connection: Connection, rows: Array, signatures: Array) -> BucketHits:
-        """For these rows of a batch."""
+        """Look up these `rows` of a batch in the index."""
         return _with_versions(
             connection, rows, self.index.probe(connection, signatures[rows], self.threshold)
         )
@@ -67,7 +72,7 @@ class CandidateFinder:
     def probe_among(
         self, connection: Connection, rows: Array, signatures: Array, ids: Array
     ) -> BucketHits:
-        """`probe`, among these few sorted ids alone. It reads no bucket."""
+        """Do what `probe` does, but only among a few sorted `ids`, and without reading buckets."""
         index, probing = self.index, signatures[rows]
         stored = list(documents.by_id(connection, SIGNATURES, ids.tolist()))
         whole, stored_signatures = index.unpack([row.value for row in stored])
@@ -91,7 +96,7 @@ class CandidateFinder:
         features: Callable[[Array], Features],
         check_deadline: verify.DeadlineCheck = verify.no_deadline,
     ) -> Iterator[tuple[Array, Array]]:
-        """Blocks of distinct (rows, stored ids). The connection is not used once this returns."""
+        """Return blocks of distinct (rows, stored ids). Iterating does not use the connection."""
         hits = found.hits
         sizes = np.diff(hits.offsets)[hits.groups]
         is_hot = among(found.versions, self._sketched)
@@ -120,9 +125,9 @@ class CandidateFinder:
     ) -> tuple[SketchBuilder, SketchBlock]:
         """Sketch the batch, with new set filters if the old ones do not suit it.
 
-        Filters that were not fitted to this batch's template take its common words for rare ones.
-        When that costs more than reading all the sketched documents again, the filters are replaced
-        and the spilled sketches are discarded.
+        Filters that were not fitted to this batch's template mistake its common words for rare
+        words. When the extra collisions cost more than reading all the sketched documents again,
+        the filters are replaced and the spilled sketches are discarded.
         """
         if builder := self._builder:
             probe_side = builder.sketch(rows, signatures, lambda: features)
@@ -139,7 +144,10 @@ class CandidateFinder:
         hot_hits: BucketHits,
         check_deadline: verify.DeadlineCheck,
     ) -> None:
-        """Sketches are keyed by version, so replaced content never becomes a candidate again."""
+        """Sketch the hot documents that have no sketch yet.
+
+        Sketches are keyed by version, so content that was replaced never becomes a candidate again.
+        """
         new, added = hot_hits.ids[~among(hot_hits.versions, self._sketched)], [self._sketched]
         try:
             for page in documents.pages(connection, self.index.with_signature, new):

@@ -26,7 +26,7 @@ from lshdb.util.ragged import Array, distinct, gathered, runs
 from lshdb.util.union_find import Components
 
 _BLOCK_BYTES = 24 << 20
-_SAMPLE = 4_096  # documents, at most, from which to learn which features are common
+_SAMPLE = 4_096  # maximum documents that are sampled to learn which features are common
 
 
 class SpilledBlocks:
@@ -44,7 +44,7 @@ class SpilledBlocks:
 
     @property
     def is_full(self) -> bool:
-        """Whether the last block takes no more."""
+        """Whether the last block has reached its size limit."""
         return sum(part.bytes for part in self._parts) >= _BLOCK_BYTES
 
     def last(self) -> SketchBlock:
@@ -59,7 +59,7 @@ class SpilledBlocks:
 
 
 class HotBucketJoin:
-    """`ids` are sorted."""
+    """The self-join of the stored documents with the given `ids`, which must be sorted."""
 
     def __init__(self, read: verify.PageReader, index: Index, threshold: float, ids: Array) -> None:
         self._read, self._index, self._threshold, self._ids = read, index, threshold, ids
@@ -91,7 +91,10 @@ class HotBucketJoin:
     def matches(
         self, progress: Progress | None = None, wanted: Wanted | None = None
     ) -> Iterator[tuple[Array, Array, Array]]:
-        """(older ids, newer ids, scores), each pair once."""
+        """Yield blocks of (older ids, newer ids, scores), with each matching pair once.
+
+        `wanted` takes the (pairs, bands) slots of both sides, and masks the pairs to verify.
+        """
         for builder, probe_side, build_side in self._block_pairs(progress):
             candidates = _older_candidates(builder, probe_side, build_side, wanted)
             for a, b in gathered(candidates, verify.VERIFIED):
@@ -103,8 +106,9 @@ class HotBucketJoin:
     def connect(self, components: Components, progress: Progress | None = None) -> None:
         """Join the components of all matching pairs, and skip pairs that are joined already.
 
-        In the first round, a document is compared with only two others under each key. That
-        connects a large set of near-copies, so the later, wider rounds have only the outliers left.
+        In the first round, a document is compared with only two others under each key. That is
+        enough to connect a large set of near-copies, so only the outliers are left for the later
+        rounds, which compare more.
         """
         for builder, probe_side, build_side in self._block_pairs(progress):
             rows = np.arange(len(probe_side.ids))
@@ -126,8 +130,11 @@ class HotBucketJoin:
                 most = _wider(most, joined, tried)
 
     def join(self, components: Components, a: Array, b: Array) -> int:
-        """Join the pairs that match, and count the matches found. A component tries just one at
-        first, and then ever more, as one match can make the rest needless."""
+        """Join the components of the pairs `a[n]`, `b[n]` that match, and count the matches.
+
+        One match can make a component's other pairs unnecessary. So the first round verifies one
+        pair for each component, and each later round verifies more.
+        """
         most, joined = 1, 0
         while len(a):
             ours, theirs = components.places(a), components.places(b)
@@ -143,7 +150,10 @@ class HotBucketJoin:
 
 
 def _wider(most: int, matches: int, tries: int) -> int:
-    """Each round reads its documents again, which pays only while many tries succeed."""
+    """Return the next round's limit on tries, which grows faster if few tries matched.
+
+    Each round reads its documents again, so small rounds pay only while many tries succeed.
+    """
     return most * (8 if 4 * matches > tries else 512)
 
 

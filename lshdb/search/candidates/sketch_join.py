@@ -1,9 +1,9 @@
 """In-memory sketches of documents as sorted postings, and the join of two blocks of them.
 
 A document can be looked up by its buckets or by its prefix features, and neither way misses a
-match. Among texts from one template, the prefix gives few collisions; among log lines and records,
-the buckets do. Under the number rule it can also be looked up by its numbers, which suits bills.
-Counting the collisions is cheap, so each document takes the way that gives the fewest.
+match. Prefixes have few collisions among texts from one template, and buckets have few among log
+lines and records. Under the number rule a document can also be looked up by its numbers, which
+suits bills. Counting collisions is cheap, so each document uses the lookup that has the fewest.
 """
 
 from __future__ import annotations
@@ -21,16 +21,20 @@ from lshdb.spaces.filters.set_filters import SetFilters, SizesAndBitmaps
 from lshdb.util.ragged import Array, blocks, commonest, distinct, offsets_of, runs, spans
 
 _BLOCK = 1 << 17  # collisions expanded at a time
-_FEW = 32  # collisions per document, up to which searching the prefixes does not pay
-WORTH_FILTERING = 4_096  # bucket collisions, from which the set filters pay
+_FEW = 32  # with up to this many collisions per document, a further lookup does not pay
+WORTH_FILTERING = 4_096  # the set filters pay from this many bucket collisions
 _TOKEN = np.uint64(0xFFFF_FFFF << 32)
 
 Wanted = Callable[[Array, Array], Array]
-"""Two arrays of rows or ids -> a mask of the pairs that are worth considering."""
+"""Takes pairs as two arrays of rows or ids, and returns a mask of those worth considering."""
 
 
 class Postings(NamedTuple):
-    """Equal keys collide. With `least` and `most`, keys collide as `Prefixes` describes."""
+    """An inverted index in parallel arrays: document `owners[n]` has the key `keys[n]`.
+
+    Two rows collide if their keys are equal. If `least` and `most` are set, rows collide by token
+    and range instead, as `Prefixes` describes.
+    """
 
     owners: Array
     keys: Array
@@ -46,10 +50,10 @@ class SketchBlock(NamedTuple):
 
     ids: Array
     slots: Array  # (documents, bands)
-    postings: list[Postings]  # the buckets, and with filters also the numbers and the prefixes
+    postings: list[Postings]  # by bucket, and with filters also by number and by prefix
     summaries: SizesAndBitmaps | None
     number_bitmaps: Array | None
-    points: Array | None  # where a signature is the content itself
+    points: Array | None  # the signatures, if the space compares them exactly
 
     @property
     def bytes(self) -> int:
@@ -71,13 +75,14 @@ class SketchBlock(NamedTuple):
 
 
 def merged(parts: Sequence[SketchBlock]) -> SketchBlock:
+    """Concatenate blocks into one, keeping each kind of postings sorted by key."""
     firsts = offsets_of([len(part.ids) for part in parts])[:-1].tolist()
     postings = []
     for kind in zip(*(part.postings for part in parts), strict=True):
         owners, *rest = zip(*kind, strict=True)
         shifted = tuple(rows + first for rows, first in zip(owners, firsts, strict=True))
         lists = Postings(*(np.concatenate(c) for c in (shifted, *rest) if c[0] is not None))
-        postings.append(lists.take(lists.keys.argsort(kind="stable")))  # it merges sorted runs
+        postings.append(lists.take(lists.keys.argsort(kind="stable")))  # fast on presorted runs
     summaries = [part.summaries for part in parts if part.summaries]
     bitmaps = [part.number_bitmaps for part in parts if part.number_bitmaps is not None]
     points = [part.points for part in parts if part.points is not None]
@@ -92,7 +97,10 @@ def merged(parts: Sequence[SketchBlock]) -> SketchBlock:
 
 
 class SketchBuilder:
-    """Makes blocks that can be joined. The sample affects only the number of collisions."""
+    """A builder of sketch blocks. Two blocks can be joined only if they have the same builder.
+
+    The sample affects the number of collisions, but never which matches are found.
+    """
 
     def __init__(
         self,
@@ -128,7 +136,7 @@ class SketchBuilder:
     def filtered(
         self, probe_side: SketchBlock, i: Array, build_side: SketchBlock, j: Array
     ) -> tuple[Array, Array]:
-        """Those of the pairs that share a bucket and may match."""
+        """Return the colliding pairs `i[n]`, `j[n]` that share a bucket and pass the filters."""
         if probe_side.points is not None and build_side.points is not None:
             scores = self._index.estimate(probe_side.points, i, build_side.points, j)
             near = self._index.space.meets(scores, self._threshold)
@@ -142,7 +150,8 @@ class SketchBuilder:
             i, j = i[near], j[near]
         near = self._filters.passes(probe_side.summaries, i, build_side.summaries, j)
         i, j = i[near], j[near]
-        # The other lookups also find what the buckets miss, and all must give the same answer.
+        # A lookup by prefix or number can find a pair that shares no bucket. Drop such pairs, so
+        # that the result does not depend on which lookup was used.
         shared = np.zeros(len(i), bool)
         for part in blocks(np.full(len(i), build_side.slots.shape[1]), 8 * _BLOCK):
             shared[part] = (probe_side.slots[i[part]] == build_side.slots[j[part]]).any(axis=1)
@@ -150,7 +159,7 @@ class SketchBuilder:
 
 
 class _Ranges(NamedTuple):
-    """Probe `owners[n]` collides with `members[starts[n] : starts[n] + counts[n]]`."""
+    """Collisions as ranges: probe `owners[n]` hits `members[starts[n] : starts[n] + counts[n]]`."""
 
     owners: Array
     starts: Array
@@ -176,7 +185,11 @@ def _ranges(probing: Postings, built: Postings) -> _Ranges:
 
 
 def _without_own_component(ranges: _Ranges, built: Postings, ours: Array, theirs: Array) -> _Ranges:
-    """A probe in the commonest component under a key collides only with other components there."""
+    """Remove most of the collisions between documents of the same component.
+
+    If a probe belongs to the commonest component under a key, it keeps only its collisions with
+    other components under that key. `ours` and `theirs` hold each document's component.
+    """
     if not len(ranges.owners):
         return ranges
     bounds = runs(built.keys if built.least is None else built.keys & _TOKEN)
@@ -232,21 +245,21 @@ class SketchJoin:
         self._members = np.concatenate([ranges.members for ranges in found])
 
     def are_few(self, rows: Array) -> bool:
-        """Whether going through these probes' collisions costs less than making a new join."""
+        """Return whether these probes' collisions cost less to process than a new join would."""
         return bool(self.costs[rows].sum() <= _FEW * len(self.costs))
 
     def is_cut_short(self, most: int) -> Array:
-        """A mask of the probes that have more than `most` collisions under one key."""
+        """Return a mask of the probes that have more than `most` collisions under some key."""
         over: Array = np.diff(offsets_of(self._counts > most)[self._offsets]) > 0
         return over
 
     def candidates(
         self, wanted: Wanted | None = None, rows: Array | None = None, most: int | None = None
     ) -> Iterator[tuple[Array, Array]]:
-        """Distinct (probe rows, build rows) that share a bucket and pass the set filters.
+        """Yield blocks of distinct (probe rows, build rows) that pass `SketchBuilder.filtered`.
 
-        They are sorted by probe row. With `most`, only that many collisions under each key are
-        used.
+        The pairs are sorted by probe row. With `most`, only the first `most` collisions under each
+        key are used.
         """
         rows = np.arange(len(self.costs)) if rows is None else rows
         keys = self._offsets[rows + 1] - self._offsets[rows]

@@ -12,7 +12,7 @@ from lshdb.util.ragged import Array, among
 
 
 class StoredProbes(StoredOperands):
-    """The non-empty documents among rows of `index.with_signature`."""
+    """The non-empty documents of a page of `index.with_signature` rows, used as probes."""
 
     def __init__(self, index: Index, page: list[SignatureRow]) -> None:
         whole, self.signatures = index.unpack([row.signature for row in page])
@@ -23,10 +23,10 @@ class StoredProbes(StoredOperands):
         return builder.sketch(self.ids, self.signatures, self.all_features)
 
     def must_report(self, split: HotAndCold, rows: Array, ids: Array) -> Array:
-        """A mask of the pairs that the probe must report, so that each pair is reported once.
+        """Return a mask of the pairs that the probe must report, so that each is reported once.
 
-        The newer document reports a pair. But a document in a hot bucket never probes the index, so
-        its pairs with cold documents are always reported by the cold one.
+        Normally the newer document reports a pair. But a document in a hot bucket never probes the
+        index, so a pair of a hot and a cold document is always reported by the cold document.
         """
         mask: Array = (ids < self.ids[rows]) | among(ids, split.hot)
         return mask
@@ -35,7 +35,7 @@ class StoredProbes(StoredOperands):
 def pages_of(
     read: PageReader, index: Index, ids: Array, progress: Progress | None = None
 ) -> Iterator[StoredProbes]:
-    """The documents with these sorted ids."""
+    """Yield the non-empty documents with these sorted ids as probes, a page at a time."""
     for page in read(index.with_signature, ids):
         if probes := StoredProbes(index, page):
             yield probes
@@ -44,7 +44,7 @@ def pages_of(
 
 
 def in_two_steps(progress: Progress | None, split: HotAndCold) -> list[Progress | None]:
-    """One progress count, over the documents in hot buckets and then the others."""
+    """Return progress callbacks for the hot and the cold documents, which share one count."""
     if progress is None:
         return [None, None]
     first, total = len(split.hot), len(split.hot) + len(split.cold)

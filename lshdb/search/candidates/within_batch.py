@@ -20,9 +20,9 @@ from lshdb.search.operands import Operands
 from lshdb.util.ragged import Array, firsts, runs
 
 _AHEAD = 512  # rows whose candidates are listed together, in case they are kept
-_CHEAP = 4_096  # collisions, up to which a row's candidates are listed ahead
-_REMEMBERED = 1 << 21  # matches
-_FEW = 3  # candidates, up to which scoring them one by one is quicker
+_CHEAP = 4_096  # maximum collisions of a row whose candidates are listed ahead
+_REMEMBERED = 1 << 21  # maximum matches that are cached for use after a `restart`
+_FEW = 3  # up to this many candidates are quicker to score one by one
 _EMPTY = np.zeros(0, np.int64)
 
 
@@ -33,7 +33,11 @@ class BatchMatch(NamedTuple):
 
 
 class BatchMatcher:
-    """Inside, a row goes by its place among those that share a bucket."""
+    """A matcher of each row of a batch against the earlier rows that were kept.
+
+    Only the rows that share a bucket with another row take part. Internally, a row is identified by
+    its `place`, which is its position among those rows.
+    """
 
     def __init__(
         self,
@@ -44,7 +48,7 @@ class BatchMatcher:
         threshold: float,
         sketched: tuple[SketchBuilder, SketchBlock] | None = None,
     ) -> None:
-        """`sketched` has the rows' block of sketches, if the caller has made it."""
+        """Find the rows that share a bucket. Pass their sketches as `sketched` if they exist."""
         self._index, self._batch, self._threshold = index, batch, threshold
         self._features = batch.all_features()
         slots = index.slots(signatures, threshold)
@@ -62,17 +66,17 @@ class BatchMatcher:
         self.restart()
 
     def restart(self) -> None:
-        """Forget which were kept. To keep the same ones again costs little."""
+        """Forget which rows were kept. Matches stay cached, so keeping them again is cheap."""
         self._ids = np.full(len(self._rows), NO_BOUND)
         self._best = np.full(len(self._rows), -1)
         self._costs = np.full(len(self._rows), np.inf)
 
     def __contains__(self, row: int) -> bool:
-        """Whether the row shares a bucket with any other in the batch."""
+        """Return whether the row shares a bucket with any other row of the batch."""
         return row in self._places
 
     def best(self, row: int) -> BatchMatch | None:
-        """By score, then the lowest id."""
+        """Return the row's best match among the earlier kept rows. The lowest id wins a tie."""
         place = self._places[row]
         if (best_place := self._best.item(place)) < 0:
             return None
@@ -89,6 +93,7 @@ class BatchMatcher:
         return list(map(BatchMatch, *(column.tolist() for column in columns)))
 
     def keep(self, row: int, doc_id: int) -> None:
+        """Mark the row as kept under `doc_id`, and offer it as a match to the later rows."""
         place = self._places[row]
         self._ids[place] = doc_id
         later, scores = self._remembered.get(place) or self._later_matches(place)
@@ -109,9 +114,10 @@ class BatchMatcher:
         return found
 
     def _list_from(self, place: int) -> None:
+        """List the later candidates of this row, and of the next rows that will likely be kept."""
         ahead = slice(place, place + _AHEAD)
         likely = (self._best[ahead] < 0) & (self._join.costs[ahead] <= _CHEAP)
-        if self._join.costs[place] > _CHEAP:  # it goes alone, and the list stays
+        if self._join.costs[place] > _CHEAP:  # list only this row, and keep the existing lists
             likely[:] = False
         else:
             self._listed = {}

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 @dataclass(slots=True)
 class Stretch:
-    """So many equal words, from a place in each of two texts."""
+    """A run of `words` equal words, starting at `here` in our text and at `there` in the other."""
 
     here: int
     there: int
@@ -17,10 +17,11 @@ class Stretch:
 
 
 def aligned(ours: dict[int, int], theirs: dict[int, int], length: int) -> list[Stretch]:
-    """Each side's shared runs, by place -> stretches that cover all of ours, in order.
+    """Join shared runs into stretches, in order, that cover all the runs in `ours`.
 
-    Every pair of equal runs would be quadratic in a repetitive text. So a stretch goes on for as
-    long as it can, and the next begins where the other text first has that run.
+    `ours` and `theirs` map the position of each shared run in a text to the run's number. Pairing
+    all equal runs would take quadratic time in a repetitive text. So each stretch is extended as
+    far as possible, and the next starts from the first occurrence of its run in the other text.
     """
     first = {run: place for place, run in reversed(theirs.items())}
     stretches: list[Stretch] = []
@@ -40,7 +41,11 @@ def aligned(ours: dict[int, int], theirs: dict[int, int], length: int) -> list[S
 
 
 def _drop_the_covered(stretches: list[Stretch], start: int) -> None:
-    """Those that add nothing between the one before and a new one, which ends after them all."""
+    """Remove the last stretches if a new stretch from `start` makes them redundant.
+
+    The new stretch ends after all of them. A stretch is redundant if the new stretch covers it,
+    either alone or together with the stretch before it.
+    """
     while stretches and (
         start <= stretches[-1].here or (len(stretches) > 1 and start <= stretches[-2].end)
     ):

@@ -1,9 +1,11 @@
 """The best source of each of many texts: the stored text that shares the most with it.
 
-The score of two texts is the larger of their shares. Where many on both sides hold one sentence,
-scoring every pair would be quadratic. But if a run is the rarest that two texts share, each one's
-share is at most its `reach` at that run. So the holders of each run are tried in the order of
-their promise, for only as long as one could still win.
+A text's share is the fraction of its words that lie in shared runs, and the score of two texts is
+the larger of their two shares. If many query texts and many stored texts contain one sentence,
+scoring every pair would take quadratic time. But if a run is the rarest that two texts share, each
+text's share is at most its `NgramIndex.reach` at that run. So the stored texts that contain a run
+(its holders) are tried from the most promising down, until that upper bound shows that none can
+win.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
@@ -24,14 +26,17 @@ from lshdb.storage.rows import CONTENTS, ValueRow
 from lshdb.storage.tables import anchors, documents
 from lshdb.util.ragged import Array, among, blocks, distinct, firsts, offsets_of, runs, spans
 
-_RUNS = 1 << 19  # of the query texts at a time; the stored texts are read once for each batch
+_RUNS = 1 << 19  # runs of query texts in a batch; the stored texts are read once per batch
 _LAYOUTS = 1 << 17  # distinct layouts that are remembered
-_WORDS = 1 << 19  # in shared runs, of the stored texts that are compared at a time
-_PAIRS = 1 << 18  # tried at a time
+_WORDS = 1 << 19  # words in shared runs, summed over the stored texts compared at a time
+_PAIRS = 1 << 18  # pairs scored at a time
 
 
 class Sources:
-    """Each text's best source so far: by score, then the oldest. `places` has a shared run's."""
+    """The best source so far of each query text. The oldest source wins a tie.
+
+    `places` holds the position in each query text of the first run that it shares with its source.
+    """
 
     def __init__(self, count: int, least: float) -> None:
         self.scores, self.ids = np.full(count, least), np.full(count, NO_BOUND)
@@ -51,7 +56,7 @@ class Sources:
 
 
 class SourceFinder:
-    """For the length of one call."""
+    """A finder of the best sources of texts. One instance serves all the batches of a call."""
 
     def __init__(self, index: Index, length: int, share: float) -> None:
         self._index, self.length, self._share = index, length, share
@@ -81,7 +86,7 @@ class SourceFinder:
     def _look_up(
         self, connection: Connection, texts: Sequence[str], tags: Sequence[Tag], committed: bool
     ) -> tuple[Array, Array]:
-        """The sorted pairs of a stored anchor and a text that has it."""
+        """Return the sorted pairs (anchor, text) for the texts' anchors that the store has."""
         assert self._winnower
         wanted, owners = self._winnower.of_texts(texts, tags)
         if committed:
@@ -93,7 +98,10 @@ class SourceFinder:
     def _runs_of(
         self, texts: Sequence[str], tags: Sequence[Tag], rows: Array, present: Array | None
     ) -> Iterator[tuple[Occurrences, Array]]:
-        """Batches of (the runs of these rows whose anchors are present, the words of each text)."""
+        """Yield batches of (the runs in these rows of `texts`, the word count of each text).
+
+        If `present` is given, only the runs whose anchors are in it are included.
+        """
         parts: list[Occurrences] = []
         lengths, chosen = np.zeros(len(texts), np.int64), [texts[row] for row in rows.tolist()]
         for chunk in in_chunks(chosen):
@@ -114,7 +122,7 @@ class SourceFinder:
     def _holders(
         self, pages: Iterable[list[ValueRow]], ngram_ids: NgramIds
     ) -> Iterator[tuple[Array, NgramIndex]]:
-        """Batches of the stored texts that have any of the runs, with their sorted ids."""
+        """Yield batches of (sorted ids, n-gram index) of stored texts that have any of the runs."""
         parts: list[_Part] = []
         for part in chain(self._parts(pages, ngram_ids), [None]):
             parts += [part] if part else []
@@ -148,9 +156,10 @@ class SourceFinder:
 
 
 class _SameLayout:
-    """Stored texts with the same layout of runs share equally many words with any query text.
+    """A filter that removes stored texts which cannot beat an older text with the same layout.
 
-    So a later text with that layout can win only by being shorter than all the earlier ones.
+    Texts with the same layout of runs share equally many words with any query text. So a later text
+    with that layout can win only if it is shorter than all the earlier ones.
     """
 
     def __init__(self, length: int) -> None:
@@ -179,12 +188,15 @@ class _Part(NamedTuple):
 
 
 def _contest(ours: NgramIndex, theirs: NgramIndex, ids: Array, found: Sources) -> None:
+    """Update `found` with the best sources in `theirs`, skipping the pairs that cannot win."""
     our_runs, their_runs, queries, holders = ours.runs, theirs.runs, ours.texts, theirs.texts
     counts = np.bincount(their_runs, minlength=our_runs.max() + 1)
     ranks, starts = np.empty(len(counts), np.int64), offsets_of(counts)
     ranks[counts.argsort(kind="stable")] = np.arange(len(counts))
     our_reach, their_reach = ours.reach(ranks), theirs.reach(ranks)
-    # For the stored text's share, its own reach is the promise; for the query text's, only its age.
+    # Each run's holders are tried in two orders. A stored text's share is bounded by its own reach,
+    # so one order is by descending reach. The query text's share has the same bound for every
+    # holder, so the other order is oldest first.
     lines = np.lexsort((-their_reach, their_runs)), their_runs.argsort(kind="stable")
     waiting, tried = [np.flatnonzero(counts[our_runs])] * 2, 0
     while any(map(len, waiting)):

@@ -34,7 +34,7 @@ USUAL_LENGTH = 13  # words
 
 
 def usual_length(settings: Settings) -> int:
-    """The shortest run that counts, unless a call names another length."""
+    """Return the default length, in words, of the shortest run that counts as a passage."""
     return settings.passages or USUAL_LENGTH
 
 
@@ -46,7 +46,7 @@ def checked_length(index: Index, name: str, length: Any) -> int:
 
 
 def winnower_for(index: Index, length: int) -> Winnower | None:
-    """The store's, if its anchors find every run of that length."""
+    """Return the store's winnower if it finds all runs of `length` words. Otherwise warn."""
     if index.winnower and index.winnower.length <= length:
         return index.winnower
     why = "has no index of passages"
@@ -122,7 +122,7 @@ def _overlaps(
 
 
 def _most_first(overlaps: list[Overlap]) -> list[Overlap]:
-    """Of equals the oldest stays first, as the pages come in the order added."""
+    """Sort by shared words, most first. Ties stay in the order read, which is oldest first."""
     return sorted(overlaps, key=lambda overlap: -overlap.words)
 
 
@@ -146,7 +146,7 @@ class QueryText:
     def overlaps(
         self, rows: list[MetaRow], limit: int | None = None, least: int = 0
     ) -> Iterator[Overlap]:
-        """With the rows that share the most words, and at least so many."""
+        """Yield the overlaps with the `limit` rows that share the most words, at least `least`."""
         ngram_ids, ours = self._runs
         words = words_of(self._space, [row.value for row in rows], located=True)
         theirs = NgramIndex(ngram_ids.seen_in(words), words.lengths, self._length)

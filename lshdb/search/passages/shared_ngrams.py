@@ -10,12 +10,15 @@ from lshdb.spaces.textproc.offsets import Words
 from lshdb.spaces.textproc.winnowing import run_hashes
 from lshdb.util.ragged import Array, blocks, distinct, offsets_of, runs, sliding, spans
 
-_BLOCK = 1 << 19  # numbers expanded at a time
+_BLOCK = 1 << 19  # array elements expanded at a time
 _LOW = 0xFFFF_FFFF
 
 
 class Occurrences(NamedTuple):
-    """Run `runs[n]` starts at word `places[n]` of text `texts[n]`. They go by text and place."""
+    """Occurrences of runs in parallel arrays, sorted by text and then by place.
+
+    Run `runs[n]` starts at word `places[n]` of text `texts[n]`.
+    """
 
     texts: Array
     places: Array
@@ -23,7 +26,11 @@ class Occurrences(NamedTuple):
 
     @classmethod
     def of(cls, words: Words, length: int, chosen: Array, hashes: Array) -> "Occurrences":
-        """From a mask over all windows of the texts laid end to end, and their `run_hashes`."""
+        """Collect the `chosen` windows that lie within one text.
+
+        `chosen` is a mask over all the windows of the concatenated texts, and `hashes` holds their
+        `run_hashes`. Both have the shape (windows,).
+        """
         starts = chosen.nonzero()[0]
         texts = words.offsets.searchsorted(starts, "right") - 1
         whole = starts + length <= words.offsets[texts + 1]
@@ -45,7 +52,7 @@ class Occurrences(NamedTuple):
 
 
 class NgramIds:
-    """Numbers the runs that are asked for, and finds them in other texts."""
+    """A numbering of a set of runs, which can also find those runs in other texts."""
 
     def __init__(self, hashes: Array, length: int) -> None:
         self._hashes, self._length = distinct(hashes), length
@@ -53,8 +60,8 @@ class NgramIds:
         self._filter.add(self._hashes)
 
     def numbered(self, seen: Occurrences) -> Occurrences:
-        """Those that it has, with their numbers in place of their hashes."""
-        order = seen.runs.argsort()  # which keeps the search in the cache
+        """Return the occurrences of the known runs, with their numbers in place of their hashes."""
+        order = seen.runs.argsort()  # searching in sorted order makes good use of the CPU's cache
         numbers = np.empty(len(order), np.int64)
         numbers[order] = self._hashes.searchsorted(seen.runs[order])
         known = self._hashes.take(numbers, mode="clip") == seen.runs if len(order) else slice(0)
@@ -68,10 +75,14 @@ class NgramIds:
 
 
 class NgramIndex:
-    """A cell is a text with one of its distinct runs. Cells go by text, and then by run."""
+    """An index of the runs in some texts.
+
+    A cell is a pair of a text and one of its distinct runs. Cells are sorted by text and then by
+    run, and `texts` and `runs` have the shape (cells,).
+    """
 
     def __init__(self, seen: Occurrences, lengths: Array, length: int) -> None:
-        """The texts have `lengths` words, and a run has `length`."""
+        """Index `seen`. `lengths` has each text's word count, and each run has `length` words."""
         self.lengths, self._length, self.seen = lengths, length, seen
         cells = seen.texts << 32 | seen.runs
         order = cells.argsort(kind="stable")
@@ -81,16 +92,20 @@ class NgramIndex:
         self._offsets = self._cells.searchsorted(np.arange(len(lengths) + 1) << 32)
 
     def places_of(self, runs: Array) -> dict[int, int]:
-        """For an index of one text that has these runs: each of their places -> its run."""
+        """Map each place of these runs to its run. The index must be of one text that has all."""
         cells = self._cells.searchsorted(runs := distinct(runs))
         counts = self._bounds[cells + 1] - self._bounds[cells]
         places = self._places[spans(self._bounds[cells], counts)]
         return dict(zip(places.tolist(), runs.repeat(counts).tolist(), strict=True))
 
     def reach(self, ranks: Array) -> Array:
-        """For each cell, the share of its text that lies in runs of at least its own run's rank."""
+        """Return (cells,) upper bounds on each text's share, if the cell's run is the rarest.
+
+        `ranks` orders the runs from the rarest up. A cell's bound is the share of its text's words
+        that lie in runs whose rank is at least that of the cell's run.
+        """
         seen, length = self.seen, self._length
-        # The words that lie in any run, laid end to end.
+        # Positions count only the words that lie in some run.
         starts = offsets_of(_steps(seen.texts << 32 | seen.places, length))
         opening = np.zeros(starts[-1] + length - 1, np.int32)
         opening[starts[:-1] + length - 1] = ranks[seen.runs]
@@ -104,8 +119,11 @@ class NgramIndex:
         return shares
 
     def shared(self, i: Array, other: "NgramIndex", j: Array) -> tuple[Array, Array, Array]:
-        """For the texts `i` here and `j` there, which share some run: (the words of each that
-        lie in shared runs, the same there, the place here of the first)."""
+        """Count the shared words of our text `i[n]` and the other's text `j[n]`, for each n.
+
+        Each pair must share a run. Return three (pairs,) arrays: the number of our words in shared
+        runs, the number of theirs, and the place in our text of the first shared run.
+        """
         ours, theirs = np.diff(self._offsets)[i], np.diff(other._offsets)[j]
         found = np.empty((3, len(i)), np.int64)
         for here in (True, False):  # the side with fewer runs looks for them in the other
@@ -124,7 +142,7 @@ class NgramIndex:
         return found[0], found[1], found[2]
 
     def _shared_cells(self, i: Array, other: "NgramIndex", j: Array) -> tuple[Array, Array, Array]:
-        """(each pair's offset, the cells here of the runs that it shares, those there)"""
+        """Return (each pair's offset, our cells, their cells) for the runs that the pairs share."""
         sizes = self._offsets[i + 1] - self._offsets[i]
         ours = spans(self._offsets[i], sizes)
         wanted = j.repeat(sizes) << 32 | self.runs[ours]
@@ -133,9 +151,9 @@ class NgramIndex:
         return offsets_of(shared)[offsets_of(sizes)], ours[shared], theirs[shared]
 
     def _covered(self, cells: Array, offsets: Array) -> Array:
-        """The words in each group of one text's cells.
+        """Count the words that each group of cells covers. A group's cells are of one text.
 
-        Equal groups are counted once, since a repetitive text holds a run at countless places.
+        Equal groups are computed only once, since a repetitive text has a run at very many places.
         """
         names = np.add.reduceat(mix(cells.view(np.uint64) + np.uint64(1)), offsets[:-1])
         _, chosen, inverse = np.unique(names, return_index=True, return_inverse=True)
@@ -156,17 +174,18 @@ class NgramIndex:
 
 
 def _steps(starts: Array, length: int) -> Array:
-    """The words of each run that the next one does not have."""
+    """Return the number of words in each run before the next run starts. `starts` is sorted."""
     steps: Array = np.minimum(np.diff(starts, append=starts[-1:] + length), length)
     return steps
 
 
 def words_in(seen: Occurrences, length: int) -> int:
+    """Count the words that lie in at least one of the runs."""
     return int(_steps(seen.texts << 32 | seen.places, length).sum())
 
 
 def layouts(seen: Occurrences, bounds: Array, length: int) -> Array:
-    """For each text, a hash of its runs in their order, and of how far those overlap."""
+    """Return a hash for each text of the sequence of its runs and of how much they overlap."""
     starts = offsets_of(_steps(seen.texts << 32 | seen.places, length))[:-1]
     starts -= starts[bounds[:-1]].repeat(np.diff(bounds))
     cells = (starts << 32 | seen.runs) + 1
