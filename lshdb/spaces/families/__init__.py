@@ -1,1 +1,4 @@
-"""Hash families: from features to signatures. They know no space, and are part of the format."""
+"""Hash families, which turn features into signatures.
+
+They do not depend on any space. Their hashes are part of the file format.
+"""

@@ -10,28 +10,28 @@ from lshdb.util.ragged import Array
 
 
 class Family(ABC):
-    """`hashes` locality-sensitive functions, drawn from a seed."""
+    """A family of `hashes` locality-sensitive hash functions, drawn from a seed."""
 
     dtype: ClassVar[str]
-    """Of a signature's elements in the file."""
+    """The type of a signature's elements, as the file stores them."""
 
     hashes: int
 
     @abstractmethod
     def signatures(self, features: Features) -> Array:
-        """Signatures, one row a document. Those of empty documents mean nothing."""
+        """Return (documents, width) signatures. The rows of empty documents are meaningless."""
 
     def values(self, signatures: Array) -> Array:
-        """Signatures -> (documents, hashes)."""
+        """Unpack signatures to the shape (documents, hashes), with one column for each hash."""
         return signatures
 
     @abstractmethod
     def estimate(self, agreement: Array) -> Array:
-        """The score at which this share of the hashes is expected to agree."""
+        """Return the score at which the fraction `agreement` of the hashes is expected to agree."""
 
 
 class BitFamily(Family):
-    """Hashes of one bit, packed eight to a byte, lowest first."""
+    """A family of one-bit hashes, which are packed eight to a byte, lowest bit first."""
 
     dtype = "u1"
 

@@ -9,7 +9,10 @@ from lshdb.util.ragged import Array
 
 
 class BitSampling(BitFamily):
-    """Positions are drawn with replacement, which makes the hashes independent."""
+    """A family in which each hash is the bit at one random position.
+
+    Positions are drawn with replacement, which makes the hashes independent.
+    """
 
     def __init__(self, bits: int, hashes: int, seed: int) -> None:
         self.hashes, self._bits = hashes, bits

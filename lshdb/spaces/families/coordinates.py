@@ -7,7 +7,7 @@ from lshdb.util.ragged import Array
 
 
 class Coordinates(Family):
-    """A point is its own signature."""
+    """A family that does no hashing: a point is its own signature."""
 
     dtype = "<f4"
 

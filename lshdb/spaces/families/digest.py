@@ -8,7 +8,7 @@ from lshdb.util.ragged import Array
 
 
 class Digest(Family):
-    """A document's features are the two halves of its digest, and they are its signature too."""
+    """A family whose signature is a document's two features: the two halves of its digest."""
 
     dtype = "<u8"
     hashes = 2

@@ -9,13 +9,16 @@ from lshdb.util.ragged import Array
 
 
 def tidy(cosines: Array) -> Array:
-    """Without the rounding noise, so that parallel vectors score exactly 1 and ties are ties."""
+    """Round off floating-point noise, so that parallel vectors score 1 and ties are exact."""
     rounded: Array = cosines.round(12) + 0.0
     return rounded
 
 
 class Hyperplanes(BitFamily):
-    """A bit says on which side of a plane a vector lies: two agree with probability 1 − θ/π."""
+    """A family in which each bit tells on which side of a random plane a vector lies.
+
+    Two vectors at the angle θ agree on a bit with probability 1 − θ/π.
+    """
 
     def __init__(self, draw: Draw, dim: int, hashes: int, seed: int) -> None:
         self.hashes = hashes

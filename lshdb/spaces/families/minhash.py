@@ -15,9 +15,9 @@ _START = np.zeros(1, np.intp)
 
 
 def slabs(offsets: Array, size: int) -> Iterator[tuple[slice, Array, Array]]:
-    """Cut flat values into slices of `size`, whatever the documents' lengths.
+    """Cut flat values into slices of `size`, regardless of where documents start and end.
 
-    Yields (slice, the non-empty documents that it touches, where each starts within it).
+    Yield (the slice, the non-empty documents that it touches, where each starts within it).
     """
     non_empty = (offsets[1:] > offsets[:-1]).nonzero()[0]
     starts, total = offsets[non_empty], int(offsets[-1])
@@ -28,11 +28,11 @@ def slabs(offsets: Array, size: int) -> Iterator[tuple[slice, Array, Array]]:
 
 
 class MinHash(Family):
-    """Hash `k` is the least `a[k] · x mod 2³²`, for odd `a[k]`, over the features.
+    """A family whose hash `k` is the minimum of `a[k] · x mod 2³²` over the features `x`.
 
-    Features are already well-mixed 64-bit hashes, so one multiplication permutes them well
-    enough. Even hashes take `x` from the low half and odd ones from the high half, so that two
-    features must agree in all 64 bits to be taken for one.
+    Each `a[k]` is odd. Features are already well-mixed 64-bit hashes, so one multiplication
+    permutes them well enough. Even hashes use a feature's low half and odd hashes its high half, so
+    two features are confused only if they agree in all 64 bits.
     """
 
     dtype = "<u2"
@@ -43,7 +43,10 @@ class MinHash(Family):
         self._factors = factors.reshape(-1, 2, 1)
 
     def minima(self, values: Array, offsets: Array) -> Array:
-        """(documents, hashes) uint32. The minima of a union are the least of its parts'."""
+        """Return the minimum hashes as (documents, hashes) uint32.
+
+        The minima of a union of sets are the element-wise minimum of the minima of its parts.
+        """
         width, count = self._factors.size, len(offsets) - 1
         size = max(_SLAB // width, 1)
         least = np.full((count, width), 2**32 - 1, np.uint32)
@@ -53,15 +56,16 @@ class MinHash(Family):
         return least[:, : self.hashes]
 
     def _permute(self, values: Array) -> Array:
-        """(features,) uint64 -> (hashes, features) uint32."""
+        """Map (features,) uint64 to (hashes, features) uint32, with `hashes` rounded up to even."""
         halves = np.ndarray((len(values), 2), _HALF, np.ascontiguousarray(values, _WHOLE)).T.copy()
         permuted: Array = (self._factors * halves).reshape(-1, len(values))
         return permuted
 
     def signatures(self, features: Features) -> Array:
-        # Sixteen bits a hash halve the file; the chance agreement that they add is 1 in 65,536.
+        # Each minimum is folded to 16 bits, which halves the space that signatures take. Two
+        # different minima then agree by chance once in 65,536 times.
         values, offsets = features.values, features.offsets
-        if len(offsets) == 2 and 0 < len(values) * self.hashes <= _SLAB:  # a query: no bookkeeping
+        if len(offsets) == 2 and 0 < len(values) * self.hashes <= _SLAB:  # one document: no slabs
             least = np.minimum.reduceat(self._permute(values), _START, 1)
         else:
             least = self.minima(values, offsets)

@@ -12,7 +12,7 @@ from lshdb.util.ragged import Array
 
 
 class PStableHash(Family):
-    """A hash is ⌊(plane · vector) / width + shift⌋, modulo 2¹⁶."""
+    """A family in which each hash is ⌊(plane · vector) / width + shift⌋, modulo 2¹⁶."""
 
     dtype = "<u2"
 

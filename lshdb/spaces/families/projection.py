@@ -11,7 +11,7 @@ from lshdb.util import limits
 from lshdb.util.ragged import Array
 
 Draw = Callable[[Array], Array]
-"""Random uint64 -> as many values of some distribution."""
+"""Turns each random uint64 into one value of some distribution."""
 
 _CHUNK = 1 << 16
 
@@ -31,8 +31,11 @@ def signs(bits: Array) -> Array:
 
 
 class Projection:
-    """Vectors and planes are both float32 values, so their products are exact in float64 and
-    only the sums are rounded. The few sums that lie near a cut are done again exactly."""
+    """A set of random planes onto which vectors are projected, with reproducible results.
+
+    Vectors and planes both hold float32 values, so their products are exact in float64 and only the
+    sums are rounded. The few sums that lie near a cell boundary are recomputed exactly.
+    """
 
     def __init__(self, draw: Draw, dim: int, hashes: int, seed: int) -> None:
         if dim * hashes > limits.PLANE_VALUES:
@@ -49,7 +52,10 @@ class Projection:
         self._errors = np.sqrt(np.einsum("ij,ij->i", self.planes, self.planes)) * dim * 2.0**-50
 
     def cut(self, values: Array, cell: Callable[[Array], Array]) -> Array:
-        """Flat vectors -> (documents, hashes): `cell`, which is monotonic, of the projections."""
+        """Project flat vectors, and return `cell` of each projection as (documents, hashes).
+
+        `cell` must be monotonic.
+        """
         vectors = values.reshape(-1, self.planes.shape[1]).astype(float)
         sums = vectors @ self.planes.T
         errors = np.sqrt(np.einsum("ij,ij->i", vectors, vectors))[:, None] * self._errors

@@ -32,7 +32,10 @@ class WeightedSampling(Family):
         return least.astype(self.dtype)
 
     def _samples(self, items: Array, weights: Array) -> Array:
-        """(hashes, items) int64: the cost, and in the low 16 bits a label for item and step."""
+        """Return (hashes, items) int64 samples, which sort by their cost.
+
+        The high bits hold the cost, and the low 16 bits hold a hash of the item and its step.
+        """
         bits = mix(self._salts + items)
         high, low = bits >> np.uint64(32), bits & np.uint64(2**32 - 1)
         u, v = (high + 0.5) * 2.0**-32, (low[:2] + 0.5) * 2.0**-32

@@ -4,12 +4,12 @@ Bills of one template all pass the set filters, and differ only in their numbers
 the rule if their sets of numbers are equal, or if the smaller set lies within the larger.
 
 - Equal sets have the same hash.
-- If one set lies within a larger one, the larger has the rarest number of the smaller. Any choice
-  of that number is right, and a rare one gives few candidates.
+- If one set lies within a larger set, the larger contains the rarest number of the smaller. Any
+  number of the smaller set would work, but a rare number produces few candidates.
 
-Numbers that most documents have, such as a template's own, would fill the postings and the bitmaps
-to no purpose. So they are left out, and every set gets one stand-in for them. A document that has
-no other number is looked up by that stand-in.
+Numbers that most documents have, such as those of the template itself, would fill the postings and
+the bitmaps without telling documents apart. So they are left out, and every set gets one stand-in
+for them. A document that has no other number is looked up by that stand-in.
 """
 
 import numpy as np
@@ -20,33 +20,35 @@ from lshdb.spaces.hashing import mix
 from lshdb.util.ragged import Array, among, distinct, offsets_of
 
 _COUNTERS = 1 << 18
-_ENOUGH = 8  # documents, from which to tell that most have a number
+_ENOUGH = 8  # minimum documents needed to conclude that most documents have a number
 _HALF = np.uint64(32)
 _STAND_IN = np.uint64(0x5851F42D4C957F2D)
-_RAREST = 1 << 31  # is added to a set's size in the row of its rarest number
+_RAREST = 1 << 31  # added to a set's size to mark the row of its rarest number
 
 
 class NumberFilter:
-    """Learns from a sample which numbers are rare. The sample affects only the speed.
+    """A builder of number sketches, which learns from a sample which numbers are rare.
 
-    Two sketches can be compared only if the same instance made them.
+    The sample affects only the speed. Two sketches can be compared only if the same instance
+    created them.
     """
 
     def __init__(self) -> None:
         self._counts, self._usual = np.zeros(_COUNTERS, np.int64), np.zeros(0, np.uint64)
 
     def learn(self, features: Features) -> Features:
-        """Count the numbers of a part of the sample, and hand that part on."""
+        """Count the numbers in one part of the sample, and return that part unchanged."""
         assert features.numbers is not None
         np.add.at(self._counts, _counters(features.numbers.values), 1)
-        # These are kept exactly. A rare number that passed for one would cost many candidates.
+        # The usual numbers are stored exactly and not in the hashed counters, because mistaking a
+        # rare number for a usual one would produce many candidates.
         values, counts = np.unique(features.numbers.values, return_counts=True)
         if len(features) >= _ENOUGH:
             self._usual = distinct(np.append(self._usual, values[2 * counts > len(features)]))
         return features
 
     def sketch(self, numbers: Features) -> tuple[Array, Prefixes]:
-        """(a uint64 bitmap for each document, in which each number sets one bit; the postings)"""
+        """Return ((documents,) uint64 bitmaps, postings). Each rare number sets one bit."""
         is_rare = ~among(numbers.values, self._usual)
         rare = Features(numbers.values[is_rare], offsets_of(is_rare)[numbers.offsets])
         bitmaps = np.zeros(len(numbers), np.uint64)
@@ -54,11 +56,13 @@ class NumberFilter:
         return bitmaps, self._postings(numbers, rare)
 
     def _postings(self, numbers: Features, rare: Features) -> Prefixes:
-        """Rows that collide, as `Prefixes` describes, at least for every pair that obeys the rule.
+        """Return rows that collide, as `Prefixes` describes, for every pair that obeys the rule.
 
-        A set has three kinds of rows. Its hash collides with an equal hash. Each of its numbers
-        collides with the rarest number of a smaller set. Its rarest number collides with any
-        number of a larger set.
+        Other pairs may collide too. A set has three kinds of rows:
+
+        - Its hash collides with an equal hash.
+        - Each of its numbers collides with the rarest number of a smaller set.
+        - Its rarest number collides with any number of a larger set.
         """
         documents, sizes = np.arange(len(numbers)), numbers.sizes + 1
         sums = np.append(np.uint64(0), numbers.values.cumsum())
@@ -80,7 +84,7 @@ class NumberFilter:
 
 
 def may_agree(ours: Array, theirs: Array) -> Array:
-    """A mask of the pairs of bitmaps in which one has all the bits of the other."""
+    """Return a mask of the pairs of bitmaps in which one has all the bits of the other."""
     shared = ours & theirs
     mask: Array = (shared == ours) | (shared == theirs)
     return mask

@@ -6,10 +6,11 @@ share at least t / (1 + t) × (|A| + |B|), and differ by at most (1 − t) / (1 
 - Length. They differ by at least the difference of their totals.
 - Bitmaps. Each feature flips one bit, so shared features cancel in the XOR of two bitmaps, and each
   bit that is left stands for a feature that only one of them has.
-- Prefixes. Put all features in one order. The first that A and B share has all that they share
-  behind it, so it lies early in both, and how early bounds the size of the other. Any order is
-  right. With rare features first, a template's features fall outside the prefixes, so texts from
-  one template do not become candidates through them.
+- Prefixes. Sort all features in one global order. Everything that A and B share comes at or after
+  their first shared feature, so that feature must lie early in both: in their prefixes. Its
+  position in one document also bounds the size of the other. Any order is correct. With rare
+  features first, a template's features fall outside the prefixes, so they do not make texts from
+  that template candidates.
 """
 
 from __future__ import annotations
@@ -27,7 +28,7 @@ _COUNTERS = 1 << 20
 _CHUNK = 1 << 15  # features sketched at a time: the temporaries stay in the CPU's cache
 _BITS_A_DIFFERENCE = 6
 _MOST_WORDS = 512
-_SHIFTS = (0, 16, 32)  # of a hash, for three bitmaps: a pair must pass all three
+_SHIFTS = (0, 16, 32)  # three bitmaps use different bits of a hash; a pair must pass all three
 _HALF = np.uint64(32)
 
 
@@ -44,11 +45,12 @@ class SizesAndBitmaps(NamedTuple):
 
 
 class Prefixes(NamedTuple):
-    """The early features of documents, one row each.
+    """The prefix features of documents in parallel arrays, with one row for each feature.
 
-    A document's match has a row with the same token as one of its own, and a total in that one's
-    range. So a key has the token in its high half, and in the low one its owner's total as a
-    float32, whose bits sort as its value does.
+    A key holds a token, which identifies the feature, in its high 32 bits. Its low 32 bits hold its
+    owner's total weight as a float32, whose bits sort in the same order as its value. A row
+    collides with the rows that have the same token and a low half from `least` to `most`. Two
+    matching documents always have rows that collide.
     """
 
     owners: Array
@@ -58,9 +60,9 @@ class Prefixes(NamedTuple):
 
 
 class SetFilters:
-    """Chooses the order of features and the width of the bitmaps from a sample.
+    """The three filters, with the feature order and the bitmap width chosen from a sample.
 
-    Two sketches can be compared only if the same instance made them.
+    Two sketches can be compared only if the same instance created them.
     """
 
     def __init__(self, sample: Iterable[Features], threshold: float) -> None:
@@ -78,7 +80,7 @@ class SetFilters:
         self._words = min(1 << int(bits // 64).bit_length(), _MOST_WORDS)
 
     def sketch(self, features: Features) -> tuple[SizesAndBitmaps, Prefixes]:
-        """Of one or more documents."""
+        """Return the sizes, bitmaps and prefixes of the documents. There must be at least one."""
         summaries, prefixes = [], []
         for block in blocks(features.sizes + 4 * self._words, _CHUNK):
             chunk = features.cut(block)
@@ -89,7 +91,7 @@ class SetFilters:
         return SizesAndBitmaps.concatenate(summaries), Prefixes(*columns)
 
     def passes(self, left: SizesAndBitmaps, i: Array, right: SizesAndBitmaps, j: Array) -> Array:
-        """The places of the pairs `left[i]`, `right[j]` that may match."""
+        """Return each n for which `left[i[n]]` and `right[j[n]]` pass on length and bitmaps."""
         a, b = left.totals.take(i), right.totals.take(j)
         room = self._apart * (a + b)
         lightest = np.minimum(left.lightest.take(i), right.lightest.take(j))
@@ -125,7 +127,8 @@ class SetFilters:
             behind = (features.offsets[1:].take(owners) - np.arange(len(owners))) / totals[owners]
         else:
             order = ordered.argsort()
-            # As shares, so that a heavy document does not drown a light one in the running sum.
+            # Sum each weight as a share of its document's total. Otherwise the running sum after a
+            # heavy document would round away the weights of a light document.
             ordered, shares = ordered[order], features.weights[order] / totals[owners]
             sums = np.append(0, shares.cumsum())
             behind = sums[features.offsets[1:]][owners] - sums[:-1] + _SLACK

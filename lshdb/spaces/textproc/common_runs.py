@@ -23,13 +23,13 @@ from lshdb.util import limits
 from lshdb.util.messages import counted
 from lshdb.util.ragged import Array, among, blocks, distinct, runs, spans
 
-RUN = 8  # words of the shortest passage
+RUN = 8  # length in words of the shortest passage
 MIN_SHARE = 0.05
 
 # The bounds of a sample, for callers whose input can have any size.
 SAMPLE_TEXTS = 4_000
 SAMPLE_CHARACTERS = 8_000_000
-SAMPLE_CLIP = SAMPLE_CHARACTERS // 16  # characters of one text, so that a few cannot fill a sample
+SAMPLE_CLIP = SAMPLE_CHARACTERS // 16  # limit per text, so that a few cannot fill a sample
 
 _USUALLY = 0.75  # above a half, so that a window has at most one usual successor
 _TRIED = 1 << 18  # runs of words hashed at a time
@@ -38,22 +38,23 @@ log = logging.getLogger("lshdb")
 
 
 class Passage(NamedTuple):
-    """A common passage, and where it stands in the `Corpus` in which it was found."""
+    """A common passage, and where it occurs in the `Corpus` in which it was found."""
 
     spellings: list[str]
-    """One for a space of words. Tokens and characters need one for each way of punctuating it."""
+    """Its text. Token and character shingles need a spelling for each way it is punctuated."""
 
     words: Array
     starts: Array
-    """Its first word in each distinct text that contains it, as a place in the corpus's words."""
+    """The index in the corpus's words of its first occurrence in each text that contains it."""
 
 
 def passages_to_ignore(
     space: Text, texts: Iterable[str], min_share: float = MIN_SHARE
 ) -> list[str]:
-    """The common passages as `space` reads the texts, commonest first, to add to `space.ignore`.
+    """Return the texts' common passages, commonest first, ready to add to `space.ignore`.
 
-    Those that the space already ignores are left out, and the rest fit the limit on `ignore`.
+    Passages that the space already ignores are left out, and so are any that would exceed the size
+    limit of `ignore`.
     """
     found = [text for passage in Corpus(space, texts).find(min_share) for text in passage.spellings]
     if space.ignore:
@@ -73,7 +74,7 @@ def passages_to_ignore(
 
 
 def least_count(min_share: float, total: int) -> int:
-    """How many of `total` texts must contain something for it to be common."""
+    """Return how many of `total` texts must contain something for it to be common."""
     return max(math.ceil(min_share * total - 1e-9), 2)
 
 
@@ -103,7 +104,7 @@ class Corpus:
         self.size, self._owners = len(first), owners[rows]
 
     def find(self, min_share: float) -> list[Passage]:
-        """The common passages: the commonest first, and equally common ones as they first occur."""
+        """Return the common passages, commonest first. Ties are in order of first occurrence."""
         starts, lengths = self._common_stretches(least_count(min_share, self.size))
         if not len(starts):
             return []
@@ -118,11 +119,11 @@ class Corpus:
         return rows
 
     def _common_stretches(self, least: int) -> tuple[Array, Array]:
-        """(start, length) in words, of one occurrence of each passage."""
+        """Return (starts, lengths), in words, of one occurrence of each passage."""
         places, windows = self._common_windows(least)
         if not len(places):
             return places, places
-        # steadiness[n]: how often windows n and n + 1 go together, as a share of the commoner one.
+        # steadiness[n]: how often window n + 1 follows window n, over the count of the commoner.
         totals = np.bincount(windows)
         steps = np.flatnonzero(np.diff(places) == 1)
         before, after = windows[steps], windows[steps + 1]
@@ -136,7 +137,8 @@ class Corpus:
         firsts, sizes = _chains(steadiness >= _USUALLY)
         chains = np.unique(windows[firsts] * (len(places) + 1) + sizes, return_inverse=True)[1]
         is_common = self._texts_with(chains, places[firsts])[chains] >= least
-        # Those few texts get shorter chains, whose windows never occur apart and so are common.
+        # The chains of those few texts are not common. Split them into shorter chains whose windows
+        # never occur apart, and which are therefore common.
         short_firsts, short_sizes = _chains(steadiness == 1)
         needed = ~is_common.repeat(sizes)[short_firsts]
         firsts = np.concatenate([firsts[is_common], short_firsts[needed]])
@@ -146,9 +148,10 @@ class Corpus:
         return places[firsts[chosen]], sizes[chosen] + RUN - 1
 
     def _common_windows(self, least: int) -> tuple[Array, Array]:
-        """(places in ascending order, a small number for the window at each)."""
+        """Return (ascending places, window numbers) of the windows that `least` texts contain."""
         places, hashes = _windows(self.words)
-        # Most windows occur too seldom even with their repeats, which one plain sort shows.
+        # One sort cheaply rules out most windows: those with too few occurrences, even counting
+        # repeats within a text.
         ordered = np.sort(hashes)
         ahead = ordered[least - 1 :]
         frequent = distinct(ahead[ahead == ordered[: len(ahead)]])
@@ -158,7 +161,7 @@ class Corpus:
         return places[is_common], windows[is_common]
 
     def _texts_with(self, labels: Array, places: Array) -> Array:
-        """For each label from 0 up, the number of texts in which it stands at one of `places`."""
+        """Count the texts that have each label from 0 up. `labels[n]` occurs at `places[n]`."""
         width = int(self._owners.max(initial=0)) + 1
         return np.bincount(distinct(labels * width + self._owners[self._rows_at(places)]) // width)
 
@@ -196,7 +199,7 @@ class Corpus:
 
 
 class Locator:
-    """Finds the occurrences of some different passages, each given as the hashes of its words."""
+    """A finder of the occurrences of distinct passages, each given as the hashes of its words."""
 
     def __init__(self, passages: Sequence[Array]) -> None:
         words, lengths = np.concatenate(passages), np.array(list(map(len, passages)))
@@ -204,14 +207,16 @@ class Locator:
         hashes = Runs(words).of(starts, lengths)
         self._numbers = hashes.argsort()
         self._hashes = hashes[self._numbers]
-        # A run is tried only where a passage's first window stands, and at those passages' lengths.
+        # A run is hashed only where a passage's first window occurs, and only at the lengths of the
+        # passages that start with that window.
         shapes = np.column_stack([roll(words, RUN)[starts].view(np.int64), lengths])
         self._firsts, self._lengths = np.unique(shapes, axis=0).T.copy()
 
     def first_in_each(self, words: Words, owners: Array) -> tuple[Array, Array]:
-        """(passage, place of its first word), sorted, once for each passage and owner.
+        """Return (passage numbers, word indexes) of each passage's first occurrence per owner.
 
-        `owners` gives a number to each text of `words`, in ascending order.
+        `owners` holds an ascending number for each text of `words`, and several texts can have the
+        same owner. The result is sorted by passage and then by owner.
         """
         places, windows = _windows(words)
         opens = among(windows.view(np.int64), self._firsts)
@@ -236,12 +241,12 @@ class Locator:
 
 
 def _windows(words: Words) -> tuple[Array, Array]:
-    """(place, hash) of each window that lies within one text."""
+    """Return (places, hashes) of the windows that lie within one text."""
     places = spans(words.offsets[:-1], np.maximum(words.lengths - RUN + 1, 0))
     return places, roll(words.hashes, RUN)[places]
 
 
 def _chains(joined: Array) -> tuple[Array, Array]:
-    """Whether each window joins the next -> (first window, number of windows) of each chain."""
+    """Return (first windows, lengths) of the chains. `joined[n]` links windows n and n + 1."""
     firsts = np.flatnonzero(np.append(True, ~joined))
     return firsts, np.diff(firsts, append=len(joined) + 1)

@@ -16,41 +16,41 @@ from lshdb.spaces.features import Features
 from lshdb.spaces.hashing import mix
 
 MARK = " digest:"
-"""Every digest line holds this, and it is quicker to look for than the whole line."""
+"""Every digest line contains this, and it is quicker to search for than the whole line."""
 
 _LINE = re.compile(rf"\[[a-z]{{1,20}}{MARK}([a-p]{{32}})\]")
 _LETTERS = str.maketrans("0123456789abcdef", "abcdefghijklmnop")
 
 
 def line(label: str, digest: bytes) -> str:
-    """For 16 bytes, which are spelled in letters so that they hold nothing like a number."""
+    """Format a 16-byte digest as a line. It is spelled in letters, so it contains no numbers."""
     return f"[{label}{MARK}{digest.hex().translate(_LETTERS)}]"
 
 
 def blanked(text: str) -> str:
-    """The text with spaces in place of its digest lines, so that no word changes its place."""
+    """Replace the digest lines with spaces, so that every word keeps its position."""
     return _LINE.sub(lambda found: " " * len(found[0]), text) if MARK in text else text
 
 
 def removed(text: str) -> str:
-    """The text without its digest lines."""
+    """Return the text without its digest lines."""
     return _LINE.sub("", text) if MARK in text else text
 
 
 def digests(text: str) -> list[str]:
-    """The digests that a text's digest lines hold, in order."""
+    """Return the digests in a text's digest lines, in order."""
     return _LINE.findall(text) if MARK in text else []
 
 
 def around(text: str) -> list[str]:
-    """The parts of the text before, between and after its digest lines."""
+    """Return the parts of the text before, between and after its digest lines."""
     return _LINE.split(text)[::2] if MARK in text else [text]
 
 
 def features(texts: Sequence[str], of_words: Callable[[Sequence[str]], Features]) -> Features:
-    """The features of texts that may hold digest lines. `of_words` gives those of plain texts."""
+    """Return the features of texts that may have digest lines, using `of_words` for the words."""
     for text in texts:
-        if "]" in text and MARK in text:  # one character is found much faster
+        if "]" in text and MARK in text:  # searching for one character first is much faster
             return _with_digests(texts, of_words)
     return of_words(texts)
 

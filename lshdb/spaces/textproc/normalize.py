@@ -7,16 +7,16 @@ from itertools import islice
 
 import numpy as np
 
-_GROUP = 12  # texts that are looked through at once, few enough to stay in the cache
+_GROUP = 12  # texts that are scanned at a time: few enough to stay in the CPU's cache
 _TO_CLEAN, _TO_COMPOSE, _UNKNOWN = 1, 2, 4
-_COMPATIBLE = re.compile("[\xa0…№\u3000！-～]")  # the commonest that NFKC rewrites
-# Unicode's Default_Ignorable_Code_Point, which includes the places reserved for more.
+_COMPATIBLE = re.compile("[\xa0…№\u3000！-～]")  # the commonest characters that NFKC rewrites
+# Unicode's Default_Ignorable_Code_Point property, including its reserved ranges.
 _IGNORABLE = (
     "\xad\u034f\u061c\u115f\u1160\u17b4\u17b5\u180b-\u180f\u200b-\u200f\u202a-\u202e\u2060-\u206f"
     "\u3164\ufe00-\ufe0f\ufeff\uffa0\ufff0-\ufff8"
     "\U0001bca0-\U0001bca3\U0001d173-\U0001d17a\U000e0000-\U000e0fff"
 )
-# NFKC makes a space and a combining mark of most of these, and the mark joins the next word.
+# NFKC turns most of these into a space and a combining mark, which would join the next word.
 _APOSTROPHES = "\xb4\u02ca\u02cb\u0384\u1fbd\u1fbf\u1ffd\u1ffe"
 _MISLEADING = re.compile(f"[{_IGNORABLE}{_APOSTROPHES}]")
 _MISLEADING_SURROGATES = "\ud82f\ud834\udb40\udb41\udb42\udb43"
@@ -32,7 +32,8 @@ _OPTIONAL_MARKS = re.compile(
     "\u0610-\u061a\u0640\u064b-\u065f\u0670\u06d6-\u06dc\u06df-\u06e4\u06e7\u06e8\u06ea-\u06ed"
     "\u08d3-\u08e1\u08e3-\u08ff]"  # Arabic vowels, hamza and Koranic signs, and the tatweel
 )
-# Unicode does not take strokes apart. Of Cyrillic's marks, most make a letter, as in й.
+# NFD does not decompose letters with a stroke, such as ø. Most Cyrillic marks form a separate
+# letter, as in й, so only the Cyrillic letters listed here are folded.
 _BY_HAND = str.maketrans("øØłŁđĐħĦŧŦёЁѐЀѝЍٱ", "oOlLdDhHtTеЕеЕиИا")
 _CYRILLIC = range(0x400, 0x530)
 
@@ -50,7 +51,7 @@ class _Unaccented(dict[int, str]):
 
 
 _unaccented = _Unaccented()
-_needs_of = np.full(0x10000, _UNKNOWN, np.uint8)  # by UTF-16 unit, filled as they are seen
+_needs_of = np.full(0x10000, _UNKNOWN, np.uint8)  # indexed by UTF-16 code unit, filled lazily
 
 
 def normalise(text: str, casefold: bool, scheme: int = 1, fold_accents: bool = False) -> str:
@@ -60,7 +61,7 @@ def normalise(text: str, casefold: bool, scheme: int = 1, fold_accents: bool = F
 def normalise_all(
     texts: Iterable[str], casefold: bool, scheme: int, fold_accents: bool
 ) -> list[str]:
-    """One scan of the characters of several texts tells which steps they can all skip."""
+    """Normalise many texts. One scan of each group of texts finds the steps that all can skip."""
     source, found = iter(texts), []
     while group := list(islice(source, _GROUP)):
         wide = [text for text in group if not text.isascii()]
@@ -80,7 +81,7 @@ def _needs(text: str) -> int:
 def _needs_of_unit(unit: str) -> int:
     if _MISLEADING.match(unit) or unit in _MISLEADING_SURROGATES:
         return _TO_CLEAN | _TO_COMPOSE
-    # Only marks and Hangul's letters join the character before them.
+    # Only combining marks and Hangul jamo compose with the character before them.
     joins = unicodedata.category(unit) in ("Mn", "Mc", "Me", "Cs") or "\u1100" <= unit <= "\u11ff"
     return _TO_COMPOSE if joins or not unicodedata.is_normalized("NFKC", unit) else 0
 
@@ -92,7 +93,8 @@ def _normalise(text: str, casefold: bool, scheme: int, fold_accents: bool, needs
         for character in set(_MISLEADING.findall(text)):
             text = text.replace(character, "'" if character in _APOSTROPHES else "")
     if needs & _TO_COMPOSE and not unicodedata.is_normalized("NFKC", text):
-        # One such character sends a whole text down Python's slow path, so they go first.
+        # A single one of these characters would send the whole text down Python's slow path for
+        # NFKC, so they are replaced first.
         for character in set(_COMPATIBLE.findall(text)):
             text = text.replace(character, unicodedata.normalize("NFKC", character))
         text = unicodedata.normalize("NFKC", text)
@@ -102,22 +104,22 @@ def _normalise(text: str, casefold: bool, scheme: int, fold_accents: bool, needs
         return text
     text = text.casefold()
     if scheme > 1 and ("ı" in text or "\u0307" in text):
-        return text.replace("ı", "i").replace("i\u0307", "i")  # the second is İ, folded
+        return text.replace("ı", "i").replace("i\u0307", "i")  # the second is a case-folded İ
     return text
 
 
 def without_invisible(text: str) -> str:
-    """Without the characters that take no room, such as the soft hyphen."""
+    """Remove the invisible characters, such as the soft hyphen."""
     return re.sub(f"[{_IGNORABLE}]", "", text)
 
 
 def with_powers(text: str) -> str:
-    """Before NFKC makes 23 of 2³."""
+    """Insert ^ before superscript digits, so that NFKC turns 2³ into 2^3 and not into 23."""
     return text if text.isascii() else _POWER.sub(r"^\g<0>", text)
 
 
 def with_operators(text: str) -> str:
-    """Punctuation that serves as an operator becomes a symbol: not the ! that follows a word."""
+    """Replace punctuation that acts as an operator with a symbol. A ! that ends a word stays."""
     if "!" not in text and text.isascii():
         return text
     return _MARK_OR_OPERATOR.sub(lambda found: _AS_SYMBOL.get(found[1], found[0]), text)

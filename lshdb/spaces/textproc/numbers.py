@@ -17,11 +17,11 @@ from lshdb.spaces.jaccard import intersections
 from lshdb.util.ragged import Array, offsets_of
 
 _ONLY_DIGITS = bytes(code if code in b"0123456789" else ord(" ") for code in range(256))
-_OTHER_DIGIT = re.compile(r"[^\D0-9]")  # of another script, such as Arabic's
+_OTHER_DIGIT = re.compile(r"[^\D0-9]")  # a digit of another script, such as Arabic
 
 
 def found_in(text: str) -> set[str]:
-    """The numbers of a normalised text, spelled in ASCII digits."""
+    """Return the numbers in a normalised text, spelled in ASCII digits."""
     if not text.isascii():
         text = _OTHER_DIGIT.sub(lambda digit: str(unicodedata.decimal(digit[0])), text)
     runs = text.encode().translate(_ONLY_DIGITS).decode().split()  # much faster than a pattern
@@ -29,14 +29,14 @@ def found_in(text: str) -> set[str]:
 
 
 def hashed(texts: Sequence[str]) -> Features:
-    """The numbers of each normalised text, as a set of hashes."""
+    """Return the numbers of each normalised text, as a set of hashes."""
     numbers = list(map(found_in, texts))
     hashes = hash_each(list(map(str.encode, chain.from_iterable(numbers))))
     return Features.of_hashes(hashes, offsets_of(list(map(len, numbers))))
 
 
 def agree(left: Features, i: Array, right: Features, j: Array) -> Array:
-    """A mask of the pairs `left[i[n]]` and `right[j[n]]` in which one set contains the other."""
+    """Return a mask of the pairs `left[i[n]]`, `right[j[n]]` where one set contains the other."""
     fewer = np.minimum(left.sizes_of(i), right.sizes_of(j))
     mask: Array = intersections(left, i, right, j) == fewer
     return mask

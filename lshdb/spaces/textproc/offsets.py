@@ -1,4 +1,4 @@
-"""The words of texts as a space reads them, and where each stands in the original."""
+"""The words of texts as a space reads them, and the position of each in the original text."""
 
 import re
 import unicodedata
@@ -18,32 +18,32 @@ from lshdb.spaces.textual import pieces
 from lshdb.util.ragged import Array, blocks, offsets_of, spans
 
 _CHUNK = 1 << 17  # characters at a time: the temporaries stay in the CPU's cache
-_MEASURED = 1 << 12  # characters
+_MEASURED = 1 << 12  # size in characters of the pieces that `in_original` measures
 _SUPERSCRIPTS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 _BETWEEN_BLANKS = re.compile(r"[^ \n]+|[ \n]")
 
 
 class Words(NamedTuple):
-    """Text `i` has `hashes[offsets[i]:offsets[i + 1]]`."""
+    """The hashed words of some texts. Text `i` has `hashes[offsets[i]:offsets[i + 1]]`."""
 
     hashes: Array
     offsets: Array
     places: Array
-    """(words, 2): start and end in the normalised text. Empty unless they were asked for."""
+    """(words, 2): each word's start and end in the normalised text. Empty without `located`."""
 
     @property
     def lengths(self) -> Array:
         return np.diff(self.offsets)
 
     def in_scopes(self, tags: Sequence[int]) -> "Words":
-        """With each text's tag mixed into its words, so that no two scopes share a run."""
+        """Mix each text's scope tag into its word hashes, so that no two scopes share a run."""
         if not any(tags):
             return self
         salts = np.array(tags, np.int64).view(np.uint64).repeat(self.lengths)
         return self._replace(hashes=mix(self.hashes ^ salts))
 
     def take(self, rows: Array) -> "Words":
-        """These texts alone. The words must have their places."""
+        """Return the words of the texts `rows`. This requires `places` to be filled."""
         lengths = self.lengths[rows]
         chosen = spans(self.offsets[rows], lengths)
         return Words(self.hashes[chosen], offsets_of(lengths), self.places[chosen])
@@ -57,11 +57,11 @@ def in_chunks(texts: Sequence[str]) -> Iterator[slice]:
 
 
 def words_of(space: Text, texts: Sequence[str], *, located: bool = False) -> Words:
-    """Whatever the space's unit is, and without those that it ignores."""
+    """Return the words that the space does not ignore, even if its unit is not the word."""
     texts = list(map(blanked, texts))
     parts = [
         _of_long(space, texts[chunk.start], located)
-        if len(texts[chunk.start]) > _CHUNK and not space.ignore  # a cut could hide such a text
+        if len(texts[chunk.start]) > _CHUNK and not space.ignore  # a cut could split a passage
         else _of_meant(space, space.as_meant(texts[chunk]), located)
         for chunk in in_chunks(texts)
     ]
@@ -101,12 +101,12 @@ def _of_meant(space: Text, texts: list[str], located: bool) -> Words:
 
 
 def in_original(space: Text, text: str, places: Array) -> Array:
-    """(n, 2) of start and end in the normalised text -> the same in the text itself."""
+    """Convert (n, 2) starts and ends from positions in the normalised text to those in `text`."""
     if text.isascii():
         return places
     parts = list(pieces(text, _MEASURED))
     lengths = list(map(len, space.as_meant(parts)))
-    # Only a piece in which a place starts or ends is measured by the character.
+    # To save time, only pieces in which a place starts or ends are measured by the character.
     wanted = set(offsets_of(lengths)[1:].searchsorted(places - (0, 1), "right").flat)
     sizes = np.concatenate(
         [
@@ -120,16 +120,16 @@ def in_original(space: Text, text: str, places: Array) -> Array:
 
 
 def _sizes(space: Text, text: str) -> Array:
-    """(clusters, 2): the length of each as given and as normalised.
+    """Return (clusters, 2): the length of each cluster before and after normalising.
 
-    A cluster is a character with those after it that normalising may join to it.
+    A cluster is a character together with the following characters that normalising may join to it.
     """
     how = space.casefold, space.scheme, space.fold_accents, space.symbols
     joiners = "".join(sorted(c for c in set(text) if not c.isascii() and _joins(how, c)))
     clusters = re.findall(f"(?s).[{joiners}]*", text) if joiners else list(text)
     whole = len(space.as_meant([text])[0])
     sizes = _measured(space, clusters)
-    # A later Unicode may join others, but never across a blank.
+    # A later version of Unicode may join other characters, but never across a space or line break.
     return sizes if sizes[:, 1].sum() == whole else _measured(space, _BETWEEN_BLANKS.findall(text))
 
 

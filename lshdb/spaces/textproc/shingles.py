@@ -9,11 +9,14 @@ from lshdb.util.ragged import Array, offsets_of
 POSITION_WEIGHTS = stream(0, "shingle", limits.SHINGLE) | np.uint64(1)
 
 _SLAB = 1 << 15
-_FEW = 600  # units, up to which one slow NumPy call beats several fast ones
+_FEW = 600  # up to this many units, one slow NumPy call beats several fast calls
 
 
 def roll(units: Array, size: int) -> Array:
-    """The hash of each window of `size` units: `mix(Σ unit[k] · weight[k])`."""
+    """Return the hash of each window of `size` units, which is `mix(Σ unit[k] · weight[k])`.
+
+    `units` has the shape (n,), and the result is (n − size + 1,) uint64, or empty if n < size.
+    """
     if size <= len(units) <= _FEW:
         return mix(np.correlate(units.astype(np.uint64, copy=False), POSITION_WEIGHTS[:size]))
     hashes = np.empty(max(len(units) - size + 1, 0), np.uint64)
@@ -28,7 +31,7 @@ def roll(units: Array, size: int) -> Array:
 
 
 def shingles(units: Array, offsets: Array, size: int) -> tuple[Array, Array]:
-    """Units and offsets -> shingle hashes and offsets."""
+    """Return (shingle hashes, offsets) of texts, from their flat units and (texts + 1,) offsets."""
     if len(offsets) == 2 and len(units) >= size:
         return roll(units, size), np.array([0, len(units) - size + 1])
     lengths = np.diff(offsets)
@@ -41,8 +44,10 @@ def shingles(units: Array, offsets: Array, size: int) -> tuple[Array, Array]:
 
 
 def within_texts(windows: Array, lengths: Array, size: int) -> tuple[Array, Array]:
-    """A value for each window over texts laid end to end -> those that straddle no two texts,
-    and their offsets."""
+    """Drop the windows that cross from one text into the next, and return (the rest, offsets).
+
+    `windows` has a value for each window of `size` units over the concatenated texts.
+    """
     counts = np.maximum(lengths - size + 1, 0)
     wanted = np.tile([True, False], len(counts)).repeat(
         np.stack([counts, lengths - counts], 1).flat

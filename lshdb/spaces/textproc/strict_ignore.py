@@ -17,7 +17,7 @@ from lshdb.util.ragged import offsets_of
 
 
 def features(plain: Features, ignored: Ignored, texts: Sequence[str]) -> Features:
-    """The features under the rule, from the `plain` features of the same normalised texts."""
+    """Apply `strict_ignore` to `plain`, the ordinary features of the normalised `texts`."""
     words, offsets, covered = ignored.marked(texts)
     cut_offsets = offsets_of(covered)[offsets]
     lengths, cut_lengths = np.diff(offsets), np.diff(cut_offsets)

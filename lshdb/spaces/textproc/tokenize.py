@@ -35,15 +35,16 @@ _NOT_WORDS = (
     (0x1F000, 0x1FBFF),  # emoji
     (0xE0000, 0xE0FFF),  # tags, more variation selectors
 )
-_OPERATORS = "#%&()*-/@[\\]{}‰′"  # which Unicode takes for punctuation
+_OPERATORS = "#%&()*-/@[\\]{}‰′"  # symbols that Unicode classifies as punctuation
 _PADDING = " " * 8
-_BRIEF = 3_000  # characters, up to which a Python object a word is cheaper than more NumPy calls
+# For a text of up to this many characters, one Python object per word is cheaper than NumPy calls.
+_BRIEF = 3_000
 
-_classes = np.zeros(0x110000, np.uint8)  # non_empty as new characters are seen
+_classes = np.zeros(0x110000, np.uint8)  # filled as new characters are seen
 
 
 class Split(Enum):
-    """What a text is cut into."""
+    """The kind of pieces into which a text is split."""
 
     WORDS = auto()
     WORDS_AND_SYMBOLS = auto()
@@ -52,12 +53,16 @@ class Split(Enum):
     WORDS_AND_ALL_SIGNS = auto()
 
 
-# The highest class that is part of no piece.
+# For each split, the highest character class that is discarded. The default is SPACE.
 _LEFT_OUT = {Split.WORDS: SYMBOL, Split.WORDS_AND_SYMBOLS: OTHER}
 
 
 def classify(code: int) -> int:
-    """An unassigned code point counts as what its block will hold, so newer Pythons agree."""
+    """Return the character class of a code point.
+
+    An unassigned code point gets the class expected for its block, so that a Python with a newer
+    version of Unicode agrees.
+    """
     character = chr(code)
     if character.isspace():
         return SPACE
@@ -97,7 +102,7 @@ def _classes_of(text: str) -> Array:
 
 
 def _bounds(text: str, split: Split) -> tuple[Array, Array]:
-    """Where words start and end, in characters. `text` begins and ends with a space."""
+    """Return (starts, ends) of the words, in characters. `text` must start and end with a space."""
     classes = _classes_of(text)
     inside = classes > _LEFT_OUT.get(split, SPACE)
     if split is Split.TOKENS or (split is Split.WORDS and text.isascii()):
@@ -120,23 +125,26 @@ def _find(texts: Sequence[str], split: Split) -> tuple[str, Array, Array, Array]
 
 
 def hash_words(texts: Sequence[str], split: Split) -> tuple[Array, Array]:
-    """Normalised texts -> (the hash of each word's UTF-8, each text's offset among them)."""
+    """Return (the hash of each word's UTF-8, each text's offset) for normalised texts."""
     hashes, _, _, offsets = located_words(texts, split)
     return hashes, offsets
 
 
 def located_words(texts: Sequence[str], split: Split) -> tuple[Array, Array, Array, Array]:
-    """(hashes, starts, ends, offsets). The places are in the texts joined, each after a space."""
+    """Return the words' hashes, starts and ends, each (words,), and (texts + 1,) offsets.
+
+    Starts and ends are positions in the concatenation of the texts, with a space before each text.
+    """
     joined, starts, ends, offsets = _find(texts, split)
     data = joined.encode().replace(b"\0", b"\xff")  # a byte that UTF-8 never uses
     if len(data) == len(joined):
         return hash_spans(data, starts, ends), starts, ends, offsets
-    byte_of = (np.frombuffer(data, np.int8) >= -64).nonzero()[0]  # skips 0b10xxxxxx
+    byte_of = (np.frombuffer(data, np.int8) >= -64).nonzero()[0]  # skips continuation bytes
     return hash_spans(data, byte_of[starts], byte_of[ends]), starts, ends, offsets
 
 
 def characters(texts: Sequence[str]) -> tuple[Array, Array]:
-    """Texts -> (the code points of each `" ".join(text.split())`, each text's offset)."""
+    """Return (the code points of each `" ".join(text.split())`, each text's offset)."""
     if len(texts) <= 1:
         collapsed = [" ".join(text.split()) for text in texts]
         return _code_points("".join(collapsed)), offsets_of(list(map(len, collapsed)))
@@ -148,15 +156,15 @@ def characters(texts: Sequence[str]) -> tuple[Array, Array]:
     places = kept.nonzero()[0]
     offsets = places.searchsorted(starts)
     non_empty = offsets[1:] > offsets[:-1]
-    kept[places[offsets[1:][non_empty] - 1]] = False  # but not after a text's last
+    kept[places[offsets[1:][non_empty] - 1]] = False  # but not after a text's last word
     codes = _code_points(joined)
     return (codes * inside + ~inside * np.uint8(ord(" ")))[kept], offsets - offsets_of(non_empty)
 
 
 def letters(texts: Sequence[str]) -> tuple[Array, Array]:
-    """Texts -> (their code points, with a space for all but letters and digits; their offsets).
+    """Return (code points, each text's offset), with spaces for all but letters and digits.
 
-    A space stands before and after each text.
+    There is a space before and after each text.
     """
     joined = " ".join(["", *texts, ""])
     codes = np.where(_classes_of(joined) >= LETTER, _code_points(joined), ord(" "))
@@ -164,14 +172,14 @@ def letters(texts: Sequence[str]) -> tuple[Array, Array]:
 
 
 def few_words(text: str, casefold: bool) -> list[bytes]:
-    """The words of one brief, plain text, as most queries are; none for any other."""
+    """Return the words of a short ASCII text, such as most queries, or [] for any other text."""
     if len(text) > _BRIEF or not text.isascii():
         return []
     return text.encode().translate(_ASCII_FOLDED if casefold else _ASCII_BLANKED).split()
 
 
 def split_words(text: str) -> list[str]:
-    """The words of one normalised text, for callers that must show them."""
+    """Return the words of one normalised text as strings, for callers that must show them."""
     if text.isascii():
         return text.encode().translate(_ASCII_BLANKED).decode().split()
     joined, starts, ends, _ = _find([text], Split.WORDS)

@@ -18,15 +18,15 @@ from lshdb.spaces.textproc.shingles import roll, within_texts
 from lshdb.util.ragged import Array, distinct, firsts, sliding
 
 ANCHOR_BITS = BUCKET_BITS
-MOST_TEXTS = 1 << 64 - ANCHOR_BITS  # at a time, so that a text's number fits beside an anchor
+MOST_TEXTS = 1 << 64 - ANCHOR_BITS  # per call, so that a text's number and an anchor fit in 64 bits
 
 _LONGEST_PHRASE = 16  # words
-_SHORTEST_PHRASE = 5  # unrelated documents share too many shorter ones
+_SHORTEST_PHRASE = 5  # words; unrelated documents share too many shorter phrases
 _ODD = np.uint64(0x9E3779B97F4A7C15)
 
 
 def run_hashes(hashes: Array, length: int) -> Array:
-    """Of each window of so many words. A long one is made of two shorter ones."""
+    """Return the hash of each window of `length` words. A long window combines two shorter ones."""
     size = min(length, _LONGEST_PHRASE)
     runs = roll(hashes, size)
     while size < length:
@@ -36,23 +36,25 @@ def run_hashes(hashes: Array, length: int) -> Array:
 
 
 class Winnower:
+    """A chooser of anchors for the runs of `length` words in texts."""
+
     def __init__(self, space: Text, length: int) -> None:
         self.space, self.length = space, length
         self._phrase = min(max(length // 2 + 1, _SHORTEST_PHRASE), _LONGEST_PHRASE, length)
         self._window = length - self._phrase + 1
 
     def bytes_for(self, anchors: int) -> int:
-        """How much text has about so many, at most."""
+        """Estimate how many bytes of text produce at most about this many anchors."""
         return 4 * anchors * (self._window + 1) // 2
 
     def of_windows(self, hashes: Array) -> Array:
-        """The anchor of each window of `length` words."""
+        """Return (windows,) int64: the anchor of each window of `length` words."""
         least = sliding(np.minimum, roll(hashes, self._phrase), self._window)
         least &= np.uint64((1 << ANCHOR_BITS) - 1)  # the high bits of a minimum are mostly zeros
         return least.view(np.int64)
 
     def of_words(self, words: Words) -> tuple[Array, Array]:
-        """(anchors, the text of each), without immediate repeats."""
+        """Return (anchors, the text of each), without consecutive repeats within a text."""
         anchors, offsets = within_texts(self.of_windows(words.hashes), words.lengths, self.length)
         fresh = firsts(anchors)
         fresh[offsets[offsets < len(anchors)]] = True
@@ -62,7 +64,7 @@ class Winnower:
         )
 
     def of_texts(self, texts: Sequence[str], tags: Sequence[int]) -> tuple[Array, Array]:
-        """The distinct pairs of anchor and text, sorted."""
+        """Return (anchors, the text of each) for the distinct pairs, sorted by anchor and text."""
         assert len(texts) <= MOST_TEXTS
         parts = [np.zeros(0, np.uint64)]
         for chunk in in_chunks(texts):
