@@ -43,12 +43,13 @@ def boilerplate(
 
 
 def shared_by_most(space: Text, texts: Sequence[str]) -> list[str]:
+    """Return the normalised lines that more than half of the texts contain."""
     counts = Counter(chain.from_iterable(_lines(space, text).keys() for text in texts))
     return [line for line, count in counts.items() if 2 * count > len(texts)]
 
 
 def _lines(space: Text, text: str) -> dict[str, str]:
-    """Each distinct line, apart from its case and spacing -> as it first stands."""
+    """Map each distinct line, normalised and with its spacing collapsed, to its first spelling."""
     lines: dict[str, str] = {}
     for line in text.splitlines():
         name = " ".join(space.normalise(line).split())

@@ -22,7 +22,7 @@ from lshdb.storage.rows import EVERYTHING, NAMES, FullRow
 from lshdb.storage.tables import anchors, buckets, documents
 from lshdb.util.ragged import Array, among
 
-_NAMED = 5  # keys, for each kind of problem
+_NAMED = 5  # example keys that are shown for each kind of problem
 
 _UNREADABLE = "documents that cannot be read, which only adding or removing them again can mend"
 _OUTDATED = "documents whose signature or digest does not follow from their content"
@@ -33,7 +33,7 @@ _UNANCHORED = "documents whose anchors do not follow from their content"
 def check(handle: Handle, progress: Progress | None) -> list[str]:
     with handle.database.reading() as connection:
         if problems := integrity.damage(connection) or as_problems(integrity.missing(connection)):
-            return problems  # nothing else can be read with trust
+            return problems  # further reads could not be trusted
         with integrity.any_text(connection):
             return Audit(connection, handle.index_in(connection)).run(progress)
 
@@ -43,19 +43,24 @@ def as_problems(missing: list[str]) -> list[str]:
 
 
 class Audit:
-    """One pass over the documents and one over each index, holding 8 bytes a document for each."""
+    """A check of the indexes against the documents.
+
+    It makes one pass over the documents and one over each index, and holds an 8-byte checksum per
+    document for each index.
+    """
 
     def __init__(self, connection: Connection, index: Index) -> None:
         self._connection, self._index = connection, index
         self._ids = documents.all_ids(connection)
-        # The hashes of the rows that a document should have, less those of the rows that it has.
+        # For each document, the summed hashes of the index rows that it should have, minus those of
+        # the rows that it has. The balance is 0 if the index is correct.
         self._balances = np.zeros(len(self._ids), np.uint64)
         self._anchors = np.zeros(len(self._ids) if index.winnower else 0, np.uint64)  # likewise
         self._counts: Counter[str] = Counter()
         self._examples: defaultdict[str, list[Key]] = defaultdict(list)
         self.unreadable: set[int] = set()
         self.edited: list[Key] = []
-        """The keys whose content was changed from outside."""
+        """The keys whose content was changed outside lshdb."""
 
     def run(self, progress: Progress | None) -> list[str]:
         done, faults = 0, []
@@ -120,7 +125,10 @@ class Audit:
             np.add.at(self._anchors, places[owners], _row_hashes(found))
 
     def _balance(self, batches: Iterable[Array], balances: Array, name: str, kind: str) -> None:
-        """Each row ends with its document's id."""
+        """Subtract an index's rows from `balances`, and note the documents left with a remainder.
+
+        Each batch has the shape (rows, columns), and its last column is the document's id.
+        """
         for rows in batches:
             known = among(rows[:, -1], self._ids)
             self._counts[f"{name} of no document"] += int((~known).sum())
@@ -150,7 +158,7 @@ class Audit:
 
 
 def _has_valid_key_and_meta(row: FullRow) -> bool:
-    """Whether the key and the meta are such as `add` would have taken."""
+    """Return whether `add` would have accepted the row's key and meta."""
     try:
         check_key(row.key)
         return row.meta is None or bool(encode_meta(decode_meta(row.meta)))

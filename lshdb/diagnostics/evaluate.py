@@ -22,10 +22,10 @@ from lshdb.util.ragged import Array, among
 
 _PROBES_PER_SCAN = 256
 _SHOWN = 5
-_LARGE_BUCKET = 30  # documents in a bucket, from which it is worth a word
+_LARGE_BUCKET = 30  # minimum size of a bucket that deserves advice
 _COMPARED = 30  # members of a hot bucket that are compared with each other
-_FEW = 5  # documents that match by shared lines alone, from which that is worth a word
-_OWN = 5  # shingles, from which a document has something of its own
+_FEW = 5  # minimum size of a bucket that is checked for shared lines
+_OWN = 5  # minimum shingles outside the shared lines that count as a document's own content
 _MEND = Either(
     python="list it with boilerplate(), read that, and then retune with Text(ignore=)",
     command="list it with `lshdb boilerplate STORE -o common.txt`, read that, and then run "
@@ -73,7 +73,7 @@ def evaluate(
 
 
 def _measure(connection: Connection, index: Index, probes: StoredProbes, threshold: float) -> Array:
-    """Counts of queries, candidates, matches, identical matches, and matches found."""
+    """Return the counts of queries, candidates, matches, identical matches and matches found."""
     looked_up = [
         np.array(index.lookup(connection, signature[None], threshold), np.int64)
         for signature in probes.signatures
@@ -100,7 +100,10 @@ def _measure(connection: Connection, index: Index, probes: StoredProbes, thresho
 def _advice(
     connection: Connection, index: Index, threshold: float, largest: list[tuple[int, list[int]]]
 ) -> str | None:
-    """A hot bucket of matching documents needs no advice, unless boilerplate makes them match."""
+    """Return advice about the largest buckets, or None if they need none.
+
+    A hot bucket of matching documents needs no advice, unless boilerplate makes them match.
+    """
     space, longer = index.space, Message("retune with ", Option("rows", index.settings.rows + 2))
     text = space if isinstance(space, Text) and index.settings.keep_content else None
     for size, members in largest:

@@ -18,11 +18,11 @@ from lshdb.spaces.textproc.shingles import roll
 from lshdb.spaces.textproc.tokenize import split_words
 from lshdb.util.ragged import equal_groups
 
-MANY = 3  # pairs in a sample, from which a pattern is reported
+MANY = 3  # minimum pairs in a sample for which a pattern is reported
 
 _NEARLY_ALL = 0.75
-_SHORT = range(2, 51)  # words of the median record
-PAIRS = 48  # of dropped and kept texts, in which shared text is looked for
+_SHORT = range(2, 51)  # median word counts at which texts look like records
+PAIRS = 48  # maximum pairs of a dropped and a kept text that are searched for shared text
 _TRIED = 16  # pairs of kept records that are compared as `Records` would compare them
 
 
@@ -35,7 +35,7 @@ class NumberConflict(NamedTuple):
 
 
 class SharedText(NamedTuple):
-    """The share of the pairs that rest on shared text, with an example and its longest passage."""
+    """The share of pairs that match because of shared text, an example, and its longest passage."""
 
     share: float
     example: DroppedPair
@@ -43,13 +43,13 @@ class SharedText(NamedTuple):
 
 
 def not_equal(pairs: Sequence[DroppedPair]) -> list[DroppedPair]:
-    """The pairs that `Exact` would keep apart."""
+    """Return the pairs that `Exact` would keep apart."""
     normalise = Exact().normalise
     return [pair for pair in pairs if normalise(pair.text) != normalise(pair.kept_text)]
 
 
 def number_conflicts(space: Text, pairs: Sequence[DroppedPair]) -> list[NumberConflict]:
-    """The pairs that the number rule would keep apart."""
+    """Return the pairs that the number rule would keep apart."""
     numbers_in = cache(space.numbers_in)  # many drops can have one kept text
     sides = ((pair, numbers_in(pair.text), numbers_in(pair.kept_text)) for pair in pairs)
     return [NumberConflict(p, a - b, b - a) for p, a, b in sides if not (a <= b or b <= a)]
@@ -58,9 +58,10 @@ def number_conflicts(space: Text, pairs: Sequence[DroppedPair]) -> list[NumberCo
 def resting_on_shared_text(
     space: Text, threshold: float, pairs: Sequence[DroppedPair], run: RunSample
 ) -> SharedText | None:
-    """The drops that fill in a template which many documents have, such as chats with one prompt.
+    """Find evidence that drops matched only because of a common template, such as a chat prompt.
 
-    Sets of words tell this cheaply. One example is then tried as `--ignore-common` would treat it.
+    Comparing sets of words finds such drops cheaply. To confirm the finding, one example is scored
+    again with the common passages ignored, as `--ignore-common` would score it.
     """
     if len(tried := pairs[:PAIRS]) < MANY:
         return None
@@ -89,7 +90,7 @@ def resting_on_shared_text(
 def _filled_templates(
     space: Text, pairs: Sequence[DroppedPair], words_in: Callable[[str], frozenset[str]]
 ) -> list[DroppedPair]:
-    """The pairs whose two texts have words of their own, and agree mostly in common words."""
+    """Return the pairs that agree mostly in common words, where the drop has words of its own."""
     groups: dict[str, list[DroppedPair]] = {}
     for pair in pairs:
         groups.setdefault(pair.kept_text, []).append(pair)
@@ -102,7 +103,7 @@ def _filled_templates(
     for kept_text, group in groups.items():
         theirs, texts = words_in(kept_text), {kept_text, *(pair.text for pair in group)}
         usual = held_by(texts, max(_NEARLY_ALL * (len(texts) - 1), 2))
-        # A copy has its own words in place of usual ones, and a filled template has them besides.
+        # An edited copy replaces usual words with its own, but a filled template only adds words.
         edited = [2 * len(usual - ours) > len(ours - usual) for ours in map(words_in, texts)]
         if 3 * sum(edited) > len(texts):
             continue
@@ -117,7 +118,7 @@ def _filled_templates(
 
 
 def usual_length_if_short(space: Text, kept: Sequence[Judged]) -> int | None:
-    """The median number of words, if the texts look like records and not like prose or code."""
+    """Return the median word count if the texts look like records, or None for prose or code."""
     # Short functions have as few words as records, but records have no indented lines.
     if 2 * sum("\n " in j.text or "\n\t" in j.text for j in kept) > len(kept):
         return None
@@ -126,10 +127,10 @@ def usual_length_if_short(space: Text, kept: Sequence[Judged]) -> int | None:
 
 
 def alike_as_records(space: Text, kept: Sequence[Judged]) -> list[tuple[Judged, Judged]]:
-    """Some kept pairs that `Records` would match.
+    """Return some pairs of kept texts that `Records` would match.
 
-    Comparing all pairs would cost too much, so it tries those that share the most words, and runs
-    of two words, which no third record has.
+    Comparing all pairs would cost too much. So this tries the pairs that share the most words and
+    two-word runs which no third record has.
     """
     words = words_of(space, [judged.text for judged in kept]).in_scopes([j.tag for j in kept])
     owners = np.arange(len(kept)).repeat(words.lengths)

@@ -1,6 +1,6 @@
 """Notices after a dedupe whose scores are right, but whose result is probably not what was meant.
 
-A notice gives a count, one example and the setting that mends it. It never changes a setting.
+A notice gives a count, one example and the setting that fixes it. It never changes a setting.
 """
 
 import logging
@@ -19,18 +19,18 @@ from lshdb.util.messages import Either, Message, counted
 
 log = logging.getLogger("lshdb")
 
-_LOOSE = 0.5  # a threshold, under which matches differ in numbers as they do in all else
-_SHOWN = 60  # characters of a text
+_LOOSE = 0.5  # below this threshold, matches differ so much that differing numbers are expected
+_SHOWN = 60  # characters of a text that a notice shows
 
 _keys = reprlib.Repr()
 _keys.maxstring = 120
 
 
 class _Fix(NamedTuple):
-    """A setting that mends a result."""
+    """A setting that a notice recommends."""
 
     flag: str
-    space: str  # as Python writes it
+    space: str  # the same setting as Python code
     retune_helps: bool  # whether a retune and a second run are as good as a new store
 
 
@@ -43,7 +43,7 @@ _IGNORE_COMMON = _Fix(
 
 
 def log_notices(handle: Handle, sample: RunSample) -> None:
-    """Give the notices on a finished run to the logger, as warnings."""
+    """Log the notices about a finished run, as warnings."""
     is_enough = sample.dropped.total or sample.kept.total >= 2 * checks.MANY
     if is_enough and log.isEnabledFor(logging.WARNING):
         for notice in _Notices(handle, sample):
@@ -56,7 +56,7 @@ class _Notices:
         pairs = []
         with handle.database.reading() as connection:
             self._index = handle.index_in(connection)
-            is_text = isinstance(self._index.space, Text | Records)  # a retune may have come since
+            is_text = isinstance(self._index.space, Text | Records)  # a retune may change it
             if sample.dropped.held and is_text and self._index.settings.keep_content:
                 pairs = with_kept_texts(connection, self._index, sample.dropped.held)
         self._pairs = [pair for pair in pairs if pair.text != pair.kept_text]
@@ -64,7 +64,7 @@ class _Notices:
     def __iter__(self) -> Iterator[Message]:
         space = self._index.space
         if self._index.settings.threshold == 1:
-            yield from self._not_equal()  # whoever asks for 1 wants no looser comparison
+            yield from self._not_equal()  # at threshold 1, never suggest a looser comparison
         elif isinstance(space, Text):
             if not space.match_numbers and self._index.threshold(None) >= _LOOSE:
                 yield from self._number_conflicts(space)
@@ -124,13 +124,13 @@ class _Notices:
             )
 
     def _drops(self, in_sample: float, is_estimate: bool = False) -> str:
-        """How many of the run's drops are of one kind, from their number in the sample."""
+        """Scale a count in the sample up to the run, and word it like "about 30 of 200 drops"."""
         total, sampled = self._sample.dropped.total, len(self._sample.dropped.held)
         about = "about " * (is_estimate or sampled < total)
         return f"{about}{round(in_sample * total / sampled):,} of {counted(total, 'drop')}"
 
     def _notice(self, finding: str, fix: _Fix) -> Message:
-        """`finding` ends with the purpose of the fix."""
+        """Append the fix to `finding`, which must end with a purpose: "To keep them apart"."""
         parts = [finding, ", give ", Either(f"space={fix.space}", fix.flag), "."]
         if self._is_in_a_file and fix.retune_helps:
             parts += [
@@ -148,7 +148,7 @@ def _named(key: Key, text: str, place: int = 0) -> str:
 
 
 def _excerpt(text: str, place: int = 0) -> str:
-    """The part of the text around a place, in quotes."""
+    """Return the part of the text around `place`, in quotes."""
     start = max(min(place - _SHOWN // 2, len(text) - _SHOWN), 0)
     return repr(
         "…" * (start > 0) + text[start : start + _SHOWN] + "…" * (start + _SHOWN < len(text))
@@ -156,5 +156,5 @@ def _excerpt(text: str, place: int = 0) -> str:
 
 
 def _longest(numbers: set[str]) -> str:
-    """The longest number is the likeliest to be an identifier."""
+    """Return the longest number, which is the likeliest to be an identifier."""
     return max(sorted(numbers), key=len)[:_SHOWN]

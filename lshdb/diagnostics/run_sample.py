@@ -18,12 +18,12 @@ from lshdb.util.ragged import Array
 
 _MOST_TEXTS = 4_096
 _LEAST_CHARACTERS, _MOST_CHARACTERS = 30_000, 2_000_000
-_RECORD = 500  # characters, up to which a text may be a record
-_START = 6  # characters
+_RECORD = 500  # maximum characters of a text that may be a record
+_START = 6  # leading characters by which short texts are grouped
 
 
 class Judged(NamedTuple):
-    """An item of the run, with the key that it was dropped for, if any."""
+    """An item of the run. If it was dropped, `duplicate_of` is the key that it duplicates."""
 
     key: Key
     text: str
@@ -32,7 +32,7 @@ class Judged(NamedTuple):
 
 
 class DroppedPair(NamedTuple):
-    """A dropped text, and the stored text that it was dropped for."""
+    """A dropped text, and the stored text that it duplicates."""
 
     key: Key
     text: str
@@ -43,13 +43,12 @@ class DroppedPair(NamedTuple):
 class Sample:
     """A random sample of a stream. Each item draws a priority, and the lowest priorities stay.
 
-    Attributes:
-        total: How many items were offered.
-        held: The sample, by priority, so that any first part of it is a sample too.
+    `total` counts the items that were offered. `held` is the sample, sorted by priority, so any
+    prefix of it is a random sample too.
     """
 
     def __init__(self, least: int, share: float) -> None:
-        """It may hold `least` items, or this share of the run's items and characters."""
+        """Size the sample as a `share` of the run, with room for at least `least` short items."""
         self.total, self._least, self._share = 0, least, share
         self.held: list[Judged] = []
         self._priorities, self._bar = np.zeros(0), np.inf
@@ -61,7 +60,7 @@ class Sample:
         run: "RunSample",
         blocks: Array | int = 0,
     ) -> None:
-        """Offer some rows of a batch. Those with equal hashes in `blocks` are taken together."""
+        """Offer some rows of a batch. Rows with equal hashes in `blocks` are sampled together."""
         drawn = blocks + uniform(stream(self.total, "sample", len(rows)))
         self.total += len(rows)
         count = min(max(int(run.size * self._share), self._least), _MOST_TEXTS)
@@ -82,11 +81,10 @@ class Sample:
 class RunSample:
     """The samples of one run.
 
-    Attributes:
-        kept, dropped: Uniform samples of the kept and of the dropped items.
-        short: A sample of the short kept items. A small uniform sample would seldom hold both
-            copies of a record, so this one takes together the texts that start alike.
-        size, length: How many items and characters the run has read.
+    - `kept` and `dropped` are uniform samples of the kept and of the dropped items.
+    - `short` is a sample of the short kept items. A small uniform sample would seldom hold both
+      copies of a record, so texts that start alike are sampled together.
+    - `size` and `length` count the items and the characters that the run has read.
     """
 
     def __init__(self) -> None:
@@ -94,7 +92,7 @@ class RunSample:
         self.size = self.length = 0
 
     def note(self, items: Sequence[Item], decided: Sequence[Verdict]) -> None:
-        """Take in the verdicts of one transaction."""
+        """Offer the items of one transaction to the samples, according to their verdicts."""
         texts: list[Any] = [item.content for item in items]
 
         def judged(row: int) -> Judged:
@@ -105,7 +103,7 @@ class RunSample:
         is_kept = np.array([verdict.duplicate_of is None for verdict in decided], bool)
         if is_kept.any():
             self.kept.offer(np.flatnonzero(is_kept), judged, self)
-        # A record that merely came twice under one key is no loss.
+        # Dropping a record as a duplicate of its own key loses nothing, so it is not sampled.
         others = np.flatnonzero(~is_kept).tolist()
         if drops := [row for row in others if decided[row].duplicate_of != decided[row].key]:
             self.dropped.offer(np.array(drops), judged, self)
@@ -117,7 +115,7 @@ class RunSample:
 def with_kept_texts(
     connection: Connection, index: Index, dropped: Sequence[Judged]
 ) -> list[DroppedPair]:
-    """Those of the drops whose verdict still stands, each with the text that it was dropped for."""
+    """Pair each drop whose verdict is still valid with the stored text that it duplicates."""
     on_record = verdicts.on_record(connection, list({judged.key for judged in dropped}))
     ids = {(v.key, v.duplicate_of): v.original_id for v in on_record if v.original_id}
     rows = documents.first_page(connection, CONTENTS, sorted(set(ids.values())))

@@ -18,7 +18,7 @@ from lshdb.util.ragged import Array
 
 
 def sample_of(connection: Connection, index: Index) -> list[str]:
-    """A bounded sample of the stored texts, from all over the store, and oldest first.
+    """Return a bounded sample of the stored texts, from all over the store, oldest first.
 
     It holds the documents whose ids have the lowest hashes, so it is the same each time.
     """
@@ -40,7 +40,7 @@ def sample_of(connection: Connection, index: Index) -> list[str]:
 
 
 class PassageCounts:
-    """Counts the documents that contain each of the common passages of a sample."""
+    """A count of the documents that contain each of the common passages of a sample."""
 
     def __init__(self, space: Text, sample: Sequence[str], min_share: float, total: int) -> None:
         self._corpus = Corpus(space, sample)
@@ -60,10 +60,11 @@ class PassageCounts:
             np.add.at(self._counts, numbers, 1)
 
     def common(self, least: int, lines: Sequence[str]) -> list[Boilerplate]:
-        """The passages that `least` documents contain, each on one line, as `--ignore` reads it.
+        """Return the passages in at least `least` documents, each on one line for `--ignore`.
 
-        A passage must add `RUN` words to `lines` and to the passages that cover more text. This
-        leaves out, for example, the end of a prompt together with a word that often follows it.
+        A passage must cover `RUN` words that are not already covered by `lines`, or by passages
+        that cover more text. This leaves out, for example, the end of a prompt together with a word
+        that often follows it.
         """
         numbers = np.flatnonzero(self._counts >= least).tolist()
         if not numbers:
@@ -81,7 +82,7 @@ class PassageCounts:
         return int(self._counts[number]) * len(self._passages[number].words)
 
     def _words_in(self, lines: Sequence[str]) -> Array:
-        """A mask of the sample's words that ignoring these lines would remove."""
+        """Return a mask of the sample's words that ignoring these lines would remove."""
         space, parts = self._corpus.space, self._corpus.parts
         ignored = Ignored(space.as_meant(lines), space.word_split)
         masks = [ignored.marked(space.as_meant(parts[chunk]))[2] for chunk in in_chunks(parts)]

@@ -39,7 +39,10 @@ def engine(handle: Handle) -> "Engine":
 
 
 def _similarity(space: Space) -> user_sql.Similarity:
-    """Of two contents as the table holds them. A vector may also be JSON, and a hash a number."""
+    """Return the SQL function that scores two contents in their stored form.
+
+    The function also accepts a vector as JSON, and a hash as a number.
+    """
 
     @lru_cache(16)  # one side is often the same from row to row
     def features(value: Any) -> Features:

@@ -24,6 +24,6 @@ def stats(handle: Handle) -> Stats:
 
 
 def refreshed_counts(handle: Handle) -> tuple[int, int, int]:
-    """The pairs, the clusters and the clustered documents that `refresh` has listed."""
+    """Count the pairs, the clusters and the clustered documents that `refresh` has listed."""
     with handle.database.reading() as connection:
         return pairs.count_pairs(connection), *pairs.count_clusters(connection)

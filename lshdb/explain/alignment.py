@@ -14,28 +14,31 @@ Elements: TypeAlias = Sequence[Hashable]
 WORD_RUNS = (20, 3, 1)
 """Long runs are aligned first, because a short run can also agree by chance."""
 
-_SHORT_GAP = 30  # elements
+_SHORT_GAP = 30  # a gap of up to this many elements may always be split at the shortest runs
 
 
 class Gap(NamedTuple):
-    """The first sequence has its part `a` where the second has its part `b`. One may be empty."""
+    """A difference: slice `a` of the first sequence against slice `b` of the second.
+
+    One of the two slices may be empty.
+    """
 
     a: slice
     b: slice
 
 
 def gaps(a: Elements, b: Elements, runs: Sequence[int] = WORD_RUNS) -> Iterator[Gap]:
-    """The places where two sequences differ, in order. All that lies between them is equal.
+    """Yield the places where two sequences differ, in order. Everything between them is equal.
 
-    `runs` are the lengths of the runs at which the sequences may continue, the longest first.
+    `runs` are the lengths of the equal runs at which alignment may resume, longest first.
     """
     return _gaps(a, b, Gap(slice(0, len(a)), slice(0, len(b))), runs)
 
 
 def equal_start(a: Elements, i: int, b: Elements, j: int, most: int) -> int:
-    """How many elements are equal from `a[i]` and `b[j]` on, up to `most`."""
+    """Count the consecutive equal elements from `a[i]` and `b[j]` on, up to `most`."""
     equal, step = 0, 32
-    while equal < most:  # in growing slices, so that the cost follows the result
+    while equal < most:  # the slices double, so the cost is proportional to the result
         stop = min(equal + step, most)
         ours, theirs = a[i + equal : i + stop], b[j + equal : j + stop]
         if ours != theirs:
@@ -52,7 +55,8 @@ def _gaps(a: Elements, b: Elements, within: Gap, runs: Sequence[int]) -> Iterato
         elif len(finer) > 1 or longer <= _SHORT_GAP:
             yield from _gaps(a, b, gap, finer)
         else:
-            # Unrelated passages share the shortest runs too, and should not be cut up at those.
+            # Unrelated passages also share the shortest runs by chance. So a long gap is split at
+            # those runs only if at least a third of it turns out to be equal.
             parts = list(_gaps(a, b, gap, finer))
             equal = _size(gap.a) - sum(_size(part.a) for part in parts)
             yield from parts if 3 * equal >= longer else [gap]
@@ -80,7 +84,10 @@ def _between_runs(a: Elements, b: Elements, within: Gap, run: int) -> Iterator[G
 def _next_run(
     a: Elements, i: int, a_end: int, b: Elements, j: int, b_end: int, run: int
 ) -> tuple[int, int] | None:
-    """The nearest places in `a` and `b` at which equal runs start. They differ at `i` and `j`."""
+    """Return the nearest places in `a` and `b` at which equal runs start, or None.
+
+    The sequences must differ at `i` and `j`.
+    """
     last_i, last_j = a_end - run, b_end - run
     if last_i < i or last_j < j:
         return None

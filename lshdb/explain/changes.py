@@ -24,14 +24,17 @@ class Changes(NamedTuple):
 
 
 def changes(space: Space, a: str, b: str) -> Changes:
-    """Differences that normalising removes, such as case, count only if there are no others."""
+    """Align the words of two texts.
+
+    Differences that normalising removes, such as case, count only if there are no others.
+    """
     ours, theirs = _split(a), _split(b)
     found = list(alignment.gaps(_normalised(space, a, ours), _normalised(space, b, theirs)))
     return Changes(ours, theirs, found or list(alignment.gaps(ours, theirs)))
 
 
 def with_spaces(text: str) -> list[str]:
-    """The words that `changes` finds in a text, each with the white space that follows it."""
+    """Return the words that `changes` finds in a text, each with the white space after it."""
     return _SPACED_WORD.findall(text)
 
 

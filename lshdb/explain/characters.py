@@ -10,11 +10,11 @@ from lshdb.spaces.textproc.normalize import without_invisible
 from lshdb.util.ragged import Array, offsets_of
 
 _RUNS = (120, 16, 3)  # single characters agree by chance too often to align them
-_NAMED = 2  # characters of a stretch
+_NAMED = 2  # maximum characters of a stretch whose Unicode names are shown
 
 
 class _Compared:
-    """A text as `Exact` compares it, with the way back to the original."""
+    """A text as `Exact` compares it, with a map from its positions to those in the original."""
 
     def __init__(self, space: Exact, text: str) -> None:
         self.original, self.text = text, space.normalise(text)
@@ -43,7 +43,7 @@ def _joins_previous(character: str) -> bool:
 
 
 def differences(space: Exact, a: str, b: str) -> list[alignment.Gap]:
-    """The parts of the two original texts that differ, in order."""
+    """Return the parts of the two original texts that differ, in order."""
     ours, theirs = _Compared(space, a), _Compared(space, b)
     return [
         alignment.Gap(ours.in_original(gap.a), theirs.in_original(gap.b))
@@ -52,7 +52,10 @@ def differences(space: Exact, a: str, b: str) -> list[alignment.Gap]:
 
 
 def slight_difference(a: str, b: str) -> str | None:
-    """What two unequal texts differ in, such as "case and spacing", if a reader could miss it."""
+    """Name an easily missed difference between two unequal texts, such as "case and spacing".
+
+    Return None if the texts also differ in other ways.
+    """
     a, b = (unicodedata.normalize("NFC", text) for text in (a, b))
     if a == b:
         return "Unicode form"
@@ -75,7 +78,7 @@ def slight_difference(a: str, b: str) -> str | None:
 
 
 def named(stretch: str) -> str:
-    """A stretch in quotes, with the names of characters that are invisible or have look-alikes."""
+    """Quote a stretch of text, and name its characters that are invisible or have look-alikes."""
     if not stretch:
         return "nothing"
     odd = [c for c in dict.fromkeys(stretch[:100]) if not (c.isascii() and c.isprintable())]

@@ -20,11 +20,11 @@ class Differences(NamedTuple):
     only_a: list[Any]
     only_b: list[Any]
     remark: str | None = None
-    """A clause for the reason, where the two lists do not tell the whole story."""
+    """A clause for the explanation's reason, if the two lists do not explain the difference."""
 
 
 def between(space: Space, a: Any, b: Any, score: float) -> Differences:
-    """Of two contents in their stored form, which have this exact score."""
+    """Return the differences between two contents in stored form, whose exact score is `score`."""
     if isinstance(space, Exact):
         return _of_characters(space, a, b)
     if isinstance(space, Text | Records):
@@ -36,7 +36,7 @@ def between(space: Space, a: Any, b: Any, score: float) -> Differences:
 
 
 def number_conflict(space: Space, a: Any, b: Any) -> str | None:
-    """A clause that names the numbers, if each of two texts has a number that the other lacks."""
+    """Return a clause that names the numbers, if each text has a number that the other lacks."""
     if not isinstance(space, Textual) or isinstance(space, Exact):
         return None
     ours, theirs = space.numbers_in(a), space.numbers_in(b)
@@ -46,7 +46,7 @@ def number_conflict(space: Space, a: Any, b: Any) -> str | None:
 
 
 def _some(numbers: set[str]) -> str:
-    """The longest first, since those are the likeliest to identify a document."""
+    """List a few numbers, longest first, since those are the likeliest to identify a document."""
     return listed(sorted(numbers, key=lambda number: (-len(number), number)))
 
 

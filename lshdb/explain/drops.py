@@ -32,7 +32,7 @@ class _Waiting(NamedTuple):
 
 
 class Drops:
-    """The drops wait until a page is full, so that the kept documents are read many at a time."""
+    """A buffer of a run's drops, so that their kept documents can be read a page at a time."""
 
     def __init__(self) -> None:
         self._handle: Handle | None = None
@@ -40,7 +40,7 @@ class Drops:
         self._size = 0
 
     def note(self, handle: Handle, verdict: Verdict, item: Item) -> None:
-        """Take any verdict of the run, with the item whose content the store does not keep."""
+        """Buffer the verdict if it is a drop, with the item's content, which the store lacks."""
         key, original, score, _ = verdict
         if original is not None and score is not None:
             self._handle = handle
@@ -48,18 +48,18 @@ class Drops:
             self._size += len(item.content)
 
     def along(self, noted: Iterable[Verdict]) -> Iterator[Drop]:
-        """All the drops, given a stream that notes each verdict here before it yields it."""
+        """Consume `noted` and yield all the drops. The stream must `note` each of its verdicts."""
         for _ in noted:
             yield from self.full_page()
         yield from self.rest()
 
     def full_page(self) -> list[Drop]:
-        """The waiting drops if they fill a page, and otherwise none."""
+        """Return and clear the buffered drops if they fill a page. Otherwise return []."""
         is_full = len(self._waiting) >= _PAGE_ROWS or self._size >= paging.PAGE_BYTES
         return self.rest() if is_full else []
 
     def rest(self) -> list[Drop]:
-        """All the waiting drops."""
+        """Return and clear all the buffered drops, each with an excerpt of its difference."""
         page, self._waiting, self._size = self._waiting, [], 0
         if not (page and self._handle):
             return []
@@ -82,6 +82,9 @@ class Drops:
 
 
 def _scores_the_same(index: Index, kept: Any, drop: _Waiting) -> bool:
-    """For a drop without a standing verdict, whose kept document the run may have edited since."""
+    """Return whether the kept document still has the drop's score against the dropped content.
+
+    If a drop's verdict is no longer on record, the run may have edited the kept document since.
+    """
     score = index.space.score(index.read([kept]), index.read([drop.content]))
     return math.isclose(score, drop.score, abs_tol=1e-9)

@@ -15,12 +15,12 @@ from lshdb.util.messages import counted
 
 _CHANGED = 24  # characters of each side of a difference
 _AROUND = 14  # characters of context on each side
-_TRIED = 20  # differences among which to look for one that the space sees
+_TRIED = 20  # maximum differences that are searched for one that affects the score
 _NOT_A_LETTER = re.compile(r"[\W_]+")
 
 
 def excerpt(space: Space, kept: Any, dropped: Any) -> str:
-    """Of two contents in their stored form, such as "…Invoice [70412 → 71325] for… (+2 more)"."""
+    """Show where two stored-form contents differ, as "…Invoice [70412 → 71325] for… (+2 more)"."""
     if kept == dropped:
         return "identical"
     if isinstance(space, Textual):
@@ -50,7 +50,7 @@ def _of_texts(space: Textual, kept: str, dropped: str) -> str:
 
 
 def _counts(space: Textual, found: Changes, gap: alignment.Gap) -> bool:
-    """Whether it is more than a difference in punctuation or in ignored text."""
+    """Return whether the gap is more than a difference in case, punctuation or ignored text."""
     sides = [" ".join(found.a[gap.a]), " ".join(found.b[gap.b])]
     if isinstance(space, Text) and space.ignore and not len(words_of(space, sides).hashes):
         return False

@@ -10,7 +10,10 @@ from lshdb.spaces.sets import sort_items
 
 
 def only_in(space: Space, ours: Stored, theirs: Stored) -> list[Any]:
-    """Items for sets, (item, surplus weight) for bags, and positions of set bits for hashes."""
+    """Return what `ours` has and `theirs` lacks.
+
+    These are items for sets, (item, surplus weight) for bags, and positions of set bits for hashes.
+    """
     a, b = space.decode(ours), space.decode(theirs)
     if isinstance(space, Sets):
         return sort_items(a - b)
@@ -23,9 +26,9 @@ def only_in(space: Space, ours: Stored, theirs: Stored) -> list[Any]:
 
 
 def widest_gap(space: Space, ours: Stored, theirs: Stored) -> str | None:
-    """Where two vectors differ most, as "position 2 (0.5 against 0.75)"; None if nowhere."""
+    """Say where two vectors differ most, as "position 2 (0.5 against 0.75)", or return None."""
     a, b = (space.decode(stored).astype(float) for stored in (ours, theirs))
-    if isinstance(space, Cosine):  # which sees only the directions
+    if isinstance(space, Cosine):  # cosine similarity compares only the directions
         gaps = np.abs(a / np.linalg.norm(a) - b / np.linalg.norm(b))
     else:
         gaps = np.abs(a - b)

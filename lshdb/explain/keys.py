@@ -12,7 +12,7 @@ from lshdb.storage.tables import verdicts
 
 
 class Side(NamedTuple):
-    """One of the two documents. Only a stored document has a scope's tag."""
+    """One of the two documents to explain. `tag` is its scope tag, or None if it is not stored."""
 
     content: Any
     tag: Tag | None = None
@@ -23,11 +23,10 @@ class NoContent(InvalidValue):
 
 
 def stored_side(handle: Handle, key: Key) -> Side:
-    """The document with this key.
+    """Return the stored document with this key.
 
-    Raises:
-        NoContent: The key was dropped as a duplicate, or the store keeps no content.
-        KeyNotFound: The store does not know the key.
+    Raise `NoContent` if the key was dropped as a duplicate, or if the store keeps no content. Raise
+    `KeyNotFound` if the store does not know the key.
     """
     try:
         document = documents.get(handle, key)
@@ -36,7 +35,7 @@ def stored_side(handle: Handle, key: Key) -> Side:
             drops = verdicts.on_record(connection, [key])
         if not drops:
             raise
-        drop = max(drops, key=lambda drop: drop.original_id)  # one that stands, if any does
+        drop = max(drops, key=lambda drop: drop.original_id)  # prefer a verdict that is still valid
         raise NoContent(
             f"{key!r} was dropped as a duplicate of {drop.duplicate_of!r} with the score "
             f"{drop.score:.4g}, so its content is not stored"
@@ -47,7 +46,7 @@ def stored_side(handle: Handle, key: Key) -> Side:
 
 
 def explain(handle: Handle, a: Side, b: Side) -> Explanation:
-    """The scope counts only if both sides are stored documents."""
+    """Explain a pair. Scopes are compared only if both sides are stored documents."""
     index = handle.index()
     tags = (0, 0) if a.tag is None or b.tag is None else (a.tag, b.tag)
     return pair.explain(index, index.space.encode(a.content), index.space.encode(b.content), tags)

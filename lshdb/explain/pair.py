@@ -1,4 +1,4 @@
-"""`explain`: whether two documents match, the reason in a sentence, and what each has alone."""
+"""`explain`: whether two documents match, the reason in a sentence, and what only each one has."""
 
 from typing import NamedTuple
 
@@ -16,7 +16,7 @@ from lshdb.spaces.base import Stored
 from lshdb.util.messages import counted
 
 _A, _B = np.array([0]), np.array([1])
-_EMPTY = {  # by whether each of the two has features
+_EMPTY = {  # keyed by whether each of the two documents has features
     (False, True): "The first document has",
     (True, False): "The second document has",
     (False, False): "Both documents have",
@@ -28,11 +28,11 @@ class _Judged(NamedTuple):
 
     hashed: HashedBatch
     score: float  # an estimate, in a store that keeps no content
-    is_allowed: bool  # by the match rule
+    is_allowed: bool  # whether the match rule allows the pair
 
 
 def explain(index: Index, a: Stored, b: Stored, tags: tuple[Tag, Tag] = (0, 0)) -> Explanation:
-    """Of two encoded contents. `tags` are their scopes, if both are stored documents."""
+    """Explain a pair of encoded contents. `tags` are their scopes, if both are stored documents."""
     space, threshold = index.space, index.settings.threshold
     score = space.score(space.features([a]), space.features([b]))
     judged = _judge(index, a, b, tags)
@@ -74,7 +74,7 @@ def _share_a_bucket(index: Index, hashed: HashedBatch) -> bool:
 
 
 def _against_threshold(index: Index, score: float, judged: float, meets: bool) -> str:
-    """The first clause of the reason. `judged` is the score that the store goes by."""
+    """Return the first clause of the reason. `judged` is the score that the store decides by."""
     space, threshold = index.space, index.settings.threshold
     if isinstance(space, Exact):
         return "The texts are equal" if meets else "The texts are not equal"
@@ -92,7 +92,10 @@ def _against_threshold(index: Index, score: float, judged: float, meets: bool) -
 
 
 def _measured(space: Space, score: float, threshold: float | None) -> str:
-    """Such as "similarity 0.91". It is never rounded onto or past the threshold, or up to 1."""
+    """Word a score, as "similarity 0.91".
+
+    The score is never rounded onto or past the threshold, or to the best possible score.
+    """
     if isinstance(space, Hamming) and score.is_integer():
         return f"distance of {counted(int(score), 'bit')}"
     marks = [space.best] + ([] if threshold is None else [threshold])

@@ -1,4 +1,4 @@
-"""Small parts of sentences that quote users' content in bounded space."""
+"""Small parts of sentences that quote users' content, clipped to a bounded length."""
 
 from collections.abc import Sequence
 
@@ -10,12 +10,12 @@ def clipped(text: str, most: int) -> str:
 
 
 def quoted(text: str) -> str:
-    """In quotes, with control characters spelled out as escapes."""
+    """Clip and quote the text, with control characters written as escapes."""
     return repr(clipped(text, _QUOTED))
 
 
 def listed(words: Sequence[str], most: int = 3) -> str:
-    """["1", "2", "3", "4", "5"] -> "1, 2, 3 and 2 more"."""
+    """Join up to `most` words as a phrase, such as "1, 2, 3 and 2 more"."""
     shown = [clipped(word, _QUOTED) for word in words[:most]]
     if len(words) > most:
         shown.append(f"{len(words) - most:,} more")

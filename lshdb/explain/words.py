@@ -16,7 +16,7 @@ from lshdb.util.ragged import Array, among, distinct, runs
 
 _MOVED = 3  # words. A shorter run that both texts have is more likely a coincidence than a move
 
-# It finds the words that `Records` finds, and like `Records` it does not see their order.
+# This space finds the same words as `Records`, and like `Records` it ignores their order.
 _WORDS_OF_RECORDS = Text(size=1, fold_accents=True)
 
 
@@ -25,14 +25,14 @@ class _Words(NamedTuple):
 
     hashes: Array
     places: Array  # (words, 2): the start and end of each in the normalised text
-    ordinals: Array  # among all the words, so they jump where ignored words are left out
+    ordinals: Array  # each word's index among all the words, including the ignored words
 
 
 def lacking(space: Text | Records, a: str, b: str) -> tuple[list[str], list[str]]:
-    """The stretches of `a` that `b` lacks, and those of `b` that `a` lacks, as they are written."""
+    """Return the stretches of `a` that `b` lacks, and those of `b` that `a` lacks, as written."""
     if isinstance(space, Records):
         space = _WORDS_OF_RECORDS
-    if space.unit == "char":  # to which the option `symbols` means nothing
+    if space.unit == "char":  # `symbols` has no effect on character shingles
         space = replace(space, symbols=False).under(space.scheme)
     texts = blanked(a), blanked(b)
     ours, theirs = (_words(space, text) for text in texts)
@@ -59,7 +59,7 @@ def _words(space: Text, text: str) -> _Words:
 
 
 def _masks(space: Text, a: Array, b: Array) -> tuple[Array, Array]:
-    """For each text, a mask of its words that the other lacks."""
+    """Return, for each text, a mask of its words that the other text lacks."""
     if space.size == 1 and not space.weighted:
         return ~among(a, distinct(b)), ~among(b, distinct(a))
     if np.array_equal(np.sort(a), np.sort(b)):
@@ -79,12 +79,13 @@ def _in_gaps(length: int, parts: list[slice]) -> Array:
 
 
 def _lacking(space: Text, ours: Array, unaligned: Array, theirs: Array) -> Array:
-    """Of the words that have no counterpart in their place, those that have none elsewhere."""
+    """Return a mask of our `unaligned` words that have not just moved within the other text."""
     size = min(space.size, _MOVED)
     shared = ~_surplus(roll(ours, size), roll(theirs, size), space.weighted)
     in_shared_run = _covered(shared, size, len(ours))
-    # A whole run that is shared and unaligned has moved. So has a word of a shared run that is not
-    # in surplus, whose neighbours in the run may have been aligned by chance.
+    # A word has moved if it lies in a shared run that is wholly unaligned. It has also moved if it
+    # lies in any shared run and the other text has the word at least as often, because its
+    # neighbours in the run may have been aligned by chance.
     starts = np.flatnonzero(shared)
     shared[starts] = np.logical_and.reduce([unaligned[starts + n] for n in range(size)])
     moved = _covered(shared, size, len(ours)) | (in_shared_run & ~_surplus(ours, theirs, True))
@@ -105,13 +106,13 @@ def _counts(values: Array, among_these: Array) -> Array:
 
 
 def _surplus(ours: Array, theirs: Array, counted: bool) -> Array:
-    """A mask of our values that they lack, or with `counted`, that they have less often."""
+    """Return a mask of our values that `theirs` lacks or, with `counted`, has less often."""
     mask: Array = _counts(ours, theirs) < (_counts(ours, ours) if counted else 1)
     return mask
 
 
 def _beyond_count(ours: Array, unaligned: Array, theirs: Array) -> Array:
-    """A mask of our unaligned words that remain when each of theirs cancels an equal word."""
+    """Return a mask of our unaligned words that remain when each of `theirs` cancels one copy."""
     places = np.flatnonzero(unaligned)
     places = places[ours[places].argsort(kind="stable")]
     words = ours[places]
@@ -122,7 +123,7 @@ def _beyond_count(ours: Array, unaligned: Array, theirs: Array) -> Array:
 
 
 def _covered(windows: Array, size: int, length: int) -> Array:
-    """A mask of the windows of `size` words -> a mask of the words that lie in one of those."""
+    """Turn a mask of windows of `size` words into a (length,) mask of the words in them."""
     mask = np.zeros(length + size, bool)  # a short text is padded to one whole shingle
     starts = np.flatnonzero(windows)
     for shift in range(size):
@@ -131,7 +132,7 @@ def _covered(windows: Array, size: int, length: int) -> Array:
 
 
 def _stretches(space: Text, text: str, words: _Words, chosen: Array) -> list[str]:
-    """Each run of chosen words, with the punctuation and spaces inside it."""
+    """Return the original text of each run of chosen words, with its punctuation and spaces."""
     if not chosen.any():
         return []
     places, ordinals = words.places[chosen], words.ordinals[chosen]

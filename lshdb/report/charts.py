@@ -16,7 +16,7 @@ class Curve(NamedTuple):
 
 
 def heights(counts: list[int]) -> list[float]:
-    """Logarithmic, so that a lone match shows beside thousands of exact copies."""
+    """Return bar heights on a log scale, so that one match shows beside thousands of copies."""
     return [round(100 * math.log1p(count) / math.log1p(max(*counts, 1)), 2) for count in counts]
 
 

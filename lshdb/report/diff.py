@@ -8,15 +8,15 @@ from lshdb.formats.fields.to_content import to_json_value
 from lshdb.formats.writers.escaping import inert, json_line
 from lshdb.spaces import Space
 
-_SHOWN = 1_500  # characters a side
-_MARKED = 6_000  # the same, where passages are marked
+_SHOWN = 1_500  # maximum characters that are shown of each text
+_MARKED = 6_000  # the same limit for a text whose shared passages are marked
 _META = 300  # characters
 _AROUND = 200  # characters around a passage
 _CONTEXT = 20  # words around a difference
 
 
 class Run(NamedTuple):
-    kind: str  # "same", "differs", "shared", or "note" for our own remarks
+    kind: str  # "same", "differs", "shared", or "note" for a remark by the report
     text: str
 
 
@@ -38,7 +38,7 @@ def brief(meta: Mapping[str, Any] | None) -> str:
 
 
 def side_by_side(space: Space, a: str, b: str) -> tuple[list[Run], list[Run]]:
-    """An excerpt of each text, with the differences marked and long equal parts left out."""
+    """Return an excerpt of each text, with the differences marked and long equal parts left out."""
     gaps = changes(space, a, b).gaps
     left = _runs(with_spaces(a), [gap.a for gap in gaps])
     right = _runs(with_spaces(b), [gap.b for gap in gaps])
@@ -82,7 +82,7 @@ def _runs(words: list[str], differing: list[slice]) -> Iterator[Run]:
 
 
 def _equal(words: list[str]) -> Iterator[Run]:
-    """Equal words must not use up the room before the next difference, even if they are long."""
+    """Yield equal words, shortened so that they leave room to show the next difference."""
     text = "".join(words)
     if len(words) > 4 * _CONTEXT:
         yield Run("same", "".join(words[:_CONTEXT])[:_AROUND])

@@ -32,7 +32,7 @@ _KEYS = 30
 
 class Side(NamedTuple):
     key: Key
-    text: str | None = None  # where it is at hand
+    text: str | None = None  # None if the content is not available
     meta: str = ""
 
 
@@ -44,7 +44,7 @@ class Comparison(NamedTuple):
     right: list[diff.Run] | None
     metas: tuple[str, str] = "", ""
     is_drop: bool = False
-    remark: str | None = None  # what the marked words do not tell
+    remark: str | None = None  # a fact that the marked words do not show
 
 
 class Cluster(NamedTuple):
@@ -56,13 +56,14 @@ class Cluster(NamedTuple):
 class _Example(NamedTuple):
     pair: Pair
     drop: Comparison | None = None
-    """Made at once, since the store does not have `b`, and the run may go on to edit `a`."""
+    """For a drop, the comparison is built at once: `b` is not stored, and the run may edit `a`."""
 
 
 class Findings:
-    """Stored pairs and dedupe's drops are counted as one: both are matches that a threshold made.
+    """The counts and examples that a report shows.
 
-    `limit` is for all the pairs that the page shows.
+    Stored pairs and dedupe's drops are counted together, since both are matches at the threshold.
+    `limit` bounds the total number of pairs that the page shows.
     """
 
     def __init__(self, handle: Handle, limit: int = SHOWN, *, of_a_run: bool = False) -> None:
@@ -80,7 +81,7 @@ class Findings:
         self.is_of_a_run = of_a_run
 
     def note(self, verdict: Verdict, item: Item) -> None:
-        """One of a run's verdicts, with the dropped text, which the store does not keep."""
+        """Record one verdict of a run. `item` supplies the dropped text, which is not stored."""
         self.read += 1
         key, original, score, _ = verdict
         if original is not None and score is not None:
@@ -138,7 +139,7 @@ class Findings:
         self.misses = [pair for band in self._compared(self._misses) for pair in band]
 
     def _compared(self, sample: Sample[_Example]) -> list[list[Comparison]]:
-        """Each band's examples, the weakest first."""
+        """Return the comparisons for each score band's examples, the weakest match first."""
 
         def compare(example: _Example) -> Comparison:
             (a, b, score), drop = example
@@ -164,7 +165,10 @@ class Findings:
         return comparison(self._space, self._side(oldest), self._side(newest), score)
 
     def _original(self, key: Key, copies: list[Key]) -> Side:
-        """Without its text if the run went on to edit it, which ends the verdicts that name it."""
+        """Return a kept document, without its text if the run has edited it since the drops.
+
+        An edit deletes the verdicts that name the document, which is how it is detected here.
+        """
         with self.handle.database.reading() as connection:
             stands = key in copies or verdicts.any_for(connection, key)
         return self._side(key) if stands else Side(key)
@@ -172,13 +176,16 @@ class Findings:
     def _side(self, key: Key) -> Side:
         try:
             _, content, meta, _ = documents.get(self.handle, key)
-        except KeyNotFound:  # removed while we worked
+        except KeyNotFound:  # removed since the report began
             return Side(key)
         return Side(key, None if content is None else diff.as_text(content), diff.brief(meta))
 
 
 def _looser(space: Space, threshold: float) -> float:
-    """About as far outside the threshold as identity is inside."""
+    """Return the loosest score of a near miss.
+
+    It is about as far from the threshold as the best possible score is, but on the other side.
+    """
     if space.is_distance:
         return min(max(2 * threshold, 4 * (space.kind == "hamming")), space.farthest)
     return max(threshold - max(1 - threshold, 0.1), threshold / 2)
@@ -205,7 +212,7 @@ def _remark(space: Space, a: str, b: str) -> str | None:
         return "The contents are identical." if a == b else None
     if a == b:
         return "The texts are identical."
-    # The ends of a cluster's chain can conflict, although every link between them matches.
+    # Two documents of one cluster can conflict, even if a chain of matches connects them.
     if space.match_numbers and (conflict := differences.number_conflict(space, a, b)):
         return f"These two do not match each other, because {conflict}."
     if differences.media_differ(a, b):

@@ -11,13 +11,13 @@ from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents
 from lshdb.util.ragged import Array, distinct
 
-_ASKED = 1_000  # documents
-_EACH = 4  # candidates
+_ASKED = 1_000  # documents that are sampled as probes
+_EACH = 4  # candidates that are sampled for each probe
 _MOST_CANDIDATES = 1_000_000  # ids in all, since a lookup in a hot bucket returns all its members
 
 
 def near_misses(connection: Connection, index: Index, loosest: float) -> list[Pair]:
-    """With scores that meet `loosest`, and not the store's threshold."""
+    """Return a sample of the pairs whose scores meet `loosest` but not the store's threshold."""
     threshold, read = index.threshold(None), verify.reader(connection)
     ids = distinct(np.concatenate(index.hot_and_cold(connection, threshold)))
     pairs, room = [np.zeros((2, 0), np.int64)], _MOST_CANDIDATES

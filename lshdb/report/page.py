@@ -43,14 +43,14 @@ def _filled(template: str, handle: Handle, **values: Any) -> str:
 def write_report(
     handle: Handle, name: str, limit: int, typed: str, progress: Progress | None
 ) -> None:
-    """Write the page about a whole store to the file `name`. `typed` is as for `render`."""
+    """Write the page about a whole store to the file `name`. See `render` for `typed`."""
     refuse_clashes([name], [], handle.database.path)
     with whole_file(name) as page:
         page.write(render(Findings(handle, limit), typed, progress).encode())
 
 
 def render(found: Findings, typed: str, progress: Progress | None = None) -> str:
-    """`typed` is the store's path as the commands on the page are to have it."""
+    """Return the report as HTML. `typed` is the store's path as the page's commands spell it."""
     found.gather(progress)
     settings, stops = found.handle.index().settings, found.matches.scale.stops
     script = Path(__file__).with_name("slider.js").read_text("utf-8")
@@ -83,7 +83,7 @@ def _command(settings: Settings, path: str, threshold: float) -> str:
 
 
 def _exact(score: float) -> str:
-    """With digits enough that it is not taken for a round threshold which it misses."""
+    """Format a score with enough digits to tell it from a round threshold that it misses."""
     texts = (f"{score:#.{digits}g}" for digits in range(4, 12))
     unround = (text for text in texts if not text.partition("e")[0].endswith("0"))
     return f"{float(next(unround, score)):.12g}"

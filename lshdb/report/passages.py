@@ -23,7 +23,7 @@ def _entry(name: Key, text: str, overlap: Overlap, stored: str | None) -> Entry:
 
 
 class Sourced:
-    """One text, and the stored ones that share its passages."""
+    """The data for the page of `passages`: one text, and the stored texts that share passages."""
 
     heading, role = "Its sources", "asked"
 
@@ -41,7 +41,7 @@ class Sourced:
 
 
 class Flagged:
-    """The first records that a filter flags."""
+    """The data for the page of `filter`: its counts, and the first records that it flags."""
 
     heading, role, whole = "The flagged records", "input", None
 

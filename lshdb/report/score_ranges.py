@@ -1,4 +1,7 @@
-"""Scores in bands of one round width, with a count and a fair sample of each."""
+"""Score bands of equal, round width, with a count and a random sample of the pairs in each.
+
+A band here is a range of scores, and has nothing to do with the bands of a signature.
+"""
 
 import math
 from bisect import bisect_right, insort
@@ -17,7 +20,10 @@ Example = TypeVar("Example")
 
 
 class Scale:
-    """Thresholds ever stricter. Band `n` has the scores that meet `stops[n]`, and not the next."""
+    """A series of thresholds, `stops`, from the loosest to the strictest.
+
+    Band `n` holds the scores that meet `stops[n]` but not `stops[n + 1]`.
+    """
 
     def __init__(self, space: Space, loosest: float, strictest: float) -> None:
         span, self.sign = abs(strictest - loosest), 1 if strictest >= loosest else -1
@@ -30,7 +36,7 @@ class Scale:
         )
         grid = [_round(self.sign * n * self.step) + 0.0 for n in range(first, max(last, first + 1))]
         self.start = grid[0]
-        """Of a slider, which needs even steps: the round number that stands for the loosest."""
+        """The round number that stands for `loosest` on the slider, which needs even steps."""
         self.stops = [loosest, *grid[1:], *[strictest] * (strictest != loosest)]
         self._space = space
 
@@ -49,18 +55,24 @@ class _Drawn(NamedTuple, Generic[Example]):
 
 
 class Sample(Generic[Example]):
-    """Up to `size` examples in all, spread over the bands as evenly as those allow."""
+    """A sample of up to `size` examples in all, spread over the bands as evenly as possible.
+
+    Each example draws a pseudo-random number, its lot, and each band keeps its lowest lots.
+    """
 
     def __init__(self, scale: Scale, size: int) -> None:
         self.scale, self._room = scale, size
         self.counts = [0] * len(scale.stops)
         self._drawn: list[list[_Drawn[Example]]] = [[] for _ in scale.stops]
-        self._bars = [math.inf] * len(scale.stops)  # the lowest lot that each has given up
+        self._bars = [math.inf] * len(scale.stops)  # the lowest lot that each band has evicted
 
     def add(
         self, score: float, name: object, example: Callable[[], Example], weight: int = 1
     ) -> None:
-        """The lot follows from the name, so the same store gives the same page."""
+        """Count a score, and perhaps sample its example.
+
+        The lot is a hash of `name`, so the same store always produces the same page.
+        """
         band = self.scale.band_of(score)
         self.counts[band] += weight
         if (lot := mmh3.hash(ascii(name))) >= self._bars[band]:
@@ -69,7 +81,7 @@ class Sample(Generic[Example]):
         if self._room:
             self._room -= 1
             return
-        # Of equally full bands, every other one gives way first, and the strictest before the rest.
+        # Evict from the fullest band. Ties go to an odd-numbered band, and then to the strictest.
         fullest = max(range(len(self._drawn)), key=lambda n: (len(self._drawn[n]), n % 2, n))
         self._bars[fullest] = self._drawn[fullest].pop().lot
 
@@ -79,7 +91,7 @@ class Sample(Generic[Example]):
 
     @property
     def kept(self) -> list[int]:
-        """How many meet each stop."""
+        """For each stop, the number of scores that meet it."""
         return list(accumulate(reversed(self.counts)))[::-1]
 
     def of(self, band: int) -> list[Example]:

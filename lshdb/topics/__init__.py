@@ -1,7 +1,7 @@
 """Topic discovery by Sampled Min-Hashing (Fuentes-Pineda and Meza-Ruiz, arXiv 1807.00938).
 
-A word is the bag of the documents that it occurs in. Words whose bags collide under MinHash form
-word sets, and word sets that overlap form topics.
+Each word is represented by the bag of the documents that it occurs in. Words whose bags collide
+under MinHash form word sets, and word sets that overlap form topics.
 """
 
 from collections import Counter, defaultdict
@@ -64,8 +64,11 @@ def topics(handle: Handle, options: TopicOptions, progress: Progress | None) -> 
 
 
 def _topics_of(sets: Features, options: TopicOptions) -> Iterator[_Found]:
-    """Rare words share buckets by chance, and chain unrelated subjects together. So a component
-    with too many words is linked again without its rarest third, until it splits or is small."""
+    """Yield a topic for each connected component of the word sets.
+
+    Rare words share buckets by chance, and chain unrelated subjects together. So a component with
+    too many words is linked again without the rarest third of them, until it splits or is small.
+    """
     for members in map(sets.take, linking.components(sets, options)):
         words = _by_support(members)
         parts = []
@@ -76,7 +79,10 @@ def _topics_of(sets: Features, options: TopicOptions) -> Iterator[_Found]:
 
 
 def _by_support(members: Features) -> Array:
-    """By how many sets hold them, and then by frequency. One set may hold a word by chance."""
+    """Return the words ordered by how many sets contain them, and then by frequency.
+
+    A word that is in only one set may be there by chance, so it is left out.
+    """
     words, support = np.unique(members.values, return_counts=True)
     order = np.argsort(-support, kind="stable")
     ordered: Array = words[order[support[order] > 1]].astype(np.int64)
@@ -84,9 +90,10 @@ def _by_support(members: Features) -> Array:
 
 
 def _distinct(found: Iterable[_Found]) -> list[_Found]:
-    """A topic goes if one with more word sets leads with half of its top words.
+    """Drop each topic that repeats a topic with more word sets.
 
-    The tail of a large topic does not count: it touches on other subjects.
+    A topic repeats another if at least half of its top words are among the other's leading words.
+    The remaining words of a large topic do not count, because they touch on other subjects.
     """
     kept: list[_Found] = []
     holders: defaultdict[int, list[int]] = defaultdict(list)

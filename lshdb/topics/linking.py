@@ -13,11 +13,11 @@ from lshdb.util.ragged import Array, equal_groups, first_of_each, pairs_within
 from lshdb.util.union_find import UnionFind
 
 _TABLES, _ROWS = 255, 3
-_PAIRS = 1 << 18  # looked at a time
+_PAIRS = 1 << 18  # pairs examined at a time
 
 
 def components(sets: Features, options: TopicOptions) -> Iterator[Array]:
-    """The connected components of at least `min_sets` sets."""
+    """Return the connected components that have at least `min_sets` sets."""
     forest = UnionFind(len(sets))
     if len(sets):
         places, distinct_of = first_of_each(sets.digests())
@@ -29,7 +29,8 @@ def components(sets: Features, options: TopicOptions) -> Iterator[Array]:
 
 def _link(sets: Features, numbers: Array, forest: UnionFind, options: TopicOptions) -> None:
     hashes, sizes = mix(sets.values + np.uint64(1)), sets.sizes
-    # A bit for each word: a set has at least as many words that another lacks as it has such bits.
+    # Each word sets one bit of a mask. The bits that only one of two masks has are a lower bound on
+    # the words that only its set has, which cheaply rules out most pairs.
     masks = np.bitwise_or.reduceat(np.uint64(1) << (hashes >> np.uint64(58)), sets.offsets[:-1])
     for table in range(_TABLES):
         least = MinHash(_ROWS, options.seed, f"links {table}").minima(hashes, sets.offsets)

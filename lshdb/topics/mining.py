@@ -11,13 +11,13 @@ from lshdb.topics.options import TopicOptions
 from lshdb.topics.vocabulary import Page, Vocabulary
 from lshdb.util.ragged import Array, equal_groups, firsts, offsets_of, runs
 
-_SMALLEST = 3  # words in a set
-_HASHES = 1_024  # of each word, held in one pass over the documents
-_WORDS = 2_048  # hashed at a time
+_SMALLEST = 3  # minimum words in a set
+_HASHES = 1_024  # hashes per word that one pass over the documents computes
+_WORDS = 2_048  # words hashed at a time
 
 
 def shares(options: TopicOptions, documents: int) -> list[int]:
-    """How many tables each pass over the documents fills."""
+    """Return the number of hash tables that each pass over the documents fills."""
     whole, rest = divmod(options.tables(documents), _HASHES // options.tuple_size)
     return [_HASHES // options.tuple_size] * whole + [rest] * bool(rest)
 
@@ -39,17 +39,18 @@ def word_sets(
 
 
 def before_word(sets: Features, word: int) -> Features:
-    """The sets cut down to the words that come before this one, if they are still large enough."""
+    """Keep only the words numbered below `word`, and drop the sets that become too small."""
     kept = sets.values < word
     cut = Features(sets.values[kept], offsets_of(kept)[sets.offsets])
     return cut.take(np.flatnonzero(cut.sizes >= _SMALLEST))
 
 
 def minima(pages: Iterable[Page], vocabulary: Vocabulary, family: MinHash) -> tuple[Array, Array]:
-    """(the words that occur, their (words, hashes) weighted MinHash values)
+    """Return (the words that occur, their weighted MinHash values as (words, hashes)).
 
-    A bag with whole counts is the set of its (document, nth occurrence), so plain MinHash of that
-    set is weighted MinHash of the bag, and it can be taken a page at a time.
+    A bag with integer counts is equivalent to the set of its (document, nth occurrence) items. So
+    the plain MinHash of that set is the weighted MinHash of the bag, and it can be computed a page
+    at a time.
     """
     least = np.full((len(vocabulary.words), family.hashes), 2**32 - 1, np.uint32)
     occurs, before = np.zeros(len(least), bool), 0
@@ -62,7 +63,7 @@ def minima(pages: Iterable[Page], vocabulary: Vocabulary, family: MinHash) -> tu
 
 
 def _items(cells: Array, rows: int, before: int) -> Iterator[tuple[Array, Array, Array]]:
-    """Blocks of (words, the hashes of their items, each word's offset)."""
+    """Yield blocks of (words, the hashes of their items, each word's offset)."""
     words, documents = np.divmod(cells, rows)
     places = np.arange(len(cells))
     nth = places - np.maximum.accumulate(places * firsts(cells))

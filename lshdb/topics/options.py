@@ -9,7 +9,7 @@ from lshdb.model.items import iterate
 from lshdb.util import validation
 from lshdb.util.messages import Message, Option
 
-TOP = 10  # words, by which a topic is shown, ranked and told from others
+TOP = 10  # leading words that are used to show, rank and distinguish topics
 
 _MOST_TABLES = 50_000
 
@@ -77,17 +77,18 @@ class TopicOptions:
         self.stop_text = " ".join(given)
 
     def frequencies(self, total: int) -> tuple[int, float]:
-        """The fewest and the most documents that a word may be in.
+        """Return the fewest and the most documents that a vocabulary word may occur in.
 
-        A small collection has few subjects, each with a large share of it.
+        The default upper limit is a larger share of a small collection, which has few subjects.
         """
         most = self.max_share * total if self.max_share else max(total / 10, min(total / 2, 1_000))
         return self.min_documents or min(max(total // 1_000, 3), 20), most
 
     def tables(self, total: int) -> int:
-        """Enough tables that words at exactly `cooccurrence` have even odds of sharing a bucket.
+        """Return how many tables give words at `cooccurrence` a 50% chance of sharing a bucket.
 
-        In a small collection all words are rare, and more tables would only add chance collisions.
+        The default uses fewer tables for a small collection. All its words are rare, so more tables
+        would only add chance collisions.
         """
         cooccurrence = self.cooccurrence or (0.02 if total >= 10_000 else 0.04)
         if cooccurrence**self.tuple_size * _MOST_TABLES < math.log(2):

@@ -12,7 +12,10 @@ from lshdb.util.ragged import Array, distinct
 def keys(
     pages: Iterable[Page], vocabulary: Vocabulary, tops: list[Array], count: int
 ) -> list[list[Key]]:
-    """Those with the most of a topic's top words; of equals, those with the fewest others."""
+    """Return, for each topic, the keys of the `count` documents with the most of its top words.
+
+    In a tie, the document with the fewest other vocabulary words wins.
+    """
     best: list[list[tuple[int, int, int, Key]]] = [[] for _ in tops]
     for page in pages:
         words, rows = np.divmod(distinct(vocabulary.occurrences(page)), len(page))

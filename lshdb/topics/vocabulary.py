@@ -17,7 +17,7 @@ from lshdb.util.ragged import Array
 
 Page: TypeAlias = list[ValueRow]
 
-_SPARE = 25  # words counted for each place in the vocabulary
+_SPARE = 25  # distinct words that are counted for each word of the final vocabulary
 _LEAST_ROOM = 500_000
 _DEFAULT_SPACE = Text()
 
@@ -30,7 +30,11 @@ def _words_in(space: Text, page: Page) -> Iterator[list[str]]:
 
 
 class Vocabulary:
-    """`words` come most frequent first; `documents` counts those that each is found in."""
+    """The words that topics may use.
+
+    `words` is ordered from the most frequent down, and `documents[n]` is the number of documents
+    that contain `words[n]`.
+    """
 
     def __init__(
         self, pages: Iterable[Page], options: TopicOptions, space: Text = _DEFAULT_SPACE
@@ -57,7 +61,7 @@ class Vocabulary:
         self._numbers = {word: number for number, word in enumerate(self.words)}
 
     def occurrences(self, page: Page) -> Array:
-        """Sorted `word · len(page) + row`, once for each time that the word occurs there."""
+        """Return `word · len(page) + row` for each occurrence of a word in the page, sorted."""
         numbers = [
             np.fromiter(map(self._numbers.get, words, repeat(-1)), np.int64)
             for words in _words_in(self._space, page)
@@ -67,5 +71,5 @@ class Vocabulary:
 
 
 def _by_count(counts: Counter[str]) -> list[str]:
-    """Ties go by spelling: the order of a set differs from run to run."""
+    """Sort words by descending count. Ties are alphabetical, as set order varies between runs."""
     return sorted(sorted(counts), key=counts.__getitem__, reverse=True)

@@ -10,7 +10,7 @@ from lshdb.spaces.textproc.tokenize import located_words, split_words
 
 
 def of_documents(space: Text, texts: Sequence[str]) -> Iterator[list[str]]:
-    """The words of each text, without the passages that the space ignores."""
+    """Yield the words of each text, without the passages that the space ignores."""
     for chunk in in_chunks(texts):
         normalised = space.as_meant(map(blanked, texts[chunk]))
         if space.ignore:
@@ -19,12 +19,12 @@ def of_documents(space: Text, texts: Sequence[str]) -> Iterator[list[str]]:
 
 
 def of_stop_words(space: Text, text: str) -> set[str]:
-    """Stop words are spelled as documents are, but nothing is cut out of them."""
+    """Return the stop words in `text`, normalised as documents are but with nothing ignored."""
     return set(_split(space, space.as_meant([text])[0]))
 
 
 def _split(space: Text, normalised: str) -> list[str]:
-    if not space.casefold:  # a word has the same subject at the start of a sentence
+    if not space.casefold:  # capitalising a word does not change its subject
         normalised = normalise(normalised, True, space.scheme)
     if not space.symbols:
         return split_words(normalised)

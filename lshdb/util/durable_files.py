@@ -17,7 +17,7 @@ def sync(file: IO[bytes]) -> None:
         import fcntl
 
         if full := getattr(fcntl, "F_FULLFSYNC", None):  # macOS's fsync leaves data in a cache
-            with suppress(OSError):  # not every file system can
+            with suppress(OSError):  # not every file system supports it
                 fcntl.fcntl(file.fileno(), full)
 
 
@@ -26,7 +26,7 @@ def partial_name(target: Path) -> Path:
 
 
 def publish(partial: Path, target: Path) -> None:
-    """Give a whole, synced file its name, in a way that outlasts a power cut."""
+    """Rename a complete, synced file to `target`, in a way that survives a power cut."""
     partial.replace(target)
     with suppress(OSError):  # Windows and some network file systems cannot sync a folder
         folder = os.open(target.parent, os.O_RDONLY)

@@ -22,7 +22,7 @@ importing = threading.RLock()
 
 
 def modules_of(package: str) -> Callable[[str], ModuleType]:
-    """For the package's `__getattr__`."""
+    """Return a `__getattr__` for the package, which imports its modules on first use."""
 
     def load(name: str) -> ModuleType:
         if not name.isidentifier() or not find_spec(f"{package}.{name}"):
@@ -33,7 +33,10 @@ def modules_of(package: str) -> Callable[[str], ModuleType]:
 
 
 def _load_all() -> None:
-    """Before a fork: a child would wait for ever for an import that another thread had begun."""
+    """Import the lazy modules before a fork.
+
+    Otherwise the child could wait for ever on an import that another thread had begun.
+    """
     waiting = list(map(import_module, _LATE))
     while waiting:
         module = waiting.pop()

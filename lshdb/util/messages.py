@@ -45,7 +45,7 @@ CHECK, REPAIR = Call("check"), Call("check", Option("repair", True))
 
 
 class Message(str):
-    """Text in Python's words that remembers its parts.
+    """A string that uses Python's spelling of its hints, and remembers its parts.
 
     A part is text, a hint, another message, or an exception that was raised with a message.
     Formatting a message into an f-string loses its hints, so pass it on as a part instead.
@@ -63,7 +63,7 @@ class Message(str):
         return Message, self.parts
 
     def spelled(self, spell: Callable[[Hint], str]) -> str:
-        """The text with each hint as `spell` writes it."""
+        """Return the text with each hint written as `spell` writes it."""
         return "".join(part if isinstance(part, str) else spell(part) for part in self.parts)
 
 

@@ -14,7 +14,7 @@ Tuple = TypeVar("Tuple", bound=tuple[Any, ...])
 def in_pages(
     rows: Iterable[Tuple], most: int = PAGE_ROWS, budget: int | None = None
 ) -> Iterator[list[Tuple]]:
-    """Pages of up to `most` rows, and about `budget` bytes of memory in all their columns."""
+    """Yield pages of at most `most` rows. A page also ends once its values take `budget` bytes."""
     page: list[Tuple] = []
     room = budget = budget or PAGE_BYTES
     for row in rows:

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 
 from lshdb.results import Progress
 
-_PATIENCE = 1.0  # seconds before it shows
+_PATIENCE = 1.0  # seconds before the line first appears
 _PAUSE = 0.1
 
 

@@ -11,7 +11,7 @@ Array: TypeAlias = NDArray[Any]
 
 
 def offsets_of(lengths: ArrayLike) -> Array:
-    """Row boundaries: [2, 0, 3] -> [0, 2, 2, 5]."""
+    """Return the boundaries of rows with these lengths: [2, 0, 3] -> [0, 2, 2, 5]."""
     lengths = np.asarray(lengths, np.int64)
     offsets = np.zeros(len(lengths) + 1, np.int64)
     lengths.cumsum(out=offsets[1:])
@@ -19,14 +19,14 @@ def offsets_of(lengths: ArrayLike) -> Array:
 
 
 def spans(starts: Array, lengths: Array) -> Array:
-    """Ranges laid end to end: starts [10, 3], lengths [2, 3] -> [10, 11, 3, 4, 5]."""
+    """Concatenate ranges: starts [10, 3], lengths [2, 3] -> [10, 11, 3, 4, 5]."""
     offsets = offsets_of(lengths)
     positions: Array = np.arange(offsets[-1]) + (starts - offsets[:-1]).repeat(lengths)
     return positions
 
 
 def firsts(ordered: Array) -> Array:
-    """A mask of the first element of each run of equal values."""
+    """Return a mask of the first element of each run of equal values."""
     mask = np.empty(len(ordered), bool)
     mask[:1] = True
     np.not_equal(ordered[1:], ordered[:-1], out=mask[1:])
@@ -34,24 +34,27 @@ def firsts(ordered: Array) -> Array:
 
 
 def count(mask: Array) -> int:
-    """For a short mask, without the Python wrappers of `np.count_nonzero`."""
+    """Count the True values of a short mask, without the call overhead of `np.count_nonzero`."""
     return mask.tobytes().count(1)
 
 
 def runs(ordered: Array) -> Array:
-    """The boundaries of the runs of equal values: [7, 7, 9] -> [0, 2, 3]."""
+    """Return the boundaries of the runs of equal values: [7, 7, 9] -> [0, 2, 3]."""
     return np.append(np.flatnonzero(firsts(ordered)), len(ordered))
 
 
 def distinct(values: Array) -> Array:
-    """Sorted distinct integers; several times faster than `np.unique`, which hashes them."""
+    """Return the sorted distinct integers, several times faster than `np.unique`, which hashes."""
     ordered = np.sort(values, axis=None)
     unique: Array = ordered[firsts(ordered)]
     return unique
 
 
 def sliding(pick: np.ufunc, values: Array, width: int) -> Array:
-    """The `np.minimum` or `np.maximum` of each window, in log(width) passes."""
+    """Return the `np.minimum` or `np.maximum` of each window, in log(width) passes.
+
+    `values` has the shape (n,), and the result has the shape (n − width + 1,).
+    """
     size = 1
     while size < width:
         step = min(size, width - size)
@@ -60,7 +63,7 @@ def sliding(pick: np.ufunc, values: Array, width: int) -> Array:
 
 
 def blocks(sizes: Array, budget: int) -> Iterator[slice]:
-    """Consecutive slices whose sizes add up to at most `budget`, or that hold one row."""
+    """Yield consecutive slices whose sizes add up to at most `budget`, or that hold one row."""
     offsets = offsets_of(sizes)
     start = 0
     while start < len(sizes):
@@ -71,7 +74,7 @@ def blocks(sizes: Array, budget: int) -> Iterator[slice]:
 
 
 def union_of(parts: Iterable[Array]) -> Array:
-    """`distinct` of many arrays, in memory that follows the result."""
+    """Return the `distinct` values of many arrays, in memory proportional to the result."""
     pending, room = [np.zeros(0, np.int64)], 1 << 20
     for part in parts:
         pending.append(part)
@@ -83,7 +86,10 @@ def union_of(parts: Iterable[Array]) -> Array:
 
 
 def among(values: Array, ordered: Array) -> Array:
-    """`np.isin` for a sorted haystack, in time that follows the needles."""
+    """Return a mask of the `values` that are in the sorted array `ordered`.
+
+    Unlike `np.isin`, this uses binary search, so it stays fast when `ordered` is large.
+    """
     if not len(ordered):
         return np.zeros(len(values), bool)
     found: Array = ordered.take(ordered.searchsorted(values), mode="clip") == values
@@ -91,7 +97,10 @@ def among(values: Array, ordered: Array) -> Array:
 
 
 def first_of_each(labels: Sequence[Hashable]) -> tuple[list[int], Array]:
-    """["a", "b", "a"] -> (where each label first stands, [0, 1]; each one's number, [0, 1, 0])."""
+    """Return (where each distinct label first occurs, the distinct label's number at each place).
+
+    ["a", "b", "a"] -> ([0, 1], [0, 1, 0])
+    """
     seen: dict[Hashable, int] = {}
     first = [seen.setdefault(label, place) for place, label in enumerate(labels)]
     places = list(seen.values())
@@ -99,7 +108,7 @@ def first_of_each(labels: Sequence[Hashable]) -> tuple[list[int], Array]:
 
 
 def equal_groups(labels: Array, least: int) -> tuple[Array, Array]:
-    """The places of each label that stands at least so often, as (places, offsets).
+    """Group the places of each label that occurs at least `least` times, as (places, offsets).
 
     [7, 9, 7, 8, 9], 2 -> ([0, 2, 1, 4], [0, 2, 4])
     """
@@ -112,7 +121,7 @@ def equal_groups(labels: Array, least: int) -> tuple[Array, Array]:
 
 
 def pairs_within(offsets: Array, budget: int) -> Iterator[tuple[Array, Array]]:
-    """Every two places i < j of one row, in blocks of about `budget` pairs."""
+    """Yield every pair of places i < j in the same row, in blocks of about `budget` pairs."""
     starts = offsets[:-1].repeat(np.diff(offsets))
     places = np.arange(len(starts))
     earlier = places - starts
@@ -121,7 +130,10 @@ def pairs_within(offsets: Array, budget: int) -> Iterator[tuple[Array, Array]]:
 
 
 def gathered(pairs: Iterable[tuple[Array, Array]], least: int) -> Iterator[tuple[Array, Array]]:
-    """Blocks of pairs laid end to end, until they hold at least so many. None is empty."""
+    """Concatenate blocks of pairs until each has at least `least` pairs, and yield them.
+
+    The last block may be smaller, but no block is empty.
+    """
     pending: list[tuple[Array, Array]] = []
     count = 0
     for block in chain(pairs, [None]):
@@ -135,7 +147,7 @@ def gathered(pairs: Iterable[tuple[Array, Array]], least: int) -> Iterator[tuple
 
 
 def commonest(labels: Array, offsets: Array) -> Array:
-    """The most frequent label of each row. No row is empty, and labels are under 2³²."""
+    """Return each row's most frequent label. Rows must not be empty, and labels must be < 2³²."""
     rows = np.arange(len(offsets) - 1).repeat(np.diff(offsets))
     cells = np.sort(rows << 32 | labels)
     bounds = runs(cells)

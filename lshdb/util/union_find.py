@@ -9,7 +9,7 @@ from lshdb.util.ragged import Array, runs
 
 
 class UnionFind:
-    """A component's root is its lowest member."""
+    """A disjoint-set forest in which the root of each component is its lowest member."""
 
     def __init__(self, count: int) -> None:
         self._parents: Array = np.arange(count, dtype=np.int32 if count < 2**31 else np.int64)
@@ -27,11 +27,14 @@ class UnionFind:
         while len(a):
             a, b = self.find(a), self.find(b)
             a, b = a[a != b], b[a != b]
-            # A root that is offered several parents takes the lowest; the rest try again.
+            # A root that is offered several parents takes the lowest. The loop retries the others.
             np.minimum.at(self._parents, np.maximum(a, b), np.minimum(a, b))
 
     def groups(self, least: int = 2) -> Iterator[Array]:
-        """The components of at least `least` (2 or more), each sorted, by their lowest members."""
+        """Yield the sorted members of each component, in the order of their lowest members.
+
+        Only components with at least `least` members are included, and `least` must be 2 or more.
+        """
         everyone = np.arange(len(self._parents), dtype=self._parents.dtype)
         roots = self.find(everyone)
         joined = everyone[roots != everyone]
@@ -42,13 +45,13 @@ class UnionFind:
 
 
 class Components:
-    """`UnionFind` over sorted ids."""
+    """A `UnionFind` whose members are the given sorted ids."""
 
     def __init__(self, ids: Array) -> None:
         self.ids, self._forest = ids, UnionFind(len(ids))
 
     def places(self, ids: Array) -> Array:
-        """Small numbers, equal within a component."""
+        """Return each id's component as a small number: the position of its root in `self.ids`."""
         return self._forest.find(self.ids.searchsorted(ids))
 
     def roots(self, ids: Array) -> Array:

@@ -24,7 +24,7 @@ def integer(name: str, value: object, low: int, high: int | None = None) -> int:
 
 
 def number(name: str, value: object) -> float:
-    """A finite real number."""
+    """Check that the value is a finite real number, and return it as a float."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise InvalidType(f"{name} must be a number, not {reprlib.repr(value)}")
     try:
@@ -44,7 +44,7 @@ def non_negative(name: str, value: object) -> float:
 
 
 def fraction(name: str, value: object, *, zero: bool = True, one: bool = True) -> float:
-    """A number from 0 to 1; `zero` and `one` say whether the ends are allowed."""
+    """Check that the value is from 0 to 1. `zero` and `one` say whether the ends are allowed."""
     real = number(name, value)
     if not 0 <= real <= 1 or (real == 0 and not zero) or (real == 1 and not one):
         low, high = "at least" if zero else "above", "at most" if one else "below"
@@ -59,7 +59,7 @@ def flag(name: str, value: object) -> bool:
 
 
 def choice(name: str, value: object, literal: object) -> str:
-    """`literal` is one of `lshdb.choices`."""
+    """Check that the value is an option of `literal`, a `Literal` type from `lshdb.choices`."""
     options = get_args(literal)
     if not isinstance(value, str) or value not in options:
         listed = ", ".join(map(repr, options))
@@ -68,7 +68,7 @@ def choice(name: str, value: object, literal: object) -> str:
 
 
 def progress(value: object) -> Progress | None:
-    """It is first called after a commit, when it would be too late to refuse it."""
+    """Check a progress callback now, since it is first called only after a commit."""
     if value is None or value is False:
         return None
     if not callable(value):
@@ -79,7 +79,7 @@ def progress(value: object) -> Progress | None:
 
 
 def length(values: object) -> int:
-    """Of a collection that can tell it without being read; else 0."""
+    """Return the length of a collection that knows it without being iterated, and otherwise 0."""
     try:
         return len(values) if isinstance(values, Sized) else 0
     except OverflowError:
@@ -89,7 +89,7 @@ def length(values: object) -> int:
 
 
 def path(value: object) -> Path:
-    """The real path: SQLite keeps its WAL beside the file, not beside a link to it."""
+    """Check a path and resolve its links, since SQLite keeps the WAL beside the real file."""
     if not isinstance(value, str | bytes | os.PathLike):
         raise InvalidType(f"path must be a str or a Path, not {type(value).__name__}")
     text = os.fsdecode(value)
