@@ -1,4 +1,4 @@
-"""`drop_duplicates` and `cluster_ids`: deduplicating a data frame through a temporary store."""
+"""`drop_duplicates` and `cluster_ids`, which deduplicate a data frame through a temporary store."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -32,12 +32,49 @@ def drop_duplicates(
     space: Space | None = None,
     threshold: float | None = None,
 ) -> Data:
-    """The rows that are left without their near-copies, in their order and in the type of `data`.
+    """Return the rows of a data frame, list or array without their near-duplicates.
 
-    `data` is a pandas or Polars frame or series, an Arrow table, a Hugging Face data set, a list
-    or a NumPy array. `content` names one column or several; the usual names are detected
-    automatically. Rows match only if a group-by on the `scope` columns would put them in the same
-    group. Rows without content are kept.
+    Every dropped row directly matches a row that is kept. Rows without content match nothing, and
+    are always kept. These are rows with a missing value, an empty text, a vector that is all NaN
+    or, for `Cosine`, a vector that is all zeros.
+
+    The call does not change `data`. It builds an index in the system's temporary folder, and leaves
+    no file behind. If it takes more than a second, it shows its progress in a terminal or notebook.
+
+    Args:
+        data: A pandas or Polars frame or series, an Arrow table or array, a Hugging Face `Dataset`,
+            a list of contents or of dicts, or a NumPy array with one content per row. A Polars
+            `LazyFrame` is collected first.
+        content: The column to compare, or a list of columns whose texts are joined with a space.
+            By default, a column with a usual name is used, such as `text`, `content` or `body`.
+        keep: Which of several copies to keep: the "first", the "last" or the "longest". Length is
+            counted in characters for a text, and in items for a set. If several copies are equally
+            long, the first is kept.
+        scope: A column, or a list of columns, in which two rows must be equal in order to match.
+            Rows are equal if the frame's own group-by on these columns would put them in the same
+            group. Rows whose value is missing form a group too.
+        space: The kind of content, and how it is compared. The default is `Text()`. Content that
+            is not text needs a space, such as `Cosine(384)` for a matrix of embeddings.
+        threshold: The lowest similarity, or the largest distance, at which two rows match. The
+            default is the space's own, which is 0.8 for `Text`. A space that measures distance
+            has no default.
+
+    Returns:
+        The kept rows in their original order, in the same type as `data`. A data frame keeps its
+        index and the types of its columns.
+
+    Raises:
+        InvalidType: `data`, another argument or a row's content has an unsupported type.
+        InvalidValue: An argument has an unusable value, a column is missing, or the space needs a
+            threshold. It is also raised if a row's content does not suit the space or is over the
+            size limits, and the message then names the row.
+
+    Example:
+        >>> texts = ["The bridge closes in March", "Otters are back", "the bridge closes in March!"]
+        >>> lshdb.drop_duplicates(texts)
+        ['The bridge closes in March', 'Otters are back']
+        >>> lshdb.drop_duplicates(texts, keep="last")
+        ['Otters are back', 'the bridge closes in March!']
     """
     from lshdb.formats.readers.positional_rows import PositionalRows
 
@@ -63,9 +100,42 @@ def cluster_ids(
     space: Space | None = None,
     threshold: float | None = None,
 ) -> NDArray[np.int64]:
-    """For each row, the position of its cluster's first row; its own if it matches none.
+    """Label each row of a data frame, list or array with its cluster of near-duplicates.
 
-    The arguments are those of `drop_duplicates`, and `linkage` that of `Store.clusters`.
+    Use this function instead of `drop_duplicates` to inspect or count the copies, or to choose
+    among them yourself. It treats rows without content, temporary files and progress as
+    `drop_duplicates` does.
+
+    Args:
+        data: The rows, in any of the types that `drop_duplicates` accepts.
+        content: The column to compare, or a list of columns whose texts are joined with a space.
+            By default, a column with a usual name is used, such as `text`, `content` or `body`.
+        linkage: How matches form clusters, as in `Store.clusters`. With "connected", a chain of
+            matches forms one cluster, even if its two ends do not match each other. With "star",
+            every row of a cluster directly matches the cluster's first row.
+        scope: A column, or a list of columns, in which two rows must be equal in order to match.
+            Values are compared as in `drop_duplicates`.
+        space: The kind of content, and how it is compared. The default is `Text()`. Content that
+            is not text needs a space, such as `Cosine(384)` for a matrix of embeddings.
+        threshold: The lowest similarity, or the largest distance, at which two rows match. The
+            default is the space's own, which is 0.8 for `Text`. A space that measures distance
+            has no default.
+
+    Returns:
+        A NumPy array with one integer for each row: the position of the first row of its cluster.
+        Positions count from 0, whatever the frame's index is. A row that is in no cluster gets its
+        own position.
+
+    Raises:
+        InvalidType: `data`, another argument or a row's content has an unsupported type.
+        InvalidValue: An argument has an unusable value, a column is missing, or the space needs a
+            threshold. It is also raised if a row's content does not suit the space or is over the
+            size limits, and the message then names the row.
+
+    Example:
+        >>> texts = ["The bridge closes in March", "Otters are back", "the bridge closes in March!"]
+        >>> lshdb.cluster_ids(texts)
+        array([0, 1, 0])
     """
     from lshdb.formats.readers.positional_rows import PositionalRows
 
@@ -85,12 +155,14 @@ def cluster_ids(
 
 @contextmanager
 def _scratch_store(table: Any, threshold: float | None) -> Iterator[tuple[Store, Iterator[Item]]]:
+    """Open a temporary store. Yield it with the rows as items, whose keys are their positions."""
     request = RequestedSettings(table.space, threshold, scope=table.scope)
     with Store(open_handle(None, request, spills=True)) as store:
         index = handle_of(store).index()
-        index.threshold(None)
+        index.threshold(None)  # raises before any row is read if the store has no threshold
         yield store, table.items(index.settings)
 
 
 def _of(total: int, progress: Progress | None) -> Progress | None:
+    """Wrap a progress callback so that it always receives `total` as the total."""
     return progress and (lambda done, _: progress(done, total))
