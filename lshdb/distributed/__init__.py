@@ -1,4 +1,12 @@
-"""A collection in many files: ordinary stores are the shards, and Dask does the distributing."""
+"""Functions that build and search a collection of many files, in parallel on Dask.
+
+The collection is a folder of shards, and each shard is an ordinary store. `build` writes the
+shards. `query`, `pairs` and `clusters` search them, with the same results as a single store that
+holds all the documents. The caller and every worker must see the folder under the same path.
+
+Import the module with `from lshdb import distributed`. It needs the `dask` extra, and the import
+raises `MissingExtra` without it.
+"""
 
 from importlib.util import find_spec
 

@@ -34,12 +34,39 @@ def query(
     exact: bool = False,
     client: Any = None,
 ) -> list[Match]:
-    """The documents of every shard that match, best first."""
+    """Find the documents in all the shards that match a content.
+
+    Every shard is opened and queried, so the cost grows with the number of shards.
+
+    Args:
+        folder: The folder of shards.
+        content: The content to look for, of the type that the shards' space takes.
+        threshold: The threshold for this call. The default is the threshold of the first shard. A
+            threshold that is looser than a shard's own makes the query scan that shard.
+        limit: The largest number of matches to return. By default all are returned.
+        where: A filter on meta, as for `Store.query`. If the shards have a scope, the filter must
+            name the scope to search.
+        exact: Whether to compare the content with every document instead of using the index. A
+            scan is slower, but misses nothing.
+        client: The `dask.distributed` client to run on. The default is the current client, or
+            Dask's local threads if there is no client.
+
+    Returns:
+        A list of `Match`, best first.
+
+    Raises:
+        StoreNotFound: The folder has no shards.
+        SettingsMismatch: The shards have incompatible settings.
+        InvalidType: The content or another argument has the wrong type.
+        InvalidValue: The content or another argument has an unusable value, or a required
+            threshold or scope is missing.
+        StorageError: A shard could not be read.
+    """
     shards = Shards(validation.path(folder))
     index = make_index(shards.settings)
     options = QueryOptions.checked(index, threshold, limit, where, None)
     required_tag(index.settings.scope, options.where)
-    content = index.space.decode(index.space.encode(content))  # an iterator could not be sent
+    content = index.space.decode(index.space.encode(content))  # an iterator cannot be pickled
     ask = dask.delayed(partial(_ask, shards.settings, content, options, exact))
     answers = dask.compute(*(ask(shards.path(n)) for n in range(len(shards))), scheduler=client)
     return sorted(chain(*answers), key=lambda match: index.measure.cost(match.score))[
@@ -56,14 +83,60 @@ def _ask(
 
 
 def pairs(folder: StrPath, *, threshold: float | None = None, client: Any = None) -> Iterator[Pair]:
-    """Every matching pair within and across the shards, once."""
+    """Find every pair of matching documents, within each shard and across shards.
+
+    The search starts when you begin to iterate. A group of n near-copies has about n² / 2 pairs,
+    which a worker must hold in memory. If you need only the groups, use `clusters`.
+
+    Args:
+        folder: The folder of shards.
+        threshold: The threshold for this call. The default is the threshold of the first shard. A
+            looser threshold is accepted only if the index still reaches its recall there.
+        client: The `dask.distributed` client to run on. The default is the current client, or
+            Dask's local threads if there is no client.
+
+    Returns:
+        An iterator of `Pair(a, b, score)`, in no particular order. Each pair appears once, and `a`
+        is the key of the document that was added first.
+
+    Raises:
+        StoreNotFound: The folder has no shards.
+        SettingsMismatch: The threshold is too loose, or the space is `Points`, or the shards have
+            incompatible settings. The last case is raised when you start to iterate.
+        InvalidType: `threshold` is not a number, or `folder` is not a path.
+        InvalidValue: `threshold` is out of range.
+        StorageError: A shard could not be read, is damaged, or was changed during the search.
+    """
     return chain.from_iterable(map(_spelled_out, _matches(folder, threshold, client, False)))
 
 
 def clusters(
     folder: StrPath, *, threshold: float | None = None, client: Any = None
 ) -> Iterator[list[Key]]:
-    """Groups joined by chains of matches, oldest first."""
+    """Group the documents of all the shards that are connected by chains of matches.
+
+    The search starts when you begin to iterate. The groups are assembled in the calling process,
+    which holds in memory the key of every document that has a match.
+
+    Args:
+        folder: The folder of shards.
+        threshold: The threshold for this call. The default is the threshold of the first shard. A
+            looser threshold is accepted only if the index still reaches its recall there.
+        client: The `dask.distributed` client to run on. The default is the current client, or
+            Dask's local threads if there is no client.
+
+    Returns:
+        An iterator of clusters, each a list of two or more keys. The keys are in the order in
+        which the documents were added, and the clusters are in the order of their first keys.
+
+    Raises:
+        StoreNotFound: The folder has no shards.
+        SettingsMismatch: The threshold is too loose, or the space is `Points`, or the shards have
+            incompatible settings. The last case is raised when you start to iterate.
+        InvalidType: `threshold` is not a number, or `folder` is not a path.
+        InvalidValue: `threshold` is out of range.
+        StorageError: A shard could not be read, is damaged, or was changed during the search.
+    """
     return _connected(_matches(folder, threshold, client, True))
 
 
@@ -82,7 +155,7 @@ def _matches(
 
 
 def _spelled_out(found: shuffle.Found) -> Iterator[Pair]:
-    """n copies make n²/2 pairs, which exist only as this stream."""
+    """Expand matching sets of identical documents into pairs, lazily: n copies make n²/2 pairs."""
     members = list(map(KeyRow, found.numbers.tolist(), found.keys))
     sets = [members[start:stop] for start, stop in pairwise(found.offsets)]
     for a, b, score in zip(found.a.tolist(), found.b.tolist(), found.scores.tolist(), strict=True):
@@ -105,7 +178,7 @@ def _connected(matches: Iterator[shuffle.Found]) -> Iterator[list[Key]]:
 
 
 def _spanning_edges(found: shuffle.Found) -> Array:
-    """(2, documents): one edge for each document. The edges connect all that the matches do."""
+    """Return one edge per document, shape (2, documents), that connect what the matches connect."""
     forest = UnionFind(len(found.offsets) - 1)
     forest.union(found.a, found.b)
     roots = forest.find(np.arange(len(found.offsets) - 1))

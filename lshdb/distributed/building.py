@@ -1,8 +1,8 @@
 """Building shard files from the partitions of a Dask bag or dataframe.
 
-A shard is known by a digest of what went into it, so a rerun or a retried task finds its work done.
-Shards wait in a hidden folder until the whole batch is there, and then take names that sort in the
-order added.
+A shard's name contains a digest of its partition, so a rerun or a retried task can see that the
+shard already exists. New shards wait in a hidden folder until the whole batch is finished. They
+are then renamed, so that the names sort in the order in which the documents were added.
 """
 
 import hashlib
@@ -52,11 +52,63 @@ def build(
     client: Any = None,
     passages: int | None = None,
 ) -> list[Path]:
-    """Write a shard for each partition that has none yet, and list the partitions' shards.
+    """Write each partition of a Dask bag or dataframe to a shard, which is an ordinary store.
 
-    `items` is a bag of what `add_many` takes, or a dataframe whose columns `key`, `content` and
-    `meta` name. The settings are those of `lshdb.open`, and the folder's first shard fixes them.
-    With `passages`, each shard gets an index of passages, for its own `passages` and `filter`.
+    All documents are stored, including duplicates. Keys must be unique across the folder, because a
+    key that is in two shards counts as two documents.
+
+    The new shards appear in the folder only after all of them have been written. It is safe to
+    rerun an interrupted build: the input is read again, and the partitions that already have a
+    shard are skipped. Different input adds new shards to the folder, and so does the same input in
+    different partitions. Run only one build on a folder at a time.
+
+    The settings, from `space` to `scope`, and `passages`, are those of `lshdb.open`. If the folder
+    already has shards, the settings of its first shard apply, and you can leave them out.
+
+    Args:
+        items: A Dask bag of `(key, content)` or `(key, content, meta)` tuples, or a Dask
+            dataframe. Dask converts a dataframe's columns of Python objects, such as lists, to
+            strings. To keep their values, create the dataframe with Dask's option
+            `dataframe.convert-string` set to False.
+        folder: The folder for the shards, which is created if necessary.
+        space: What the content is and how it is compared. The default is `Text()`.
+        threshold: The score from which two documents match. The default depends on the space.
+        recall: The probability of finding a pair at the threshold. The default is 0.99.
+        bands: The number of bands. By default it is chosen from the threshold and the recall.
+        rows: The number of hashes in each band. By default it is chosen in the same way.
+        seed: The seed of the hash functions. The default is 1.
+        keep_content: Whether to store the content, as by default. If false, scores are estimates.
+        scope: A field of meta, or a list of fields, in which documents must be equal to match.
+        key: For a dataframe, the column that holds the keys.
+        content: For a dataframe, the column that holds the content.
+        meta: For a dataframe, a list of the columns to store as meta. The columns of the scope
+            are always stored.
+        client: The `dask.distributed` client to run on. The default is the current client, or
+            Dask's local threads if there is no client.
+        passages: If given, each shard also indexes the runs of this many words. To use that index,
+            open a shard with `lshdb.open(path, readonly=True)` and call `passages` or `filter`.
+
+    Returns:
+        The paths of the partitions' shards, in order, including shards that already existed. An
+        empty partition has no shard, and identical partitions share one shard.
+
+    Raises:
+        InvalidType: `items` is not a Dask bag or dataframe, or an item or a setting has the wrong
+            type.
+        InvalidValue: An item or a setting has an unusable value, a column is missing, or Dask has
+            converted a column of integers or lists to strings.
+        SettingsMismatch: A setting differs from that of the folder's first shard.
+        StorageError: The caller or a worker could not write to the folder.
+
+    Example:
+        >>> import dask.bag
+        >>> from lshdb import distributed
+        >>> items = [("a", "The bridge closes in March"), ("b", "the bridge closes in March!")]
+        >>> paths = distributed.build(dask.bag.from_sequence(items, npartitions=2), "shards")
+        >>> len(paths)
+        2
+        >>> list(distributed.clusters("shards"))
+        [['a', 'b']]
     """
     request = RequestedSettings(
         space, threshold, recall, bands, rows, seed, keep_content, passages, scope=scope
@@ -86,12 +138,12 @@ def _partitions(items: Any, key: str, content: str, meta: Iterable[str], client:
 
 
 def _write_shard(folder: Path, settings: Settings, partition: Any) -> str | None:
-    """The partition's digest, once its shard exists; None if it is empty."""
+    """Write the partition's shard unless it exists. Return its digest, or None if it is empty."""
     items = list(read_items(settings, partition))
     if not items:
         return None
     digest = _digest(items)
-    # A run with other settings may have left its shards waiting.
+    # A pending shard is reused only if its settings match, since an earlier run may have left it.
     waiting = folder / _PENDING / f"{digest}.db"
     if any(folder.glob(f"*-{digest}.db")) or _is_made(waiting, settings):
         return digest
@@ -122,7 +174,7 @@ def _is_made(path: Path, settings: Settings) -> bool:
 
 
 def _local_folder() -> str | None:
-    """Dask clears this one after a worker's death."""
+    """Return the worker's scratch folder, which Dask clears if the worker dies."""
     try:
         return str(get_worker().local_directory)
     except ValueError:  # not on a cluster

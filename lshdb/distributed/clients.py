@@ -1,4 +1,4 @@
-"""Which Dask client computes. It need not be Dask's default one."""
+"""Finding the Dask client that runs a call, which need not be Dask's default client."""
 
 from typing import Any
 
@@ -7,6 +7,6 @@ from distributed import Client
 
 
 def cluster_of(client: Any) -> Any:
-    """None if the work happens on this machine."""
+    """Return the `Client` that will run the work, or None if a local scheduler will run it."""
     owner = getattr(dask.base.get_scheduler(scheduler=client), "__self__", None)
     return owner if isinstance(owner, Client) else None

@@ -1,4 +1,4 @@
-"""A Dask dataframe as partitions of items."""
+"""Converting a Dask dataframe into partitions of (key, content, meta) items."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -31,7 +31,8 @@ def partitions(frame: Any, key: str, content: str, meta: Iterable[str], client: 
             "name the columns with key=, content= and meta="
         )
     task, cluster = dask.delayed(partial(_items, key, content, kept)), cluster_of(client)
-    # Dask plans the frame's own shuffles for the current client, and without one loses rows.
+    # Dask plans any shuffles inside the frame for the current client. If the cluster's client is
+    # not current at that point, those shuffles lose rows.
     with cluster.as_current() if cluster else nullcontext():
         _refuse_stringified(frame, columns, client)
         return list(map(task, frame[columns].to_delayed()))
@@ -44,7 +45,10 @@ def _items(key: str, content: str, meta: list[str], frame: Any) -> list[Any]:
 
 
 def _refuse_stringified(frame: Any, columns: list[str], client: Any) -> None:
-    """Dask makes text of whatever a column of objects holds: 7 becomes "7", and a list its repr."""
+    """Raise or warn if Dask has converted the values of a column to strings.
+
+    Dask does that to every column of objects, so 7 becomes "7" and a list becomes its repr.
+    """
     texts = [name for name in columns if isinstance(frame.dtypes[name], pd.StringDtype)]
     steps = list(frame.expr.walk())
     cast = {name for step in steps if type(step).__name__ == "AsType" for name in _cast_by(step)}
@@ -52,7 +56,7 @@ def _refuse_stringified(frame: Any, columns: list[str], client: Any) -> None:
     for name, values in _before_conversion(frame[texts], client) if texts else ():
         if name not in texts and name in frame.columns:
             continue
-        # One that is gone may be unused, or live on in another column.
+        # A source column that the frame no longer has was either dropped or renamed.
         is_stored = name in texts or renamed
         for kind in set(map(type, values.dropna())) - {str, np.str_}:
             message = f"Dask has turned the {kind.__name__} values of {name!r} into text"
@@ -67,7 +71,10 @@ def _cast_by(step: Any) -> list[str]:
 
 
 def _before_conversion(frame: Any, client: Any) -> Iterator[tuple[str, Any]]:
-    """The objects that it is made from: all if in memory, else those of the first partition."""
+    """Yield (name, original values) for the columns of objects that the frame was created from.
+
+    A frame from pandas yields all its rows. A lazy frame yields only its first partition.
+    """
     for step in frame.expr.simplify().walk():
         if type(step).__name__ == "FromPandas" and step.pyarrow_strings_enabled:
             source = step.substitute_parameters({"pyarrow_strings_enabled": False})
@@ -85,7 +92,7 @@ def _before_conversion(frame: Any, client: Any) -> Iterator[tuple[str, Any]]:
 
 
 def _objects(data: Any) -> dict[str, Any]:
-    """Its columns of objects, and such levels of its index, as `reset_index` would name them."""
+    """Return the columns and index levels that hold objects, under their `reset_index` names."""
     table = pd.DataFrame(data)
     levels = {
         name or "index": table.index.get_level_values(place)

@@ -1,7 +1,7 @@
 """A folder of shards, read as one collection.
 
-A document's number is its shard's place in the folder and then its id there, so numbers run in
-the order added.
+Each document has a number that is unique in the folder. The high bits are the position of its
+shard, and the low `ID_BITS` bits are its id in that shard. So numbers sort in the order added.
 """
 
 from collections.abc import Iterator, Sequence
@@ -25,7 +25,7 @@ def paths_in(folder: Path) -> list[Path]:
 
 
 def opened(path: Path, like: Settings | None = None) -> closing[Handle]:
-    """For reading. It is refused if it hashes otherwise than `like`."""
+    """Open a shard for reading. Refuse it if its signatures are incompatible with `like`."""
     handle = open_handle(path, RequestedSettings(), readonly=True)
     if like and (difference := like.hash_difference(handle.index().settings)):
         handle.close()
@@ -34,7 +34,7 @@ def opened(path: Path, like: Settings | None = None) -> closing[Handle]:
 
 
 class Shards:
-    """The shards that the folder has now. Workers get a copy, so all see the same."""
+    """A snapshot of the folder's list of shards. Workers get a copy, so all see the same shards."""
 
     def __init__(self, folder: Path) -> None:
         self._folder, self._names = folder, [path.name for path in paths_in(folder)]
@@ -50,7 +50,7 @@ class Shards:
         return self._folder / self._names[place]
 
     def count_non_empty(self, place: int) -> int:
-        """The documents that lie in buckets."""
+        """Count a shard's non-empty documents, which are the documents that have bucket rows."""
         with (
             opened(self.path(place), self.settings) as handle,
             handle.database.reading() as connection,
@@ -58,13 +58,14 @@ class Shards:
             return documents.count_non_empty(connection)
 
     def pages(self, select: Select[Row], numbers: Array) -> Iterator[list[Row]]:
-        """`documents.pages` for sorted numbers."""
+        """Read the documents with these sorted numbers, in pages like `documents.pages`."""
         return paging.in_pages(self._read(select, numbers.tolist()))
 
     def _read(self, select: Select[Row], numbers: Sequence[int]) -> Iterator[Row]:
         for place, group in groupby(numbers, lambda number: number >> ID_BITS):
             first = place << ID_BITS
-            database = open_database(self.path(place), readonly=True)  # an index is dear to make
+            # Open only the database, because setting up an index is expensive.
+            database = open_database(self.path(place), readonly=True)
             with closing(database), database.reading() as connection:
                 for row in documents.by_id(connection, select, [n - first for n in group]):
                     yield row._replace(id=first + row.id)

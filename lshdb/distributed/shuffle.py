@@ -1,8 +1,10 @@
-"""The matches among all shards, by one shuffle that brings each bucket's members together.
+"""Finding the matches among all shards, with one shuffle that groups the members of each bucket.
 
-Only (slot, digest, number) travels, where a slot is a band and a bucket. Identical documents share
-every bucket and act as one. Two documents may share several buckets, on several workers. The
-pair belongs to the lowest band that they share, so that it is verified and reported once.
+Only rows of (slot, digest, number) are shuffled. A slot identifies a band and a bucket, and the
+number identifies a document. Identical documents share every bucket, and are compared only once.
+
+Two documents can share several buckets, which can be on different workers. Their pair belongs to
+the lowest band that they share, so that it is verified and reported only once.
 """
 
 import tempfile
@@ -40,16 +42,19 @@ from lshdb.util.ragged import (
 from lshdb.util.union_find import Components
 
 _COLUMNS = ("slot", "digest", "number")
-_PART_ROWS = 2_000_000  # of a partition after the shuffle
+_PART_ROWS = 2_000_000  # the target number of rows in a partition after the shuffle
 _LEAST_PARTS = 4  # so that a small collection also keeps a few workers busy
-_BLOCK_SLOTS = 1 << 21  # compared at a time
+_BLOCK_SLOTS = 1 << 21  # slots compared at a time
 
 _configuring = threading.Lock()  # Dask's configuration is global to the process
 
 
 class Found(NamedTuple):
-    """Sets of identical documents: set `s` has the `numbers` and `keys` from `offsets[s]` to
-    `offsets[s + 1]`. Sets `a[n]` and `b[n]`, which may be the same, match with `scores[n]`."""
+    """The matches that one partition found, between sets of identical documents.
+
+    Set `s` has the `numbers` and `keys` from `offsets[s]` up to `offsets[s + 1]`. The sets `a[n]`
+    and `b[n]` match with the score `scores[n]`. A set of several documents also matches itself.
+    """
 
     numbers: Array
     keys: list[Key]
@@ -62,12 +67,13 @@ class Found(NamedTuple):
 def matches(
     shards: Shards, threshold: float, client: Any, spanning: bool = False
 ) -> Iterator[Found]:
-    """The results wait on the workers, and come to the caller one at a time.
+    """Yield the matches of each partition. On a cluster, they are fetched one at a time.
 
-    With `spanning`, hot buckets give only enough pairs to connect the same documents, unscored.
+    With `spanning`, a hot bucket yields only enough pairs to connect its matching documents, and
+    those pairs have no scores. That is all that clustering needs.
     """
     cluster, shared = cluster_of(client), dask.delayed(shards)
-    # Counting also sees that all shards hash alike, before any long work.
+    # Counting opens every shard, so incompatible settings are found before the long work starts.
     counts = [dask.delayed(Shards.count_non_empty)(shared, place) for place in range(len(shards))]
     rows = sum(dask.compute(*counts, scheduler=client)) * shards.settings.bands
     with _shuffled(shared, len(shards), rows, cluster) as parts:
@@ -89,8 +95,12 @@ def matches(
 
 @contextmanager
 def _shuffled(shards: Any, count: int, rows: int, cluster: Any) -> Iterator[list[Any]]:
-    """Left to itself, Dask picks the method by its default client, whichever one computes. Its
-    disk method needs one temporary folder for all workers, and leaves it behind."""
+    """Shuffle the bucket rows of all shards by slot, and yield the delayed partitions.
+
+    The shuffle method is set explicitly, because Dask would choose it by its default client even
+    if another client does the work. The disk method needs one temporary folder for all workers and
+    does not delete it, so this function provides that folder.
+    """
     frame = dask.dataframe.from_delayed(
         [dask.delayed(_bucket_rows)(shards, place) for place in range(count)],
         meta=_frame(np.zeros((0, 3), np.int64)),
@@ -129,7 +139,7 @@ def _bucket_rows(shards: Shards, place: int) -> Any:
 
 
 class _Buckets:
-    """The buckets with several members, each as its sets of identical documents."""
+    """The buckets that have several members. Identical members are grouped into sets."""
 
     def __init__(self, frame: Any) -> None:
         shared, _ = equal_groups(frame["slot"].to_numpy(), 2)
@@ -145,13 +155,16 @@ class _Buckets:
         self._by_age = self.oldest.argsort()
 
     def copies(self, budget: int) -> Iterator[tuple[Array, Array]]:
-        """Each set of several documents, with itself."""
+        """Yield batches that pair each set of several identical documents with itself."""
         several = np.flatnonzero(self.sizes > 1)
         for start in range(0, len(several), budget):
             yield several[start : start + budget], several[start : start + budget]
 
     def collisions(self, budget: int) -> Iterator[tuple[Array, Array]]:
-        """Two sets of one bucket, unless both are also in hot buckets."""
+        """Yield batches of the pairs of sets that share a bucket which is not hot.
+
+        A pair is skipped if both sets are also in hot buckets, since `HotBucketJoin` covers it.
+        """
         for i, j in pairs_within(runs(self.slots[self._sparse]), budget):
             a, b = self._sparse[i], self._sparse[j]
             both = among(self.oldest[a], self.hot) & among(self.oldest[b], self.hot)

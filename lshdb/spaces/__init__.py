@@ -1,4 +1,11 @@
-"""Spaces: pure NumPy from content to signatures and scores. One file a space, and no SQL."""
+"""A space defines what a document's content is, and how two contents are compared.
+
+Pass a space to `lshdb.open` when you create a store, as in `lshdb.open("s.db", lshdb.Records())`.
+The default is `Text()`. The store saves its space, and only `Store.retune` changes it.
+
+The score of two contents is either a similarity or a distance. A similarity matches if it is at
+least the threshold, and a distance matches if it is at most the threshold.
+"""
 
 from lshdb.spaces.bags import Bags
 from lshdb.spaces.base import Space

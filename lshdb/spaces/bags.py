@@ -26,12 +26,25 @@ from lshdb.spaces.sets import (
 from lshdb.util import validation
 from lshdb.util.ragged import offsets_of
 
-_HEAVIEST = 1e300  # in all, so that two bags' sum is finite
+_HEAVIEST = 1e300  # the limit on a bag's total weight, so that the sum of two bags is finite
 
 
 @dataclass(frozen=True)
 class Bags(Jaccard, kind="bags"):
-    """A mapping from `str` or `int` items to weights of at least 0."""
+    """Weighted sets, such as word counts or ratings, compared by weighted Jaccard similarity.
+
+    The content is a mapping, such as a `dict` or a `Counter`, from `str` or `int` items to weights.
+    A weight is a finite number of at least 0, and a missing item has the weight 0. The content is
+    returned as a `dict`.
+
+    The score is Σmin / Σmax: the sum of the smaller weight of each item, divided by the sum of the
+    larger weight of each item. The default threshold is 0.8. An empty bag matches nothing.
+
+    Example:
+        >>> store = lshdb.open(":memory:", lshdb.Bags())
+        >>> store.compare({"tea": 3, "milk": 1}, {"tea": 2, "milk": 1})
+        0.75
+    """
 
     def encode(self, content: Any) -> str:
         bag = check_bag(content)

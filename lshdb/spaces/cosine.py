@@ -20,7 +20,28 @@ from lshdb.util.ragged import Array
 
 @dataclass(frozen=True)
 class Cosine(Vectors, kind="cosine"):
-    """`planes="sign"` draws planes of ±1, which suit only dense vectors of many dimensions."""
+    """Vectors, such as embeddings, compared by cosine similarity.
+
+    The content is a list or an array of `dim` finite numbers, which must not all be zero. It is
+    stored as float32, and returned as a NumPy array. The score is the cosine of the angle between
+    two vectors, from -1 to 1. The threshold must be above 0, and is 0.9 by default.
+
+    Args:
+        dim: The length of each vector, from 1 to 16,384.
+        planes: How the random hyperplanes that hash the vectors are drawn. "gaussian" suits all
+            data. "sign" draws each coordinate as +1 or -1, and reaches the store's recall only for
+            dense vectors of many dimensions.
+
+    Raises:
+        InvalidType: `dim` is not an integer.
+        InvalidValue: `dim` is out of range, or `planes` is unknown.
+
+    Example:
+        >>> store = lshdb.open(":memory:", lshdb.Cosine(3))
+        >>> _ = store.add_many({"a": [3, 4, 0], "b": [0, 0, 1]})
+        >>> [(match.key, round(match.score, 2)) for match in store.query([4, 3, 0])]
+        [('a', 0.96)]
+    """
 
     planes: Planes = "gaussian"
 

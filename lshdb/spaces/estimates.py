@@ -13,7 +13,10 @@ _WORK = 1 << 20  # hashes compared at a time
 
 
 class Estimates(Measure):
-    """A document's features are its hash values; an empty document has none."""
+    """A measure that estimates a score from the share of equal hashes in two signatures.
+
+    A document's features are its hash values. An empty document has none.
+    """
 
     def __init__(self, family: Family, is_distance: bool) -> None:
         self._family = family

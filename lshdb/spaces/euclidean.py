@@ -18,7 +18,29 @@ def straight_line(a: Array, b: Array) -> Array:
 
 @dataclass(frozen=True)
 class Euclidean(PStable, kind="euclidean"):
-    """`width` is that of a projection's cells; by default four times the threshold."""
+    """Vectors, such as measurements, compared by Euclidean (L2) distance.
+
+    The content is a list or an array of `dim` finite numbers. It is stored as float32, and returned
+    as a NumPy array. The score is the straight-line distance between two vectors.
+
+    There is no default threshold. When you create the store, pass the largest distance that counts
+    as a match.
+
+    Args:
+        dim: The length of each vector, from 1 to 16,384.
+        width: The width of a hash cell, from 1e-100 to 1e100. Each hash projects a vector onto a
+            random line that is divided into cells. The default is four times the threshold.
+
+    Raises:
+        InvalidType: `dim` is not an integer, or `width` is not a number.
+        InvalidValue: `dim` or `width` is out of range.
+
+    Example:
+        >>> store = lshdb.open(":memory:", lshdb.Euclidean(2), threshold=10)
+        >>> _ = store.add_many({"near": [3, 4], "far": [30, 40]})
+        >>> [(match.key, match.score) for match in store.query([0, 0])]
+        [('near', 5.0)]
+    """
 
     thresholds_a_cell = 4.0
 

@@ -18,16 +18,27 @@ from lshdb.util.ragged import Array, offsets_of
 
 @dataclass(frozen=True)
 class Exact(Textual, kind="exact"):
-    """Only equal texts match, after Unicode normalisation (NFC). The score is 1 or 0.
+    """Text that matches only an equal text.
 
-    Punctuation, symbols and spacing all count, so "C++" does not match "C#". As in every space, a
-    text that is empty or only white space matches nothing.
+    The content is a `str`, and the score is 1 or 0. Punctuation, symbols and spacing all count, so
+    "C++" does not match "C#". Texts are compared after Unicode normalisation (NFC), which makes the
+    two encodings of "é" equal. A text that is empty or only white space matches nothing.
+
+    The default threshold is 1. No match is ever missed, so a store of this space takes no `recall`,
+    `bands` or `rows`.
 
     Args:
         casefold: Whether upper and lower case count as equal.
 
     Raises:
         InvalidType: `casefold` is not a bool.
+
+    Example:
+        >>> store = lshdb.open(":memory:", lshdb.Exact(casefold=True))
+        >>> store.compare("C++", "c++")
+        1.0
+        >>> store.compare("C++", "C#")
+        0.0
     """
 
     casefold: bool = False
@@ -44,7 +55,7 @@ class Exact(Textual, kind="exact"):
         return unicodedata.normalize("NFC", text)
 
     def _features(self, texts: Sequence[str]) -> Features:
-        """The digest stands for the text, so it is one for which nobody can craft a collision."""
+        """Digests are compared in place of texts, so the hash must resist crafted collisions."""
         digests = [
             blake2b(self.normalise(text).encode(), digest_size=16).digest() if text.strip() else b""
             for text in texts

@@ -17,9 +17,10 @@ EMPTY_DIGEST = mmh3.mmh3_x64_128_digest(b"")
 
 @dataclass(slots=True)
 class Features:
-    """Document `i` owns `values[offsets[i]:offsets[i + 1]]`, and the same slice of `weights`.
+    """The features of a batch of documents, as a ragged array.
 
-    The values are sorted distinct hashes for sets and bags, and coordinates for vectors.
+    Document `i` owns `values[offsets[i]:offsets[i + 1]]`, and the same slice of `weights`. The
+    values are sorted distinct hashes for sets and bags, and coordinates for vectors.
     """
 
     values: Array
@@ -34,7 +35,10 @@ class Features:
 
     @classmethod
     def of_hashes(cls, hashes: Array, offsets: Array, *, counted: bool = False) -> Features:
-        """Sort each document's hashes in place and drop repeats, which `counted` makes weights."""
+        """Build features by sorting each document's hashes in place and dropping the repeats.
+
+        With `counted`, the number of times that a hash occurs becomes its weight.
+        """
         bounds = offsets.tolist()
         for start, stop in pairwise(bounds):
             hashes[start:stop].sort()
@@ -49,7 +53,7 @@ class Features:
 
     @classmethod
     def of_one(cls, hashes: Array, *, counted: bool = False) -> Features:
-        """`of_hashes` for one document."""
+        """A faster `of_hashes` for a single document."""
         if counted:
             return cls.of_hashes(hashes, np.array([0, len(hashes)]), counted=True)
         hashes.sort()
@@ -83,12 +87,12 @@ class Features:
 
     @property
     def owners(self) -> Array:
-        """The document of each value."""
+        """For each value, the row of the document that it belongs to."""
         return np.arange(len(self)).repeat(self.sizes)
 
     @property
     def matrix(self) -> Array:
-        """(documents, width), where all documents are equally long."""
+        """The values in the shape (documents, width). All documents must be equally long."""
         return self.values.reshape(len(self), -1)
 
     def row(self, row: int) -> Features:
@@ -113,7 +117,7 @@ class Features:
         return Features(self.values[chosen], offsets_of(sizes), weights, numbers)
 
     def digests(self) -> list[bytes]:
-        """Sixteen bytes a document, equal where the features and the numbers are."""
+        """Return a 16-byte digest of each document's features, weights and numbers."""
         table = self.values.astype(self.values.dtype.newbyteorder("<"), copy=False)
         if self.weights is not None:
             table = np.column_stack([table, self.weights.astype("<f8").view("<u8")])
@@ -121,7 +125,7 @@ class Features:
         digests = [digest(table[start:stop]) for start, stop in pairwise(self.offsets.tolist())]
         if self.numbers is None:
             return digests
-        # 1111 and 11111 have the same 3-grams, but must not pass for identical documents.
+        # 1111 and 11111 have the same 3-grams, but must not count as identical documents.
         return [
             own if of_numbers == EMPTY_DIGEST else digest(own + of_numbers)
             for own, of_numbers in zip(digests, self.numbers.digests(), strict=True)

@@ -19,7 +19,27 @@ from lshdb.util.ragged import Array
 
 @dataclass(frozen=True)
 class Hamming(FixedWidth, kind="hamming"):
-    """An unsigned `int`, its big-endian `bytes`, or a vector of 0 and 1, highest bit first."""
+    """Bit strings, such as perceptual image hashes, compared by the number of bits that differ.
+
+    The content is an unsigned `int`, the same number as big-endian `bytes`, or a vector of 0s and
+    1s with the highest bit first. It is always returned as `bytes`.
+
+    There is no default threshold. When you create the store, pass the largest number of differing
+    bits that counts as a match.
+
+    Args:
+        bits: The length of each bit string, from 1 to 16,384.
+
+    Raises:
+        InvalidType: `bits` is not an integer.
+        InvalidValue: `bits` is out of range.
+
+    Example:
+        >>> store = lshdb.open(":memory:", lshdb.Hamming(64), threshold=4)
+        >>> store.add("photo", 0xF0F0_F0F0_F0F0_F0F0)
+        >>> [(match.key, match.score) for match in store.query(0xF0F0_F0F0_F0F0_F0F3)]
+        [('photo', 2.0)]
+    """
 
     bits: int
 
@@ -30,7 +50,7 @@ class Hamming(FixedWidth, kind="hamming"):
 
     @property
     def size(self) -> int:
-        """In bytes."""
+        """The length of a stored value, in bytes."""
         return (self.bits + 7) // 8
 
     @property
@@ -84,5 +104,5 @@ class Hamming(FixedWidth, kind="hamming"):
         return max(1 - score / self.bits, 0.0)
 
     def background(self, threshold: float) -> Background:
-        # Perceptual hashes are not uniform: pictures with a like layout agree on most bits.
+        # Perceptual hashes are not uniform: pictures with a similar layout agree on most bits.
         return Background(((20_000, 0.5), (200, 0.7)), unrelated=0.5)

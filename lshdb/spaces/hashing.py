@@ -1,4 +1,4 @@
-"""The 64-bit hashes under every space. They are part of the file format: never change them."""
+"""The 64-bit hashes that all spaces use. They are part of the file format: never change them."""
 
 import mmh3
 import numpy as np
@@ -9,7 +9,7 @@ from lshdb.util.ragged import Array
 BUCKET_BITS = 47  # the most that SQLite stores in six bytes
 
 _GOLDEN = np.uint64(0x9E3779B97F4A7C15)
-# Arrays of no dimensions: NumPy would make one of a scalar at each use.
+# These are zero-dimensional arrays, because NumPy would convert a scalar to one at each use.
 _FIRST, _SECOND, _30, _27, _31 = (
     np.array(value, np.uint64) for value in (0xBF58476D1CE4E5B9, 0x94D049BB133111EB, 30, 27, 31)
 )
@@ -28,13 +28,16 @@ def mix(values: Array) -> Array:
 
 
 def stream(seed: int, purpose: str, count: int) -> Array:
-    """`count` pseudo-random uint64. NumPy's generators may change between versions; this cannot."""
+    """Return `count` pseudo-random uint64 values, determined by the seed and the purpose.
+
+    NumPy's own generators are not used, because their output can change between versions.
+    """
     start = mmh3.mmh3_x64_128_utupledigest(f"{purpose}:{seed}".encode())[0]
     return mix(np.arange(1, count + 1, dtype=np.uint64) * _GOLDEN + np.uint64(start))
 
 
 def uniform(bits: Array) -> Array:
-    """uint64 -> floats strictly between 0 and 1."""
+    """Map uint64 values to floats strictly between 0 and 1."""
     unit: Array = ((bits >> np.uint64(12)) + 0.5) * 2.0**-52
     return unit
 
@@ -49,10 +52,13 @@ _CELL, _LANE = np.dtype("S16"), np.dtype("<u8")
 
 
 def hash_spans(data: bytes, starts: Array, ends: Array) -> Array:
-    """Hash each `data[start:end]`; `data` has no NUL, and goes on for 8 bytes past the last span.
+    """Hash each `data[start:end]`.
 
-    Up to 32 bytes, the hash is `Σ mix(lane) · weight` over lanes of eight bytes, padded with
-    zeros, which NumPy reads for all spans at once. Longer spans are rare, and go to mmh3.
+    `data` must contain no NUL byte, and must continue for 8 bytes after the last span.
+
+    A span of up to 32 bytes is split into lanes of eight bytes, padded with zeros, which NumPy
+    reads for all spans at once. Its hash is `Σ mix(lane) · weight`. Longer spans are rare, and are
+    hashed by mmh3.
     """
     lanes = np.ndarray(len(data) - 7, "<u8", data, strides=(1,))
     left = ends - starts
@@ -71,13 +77,16 @@ def hash_spans(data: bytes, starts: Array, ends: Array) -> Array:
 
 
 def by_lane(weights: Array) -> Array:
-    """Weights for pieces -> what `sum_short` takes."""
+    """Expand one weight per piece into one weight for each of its two lanes, for `sum_short`."""
     return np.outer(weights, _LANE_WEIGHTS[:2]).reshape(-1)
 
 
 def sum_short(pieces: list[bytes], weights: Array) -> Array | None:
-    """`Σ hash · weight` over each window of pieces, with the hashes of `hash_spans`, in far fewer
-    NumPy calls. None if there is no whole window, or a piece has over 16 bytes."""
+    """Return `Σ hash · weight` for each sliding window of pieces. `weights` comes from `by_lane`.
+
+    This is a fast path: it computes the same hashes as `hash_spans` in far fewer NumPy calls. It
+    returns None if the pieces do not fill one window, or if a piece has over 16 bytes.
+    """
     cells, width = np.fromiter(pieces, _CELL, len(pieces)), len(weights)
     windows = len(pieces) - width // 2 + 1
     if windows < 1 or (cells.tobytes()[15::16].strip(b"\0") and max(map(len, pieces)) > 16):
@@ -91,7 +100,7 @@ _ROW_WEIGHTS = stream(0, "band", limits.HASHES) | np.uint64(1)
 
 
 def band_keys(values: Array, bands: int, rows: int) -> Array:
-    """Hash values (documents, hashes) -> bucket numbers (documents, bands)."""
+    """Map hash values of shape (documents, hashes) to buckets of shape (documents, bands)."""
     return flat_band_keys(values, bands, rows).view(np.int64).reshape(len(values), bands)
 
 

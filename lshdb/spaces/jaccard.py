@@ -1,4 +1,4 @@
-"""Exact Jaccard similarity, Σmin / Σmax where features have weights."""
+"""Exact Jaccard similarity, which is Σmin / Σmax if the features have weights."""
 
 from itertools import pairwise
 
@@ -27,7 +27,7 @@ class Jaccard(Space):
         return score
 
     def background(self, threshold: float) -> Background:
-        # Many documents share a stock phrase or two, and a few are cut from the same template.
+        # Many documents share a stock phrase or two, and a few come from the same template.
         return Background(((1000, min(0.05, threshold / 4)), (40, threshold / 2)))
 
     def paired(self, left: Features, i: Array, right: Features, j: Array) -> Array:
@@ -53,9 +53,10 @@ class Jaccard(Space):
 
 
 def intersections(left: Features, i: Array, right: Features, j: Array) -> Array:
-    """How many features, or how much weight, `left[i[n]]` shares with `right[j[n]]`.
+    """Return how many features, or how much weight, `left[i[n]]` shares with `right[j[n]]`.
 
-    Each row on the side that has fewer is searched once, for all its partners' features.
+    The side with fewer distinct rows is the one that is searched. Each of its rows is searched
+    once, for the features of all the rows that it is paired with.
     """
     if len(distinct(i)) > len(distinct(j)):
         left, i, right, j = right, j, left, i
@@ -68,7 +69,7 @@ def intersections(left: Features, i: Array, right: Features, j: Array) -> Array:
 
 
 def _shared_in_pairs(left: Features, i: Array, right: Features) -> Array:
-    """What `left[i[n]]` shares with row `n` of `right`. `i` is sorted, and no row is empty."""
+    """Return the overlap of `left[i[n]]` and `right[n]`. `i` is sorted, and no row is empty."""
     bounds = runs(i)
     rows, cuts = i[bounds[:-1]], pairwise(right.offsets[bounds].tolist())
     starts, lasts = left.offsets[rows].tolist(), (left.offsets[rows + 1] - 1).tolist()
@@ -96,7 +97,11 @@ def _shared_with_one(one: Features, many: Features) -> Array:
 
 
 def _shared_with_many(left: Features, right: Features) -> Array:
-    """A join on the hashes: the work follows what is shared, not the number of pairs."""
+    """Return the overlap of every pair, in the shape (len(left), len(right)).
+
+    This is a join on the hashes, so its cost grows with the number of shared features rather than
+    with the number of pairs.
+    """
     order = left.values.argsort(kind="stable")
     ordered, left_owners, right_owners = left.values[order], left.owners, right.owners
     first = ordered.searchsorted(right.values)

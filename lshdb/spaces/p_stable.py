@@ -13,16 +13,19 @@ from lshdb.spaces.vectors import Vectors
 from lshdb.util import validation
 from lshdb.util.ragged import Array
 
-_NARROWEST, _WIDEST = 1e-100, 1e100  # keep every projection, in cells, finite
+_NARROWEST, _WIDEST = 1e-100, 1e100  # limits on the width, so that projection / width is finite
 _FOR_EQUALS = 2.0**-20  # the width at threshold 0
 
 
 @dataclass(frozen=True)
 class PStable(Vectors):
+    """A distance hashed by projecting vectors onto random lines that are divided into cells."""
+
     width: float | None = None
 
     is_distance = True
     thresholds_a_cell: ClassVar[float]
+    """The default width of a cell, as a multiple of the threshold."""
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -34,11 +37,12 @@ class PStable(Vectors):
                 )
 
     @abstractmethod
-    def draw(self, bits: Array) -> Array: ...
+    def draw(self, bits: Array) -> Array:
+        """Convert random uint64 values into samples of the space's p-stable distribution."""
 
     @abstractmethod
     def same_cell(self, ratio: float) -> float:
-        """The chance that two vectors fall in one cell, which is `ratio` times their distance."""
+        """Return the probability that two vectors share a cell, given cell width / distance."""
 
     @property
     def hashes_follow_threshold(self) -> bool:

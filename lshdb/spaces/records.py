@@ -14,25 +14,36 @@ from lshdb.spaces.textproc.tokenize import letters
 from lshdb.spaces.textual import Textual
 from lshdb.util import validation
 
-_SCHEME = 2  # of the normalisation; this space is younger than scheme 1
+_SCHEME = 2  # this space always normalises as in hash scheme 2, whatever the store's scheme
 _CODE_BITS = np.uint64(21)
 
 
 @dataclass(frozen=True)
 class Records(Textual, Jaccard, kind="records"):
-    """Names, addresses, titles, products and citations. The default threshold is 0.6.
+    """Short records, such as names, addresses, titles, products and citations.
 
-    The score is the Jaccard similarity of the character 3-grams inside each word, so "Acme" gives
-    " ac", "acm", "cme" and "me ". A typing error therefore costs little, and case, accents,
-    punctuation and the order of the words cost nothing. The content is one string.
+    The content is one `str`. Each word is cut into 3-grams, which are runs of three characters, so
+    "Acme" becomes " ac", "acm", "cme" and "me ". The score is the Jaccard similarity of the 3-grams
+    of two records. A typing error therefore lowers the score only a little. Case, accents,
+    punctuation and the order of the words do not affect it. The default threshold is 0.6.
+
+    A record without a letter or a digit matches nothing.
 
     Args:
-        match_numbers: Apply the number rule: two records do not match if each has a number that
-            the other lacks. It keeps "Series 241" apart from "Series 242". Turn it off if your
-            numbers have typing errors.
+        match_numbers: Whether to apply the number rule: two records do not match if each has a
+            number that the other lacks. The rule keeps "Series 241" apart from "Series 242". Turn
+            it off if your numbers have typing errors.
 
     Raises:
         InvalidType: `match_numbers` is not a bool.
+
+    Example:
+        >>> store = lshdb.open(":memory:", lshdb.Records())
+        >>> store.add("a", "Müller & Sons Joinery, 4 Quay Road")
+        >>> [match.key for match in store.query("Muller and Sons Joinery, 4 Quay Rd")]
+        ['a']
+        >>> store.query("Müller & Sons Joinery, 9 Quay Road")
+        []
     """
 
     match_numbers: bool = True

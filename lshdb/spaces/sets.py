@@ -23,7 +23,20 @@ _compact = json.JSONEncoder(ensure_ascii=False, separators=(",", ":")).encode
 
 @dataclass(frozen=True)
 class Sets(Jaccard, kind="sets"):
-    """Any iterable of `str` or `int`. `1` and `"1"` are different items."""
+    """Sets of items, such as tags or shopping baskets, compared by Jaccard similarity.
+
+    The content is any iterable of `str` or `int` items, and is returned as a `set`. A bare string
+    or a mapping is refused. The items `1` and `"1"` are different.
+
+    The score is the number of items that both sets have, divided by the number that either set has.
+    The default threshold is 0.8. An empty set matches nothing.
+
+    Example:
+        >>> store = lshdb.open(":memory:", lshdb.Sets(), threshold=0.5)
+        >>> store.add("basket", {"bread", "milk", "eggs"})
+        >>> [(match.key, match.score) for match in store.query(["bread", "milk", "eggs", "tea"])]
+        [('basket', 0.75)]
+    """
 
     def encode(self, content: Any) -> str:
         if isinstance(content, str | bytes | bytearray):
@@ -62,7 +75,7 @@ def check_item(item: Any) -> str | int:
 
 
 def _distinct(items: Iterator[Any]) -> set[str | int]:
-    """It gives up as soon as they are too many or too long: there may be no end to them."""
+    """Collect the distinct items, checking the limits as it goes: the iterator may be endless."""
     found: set[str | int] = set()
     size = given = 0
     while chunk := list(islice(items, _CHUNK)):
@@ -75,7 +88,7 @@ def _distinct(items: Iterator[Any]) -> set[str | int]:
 
 
 def least_size(item: str | int) -> int:
-    """The characters that it takes as JSON, at least."""
+    """Return a lower bound on the number of characters that the item takes in JSON."""
     return len(item) + 2 if isinstance(item, str) else item.bit_length() * 3 // 10
 
 
@@ -90,7 +103,7 @@ def check_size(size: int) -> None:
 
 
 def sort_items(items: Collection[Any]) -> list[Any]:
-    """One order for equal sets, so that they are stored alike: integers, then strings."""
+    """Sort the integers and then the strings, so that equal sets are stored as equal JSON."""
     integers = sorted([item for item in items if type(item) is not str])
     return integers + sorted([item for item in items if type(item) is str])
 

@@ -38,28 +38,46 @@ _NAMED_WHEN_SET = ("fold_accents", "symbols", "ignore", "strict_ignore", "match_
 
 @dataclass(frozen=True, repr=False)
 class Text(Textual, Jaccard, kind="text"):
-    """Text, compared by the Jaccard similarity of its shingles. The default threshold is 0.8.
+    """Text, compared by the Jaccard similarity of its shingles.
 
-    A shingle is a run of a few consecutive words, tokens or characters.
+    This is the default space, and it suits paragraphs and longer texts. The content is a `str`.
+    A shingle is a run of consecutive words, tokens or characters: by default, three words. The
+    score is the number of shingles that both texts have, divided by the number that either text
+    has. The default threshold is 0.8.
+
+    Texts are compared after Unicode normalisation (NFKC), and are stored unchanged. A text of fewer
+    than `size` units is one shingle. An empty text is stored, but matches nothing.
 
     Args:
-        unit: What a shingle is made of: "word", "token" (whatever stands between white space) or
-            "char".
-        size: How many units a shingle has.
+        unit: What a shingle is made of. A "word" is a run of letters and digits, so punctuation is
+            left out. A "token" is whatever stands between white space. A "char" is one character.
+        size: The number of units in a shingle, from 1 to 256.
         casefold: Whether upper and lower case count as equal.
-        weighted: Whether a shingle counts as often as it occurs, and not only once.
-        fold_accents: Whether to drop the marks that writers leave out, so that é equals e.
-        symbols: Whether each operator and emoji counts as a word.
-        ignore: Texts that do not count wherever a document holds them, such as a disclaimer.
-        strict_ignore: Whether a document of which more than a quarter is ignored matches only
-            documents from which the same words were cut. Two different form letters to one
-            customer then stay apart, although both their bodies are ignored. The number rule
-            then also sees the numbers in ignored text.
-        match_numbers: Apply the number rule: two texts do not match if each has a number that
-            the other lacks. The rule only removes matches, and leaves the scores as they are.
+        weighted: Whether a shingle counts as often as it occurs, instead of only once.
+        fold_accents: Whether to remove the accents that writers often leave out, so that "é"
+            equals "e".
+        symbols: Whether each operator, symbol and emoji counts as a word. Without this option,
+            "12 * 4" equals "12 / 4".
+        ignore: Texts, such as a disclaimer, to cut out of every document before it is compared.
+            Together they can have up to 10 million characters.
+        strict_ignore: If true, and more than a quarter of a document is ignored, the document
+            matches only documents from which the same words were cut. Two different form letters
+            to one customer then stay apart, although both their bodies are ignored. With this
+            option, the number rule also sees the numbers in ignored text.
+        match_numbers: Whether to apply the number rule: two texts do not match if each has a
+            number that the other lacks. The rule only removes matches, and changes no score.
 
     Raises:
-        InvalidType, InvalidValue: An argument has the wrong type or is out of range.
+        InvalidType: `size` is not an integer, a flag is not a bool, or `ignore` does not consist
+            of strings.
+        InvalidValue: `unit` is unknown, `size` is out of range, or `ignore` is too long.
+
+    Example:
+        >>> store = lshdb.open(":memory:", lshdb.Text())
+        >>> store.compare("The bridge closes in March.", "the bridge closes in March")
+        1.0
+        >>> store.compare("The bridge closes in March", "The bridge closes in April")
+        0.5
     """
 
     unit: Unit = "word"
@@ -117,7 +135,8 @@ class Text(Textual, Jaccard, kind="text"):
         return strict_ignore.features(self._of_words(texts), ignored, spelled)
 
     def _as_compared(self, texts: Sequence[str]) -> list[str]:
-        # A list that nobody has read can hold a date or a price which tells two bills apart.
+        # `strict_ignore` is meant for a list that nobody has reviewed. That list can hold a date or
+        # a price which tells two bills apart, so the number rule reads the ignored text too.
         spell = self._spelled_for if self.strict_ignore else self._without_ignored
         return spell(list(map(digest_lines.blanked, texts)), self.unit)
 
@@ -147,7 +166,7 @@ class Text(Textual, Jaccard, kind="text"):
         return shared / (len(ours) + size - shared)
 
     def _few_shingles(self, text: str) -> Array | None:
-        """What `roll` gives for the words of a brief, plain text; None for any other."""
+        """Return the same hashes as `roll`, faster, for a short plain text. Otherwise None."""
         if self.unit != "word" or self.symbols or self.ignore:
             return None
         if not (words := few_words(text, self.casefold)):
@@ -156,7 +175,7 @@ class Text(Textual, Jaccard, kind="text"):
         return None if sums is None else mix(sums)
 
     def _units(self, texts: Sequence[str], unit: Unit) -> tuple[Array, Array]:
-        """Texts -> (a non-zero number for each word or character, each text's offset)."""
+        """Return a non-zero number for each unit of the texts, and each text's offset in them."""
         texts = self._without_ignored(texts, unit)
         if unit != "char":
             return hash_words(texts, _SPLITS[unit, self.symbols])
@@ -164,14 +183,14 @@ class Text(Textual, Jaccard, kind="text"):
         return codes + 1, offsets
 
     def _without_ignored(self, texts: Sequence[str], unit: Unit) -> list[str]:
-        """The texts normalised, with the ignored texts cut out of them."""
+        """Return the normalised texts, with the ignored texts cut out of them."""
         spelled = self._spelled_for(texts, unit)
         if not self.ignore:
             return spelled
         return (self.ignored_words if unit == "word" else self._ignored_signs).cut_from(spelled)
 
     def as_meant(self, texts: Iterable[str]) -> list[str]:
-        """Ready to be split into words, whatever the space's unit is."""
+        """Normalise the texts for splitting into words, even if the unit is not the word."""
         return self._spelled_for(texts, "word")
 
     def _spelled_for(self, texts: Iterable[str], unit: Unit) -> list[str]:
@@ -186,7 +205,7 @@ class Text(Textual, Jaccard, kind="text"):
         return _SPLITS["word", self.symbols]
 
     def __getstate__(self) -> dict[str, Any]:
-        """Without what is cached, whose classes a pickle would otherwise tie to their modules."""
+        """Omit the cached matchers, so that a pickle does not name lshdb's internal modules."""
         cached = "ignored_words", "_ignored_signs"
         return {name: value for name, value in vars(self).items() if name not in cached}
 
@@ -196,12 +215,16 @@ class Text(Textual, Jaccard, kind="text"):
 
     @cached_property
     def _ignored_signs(self) -> Ignored:
-        """Where punctuation counts in a shingle, it must fit too, and is cut out as well."""
+        """The matcher of ignored texts for the units "token" and "char".
+
+        Punctuation counts in those shingles, so it must match as well, and is cut out too.
+        """
         return Ignored(self._spelled_for(self.ignore, self.unit), Split.WORDS_AND_ALL_SIGNS)
 
     def _of_long(self, text: str) -> Features:
         parts: list[Array] = []
-        for piece in [text] if self.ignore else pieces(text):  # a cut could hide an ignored text
+        # An ignored text could straddle two pieces, so the text stays whole if any are ignored.
+        for piece in [text] if self.ignore else pieces(text):
             units, _ = self._units([piece], self.unit)
             if self.unit == "char" and parts and len(units):
                 parts.append(np.array([ord(" ") + 1], np.uint8))
@@ -212,8 +235,9 @@ class Text(Textual, Jaccard, kind="text"):
         return self._shingle(units, np.array([0, len(units)]))
 
     def _with_tokens_for_the_wordless(self, features: Features, texts: Sequence[str]) -> Features:
+        """Use shingles of tokens for the texts that have no words, such as a line of emoji."""
         wordless = np.flatnonzero(features.sizes == 0)
-        if self.ignore:  # one whose words are all ignored stays empty
+        if self.ignore:  # a text whose words are all ignored stays empty
             meant = self.as_meant(texts[row] for row in wordless.tolist())
             wordless = wordless[np.diff(hash_words(meant, Split.WORDS)[1]) == 0]
         tokens = self._shingle(*self._units([texts[row] for row in wordless.tolist()], "token"))

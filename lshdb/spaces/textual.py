@@ -16,7 +16,7 @@ _BLANK = re.compile(r"[ \n]")
 
 
 class Textual(Space):
-    """`Text`, `Records` and `Exact` store a string as it is, and are read from files alike."""
+    """The base of `Text`, `Records` and `Exact`, which store a string unchanged."""
 
     @classmethod
     def content_kind(cls) -> str:
@@ -37,24 +37,24 @@ class Textual(Space):
         return features
 
     def numbers_in(self, text: str) -> set[str]:
-        """The numbers that the number rule would see in a text, whether or not the rule is on."""
+        """Return the numbers that the number rule would see in a text, even if the rule is off."""
         return numbers.found_in(self._as_compared([text])[0])
 
     @abstractmethod
     def normalise(self, text: str) -> str:
-        """The text without the differences of spelling that this space overlooks."""
+        """Return the text with the differences that this space overlooks, such as case, removed."""
 
     def _as_compared(self, texts: Sequence[str]) -> list[str]:
-        """The texts normalised, and without any part that does not count."""
+        """Return the normalised texts, without any part that does not count in a comparison."""
         return list(map(self.normalise, texts))
 
     @abstractmethod
     def _features(self, texts: Sequence[str]) -> Features:
-        """The features that are scored, without the numbers."""
+        """Return the features that are scored. `features` adds the numbers for the number rule."""
 
 
 def check_text(name: str, text: str, limit: int) -> str:
-    """Refuse a string that is too long, or that UTF-8, and so SQLite, cannot hold."""
+    """Refuse a string that is too long, or that SQLite cannot store as UTF-8."""
     if len(text) > limit:
         raise InvalidValue(f"{name} has {len(text):,} characters; the limit is {limit:,}")
     if not text.isascii():
@@ -67,7 +67,10 @@ def check_text(name: str, text: str, limit: int) -> str:
 
 
 def pieces(text: str, least: int | None = None) -> Iterator[str]:
-    """Cut at blanks, across which neither words nor normalisation reach."""
+    """Split a long text into pieces of at least `least` characters, apart from the last piece.
+
+    The cuts are at spaces and newlines, where they change neither the words nor the normalisation.
+    """
     start = 0
     while start < len(text):
         blank = _BLANK.search(text, start + (least or PIECE))

@@ -1,4 +1,4 @@
-"""What the spaces of real vectors share: float32 content, and float64 scores of it."""
+"""The base classes of the vector spaces. Content is stored as float32 and scored in float64."""
 
 from abc import abstractmethod
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ _WORK = 1 << 17  # values compared at a time
 
 
 def as_vector(content: Any, length: int | None = None, name: str = "content") -> Array:
-    """Any one-dimensional run of numbers, of the given length."""
+    """Convert a sequence of numbers to a one-dimensional array, and check its length if given."""
     if isinstance(content, str | bytes | bytearray | memoryview):
         raise _not_numbers(content, name)
     if length is not None and isinstance(content, Sequence):
@@ -36,7 +36,10 @@ def as_vector(content: Any, length: int | None = None, name: str = "content") ->
 
 
 def _refuse_unconverted(content: Sequence[Any], length: int, name: str) -> None:
-    """NumPy would spell out a range, or a text that a list holds many times, whatever its size."""
+    """Check the shape before NumPy converts the sequence, which could exhaust the memory.
+
+    NumPy would expand a huge `range`, or copy a long string each time it occurs in a list.
+    """
     head = list(islice(content, length))
     shape: tuple[int, ...] = (validation.length(content),)
     if any(issubclass(kind, Sequence | np.ndarray) for kind in set(map(type, head))):
@@ -70,7 +73,10 @@ class FixedWidth(Space):
 
     @abstractmethod
     def between(self, a: Array, b: Array) -> Array:
-        """The scores of the rows of (n, width) `b` with those of `a`, or with its only row."""
+        """Return the score of each row of `b` with the same row of `a`.
+
+        `b` has the shape (n, width). `a` has that shape too, or one row that is used for all n.
+        """
 
     def paired(self, left: Features, i: Array, right: Features, j: Array) -> Array:
         scores = np.empty(len(i))
@@ -87,6 +93,8 @@ class FixedWidth(Space):
 
 @dataclass(frozen=True)
 class Vectors(FixedWidth):
+    """A space whose content is a vector of `dim` real numbers."""
+
     dim: int
 
     def __post_init__(self) -> None:
@@ -108,4 +116,4 @@ class Vectors(FixedWidth):
 
     def features(self, stored: Sequence[bytes]) -> Features:
         matrix = np.frombuffer(b"".join(stored), "<f4").reshape(len(stored), self.dim)
-        return Features.of_matrix(matrix + np.float32(0))  # makes -0.0 and 0.0 one digest
+        return Features.of_matrix(matrix + np.float32(0))  # -0.0 becomes 0.0, for equal digests
