@@ -392,9 +392,9 @@ class Store:
     def remove_where(self, where: GivenWhere, *, progress: Progress | None = None) -> int:
         """Remove the documents whose meta meets a condition.
 
-        All the documents are chosen before any is removed, so a condition that raises an error
-        changes nothing. The removals are committed batch by batch, so they are atomic only inside
-        `transaction`.
+        The call first chooses all the documents, and then removes them batch by batch. So it is
+        atomic only inside `transaction`. If another writer changes a chosen document in between,
+        the condition is tested on that document again.
 
         Args:
             where: The condition, such as `{"tenant": "acme"}` or a function of the meta.
