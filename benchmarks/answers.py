@@ -39,7 +39,7 @@ def _results(
 
 
 def _digests() -> dict[str, tuple[int, str]]:
-    """Runs in a process of its own, on the lshdb of its working folder."""
+    """Count and hash each call's results, using the lshdb in this process's working folder."""
     assert Path(lshdb.__file__).is_relative_to(Path.cwd())
     data = {
         "Reuters": (corpora.reuters(), {}),

@@ -1,4 +1,4 @@
-"""In an application: tenants, syncing and refreshing."""
+"""The features that an application uses: tenants, `sync` and `refresh`."""
 
 import json
 import sqlite3
@@ -16,7 +16,7 @@ from benchmarks.measure import alone, each_timed, fresh, in_turns, scratch, tabl
 
 
 def tenants() -> None:
-    """Two stores of one size, in which one tenant or 10,000 hold what is asked for."""
+    """Time one tenant's search when only it holds the document, and when all 10,000 tenants do."""
     texts, points = corpora.reuters()[:10_000], np.random.default_rng(0).random((10_000, 3))
     cases = {
         "`query`": (texts, {}, lambda store: store.query),

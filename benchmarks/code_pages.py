@@ -1,4 +1,4 @@
-"""Which detector should say whether a file is Windows-1252, on the system's message catalogues."""
+"""How well each detector recognises Windows-1252, on the system's translated messages."""
 
 import gettext
 import io
@@ -59,7 +59,10 @@ def _decoded(data: bytes, encoding: str | None) -> str | None:
 
 
 def _by(detect: Callable[[bytes], str | None]) -> Callable[[bytes], str | None]:
-    """The text if the detector's choice reads as Windows-1252 does; None for a stop."""
+    """Build a reader that returns the text if the detected encoding agrees with Windows-1252.
+
+    Otherwise the reader returns None, which means that the run would stop.
+    """
 
     def read(data: bytes) -> str | None:
         text = _decoded(data, detect(data))

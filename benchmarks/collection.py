@@ -1,4 +1,4 @@
-"""Answers about a whole collection: their cost, and their quality against published labels."""
+"""Pairs, joins and clusters: their cost, and their accuracy against published labels."""
 
 import csv
 import json

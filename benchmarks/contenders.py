@@ -1,4 +1,4 @@
-"""Each library behind the same two calls, by its fastest path that does the whole job."""
+"""Adapters that give every library the same interface, using its fastest path from raw text."""
 
 import socket
 import subprocess
@@ -39,7 +39,7 @@ class Lshdb:
 
 
 def _query_then_insert(index: Any, sketches: Iterable[Any], **options: Any) -> set[int]:
-    """The keys that are dropped."""
+    """Insert each sketch unless a query finds a match, and return the keys that were dropped."""
     dropped = set()
     for key, sketch in enumerate(sketches):
         if index.query(sketch):
@@ -58,7 +58,7 @@ class Datasketch:
         self._blank = datasketch.MinHash(_HASHES)
 
     def _sketch(self, text: str) -> datasketch.MinHash:
-        sketch = self._blank.copy()  # spares drawing the permutations again
+        sketch = self._blank.copy()  # faster than generating the permutations again
         sketch.update_batch(list(map(str.encode, set(word_shingles(text)))))
         return sketch
 
@@ -97,7 +97,7 @@ class Rensa:
 
 
 class RensaDeduplicator(Rensa):
-    """It checks each candidate by the signatures."""
+    """rensa's own deduplicator, which checks each candidate against its MinHash signature."""
 
     def dedupe(self, texts: list[str]) -> set[int]:
         kept = rensa.RMinHashDeduplicator(THRESHOLD, _HASHES, True, 16, 1)
@@ -125,7 +125,7 @@ class Gaoya:
 
 @contextmanager
 def local_redis(folder: Path) -> Iterator[int]:
-    """The port of a server of our own on loopback, which logs its writes to the folder."""
+    """Start a Redis server on loopback that logs its writes to `folder`, and yield its port."""
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     options = f"--bind 127.0.0.1 --port {port} --appendonly yes --loglevel warning".split()

@@ -1,4 +1,4 @@
-"""The texts, and brute-force answers for them in plain Python."""
+"""The texts that the benchmarks use, and their exact matches, computed in plain Python."""
 
 import gzip
 import json
@@ -22,7 +22,7 @@ _words = re.compile("[a-z0-9]+").findall
 
 Shingler = Callable[[str], list[str]]
 Truth = dict[tuple[int, int], float]
-"""(the query's number, its match's) -> score"""
+"""The score of each true match, by (position of the query, position of the matching text)."""
 
 
 def data(name: str) -> Path:
@@ -39,7 +39,10 @@ def reuters() -> list[str]:
 
 
 def generated(count: int, words: int = 100, seed: int = 0, letters: str = LATIN) -> Iterator[str]:
-    """Words of 2 to 9 letters with Zipf's frequencies. Every 20th text is an edit of the last."""
+    """Yield texts of random words that have 2 to 9 letters and follow Zipf's law.
+
+    Every 20th text is an edited copy of the text before it.
+    """
     rng = np.random.default_rng(0)
     alphabet = np.array(list(letters))
     vocabulary = np.array(
@@ -62,7 +65,7 @@ def generated(count: int, words: int = 100, seed: int = 0, letters: str = LATIN)
 def templated(count: int, templates: int = 1, words: int = 100) -> list[str]:
     """Four fifths of each text come from a template, so two texts of one template score 0.66.
 
-    The rest is `generated`, so every 20th text is an edit or a copy of the last.
+    The rest comes from `generated`, so every 20th text is an edit or a copy of the text before it.
     """
     forms = list(generated(templates * COPY_EVERY, words * 4 // 5, seed=1))[::COPY_EVERY]
     chosen = np.random.default_rng(0).integers(templates, size=count)
@@ -73,7 +76,7 @@ def templated(count: int, templates: int = 1, words: int = 100) -> list[str]:
 
 
 def near_copies(count: int, originals: int = 1, words: int = 150) -> list[str]:
-    """Each has one to three words of an original replaced, and no two are equal."""
+    """Return distinct copies of the originals, each with one to three words replaced."""
     texts = list(generated(originals * COPY_EVERY, words, seed=2))[::COPY_EVERY]
     rng, copies = random.Random(0), []
     for number in range(count):
@@ -87,8 +90,8 @@ def near_copies(count: int, originals: int = 1, words: int = 150) -> list[str]:
 def bills(count: int, words: int = 150) -> list[str]:
     """Bills of one template, which score about 0.85 with each other and differ in their numbers.
 
-    Each has its own invoice number. Accounts, dates and amounts repeat, some bills have a credit
-    note as well, and every 20th is a copy of the last without its date.
+    Each bill has its own invoice number, but accounts, dates and amounts repeat. Some bills also
+    have a credit note. Every 20th bill is a copy of the bill before it, without the date.
     """
     (form,), rng, found = generated(1, words, seed=3), random.Random(0), []
     for number in range(count):
@@ -118,7 +121,11 @@ def char_shingles(text: str) -> list[str]:
 
 
 def brute_force(queries: dict[int, str], texts: Iterable[str], shingler: Shingler) -> Truth:
-    """Exact: a match shares 80% of a query's shingles, so one of its rarest 20% and one."""
+    """Return all the true matches of the queries, with their exact scores.
+
+    A match lacks at most 20% of a query's shingles. So it must contain at least one shingle from
+    any larger subset, and it is enough to look up the rarest 20% of the shingles plus one more.
+    """
     sets = {number: set(shingler(text)) for number, text in queries.items()}
     frequency = Counter(shingle for shingles in sets.values() for shingle in shingles)
     holders = defaultdict(list)
@@ -139,7 +146,7 @@ def brute_force(queries: dict[int, str], texts: Iterable[str], shingler: Shingle
 
 
 def quality(answers: dict[int, Iterable[int]], truth: Truth) -> tuple[str, str]:
-    """(the recall of the pairs that are not identical, the precision)"""
+    """Return the recall and the precision. The recall leaves out identical pairs."""
     found = {(number, key) for number, keys in answers.items() for key in keys if key != number}
     unequal = {pair for pair, score in truth.items() if score < 1}
     return (

@@ -1,4 +1,4 @@
-"""Data frames, and the copy to keep."""
+"""The cost of the calls on data frames, and of choosing which copy to keep."""
 
 import json
 from functools import partial

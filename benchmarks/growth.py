@@ -1,4 +1,4 @@
-"""What changes as a store grows. Each step runs in a fresh process, for its own peak memory."""
+"""What changes as a store grows. Each step runs in a new process, to measure its peak memory."""
 
 import statistics
 import threading
@@ -58,7 +58,7 @@ def _sample(texts: Path, count: int, size: int) -> dict[int, str]:
 
 
 def _take_turns(paths: list[Path], asked: list[list[str]]) -> tuple[list[float], list[float]]:
-    """For each store: (the median seconds of a query, the mean of deduping 1,000 new documents).
+    """Return each store's median query time, and its mean time to dedupe 1,000 new documents.
 
     The batches span a whole cycle of merges from the recent bucket table into the settled one, so
     that the mean includes the cost of merging.
@@ -140,7 +140,7 @@ def _whole_store_rows(folder: Path, texts: Path, both: list[tuple[Path, int]]) -
 
 
 def _load_by_millions(path: Path, texts: Path, count: int) -> tuple[list[float], int]:
-    """(the seconds of each million, the peak size of the WAL file in bytes)"""
+    """Return the seconds that each million took, and the peak size of the WAL file in bytes."""
     items, done, sizes = enumerate(_texts(texts, count)), threading.Event(), {0}
 
     def watch() -> None:
@@ -161,7 +161,7 @@ def ten_million() -> None:
         texts, path, small = folder / "texts", folder / "s.db", folder / "small.db"
         content = _write_texts(texts, count, 20)
         (millions, wal), peak = alone(_load_by_millions, path, texts, count)
-        # Right after the tenth, as the machine's speed drifts.
+        # Time the first million again right after the tenth, because the machine's speed drifts.
         ((again,), _), _ = alone(_load_by_millions, small, texts, _LARGE)
         spare = (path.stat().st_size - content) / count
         (pairs_seconds, pairs), pairs_peak = alone(drain, path, "pairs")

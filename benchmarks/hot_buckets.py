@@ -20,7 +20,7 @@ def _count(values: Iterator[Any]) -> int:
 
 
 class Collection:
-    """One of a size, with the calls that are timed on it."""
+    """A collection that is loaded into a store, with the calls that are timed on it."""
 
     def __init__(self, folder: Path, contents: Sequence[Any], **settings: Any) -> None:
         self._folder, self._contents, self._settings = folder, contents, settings
@@ -49,7 +49,7 @@ class Collection:
         self.clusters("star")
 
     def queries(self) -> tuple[float, float]:
-        """The seconds of one alone, and of one among a thousand."""
+        """Return the seconds of one `query`, and the seconds per text of a `query_many`."""
         asked = [f"{text} end" for text in self._contents[:1_000]]
         with lshdb.open(self.path) as store:
             return each_timed(store.query, asked[:5])[0], timed(store.query_many, asked)[0] / 1_000
@@ -119,7 +119,7 @@ def _near_copy_rows(folder: Path) -> Iterator[list[Any]]:
     for kind, (make, settings) in kinds.items():
         sizes = [Collection(folder, make(count), **settings) for count in counts]
         for name, call in CALLS.items():
-            if call is not Collection.pairs:  # there are n² of them
+            if call is not Collection.pairs:  # there would be about n² pairs
                 yield [kind, name, *_in_turns(call, *sizes)]
     sharded = [_shards(folder, corpora.near_copies(count)) for count in counts]
     seconds = _in_turns(lambda shards: _count(distributed.clusters(shards)), *sharded)

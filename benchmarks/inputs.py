@@ -57,8 +57,8 @@ def _add_one(path: Path, file: Path, unit: str) -> float:
 
 
 def shard_files() -> None:
-    """A gigabyte on disk, in 16 shards."""
-    import pandas  # not at the top, where every measured process would load them
+    """Time `add` and `dedupe` on a folder of 16 files, which take about a gigabyte in all."""
+    import pandas  # imported here, so that the measured processes do not load these libraries
     import pyarrow
 
     rows = []

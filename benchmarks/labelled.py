@@ -1,4 +1,4 @@
-"""Collections in which it is known which texts are the same thing."""
+"""Labelled collections, in which the true duplicates are known."""
 
 import ast
 import csv
@@ -17,12 +17,12 @@ from benchmarks import corpora
 
 TABLES = ("restaurants", "cora", "chicago", "cddb", "respiratory", "haematology", "digital-work")
 _IEEE = Path("/usr/share/ieee-data")
-_COPIED = 5  # one in so many texts gets a copy
+_COPIED = 5  # every fifth text gets a copy
 
 
 class Labelled(NamedTuple):
     texts: list[str]
-    truth: set[tuple[int, int]]  # positions, the lower first
+    truth: set[tuple[int, int]]  # the positions of each true pair, the lower first
 
     def f1(self, groups: Iterable[Iterable[int]]) -> float:
         """The pairwise F1 of groups of positions."""
@@ -87,18 +87,18 @@ def _edited(rng: random.Random, text: str) -> str:
 
 
 def prose() -> Labelled:
-    """A copy has a new first word, and one word in a hundred replaced."""
+    """News articles. Each copy has a new first word, and one word in a hundred replaced."""
     return _with_copies(_articles(1_000), _edited)
 
 
 def bills() -> Labelled:
-    """A copy lacks its date."""
+    """Bills of one template. Each copy lacks the date of its original."""
     texts, step = corpora.bills(2_000), corpora.COPY_EVERY
     return Labelled(texts, {(place - 1, place) for place in range(step - 1, len(texts), step)})
 
 
 def chats() -> Labelled:
-    """One prompt of 400 words, and 30 words of a news item. A copy has one more word."""
+    """Chats with a shared prompt of 400 words and 30 words of news. Each copy adds one word."""
     first, *others = _articles(1_001)
     prompt = " ".join((" ".join(corpora.generated(4)) + first).split()[:400])
     texts = [f"{prompt}\n{' '.join(text.split()[20:50])}" for text in others]
@@ -125,7 +125,7 @@ def code() -> Labelled:
 
 
 def equal_titles() -> Labelled:
-    """The first lines of the Reuters items, which are the same thing only if they are equal."""
+    """The first lines of the Reuters items, which count as duplicates only if they are equal."""
     texts = [text.strip().partition("\n")[0] for text in corpora.reuters()]
     return Labelled(texts, pairs_in(groups_of(texts)))
 

@@ -1,4 +1,4 @@
-"""Clocks, peak memory and tables."""
+"""Tools to time calls, measure peak memory and print tables."""
 
 import gc
 import multiprocessing
@@ -14,8 +14,8 @@ from typing import Any
 
 
 def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tuple[float, Any]:
-    """(seconds, result)"""
-    # Without this, the collector's walks over the benchmark's own data would be on the clock.
+    """Call the function, and return the seconds that it took and its result."""
+    # Otherwise the time would include the garbage collector's scans of the benchmark's own data.
     gc.collect()
     gc.freeze()
     start = time.perf_counter()
@@ -26,13 +26,13 @@ def timed(function: Callable[..., Any], *arguments: Any, **options: Any) -> tupl
 
 
 def in_turns(*functions: Callable[[], Any], rounds: int = 3) -> list[float]:
-    """The median seconds of each. They take turns, so a slow spell falls on all of them."""
+    """Return each function's median seconds. They alternate, so a slow period affects them all."""
     runs = [[timed(function)[0] for function in functions] for _ in range(rounds)]
     return [statistics.median(seconds) for seconds in zip(*runs, strict=True)]
 
 
 def each_timed(function: Callable[[Any], Any], inputs: Iterable[Any]) -> tuple[float, list[Any]]:
-    """(the median seconds of a call, the results)"""
+    """Call the function on each input, and return the median seconds and the results."""
     seconds, results = [], []
     for value in inputs:
         start = time.perf_counter()
@@ -43,13 +43,13 @@ def each_timed(function: Callable[[Any], Any], inputs: Iterable[Any]) -> tuple[f
 
 def _with_peak(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     result = function(*arguments)
-    # Unlike getrusage's, this peak does not start at the parent's.
+    # `getrusage` would include the parent process's peak. VmHWM does not.
     peak = re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())
     return result, int(peak[1]) * 1024 / 1e6
 
 
 def alone(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
-    """(result, peak resident MB) from a fresh process."""
+    """Call the function in a new process, and return its result and its peak resident MB."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_with_peak, function, *arguments).result()
 

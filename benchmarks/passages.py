@@ -1,4 +1,4 @@
-"""Shared passages: `filter` beside a set of n-grams, the index's cost, and the hard inputs."""
+"""Shared passages: `filter` against a set of n-grams, the index's cost, and difficult inputs."""
 
 import re
 import statistics
@@ -32,7 +32,7 @@ def _flagged(path: Path, texts: Iterable[str]) -> int:
 
 
 def _quoting(count: int) -> Iterator[str]:
-    """Every 100th has 20 words of one of the first 2,000 generated texts."""
+    """Yield texts, of which every 100th quotes 20 words from the first 2,000 generated texts."""
     quoted = list(corpora.generated(2_000))
     for number, text in enumerate(corpora.generated(count, seed=1)):
         quote = " ".join(quoted[number // 100 % 2_000].split()[40:60]) * (number % 100 == 0)
@@ -150,7 +150,7 @@ def _cost(name: str, seconds: list[float], paths: list[Path], count: int) -> lis
 
 
 def _sharing(count: int, words: int, seed: int) -> list[str]:
-    """Texts of 80 words of their own around one sentence."""
+    """Return texts that all contain the same sentence, with 40 words of their own on each side."""
     sentence = next(corpora.generated(1, words, seed=9))
     halves = (corpora.generated(count, 40, seed + half) for half in (0, 1))
     return [f"{before} {sentence} {after}" for before, after in zip(*halves, strict=True)]

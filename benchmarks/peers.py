@@ -1,4 +1,4 @@
-"""lshdb beside datasketch, rensa and gaoya, from raw text."""
+"""lshdb compared with datasketch, rensa and gaoya, all starting from raw text."""
 
 import shutil
 import statistics
@@ -31,7 +31,10 @@ class Result(NamedTuple):
 
 
 def _load(makers: Makers, texts: list[str]) -> tuple[dict[str, Any], dict[str, float]]:
-    """The contenders take turns, so that a slow spell of the machine falls on all of them."""
+    """Return the loaded indexes and their load rates in documents per second.
+
+    The libraries alternate, so that a slow period of the machine affects all of them.
+    """
     loaded, seconds = {}, defaultdict(list)
     for _ in range(_ROUNDS):
         for name, make in makers.items():
@@ -41,7 +44,7 @@ def _load(makers: Makers, texts: list[str]) -> tuple[dict[str, Any], dict[str, f
 
 
 def _ask(loaded: dict[str, Any], texts: list[str]) -> tuple[dict[str, float], dict[str, list[Any]]]:
-    """(the median µs, the answers), again in turns."""
+    """Query the libraries in alternation, and return their median µs and their answers."""
     medians, answers = defaultdict(list), defaultdict(list)
     for start in range(0, len(texts), 100):
         for name, contender in loaded.items():
@@ -138,7 +141,7 @@ def workers() -> None:
 
 
 def _dedupe_race(title: str, texts: list[str]) -> None:
-    """A drop is right if any earlier text matches, whichever one the library names."""
+    """Time each library's dedupe. A drop is correct if any earlier text matches the dropped one."""
     truth = brute_force(dict(enumerate(texts)), texts, word_shingles)
     repeats = {later for later, earlier in truth if earlier < later}
     with scratch() as folder:

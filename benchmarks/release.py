@@ -1,4 +1,4 @@
-"""This checkout beside the last release, and the start of a command beside NumPy's."""
+"""This checkout's speed against the last release, and the start-up time of a command."""
 
 import compileall
 import json
@@ -22,7 +22,7 @@ _ROUNDS = 16
 
 
 def trees(folder: Path) -> list[Path]:
-    """Copies of the release and of this checkout, compiled as an installer leaves them."""
+    """Copy the release and this checkout, and compile both to bytecode as an installer would."""
     old, new, packed = folder / "old", folder / "new", folder / "old.tar"
     names = ["lshdb", "migrations"]
     subprocess.run(["git", "archive", "-o", packed, RELEASE, *names], cwd=_ROOT, check=True)
@@ -35,7 +35,7 @@ def trees(folder: Path) -> list[Path]:
 
 
 def python_in(tree: Path, *arguments: object) -> str:
-    """The tree comes first on the path, as the working folder."""
+    """Run Python with `tree` as its working folder, so that it imports the lshdb in `tree`."""
     command = [sys.executable, *map(str, arguments)]
     environment = os.environ | {"PYTHONPATH": str(_ROOT)}
     done = subprocess.run(
@@ -45,7 +45,7 @@ def python_in(tree: Path, *arguments: object) -> str:
 
 
 def _calls() -> dict[str, float]:
-    """Runs in a process of its own, on the lshdb of its working folder."""
+    """Time each call, using the lshdb in this process's working folder."""
     assert Path(lshdb.__file__).is_relative_to(Path.cwd())
     texts = corpora.reuters()
     asked, found = texts[::10], {}
@@ -85,7 +85,7 @@ def _round(tree: Path, folder: Path) -> dict[str, float]:
 def release() -> None:
     with scratch() as folder:
         both = trees(folder)
-        # Each goes first in every other round.
+        # The release and the checkout alternate in going first.
         rounds = [
             [_round(tree, folder) for tree in both[::step]][::step]
             for step in (1, -1) * (_ROUNDS // 2)
@@ -112,7 +112,7 @@ def start() -> None:
             f"`lshdb query`, {RELEASE}": partial(python_in, old, *query),
             "`lshdb query`": partial(python_in, new, *query),
         }
-        # Every order comes equally often, and each round gives a ratio of its own.
+        # The commands run equally often in every order, and ratios are taken within each round.
         orders = list(permutations(runs)) * 15
         rounds = [{name: timed(runs[name])[0] for name in order} for order in orders]
     numpy, before, _ = runs

@@ -1,4 +1,4 @@
-"""Finding the same thing: quality against labels, and the cost of the number rule and notices."""
+"""Accuracy on labelled data, and the cost of the number rule and of the notices."""
 
 import statistics
 from collections.abc import Callable, Iterator, Sequence
@@ -118,7 +118,7 @@ def numbers() -> None:
 
 
 def _share_of_notices(folder: Path, texts: Sequence[str]) -> tuple[float, float]:
-    """(the seconds of a dedupe, the share of them that went to sampling and checking)"""
+    """Return the seconds of a dedupe, and the share of that time that the notices took."""
     spent = []
 
     def clocked(function: Callable[..., None]) -> Callable[..., None]:

@@ -1,4 +1,4 @@
-"""Time against the number of shards of one size, with one worker process and with two."""
+"""How time grows with the number of equal shards, with one worker process and with two."""
 
 import logging
 from collections.abc import Iterator
@@ -23,7 +23,7 @@ def _items(path: Path) -> list[tuple[str, str]]:
 
 
 def _write_inputs(folder: Path, count: int) -> list[Path]:
-    """Texts are dealt out in turn, so that every pair of near-copies spans two shards."""
+    """Write the texts round-robin, so that every pair of near-duplicates spans two shards."""
     paths = [folder / f"{count}-{n}" for n in range(count)]
     texts = corpora.generated(count * _SHARD)
     while hand := list(islice(texts, 1_000 * count)):
@@ -56,7 +56,7 @@ def _rows(folder: Path) -> Iterator[list[Any]]:
     quiet = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": logging.ERROR}
     for workers in (1, 2):
         with Client(n_workers=workers, threads_per_worker=1, **quiet):
-            _run(inputs[_COUNTS[0]], folder / f"warm-{workers}")  # the workers' imports
+            _run(inputs[_COUNTS[0]], folder / f"warm-{workers}")  # warm up the workers' imports
             for count, paths in inputs.items():
                 yield [workers, count, *_run(paths, folder / f"shards-{workers}-{count}")]
 

@@ -1,4 +1,4 @@
-"""Sampled Min-Hashing beside scikit-learn's online LDA, on Reuters and the same vocabulary."""
+"""Sampled Min-Hashing against scikit-learn's online LDA, on Reuters with the same vocabulary."""
 
 from pathlib import Path
 
@@ -36,7 +36,7 @@ def _by_lda(words: list[str]) -> tuple[float, list[list[str]]]:
 
 
 def _npmi(present: np.ndarray) -> float:
-    """The mean over a topic's pairs of words, by their presence in the same document."""
+    """Return the mean NPMI of a topic's word pairs. `present` is a (documents, words) matrix."""
     joint = (present.T @ present).toarray() / present.shape[0]
     i, j = np.triu_indices(len(joint), 1)
     with np.errstate(divide="ignore", invalid="ignore"):

@@ -1,4 +1,4 @@
-"""The vector spaces: hyperplanes against a scan, and the kd-tree as it grows."""
+"""The vector spaces: the cosine index compared with a scan, and the kd-tree as it grows."""
 
 import statistics
 from functools import partial

@@ -1,4 +1,4 @@
-"""Writing: one document at a time, beside another writer, and where a load's time goes."""
+"""Writing: single documents, the wait of a second writer, and the steps of a bulk load."""
 
 import multiprocessing
 import sqlite3
@@ -60,7 +60,7 @@ def single() -> None:
 
 
 def fast_paths() -> None:
-    """The two calls that have a path of their own, beside the general path with the same result."""
+    """Compare each of the two fast paths with the general path that returns the same result."""
     stored, keys = corpora.reuters(), map("new {}".format, count())
     new = corpora.generated(12_000)
     with scratch() as folder, lshdb.open(fresh(folder), durability="normal") as store:
@@ -96,7 +96,7 @@ def _keep_writing(path: Path, content: Any, ready: Any, stop: Any, longest: Any)
 
 
 def _longest_wait(path: Path, content: Any, work: Callable[[], Any]) -> tuple[float, float]:
-    """(the seconds of the work, the most that another process waited meanwhile to write)"""
+    """Return the seconds of `work`, and the longest that another process waited for the lock."""
     context = multiprocessing.get_context("spawn")
     ready, stop, longest = context.Event(), context.Event(), context.Value("d")
     other = context.Process(target=_keep_writing, args=(path, content, ready, stop, longest))
@@ -116,14 +116,15 @@ def _lock_rows(folder: Path) -> Iterator[list[Any]]:
     line = np.arange(2**20).repeat(2).reshape(-1, 2) / 100
     rng = np.random.default_rng(0)
     drift = rng.random((400_000, 64)) + line[:400_000, :1]
-    # The first ones let the batches grow, and then each leaf of the full tree gets a point.
+    # The first points are cheap to insert, which lets the batches grow. The later points are
+    # scattered, so that every leaf of the full kd-tree receives a point.
     scattered = np.vstack([line[:130_048] + line[-1] + 1, rng.permutation(line)[:100_000] + 0.005])
     templated = corpora.templated(1_010_000)
     plain, other = (list(corpora.generated(300_000, 20, seed)) for seed in (0, 1))
     long = (f"{n} {'x' * 1_000_000}" for n in range(1_024))
     runs, books = {"passages": 13}, [" ".join(plain[n::200] + other[n::100]) for n in range(200)]
     chinese = list(corpora.generated(30_000, letters="".join(map(chr, range(0x4E00, 0x5600)))))
-    # (the stored contents, whether the new ones replace them, the new ones, the settings)
+    # Each case is (stored contents, whether the new contents replace them, new contents, settings).
     cases: dict[str, tuple[Iterable[Any], bool, Any, dict[str, Any]]] = {
         "5,120 templated texts of 300 words": ((), False, corpora.templated(5_120, words=300), {}),
         "100,000 templated texts": ((), False, corpora.templated(100_000), {}),

@@ -1,4 +1,4 @@
-"""Where the passages of an essay come from, among the text files of a folder.
+"""Find the text files in a folder from which the passages of an essay were copied.
 
 python examples/find_sources.py sources/ essay.txt
 """
@@ -10,7 +10,7 @@ import lshdb
 
 folder, essay = Path(sys.argv[1]), Path(sys.argv[2]).read_text("utf-8")
 
-with lshdb.open(":memory:", passages=8) as sources:  # a path would keep them for the next essay
+with lshdb.open(":memory:", passages=8) as sources:  # pass a path to keep the index on disk
     sources.add_many((file.name, file.read_text("utf-8")) for file in sorted(folder.glob("*.txt")))
     for overlap in sources.passages(essay):
         print(f"{overlap.share:.0%} of the essay is in {overlap.key!r}:")

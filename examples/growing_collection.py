@@ -1,4 +1,4 @@
-"""A collection that grows across restarts: each run takes one more file of articles.
+"""A collection that grows across restarts: each run dedupes one more file of articles.
 
 python examples/growing_collection.py news.db examples/monday.jsonl
 python examples/growing_collection.py news.db examples/tuesday.jsonl

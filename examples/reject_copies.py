@@ -1,4 +1,4 @@
-"""A notice board that turns away near-copies as they arrive, one notice a line.
+"""A notice board that rejects near-duplicates as they arrive. Each input line is one notice.
 
 python examples/reject_copies.py board.db < notices.txt
 """
@@ -8,7 +8,8 @@ import uuid
 
 import lshdb
 
-# Notices are short, and one changed word spoils three word shingles; characters forgive more.
+# Notices are short, and one changed word alters three word shingles. Shingles of characters
+# are less sensitive to such an edit.
 with lshdb.open(sys.argv[1], lshdb.Text(unit="char", size=4), threshold=0.7) as board:
     for notice in filter(None, map(str.strip, sys.stdin)):
         verdict = board.add_if_new(uuid.uuid4().hex, notice)

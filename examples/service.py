@@ -1,4 +1,4 @@
-"""A web service that turns down a post which repeats an earlier one of the same tenant.
+"""A web service that rejects a post if it repeats an earlier post of the same tenant.
 
 pip install fastapi uvicorn
 python examples/service.py posts.db 8000
@@ -32,7 +32,7 @@ def make_app(path: str) -> FastAPI:
     async def bad_input(request, error):
         return JSONResponse({"detail": str(error)}, 422)
 
-    # A call may wait for the disk or another writer, so each goes to a thread.
+    # A call to the store may wait for the disk or for another writer, so it runs in a thread.
     @app.post("/{tenant}/posts", status_code=201)
     async def post(tenant: str, text: str = Body(embed=True)):
         meta = {"tenant": tenant, "posted": datetime.now(UTC), "likes": 0}

@@ -3,7 +3,7 @@
 python examples/similar_images.py photos/
 
 The hash sees only changes of brightness, so all flat colours and many icons have nearly the same
-one. Images with similar hashes are therefore grouped only if their colour thumbnails agree too.
+hash. Images with similar hashes are therefore grouped only if their colour thumbnails agree too.
 """
 
 import sys
@@ -14,7 +14,8 @@ from PIL import Image, ImageOps
 
 import lshdb
 
-TOLERANCE = 24  # of 255, for each pixel of a thumbnail. Raise it to find retouched copies.
+# How much each pixel of two thumbnails may differ, out of 255. Raise it to find retouched copies.
+TOLERANCE = 24
 
 
 def as_displayed(path):

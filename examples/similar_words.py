@@ -16,6 +16,6 @@ words = Path(sys.argv[2]).read_text(encoding="utf-8").splitlines()
 with lshdb.open(":memory:", lshdb.Cosine(vectors.shape[1]), threshold=0.9) as store:
     store.add_many(zip(words, vectors, strict=True))
     for word in sys.argv[3:]:
-        # Neighbours within the threshold come from the buckets; further ones cost a scan.
+        # If fewer than five words meet the threshold, this call scans all the vectors.
         neighbours = store.nearest_to(word, 5)
         print(f"{word}:", ", ".join(f"{match.key} {match.score:.2f}" for match in neighbours))

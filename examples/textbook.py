@@ -1,4 +1,4 @@
-"""From explicit permutations of a tiny matrix to bands, and then the same through lshdb.
+"""MinHash and bands, step by step on four tiny sets, and then the same search with lshdb.
 
 python examples/textbook.py
 """
