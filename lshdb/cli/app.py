@@ -1,4 +1,4 @@
-"""The command group, and the one place where failures become a line and an exit code."""
+"""The command group. It turns every failure into a one-line message and an exit code."""
 
 import atexit
 import gc
@@ -37,7 +37,7 @@ _MODULES = {
 
 
 class _Commands(Mapping[str, click.Command]):
-    """A command's module is imported when it is asked for, so that each starts quickly."""
+    """The commands by name. Each module is imported on first use, to keep start-up fast."""
 
     def __init__(self) -> None:
         self._homes = {name: module for module, names in _MODULES.items() for name in names}
@@ -67,8 +67,10 @@ def _fail(error: BaseException, message: str, code: int) -> NoReturn:
 
 class _App(Grouped):
     def main(self, *args: Any, **kwargs: Any) -> Any:
-        atexit.register(gc.freeze)  # collecting on the way out is a tenth of a short command
-        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")  # its own keeps what is freed
+        # Skip the garbage collection at exit, which takes a tenth of a short command's time.
+        atexit.register(gc.freeze)
+        # Arrow's own allocator holds on to freed memory.
+        os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 # On Windows a pipe would get the ANSI code page, which lacks most scripts.
@@ -76,7 +78,7 @@ class _App(Grouped):
                 stream.reconfigure(encoding=encoding, errors="backslashreplace")
         logger, handler = logging.getLogger("lshdb"), _Warnings(logging.WARNING)
         logger.addHandler(handler)
-        # Batches hold many tuples and no cycles, so frequent collections would only walk them.
+        # Batches hold many tuples but no reference cycles, so frequent collections waste time.
         thresholds = gc.get_threshold()
         gc.set_threshold(_ALLOCATIONS_PER_COLLECTION)
         try:
@@ -98,7 +100,7 @@ class _App(Grouped):
             super().invoke(context)
             sys.stdout.flush()
         except BrokenPipeError:
-            # Python flushes stdout once more on exit, and would complain.
+            # Python flushes stdout again at exit, and would report the broken pipe.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             sys.exit(1)
         except KeyboardInterrupt as error:
@@ -121,8 +123,12 @@ class _App(Grouped):
 def main() -> None:
     """Find and drop near-duplicates, with an index that lives in one SQLite file.
 
+    That file is called a store. Most commands take its path as their first argument, and add,
+    dedupe, sync and merge create it if it does not exist. Run `lshdb COMMAND --help` to see a
+    command's arguments, options and examples.
+
     \b
-    Example:
+    Examples:
       lshdb dedupe news.db monday.jsonl -o kept.jsonl
       lshdb query news.db "some text"
     """

@@ -1,4 +1,4 @@
-"""Spelling the options that the library's messages name as the command line's flags."""
+"""Rewriting the library's messages to name command-line flags instead of Python arguments."""
 
 import shlex
 
@@ -8,7 +8,7 @@ _FLAGS = {"key": "--id", "content": "--text", "output": "-o"}
 
 
 def for_the_command(message: object) -> str:
-    """The text of a message or an exception, with flags in place of Python's arguments."""
+    """Return the text of a message or exception, with flags in place of Python arguments."""
     return Message(message).spelled(_spell)
 
 

@@ -1,68 +1,101 @@
 """The layout of `--help`: commands and options grouped by task, the common ones first."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import click
 
+_NON_BREAKING_HYPHEN = "\u2011"
+
 COMMANDS = {
-    "Drop copies, and load": {
-        "dedupe": "Store the records that are new, and drop the near-copies.",
-        "add": "Store every record.",
-        "sync": "Make the store equal to a folder, a file or a table.",
-        "filter": "Flag the records that match the store, storing nothing.",
+    "Deduplicate and load": {
+        "dedupe": "Store the new records, and drop the near-duplicates.",
+        "add": "Store every record, including near-duplicates.",
+        "sync": "Make a store equal to a folder, a file or a table.",
+        "filter": "Flag the records that match a store, without storing them.",
     },
     "Search": {
         "query": "List the documents that match some content.",
-        "pairs": "List every matching pair.",
-        "clusters": "List the groups of documents that are alike.",
+        "pairs": "List every pair of documents that match.",
+        "clusters": "List the groups of documents that match each other.",
         "join": "List the matches between two stores.",
         "passages": "List the documents that share runs of words with a text.",
     },
     "Inspect": {
-        "report": "Write a page on which to choose a threshold by eye.",
-        "explain": "Say why two documents match or do not, and where they differ.",
+        "report": "Write an HTML page that helps you to choose a threshold.",
+        "explain": "Explain why two documents match or do not.",
         "stats": "Show a store's size and settings.",
-        "get": "Show stored documents.",
-        "sql": "Run one read-only SQL statement.",
-        "refresh": "Bring the tables of pairs and clusters up to date.",
-        "topics": "Find what the text is about.",
+        "get": "Show stored documents by their keys.",
+        "sql": "Run one read-only SQL statement on a store.",
+        "refresh": "Update the SQL tables of pairs and clusters.",
+        "topics": "Find the topics that the stored texts are about.",
     },
     "Tune": {
-        "retune": "Change the threshold, or any other setting.",
-        "evaluate": "Measure the recall on a store's own documents.",
+        "retune": "Change a store's threshold or other settings.",
+        "evaluate": "Measure how many of the true matches the index finds.",
         "boilerplate": "List the lines and passages that many documents share.",
-        "tune": "Choose bands and rows for a threshold.",
+        "tune": "Show the bands and rows that suit a threshold.",
     },
-    "Look after a store": {
-        "remove": "Remove documents by key, age or meta.",
+    "Maintain a store": {
+        "remove": "Remove documents by their key, age or meta.",
         "export": "Write every document as JSON Lines or CSV.",
-        "merge": "Add the documents of other stores.",
-        "backup": "Copy a store, even while others write to it.",
-        "check": "List what is wrong with a store, or repair it.",
-        "compact": "Give a store's free space back to the disk.",
+        "merge": "Copy the documents of other stores into one store.",
+        "backup": "Copy a store safely, even while it is being written.",
+        "check": "Check a store for damage, and optionally repair it.",
+        "compact": "Shrink a store's file by releasing its unused space.",
     },
 }
 
-# By their parameters' names. Any other is a command's own, and comes first.
+# Options are listed by their parameter names. An option that is in neither list belongs to a
+# single command, and is shown at the top of "Common options".
 _COMMON = ("threshold", "kind", "text", "id")
 _OPTIONS = {
-    "Results": ("only_new", "duplicates", "report", "json", "csv"),
+    "Output": ("only_new", "duplicates", "report", "json", "csv"),
     "Keys and meta": ("id_prefix", "on_conflict", "meta", "scope", "keys"),
-    "Which input": ("glob", "table", "query", "sheet", "skip_bad"),
-    "How it is read": (
+    "Selecting the input": ("glob", "table", "query", "sheet", "skip_bad"),
+    "Parsing the input": (
         *("format", "lines", "html", "encoding", "delimiter", "header", "quotes", "hashes"),
     ),
-    "What counts in text": (
+    "Comparing text": (
         "match_numbers",
         *("unit", "size", "casefold", "weighted", "fold_accents", "symbols"),
     ),
-    "Text to ignore": ("ignore_common", "ignore", "strict_ignore"),
-    "Other content than text": ("dim", "bits", "planes", "width"),
-    "The index": ("recall", "bands", "rows", "seed", "keep_content", "passages"),
-    "Running": ("workers", "durability", "timeout", "help"),
+    "Ignoring boilerplate": ("ignore_common", "ignore", "strict_ignore"),
+    "Vectors and hashes": ("dim", "bits", "planes", "width"),
+    "Index settings": ("recall", "bands", "rows", "seed", "keep_content", "passages"),
+    "Other options": ("workers", "durability", "timeout", "help"),
 }
 
 
-class Sectioned(click.Command):
-    """For a command with many options."""
+class _Formatter(click.HelpFormatter):
+    """Click wraps lines at hyphens, which would split a flag such as `--ignore-common`.
+
+    So the text is wrapped with non-breaking hyphens, which become plain hyphens at the end.
+    """
+
+    def write_text(self, text: str) -> None:
+        super().write_text(text.replace("-", _NON_BREAKING_HYPHEN))
+
+    def write_dl(self, rows: Iterable[tuple[str, str]], *args: Any, **kwargs: Any) -> None:
+        unbroken = [(term, text.replace("-", _NON_BREAKING_HYPHEN)) for term, text in rows]
+        super().write_dl(unbroken, *args, **kwargs)
+
+    def getvalue(self) -> str:
+        return super().getvalue().replace(_NON_BREAKING_HYPHEN, "-")
+
+
+class _Context(click.Context):
+    formatter_class = _Formatter
+
+
+class Plain(click.Command):
+    """A command whose help has a single list of options."""
+
+    context_class = _Context
+
+
+class Sectioned(Plain):
+    """A command with many options, which its help groups into sections."""
 
     def format_options(self, context: click.Context, formatter: click.HelpFormatter) -> None:
         options = (p for p in self.get_params(context) if isinstance(p, click.Option))
@@ -80,6 +113,10 @@ class Sectioned(click.Command):
 
 
 class Grouped(click.Group):
+    """A group whose help lists its commands by task."""
+
+    context_class = _Context
+
     def format_commands(self, context: click.Context, formatter: click.HelpFormatter) -> None:
         width = max(map(len, self.commands))
         for title, commands in COMMANDS.items():

@@ -9,14 +9,16 @@ from lshdb.ingest.ignore_common import Found, IgnoreCommon
 from lshdb.spaces import Space, Text
 from lshdb.util.messages import counted
 
-_SHOWN = 20  # passages
-_FEW = 100  # documents, in which a handful of near-copies are enough to make a passage common
-_HEAD, _TAIL = 60, 30  # characters that are shown of a long passage
+_SHOWN = 20  # the most passages that are printed
+_FEW = 100  # among this few documents, a handful of near-copies can make a passage common
+_HEAD, _TAIL = 60, 30  # characters printed from the start and the end of a long passage
 
 flag = click.option(
     "--ignore-common",
     is_flag=True,
-    help="Find the passages that many documents share, such as a prompt, and ignore them.",
+    help="Find the passages that many documents share, such as a system prompt or a disclaimer, "
+    "and leave them out of every comparison. The passages are found in a sample of the "
+    "documents, printed, and saved in the store.",
 )
 
 
@@ -27,7 +29,7 @@ def from_flags(flags: dict[str, Any]) -> IgnoreCommon | None:
 
 
 def require_text(flags: dict[str, Any], space: Space | None) -> None:
-    """No space means the default one, which is `Text`."""
+    """Refuse `--ignore-common` unless the space is `Text`. None means the default, `Text`."""
     if flags["ignore_common"] and space and not isinstance(space, Text):
         raise click.UsageError(f"--ignore-common does not apply to the {space.kind} space")
 

@@ -1,4 +1,4 @@
-"""The flags that name the inputs and say how they are read, and the library objects for them."""
+"""The options that choose the inputs and how they are read, and the objects built from them."""
 
 import dataclasses
 import sys
@@ -39,44 +39,111 @@ reading = options.together(
         "--id",
         metavar="COLUMN",
         multiple=True,
-        help="The column that holds the key; repeat to join several.",
+        help="The column that holds each record's key. Repeat the option to join several columns "
+        "into one key. The default is the column named id or key, or a table's primary key. "
+        "If there is no such column, lshdb generates keys.",
     ),
     click.option(
-        "--id-prefix", help="Put this before each key; {file} or {path} stands for its input."
+        "--id-prefix",
+        help="Put this text before each key, so that files which reuse the same ids do not "
+        "overwrite each other. In the text, {file} stands for the input's file name and "
+        "{path} for its path. By default, there is no prefix.",
     ),
     click.option(
         "--text",
         metavar="COLUMN",
         multiple=True,
-        help="A column of content; repeat to join several.",
+        help="The column that holds the content to compare. Repeat the option to join several "
+        "columns with spaces. A dotted path, such as comments.body, selects nested fields. "
+        "For text, the default is the column named text, content or body, or the messages of "
+        "a chat.",
     ),
     click.option(
-        "--meta", metavar="COLUMN", multiple=True, help="A column to keep as meta; repeatable."
+        "--meta",
+        metavar="COLUMN",
+        multiple=True,
+        help="A column to store as meta, which is kept with the document but not compared. Repeat "
+        "the option to store several columns. By default, an object named meta is stored if "
+        "the record has one.",
     ),
     options.input_file(
-        "--keys", help="For a .npy file: a file with the key of each row, one a line."
+        "--keys",
+        help="Read the keys for the rows of a .npy file from FILE, which has one key on each "
+        "line. By default, lshdb generates keys.",
     ),
-    click.option("--format", type=click.Choice(detect.FORMATS), help="The input's format."),
-    click.option("--lines", is_flag=True, help="One document a line."),
+    click.option(
+        "--format",
+        type=click.Choice(detect.FORMATS),
+        help="The format of the input. Use lines for one document on each line, text for one "
+        "document in each file with any markup left in, and rows for sets that are written "
+        "as a key and an item on each line. By default, the format is detected.",
+    ),
+    click.option(
+        "--lines",
+        is_flag=True,
+        help="Read each line as one document. This is the same as --format lines.",
+    ),
     options.encoding,
-    click.option("--delimiter", callback=_delimiter, help="The character between cells."),
     click.option(
-        "--header/--no-header", default=None, help="Whether the first row is one [detected]."
+        "--delimiter",
+        callback=_delimiter,
+        help="The character between the cells of a row, or one of the names tab, comma, "
+        "semicolon, pipe and space. By default, it is detected.",
     ),
     click.option(
-        "--quotes/--no-quotes", default=None, help="Whether quotes enclose cells [they do]."
+        "--header/--no-header",
+        default=None,
+        help="Read the first row of a table as the names of its columns, or as data. By default, "
+        "this is detected.",
     ),
-    click.option("--hashes", type=click.Choice(["hex", "decimal"]), help="How hashes are written."),
-    click.option("--html", is_flag=True, help="The content is HTML: take its main text."),
-    options.once("--table", help="The table of an SQLite file."),
-    options.once("--query", metavar="SQL", help="A SELECT on an SQLite file."),
-    options.once("--sheet", help="The sheet of an .xlsx workbook."),
+    click.option(
+        "--quotes/--no-quotes",
+        default=None,
+        help="Read double quotes as enclosing a cell, as in standard CSV, or as ordinary "
+        "characters. By default, they enclose cells.",
+    ),
+    click.option(
+        "--hashes",
+        type=click.Choice(["hex", "decimal"]),
+        help="How the hashes for the hamming space are written. By default, this is detected, and "
+        "the command stops if the digits could be either.",
+    ),
+    click.option(
+        "--html",
+        is_flag=True,
+        help="Treat the content column as HTML, and compare only its main text.",
+    ),
+    options.once(
+        "--table",
+        metavar="NAME",
+        help="The table to read from an SQLite input file. If the file has only one table, that "
+        "table is the default.",
+    ),
+    options.once(
+        "--query",
+        metavar="SQL",
+        help="Read the rows that this SELECT statement returns from an SQLite input file. Use it "
+        "instead of --table.",
+    ),
+    options.once(
+        "--sheet",
+        metavar="NAME",
+        help="The sheet to read from an .xlsx workbook. The default is the first visible sheet "
+        "that has data.",
+    ),
     click.option(
         "--glob",
         multiple=True,
-        help="In folders and archives, only such files, as '*.txt'; repeatable.",
+        metavar="PATTERN",
+        help="In folders and archives, read only the files whose name or path matches PATTERN, "
+        "such as `*.txt`. Quote the pattern. Repeat the option to allow several patterns.",
     ),
-    click.option("--skip-bad", is_flag=True, help="Count bad records and go on."),
+    click.option(
+        "--skip-bad",
+        is_flag=True,
+        help="Skip the records that cannot be read, and count them in the summary. By default, "
+        "the first bad record stops the command.",
+    ),
 )
 
 
@@ -88,7 +155,7 @@ def feed_from(
     relative: bool = False,
     **more: Any,
 ) -> Feed:
-    """`more` are fields of `ReadOptions` that have no flag of their own."""
+    """Create the feed of input records. `more` sets `ReadOptions` fields that have no flag."""
     if not inputs and sys.stdin.isatty():
         raise click.UsageError("name a file or folder to read, or - for standard input")
     if flags["lines"] and flags["format"] not in (None, "lines"):

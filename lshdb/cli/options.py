@@ -47,9 +47,9 @@ def one_of(literal: object) -> click.Choice[str]:
 def once(
     *flags: str, convert: Callable[[Any], Any] | None = None, **attributes: Any
 ) -> Callable[[Command], Command]:
-    """An option that names an input, a column or a condition, of which there can be only one.
+    """Create an option that accepts only one value, such as an input, a column or a condition.
 
-    Click would keep the last and drop the others without a word.
+    If such an option were repeated, Click would keep the last value and silently drop the others.
     """
 
     def only(context: click.Context, parameter: click.Parameter, values: tuple[Any, ...]) -> Any:
@@ -61,7 +61,7 @@ def once(
 
 
 def patterns(context: click.Context, parameter: click.Parameter, names: tuple[Any, ...]) -> Any:
-    """For arguments that name many files: what a Unix shell would have made of them."""
+    """Expand `~` and wildcards in file names on Windows, where the shell does not."""
     if _SHELL_EXPANDS:
         return names
     found: list[Any] = []
@@ -73,12 +73,12 @@ def patterns(context: click.Context, parameter: click.Parameter, names: tuple[An
 
 
 def any_file(context: click.Context, parameter: click.Parameter, start: str) -> Any:
-    """For the shell's completion."""
+    """Tell the shell to complete this parameter with file names."""
     return click.Path().shell_complete(context, parameter, start)
 
 
 def input_names(context: click.Context, parameter: click.Parameter, names: tuple[str, ...]) -> Any:
-    """The readers expand patterns themselves, by the rules for folders."""
+    """Expand only `~`. The readers expand wildcards themselves, by the rules for folders."""
     return tuple(map(_at_home, names))
 
 
@@ -90,7 +90,7 @@ def _at_home(name: str) -> str:
 
 
 def file(*flags: str, **attributes: Any) -> Callable[[Command], Command]:
-    """An option that names a file to write."""
+    """Create an option that names a file to write."""
 
     def expand(context: click.Context, parameter: click.Parameter, name: str | None) -> str | None:
         return name and _at_home(name)
@@ -99,12 +99,12 @@ def file(*flags: str, **attributes: Any) -> Callable[[Command], Command]:
 
 
 def input_file(*flags: str, **attributes: Any) -> Callable[[Command], Command]:
-    """An option that names one file to read."""
+    """Create an option that names one file to read."""
     return once(*flags, convert=_at_home, **_A_FILE, **attributes)
 
 
 def input_files(*flags: str, **attributes: Any) -> Callable[[Command], Command]:
-    """An option that names a file to read each time that it is given. Without any, it is None."""
+    """Create a repeatable option that names files to read. Its value is None if it is absent."""
 
     def expand(context: click.Context, parameter: click.Parameter, names: tuple[str, ...]) -> Any:
         return tuple(map(_at_home, names)) or None
@@ -148,86 +148,219 @@ def _style(context: click.Context, parameter: click.Parameter, chosen: bool) -> 
     context.params["style"] = parameter.name if chosen else context.params.get("style")
 
 
+def formats(json_help: str, csv_help: str) -> Callable[[Command], Command]:
+    """Create `--json` and `--csv`, which reach the command as its parameter `style`."""
+    flag: dict[str, Any] = {"is_flag": True, "expose_value": False, "callback": _style}
+    return together(
+        click.option("--json", help=json_help, **flag),
+        click.option("--csv", help=csv_help, **flag),
+    )
+
+
+def threshold(if_looser: str) -> Callable[[Command], Command]:
+    """Create `--threshold` for a search. `if_looser` tells the user what a looser value does."""
+    return click.option(
+        "--threshold",
+        type=float,
+        help="The lowest similarity, or the greatest distance, that counts as a match. "
+        f"The default is the store's threshold. {if_looser}",
+    )
+
+
+def passages(help: str) -> Callable[[Command], Command]:
+    return click.option(
+        "--passages", type=click.IntRange(0, limits.PASSAGE), metavar="N", help=help
+    )
+
+
+def scope(help: str) -> Callable[[Command], Command]:
+    return click.option(
+        "--scope",
+        metavar="COLUMN",
+        multiple=True,
+        callback=lambda context, parameter, names: names or None,
+        help=help,
+    )
+
+
 store = click.argument("path", metavar="STORE", type=click.Path(path_type=Path))
-style = together(
-    click.option("--json", is_flag=True, expose_value=False, callback=_style, help="JSON Lines."),
-    click.option("--csv", is_flag=True, expose_value=False, callback=_style, help="CSV."),
+style = formats(
+    "Print the results as JSON Lines, with one object on each line.",
+    "Print the results as CSV, with a header row.",
 )
-encoding = click.option("--encoding", callback=_encoding, help="The input's encoding.")
-threshold = click.option("--threshold", type=float, help="Another threshold than the store's.")
+encoding = click.option(
+    "--encoding",
+    callback=_encoding,
+    metavar="NAME",
+    help="The text encoding of the files that are read, such as cp1252. By default, UTF-8 and "
+    "UTF-16 are detected automatically.",
+)
 where = click.option(
-    "--where", multiple=True, callback=conditions, help="Meta must hold NAME=TEXT, or NAME:=JSON."
-)
-passages = click.option(
-    "--passages",
-    type=click.IntRange(0, limits.PASSAGE),
-    metavar="N",
-    help="Also index every run of N words, for passages and filter; 0 for none.",
-)
-scope = click.option(
-    "--scope",
-    metavar="COLUMN",
+    "--where",
     multiple=True,
-    callback=lambda context, parameter, names: names or None,
-    help="Match only records that are equal in this column; repeatable.",
+    callback=conditions,
+    metavar="NAME=TEXT",
+    help="Select only the documents whose meta field NAME equals TEXT, as in lang=en. For a value "
+    "that is not text, write NAME:=JSON, as in year:=2026. Repeat the option to require "
+    "several fields.",
 )
 timeout = click.option(
-    "--timeout", type=click.FloatRange(0), default=30.0, help="Seconds to wait for other writers."
+    "--timeout",
+    type=click.FloatRange(0),
+    default=30.0,
+    metavar="SECONDS",
+    help="How long to wait for another process that is writing to the store. The default is 30 "
+    "seconds.",
 )
 banding = together(
-    click.option("--threshold", type=float, help="The least similarity, or the most distance."),
-    click.option("--recall", type=float, help="Chance of finding a pair at the threshold [0.99]."),
-    click.option("--bands", type=int, help="Bands, instead of the tuner's choice."),
-    click.option("--rows", type=int, help="Hashes in a band, instead of the tuner's choice."),
+    click.option(
+        "--threshold",
+        type=float,
+        help="The score at which two documents match: the lowest similarity, or the greatest "
+        "distance. The default is 0.8 for text, sets and bags, 0.6 for records, 0.9 for "
+        "cosine and 1 for exact. The euclidean, manhattan and hamming spaces require a "
+        "threshold, and for points it is optional.",
+    ),
+    click.option(
+        "--recall",
+        type=float,
+        help="The probability of finding a pair whose score is exactly at the threshold. Closer "
+        "pairs are found more reliably. The default is 0.99.",
+    ),
+    click.option(
+        "--bands",
+        type=int,
+        help="The number of bands in a document's signature. More bands find more matches, but "
+        "take more time and disk space. By default, lshdb chooses the number from the "
+        "threshold and the recall.",
+    ),
+    click.option(
+        "--rows",
+        type=int,
+        help="The number of hashes in each band. More rows mean fewer candidates to verify, but "
+        "need more bands for the same recall. By default, lshdb chooses the number from the "
+        "threshold and the recall.",
+    ),
 )
 space = together(
     click.option(
         "--space",
         "kind",
         type=click.Choice(sorted(Space.kinds)),
-        help="How to compare: text suits prose, and records suits names and addresses [text].",
-    ),
-    click.option("--unit", type=one_of(Unit), help="Of text shingles."),
-    click.option("--size", type=int, help="Units in a text shingle [3]."),
-    click.option("--casefold/--no-casefold", default=None, help="Ignore case [yes; no for exact]."),
-    click.option("--weighted/--no-weighted", default=None, help="Count repeated shingles [no]."),
-    click.option(
-        "--fold-accents/--no-fold-accents", default=None, help="Take é for e, and so on [no]."
+        help="What the content is and how it is compared. Use text for prose, records for names "
+        "and addresses, exact for identical texts, sets for lists of items, bags for "
+        "weighted items, cosine for embeddings, euclidean or manhattan for measurements, "
+        "hamming for image hashes, and points for coordinates. The default is text.",
     ),
     click.option(
-        "--symbols/--no-symbols", default=None, help="Operators and emoji are words [no]."
+        "--unit",
+        type=one_of(Unit),
+        help="The unit that text is split into: word for words without punctuation, token for "
+        "whatever lies between spaces, or char for characters. The default is word.",
+    ),
+    click.option(
+        "--size",
+        type=int,
+        help="The number of consecutive units in a shingle. Two texts are scored by the shingles "
+        "that they share. The default is 3.",
+    ),
+    click.option(
+        "--casefold/--no-casefold",
+        default=None,
+        help="Ignore the difference between upper and lower case. By default, this is on in the "
+        "text space and off in the exact space.",
+    ),
+    click.option(
+        "--weighted/--no-weighted",
+        default=None,
+        help="Count a shingle as often as it occurs in a text, instead of once. This is off by "
+        "default.",
+    ),
+    click.option(
+        "--fold-accents/--no-fold-accents",
+        default=None,
+        help="Ignore accents, so that é equals e. This is off by default.",
+    ),
+    click.option(
+        "--symbols/--no-symbols",
+        default=None,
+        help="Count each operator, symbol and emoji as a word, which suits source code and short "
+        "posts. This is off by default.",
     ),
     click.option(
         "--match-numbers/--no-match-numbers",
         default=None,
-        help="Texts do not match if each has a number that the other lacks [no; yes for records].",
+        help="Do not let two texts match if each has a number that the other lacks, as two "
+        "invoices do. By default, this is off in the text space and on in the records space.",
     ),
-    input_files("--ignore", help="Texts that do not count, one a line; repeatable."),
+    input_files(
+        "--ignore",
+        help="Leave the texts in FILE, such as a footer, out of every comparison. FILE has one "
+        "text on each line. Repeat the option to read several files.",
+    ),
     click.option(
         "--strict-ignore/--no-strict-ignore",
         default=None,
-        help="Texts that lose over a quarter match only if they lost the same words "
-        "[no; yes with --ignore-common].",
+        help="If more than a quarter of a document is ignored, let it match only documents in "
+        "which the same words were ignored. This is off by default, but --ignore-common "
+        "turns it on.",
     ),
-    click.option("--dim", type=int, help="Of vectors [as in the first record]."),
-    click.option("--bits", type=int, help="Of hashes [as in the first record]."),
-    click.option("--planes", type=one_of(Planes), help="For cosine."),
-    click.option("--width", type=float, help="Of the cells, for euclidean and manhattan."),
+    click.option(
+        "--dim",
+        type=int,
+        help="The number of dimensions of each vector. By default, it is taken from the first "
+        "record.",
+    ),
+    click.option(
+        "--bits",
+        type=int,
+        help="The number of bits in each hash, for the hamming space. By default, it is taken "
+        "from the first record, and an integer counts as 64 bits.",
+    ),
+    click.option(
+        "--planes",
+        type=one_of(Planes),
+        help="How the cosine space draws its random hyperplanes. The sign planes hold only +1 and "
+        "-1, and reach the stated recall only for dense vectors with many dimensions. The "
+        "default is gaussian.",
+    ),
+    click.option(
+        "--width",
+        type=float,
+        help="The width of the cells into which the euclidean and manhattan spaces hash vectors. "
+        "The default is 4 times the threshold for euclidean, and 8 times for manhattan.",
+    ),
 )
 creation = together(
-    click.option("--seed", type=int, help="Picks the hash functions [1]."),
+    click.option(
+        "--seed",
+        type=int,
+        help="The random seed that selects the hash functions. The default is 1.",
+    ),
     click.option(
         "--keep-content/--no-keep-content",
         default=None,
-        help="Without content, scores are estimates [keep].",
+        help="Store each document's content, so that scores are exact. Without the content, the "
+        "store is smaller, but scores are estimates, and you cannot use retune, export or "
+        "--match-numbers. This is on by default.",
     ),
-    passages,
-    scope,
+    passages(
+        "Also build an index of every run of N words, which speeds up the passages and filter "
+        "commands. The index does not change what dedupe drops. The default is 0, which builds "
+        "no index."
+    ),
+    scope(
+        "Let records match only if they have the same value in this column, such as a tenant or "
+        "a year. The column is stored in the meta. Repeat the option to require several equal "
+        "columns. By default, any two records can match."
+    ),
     click.option(
         "--durability",
         type=one_of(Durability),
         default="full",
-        help="normal is faster, but a power cut may undo the last commits.",
+        help="How safely commits are written. With full, each commit is synced to the disk. With "
+        "normal, writing is faster, but a power cut may undo the last commits. The default "
+        "is full.",
     ),
     timeout,
 )
@@ -240,7 +373,7 @@ def refuse_shared_stdout(style: str | None, outputs: Sequence[str | None]) -> No
 
 
 def with_ignored(flags: dict[str, Any], store: Path | None) -> dict[str, Any]:
-    """The flags, with the lines of the files that `--ignore` names in place of their names."""
+    """Return the flags, with the file names of `--ignore` replaced by the files' lines."""
     if flags.get("ignore") is None:
         return flags
     texts = (read_file(name, None, store) for name in flags["ignore"])
@@ -248,7 +381,7 @@ def with_ignored(flags: dict[str, Any], store: Path | None) -> dict[str, Any]:
 
 
 def space_from(flags: dict[str, Any], present: Space | None, **inferred: Any) -> Space | None:
-    """The space that the flags describe; what they leave out comes from the present one."""
+    """Return the space that the flags describe, taking omitted settings from `present`."""
     given = {name: flags[name] for name in _SPACE_FLAGS if flags.get(name) is not None}
     if not given and not flags["kind"]:
         return present
@@ -283,13 +416,13 @@ def request_from(flags: dict[str, Any], space: Space | None) -> RequestedSetting
 
 
 def find_key(store: Store, typed: str) -> Key:
-    """The stored key that a typed one means: text if there is such a key, else an integer."""
+    """Return the stored key that the user means. A text key wins over an integer key."""
     forms = [typed, unicodedata.normalize("NFC", typed), as_integer(typed)]
     return next((form for form in forms if form in store), typed)
 
 
 def warn_of_numbers(store: Store, where: dict[str, Any] | None) -> None:
-    """NAME=7 asks for text, and NAME:=7 for a number."""
+    """Warn if `--where` asks for text (NAME=7) and the meta holds a number, or the reverse."""
     oldest = next(store.documents(), None) if where else None
     for name, value in (where or {}).items():
         stored = (oldest.meta or {}).get(name) if oldest else None
@@ -300,7 +433,7 @@ def warn_of_numbers(store: Store, where: dict[str, Any] | None) -> None:
 
 
 def read_file(name: str, encoding: str | None, store: Path | None, extract: bool = False) -> str:
-    """With `extract`, a page, a PDF and the like give the text that `add` takes from them."""
+    """Return a file's text. With `extract`, read HTML, PDF and the like as `add` does."""
     from lshdb.formats.context import ReadContext, ReadOptions
     from lshdb.formats.extract import documents
     from lshdb.formats.files.compression import Bytes, decompressed
@@ -316,7 +449,7 @@ def read_file(name: str, encoding: str | None, store: Path | None, extract: bool
 
 
 def typed_or_read(typed: str | None, file: str | None, encoding: str | None, store: Path) -> str:
-    """The content that a search is given, as an argument or by --file."""
+    """Return the content to search for, from the argument or from `--file`."""
     if file is not None:
         return read_file(file, encoding, store, True)
     if encoding:

@@ -15,7 +15,7 @@ from lshdb.util.paging import in_pages
 
 _PAGE = 500
 
-_bars: list[Any] = []  # those on the screen now
+_bars: list[Any] = []  # the progress bars that are on the screen
 
 
 def say(message: str) -> None:
@@ -27,7 +27,7 @@ def warn(message: str) -> None:
 
 
 def show(columns: Sequence[str], rows: Iterable[Sequence[Any]], style: str | None) -> int:
-    """Stream rows as a table, `json` or `csv`, and count them."""
+    """Print rows as they arrive, as a table, `json` or `csv`, and return their number."""
     count, source = 0, iter(rows)
     on_screen = sys.stdout.isatty()
     if style and not on_screen:
@@ -46,9 +46,10 @@ def show(columns: Sequence[str], rows: Iterable[Sequence[Any]], style: str | Non
 def show_verdicts(
     verdicts: Iterable[Verdict], style: str | None, has_outputs: bool, **more: Callable[[], str]
 ) -> None:
-    """Show all the verdicts in a style. Without one, and without outputs, list the duplicates.
+    """Print every verdict if a style is given, or else a table of the duplicates.
 
-    `more` gives further columns of that list, for the verdict that came last.
+    The table is left out if the run writes output files. Each function in `more` adds a column to
+    the table, and returns its value for the verdict that was read last.
     """
     if style:
         show(Verdict._fields, verdicts, style)
@@ -72,7 +73,7 @@ def _lines_on_screen(
 
 
 def show_fields(fields: dict[str, Any], style: str | None) -> None:
-    """One record: for people, a line a field."""
+    """Print one record. Without a style, each field gets its own line."""
     if style:
         show(list(fields), [list(fields.values())], style)
         return
@@ -114,7 +115,7 @@ def _rich_table(columns: Sequence[str], page: list[list[str]], header: bool) -> 
 
 @contextmanager
 def progress_bar(label: str, *, in_bytes: bool = False) -> Iterator[Progress | None]:
-    """A bar with rate and time left, on a terminal only."""
+    """Show a progress bar with the rate and the time left, if stderr is a terminal."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -142,7 +143,7 @@ def progress_bar(label: str, *, in_bytes: bool = False) -> Iterator[Progress | N
 
 @contextmanager
 def _bars_hidden() -> Iterator[None]:
-    """Results and a bar share the screen, and the bar would redraw itself over them."""
+    """Hide the progress bars while results are printed, or they would overwrite the results."""
     for bar in _bars:
         bar.stop()
     yield

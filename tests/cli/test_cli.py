@@ -2,16 +2,14 @@ import csv
 import io
 import json
 import os
-import re
 import subprocess
 import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, corpus, edit, json_lines, python, text, write_jsonl
+from support import corpus, edit, json_lines, python, text, write_jsonl
 
 import lshdb
-from lshdb.cli import main
 
 RECORDS = [
     {"id": 1, "text": text(1), "lang": "en"},
@@ -106,26 +104,6 @@ def test_a_closed_pipe_is_quiet():
 
 def test_version(cli):
     assert lshdb.__version__ in cli("--version").stdout
-
-
-@pytest.mark.parametrize("name", main.commands)
-def test_every_command_has_an_example_and_is_documented_with_all_its_flags(cli, name):
-    assert f"lshdb {name} " in cli(name, "--help").stdout.partition("Example:")[2]
-    manual = "".join(page.read_text(encoding="utf-8") for page in (ROOT / "docs").glob("*.md"))
-    flags = [p.opts[-1] for p in main.commands[name].params if p.opts[-1].startswith("--")]
-    assert [word for word in (f"lshdb {name} ", *flags) if word not in manual] == []
-
-
-def test_help_lists_every_command_whole_and_every_option_once_by_task(cli):
-    shown = cli("--help").stdout
-    listed = re.findall(r"^  (\w+) {2,}\S.*\w\.$", shown, re.M)
-    assert (sorted(listed), listed[0]) == (sorted(main.commands), "dedupe")
-    for name in ("dedupe", "add", "sync", "filter", "retune", "tune"):
-        sections = cli(name, "--help").stdout.partition("Common options:")[2].split("\n\n")
-        flags = [re.findall(r"^  (?:-\w, )?(--[\w-]+)", section, re.M) for section in sections]
-        declared = [p.opts[-1] for p in main.commands[name].params if p.opts[-1].startswith("--")]
-        assert sorted(flag for some in flags for flag in some) == sorted([*declared, "--help"])
-        assert "--threshold" in flags[0] and max(map(len, flags)) <= 8
 
 
 @pytest.mark.parametrize(

@@ -6,6 +6,7 @@ from pathlib import Path
 import click
 
 from lshdb.cli import options
+from lshdb.cli.help import Plain
 from lshdb.cli.terminal import progress_bar, say, show, show_fields
 from lshdb.diagnostics.sql import select
 from lshdb.diagnostics.stats import refreshed_counts
@@ -16,38 +17,53 @@ from lshdb.util import limits
 from lshdb.util.messages import counted
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
 @options.style
 def stats(path: Path, style: str | None) -> None:
-    """Show a store's size and settings.
+    """Show a store's number of documents, its settings and the size of its file.
+
+    STORE is the path of an existing store.
 
     \b
-    Example:
+    Examples:
       lshdb stats news.db
+      lshdb stats news.db --json
     """
     with open_existing(path) as store:
         more = {"passages": settings_of(store).passages, "scope": store.scope}
         show_fields(store.stats()._asdict() | {name: v for name, v in more.items() if v}, style)
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
-@click.option("--no-pairs", is_flag=True, help="Only the clusters.")
+@click.option(
+    "--no-pairs",
+    is_flag=True,
+    help="Update only the table of clusters. Use this option when there are too many pairs to "
+    "store.",
+)
 @click.option(
     "--max-pairs",
     type=click.IntRange(0),
     default=limits.PAIRS,
-    help=f"Refuse a store that has more [{limits.PAIRS}].",
+    metavar="N",
+    help="If the store has more than N matching pairs, fail and write nothing. The default is "
+    f"{limits.PAIRS}.",
 )
 @options.timeout
 def refresh(path: Path, no_pairs: bool, max_pairs: int, timeout: float) -> None:
-    """Bring the tables pairs and clusters up to date, for any SQLite client.
+    """Update the SQL tables that list the matching pairs and the clusters.
+
+    The tables are named pairs and clusters, and any SQLite client can read them. They are not
+    filled when you add documents, so run this command before you query them.
+
+    STORE is the path of an existing store.
 
     \b
-    Example:
+    Examples:
       lshdb refresh news.db
-      lshdb sql news.db "SELECT * FROM pairs ORDER BY score LIMIT 10"
+      lshdb sql news.db "SELECT a, b FROM pairs ORDER BY score LIMIT 10"
     """
     with open_existing(path, readonly=False, timeout=timeout) as store:
         with progress_bar("Comparing") as progress:
@@ -57,20 +73,28 @@ def refresh(path: Path, no_pairs: bool, max_pairs: int, timeout: float) -> None:
     say(f"{path} lists {listed}{counted(clusters, 'cluster')} of {counted(members, 'document')}.")
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
 @click.argument("statement")
 @click.argument("params", metavar="[PARAMETER]...", nargs=-1)
-@click.option("--typed", is_flag=True, help="Read the parameters as JSON, so that 7 is a number.")
+@click.option(
+    "--typed",
+    is_flag=True,
+    help="Read each PARAMETER as JSON, so that 7 is a number. By default, every parameter is text.",
+)
 @options.style
 def sql(
     path: Path, statement: str, params: tuple[str, ...], typed: bool, style: str | None
 ) -> None:
-    """Run one read-only SQL statement. Parameters are bound to its question marks, as text.
+    """Run one read-only SQL statement on a store, and print the rows.
+
+    STORE is the path of an existing store. STATEMENT is the SQL to run. Each PARAMETER is bound to
+    the next question mark in the statement.
 
     \b
-    Example:
-      lshdb sql news.db "SELECT * FROM duplicates WHERE duplicate_of = ?" a1
+    Examples:
+      lshdb sql news.db "SELECT key FROM duplicates WHERE duplicate_of = ?" a1
+      lshdb sql news.db "SELECT key FROM documents WHERE id > ?" 12 --typed
     """
     try:
         values = list(map(json.loads, params)) if typed else params
@@ -83,16 +107,27 @@ def sql(
         show(names, rows, style)
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
-@click.option("--repair", is_flag=True, help="Rebuild signatures and buckets if they are wrong.")
+@click.option(
+    "--repair",
+    is_flag=True,
+    help="If there are problems, rebuild the index from the stored content. No document is "
+    "deleted.",
+)
 @options.timeout
 @options.style
 def check(path: Path, repair: bool, timeout: float, style: str | None) -> None:
-    """List what is wrong with a store. It fails if anything still is at the end.
+    """Check a store for damage, and optionally repair it.
+
+    The command checks the SQLite file and compares the index with the stored content. It lists the
+    problems that it finds. The exit code is 1 if any problem remains at the end.
+
+    STORE is the path of an existing store.
 
     \b
-    Example:
+    Examples:
+      lshdb check news.db
       lshdb check news.db --repair
     """
     with (
@@ -111,12 +146,21 @@ def check(path: Path, repair: bool, timeout: float, style: str | None) -> None:
     )
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
 @click.argument("copy", type=click.Path(path_type=Path))
-@click.option("--overwrite", is_flag=True, help="Replace COPY if it exists.")
+@click.option(
+    "--overwrite",
+    is_flag=True,
+    help="Replace COPY if it exists. By default, an existing file is an error.",
+)
 def backup(path: Path, copy: Path, overwrite: bool) -> None:
-    """Copy a store as it is at this moment, even while others write to it.
+    """Copy a store safely, even while other processes write to it.
+
+    The copy is a snapshot of one moment. Do not copy an open store with other tools, because they
+    can miss recent commits.
+
+    STORE is the path of an existing store. COPY is the path of the file to create.
 
     \b
     Example:
@@ -127,11 +171,16 @@ def backup(path: Path, copy: Path, overwrite: bool) -> None:
     say(f"Wrote {copy}.")
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
 @options.timeout
 def compact(path: Path, timeout: float) -> None:
-    """Give a store's free space back to the disk.
+    """Shrink a store's file by releasing its unused space.
+
+    Use it after you remove many documents. While it runs, other writers wait, and the disk needs
+    room for two more copies of the store.
+
+    STORE is the path of an existing store.
 
     \b
     Example:

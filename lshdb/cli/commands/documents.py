@@ -8,6 +8,7 @@ from typing import Any
 import click
 
 from lshdb.cli import options
+from lshdb.cli.help import Plain
 from lshdb.cli.terminal import cell, progress_bar, say, show, show_fields
 from lshdb.errors import InvalidValue, KeyNotFound
 from lshdb.formats import export_format
@@ -22,16 +23,19 @@ from lshdb.util.messages import counted
 _UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
 @click.argument("keys", metavar="KEY...", nargs=-1, required=True)
 @options.style
 def get(path: Path, keys: tuple[str, ...], style: str | None) -> None:
-    """Show stored documents.
+    """Show stored documents, with their content, their meta and the time they were added.
+
+    STORE is the path of an existing store. Each KEY is the key of a document to show.
 
     \b
-    Example:
-      lshdb get news.db a1 --json
+    Examples:
+      lshdb get news.db a1
+      lshdb get news.db a1 a2 --json
     """
     with open_existing(path) as store:
         rows = [export_format.row(store.get(options.find_key(store, key))) for key in keys]
@@ -53,12 +57,23 @@ def _moment(text: str) -> datetime | timedelta:
         raise click.BadParameter("give an age such as 30d, or a date such as 2026-01-31") from None
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
 @click.argument("keys", metavar="[KEY]...", nargs=-1)
-@options.once("--older-than", convert=_moment, help="An age (90m, 12h, 30d) or an ISO date.")
+@options.once(
+    "--older-than",
+    convert=_moment,
+    metavar="AGE",
+    help="Remove the documents that were added longer ago than AGE, such as 45s, 90m, 12h, 30d or "
+    "2w. You can also pass an ISO date or time, such as 2026-01-31.",
+)
 @options.where
-@click.option("--missing-ok", is_flag=True, help="Pass over keys that are not there.")
+@click.option(
+    "--missing-ok",
+    is_flag=True,
+    help="Skip any KEY that is not in the store. By default, a missing key is an error, and "
+    "nothing is removed.",
+)
 @options.timeout
 def remove(
     path: Path,
@@ -68,10 +83,13 @@ def remove(
     missing_ok: bool,
     timeout: float,
 ) -> None:
-    """Remove documents by key, age or meta. If a key is not there, none is removed.
+    """Remove documents by their key, their age or their meta.
+
+    STORE is the path of an existing store. Each KEY is the key of a document to remove. Choose the
+    documents in exactly one way: by keys, with --older-than, or with --where.
 
     \b
-    Example:
+    Examples:
       lshdb remove news.db a1 a2
       lshdb remove news.db --older-than 30d
       lshdb remove news.db --where tenant=acme
@@ -95,16 +113,32 @@ def remove(
     say(f"Removed {counted(removed, 'document')}.")
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
-@options.file("-o", "--output", default="-", help="A .jsonl or .csv file, perhaps compressed.")
-@options.style
+@options.file(
+    "-o",
+    "--output",
+    default="-",
+    help="The file to write. The format is CSV if the name ends in .csv, and otherwise JSON "
+    "Lines. Add .gz, .bz2, .xz or .zst to compress the file. The default is -, which means "
+    "standard output.",
+)
+@options.formats(
+    "Write JSON Lines, whatever the name of the output.",
+    "Write CSV, whatever the name of the output.",
+)
 def export(path: Path, output: str, style: str | None) -> None:
-    """Write every document as JSON Lines or CSV, from which add makes an equal store.
+    """Write every stored document as JSON Lines or CSV.
+
+    The first record also holds the store's settings, so `lshdb add` can create a store with the
+    same documents and settings from the export. The verdicts of dedupe are not exported.
+
+    STORE is the path of an existing store that keeps its content.
 
     \b
-    Example:
+    Examples:
       lshdb export news.db -o news.jsonl.gz
+      lshdb export news.db --csv > news.csv
     """
     refuse_clashes([output], [], path)
     try:

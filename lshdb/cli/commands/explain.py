@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import click
 
 from lshdb.cli import options
+from lshdb.cli.help import Plain
 from lshdb.cli.terminal import cell, say, show, show_fields, warn
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.explain import keys
@@ -20,8 +21,8 @@ from lshdb.store import Store, handle_of
 from lshdb.util import limits
 from lshdb.util.messages import Message, Option
 
-_SHOWN = 30  # stretches or items of each side, in the table
-_LONGEST = 300  # characters of one stretch
+_SHOWN = 30  # the most differences that the table lists for each document
+_LONGEST = 300  # the most characters that are printed of one difference
 
 
 class _Given(NamedTuple):
@@ -36,13 +37,20 @@ class _Given(NamedTuple):
 def _flags_for(side: str) -> Callable[[Any], Any]:
     name = side.upper()
     return options.together(
-        options.once(f"--key-{side}", metavar="KEY", help=f"{name} is this stored document."),
-        options.once(f"--text-{side}", help=f"{name} is this content, even if it is also a key."),
-        options.input_file(f"--file-{side}", help=f"{name} is what this file holds; - is stdin."),
+        options.once(
+            f"--key-{side}", metavar="KEY", help=f"Use the stored document with this key as {name}."
+        ),
+        options.once(
+            f"--text-{side}", help=f"Use this content as {name}, even if it is also a stored key."
+        ),
+        options.input_file(
+            f"--file-{side}",
+            help=f"Read the content of {name} from FILE, or from standard input if FILE is -.",
+        ),
     )
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
 @click.argument("arguments", metavar="[A] [B]", nargs=-1)
 @_flags_for("a")
@@ -52,12 +60,19 @@ def _flags_for(side: str) -> Callable[[Any], Any]:
 def explain(
     path: Path, arguments: tuple[str, ...], encoding: str | None, style: str | None, **flags: Any
 ) -> None:
-    """Say why two documents match or do not, and list what each has that the other lacks.
+    """Explain why two documents match or do not, and show where they differ.
 
-    A and B are stored keys, or else contents. A flag can take the place of either.
+    The command prints the score, whether the documents match, the reason, and what each document
+    has that the other lacks. The exit code is 0 whether or not they match.
+
+    STORE is the path of an existing store.
+
+    A and B are the two documents. Each is read as a key if the store has that key, and otherwise as
+    content. To be explicit, use one of the options below in place of A or B. A document that dedupe
+    dropped is not stored, so pass its text or its file.
 
     \b
-    Example:
+    Examples:
       lshdb explain news.db a1 a2
       lshdb explain news.db a1 --file-b article.txt
       lshdb explain firms.db "Acme Ltd" "ACME Limited" --json
@@ -78,7 +93,7 @@ def explain(
 
 
 def _two_sides(arguments: list[str], flags: dict[str, Any]) -> list[_Given]:
-    """The arguments fill the sides that no flag gives."""
+    """Return documents A and B. The arguments, in order, supply those that no flag names."""
     sides = []
     for side in "ab":
         ways = [way for way in ("key", "text", "file") if flags[f"{way}_{side}"] is not None]

@@ -29,14 +29,19 @@ _ingesting = options.together(
     click.option(
         "--on-conflict",
         type=options.one_of(OnConflict),
-        help="For a stored key with other content. check replaces it unless ids seem to restart "
-        "[check for dedupe; replace, with a warning, for add].",
+        help="What to do when a stored key arrives with different content. With replace, the new "
+        "content replaces the old. With check, it does too, but the command stops if the ids "
+        "seem to have restarted. With error, the command always stops. The default for "
+        "dedupe is check. By default, add replaces, and warns if the two contents are "
+        "unrelated.",
     ),
     click.option(
         "--workers",
         type=click.IntRange(1, limits.WORKERS),
         default=1,
-        help="Threads: one writes, the others hash [1].",
+        metavar="N",
+        help="The number of threads. One thread writes a batch while the others hash the next "
+        "batch. The default is 1.",
     ),
 )
 
@@ -45,14 +50,23 @@ _ingesting = options.together(
 @_ingesting
 @options.style
 def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) -> None:
-    """Store every record, replacing any with the same key.
+    """Store every record of the input, including near-duplicates.
 
-    FILE is JSON Lines, JSON, CSV, Parquet, Arrow, .xlsx, .npy or SQLite; a text, HTML, PDF, .docx
-    or mail file; or a folder, archive or quoted pattern of them. - is standard input.
+    A record replaces any stored document that has the same key. With --json or --csv, the command
+    also prints its counts in that format.
+
+    STORE is the path of the store, which is created if it does not exist. A new store saves its
+    settings, such as --space and --threshold, so you can leave them out next time. To change them
+    later, use `lshdb retune`.
+
+    FILE is a data file (JSON Lines, JSON, CSV, Parquet, Arrow, .xlsx, .npy or SQLite) or a document
+    (text, HTML, PDF, .docx or mail). It can also be a folder, an archive or a quoted pattern of
+    such files. If FILE is - or is left out, standard input is read.
 
     \b
-    Example:
-      lshdb add papers.db ACM.csv --id id --text title --text authors --threshold 0.5
+    Examples:
+      lshdb add news.db monday.jsonl tuesday.jsonl --meta source
+      lshdb add papers.db ACM.csv --text title --text authors --threshold 0.5
       lshdb add users.db u.data --space sets --threshold 0.6
       lshdb add words.db vectors.npy --keys words.txt --space cosine
     """
@@ -73,25 +87,72 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
 
 @click.command(cls=Sectioned)
 @_ingesting
-@options.file("-o", "--output", help="Write the kept records to this file, or folder/.")
-@click.option("--keep", type=options.one_of(Keep), help="Which of a run's copies wins [first].")
-@options.once("--keep-max", metavar="COLUMN", help="The copy with the highest number or date wins.")
-@click.option("--mark", is_flag=True, help="Write every record to -o, with duplicate_of and score.")
-@click.option("--only-new", is_flag=True, help="Leave out the records that a finished run saw.")
-@options.file("--duplicates", help="Write the dropped records' verdicts here (.csv or JSON Lines).")
-@options.file("--report", help="Write an HTML page that shows what was dropped, and why.")
+@options.file(
+    "-o",
+    "--output",
+    help="Write the kept records, with all their columns, to FILE. Its suffix chooses the format, "
+    "and - means standard output. A folder, or a name that ends in /, gets one output file "
+    "for each input file.",
+)
+@click.option(
+    "--keep",
+    type=options.one_of(Keep),
+    help="Which copy to keep when records of this run match each other. A document that is "
+    "already stored is always kept. The default is first.",
+)
+@options.once(
+    "--keep-max",
+    metavar="COLUMN",
+    help="Keep the copy that has the highest number or the latest ISO date in this column. A "
+    "missing value loses, and any other kind of value is a bad record. Use this option "
+    "instead of --keep.",
+)
+@click.option(
+    "--mark",
+    is_flag=True,
+    help="Write the dropped records to -o as well, and add the columns duplicate_of and score to "
+    "every record. Both columns are empty for a kept record.",
+)
+@click.option(
+    "--only-new",
+    is_flag=True,
+    help="Leave out of all outputs the records that an earlier, finished run has already seen.",
+)
+@options.file(
+    "--duplicates",
+    help="Write the verdict on each dropped record to FILE: its key, the key that it duplicates "
+    "and the score. The format is CSV if the name ends in .csv, and otherwise JSON Lines.",
+)
+@options.file(
+    "--report",
+    help="Write an HTML page to FILE that shows dropped records beside the documents that they "
+    "match.",
+)
 @options.style
 def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) -> None:
-    """Store the records that match nothing stored, and report the others.
+    """Store the records that are new, and drop the near-duplicates.
 
-    If a run is stopped, run the same command again: its outputs will be complete.
+    Each record is compared with the stored documents, including those kept earlier in this run. It
+    is dropped if it matches one of them, and stored otherwise. By default, the command prints a
+    table of the dropped records. Use -o to write the kept records to a file instead, or --json or
+    --csv to print the verdict on every record.
+
+    STORE is the path of the store, which is created if it does not exist. A new store saves its
+    settings, such as --space and --threshold, so you can leave them out next time. To change them
+    later, use `lshdb retune`.
+
+    FILE is a data file (JSON Lines, JSON, CSV, Parquet, Arrow, .xlsx, .npy or SQLite) or a document
+    (text, HTML, PDF, .docx or mail). It can also be a folder, an archive or a quoted pattern of
+    such files. If FILE is - or is left out, standard input is read.
+
+    If a run is interrupted, run the same command again, and its outputs will be complete.
 
     \b
-    Example:
+    Examples:
       lshdb dedupe news.db monday.jsonl -o kept.jsonl
       lshdb dedupe web.db shards/ -o kept/ --keep longest
       lshdb dedupe news.db mon.csv tue.csv --id-prefix '{file}:'
-      lshdb dedupe news.db export.csv --text title --text body --duplicates dropped.csv
+      lshdb dedupe news.db in.csv --text title --text body --report drops.html
     """
     if flags["keep"] and flags["keep_max"]:
         raise click.UsageError("give --keep or --keep-max, not both")
@@ -127,7 +188,7 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
 
 
 def _show(verdicts: Iterator[Verdict], style: str | None, drops: Drops | None) -> None:
-    """Without a style and without outputs, the result is a table of the drops."""
+    """Print the table of dropped records if `drops` is given, and otherwise the verdicts."""
     if drops:
         show(Drop._fields, drops.along(verdicts), None)
         sys.stdout.flush()

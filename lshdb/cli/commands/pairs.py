@@ -8,22 +8,39 @@ import click
 
 from lshdb.choices import Linkage
 from lshdb.cli import options
+from lshdb.cli.help import Plain
 from lshdb.cli.terminal import progress_bar, say, show
 from lshdb.opening import open_existing, same_name_as
 from lshdb.results import Key, Pair
 from lshdb.util.messages import counted
 
+_threshold = options.threshold(
+    "A looser threshold is refused if the index would miss too many of its matches, so retune "
+    "the store first."
+)
 
-@click.command()
+
+@click.command(cls=Plain)
 @options.store
-@options.threshold
-@click.option("--candidates", is_flag=True, help="The unverified pairs, with estimated scores.")
+@_threshold
+@click.option(
+    "--candidates",
+    is_flag=True,
+    help="List every pair that the index proposes, with an estimated score, without checking that "
+    "the pair matches. You cannot combine this option with --threshold.",
+)
 @options.style
 def pairs(path: Path, threshold: float | None, candidates: bool, style: str | None) -> None:
-    """List every matching pair once, the older document first.
+    """List every pair of stored documents that match.
+
+    Each pair is listed once, with its score. The column a holds the key of the older document, and
+    b the key of the newer document.
+
+    STORE is the path of an existing store.
 
     \b
-    Example:
+    Examples:
+      lshdb pairs news.db --threshold 0.9
       lshdb pairs news.db --csv > pairs.csv
     """
     if candidates and threshold is not None:
@@ -39,23 +56,36 @@ def pairs(path: Path, threshold: float | None, candidates: bool, style: str | No
     say(f"{counted(count, noun)}{', scored by estimate' * estimated}.")
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
-@options.threshold
+@_threshold
 @click.option(
     "--linkage",
     type=options.one_of(Linkage),
-    help="Chains of matches [connected], or groups that all match their first.",
+    help="How matches form groups. With connected, any chain of matches joins documents into one "
+    "group. With star, every member matches the first document of its group. The default is "
+    "connected.",
 )
-@click.option("--identical", is_flag=True, help="Only groups with identical features.")
+@click.option(
+    "--identical",
+    is_flag=True,
+    help="List only groups of documents that the store's space cannot tell apart, such as texts "
+    "with the same shingles. You cannot combine this option with --threshold or --linkage.",
+)
 @options.style
 def clusters(
     path: Path, threshold: float | None, linkage: Linkage | None, identical: bool, style: str | None
 ) -> None:
-    """List the groups of documents that are alike, oldest first.
+    """List the groups of stored documents that match each other.
+
+    Each group lists its keys, oldest first. A document that matches nothing is not listed. With
+    --json, each line is a group. With --csv, each row is a key with the number of its group.
+
+    STORE is the path of an existing store.
 
     \b
-    Example:
+    Examples:
+      lshdb clusters news.db
       lshdb clusters news.db --linkage star --json
     """
     if identical and (linkage or threshold is not None):
@@ -84,19 +114,29 @@ def _tallied(groups: Iterator[list[Key]], tally: Counter[str]) -> Iterator[list[
         yield keys
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
 @click.argument("other", type=click.Path(path_type=Path))
-@options.threshold
-@click.option("--one-to-one", is_flag=True, help="Use each document once, best scores first.")
+@_threshold
+@click.option(
+    "--one-to-one",
+    is_flag=True,
+    help="Put each document in at most one pair, choosing the pairs with the best scores first.",
+)
 @options.style
 def join(
     path: Path, other: Path, threshold: float | None, one_to_one: bool, style: str | None
 ) -> None:
-    """List the matches between two stores: a is from STORE, b from OTHER.
+    """List the matches between the documents of two stores.
+
+    The column a holds a key from STORE, and b a key from OTHER.
+
+    STORE and OTHER are the paths of existing stores, which must have the same space and scope. The
+    threshold is that of STORE.
 
     \b
-    Example:
+    Examples:
+      lshdb join news.db archive.db
       lshdb join dblp.db acm.db --one-to-one --csv
     """
     with (

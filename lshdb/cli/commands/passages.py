@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from lshdb.cli import options
+from lshdb.cli.help import Plain
 from lshdb.cli.terminal import cell, say, show
 from lshdb.formats.writers.atomic import refuse_clashes, require_writable, whole_file
 from lshdb.formats.writers.escaping import inert
@@ -18,23 +19,42 @@ from lshdb.store import handle_of, settings_of
 from lshdb.util import limits
 from lshdb.util.messages import counted
 
-_PASSAGES = 20  # of one source, on the terminal
-_LONGEST = 1_000  # characters of one
+_PASSAGES = 20  # the most passages that are printed for one document
+_LONGEST = 1_000  # the most characters that are printed of one passage
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
 @click.argument("text", required=False)
-@options.input_file("--file", help="Take the text from this file; - is standard input.")
-@options.once("--key", help="Look for a stored document's passages in the others.")
+@options.input_file(
+    "--file",
+    help="Read the text from FILE, or from standard input if FILE is -. The text of a web page, "
+    "PDF or mail is extracted as it is by the add command.",
+)
+@options.once(
+    "--key",
+    metavar="KEY",
+    help="Use the text of the stored document that has this key, and search the other documents.",
+)
 @click.option(
     "--min-words",
     type=click.IntRange(1, limits.PASSAGE),
-    help="The shortest run that counts [the store's, or 13].",
+    metavar="N",
+    help="The fewest consecutive words that count as a passage. The default is the length that "
+    "the store indexes, or 13 if it has no index of passages.",
 )
-@click.option("--limit", type=click.IntRange(0), help="At most this many documents.")
+@click.option(
+    "--limit",
+    type=click.IntRange(0),
+    metavar="N",
+    help="List at most N documents. By default, all are listed.",
+)
 @options.where
-@options.file("--report", help="Write an HTML page of the text beside its sources.")
+@options.file(
+    "--report",
+    help="Write an HTML page to FILE that shows the text beside its sources, with the shared "
+    "passages marked.",
+)
 @options.encoding
 @options.style
 def passages(
@@ -47,10 +67,19 @@ def passages(
     style: str | None,
     **terms: Any,
 ) -> None:
-    """List the documents that share runs of words with a text, and show those passages.
+    """List the stored documents that share runs of words with a text.
+
+    Use it to find what was copied, and from where. The documents that share the most words come
+    first, each with its shared passages. With --json, the character offsets of the passages are
+    included.
+
+    STORE is the path of an existing store of text. The search is faster if the store was created
+    with --passages.
+
+    TEXT is the text to check. Pass exactly one of TEXT, --file and --key.
 
     \b
-    Example:
+    Examples:
       lshdb add sources.db articles/ --passages 13
       lshdb passages sources.db --file essay.txt --report essay.html
     """

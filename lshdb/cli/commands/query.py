@@ -7,6 +7,7 @@ import click
 
 from lshdb.choices import Rerank
 from lshdb.cli import options
+from lshdb.cli.help import Plain
 from lshdb.cli.terminal import say, show
 from lshdb.formats.fields.to_content import from_typed
 from lshdb.opening import open_existing
@@ -14,17 +15,47 @@ from lshdb.results import Match
 from lshdb.util.messages import counted
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
 @click.argument("content", required=False)
-@options.input_file("--file", help="Take the content from this file; - is standard input.")
-@options.once("--key", help="Look for a stored document's matches.")
-@options.threshold
-@click.option("--top", type=click.IntRange(0), help="The best so many, however far they are.")
-@click.option("--limit", type=click.IntRange(0), help="At most this many matches.")
+@options.input_file(
+    "--file",
+    help="Read the content to search for from FILE, or from standard input if FILE is -. The text "
+    "of a web page, PDF or mail is extracted as it is by the add command.",
+)
+@options.once(
+    "--key",
+    metavar="KEY",
+    help="Search for the matches of the stored document that has this key. The document itself is "
+    "not listed.",
+)
+@options.threshold("A looser threshold than the store's scans every document, which is slower.")
+@click.option(
+    "--top",
+    type=click.IntRange(0),
+    metavar="K",
+    help="List the K nearest documents, even if they do not meet the threshold. You cannot "
+    "combine this option with --threshold, --limit, --rerank or --exact.",
+)
+@click.option(
+    "--limit",
+    type=click.IntRange(0),
+    metavar="N",
+    help="List at most N matches. By default, all matches are listed.",
+)
 @options.where
-@click.option("--exact", is_flag=True, help="Scan every document instead of using the buckets.")
-@click.option("--rerank", type=options.one_of(Rerank), help="Order text by edit distance.")
+@click.option(
+    "--exact",
+    is_flag=True,
+    help="Compare the content with every document instead of using the index. This is slower, but "
+    "cannot miss a match.",
+)
+@click.option(
+    "--rerank",
+    type=options.one_of(Rerank),
+    help="Order text matches by their edit distance from the content. By default, matches are "
+    "ordered by score.",
+)
 @options.encoding
 @options.style
 def query(
@@ -37,10 +68,16 @@ def query(
     style: str | None,
     **terms: Any,
 ) -> None:
-    """List the documents that match some content, best first.
+    """List the stored documents that match some content, best match first.
+
+    STORE is the path of an existing store.
+
+    CONTENT is what to search for. Depending on the store's space, it is text, items or numbers
+    separated by commas or spaces, JSON, or a hash in hex or decimal. Pass exactly one of CONTENT,
+    --file and --key.
 
     \b
-    Example:
+    Examples:
       lshdb query news.db "some text"
       lshdb query news.db --file article.txt --where lang=en
       lshdb query news.db --key a1 --top 10

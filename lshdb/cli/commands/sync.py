@@ -28,20 +28,42 @@ _MAX_REMOVED = 0.5
     "--where",
     multiple=True,
     callback=options.conditions,
-    help="Only the part whose meta holds NAME=TEXT, or NAME:=JSON; the records get that meta.",
+    metavar="NAME=TEXT",
+    help="Sync only the documents whose meta field NAME equals TEXT, and leave the rest of the "
+    "store alone. Input records that lack the field get it. For a value that is not text, "
+    "write NAME:=JSON. Repeat the option to require several fields.",
 )
-@click.option("--dry-run", is_flag=True, help="List what would change, and change nothing.")
-@click.option("--force", is_flag=True, help="Remove documents even if they are more than half.")
+@click.option(
+    "--dry-run",
+    is_flag=True,
+    help="List the keys that would be added, changed and removed, without changing anything.",
+)
+@click.option(
+    "--force",
+    is_flag=True,
+    help="Turn off two safety checks. By default, a run that would remove more than half of the "
+    "documents changes nothing, and a run that skipped bad records removes nothing.",
+)
 @options.style
 def sync(
     path: Path, inputs: tuple[str, ...], dry_run: bool, force: bool, style: str | None, **flags: Any
 ) -> None:
-    """Make the store equal to the input: add, change and remove only what differs.
+    """Make the store equal to the input, by adding, updating and removing documents.
 
-    Files are keyed relative to their folder. Nothing is written until all has been read.
+    Only what differs is written, and nothing is written until the whole input has been read. A
+    document in a folder gets its path within that folder as its key. With --json or --csv, the
+    command also prints its counts in that format.
+
+    STORE is the path of the store, which is created if it does not exist. A new store saves its
+    settings, such as --space and --threshold, so you can leave them out next time. To change them
+    later, use `lshdb retune`.
+
+    FILE is a data file (JSON Lines, JSON, CSV, Parquet, Arrow, .xlsx, .npy or SQLite) or a document
+    (text, HTML, PDF, .docx or mail). It can also be a folder, an archive or a quoted pattern of
+    such files. If FILE is - or is left out, standard input is read.
 
     \b
-    Example:
+    Examples:
       lshdb sync notes.db notes/
       lshdb sync ix.db app.db --table posts --text body --dry-run
     """

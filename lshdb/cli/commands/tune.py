@@ -11,7 +11,7 @@ import click
 from lshdb import tuning
 from lshdb.cli import ignore_common, options
 from lshdb.cli.flag_names import for_the_command
-from lshdb.cli.help import Sectioned
+from lshdb.cli.help import Plain, Sectioned
 from lshdb.cli.terminal import progress_bar, say, show, show_fields
 from lshdb.formats.writers.atomic import refuse_clashes, whole_file
 from lshdb.formats.writers.escaping import inert
@@ -37,15 +37,36 @@ def _point(text: str) -> tuple[float, float]:
 
 @click.command(cls=Sectioned)
 @options.banding
-@options.once("--at-most", convert=_point, help="SCORE:CHANCE, a point the curve stays under.")
-@options.once("--at-least", convert=_point, help="SCORE:CHANCE, a point the curve stays over.")
+@options.once(
+    "--at-most",
+    convert=_point,
+    metavar="SCORE:CHANCE",
+    help="Require that a pair with this score becomes a candidate with at most this probability, "
+    "as in 0.6:0.01. Use this option together with --at-least.",
+)
+@options.once(
+    "--at-least",
+    convert=_point,
+    metavar="SCORE:CHANCE",
+    help="Require that a pair with this score becomes a candidate with at least this probability, "
+    "as in 0.9:0.99. Together with --at-most, it replaces --threshold, --recall, --bands and "
+    "--rows.",
+)
 @options.space
 @options.style
 def tune(at_most: Any, at_least: Any, style: str | None, **flags: Any) -> None:
-    """Choose bands and rows, and draw the chance that a pair becomes a candidate.
+    """Show the bands and rows that lshdb would choose for a threshold.
+
+    The index cuts each document's signature of hashes into bands, each with the same number of
+    rows. Two documents that agree on a whole band become a candidate pair, and only candidates are
+    scored. The command prints its choice and some alternatives, and plots the probability that a
+    pair becomes a candidate at each score.
+
+    It reads no store and changes nothing. If you leave out --dim or --bits, it assumes 100
+    dimensions or 64 bits. To change the settings of a store, use `lshdb retune`.
 
     \b
-    Example:
+    Examples:
       lshdb tune --threshold 0.7
       lshdb tune --at-most 0.6:0.01 --at-least 0.9:0.99
     """
@@ -76,7 +97,11 @@ def tune(at_most: Any, at_least: Any, style: str | None, **flags: Any) -> None:
 
 
 def _describe(settings: Settings, option: Banding) -> tuple[Any, ...]:
-    """The half point and the area are in terms of one hash's chance to agree."""
+    """Return the table row for one choice of bands and rows.
+
+    The half point and the area are measured in the probability that a single hash agrees, which is
+    not the score in every space.
+    """
     collision = settings.collision(settings.threshold or 0)
     return (
         *option,
@@ -99,14 +124,32 @@ def _plot(chance: Callable[[float], float], threshold: float, span: float) -> st
     return "\n".join(["Chance of becoming a candidate, by score", *reversed(lines), *axis])
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
-@click.option("--sample", type=click.IntRange(1), default=500, help="Documents to try [500].")
-@click.option("--seed", type=click.IntRange(0), default=0, help="Picks the sample.")
-@options.threshold
+@click.option(
+    "--sample",
+    type=click.IntRange(1),
+    default=500,
+    metavar="N",
+    help="The number of stored documents to search for. The default is 500.",
+)
+@click.option(
+    "--seed",
+    type=click.IntRange(0),
+    default=0,
+    metavar="SEED",
+    help="The random seed that selects the sample. The default is 0.",
+)
+@options.threshold("Pass a looser threshold to see how many of its matches the index finds.")
 @options.style
 def evaluate(path: Path, style: str | None, **terms: Any) -> None:
-    """Measure the recall against a scan, on a sample of the store's own documents.
+    """Measure the recall, which is the share of the true matches that the index finds.
+
+    The command takes a sample of the stored documents, and searches for each of them twice: through
+    the index, and by comparing it with every document. It also lists the largest buckets of the
+    index, and gives advice if unrelated documents fill them.
+
+    STORE is the path of an existing store.
 
     \b
     Example:
@@ -128,21 +171,33 @@ def evaluate(path: Path, style: str | None, **terms: Any) -> None:
         print("\n" + textwrap.fill(result.advice, 78, break_on_hyphens=False))
 
 
-@click.command()
+@click.command(cls=Plain)
 @options.store
 @click.option(
     "--min-share",
     type=click.FloatRange(0, 1),
     default=0.01,
-    help="Of the documents, that must hold a line or passage [0.01].",
+    metavar="FRACTION",
+    help="List a line or passage only if at least this fraction of the documents contain it, and "
+    "at least two documents. The default is 0.01.",
 )
-@options.file("-o", "--output", help="Write them here, one a line, for --ignore.")
+@options.file(
+    "-o",
+    "--output",
+    help="Write the texts to FILE, one on each line, in the form that --ignore reads. By default, "
+    "they are printed as a table.",
+)
 @options.style
 def boilerplate(path: Path, min_share: float, output: str | None, style: str | None) -> None:
     """List the lines and passages that many documents share, such as footers and prompts.
 
+    Such text can make unrelated documents match. Write the list to a file, and pass the file to
+    `lshdb retune` with --ignore. Near-duplicates share text too, so read the list first.
+
+    STORE is the path of an existing store of text that keeps its content.
+
     \b
-    Example:
+    Examples:
       lshdb boilerplate news.db -o common.txt
       lshdb retune news.db --ignore common.txt --strict-ignore
     """
@@ -166,15 +221,35 @@ def boilerplate(path: Path, min_share: float, output: str | None, style: str | N
 @options.banding
 @options.space
 @ignore_common.flag
-@click.option("--seed", type=int, help="Picks other hash functions.")
-@options.passages
-@options.scope
+@click.option(
+    "--seed",
+    type=int,
+    help="The random seed that selects the hash functions. By default, the store keeps its seed.",
+)
+@options.passages(
+    "Build an index of every run of N words, which speeds up the passages and filter commands. "
+    "Pass 0 to remove that index. By default, it stays as it is."
+)
+@options.scope(
+    "Let documents match only if they have the same value in this field of their meta. Repeat "
+    "the option to require several equal fields, or pass an empty string to remove the scope. By "
+    "default, the scope stays as it is."
+)
 @options.timeout
 def retune(path: Path, timeout: float, **flags: Any) -> None:
-    """Change a store's settings, and index its content again. All or nothing.
+    """Change a store's settings, and rebuild its index from the stored content.
+
+    The change is atomic: if the command fails or is interrupted, the store stays as it was.
+
+    STORE is the path of an existing store that keeps its content.
+
+    A setting that you leave out keeps its current value, except that bands and rows are chosen
+    again to suit the new settings. The defaults listed below for the threshold and the options of a
+    space apply only if you change --space. The files that you pass to --ignore replace the store's
+    list of ignored texts, whereas --ignore-common adds to that list.
 
     \b
-    Example:
+    Examples:
       lshdb retune news.db --threshold 0.5
       lshdb retune news.db --unit char --size 5
       lshdb retune news.db --ignore common.txt
