@@ -122,7 +122,7 @@ def cluster_ids(
             has no default.
 
     Returns:
-        A NumPy array with one integer for each row: the position of the first row of its cluster.
+        A NumPy array that holds, for each row, the position of the first row of its cluster.
         Positions count from 0, whatever the frame's index is. A row that is in no cluster gets its
         own position.
 

@@ -84,7 +84,7 @@ def jaccard_cooccurrence(*sets_or_bags: Iterable[Hashable] | Mapping[Any, float]
             Each item of a set has the weight 1.
 
     Returns:
-        Σmin / Σmax, from 0 to 1: the sum of the smallest weight of each item, divided by the sum
+        A number from 0 to 1. It is the sum of the smallest weight of each item, divided by the sum
         of the largest weight. The result is 0 if all the arguments are empty.
 
     Raises:
@@ -154,7 +154,7 @@ def euclidean(a: Any, b: Any) -> float:
         b: Another vector of the same length.
 
     Returns:
-        The straight-line distance: the square root of the sum of the squared differences.
+        The straight-line distance, which is the square root of the sum of the squared differences.
 
     Raises:
         InvalidType: An argument is not a vector of numbers.

@@ -19,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from lshdb.choices import Step
-from lshdb.errors import InvalidValue
+from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces import Sets, Space
 from lshdb.util import limits, validation
 from lshdb.util.messages import Message, Option
@@ -138,7 +138,7 @@ def amplify(p1: float, p2: float, *steps: tuple[Step, int]) -> tuple[float, floa
         The two probabilities after the last step.
 
     Raises:
-        InvalidType: A probability is not a number, or a step's n is not an integer.
+        InvalidType: A probability is not a number, or a step is not a pair of that form.
         InvalidValue: A step is neither "and" nor "or", or a number is out of range.
 
     Example:
@@ -146,7 +146,11 @@ def amplify(p1: float, p2: float, *steps: tuple[Step, int]) -> tuple[float, floa
         >>> [round(p, 3) for p in tuning.amplify(0.8, 0.3, ("and", 5), ("or", 12))]
         [0.991, 0.029]
     """
-    for operation, count in steps:
+    p1, p2 = validation.fraction("p1", p1), validation.fraction("p2", p2)
+    for step in steps:
+        if not isinstance(step, tuple | list) or len(step) != 2:
+            raise InvalidType(f'a step must be a pair such as ("and", 5), not {step!r}')
+        operation, count = step
         both = validation.choice("a step", operation, Step) == "and"
         shape = (1, count) if both else (count, 1)
         p1, p2 = candidate_probability(p1, *shape), candidate_probability(p2, *shape)
@@ -216,7 +220,7 @@ def choose(
         The first `Banding` that `rivals` returns for the same arguments.
 
     Raises:
-        InvalidType: `threshold` or `recall` is not a number, or `rows` is not an integer.
+        InvalidType: An argument has the wrong type.
         InvalidValue: An argument is out of range, or no banding reaches the recall. That happens
             if the `bands` or `rows` that you passed do not allow it. It also happens if the
             threshold is so loose that it needs over 512 bands, or makes most documents candidates.
@@ -228,7 +232,7 @@ def choose(
         >>> tuning.choose(0.8, recall=0.999)
         Banding(bands=18, rows=5)
     """
-    space = space or Sets()
+    space = _checked_space(space)
     options = rivals(threshold, recall, space=space, bands=bands, rows=rows)
     if options:
         return options[0]
@@ -281,10 +285,11 @@ def rivals(
         reach it, or with `bands` if you passed that. The list can be empty.
 
     Raises:
-        InvalidType: `threshold` or `recall` is not a number, or `rows` is not an integer.
-        InvalidValue: `threshold`, `recall` or `rows` is out of range.
+        InvalidType: An argument has the wrong type.
+        InvalidValue: An argument is out of range.
     """
-    space = space or Sets()
+    space = _checked_space(space)
+    bands = None if bands is None else validation.integer("bands", bands, 1)
     threshold = space.check_threshold(threshold)
     recall = validation.fraction("recall", recall, zero=False, one=False)
     collision, background = space.collision(threshold, threshold), space.background(threshold)
@@ -341,6 +346,7 @@ def from_points(
         Banding(bands=20, rows=15)
     """
     if space is not None:
+        space = _checked_space(space)
         far, threshold = validation.non_negative("low", low), space.check_threshold(high)
         low, high = space.collision(far, threshold), space.collision(threshold, threshold)
     low, high = validation.fraction("low", low), validation.fraction("high", high)
@@ -366,6 +372,12 @@ def _reaching(collision: float, recall: float, rows: int | None = None) -> Itera
         bands = 1 if in_band == 1 else math.ceil(math.log1p(-recall) / math.log1p(-in_band))
         if bands <= limits.BANDS and bands * length <= limits.HASHES:
             yield Banding(bands, length)
+
+
+def _checked_space(space: object) -> Space:
+    if space is not None and not isinstance(space, Space):
+        raise InvalidType(f"space must be a space such as lshdb.Text(), not {type(space).__name__}")
+    return space or Sets()
 
 
 def _checked(bands: int, rows: int) -> Banding:

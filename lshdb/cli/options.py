@@ -427,7 +427,7 @@ def warn_of_numbers(store: Store, where: dict[str, Any] | None) -> None:
     for name, value in (where or {}).items():
         stored = (oldest.meta or {}).get(name) if oldest else None
         if isinstance(value, str) and isinstance(stored, int | float):
-            warn(f"the meta's {name!r} is no text; to ask for such a value, write {name}:={value}")
+            warn(f"the meta's {name!r} is not text; to ask for such a value, write {name}:={value}")
         elif isinstance(stored, str) and isinstance(value, int | float):
             warn(f"the meta's {name!r} is text; to ask for such a value, write {name}={value}")
 
@@ -455,5 +455,5 @@ def typed_or_read(typed: str | None, file: str | None, encoding: str | None, sto
     if encoding:
         warn("--encoding has no effect without --file")
     if typed and os.path.isfile(typed):
-        warn(f"looking for the text {typed!r}; for what that file holds, give --file")
+        warn(f"looking for the text {typed!r}; to search for the content of that file, give --file")
     return typed or ""

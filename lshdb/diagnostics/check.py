@@ -24,7 +24,7 @@ from lshdb.util.ragged import Array, among
 
 _NAMED = 5  # example keys that are shown for each kind of problem
 
-_UNREADABLE = "documents that cannot be read, which only adding or removing them again can mend"
+_UNREADABLE = "documents that cannot be read, which only adding or removing them again can fix"
 _OUTDATED = "documents whose signature or digest does not follow from their content"
 _MISPLACED = "documents whose bucket rows do not follow from their signature"
 _UNANCHORED = "documents whose anchors do not follow from their content"

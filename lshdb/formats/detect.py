@@ -159,7 +159,7 @@ def _detect(name: str, suffix: str, lines: Lines, context: ReadContext) -> str:
             Option("format"),
             f" ({', '.join(FORMATS)}), or ",
             Option("format", "lines"),
-            " for one document a line",
+            " to read each line as a document",
         )
     )
 

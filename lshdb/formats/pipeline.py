@@ -179,7 +179,8 @@ def _hint_at_more(source: Source, entry: Entry, alone: bool) -> None:
         ):
             source.context.warn(
                 Message(
-                    f"{source.name} is read as one document; for one a line, give ",
+                    f"{source.name} is read as one document; ",
+                    "to read each line as a document, give ",
                     Option("format", "lines"),
                 )
             )
@@ -188,7 +189,8 @@ def _hint_at_more(source: Source, entry: Entry, alone: bool) -> None:
             if inner := dotted_paths.beyond_list(entry.record.fields, path):
                 source.context.warn(
                     Message(
-                        f"{source.name} is read as one record; for one an element, give ",
+                        f"{source.name} is read as one record; ",
+                        "if each element of its list is a record, give ",
                         Option("content", inner),
                     )
                 )

@@ -265,7 +265,7 @@ class Index(ABC):
         if asked is not None:
             return self.space.check_threshold(asked)
         if self.settings.threshold is None:
-            raise InvalidValue("the store has no threshold of its own, so this call needs one")
+            raise InvalidValue("this call needs a threshold, and the space has no default; set one")
         return self.settings.threshold
 
     def reaches(self, threshold: float) -> bool:

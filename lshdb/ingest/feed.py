@@ -42,7 +42,7 @@ from lshdb.write.file_cache import UnchangedFiles
 
 log = logging.getLogger("lshdb")
 
-TRY_AGAIN = Message("Mend it and run again, or give ", Option("skip_bad", True))
+TRY_AGAIN = Message("Fix it and run again, or give ", Option("skip_bad", True))
 
 
 def _without_the_store(names: Sequence[str], store: Path) -> list[str]:

@@ -153,8 +153,10 @@ def _undo_additions(error: IdsReused, start: UndoPoint, tally: Tally, is_live: b
     if not tally.committed:
         return
     if is_live or not start.undo():  # records from a pipe cannot be read again
-        error.add_note("Under a prefix, leave out or first remove the records that are stored")
+        error.add_note(
+            "Before you add a prefix, remove the stored records or leave them out of the input"
+        )
         return
     replaced = f", but it {tally.replaced}" if tally.conflicts.replaced else ""
-    error.add_note(f"What this run had added is taken back{replaced}")
+    error.add_note(f"What this run had added has been removed again{replaced}")
     tally.committed = 0

@@ -138,7 +138,7 @@ def require_same_axes(name: str, theirs: list[str] | None, ours: list[str] | Non
             f"{name} has vectors with the columns {a}, and this store has {b}; "
             "make one of them anew, with its columns in the other's order"
         )
-    log.warning("%s: the columns %s are taken for this store's %s", name, a, b)
+    log.warning("%s: the columns %s are assumed to be this store's %s", name, a, b)
 
 
 @dataclass

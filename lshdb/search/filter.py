@@ -56,7 +56,7 @@ class Filter:
         if length is not None:
             length = validation.integer("passages", length, 0, limits.PASSAGE)
         if share is not None and length == 0:
-            raise InvalidValue("share is a part that passages make up, so it needs passages")
+            raise InvalidValue("share is measured in passages, so it cannot go with passages=0")
         if length or share is not None:
             least = 0.0 if share is None else validation.fraction("share", share)
             self.length = overlaps.checked_length(index, "passages", length)

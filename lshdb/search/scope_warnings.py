@@ -26,7 +26,9 @@ def _warn_if_unlike(scope: Scope, known: Fields, new: Fields) -> bool:
         a, b = known.get(field), new.get(field)
         if None not in (a, b) and isinstance(a, str) != isinstance(b, str):
             log.warning(
-                "there are scopes such as %r and %r, and a text never equals a number", a, b
+                "the scopes %r and %r are different, because a text never equals a number",
+                a,
+                b,
             )
             return True
     return False

@@ -38,7 +38,7 @@ def unpacked(index: Index, rows: list[FullRow]) -> tuple[list[Item], HashedBatch
     blobs = [row.signature for row in rows]
     whole, stored = index.unpack(blobs)
     if len(whole) + blobs.count(b"") < len(rows):
-        raise BadStore(Message("a stored signature is missing; ", REPAIR, " mends it"))
+        raise BadStore(Message("a stored signature is missing; ", REPAIR, " repairs it"))
     signatures = np.zeros((len(rows), stored.shape[1]), stored.dtype)
     non_empty = np.zeros(len(rows), bool)
     signatures[whole], non_empty[whole] = stored, True

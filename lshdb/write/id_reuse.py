@@ -194,7 +194,7 @@ class IdReuseGuard:
     def _warn(self) -> None:
         if self._unrelated_key is not None and not self._warned:
             self._warned = True
-            cause = f"the id {self._unrelated_key!r} came with content unrelated to what it held. "
+            cause = f"the id {self._unrelated_key!r} has new content that is unrelated to the old. "
             log.warning(Message(cause, _AFTER_A_STOP if self._stops else _AFTER_A_WARNING))
 
     def _hold_back(self, batch: list[Item], grades: list[int]) -> None:

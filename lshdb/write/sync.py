@@ -56,7 +56,10 @@ class Plan:
         changed = counts[_REPLACE] + counts[_UPDATE_META]
         self.synced = Synced(counts[_ADD], changed, counts[_UNCHANGED], counts[_REMOVE])
         if repeats := self._read - sum(self.synced[:3]):
-            log.warning("a key keeps its last item; items that repeat a key: %s", f"{repeats:,}")
+            log.warning(
+                "some items repeat a key (%s of them), and only the last one of a key is stored",
+                f"{repeats:,}",
+            )
 
     def _compare(self, batch: list[Item]) -> None:
         index, items = self._index, list({item.key: item for item in batch}.values())

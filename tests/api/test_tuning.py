@@ -43,6 +43,21 @@ def test_the_impossible_is_refused():
         tuning.from_points(0.8, 0.001, 0.801, 0.999)
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda: tuning.choose(0.8, space="text"),
+        lambda: tuning.rivals(0.8, bands="12"),
+        lambda: tuning.from_points(0.6, 0.01, 0.9, 0.99, space="text"),
+        lambda: tuning.amplify("0.8", 0.3),
+        lambda: tuning.amplify(0.8, 0.3, "and"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_raises_the_documented_error(call):
+    with pytest.raises(lshdb.InvalidType):
+        call()
+
+
 def test_tune_prints_the_choice_its_rivals_and_the_curve(cli):
     shown = cli("tune", "--threshold", 0.8).stdout
     assert "12 bucket rows per document" in shown

@@ -26,7 +26,7 @@ def test_keys_texts_and_files_give_the_answer_of_the_library(cli, store, path):
 def test_it_says_how_a_doubtful_argument_was_taken(cli, store, path):
     store.add_many({"a": text(1), "b.txt": CHANGED})
     assert cli("explain", path, "a", "b.txt").stderr == ""
-    assert "'a2' is no stored key" in cli("explain", path, "a", "a2").stderr
+    assert "'a2' is not a stored key" in cli("explain", path, "a", "a2").stderr
     for name in ("b.txt", "c.txt"):
         Path(name).write_text(text(2))
         assert "give --file-b" in cli("explain", path, "a", name).stderr

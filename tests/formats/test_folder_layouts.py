@@ -197,7 +197,7 @@ def test_skipped_files_that_could_be_records_are_named_or_counted(way, caplog):
     write({"a.jsonl": jsonl(SIX), "_more": jsonl(STALE), ".old/a.jsonl": jsonl(STALE)})
     write({f".{number}.jsonl": jsonl(STALE) for number in range(9)})
     assert contents(given(way)) == texts(SIX)
-    assert "_more is taken for a note" in caplog.text
+    assert "_more seems to be a note" in caplog.text
     assert (caplog.text.count("is hidden; skipped"), "skipped 5 more" in caplog.text) == (5, True)
 
 

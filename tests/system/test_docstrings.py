@@ -59,6 +59,8 @@ def faults(value):
     returns = inspect.isfunction(value) and value.__annotations__["return"] not in (None, "None")
     if returns and not re.search("^(Returns|Yields):\n    ", docstring, re.M):
         yield "it does not say what it returns"
+    if re.search(r"^(Returns|Yields):\n[^\n`]*:", docstring, re.M):
+        yield "Sphinx would take the words before the colon for the type of the result"
     errors = entries(docstring, "Raises")
     if set(parameters) - {"progress"} and not errors:
         yield "it does not say what it raises"

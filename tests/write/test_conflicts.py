@@ -107,7 +107,7 @@ def test_what_a_stopped_run_had_added_is_taken_back_so_a_prefix_keeps_it(cli, to
     if not together:
         cli("dedupe", "s.db", days.pop(0))
     command = ["dedupe", "s.db", *days, "-o", "kept.jsonl", "--workers", workers]
-    assert "taken back" in cli(*command, code=1).stderr
+    assert "removed again" in cli(*command, code=1).stderr
     cli(*command, "--id-prefix", "{file}:")
     assert Path("kept.jsonl").read_text() == "".join(Path(day).read_text() for day in days)
     assert (len(contents()), lshdb.open("s.db").check()) == (1_800, [])

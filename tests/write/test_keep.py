@@ -107,7 +107,7 @@ def test_only_new_does_not_write_an_outdated_record_without_its_successor(cli):
         write_jsonl("in.jsonl", given[:count])
         done = cli(*command)
         assert json_lines(done.stdout) == new
-        assert done.stderr.count("unrelated to what it held") == 1
+        assert done.stderr.count("unrelated to the old") == 1
 
 
 def test_copies_among_outdated_records_are_dropped_too(cli):

@@ -80,7 +80,7 @@ def test_a_repeated_key_keeps_its_last_item(store, caplog):
     items = [(0, "new"), (1, "old"), *corpus(5_000, words=6), (0, "old"), (1, "new")]
     assert store.sync(items) == (5_000, 1, 1, 0)
     assert (store.get(0).content, store.get(1).content) == ("old", "new")
-    assert "repeat a key: 2" in caplog.text
+    assert "repeat a key (2 of them)" in caplog.text
 
 
 @pytest.mark.parametrize("where", [{"t": "a"}, lambda meta: meta["t"] == "a"])

@@ -107,7 +107,7 @@ def remove(
                 found = [options.find_key(store, key) for key in keys]
                 if not missing_ok and (missing := [key for key in found if key not in store]):
                     error = KeyNotFound(missing[0])
-                    error.add_note("Nothing was removed; --missing-ok passes over such keys")
+                    error.add_note("Nothing was removed; to ignore missing keys, give --missing-ok")
                     raise error
                 removed = store.remove_many(found)
     say(f"Removed {counted(removed, 'document')}.")

@@ -140,15 +140,15 @@ def _stored(store: Store, given: _Given) -> keys.Side | None:
 
 def _say_how_it_was_taken(given: _Given, is_key: bool) -> None:
     name, typed = given.side.upper(), given.value
-    for_the_file = Message("; for what that file holds, give ", given.option("file"))
+    for_the_file = Message("; to use the content of that file, give ", given.option("file"))
     if is_key and os.path.isfile(typed):
         say(Message(f"{name} is the stored document {typed!r}", for_the_file, "."))
     elif os.path.isfile(typed):
-        warn(Message(f"{typed!r} is no stored key, so {name} is that text itself", for_the_file))
+        warn(Message(f"{typed!r} is not a stored key, so {name} is that text itself", for_the_file))
     elif not is_key and len(typed.split()) == 1:
-        warn(f"{typed[:_LONGEST]!r} is no stored key, so {name} is taken as content")
+        warn(f"{typed[:_LONGEST]!r} is not a stored key, so {name} is taken as content")
     elif not is_key:
-        say(f"{name} is no stored key, so it is taken as content.")
+        say(f"{name} is not a stored key, so it is taken as content.")
 
 
 def _content(store: Store, given: _Given, text: str) -> keys.Side:

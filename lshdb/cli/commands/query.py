@@ -86,7 +86,7 @@ def query(
         raise click.UsageError("give one of CONTENT, --file and --key")
     if top is not None:
         if terms["exact"] or any(terms[n] is not None for n in ("threshold", "limit", "rerank")):
-            raise click.UsageError("--top goes without --threshold, --limit, --rerank and --exact")
+            raise click.UsageError("--top cannot go with --threshold, --limit, --rerank or --exact")
         terms = {"k": top, "where": terms["where"]}
     with open_existing(path) as store:
         if key is not None:

@@ -54,7 +54,7 @@ def messages(name: str, stream: Bytes) -> Iterator[bytes]:
         elif line.startswith(b"From ") and b"\r" in line.rstrip():
             raise BadFile(f"{name} has lines that end in CR alone; convert their ends to LF")
         elif line.strip():
-            raise BadFile(f"{name} is no mailbox: it does not start with a From line")
+            raise BadFile(f"{name} is not a mailbox: it does not start with a From line")
     if lines is not None:
         yield b"".join(lines)
 

@@ -232,7 +232,7 @@ class _Converter:
         try:
             rank = to_rank(None if value is MISSING else value, self._source.decimal_comma)
         except (ValueError, OverflowError):
-            cause = f"{label(field)} is {reprlib.repr(value)}, which is no number and no ISO date"
+            cause = f"{label(field)} is {reprlib.repr(value)}, which is not a number or an ISO date"
             raise InvalidValue(cause) from None
         state, is_date = self._source.state, isinstance(rank, datetime)
         if rank is not None and state.ranks_are_dates is None:

@@ -33,5 +33,5 @@ def in_order(source: Source, names: Sequence[str]) -> list[str]:
                 Option("content"),
             )
         )
-    source.context.warn(f"{source.name}: the columns {theirs} are taken for the store's {ours}")
+    source.context.warn(f"{source.name}: the columns {theirs} are assumed to be the store's {ours}")
     return list(names)

@@ -21,7 +21,7 @@ _JSON_RECORDS = re.compile(
 )
 _COLUMNAR = (*PARQUET_MAGICS, *ARROW_MAGICS)
 _SNIFFED = 5  # files are sampled for each suffix
-_NOTE = "is taken for a note on the data"
+_NOTE = "seems to be a note about the data"
 
 
 class Survey:

@@ -136,7 +136,7 @@ class Delimited(TextSource):
             self._preamble += next(self.lines)
             if self.options.header is False:
                 self.context.warn(
-                    f"{self.name}: its sep= line names the delimiter, and is no record"
+                    f"{self.name}: its sep= line names the delimiter, and is not read as a record"
                 )
             return given or declared[1]
         if given:

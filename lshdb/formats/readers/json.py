@@ -248,7 +248,8 @@ class JsonValues(_JsonSource):
         if scanner.next_character():
             raise scanner.refusal(
                 Message(
-                    "more follows the array; for one value a line, give ", Option("format", "jsonl")
+                    "more follows the array; if each line is a record, give ",
+                    Option("format", "jsonl"),
                 )
             )
 

@@ -166,7 +166,7 @@ def _wrapped(name: str, whole: Object, context: ReadContext) -> Table | None:
     paths = fitting or nearest or [path for path in found if path[-1] in _USUAL_LISTS][:1]
     if len(paths) > 1:
         first, second = (".".join(path) for path in paths[:2])
-        raise BadFile(f"{name}: both {first!r} and {second!r} hold records; save one alone")
+        raise BadFile(f"{name}: both {first!r} and {second!r} hold records; save only one of them")
     if not paths:
         return None
     rows = found[paths[0]]

@@ -102,7 +102,7 @@ def require_writable(name: str, *, text: bool = False) -> None:
     if not folder.is_dir():
         raise InvalidValue(f"cannot write {name}: the folder {folder} does not exist")
     if file_identity.refuses_files(folder):
-        raise InvalidValue(f"cannot write {name}: the folder {folder} takes no new files")
+        raise InvalidValue(f"cannot write {name}: the folder {folder} is not writable")
 
 
 class _Terminal(io.RawIOBase):

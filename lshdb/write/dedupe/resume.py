@@ -132,7 +132,7 @@ class Journal:
         if left:
             log.warning(
                 "an unfinished run stored records that were not in this input, and so are in no "
-                "output yet (%s of them); they will count as new when they come again",
+                "output yet (%s of them); they will count as new when they are read again",
                 f"{left:,}",
             )
 
