@@ -64,7 +64,7 @@ def drop_duplicates(
         index and the types of its columns.
 
     Raises:
-        InvalidType: `data`, another argument or a row's content has an unsupported type.
+        InvalidType: `data` or another argument has an unsupported type.
         InvalidValue: An argument has an unusable value, a column is missing, or the space needs a
             threshold. It is also raised if a row's content does not suit the space or is over the
             size limits, and the message then names the row.
@@ -127,7 +127,7 @@ def cluster_ids(
         own position.
 
     Raises:
-        InvalidType: `data`, another argument or a row's content has an unsupported type.
+        InvalidType: `data` or another argument has an unsupported type.
         InvalidValue: An argument has an unusable value, a column is missing, or the space needs a
             threshold. It is also raised if a row's content does not suit the space or is over the
             size limits, and the message then names the row.

@@ -16,7 +16,8 @@ class InvalidType(Error, TypeError):
 class SettingsMismatch(Error, ValueError):
     """The call needs other settings than the store has.
 
-    If `lshdb.open` raised it, leave the setting out, or change the store with `Store.retune`.
+    If `lshdb.open` raised it, leave the setting out, or change the store with `Store.retune`. Only
+    `keep_content` cannot be changed.
     """
 
 

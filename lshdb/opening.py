@@ -54,13 +54,14 @@ def open(
         rows: The number of hashes in each band. By default it is chosen to reach `recall`.
         seed: Chooses the hash functions. The default is 1.
         keep_content: With False, the store keeps only hashes of the contents. Scores are then
-            estimates from at least 128 hashes, `Match.estimated` is true, and the store can neither
-            be retuned nor apply the number rule. The default is True.
+            estimates from at least 128 hashes, `Match.estimated` is true, and the store cannot be
+            retuned. It cannot be combined with `passages`, `Points` or the number rule. The default
+            is True.
         passages: Also index every run of this many words, which makes `Store.passages` and
             `Store.filter` fast at finding partial copies. By default there is no such index.
         scope: A field of meta, or a list of fields, in which documents must be equal to match. For
             example, `"tenant"` keeps each tenant's documents apart.
-        readonly: Refuse all writes, and never create a file.
+        readonly: Refuse all writes, and never create a store.
         timeout: How many seconds a write waits for another writer before it raises `Timeout`.
         durability: With `"full"`, every commit is synced to the disk. `"normal"` is faster for many
             small writes and still survives a crash of the process, but a power cut may undo the

@@ -50,10 +50,11 @@ def read(
     which matters to `on_conflict="check"`, and whether bad records were skipped, which matters to
     `Store.sync`.
 
-    Keys that come from files are strings. Keys that come from a data frame, a cursor or mappings
-    keep their type. If there is no id column, a record's key is generated from its number,
-    counting from 1, and a digest of its content. A file that is a single document gets its path
-    as its key, relative to the folder that holds all the inputs.
+    Keys that come from files are strings, except that an export of a store keeps its integer keys.
+    Keys that come from a data frame, a cursor or mappings keep their type. If there is no id
+    column, a record's key is generated from its number, counting from 1, and a digest of its
+    content. A file that is a single document gets its path as its key, relative to the folder that
+    holds all the inputs.
 
     Args:
         source: What to read. It can be a path to a file, folder or archive, a pattern such as
@@ -89,8 +90,9 @@ def read(
             sheet that has data is read.
         glob: A pattern such as `"*.txt"`, or a list of patterns. In folders and archives, only the
             files whose name or path matches one of the patterns are read.
-        skip_bad: Skip bad records with a warning, instead of raising an error. Note that to
-            `Store.sync` a skipped record looks like a deleted document, so see its `max_removed`.
+        skip_bad: Skip the records that cannot be read, with a warning, instead of raising an error.
+            The store can still refuse a record that was read, such as a vector of the wrong length.
+            To `Store.sync` a skipped record looks like a deleted document, so see `max_removed`.
 
     Returns:
         An iterator of `(key, content, meta)` tuples, which can be consumed once. The meta is None
@@ -139,9 +141,9 @@ def read(
         hashes=hashes,
         html=validation.flag("html", html),
         keys=None if keys is None else str(validation.path(keys)),
-        table=table,
-        query=query,
-        sheet=sheet,
+        table=_text("table", table),
+        query=_text("query", query),
+        sheet=_text("sheet", sheet),
         glob=_patterns(glob),
     )
     if table and query:
@@ -190,6 +192,12 @@ def _patterns(glob: Any) -> tuple[str, ...]:
     if glob is not None and not all(isinstance(pattern, str) for pattern in listed):
         raise InvalidType("glob must be a pattern such as '*.txt', or a list of patterns")
     return () if glob is None else listed
+
+
+def _text(name: str, value: object) -> str | None:
+    if value is None or isinstance(value, str):
+        return value
+    raise InvalidType(f"{name} must be a string, not {type(value).__name__}")
 
 
 def _check_words(value: object, words: tuple[str, ...], name: str) -> None:

@@ -29,7 +29,8 @@ class Document(NamedTuple):
         content: The content. Text is exactly as it was added, and a vector is a NumPy array of
             float32. It is None in a store with `keep_content=False`.
         meta: The dict that was stored with the document, or None.
-        added_at: When the content was stored, in UTC.
+        added_at: When the document was last written, in UTC. `add` and `add_many` reset it even if
+            nothing has changed. `dedupe` and `sync` leave it alone for an unchanged document.
     """
 
     key: Key
@@ -60,10 +61,12 @@ class Verdict(NamedTuple):
     Attributes:
         key: The key of the item.
         duplicate_of: The key of the stored document that the item matches best. It is None if the
-            item was kept.
+            item was kept. If one call of dedupe repeats a key with the same content, the repeat
+            names its own key.
         score: The score of that match, or None if the item was kept.
-        seen: Whether an earlier call had already judged this key with this content. So an item is
-            both new and kept if `duplicate_of` is None and `seen` is false.
+        seen: Whether the store already knew this key with this content, because it was stored or
+            its drop is still on record. It is always false from `Store.filter`. So an item is both
+            new and kept if `duplicate_of` is None and `seen` is false.
     """
 
     key: Key
@@ -119,7 +122,8 @@ class Overlap(NamedTuple):
         key: The key of the stored document.
         words: How many words of the query text lie in a shared passage.
         share: The shared words as a share of the query text, from 0 to 1.
-        stored_share: The shared words as a share of the stored text, from 0 to 1.
+        stored_share: The share of the stored text's words that lie in a shared passage, from 0 to
+            1.
         spans: A `Span` for each passage. The spans cover every shared word of the query text, and
             may overlap. If the stored text has a passage twice, one of the two places is given.
         meta: The dict that was stored with the document, or None.
@@ -141,7 +145,7 @@ class Stats(NamedTuple):
         duplicates: The number of drops that the store has on record.
         space: The space with its options, as text.
         threshold: The score at which two documents start to match, or None if there is none.
-        recall: The probability of finding a pair whose score is exactly the threshold.
+        recall: The lowest probability with which the index finds a pair that meets the threshold.
         bands: The number of bands of the index.
         rows: The number of hashes in each band.
         seed: The number that chose the hash functions.

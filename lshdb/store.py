@@ -65,19 +65,22 @@ class Store:
     The keys `7` and `"7"` are different, and a path or a UUID that you pass as a key becomes its
     text.
 
+    The *older* of two documents is the one whose key was added first.
+
     Two arguments mean the same in every method that takes them:
 
     - `where` is a condition on meta. A dict such as `{"lang": "en"}` selects the documents that
       have those values. A value in the dict can also be a function, as in
       `{"likes": lambda n: n > 9}`, and so can the whole condition, which then receives the whole
-      meta.
+      meta. A document that lacks a field of the dict is never selected.
     - `progress` is a function that is called with `(done, total)` from time to time. `total` is
       None when it is not known.
 
-    Besides the errors that it lists, any method can raise `StoreClosed` after `close`, and
-    `StorageError` if the file cannot be read or written. A method that writes raises `ReadOnly` in
-    a read-only store, and `Timeout` if another writer holds the store for too long. A write that
-    has returned survives a crash of the process.
+    Besides the errors that it lists, any method raises `InvalidType` for an argument of the wrong
+    type, `InvalidValue` for an unusable value, `StoreClosed` after `close`, and `StorageError` if
+    the file cannot be read or written. A method that writes raises `ReadOnly` in a read-only store,
+    and `Timeout` if another writer holds the store for too long. A write that has returned survives
+    a crash of the process.
     """
 
     def __init__(self, handle: Handle) -> None:
@@ -199,8 +202,9 @@ class Store:
             meta: A dict of JSON values that is stored with the document and is not compared. If the
                 store has a scope, the dict must have the scope's fields.
             on_conflict: What to do if the key is stored with other content or meta. `"replace"`
-                overwrites the document, and logs a warning if the new content is unrelated to the
-                old. `"check"` raises an error instead of that warning. `"error"` never overwrites.
+                overwrites the document, and warns, once for each open store, if the new content is
+                unrelated to the old. `"check"` raises an error instead of that warning. `"error"`
+                never overwrites.
 
         Raises:
             InvalidType: The key, the content or the meta has the wrong type.
@@ -236,9 +240,11 @@ class Store:
                 or the result of `lshdb.read`. The items are read once, so a generator will do.
             on_conflict: What to do if a key is stored with other content or meta. `"replace"`
                 overwrites the document, and logs a warning if the new content is unrelated to the
-                old. `"check"` does the same, but raises an error before it overwrites if the ids
-                seem to have restarted. It buffers items until it is sure, and a bad item then
-                leaves the buffered items unstored. `"error"` raises an error at the first conflict.
+                old. `"check"` does the same, but raises an error before it overwrites if nine of
+                ten consecutively numbered ids hold unrelated documents. It buffers items while it
+                looks. After a bad item, the buffered items of a list or a file are not stored.
+                Those of a generator are stored then, or after about 30 seconds. `"error"` raises an
+                error at the first conflict.
             workers: The number of threads. The caller's thread writes one batch while the others
                 hash the next. The result does not depend on this number.
             progress: A function that is called with `(done, total)` as the work advances.
@@ -471,8 +477,9 @@ class Store:
 
         Raises:
             InvalidType: An item has the wrong type.
-            InvalidValue: An item is bad or does not meet `where`, or more than `max_removed` would
-                be removed. Nothing was changed. For `max_removed`, a dry run only logs a warning.
+            InvalidValue: An item is bad, it or its stored document does not meet `where`, or more
+                than `max_removed` would be removed. Nothing was changed. For `max_removed`, a dry
+                run only logs a warning.
 
         Example:
             >>> store = lshdb.open(":memory:")
@@ -502,7 +509,11 @@ class Store:
         that opened it, and to the tasks that are started inside the block.
 
         Returns:
-            A context manager whose value is this store. It also works as a decorator.
+            A context manager whose value is this store. It can also decorate a function or an
+            `async def` function.
+
+        Raises:
+            InvalidType: It is used to decorate a generator, whose body would run outside it.
 
         Example:
             >>> store = lshdb.open(":memory:")
@@ -534,16 +545,20 @@ class Store:
         So every result is a true match. A match exactly at the threshold is found with the
         probability `recall`, 99% by default, and closer matches are found more surely.
 
+        In a store with `keep_content=False` the scores are only estimates, so a pair near the
+        threshold can fall on either side of it, even with `exact`.
+
         Args:
             content: What to look for, of the same kind as the stored contents.
             threshold: The threshold for this call, by default the store's. A looser threshold than
-                the store's makes the call scan every document and log a warning.
+                the store's makes the call scan every document and log a warning, unless the space
+                is `Points`.
             limit: The most matches to return. By default all are returned.
             where: Consider only the documents whose meta meets this condition, such as
-                `{"lang": "en"}`. If the store has a scope, the condition must name the scope to
-                search.
+                `{"lang": "en"}`. If the store has a scope, the condition must give a value for each
+                field of the scope.
             exact: Compare with every stored document instead of using the index. This is slow, but
-                it cannot miss a match.
+                it also finds the matches that the index would miss.
             rerank: With `"edit"`, order the matches by edit distance instead of by score. It needs
                 a store of text that keeps its content.
 
@@ -595,13 +610,14 @@ class Store:
         Args:
             contents: The contents to look for.
             threshold: The threshold for this call, by default the store's. A looser threshold than
-                the store's makes the call scan every document and log a warning.
+                the store's makes the call scan every document and log a warning, unless the space
+                is `Points`.
             limit: The most matches to return for each content. By default all are returned.
             where: Consider only the documents whose meta meets this condition, such as
-                `{"lang": "en"}`. If the store has a scope, the condition must name the scope to
-                search.
+                `{"lang": "en"}`. If the store has a scope, the condition must give a value for each
+                field of the scope.
             exact: Compare with every stored document instead of using the index. This is slow, but
-                it cannot miss a match.
+                it also finds the matches that the index would miss.
             rerank: With `"edit"`, order the matches by edit distance instead of by score. It needs
                 a store of text that keeps its content.
             progress: A function that is called with `(done, total)` as the work advances.
@@ -637,12 +653,13 @@ class Store:
         Args:
             key: The key of a stored document, which is itself left out of the results.
             threshold: The threshold for this call, by default the store's. A looser threshold than
-                the store's makes the call scan every document and log a warning.
+                the store's makes the call scan every document and log a warning, unless the space
+                is `Points`.
             limit: The most matches to return. By default all are returned.
             where: Consider only the documents whose meta meets this condition, such as
                 `{"lang": "en"}`.
             exact: Compare with every stored document instead of using the index. This is slow, but
-                it cannot miss a match.
+                it also finds the matches that the index would miss.
             rerank: With `"edit"`, order the matches by edit distance instead of by score. It needs
                 a store of text that keeps its content.
 
@@ -663,16 +680,17 @@ class Store:
     def nearest(self, content: Any, k: int = 10, *, where: GivenWhere | None = None) -> list[Match]:
         """Find the `k` documents that are closest to some content, even if they do not match.
 
-        The call ranks by score alone, and ignores the threshold and the number rule. If fewer than
-        `k` documents meet the threshold, it has to scan the whole store, which is slow in a large
-        store. A store of `Points` uses its tree instead.
+        The call ranks by score alone, and ignores the threshold and the number rule. If `k`
+        documents meet the threshold, they come from the index, which can miss one as it can in
+        `query`. Otherwise the call has to scan the whole store, which is slow in a large store. A
+        store of `Points` uses its tree instead.
 
         Args:
             content: What to look for, of the same kind as the stored contents.
             k: The number of documents to return.
             where: Consider only the documents whose meta meets this condition, such as
-                `{"lang": "en"}`. If the store has a scope, the condition must name the scope to
-                search.
+                `{"lang": "en"}`. If the store has a scope, the condition must give a value for each
+                field of the scope.
 
         Returns:
             A list of up to `k` `Match` tuples, with the closest first. Empty documents are never
@@ -730,8 +748,8 @@ class Store:
         Args:
             content: What to look for, of the same kind as the stored contents.
             where: Consider only the documents whose meta meets this condition, such as
-                `{"lang": "en"}`. If the store has a scope, the condition must name the scope to
-                search.
+                `{"lang": "en"}`. If the store has a scope, the condition must give a value for each
+                field of the scope.
 
         Returns:
             The keys of the candidates, in the order in which they were added.
@@ -751,8 +769,8 @@ class Store:
             low: The corner of the box with the lowest value in every dimension.
             high: The corner with the highest value in every dimension.
             where: Consider only the documents whose meta meets this condition, such as
-                `{"lang": "en"}`. If the store has a scope, the condition must name the scope to
-                search.
+                `{"lang": "en"}`. If the store has a scope, the condition must give a value for each
+                field of the scope.
 
         Returns:
             The keys of the points, in the order in which they were added.
@@ -850,8 +868,8 @@ class Store:
             min_words: The fewest consecutive words that count as a passage. The default is the
                 store's `passages` setting, or 13 if it has none.
             where: Consider only the documents whose meta meets this condition, such as
-                `{"lang": "en"}`. If the store has a scope, the condition must name the scope to
-                search.
+                `{"lang": "en"}`. If the store has a scope, the condition must give a value for each
+                field of the scope.
             limit: The most documents to return. By default all are returned.
 
         Returns:
@@ -933,7 +951,8 @@ class Store:
             items: Tuples of `(key, content)` or `(key, content, meta)`, a dict from key to content,
                 or the result of `lshdb.read`. The items are read once, so a generator will do.
             threshold: The threshold for this call, by default the store's. A looser threshold than
-                the store's makes the call scan every document and log a warning.
+                the store's makes the call scan every document and log a warning, unless the space
+                is `Points`.
             passages: Also flag an item that shares a run of at least this many words with a stored
                 document. By default only whole documents are compared.
             share: Flag an item for its passages only if they make up at least this share, from 0 to
@@ -949,8 +968,8 @@ class Store:
 
         Raises:
             InvalidType: An item has the wrong type.
-            InvalidValue: An item is bad, or passages are asked for and the store does not keep
-                `Text`.
+            InvalidValue: An item is bad, there is no threshold, or passages are asked for and the
+                store does not keep `Text`.
 
         Example:
             >>> tests = lshdb.open(":memory:", passages=5)
@@ -978,7 +997,8 @@ class Store:
         of one document at the same time, exactly one copy is stored.
 
         If the key is already stored with other content, the new content is an edit. It replaces the
-        old content only if it matches no other document.
+        old content and meta only if it matches no other document. If the key is already stored with
+        the same content and scope, nothing changes, not even the meta.
 
         Args:
             key: The name of the document, a `str` or an `int`.
@@ -987,8 +1007,9 @@ class Store:
             meta: A dict of JSON values that is stored with the document and is not compared. If the
                 store has a scope, the dict must have the scope's fields.
             on_conflict: What to do if the key is stored with other content. `"replace"` treats it
-                as an edit, and logs a warning if the new content is unrelated to the old. `"check"`
-                raises an error instead of that warning. `"error"` refuses every edit.
+                as an edit, and warns, once for each open store, if the new content is unrelated to
+                the old. `"check"` raises an error instead of that warning. `"error"` refuses every
+                edit.
 
         Returns:
             A `Verdict(key, duplicate_of, score, seen)`. `duplicate_of` is None if the document was
@@ -1024,11 +1045,16 @@ class Store:
 
         An item is dropped if it matches a stored document, which may be an earlier item of the same
         call. The store records which document each item was dropped for, but not the dropped
-        content. Passing the same items again returns the same verdicts, so it is safe to rerun a
-        job. If the result is probably not what you meant, the `lshdb` logger gets a warning.
+        content. If the result is probably not what you meant, the `lshdb` logger gets a warning.
+
+        It is safe to rerun a job. The same items get the same verdicts, now with `seen` true, as
+        long as no key appears with two different contents. An item that is already stored with the
+        same content is reported as kept, and its stored meta is not changed.
 
         The call commits batch by batch, so it is atomic only inside `transaction`. If an item is
-        bad, every item before it has been judged and committed.
+        bad, the items before it have been judged and committed, with two exceptions. With a `keep`
+        other than `"first"`, nothing has been stored. With `on_conflict="check"`, buffered items
+        may be unstored, as in `add_many`.
 
         Args:
             items: Tuples of `(key, content)` or `(key, content, meta)`, a dict from key to content,
@@ -1042,7 +1068,7 @@ class Store:
             on_conflict: What to do if a key is stored with other content. `"replace"` treats it as
                 an edit, and logs a warning if the new content is unrelated to the old. `"check"`
                 does the same, but raises an error before it overwrites if the ids seem to have
-                restarted. `"error"` raises an error at the first edit.
+                restarted, as in `add_many`. `"error"` raises an error at the first edit.
             workers: The number of threads. The caller's thread writes one batch while the others
                 hash the next. The result does not depend on this number.
             progress: A function that is called with `(done, total)` as the work advances.
@@ -1127,7 +1153,8 @@ class Store:
 
         Args:
             threshold: The threshold for this call, by default the store's. A stricter threshold
-                always works. For a looser one, `retune` the store first.
+                always works. For a looser one, `retune` the store first, unless the space is
+                `Points`.
             progress: A function that is called with `(done, total)` as the work advances.
 
         Yields:
@@ -1196,8 +1223,10 @@ class Store:
 
         Raises:
             InvalidType: `other` is not a store.
-            SettingsMismatch: The stores differ in their space or scope, the threshold is too loose
-                for the index, or only this store keeps its content.
+            SettingsMismatch: The stores differ in their space or scope, or the threshold is too
+                loose for the index. It is also raised if `other` keeps no content, unless this
+                store keeps none either and both hash their documents in the same way.
+            InvalidValue: The threshold is out of range, or there is none.
 
         Example:
             >>> ours, theirs = (lshdb.open(":memory:", lshdb.Records()) for _ in range(2))
@@ -1225,7 +1254,8 @@ class Store:
 
         Args:
             threshold: The threshold for this call, by default the store's. A stricter threshold
-                always works. For a looser one, `retune` the store first.
+                always works. For a looser one, `retune` the store first, unless the space is
+                `Points`.
             linkage: With `"connected"`, a group follows chains of matches: if A matches B and B
                 matches C, all three are one group, even if A does not match C. With `"star"`, every
                 member of a group directly matches its first member.
@@ -1255,10 +1285,11 @@ class Store:
         return search.clusters.clusters(self._handle, index, threshold, linkage, progress)
 
     def exact_groups(self) -> Iterator[list[Key]]:
-        """Find the groups of stored documents that the space cannot tell apart.
+        """Find the groups of stored documents that are identical for the store's space.
 
         For `Text()`, these are texts with identical shingles, whatever their case and punctuation.
-        Under the number rule, their numbers must be identical too. Empty documents are in no group.
+        Under the number rule, their numbers must be identical too. Vectors must be equal in every
+        coordinate. Empty documents are in no group.
 
         Yields:
             A list of two or more keys for each group, with the oldest document first.
@@ -1424,7 +1455,8 @@ class Store:
         """Change the store's settings, and rebuild its index from the stored content.
 
         A setting that you leave out stays as it is, except that `bands` and `rows` are chosen again
-        to suit the others. The call is atomic, and other writers wait until it ends.
+        unless you pass only `passages` or `scope`. The call is atomic, and other writers wait until
+        it ends.
 
         Retuning neither drops nor restores a document. After a stricter threshold, dedupe the
         original input again to store the documents that no longer match. After a looser threshold,
@@ -1432,7 +1464,7 @@ class Store:
 
         Args:
             threshold: The score at which two documents start to match. If you change to another
-                kind of space and leave this out, that space's default is used.
+                kind of space and leave this out, that space's default is used, if it has one.
             recall: The probability of finding a pair that is exactly at the threshold.
             bands: The number of bands of the index.
             rows: The number of hashes in each band.
@@ -1446,7 +1478,8 @@ class Store:
         Raises:
             SettingsMismatch: The store was created with `keep_content=False`.
             InvalidType: An argument has the wrong type, or a stored content does not suit `space`.
-            InvalidValue: The settings do not go together, or a document lacks a field of `scope`.
+            InvalidValue: The settings do not go together, a stored content has an unusable value
+                for `space`, or a document lacks a field of `scope`.
 
         Example:
             >>> store = lshdb.open(":memory:", threshold=0.8)
@@ -1471,7 +1504,8 @@ class Store:
         """Add the documents of one or more stores that have the same settings as this store.
 
         The documents keep their meta and `added_at`, and the other stores are not changed. The call
-        commits batch by batch, so it is not atomic. If it is interrupted, run it again.
+        commits batch by batch, so it is atomic only inside `transaction`. If it is interrupted, run
+        it again.
 
         Args:
             other: A store, or a list of stores, which are merged in that order.
@@ -1486,7 +1520,8 @@ class Store:
 
         Raises:
             InvalidType: `other` is not a store or a list of stores.
-            SettingsMismatch: A store has other settings. Nothing was changed.
+            SettingsMismatch: A store differs in its space, scope, bands, rows, seed or
+                `keep_content`. Nothing was changed.
             InvalidValue: A key is in conflict. The stores before the one with that key have been
                 merged.
         """
@@ -1513,7 +1548,8 @@ class Store:
             progress: A function that is called with `(done, total)` as the work advances.
 
         Raises:
-            InvalidValue: The store has no threshold, or `path` is the store or cannot be a page.
+            InvalidValue: The store has no threshold, or `path` is the store, has the suffix of
+                another format, or lies in a folder that is missing or not writable.
             StorageError: The file cannot be written.
         """
         with lazy.importing:
@@ -1541,8 +1577,8 @@ class Store:
             The number of documents that were written.
 
         Raises:
-            InvalidValue: The store keeps no content, `path` is the store, or its suffix promises
-                another format.
+            InvalidValue: The store keeps no content, or `path` is the store, has a suffix such as
+                .parquet or .tsv, or lies in a folder that is missing or not writable.
             StorageError: The file cannot be written.
         """
         with lazy.importing:

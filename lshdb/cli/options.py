@@ -341,8 +341,8 @@ creation = together(
         "--keep-content/--no-keep-content",
         default=None,
         help="Store each document's content, so that scores are exact. Without the content, the "
-        "store is smaller, but scores are estimates, and you cannot use retune, export or "
-        "--match-numbers. This is on by default.",
+        "store is smaller, but scores are estimates, and you cannot use retune, export, passages, "
+        "topics, boilerplate, --rerank or --match-numbers. This is on by default.",
     ),
     passages(
         "Also build an index of every run of N words, which speeds up the passages and filter "
@@ -456,4 +456,9 @@ def typed_or_read(typed: str | None, file: str | None, encoding: str | None, sto
         warn("--encoding has no effect without --file")
     if typed and os.path.isfile(typed):
         warn(f"looking for the text {typed!r}; to search for the content of that file, give --file")
+    elif typed and os.path.isdir(typed):
+        warn(
+            f"looking for the text {typed!r}; to check the files in that folder against the "
+            "store, use `lshdb filter`"
+        )
     return typed or ""

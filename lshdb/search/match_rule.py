@@ -13,7 +13,8 @@ from lshdb.spaces.textproc import numbers
 from lshdb.util.ragged import Array
 
 Condition = Callable[[Operands, Array, Operands, Array], Array]
-"""Takes (ours, i, theirs, j), and masks the pairs `ours[i[n]]` and `theirs[j[n]]` that pass."""
+"""Takes (ours, i, theirs, j), and returns a mask that is true where the pair of `ours[i[n]]` and
+`theirs[j[n]]` passes."""
 
 
 def conditions(index: Index, *, scope_only: bool = False) -> list[Condition]:

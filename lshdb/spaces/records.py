@@ -24,8 +24,11 @@ class Records(Textual, Jaccard, kind="records"):
 
     The content is one `str`. Each word is cut into 3-grams, which are runs of three characters, so
     "Acme" becomes " ac", "acm", "cme" and "me ". The score is the Jaccard similarity of the 3-grams
-    of two records. A typing error therefore lowers the score only a little. Case, accents,
-    punctuation and the order of the words do not affect it. The default threshold is 0.6.
+    of two records. The default threshold is 0.6.
+
+    A typing error changes only a few 3-grams, although that can be enough to keep two short names
+    apart. Case, accents and the order of the words do not affect the score. Punctuation only
+    separates words, so "O'Brien" equals "O Brien", but not "OBrien".
 
     A record without a letter or a digit matches nothing.
 

@@ -50,7 +50,9 @@ class Text(Textual, Jaccard, kind="text"):
 
     Args:
         unit: What a shingle is made of. A "word" is a run of letters and digits, so punctuation is
-            left out. A "token" is whatever stands between white space. A "char" is one character.
+            left out. Each Chinese character is a word, and a text that has no word is compared by
+            its other characters. A "token" is whatever stands between white space. A "char" is one
+            character.
         size: The number of units in a shingle, from 1 to 256.
         casefold: Whether upper and lower case count as equal.
         weighted: Whether a shingle counts as often as it occurs, instead of only once.

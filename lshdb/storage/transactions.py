@@ -7,17 +7,18 @@ it.
 
 from __future__ import annotations
 
+import inspect
 import os
 import sqlite3
 import time
 import traceback
-from collections.abc import Callable
+from collections.abc import Awaitable, Callable
 from contextvars import ContextVar
 from functools import wraps
 from threading import get_ident
-from typing import Any, ParamSpec, TypeVar
+from typing import Any, ParamSpec, TypeVar, cast
 
-from lshdb.errors import StorageError, StoreClosed, Timeout
+from lshdb.errors import InvalidType, StorageError, StoreClosed, Timeout
 from lshdb.storage.connections import Borrower, Connection
 from lshdb.storage.file_state import FileState
 from lshdb.storage.interrupt_safe import Guard, Value
@@ -266,10 +267,20 @@ class Transaction(_Block[Value]):
 
     def __call__(self, function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
         """Decorate a function, so that each call of it runs in a transaction."""
+        if inspect.isgeneratorfunction(function) or inspect.isasyncgenfunction(function):
+            raise InvalidType(
+                "a transaction cannot decorate a generator, whose body runs only after the call "
+                "has returned; put a with block around the loop that consumes it"
+            )
 
         @wraps(function)
         def inside(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
             with Transaction(self.database, self._value):
                 return function(*args, **kwargs)
 
-        return inside
+        @wraps(function)
+        async def inside_async(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
+            with Transaction(self.database, self._value):
+                return await cast(Awaitable[Any], function(*args, **kwargs))
+
+        return cast(Any, inside_async) if inspect.iscoroutinefunction(function) else inside

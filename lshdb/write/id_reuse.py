@@ -127,7 +127,8 @@ class IdReuseGuard:
         """Yield the batches, holding them on disk once an id would overwrite unrelated content.
 
         The other nine ids of that id's run may come anywhere later, so the rest of the input must
-        be read before the held batches are released.
+        be read before the held batches are released. A live stream may never end, so its batches
+        are released after `_PATIENCE` seconds.
         """
         for batch in batches:
             grades = self._grade(batch)

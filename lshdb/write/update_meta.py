@@ -66,7 +66,7 @@ def _merge(connection: Connection, index: Index, row: MetaRow, fields: dict[str,
 
 
 def _move(connection: Connection, index: Index, doc_id: int, meta: str | None, tag: Tag) -> None:
-    """Move a document to another scope, and delete the verdicts that name it as their match."""
+    """Move a document to another scope, and delete the verdicts that involve its key."""
     (row,) = documents.by_id(connection, EVERYTHING, [doc_id])
     row = row._replace(meta=meta, digest=scopes.with_tag(row.digest, tag))
     items, hashed = document_rows.unpacked(index, [row])

@@ -46,7 +46,8 @@ def on_retune(connection: Connection, old: Settings, new: Settings) -> None:
 
     A stale verdict stays on record, but no longer stands.
     """
-    # An old verdict does not say which new scope it is in, so removing that scope would miss it.
+    # Verdicts do not store the meta, so they cannot be sorted into new scopes. If they stayed,
+    # removing a scope's documents would leave that scope's verdicts behind.
     if new.scope != old.scope:
         tables.clear(connection)
     elif new.space != old.space:
@@ -65,7 +66,7 @@ def on_merge(connection: Connection, settings: Settings, theirs: list[Portable])
 
 
 def on_drop(connection: Connection, version: Version, original: Key, score: float) -> None:
-    """Record the verdict on a dropped item, whose key the store has never seen."""
+    """Record the verdict on a dropped item, whose key is neither stored nor on record."""
     tables.insert(connection, [(*version, original, score)])
 
 

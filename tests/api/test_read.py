@@ -132,6 +132,12 @@ def test_errors_and_warnings_name_arguments_and_not_flags(caplog):
             list(lshdb.read(source))
 
 
+@pytest.mark.parametrize("argument", ["table", "query", "sheet"])
+def test_a_name_or_query_that_is_not_text_is_refused(argument):
+    with pytest.raises(lshdb.InvalidType, match=argument):
+        lshdb.read([{"text": "a"}], **{argument: 5})
+
+
 @pytest.mark.parametrize("journal", ["delete", "wal"])
 def test_reading_drops_no_lock_that_this_process_holds(journal):
     Path("notes").mkdir(), Path("notes/a.txt").write_text("a")

@@ -102,6 +102,36 @@ def test_a_closed_pipe_is_quiet():
         assert process.stderr.read() == b""
 
 
+@pytest.mark.slow
+def test_a_table_of_drops_that_is_cut_off_says_that_the_run_is_not_finished():
+    write_jsonl("in.jsonl", [{"id": n, "text": text(n % 10)} for n in range(10_000)])
+    command = [sys.executable, "-m", "lshdb", "dedupe", "s.db", "in.jsonl"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
+        assert process.stdout.readline()
+        process.stdout.close()
+        assert b"not finished" in process.stderr.read()
+    assert process.returncode == 1
+
+
+def test_a_folder_that_is_typed_as_the_text_to_search_for_gets_a_warning(cli, news):
+    Path("essays").mkdir()
+    for command in "query", "passages":
+        assert "`lshdb filter`" in cli(command, news, "essays/").stderr
+
+
+def test_a_stored_key_that_is_typed_as_the_content_suggests_the_option_for_keys(cli):
+    write_jsonl("in.jsonl", [{"id": "apple", "vector": [1, 2]}])
+    cli("add", "s.db", "in.jsonl", "--space", "cosine")
+    assert "give --key" in cli("query", "s.db", "apple", code=1).stderr
+    assert "--key" not in cli("query", "s.db", "pear", code=1).stderr
+
+
+def test_parquet_output_from_another_format_says_what_it_needs(cli):
+    write_jsonl("in.jsonl", RECORDS)
+    result = cli("dedupe", "s.db", "in.jsonl", "-o", "kept.parquet", code=1)
+    assert "only from Parquet or Arrow input" in result.stderr
+
+
 def test_version(cli):
     assert lshdb.__version__ in cli("--version").stdout
 

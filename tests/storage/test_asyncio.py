@@ -133,3 +133,31 @@ def test_a_transaction_may_end_in_another_context_than_it_began_in(store):
     block.__exit__(None, None, None)
     context.run(store.add, "b", text(2))
     assert list(store) == ["a", "b"]
+
+
+@run
+async def test_a_decorated_coroutine_runs_inside_its_transaction(store):
+    @store.transaction()
+    async def add(key, error=None):
+        store.add(key, text(key))
+        await asyncio.sleep(0)
+        if error:
+            raise error
+        return key
+
+    assert await add("kept") == "kept"
+    with pytest.raises(Rollback):
+        await add("undone", Rollback)
+    assert [document.key for document in store.documents()] == ["kept"]
+
+
+def test_a_generator_cannot_be_decorated_because_it_would_run_outside_the_transaction(store):
+    def plain():
+        yield
+
+    async def asynchronous():
+        yield
+
+    for generator in plain, asynchronous:
+        with pytest.raises(lshdb.InvalidType, match="generator"):
+            store.transaction()(generator)

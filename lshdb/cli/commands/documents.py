@@ -120,12 +120,12 @@ def remove(
     "--output",
     default="-",
     help="The file to write. The format is CSV if the name ends in .csv, and otherwise JSON "
-    "Lines. Add .gz, .bz2, .xz or .zst to compress the file. The default is -, which means "
-    "standard output.",
+    "Lines. Names that end in .tsv, .parquet or .xlsx are refused. Add .gz, .bz2, .xz or .zst to "
+    "compress the file. The default is -, which means standard output.",
 )
 @options.formats(
-    "Write JSON Lines, whatever the name of the output.",
-    "Write CSV, whatever the name of the output.",
+    "Write JSON Lines, even if the name of the output ends in .csv.",
+    "Write CSV, even if the name of the output does not end in .csv.",
 )
 def export(path: Path, output: str, style: str | None) -> None:
     """Write every stored document as JSON Lines or CSV.

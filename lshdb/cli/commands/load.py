@@ -116,7 +116,8 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
 @click.option(
     "--only-new",
     is_flag=True,
-    help="Leave out of all outputs the records that an earlier, finished run has already seen.",
+    help="Leave out of all outputs the records that an earlier, finished run has already seen. "
+    "A dropped record counts as new again if a retune or a removal has outdated its verdict.",
 )
 @options.file(
     "--duplicates",
@@ -190,7 +191,12 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
 def _show(verdicts: Iterator[Verdict], style: str | None, drops: Drops | None) -> None:
     """Print the table of dropped records if `drops` is given, and otherwise the verdicts."""
     if drops:
-        show(Drop._fields, drops.along(verdicts), None)
-        sys.stdout.flush()
+        try:
+            show(Drop._fields, drops.along(verdicts), None)
+            sys.stdout.flush()
+        except BrokenPipeError:
+            # Someone who pipes the table into `head` expects the whole input to be stored.
+            say("The run is not finished, because its output was closed. Run it again to go on.")
+            raise
     else:
         show_verdicts(verdicts, style, has_outputs=True)

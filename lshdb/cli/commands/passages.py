@@ -73,8 +73,8 @@ def passages(
     first, each with its shared passages. With --json, the character offsets of the passages are
     included.
 
-    STORE is the path of an existing store of text. The search is faster if the store was created
-    with --passages.
+    STORE is the path of an existing store of text that keeps its content. The search is faster if
+    the store was created with --passages.
 
     TEXT is the text to check. Pass exactly one of TEXT, --file and --key.
 

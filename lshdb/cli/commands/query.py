@@ -9,6 +9,7 @@ from lshdb.choices import Rerank
 from lshdb.cli import options
 from lshdb.cli.help import Plain
 from lshdb.cli.terminal import say, show
+from lshdb.errors import InvalidType, InvalidValue
 from lshdb.formats.fields.to_content import from_typed
 from lshdb.opening import open_existing
 from lshdb.results import Match
@@ -93,8 +94,14 @@ def query(
             stored = options.find_key(store, key)
             matches = (store.similar_to if top is None else store.nearest_to)(stored, **terms)
         else:
-            typed = from_typed(store.space, options.typed_or_read(content, file, encoding, path))
-            matches = (store.query if top is None else store.nearest)(typed, **terms)
+            typed = options.typed_or_read(content, file, encoding, path)
+            search = store.query if top is None else store.nearest
+            try:
+                matches = search(from_typed(store.space, typed), **terms)
+            except (InvalidType, InvalidValue) as error:
+                if content and options.find_key(store, content) in store:
+                    error.add_note("To search by a stored document's key, give --key")
+                raise
         if not matches:
             options.warn_of_numbers(store, terms["where"])
     if style:

@@ -244,9 +244,10 @@ def retune(path: Path, timeout: float, **flags: Any) -> None:
     STORE is the path of an existing store that keeps its content.
 
     A setting that you leave out keeps its current value, except that bands and rows are chosen
-    again to suit the new settings. The defaults listed below for the threshold and the options of a
-    space apply only if you change --space. The files that you pass to --ignore replace the store's
-    list of ignored texts, whereas --ignore-common adds to that list.
+    again to suit the new settings. So the default listed below for --recall does not apply, and
+    those for the threshold and the options of a space apply only if you change --space. The files
+    that you pass to --ignore replace the store's list of ignored texts, whereas --ignore-common
+    adds to that list.
 
     \b
     Examples:

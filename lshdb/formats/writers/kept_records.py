@@ -96,6 +96,8 @@ class _Plan:
             raise self._refusal(f"is a terminal, which cannot show {self._format}")
         if self._copies or self._format in _FROM_FIELDS:
             return
+        if self._format in ("parquet", "arrow") and not tables:
+            raise self._refusal("can be made only from Parquet or Arrow input")
         if not is_own_format:
             raise self._refusal(f"cannot be made from {first.name}")
         raise self._refusal(f"cannot hold all of {first.name} and {(others or sources)[-1].name}")
