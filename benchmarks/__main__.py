@@ -21,6 +21,7 @@ PARTS = {
     "records": "same_thing",
     "kinds": "same_thing",
     "numbers": "same_thing",
+    "number_limits": "same_thing",
     "notices": "same_thing",
     "filtering": "passages",
     "passages": "passages",

@@ -1,9 +1,11 @@
 """Accuracy on labelled data, and the cost of the number rule and of the notices."""
 
+import random
 import statistics
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 from importlib.util import find_spec
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from unittest import mock
@@ -18,6 +20,8 @@ from benchmarks.measure import each_timed, fresh, in_turns, scratch, table, time
 from lshdb import Exact, Records, Text
 from lshdb.diagnostics import notices as notices_module
 from lshdb.diagnostics.run_sample import RunSample
+
+_GROWTH_COLUMNS = ["", "Texts", "", "A tenth, s", "All, s", "Ratio"]
 
 
 def _f1(data: Labelled, space: lshdb.Space, threshold: float | None = None) -> float:
@@ -96,25 +100,47 @@ def kinds() -> None:
     table("Kinds of data", ["", "Texts", "Setting", "Pairwise F1", "With `Text()`"], rows)
 
 
-def _growth_rows(folder: Path) -> Iterator[list[Any]]:
-    bills, companies = corpora.bills(100_000), labelled.companies()
-    tried = [
-        ("Bills", bills[:20_000], Text(match_numbers=True)),
-        ("Bills", bills, Text(match_numbers=True)),
-        ("Companies", companies, Records()),
-        ("Bills, with `Exact`", bills, Exact()),
-    ]
-    for kind, texts, space in tried:
+def _growth(
+    kind: str,
+    texts: list[str],
+    space: lshdb.Space,
+    calls: Sequence[str] = ("`dedupe`", "`pairs`", "`clusters`"),
+    rounds: int = 3,
+) -> Iterator[list[Any]]:
+    """Yield a row for each call, with its time on a tenth of the texts and on all of them."""
+    with scratch() as folder:
         sizes = [Collection(folder, texts[: len(texts) // n], space=space) for n in (10, 1)]
-        for name in ("`dedupe`", "`pairs`", "`clusters`"):
-            small, large = in_turns(*(partial(CALLS[name], size) for size in sizes))
+        for name in calls:
+            small, large = in_turns(*(partial(CALLS[name], size) for size in sizes), rounds=rounds)
             yield [kind, len(texts), name, small, large, f"{large / small:.1f}×"]
 
 
 def numbers() -> None:
-    with scratch() as folder:
-        columns = ["", "Texts", "", "A tenth, s", "All, s", "Ratio"]
-        table("The number rule, Records and Exact", columns, _growth_rows(folder))
+    bills = corpora.bills(100_000)
+    rows = chain(
+        _growth("Bills", bills[:20_000], Text(match_numbers=True)),
+        _growth("Bills", bills, Text(match_numbers=True)),
+        _growth("Companies", labelled.companies(), Records()),
+        _growth("Bills, with `Exact`", bills, Exact()),
+    )
+    table("The number rule, Records and Exact", _GROWTH_COLUMNS, rows)
+
+
+def number_limits() -> None:
+    bills, rng = corpora.bills(400_000), random.Random(0)
+    blank = " ".join(word for word in bills[0].split() if not any(map(str.isdigit, word)))
+    (form,) = corpora.generated(1, 300)
+    drawn = (rng.sample(range(1, 41), rng.randint(11, 14)) for _ in range(30_000))
+    without_rare = [f"{' '.join(map(str, numbers))} {form}" for numbers in drawn]
+    with_blanks = [blank if n % 10 == 9 else bill for n, bill in enumerate(bills[:30_000])]
+    growth = partial(_growth, space=Text(match_numbers=True), rounds=1)
+    rows = chain(
+        growth("Many bills", bills),
+        growth("No rare number", without_rare),
+        # These forms have 80 million matching pairs, which is too many to list.
+        growth("One blank form in ten", with_blanks, calls=["`dedupe`"]),
+    )
+    table("Limits of the lookup by numbers", _GROWTH_COLUMNS, rows)
 
 
 def _share_of_notices(folder: Path, texts: Sequence[str]) -> tuple[float, float]:

@@ -9,11 +9,12 @@ import shlex
 import shutil
 import subprocess
 import sysconfig
+from itertools import pairwise
 
 import pytest
 from support import ROOT
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page):
@@ -33,6 +34,15 @@ def pages_with(language, containing=""):
 @pytest.fixture(autouse=True)
 def examples(in_a_scratch_folder):
     shutil.copytree(ROOT / "examples", "examples")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_no_block_escapes_these_tests_by_a_typing_error(page):
+    languages = [language for language, _ in blocks(page)]
+    assert {*languages} <= {"console", "python", "sh", "sql", "text", "text output", "{eval-rst}"}
+    assert page.read_text("utf-8").count("```") == 2 * len(languages)
+    for before, language in pairwise([None, *languages]):
+        assert language != "text output" or before == "python"
 
 
 @pytest.mark.parametrize("page", pages_with("python"))
@@ -68,7 +78,11 @@ def test_a_console_session_prints_what_it_shows(page):
     for step in steps:
         command, shown = re.split(r"(?<!\\)\n", step, maxsplit=1)
         done = subprocess.run(
-            ["bash", "-c", command], env=environment, capture_output=True, text=True, timeout=120
+            ["bash", "-o", "pipefail", "-c", command],
+            env=environment,
+            capture_output=True,
+            text=True,
+            timeout=120,
         )
         assert lines_of(done.stdout + done.stderr) == lines_of(shown), command
         assert (done.returncode != 0) == ("error: " in shown), command

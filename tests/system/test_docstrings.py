@@ -24,7 +24,7 @@ def public_names():
             value = getattr(module, name)
             if inspect.isclass(value) or inspect.isfunction(value):
                 found[f"{module.__name__}.{name}"] = value
-    for name, member in vars(lshdb.Store).items():
+    for name, member in inspect.getmembers(lshdb.Store):
         if not name.startswith("_"):
             found[f"lshdb.Store.{name}"] = member
     return found
@@ -35,15 +35,16 @@ WITH_EXAMPLES = [name for name, value in PUBLIC.items() if ">>>" in (value.__doc
 
 
 def entries(docstring, section):
-    """The names that start the `name: meaning` lines of a section."""
+    """The `name: meaning` entries of a section, as a dict."""
     body = re.search(rf"^{section}:\n((?:    .*\n?)*)", docstring, re.M)
-    return re.findall(r"^    \*?(\w+): \S", body[1], re.M) if body else []
+    found = re.findall(r"^    \*?(\w+): (.*(?:\n        .*)*)", body[1], re.M) if body else []
+    return dict(found)
 
 
 def parameters_of(value):
     """Users call functions and make spaces. Stores, results and errors are made for them."""
     is_space = inspect.isclass(value) and issubclass(value, lshdb.Space)
-    if inspect.isfunction(value) or (is_space and not inspect.isabstract(value)):
+    if inspect.isroutine(value) or (is_space and not inspect.isabstract(value)):
         return [name for name in inspect.signature(value).parameters if name != "self"]
     return []
 
@@ -54,9 +55,15 @@ def faults(value):
         yield "its first line is not one whole sentence"
     parameters = parameters_of(value)
     for section, names in ("Args", parameters), ("Attributes", getattr(value, "_fields", ())):
-        if names and entries(docstring, section) != list(names):
+        if (names or inspect.isroutine(value)) and list(entries(docstring, section)) != list(names):
             yield f"{section} must have a line for each of {', '.join(names)}, in this order"
-    returns = inspect.isfunction(value) and value.__annotations__["return"] not in (None, "None")
+    for section in "Args", "Attributes", "Raises":
+        for name, meaning in entries(docstring, section).items():
+            if len(meaning.split()) < 2 or not meaning.endswith("."):
+                yield f"the line for {name} is not a description that ends in a full stop"
+    if "doctest:" in docstring:
+        yield "a doctest directive would weaken the check of its example"
+    returns = inspect.isroutine(value) and value.__annotations__["return"] not in (None, "None")
     if returns and not re.search("^(Returns|Yields):\n    ", docstring, re.M):
         yield "it does not say what it returns"
     if re.search(r"^(Returns|Yields):\n[^\n`]*:", docstring, re.M):
@@ -95,5 +102,5 @@ def test_the_most_used_calls_have_an_example():
 def test_the_example_prints_what_it_shows(name):
     docstring = PUBLIC[name].__doc__
     example = doctest.DocTestParser().get_doctest(docstring, {"lshdb": lshdb}, name, None, None)
-    runner = doctest.DocTestRunner(optionflags=doctest.NORMALIZE_WHITESPACE)
+    runner = doctest.DocTestRunner()
     assert runner.run(example).failed == 0
