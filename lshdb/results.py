@@ -29,8 +29,9 @@ class Document(NamedTuple):
         content: The content. Text is exactly as it was added, and a vector is a NumPy array of
             float32. It is None in a store with `keep_content=False`.
         meta: The dict that was stored with the document, or None.
-        added_at: When the document was last written, in UTC. `add` and `add_many` reset it even if
-            nothing has changed. `dedupe` and `sync` leave it alone for an unchanged document.
+        added_at: When the content was last stored, in UTC. `add` and `add_many` reset it even if
+            nothing has changed. `dedupe`, `sync` and `update_meta` leave it alone if the content
+            and the scope stay the same.
     """
 
     key: Key
@@ -61,8 +62,8 @@ class Verdict(NamedTuple):
     Attributes:
         key: The key of the item.
         duplicate_of: The key of the stored document that the item matches best. It is None if the
-            item was kept. If one call of dedupe repeats a key with the same content, the repeat
-            names its own key.
+            item was kept. If one call of dedupe repeats a kept key with the same content, the
+            repeat names its own key.
         score: The score of that match, or None if the item was kept.
         seen: Whether the store already knew this key with this content, because it was stored or
             its drop is still on record. It is always false from `Store.filter`. So an item is both

@@ -76,7 +76,7 @@ class Store:
     - `progress` is a function that is called with `(done, total)` from time to time. `total` is
       None when it is not known.
 
-    Besides the errors that it lists, any method raises `InvalidType` for an argument of the wrong
+    Besides the errors that it lists, any method can raise `InvalidType` for an argument of a wrong
     type, `InvalidValue` for an unusable value, `StoreClosed` after `close`, and `StorageError` if
     the file cannot be read or written. A method that writes raises `ReadOnly` in a read-only store,
     and `Timeout` if another writer holds the store for too long. A write that has returned survives
@@ -243,8 +243,8 @@ class Store:
                 old. `"check"` does the same, but raises an error before it overwrites if nine of
                 ten consecutively numbered ids hold unrelated documents. It buffers items while it
                 looks. After a bad item, the buffered items of a list or a file are not stored.
-                Those of a generator are stored then, or after about 30 seconds. `"error"` raises an
-                error at the first conflict.
+                If the items come from a generator, the buffer is stored when a bad item is met, or
+                after about 30 seconds. `"error"` raises an error at the first conflict.
             workers: The number of threads. The caller's thread writes one batch while the others
                 hash the next. The result does not depend on this number.
             progress: A function that is called with `(done, total)` as the work advances.
@@ -506,7 +506,9 @@ class Store:
         Reads inside the block see its writes. Other writers wait until it ends, so keep it short.
 
         The transaction belongs to the thread that opened it. Under asyncio it belongs to the task
-        that opened it, and to the tasks that are started inside the block.
+        that opened it, and to the tasks that are started inside the block. Inside the block, call
+        the store directly, because a call through `asyncio.to_thread` would wait for the block to
+        end. While the block awaits, a write by another task on its thread raises `StorageError`.
 
         Returns:
             A context manager whose value is this store. It can also decorate a function or an
@@ -1049,7 +1051,7 @@ class Store:
 
         It is safe to rerun a job. The same items get the same verdicts, now with `seen` true, as
         long as no key appears with two different contents. An item that is already stored with the
-        same content is reported as kept, and its stored meta is not changed.
+        same content and scope is reported as kept, and its stored meta is not changed.
 
         The call commits batch by batch, so it is atomic only inside `transaction`. If an item is
         bad, the items before it have been judged and committed, with two exceptions. With a `keep`
@@ -1548,8 +1550,8 @@ class Store:
             progress: A function that is called with `(done, total)` as the work advances.
 
         Raises:
-            InvalidValue: The store has no threshold, or `path` is the store, has the suffix of
-                another format, or lies in a folder that is missing or not writable.
+            InvalidValue: The store has no threshold, or `path` is the store, has a suffix such as
+                .pdf or .parquet, or lies in a folder that is missing or not writable.
             StorageError: The file cannot be written.
         """
         with lazy.importing:

@@ -459,6 +459,6 @@ def typed_or_read(typed: str | None, file: str | None, encoding: str | None, sto
     elif typed and os.path.isdir(typed):
         warn(
             f"looking for the text {typed!r}; to check the files in that folder against the "
-            "store, use `lshdb filter`"
+            "store, use `lshdb filter STORE FOLDER`, with --passages N to find partial copies"
         )
     return typed or ""

@@ -273,14 +273,19 @@ class Transaction(_Block[Value]):
                 "has returned; put a with block around the loop that consumes it"
             )
 
-        @wraps(function)
-        def inside(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Result:
+        async def awaited(body: Awaitable[Any]) -> Any:
             with Transaction(self.database, self._value):
-                return function(*args, **kwargs)
+                return await body
+
+        @wraps(function)
+        def inside(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
+            with Transaction(self.database, self._value):
+                result = function(*args, **kwargs)
+            # Another decorator may hide that the function is a coroutine function.
+            return awaited(result) if inspect.iscoroutine(result) else result
 
         @wraps(function)
         async def inside_async(*args: Arguments.args, **kwargs: Arguments.kwargs) -> Any:
-            with Transaction(self.database, self._value):
-                return await cast(Awaitable[Any], function(*args, **kwargs))
+            return await awaited(cast(Awaitable[Any], function(*args, **kwargs)))
 
         return cast(Any, inside_async) if inspect.iscoroutinefunction(function) else inside

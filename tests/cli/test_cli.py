@@ -93,9 +93,10 @@ def test_a_failure_is_one_clear_line(cli, news, arguments, code, words):
 
 
 @pytest.mark.slow
-def test_a_closed_pipe_is_quiet():
-    write_jsonl("in.jsonl", [{"id": k, "text": t} for k, t in corpus(5_000, words=8)])
-    command = [sys.executable, "-m", "lshdb", "dedupe", "s.db", "in.jsonl", "--json"]
+def test_a_closed_pipe_is_quiet_if_the_command_only_reads():
+    with lshdb.open("s.db") as store:
+        store.add_many(corpus(5_000, words=8))
+    command = [sys.executable, "-m", "lshdb", "export", "s.db"]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         assert process.stdout.readline()
         process.stdout.close()
@@ -103,20 +104,24 @@ def test_a_closed_pipe_is_quiet():
 
 
 @pytest.mark.slow
-def test_a_table_of_drops_that_is_cut_off_says_that_the_run_is_not_finished():
-    write_jsonl("in.jsonl", [{"id": n, "text": text(n % 10)} for n in range(10_000)])
-    command = [sys.executable, "-m", "lshdb", "dedupe", "s.db", "in.jsonl"]
+@pytest.mark.parametrize("flags", [[], ["--json"], ["--csv"], ["-o", "-"]], ids=str)
+def test_a_dedupe_whose_output_is_closed_says_in_one_line_that_it_is_not_finished(flags):
+    write_jsonl("in.jsonl", [{"id": n, "text": text(n // 2)} for n in range(10_000)])
+    command = [sys.executable, "-m", "lshdb", "dedupe", "s.db", "in.jsonl", *flags]
     with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as process:
         assert process.stdout.readline()
         process.stdout.close()
-        assert b"not finished" in process.stderr.read()
+        (line,) = process.stderr.read().splitlines()
+    assert b"not finished" in line
     assert process.returncode == 1
 
 
 def test_a_folder_that_is_typed_as_the_text_to_search_for_gets_a_warning(cli, news):
     Path("essays").mkdir()
     for command in "query", "passages":
-        assert "`lshdb filter`" in cli(command, news, "essays/").stderr
+        assert (
+            "`lshdb filter STORE FOLDER`, with --passages" in cli(command, news, "essays/").stderr
+        )
 
 
 def test_a_stored_key_that_is_typed_as_the_content_suggests_the_option_for_keys(cli):
@@ -124,6 +129,12 @@ def test_a_stored_key_that_is_typed_as_the_content_suggests_the_option_for_keys(
     cli("add", "s.db", "in.jsonl", "--space", "cosine")
     assert "give --key" in cli("query", "s.db", "apple", code=1).stderr
     assert "--key" not in cli("query", "s.db", "pear", code=1).stderr
+
+
+def test_a_stored_key_that_matches_nothing_as_text_suggests_the_option_for_keys(cli, news):
+    assert "give --key" in cli("query", news, "1").stderr
+    assert "--key" not in cli("query", news, "9").stderr
+    assert "--key" not in cli("query", news, "1", "--threshold", "5", code=1).stderr
 
 
 def test_parquet_output_from_another_format_says_what_it_needs(cli):

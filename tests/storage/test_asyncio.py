@@ -135,9 +135,15 @@ def test_a_transaction_may_end_in_another_context_than_it_began_in(store):
     assert list(store) == ["a", "b"]
 
 
+def hidden_in_a_plain_function(function):
+    return lambda *arguments: function(*arguments)
+
+
+@pytest.mark.parametrize("other_decorator", [lambda function: function, hidden_in_a_plain_function])
 @run
-async def test_a_decorated_coroutine_runs_inside_its_transaction(store):
+async def test_a_decorated_coroutine_runs_inside_its_transaction(store, other_decorator):
     @store.transaction()
+    @other_decorator
     async def add(key, error=None):
         store.add(key, text(key))
         await asyncio.sleep(0)

@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -167,7 +168,7 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
         )
     outputs, target = outputs_from(path, inputs, flags), target_from(path, flags)
     drops = None if flags["style"] or any(outputs.names) else Drops()
-    with progress_bar("Deduping", in_bytes=True) as outputs.feed.progress:
+    with _closed_pipe_reported(), progress_bar("Deduping", in_bytes=True) as outputs.feed.progress:
         tally = dedupe_files(
             outputs,
             target,
@@ -188,15 +189,23 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
     )
 
 
+@contextmanager
+def _closed_pipe_reported() -> Iterator[None]:
+    """Say that a closed pipe stopped the run, or the user would take the store to be complete."""
+    try:
+        yield
+    except BrokenPipeError:
+        say(
+            "The run is not finished, because the program that reads its output has stopped. "
+            "Run it again, and send the output to a file."
+        )
+        raise
+
+
 def _show(verdicts: Iterator[Verdict], style: str | None, drops: Drops | None) -> None:
     """Print the table of dropped records if `drops` is given, and otherwise the verdicts."""
     if drops:
-        try:
-            show(Drop._fields, drops.along(verdicts), None)
-            sys.stdout.flush()
-        except BrokenPipeError:
-            # Someone who pipes the table into `head` expects the whole input to be stored.
-            say("The run is not finished, because its output was closed. Run it again to go on.")
-            raise
+        show(Drop._fields, drops.along(verdicts), None)
+        sys.stdout.flush()
     else:
         show_verdicts(verdicts, style, has_outputs=True)

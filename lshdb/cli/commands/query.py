@@ -15,6 +15,8 @@ from lshdb.opening import open_existing
 from lshdb.results import Match
 from lshdb.util.messages import counted
 
+_GIVE_KEY = "To search by a stored document's key, give --key"
+
 
 @click.command(cls=Plain)
 @options.store
@@ -94,14 +96,18 @@ def query(
             stored = options.find_key(store, key)
             matches = (store.similar_to if top is None else store.nearest_to)(stored, **terms)
         else:
-            typed = options.typed_or_read(content, file, encoding, path)
-            search = store.query if top is None else store.nearest
+            is_a_key = content is not None and options.find_key(store, content) in store
             try:
-                matches = search(from_typed(store.space, typed), **terms)
+                typed = from_typed(
+                    store.space, options.typed_or_read(content, file, encoding, path)
+                )
             except (InvalidType, InvalidValue) as error:
-                if content and options.find_key(store, content) in store:
-                    error.add_note("To search by a stored document's key, give --key")
+                if is_a_key:
+                    error.add_note(_GIVE_KEY)
                 raise
+            matches = (store.query if top is None else store.nearest)(typed, **terms)
+            if is_a_key and not matches:
+                say(f"{_GIVE_KEY}.")
         if not matches:
             options.warn_of_numbers(store, terms["where"])
     if style:
