@@ -11,9 +11,9 @@ from typing import Any
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.model.items import ItemStream
 from lshdb.model.origins import ReadItem
-from lshdb.model.settings import RequestedSettings
 from lshdb.results import Key, Meta
 from lshdb.spaces import Hamming, Space
+from lshdb.spaces.base import space_or_none
 from lshdb.util import validation
 
 
@@ -125,7 +125,7 @@ def read(
     from lshdb.formats.fields.hashes import unsigned
     from lshdb.formats.readers import python_objects
 
-    RequestedSettings(space)  # raises if `space` is not a space
+    space = space_or_none(space)
     _check_words(format, detect.FORMATS, "format")
     _check_words(hashes, ("hex", "decimal"), "hashes")
     options = ReadOptions(

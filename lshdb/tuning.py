@@ -21,6 +21,7 @@ import numpy as np
 from lshdb.choices import Step
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces import Sets, Space
+from lshdb.spaces.base import space_or_none
 from lshdb.util import limits, validation
 from lshdb.util.messages import Message, Option
 
@@ -232,7 +233,7 @@ def choose(
         >>> tuning.choose(0.8, recall=0.999)
         Banding(bands=18, rows=5)
     """
-    space = _checked_space(space)
+    space = space_or_none(space) or Sets()
     options = rivals(threshold, recall, space=space, bands=bands, rows=rows)
     if options:
         return options[0]
@@ -288,7 +289,7 @@ def rivals(
         InvalidType: An argument has the wrong type.
         InvalidValue: An argument is out of range.
     """
-    space = _checked_space(space)
+    space = space_or_none(space) or Sets()
     bands = None if bands is None else validation.integer("bands", bands, 1)
     threshold = space.check_threshold(threshold)
     recall = validation.fraction("recall", recall, zero=False, one=False)
@@ -346,7 +347,7 @@ def from_points(
         Banding(bands=20, rows=15)
     """
     if space is not None:
-        space = _checked_space(space)
+        space = space_or_none(space) or Sets()
         far, threshold = validation.non_negative("low", low), space.check_threshold(high)
         low, high = space.collision(far, threshold), space.collision(threshold, threshold)
     low, high = validation.fraction("low", low), validation.fraction("high", high)
@@ -372,12 +373,6 @@ def _reaching(collision: float, recall: float, rows: int | None = None) -> Itera
         bands = 1 if in_band == 1 else math.ceil(math.log1p(-recall) / math.log1p(-in_band))
         if bands <= limits.BANDS and bands * length <= limits.HASHES:
             yield Banding(bands, length)
-
-
-def _checked_space(space: object) -> Space:
-    if space is not None and not isinstance(space, Space):
-        raise InvalidType(f"space must be a space such as lshdb.Text(), not {type(space).__name__}")
-    return space or Sets()
 
 
 def _checked(bands: int, rows: int) -> Banding:

@@ -188,6 +188,9 @@ style = formats(
     "Print the results as JSON Lines, with one object on each line.",
     "Print the results as CSV, with a header row.",
 )
+threshold_or_scan = threshold(
+    "A looser threshold than the store's scans every document, which is slower."
+)
 encoding = click.option(
     "--encoding",
     callback=_encoding,

@@ -15,7 +15,7 @@ from lshdb import tuning
 from lshdb.errors import BadStore, InvalidType, InvalidValue, SettingsMismatch
 from lshdb.scopes import NO_SCOPE, Scope
 from lshdb.spaces import Space, Text
-from lshdb.spaces.base import HASH_SCHEME
+from lshdb.spaces.base import HASH_SCHEME, space_or_none
 from lshdb.spaces.textual import check_text
 from lshdb.util import limits, validation
 from lshdb.util.messages import Message, Option
@@ -156,10 +156,7 @@ class RequestedSettings:
     scope: str | Iterable[str] | None = None
 
     def __post_init__(self) -> None:
-        if self.space is not None and not isinstance(self.space, Space):
-            raise InvalidType(
-                f"space must be a space such as lshdb.Text(), not {reprlib.repr(self.space)}"
-            )
+        space_or_none(self.space)
         if self.threshold is not None:
             self.threshold = validation.number("threshold", self.threshold)
         if self.recall is not None:

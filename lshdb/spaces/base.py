@@ -7,13 +7,14 @@ from __future__ import annotations
 
 import dataclasses
 import math
+import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Any, ClassVar, NamedTuple, Self, TypeAlias
 
 import numpy as np
 
-from lshdb.errors import InvalidValue
+from lshdb.errors import InvalidType, InvalidValue
 from lshdb.spaces.families.base import Family
 from lshdb.spaces.features import Features
 from lshdb.util import validation
@@ -243,3 +244,10 @@ class Space(Measure):
         """Store validated options, as plain Python values, on the frozen instance."""
         for name, value in checked.items():
             object.__setattr__(self, name, value)
+
+
+def space_or_none(value: object) -> Space | None:
+    """Return an optional `space` argument, or raise `InvalidType` if it is not a space."""
+    if value is None or isinstance(value, Space):
+        return value
+    raise InvalidType(f"space must be a space such as lshdb.Text(), not {reprlib.repr(value)}")

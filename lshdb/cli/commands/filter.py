@@ -20,7 +20,7 @@ _SHOWN = 200  # the most characters of a passage that the table shows
 @click.command(cls=Sectioned)
 @options.store
 @reading
-@options.threshold("A looser threshold than the store's scans every document, which is slower.")
+@options.threshold_or_scan
 @click.option(
     "--passages",
     type=click.IntRange(0, limits.PASSAGE),

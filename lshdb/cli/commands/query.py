@@ -32,7 +32,7 @@ _GIVE_KEY = "To search by a stored document's key, give --key"
     help="Search for the matches of the stored document that has this key. The document itself is "
     "not listed.",
 )
-@options.threshold("A looser threshold than the store's scans every document, which is slower.")
+@options.threshold_or_scan
 @click.option(
     "--top",
     type=click.IntRange(0),

@@ -16,8 +16,9 @@ from lshdb.formats.pipeline import InputPipeline
 from lshdb.formats.readers import dataframe, python_objects
 from lshdb.model.items import Item
 from lshdb.model.meta import encode_meta, is_missing
-from lshdb.model.settings import RequestedSettings, Settings
+from lshdb.model.settings import Settings
 from lshdb.spaces import Hamming, Space, Text
+from lshdb.spaces.base import space_or_none
 from lshdb.util import limits, validation
 from lshdb.util.messages import Message
 from lshdb.util.ragged import Array
@@ -48,7 +49,7 @@ class PositionalRows:
         self, data: Any, content: tuple[str, ...], scope: tuple[str, ...], space: Space | None
     ) -> None:
         self._data, self._columns, self.scope = data, scope, "scope" * bool(scope)
-        self.space = RequestedSettings(space).space or Text()
+        self.space = space_or_none(space) or Text()
         options = ReadOptions(text=content, meta=scope, doubts_text=space is None)
         context = ReadContext(
             options, ReadState(kind=self.space.content_kind()), python_objects.warn
