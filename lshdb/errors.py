@@ -22,10 +22,22 @@ class SettingsMismatch(Error, ValueError):
 
 
 class KeyNotFound(Error, KeyError):
-    """No document has this key."""
+    """No document has this key.
+
+    If dedupe dropped the key, the message says for which document and at what score.
+    """
+
+    _detail = ""
 
     def __str__(self) -> str:
-        return f"no document has the key {self.args[0]!r}"
+        return f"no document has the key {self.args[0]!r}{self._detail}"
+
+    @classmethod
+    def _because(cls, key: object, cause: str) -> "KeyNotFound":
+        """Return the error with a cause in its message. Its `args` still hold only the key."""
+        error = cls(key)
+        error._detail = f": {cause}"
+        return error
 
 
 class StoreClosed(Error, ValueError):

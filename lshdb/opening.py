@@ -27,6 +27,7 @@ def open(
     rows: int | None = None,
     seed: int | None = None,
     keep_content: bool | None = None,
+    keep_dropped: bool | None = None,
     passages: int | None = None,
     scope: str | Iterable[str] | None = None,
     readonly: bool = False,
@@ -57,6 +58,11 @@ def open(
             estimates from at least 128 hashes, `Match.estimated` is true, and the store cannot be
             retuned. It cannot be combined with `passages`, `Points` or the number rule. The default
             is True.
+        keep_dropped: With True, dedupe also saves the content and meta of the records that it
+            drops, so that `Store.restore` can bring them back. When a kept document is removed or
+            edited, its copies are then judged again instead of being forgotten. Dropped records
+            are not counted by `len` or found by searches. It cannot be combined with
+            `keep_content=False`. The default is False.
         passages: Also index every run of this many words, which makes `Store.passages` and
             `Store.filter` fast at finding partial copies. By default there is no such index.
         scope: A field of meta, or a list of fields, in which documents must be equal to match. For
@@ -86,7 +92,7 @@ def open(
         (1, 0.7)
     """
     request = RequestedSettings(
-        space, threshold, recall, bands, rows, seed, keep_content, passages, scope
+        space, threshold, recall, bands, rows, seed, keep_content, passages, scope, keep_dropped
     )
     location = locate(path, name, create=not readonly)
     if not readonly:

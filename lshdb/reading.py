@@ -48,7 +48,7 @@ def read(
     store can then recognise a file whose path is spelled differently than before, and keep apart
     two files that would get the same key. It also knows whether the source can be read again,
     which matters to `on_conflict="check"`, and whether bad records were skipped, which matters to
-    `Store.sync`.
+    `Store.sync`. From an export, it learns which records were dropped or kept apart.
 
     Keys that come from files are strings, except that an export of a store keeps its integer keys.
     Keys that come from a data frame, a cursor or mappings keep their type. If there is no id
@@ -157,9 +157,9 @@ def read(
             unsigned(entry.content, space.bits) if isinstance(space, Hamming) else entry.content
         )
         item = entry.key, content, entry.meta
-        if entry.origin:
+        if entry.origin or entry.history:
             item = ReadItem(item)
-            item.origin = entry.origin
+            item.origin, item.history = entry.origin, entry.history
         return item
 
     def items() -> Generator[tuple[Key, Any, Meta | None], None, None]:

@@ -76,6 +76,41 @@ class Verdict(NamedTuple):
     seen: bool
 
 
+class Dropped(NamedTuple):
+    """A record that dedupe has dropped, as `Store.dropped` lists it.
+
+    Attributes:
+        key: The key of the dropped record.
+        duplicate_of: The key of the stored document that the record was dropped for.
+        score: The score of the record and that document.
+        dropped_at: When the record was dropped, in UTC. It is None if lshdb 0.2.0 or an earlier
+            release dropped the record.
+        content: The record's content, or None if it was dropped without `keep_dropped`.
+        meta: The record's meta. It is None if the record had no meta, or was dropped without
+            `keep_dropped`.
+    """
+
+    key: Key
+    duplicate_of: Key
+    score: float
+    dropped_at: datetime | None
+    content: Any
+    meta: Meta | None
+
+
+class Group(NamedTuple):
+    """A stored document and the records that were dropped for it, from `Store.group`.
+
+    Attributes:
+        id: An integer that identifies the group within its store. It does not change while the
+            group has a member, and is never given to another group.
+        keys: The key of the stored document, followed by the keys of its copies, oldest first.
+    """
+
+    id: int
+    keys: list[Key]
+
+
 class Explanation(NamedTuple):
     """Why two documents match or do not, and where they differ.
 

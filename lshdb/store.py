@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any, Self, TypeAlias
 
 from lshdb import diagnostics, search, write
 from lshdb.choices import ExportFormat, Keep, Linkage, OnConflict, OnMergeConflict, Rerank
-from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
+from lshdb.errors import InvalidType, InvalidValue
 from lshdb.index.base import Index
 from lshdb.index.store_handle import Handle, open_handle
 from lshdb.model.items import Item, ItemStream, check_key, iterate, read_items
@@ -20,11 +20,13 @@ from lshdb.model.where import Where
 from lshdb.results import (
     Boilerplate,
     Document,
+    Dropped,
     Evaluation,
     Explanation,
     GivenKey,
     GivenMeta,
     GivenWhere,
+    Group,
     Key,
     Match,
     Merged,
@@ -38,7 +40,7 @@ from lshdb.results import (
     Topic,
     Verdict,
 )
-from lshdb.search import documents, query, scope_warnings
+from lshdb.search import documents, dropped, query, scope_warnings
 from lshdb.spaces import Space
 from lshdb.storage import file_identity, file_size
 from lshdb.storage.backup import backup
@@ -278,7 +280,8 @@ class Store:
             A `Document(key, content, meta, added_at)`.
 
         Raises:
-            KeyNotFound: No document has this key. A document that dedupe dropped is not stored.
+            KeyNotFound: No document has this key. A record that dedupe dropped is not stored, and
+                the message then says for which document it was dropped, and at what score.
             InvalidType: The key is neither a `str` nor an `int`.
 
         Example:
@@ -356,11 +359,14 @@ class Store:
     def remove(self, key: GivenKey) -> None:
         """Remove one document. The call is atomic.
 
-        The store also forgets which documents were dropped as duplicates of this one, so they are
-        judged afresh if you dedupe them again.
+        The store also forgets which records were dropped as duplicates of this one, so they are
+        judged afresh if you dedupe them again. With `keep_dropped`, it judges them again at once,
+        oldest first, and stores those that match nothing else. The key is no longer kept apart from
+        any other key.
 
         Args:
-            key: The key of a stored document.
+            key: The key of a stored document. With `keep_dropped`, it can also be the key of a
+                dropped record.
 
         Raises:
             KeyNotFound: No document has this key. `remove_many` ignores missing keys instead.
@@ -374,19 +380,21 @@ class Store:
             False
         """
         if not self.remove_many([key]):
-            raise KeyNotFound(check_key(key))
+            with self._database.reading() as connection:
+                raise dropped.not_stored(connection, check_key(key))
 
     def remove_many(self, keys: Iterable[GivenKey], *, progress: Progress | None = None) -> int:
         """Remove the documents that have these keys, and ignore keys that are not stored.
 
-        The call commits batch by batch, so it is atomic only inside `transaction`.
+        With `keep_dropped`, it also removes the dropped records that have these keys. The call
+        commits batch by batch, so it is atomic only inside `transaction`.
 
         Args:
             keys: The keys of the documents to remove.
             progress: A function that is called with `(done, total)` as the work advances.
 
         Returns:
-            The number of documents that were removed.
+            The number of documents and dropped records that were removed.
 
         Raises:
             InvalidType: `keys` is a single string, or holds something that is not a key. The keys
@@ -402,12 +410,14 @@ class Store:
         atomic only inside `transaction`. If another writer changes a chosen document in between,
         the condition is tested on that document again.
 
+        With `keep_dropped`, it also removes the dropped records whose own meta meets the condition.
+
         Args:
             where: The condition, such as `{"tenant": "acme"}` or a function of the meta.
             progress: A function that is called with `(done, total)` as the work advances.
 
         Returns:
-            The number of documents that were removed.
+            The number of documents and dropped records that were removed.
 
         Raises:
             InvalidType: `where` is neither a dict nor a function.
@@ -423,8 +433,9 @@ class Store:
     ) -> int:
         """Remove the documents that were added before a given time.
 
-        It goes by each document's `added_at`, and not by any date in its meta. The call commits
-        batch by batch, so it is atomic only inside `transaction`.
+        It goes by each document's `added_at`, and not by any date in its meta. With
+        `keep_dropped`, it also removes the dropped records that arrived before that time. The call
+        commits batch by batch, so it is atomic only inside `transaction`.
 
         Args:
             when: A `datetime`, an age such as `timedelta(days=30)`, or a Unix time in seconds. A
@@ -432,18 +443,13 @@ class Store:
             progress: A function that is called with `(done, total)` as the work advances.
 
         Returns:
-            The number of documents that were removed.
+            The number of documents and dropped records that were removed.
 
         Raises:
             InvalidType: `when` is none of those three types.
         """
         progress = validation.progress(progress)
-        if isinstance(when, timedelta):
-            when = datetime.now(UTC).timestamp() - when.total_seconds()
-        elif isinstance(when, datetime):
-            when = when.timestamp()
-        moment = validation.number("when, unless it is a datetime or a timedelta,", when)
-        return write.remove.remove_older_than(self._handle, moment, progress)
+        return write.remove.remove_older_than(self._handle, _unix_time("when", when), progress)
 
     def sync(
         self,
@@ -459,6 +465,9 @@ class Store:
         Use it to follow a folder or a table that holds the originals. It drops no duplicates.
         Nothing is written until all the items have been read, so a bad item changes nothing. The
         changes are then committed batch by batch. If the call is interrupted, run it again.
+
+        With `keep_dropped`, a dropped record is stored if its key is among the items. Otherwise it
+        is removed, and counts as a removed key.
 
         Args:
             items: Tuples of `(key, content)` or `(key, content, meta)`, a dict from key to content,
@@ -650,7 +659,8 @@ class Store:
     ) -> list[Match]:
         """Find the other stored documents that match a stored document.
 
-        If the store has a scope, the search stays within the scope of that document.
+        If the store has a scope, the search stays within the scope of that document. Documents that
+        are kept apart from it are left out.
 
         Args:
             key: The key of a stored document, which is itself left out of the results.
@@ -676,8 +686,7 @@ class Store:
         with self._database.reading() as connection:
             index = self._handle.index_in(connection)
             options = query.QueryOptions.checked(index, threshold, limit, where, rerank)
-            probe = query.probe_of_key(connection, index, check_key(key))
-            return query.search(connection, index, probe, options, exact)
+            return query.similar_to(connection, index, check_key(key), options, exact)
 
     def nearest(self, content: Any, k: int = 10, *, where: GivenWhere | None = None) -> list[Match]:
         """Find the `k` documents that are closest to some content, even if they do not match.
@@ -1046,8 +1055,9 @@ class Store:
         """Store the items that are new, drop the duplicates, and return a verdict on each item.
 
         An item is dropped if it matches a stored document, which may be an earlier item of the same
-        call. The store records which document each item was dropped for, but not the dropped
-        content. If the result is probably not what you meant, the `lshdb` logger gets a warning.
+        call. The store records which document each item was dropped for, and `dropped` lists those
+        records. It saves the dropped content only if it has `keep_dropped`. If the result is
+        probably not what you meant, the `lshdb` logger gets a warning.
 
         It is safe to rerun a job. The same items get the same verdicts, now with `seen` true, as
         long as no key appears with two different contents. An item that is already stored with the
@@ -1139,6 +1149,151 @@ class Store:
         is_default = isinstance(keep, str) and keep == "first"
         rank = None if is_default else write.dedupe.ranks.rank_for(keep, load.index.space)
         return load.verdicts(self._items(load.index, items), rank)
+
+    # Reviewing and undoing drops
+
+    def dropped(
+        self, since: datetime | timedelta | float | None = None, where: GivenWhere | None = None
+    ) -> Iterator[Dropped]:
+        """Iterate over the records that dedupe has dropped, without loading them all into memory.
+
+        It works in every store, but only a store with `keep_dropped` has their content and meta.
+        Any other store forgets a drop when the kept document is edited or removed, or when a retune
+        makes the verdict untrue. You may restore or remove records while you iterate.
+
+        Args:
+            since: List only the records that were dropped at this time or later. Pass a `datetime`,
+                an age such as `timedelta(hours=1)`, or a Unix time in seconds. A drop whose time is
+                unknown is then left out.
+            where: List only the records whose own meta meets this condition, such as
+                `{"lang": "en"}`. A record whose meta was not saved can be selected only by the
+                fields of the store's scope. Any other condition leaves it out, with a warning.
+
+        Yields:
+            A `Dropped(key, duplicate_of, score, dropped_at, content, meta)` for each record, in the
+            order in which they were dropped.
+
+        Raises:
+            InvalidType: `since` is none of those three types, or `where` is neither a dict nor a
+                function.
+
+        Example:
+            >>> store = lshdb.open(":memory:", keep_dropped=True)
+            >>> verdicts = store.dedupe({"a": "Otters are back", "b": "OTTERS ARE BACK!"})
+            >>> [(drop.key, drop.duplicate_of, drop.content) for drop in store.dropped()]
+            [('b', 'a', 'OTTERS ARE BACK!')]
+        """
+        moment = None if since is None else _unix_time("since", since)
+        return dropped.every_drop(self._handle, moment, Where.checked(where))
+
+    def group(self, key: GivenKey) -> Group:
+        """Return the group of a key: one stored document, and the records that were dropped for it.
+
+        The group's id stays the same as copies come and go, so you can use it in your own tables.
+        With `keep_dropped`, the id also outlasts the stored document. If that document is removed,
+        or is edited so that it loses all its copies, the first copy that is stored in its place
+        inherits the id.
+
+        Args:
+            key: The key of a stored document or of a dropped record.
+
+        Returns:
+            A `Group(id, keys)`. The stored document is the first key, and may be the only key.
+
+        Raises:
+            KeyNotFound: The key is neither stored nor listed by `dropped`.
+            InvalidType: The key is neither a `str` nor an `int`.
+
+        Example:
+            >>> store = lshdb.open(":memory:", keep_dropped=True)
+            >>> verdicts = store.dedupe({"a": "Otters are back", "b": "OTTERS ARE BACK!"})
+            >>> store.group("b")
+            Group(id=1, keys=['a', 'b'])
+            >>> store.remove("a")
+            >>> store.group("b")
+            Group(id=1, keys=['b'])
+        """
+        return dropped.group(self._handle, check_key(key))
+
+    def restore(self, key: GivenKey) -> list[Key]:
+        """Store a record that dedupe dropped, and keep it apart from the documents that it matches.
+
+        The record must have been dropped with `keep_dropped`. It gets back its content and meta,
+        and its `added_at` is the time at which it arrived. If it is a dropped edit of a stored key,
+        it replaces that document. The call is atomic.
+
+        Args:
+            key: The key of a dropped record.
+
+        Returns:
+            The keys of the stored documents from which it is now kept apart, oldest first.
+
+        Raises:
+            KeyNotFound: The store does not know the key.
+            InvalidValue: The key is stored and was not dropped, or its content was not saved. In
+                the second case, use `keep_apart` and then dedupe the record again.
+            InvalidType: The key is neither a `str` nor an `int`.
+
+        Example:
+            >>> store = lshdb.open(":memory:", keep_dropped=True)
+            >>> verdicts = store.dedupe({"a": "Otters are back", "b": "OTTERS ARE BACK!"})
+            >>> store.restore("b")
+            ['a']
+            >>> list(store), list(store.pairs())
+            (['a', 'b'], [])
+        """
+        return write.drops.decisions.restore(self._handle, check_key(key))
+
+    def keep_apart(self, a: GivenKey, b: GivenKey) -> None:
+        """Record that two keys are not duplicates of each other, even if they are identical.
+
+        Dedupe then never drops one for the other, and `similar_to`, `pairs`, `clusters`,
+        `exact_groups` and `refresh` do not match them. A cluster can still hold both, if a third
+        document links them. The decision outlasts edits, retunes, merges and exports. It ends when
+        either key is removed, or with `allow_match`. The call is atomic.
+
+        If one of the two was dropped for the other, the drop is undone. A saved record is restored
+        at once, as by `restore`. A record that was not saved is restored when it is next deduped.
+
+        Args:
+            a: The key of a stored document or of a dropped record.
+            b: Another such key. The order of the two does not matter.
+
+        Raises:
+            KeyNotFound: The store does not know one of the keys.
+            InvalidValue: The two keys are the same.
+            InvalidType: A key is neither a `str` nor an `int`.
+
+        Example:
+            >>> store = lshdb.open(":memory:")
+            >>> items = {"a": "Otters are back", "b": "OTTERS ARE BACK!"}
+            >>> [verdict.duplicate_of for verdict in store.dedupe(items)]
+            [None, 'a']
+            >>> store.keep_apart("a", "b")
+            >>> [verdict.duplicate_of for verdict in store.dedupe(items)]
+            [None, None]
+        """
+        write.drops.decisions.keep_apart(self._handle, check_key(a), check_key(b))
+
+    def allow_match(self, a: GivenKey, b: GivenKey) -> bool:
+        """Let two keys match each other again, after `keep_apart` or `restore`.
+
+        Nothing is dropped by this call. If both keys are stored, they both stay stored, and `pairs`
+        lists them again.
+
+        Args:
+            a: The key of a stored document or of a dropped record.
+            b: Another such key. The order of the two does not matter.
+
+        Returns:
+            Whether the two keys were kept apart until now.
+
+        Raises:
+            KeyNotFound: The store does not know one of the keys.
+            InvalidValue: The two keys are the same.
+            InvalidType: A key is neither a `str` nor an `int`.
+        """
+        return write.drops.decisions.allow_match(self._handle, check_key(a), check_key(b))
 
     # The whole collection
 
@@ -1291,7 +1446,8 @@ class Store:
 
         For `Text()`, these are texts with identical shingles, whatever their case and punctuation.
         Under the number rule, their numbers must be identical too. Vectors must be equal in every
-        coordinate. Empty documents are in no group.
+        coordinate. Empty documents are in no group, and two documents that are kept apart are never
+        in the same group.
 
         Yields:
             A list of two or more keys for each group, with the oldest document first.
@@ -1452,17 +1608,19 @@ class Store:
         seed: int | None = None,
         passages: int | None = None,
         scope: str | Iterable[str] | None = None,
+        keep_dropped: bool | None = None,
         progress: Progress | None = None,
     ) -> None:
         """Change the store's settings, and rebuild its index from the stored content.
 
         A setting that you leave out stays as it is, except that `bands` and `rows` are chosen again
-        unless you pass only `passages` or `scope`. The call is atomic, and other writers wait until
-        it ends.
+        unless you pass only `passages`, `scope` or `keep_dropped`. The call is atomic, and other
+        writers wait until it ends.
 
-        Retuning neither drops nor restores a document. After a stricter threshold, dedupe the
-        original input again to store the documents that no longer match. After a looser threshold,
-        `pairs` and `clusters` show the stored documents that now match.
+        Retuning never drops a document. After a looser threshold, `pairs` and `clusters` show the
+        stored documents that now match. After a stricter threshold, a store with `keep_dropped`
+        stores the dropped records that no longer match. In any other store, dedupe the original
+        input again to get them back.
 
         Args:
             threshold: The score at which two documents start to match. If you change to another
@@ -1475,13 +1633,16 @@ class Store:
             passages: Index every run of this many words. Pass 0 to remove that index.
             scope: The field of meta, or a list of fields, in which documents must be equal to
                 match. Pass `""` to remove the scope.
+            keep_dropped: With True, save the records that dedupe drops from now on. To save those
+                that it dropped earlier, dedupe them again. With False, delete all the saved records
+                for good, and keep only their verdicts.
             progress: A function that is called with `(done, total)` as the work advances.
 
         Raises:
             SettingsMismatch: The store was created with `keep_content=False`.
             InvalidType: An argument has the wrong type, or a stored content does not suit `space`.
             InvalidValue: The settings do not go together, a stored content has an unusable value
-                for `space`, or a document lacks a field of `scope`.
+                for `space`, or a document or a saved record lacks a field of `scope`.
 
         Example:
             >>> store = lshdb.open(":memory:", threshold=0.8)
@@ -1491,7 +1652,7 @@ class Store:
         """
         progress = validation.progress(progress)
         request = RequestedSettings(
-            space, threshold, recall, bands, rows, seed, passages=passages, scope=scope
+            space, threshold, recall, bands, rows, seed, None, passages, scope, keep_dropped
         )
         write.rebuild.retune.retune(self._handle, request, progress)
 
@@ -1508,6 +1669,9 @@ class Store:
         The documents keep their meta and `added_at`, and the other stores are not changed. The call
         commits batch by batch, so it is atomic only inside `transaction`. If it is interrupted, run
         it again.
+
+        The verdicts of the other stores, and the pairs that they keep apart, are copied too. So are
+        their saved records, if this store has `keep_dropped`. The result does not count those.
 
         Args:
             other: A store, or a list of stores, which are merged in that order.
@@ -1566,7 +1730,9 @@ class Store:
     ) -> int:
         """Write every document, with the store's settings, to a file that `lshdb add` can load.
 
-        The verdicts of dedupe are not exported. For a complete copy of the store, use `backup`.
+        The pairs that are kept apart are exported too. With `keep_dropped`, the dropped records
+        follow the documents, and are marked in the column `dropped`. Verdicts without a saved
+        record and the ids of groups are not exported. For a complete copy, use `backup`.
 
         Args:
             path: The file to write. It is replaced only once the export is complete. A name that
@@ -1576,7 +1742,7 @@ class Store:
             progress: A function that is called with `(done, total)` as the work advances.
 
         Returns:
-            The number of documents that were written.
+            The number of documents that were written, not counting dropped records.
 
         Raises:
             InvalidValue: The store keeps no content, or `path` is the store, has a suffix such as
@@ -1596,9 +1762,12 @@ class Store:
     def check(self, repair: bool = False, *, progress: Progress | None = None) -> list[str]:
         """Check that the file is undamaged and that the index agrees with the documents.
 
+        With `keep_dropped`, it also checks that every dropped record matches its kept document.
+
         Args:
             repair: If there are problems, also rebuild the index from the stored documents. A
-                repair is atomic, and never deletes a document.
+                repair is atomic, and never deletes a document. It also judges the saved records
+                again.
             progress: A function that is called with `(done, total)` as the work advances.
 
         Returns:
@@ -1736,6 +1905,14 @@ def handle_of(other: object) -> Handle:
 
 def _policy(on_conflict: object) -> write.conflicts.Conflicts:
     return write.conflicts.Conflicts(validation.choice("on_conflict", on_conflict, OnConflict))
+
+
+def _unix_time(name: str, when: datetime | timedelta | float) -> float:
+    if isinstance(when, timedelta):
+        when = datetime.now(UTC).timestamp() - when.total_seconds()
+    elif isinstance(when, datetime):
+        when = when.timestamp()
+    return validation.number(f"{name}, unless it is a datetime or a timedelta,", when)
 
 
 def _with_total(progress: Progress | None, items: object) -> Progress | None:

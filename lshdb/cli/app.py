@@ -31,6 +31,7 @@ _MODULES = {
     "report": ("report",),
     "topics": ("topics",),
     "documents": ("get", "remove", "export"),
+    "drops": ("dropped", "group", "restore", "keep-apart", "allow-match"),
     "tune": ("tune", "evaluate", "boilerplate", "retune"),
     "admin": ("stats", "refresh", "sql", "check", "backup", "compact"),
 }
@@ -44,7 +45,7 @@ class _Commands(Mapping[str, click.Command]):
 
     def __getitem__(self, name: str) -> click.Command:
         module = import_module(f"lshdb.cli.commands.{self._homes[name]}")
-        command: click.Command = getattr(module, name)
+        command: click.Command = getattr(module, name.replace("-", "_"))
         return command
 
     def __iter__(self) -> Iterator[str]:

@@ -14,6 +14,13 @@ COMMANDS = {
         "sync": "Make a store equal to a folder, a file or a table.",
         "filter": "Flag the records that match a store, without storing them.",
     },
+    "Review and undo drops": {
+        "dropped": "List the records that dedupe has dropped.",
+        "group": "Show a kept document and the copies that were dropped for it.",
+        "restore": "Store dropped records again, and keep them from matching.",
+        "keep-apart": "Record that two keys are not duplicates of each other.",
+        "allow-match": "Let two keys that were kept apart match again.",
+    },
     "Search": {
         "query": "List the documents that match some content.",
         "pairs": "List every pair of documents that match.",
@@ -51,6 +58,7 @@ COMMANDS = {
 _COMMON = ("threshold", "kind", "text", "id")
 _OPTIONS = {
     "Output": ("only_new", "duplicates", "report", "json", "csv"),
+    "Undoing drops": ("keep_dropped",),
     "Keys and meta": ("id_prefix", "on_conflict", "meta", "scope", "keys"),
     "Selecting the input": ("glob", "table", "query", "sheet", "skip_bad"),
     "Parsing the input": (

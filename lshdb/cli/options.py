@@ -5,9 +5,10 @@ import dataclasses
 import glob
 import json
 import os
+import re
 import sys
-import unicodedata
 from collections.abc import Callable, Sequence
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, TypeVar, get_args
 
@@ -18,10 +19,8 @@ from lshdb.cli.flag_names import for_the_command
 from lshdb.cli.terminal import warn
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.formats.writers.atomic import refuse_store
-from lshdb.model.items import as_integer
 from lshdb.model.meta import same_json
 from lshdb.model.settings import RequestedSettings
-from lshdb.results import Key
 from lshdb.spaces import Space
 from lshdb.store import Store
 from lshdb.util import limits
@@ -29,6 +28,7 @@ from lshdb.util import limits
 Command = TypeVar("Command", bound=Callable[..., Any])
 
 _SHELL_EXPANDS = sys.platform != "win32"
+_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
 
 
 def together(*decorators: Callable[[Any], Any]) -> Callable[[Command], Command]:
@@ -334,6 +334,12 @@ space = together(
         "The default is 4 times the threshold for euclidean, and 8 times for manhattan.",
     ),
 )
+
+
+def keep_dropped(help: str) -> Callable[[Command], Command]:
+    return click.option("--keep-dropped/--no-keep-dropped", default=None, help=help)
+
+
 creation = together(
     click.option(
         "--seed",
@@ -346,6 +352,11 @@ creation = together(
         help="Store each document's content, so that scores are exact. Without the content, the "
         "store is smaller, but scores are estimates, and you cannot use retune, export, passages, "
         "topics, boilerplate, --rerank or --match-numbers. This is on by default.",
+    ),
+    keep_dropped(
+        "Save the content and meta of the records that dedupe drops, so that `lshdb restore` can "
+        "bring them back. If a kept document is removed or edited, its copies are then judged "
+        "again. This is off by default."
     ),
     passages(
         "Also build an index of every run of N words, which speeds up the passages and filter "
@@ -408,7 +419,7 @@ def space_from(flags: dict[str, Any], present: Space | None, **inferred: Any) ->
 
 
 def request_from(flags: dict[str, Any], space: Space | None) -> RequestedSettings:
-    names = ("threshold", "recall", "bands", "rows", "seed", "keep_content", "passages", "scope")
+    names = [field.name for field in dataclasses.fields(RequestedSettings)[1:]]
     try:
         request = RequestedSettings(space, *(flags.get(name) for name in names))
         if request.threshold is not None:
@@ -418,10 +429,14 @@ def request_from(flags: dict[str, Any], space: Space | None) -> RequestedSetting
     return request
 
 
-def find_key(store: Store, typed: str) -> Key:
-    """Return the stored key that the user means. A text key wins over an integer key."""
-    forms = [typed, unicodedata.normalize("NFC", typed), as_integer(typed)]
-    return next((form for form in forms if form in store), typed)
+def moment(text: str) -> datetime | timedelta:
+    """Parse an age, such as 30d, or an ISO date or time."""
+    try:
+        if age := re.fullmatch(r"(\d+(?:\.\d+)?)([smhdw])", text):
+            return timedelta(**{_UNITS[age[2]]: float(age[1])})
+        return datetime.fromisoformat(text)
+    except (OverflowError, ValueError):
+        raise click.BadParameter("give an age such as 30d, or a date such as 2026-01-31") from None
 
 
 def warn_of_numbers(store: Store, where: dict[str, Any] | None) -> None:

@@ -1,9 +1,10 @@
-"""The integrity check: all derived data must follow from the stored documents."""
+"""The integrity check: all derived data must follow from the documents and saved records."""
 
 import reprlib
 import unicodedata
 from collections import Counter, defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from typing import Any
 
 import numpy as np
 
@@ -14,12 +15,15 @@ from lshdb.model.items import check_key
 from lshdb.model.meta import decode_meta, encode_meta
 from lshdb.results import Key, Progress
 from lshdb.scopes import Tag, tag_behind, tag_in
+from lshdb.search import verify
+from lshdb.search.operands import GivenOperands
 from lshdb.spaces.hashing import mix
 from lshdb.spaces.textual import Textual
 from lshdb.storage import integrity
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import EVERYTHING, NAMES, FullRow
-from lshdb.storage.tables import anchors, buckets, documents
+from lshdb.storage.tables import anchors, buckets, documents, saved_records
+from lshdb.storage.tables.saved_records import SavedRow
 from lshdb.util.ragged import Array, among
 
 _NAMED = 5  # example keys that are shown for each kind of problem
@@ -28,6 +32,8 @@ _UNREADABLE = "documents that cannot be read, which only adding or removing them
 _OUTDATED = "documents whose signature or digest does not follow from their content"
 _MISPLACED = "documents whose bucket rows do not follow from their signature"
 _UNANCHORED = "documents whose anchors do not follow from their content"
+_UNREADABLE_SAVED = "dropped records that cannot be read, which only removing them can fix"
+_UNMATCHED = "dropped records that do not match the document they were dropped for"
 
 
 def check(handle: Handle, progress: Progress | None) -> list[str]:
@@ -61,6 +67,7 @@ class Audit:
         self.unreadable: set[int] = set()
         self.edited: list[Key] = []
         """The keys whose content was changed outside lshdb."""
+        self.unreadable_saved: list[int] = []
 
     def run(self, progress: Progress | None) -> list[str]:
         done, faults = 0, []
@@ -78,6 +85,9 @@ class Audit:
                     anchors.every_row(self._connection), self._anchors, "anchors", _UNANCHORED
                 )
             faults += self._index.faults(self._connection)
+            if self._index.settings.keep_dropped:
+                for saved in saved_records.scan(self._connection):
+                    self._read_saved(saved)
         except BadStore as error:  # a broken tree, in which no document's leaf can be found
             faults.append(str(error))
         self._counts.update(integrity.orphans(self._connection))
@@ -105,7 +115,33 @@ class Audit:
         hashes = _row_hashes(np.arange(keys.shape[1]), keys)
         self._balances[self._ids.searchsorted(ids)] = hashes.sum(axis=1)
 
-    def _has_content(self, row: FullRow) -> bool:
+    def _read_saved(self, page: list[SavedRow]) -> None:
+        """Check the promise of `keep_dropped`, by scoring each record against its document."""
+        scope, rows = self._index.settings.scope, []
+        for row in page:
+            has_scope = not scope or tag_in(scope, row.meta)
+            if has_scope and self._has_content(row) and _has_valid_key_and_meta(row):
+                rows.append(row)
+            else:
+                self.unreadable_saved.append(row.id)
+                self._note(_UNREADABLE_SAVED, [row.key])
+        self._note(_UNMATCHED, self._unmatched(rows) if rows else ())
+
+    def _unmatched(self, rows: list[SavedRow]) -> Iterator[Key]:
+        connection, index = self._connection, self._index
+        originals = {row.duplicate_of for row in rows if row.duplicate_of is not None}
+        stored: dict[Any, int] = documents.ids_of(connection, list(originals))
+        ids = np.array([stored.get(row.duplicate_of, 0) for row in rows], np.int64)
+        ids[among(ids, np.array(sorted(self.unreadable), np.int64))] = 0
+        tags = [tag_in(index.settings.scope, row.meta) for row in rows]
+        ours = GivenOperands(index.read([row.content for row in rows]), tags)
+        scores = verify.scores_of(verify.reader(connection), index, ours, np.arange(len(ids)), ids)
+        threshold = index.threshold(None)
+        for row, score in zip(rows, scores.tolist(), strict=True):
+            if not (index.space.meets(score, threshold) and verify.is_the_same(score, row.score)):
+                yield row.key
+
+    def _has_content(self, row: FullRow | SavedRow) -> bool:
         space = self._index.space
         try:
             return type(space.encode(space.decode(row.content))) is type(row.content)
@@ -157,7 +193,7 @@ class Audit:
         ]
 
 
-def _has_valid_key_and_meta(row: FullRow) -> bool:
+def _has_valid_key_and_meta(row: FullRow | SavedRow) -> bool:
     """Return whether `add` would have accepted the row's key and meta."""
     try:
         check_key(row.key)

@@ -13,7 +13,7 @@ from lshdb.errors import SettingsMismatch, StoreNotFound
 from lshdb.index.store_handle import Handle, open_database, open_handle
 from lshdb.model.settings import RequestedSettings, Settings
 from lshdb.storage.rows import Row, Select
-from lshdb.storage.tables import documents
+from lshdb.storage.tables import documents, kept_apart
 from lshdb.util import paging
 from lshdb.util.ragged import Array
 
@@ -49,13 +49,17 @@ class Shards:
     def path(self, place: int) -> Path:
         return self._folder / self._names[place]
 
-    def count_non_empty(self, place: int) -> int:
-        """Count a shard's non-empty documents, which are the documents that have bucket rows."""
+    def survey(self, place: int) -> tuple[int, Array]:
+        """Return how many of a shard's documents have bucket rows, and its pairs kept apart.
+
+        The pairs are numbers, with shape (2, pairs).
+        """
         with (
             opened(self.path(place), self.settings) as handle,
             handle.database.reading() as connection,
         ):
-            return documents.count_non_empty(connection)
+            pairs = kept_apart.stored_ids(connection) + (place << ID_BITS)
+            return documents.count_non_empty(connection), pairs
 
     def pages(self, select: Select[Row], numbers: Array) -> Iterator[list[Row]]:
         """Read the documents with these sorted numbers, in pages like `documents.pages`."""

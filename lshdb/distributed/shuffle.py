@@ -26,7 +26,9 @@ from lshdb.index.bands import BandIndex
 from lshdb.index.base import HOT_BUCKET_SIZE
 from lshdb.results import Key
 from lshdb.search import verify
+from lshdb.search.apart_pairs import ApartPairs
 from lshdb.search.candidates.hot_buckets import HotBucketJoin
+from lshdb.spaces.hashing import mix
 from lshdb.storage.rows import HASHES, NAMES, SIGNATURES
 from lshdb.util.ragged import (
     Array,
@@ -74,10 +76,11 @@ def matches(
     """
     cluster, shared = cluster_of(client), dask.delayed(shards)
     # Counting opens every shard, so incompatible settings are found before the long work starts.
-    counts = [dask.delayed(Shards.count_non_empty)(shared, place) for place in range(len(shards))]
-    rows = sum(dask.compute(*counts, scheduler=client)) * shards.settings.bands
+    surveys = [dask.delayed(Shards.survey)(shared, place) for place in range(len(shards))]
+    counts, pairs = zip(*dask.compute(*surveys, scheduler=client), strict=True)
+    rows, apart = sum(counts) * shards.settings.bands, dask.delayed(ApartPairs(np.hstack(pairs)))
     with _shuffled(shared, len(shards), rows, cluster) as parts:
-        tasks = [dask.delayed(_match)(shared, threshold, spanning, part) for part in parts]
+        tasks = [dask.delayed(_match)(shared, apart, threshold, spanning, part) for part in parts]
         arrived = dask.delayed(sum)([dask.delayed(len)(part) for part in parts])
         if cluster:
             arrived, *results = cluster.compute([arrived, *tasks])
@@ -128,11 +131,15 @@ def _bucket_rows(shards: Shards, place: int) -> Any:
     parts = [np.zeros((0, 3), np.int64)]
     with opened(shards.path(place), shards.settings) as handle:
         index = handle.index()
+        unique = handle.read(index, ApartPairs.of).members + (place << ID_BITS)
         for page in handle.pages(HASHES, index):
             whole, signatures = index.unpack([row.signature for row in page])
             numbers = np.array([row.id for row in page])[whole] + (place << ID_BITS)
             digests = np.frombuffer(b"".join([page[n].digest[:8] for n in whole]), "<i8")
             digests = digests ^ index.tags(signatures)
+            # No copy can stand in for a document that is kept apart, so its digest is made unique.
+            alone = among(numbers, unique)
+            digests[alone] ^= mix(numbers[alone].astype(np.uint64)).view(np.int64)
             columns = index.slots(signatures, 0), digests[:, None], numbers[:, None]
             parts.append(np.stack(np.broadcast_arrays(*columns), axis=-1).reshape(-1, 3))
     return _frame(np.concatenate(parts))
@@ -179,15 +186,18 @@ class _Buckets:
         return among(_lowest(left, right).view(np.int64), self.slots)
 
 
-def _match(shards: Shards, threshold: float, spanning: bool, frame: Any) -> Found:
+def _match(
+    shards: Shards, apart: ApartPairs, threshold: float, spanning: bool, frame: Any
+) -> Found:
     index, buckets = BandIndex(shards.settings), _Buckets(frame)
     found = [(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))]
     budget = _BLOCK_SLOTS // index.settings.bands
     for i, j in chain(buckets.copies(budget), buckets.collisions(budget)):
         a, b = buckets.oldest[i], buckets.oldest[j]
         ours = _lowest_slots(shards, index, a, b) == buckets.slots[i]
+        ours &= apart.allows(a, b)
         found.append(verify.matches_among(shards.pages, index, a[ours], b[ours], threshold))
-    hot_join = HotBucketJoin(shards.pages, index, threshold, buckets.hot)
+    hot_join = HotBucketJoin(shards.pages, index, threshold, buckets.hot, apart)
     if spanning:
         hot_join.connect(components := Components(buckets.hot))
         a, b = components.roots(buckets.hot), buckets.hot

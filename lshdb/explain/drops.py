@@ -8,7 +8,7 @@ from lshdb.explain.excerpt import excerpt
 from lshdb.index.base import Index
 from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
-from lshdb.results import Key, Verdict
+from lshdb.results import Dropped, Key, Verdict
 from lshdb.spaces.base import Stored
 from lshdb.storage.rows import CONTENTS
 from lshdb.storage.tables import documents, verdicts
@@ -79,6 +79,16 @@ class Drops:
                     elif drop[:3] in standing or _scores_the_same(index, row.value, drop):
                         found[place] = excerpt(index.space, row.value, drop.content)
         return [Drop(*drop[:3], difference) for drop, difference in zip(page, found, strict=True)]
+
+
+def difference_of(handle: Handle, drop: Dropped) -> str | None:
+    """Return an excerpt of where a saved record differs from its kept document, if both exist."""
+    if drop.content is None:
+        return None
+    with handle.database.reading() as connection:
+        space = handle.index_in(connection).space
+        kept = list(documents.by_key(connection, CONTENTS, [drop.duplicate_of]))
+    return excerpt(space, kept[0].value, space.encode(drop.content)) if kept else None
 
 
 def _scores_the_same(index: Index, kept: Any, drop: _Waiting) -> bool:

@@ -6,16 +6,17 @@ from lshdb.errors import InvalidValue, KeyNotFound
 from lshdb.explain import pair
 from lshdb.index.store_handle import Handle
 from lshdb.results import Explanation, Key
-from lshdb.scopes import Tag
-from lshdb.search import documents
-from lshdb.storage.tables import verdicts
+from lshdb.scopes import Tag, tag_in
+from lshdb.search import documents, dropped
+from lshdb.storage.tables import kept_apart, saved_records, verdicts
 
 
 class Side(NamedTuple):
-    """One of the two documents to explain. `tag` is its scope tag, or None if it is not stored."""
+    """One of the two documents to explain. Its scope tag and key are None if it is only content."""
 
     content: Any
     tag: Tag | None = None
+    key: Key | None = None
 
 
 class NoContent(InvalidValue):
@@ -23,30 +24,39 @@ class NoContent(InvalidValue):
 
 
 def stored_side(handle: Handle, key: Key) -> Side:
-    """Return the stored document with this key.
+    """Return the stored document with this key, or else its saved record.
 
-    Raise `NoContent` if the key was dropped as a duplicate, or if the store keeps no content. Raise
+    Raise `NoContent` if the key was dropped and not saved, or if the store keeps no content. Raise
     `KeyNotFound` if the store does not know the key.
     """
     try:
         document = documents.get(handle, key)
     except KeyNotFound:
-        with handle.database.reading() as connection:
-            drops = verdicts.on_record(connection, [key])
-        if not drops:
-            raise
-        drop = max(drops, key=lambda drop: drop.original_id)  # prefer a verdict that is still valid
-        raise NoContent(
-            f"{key!r} was dropped as a duplicate of {drop.duplicate_of!r} with the score "
-            f"{drop.score:.4g}, so its content is not stored"
-        ) from None
+        if side := _dropped_side(handle, key):
+            return side
+        raise
     if document.content is None:
         raise NoContent(f"the store keeps no content, so it cannot show that of {key!r}")
-    return Side(document.content, handle.index().settings.scope.tag(document.meta or {}))
+    return Side(document.content, handle.index().settings.scope.tag(document.meta or {}), key)
+
+
+def _dropped_side(handle: Handle, key: Key) -> Side | None:
+    with handle.database.reading() as connection:
+        index, verdict = handle.index_in(connection), verdicts.latest(connection, key)
+        saved = list(saved_records.by_key(connection, [key])) if index.settings.keep_dropped else []
+    if saved:
+        tag = tag_in(index.settings.scope, saved[0].meta)
+        return Side(index.decode(saved[0].content), tag, key)
+    if verdict:
+        raise NoContent(f"{key!r} {dropped.as_words(verdict)}, so its content is not stored")
+    return None
 
 
 def explain(handle: Handle, a: Side, b: Side) -> Explanation:
-    """Explain a pair. Scopes are compared only if both sides are stored documents."""
+    """Explain a pair. Scopes and pairs kept apart count only if both sides are named by keys."""
     index = handle.index()
     tags = (0, 0) if a.tag is None or b.tag is None else (a.tag, b.tag)
-    return pair.explain(index, index.space.encode(a.content), index.space.encode(b.content), tags)
+    partners = {} if a.key is None else handle.read(index, kept_apart.partners, [a.key])
+    are_apart = any(b.key in keys for keys in partners.values())
+    encode = index.space.encode
+    return pair.explain(index, encode(a.content), encode(b.content), tags, are_apart)

@@ -31,7 +31,9 @@ class _Judged(NamedTuple):
     is_allowed: bool  # whether the match rule allows the pair
 
 
-def explain(index: Index, a: Stored, b: Stored, tags: tuple[Tag, Tag] = (0, 0)) -> Explanation:
+def explain(
+    index: Index, a: Stored, b: Stored, tags: tuple[Tag, Tag] = (0, 0), are_kept_apart: bool = False
+) -> Explanation:
     """Explain a pair of encoded contents. `tags` are their scopes, if both are stored documents."""
     space, threshold = index.space, index.settings.threshold
     score = space.score(space.features([a]), space.features([b]))
@@ -42,13 +44,15 @@ def explain(index: Index, a: Stored, b: Stored, tags: tuple[Tag, Tag] = (0, 0)) 
         return Explanation(score, False, reason, only_a, only_b)
 
     meets = threshold is not None and bool(index.measure.meets(judged.score, threshold))
-    matches = meets and judged.is_allowed
+    matches = meets and judged.is_allowed and not are_kept_apart
     reason = _against_threshold(index, score, judged.score, meets)
     conflict = differences.number_conflict(space, a, b)
     obstacles = [conflict] if conflict and space.match_numbers else []
     if tags[0] != tags[1]:
         fields = listed(list(map(repr, index.settings.scope)))
         obstacles.append(f"the documents are in different scopes (by {fields})")
+    if are_kept_apart:
+        obstacles.append("the two keys are kept apart")
     if obstacles:
         reason += f", {'but' if meets else 'and'} {' and '.join(obstacles)}"
     elif matches and conflict:

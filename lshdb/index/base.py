@@ -227,6 +227,15 @@ class Index(ABC):
                 raise ValueError
         return hashed
 
+    def hash_stored_with_features(
+        self, contents: Sequence[Any], tags: Sequence[Tag]
+    ) -> tuple[HashedBatch, Features]:
+        with _AsStored():
+            hashed, features = self.hash_with_features(contents, tags)
+            if len(hashed.digests) != len(contents):
+                raise ValueError
+        return hashed, features
+
     def decode(self, stored: Any) -> Any:
         with _AsStored():
             return None if stored is None else self.space.decode(stored)

@@ -1,10 +1,10 @@
 """The handle of an open store: its database, and the index for its current settings."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from lshdb.choices import Durability
 from lshdb.errors import BadStore, SettingsMismatch
@@ -23,6 +23,8 @@ from lshdb.util import paging, validation
 from lshdb.util.ragged import Array
 
 _LONGEST_WAIT = 2_000_000.0  # seconds; SQLite counts milliseconds in 32 bits
+
+Result = TypeVar("Result")
 
 
 def make_index(settings: Settings) -> Index:
@@ -110,6 +112,11 @@ class Handle:
             if self.index_in(connection).settings != index.settings:
                 raise SettingsMismatch("the store was retuned during this call; run it again")
             yield connection
+
+    def read(self, index: Index, function: Callable[..., Result], *arguments: Any) -> Result:
+        """Call `function(connection, *arguments)` in a snapshot that `reading` opens."""
+        with self.reading(index) as connection:
+            return function(connection, *arguments)
 
     def pages(
         self,

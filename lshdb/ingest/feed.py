@@ -253,10 +253,10 @@ class Feed(InputPipeline):
 
     def _item(self, settings: Settings, source: Source, entry: Entry, packed: Any) -> Item:
         pattern, record, content = self._id_prefix, entry.record, entry.content
-        prefix, key, origin = "", entry.key, entry.origin
+        prefix, key, origin, history = "", entry.key, entry.origin, entry.history
         if pattern:
             prefix, of_the_prefix = prefix_for(pattern, source)
-            key = f"{prefix}{key}"
+            key, history = f"{prefix}{key}", history and history.with_prefix(prefix)
             origin = origin.with_prefix(prefix, pattern) if origin else of_the_prefix
         # The keys of an export already have the right types. Only its entries have `added_at`.
         if self.retype and not origin and entry.added_at is None:
@@ -266,8 +266,8 @@ class Feed(InputPipeline):
                 source.context.warn(f"{source.name} seems to hold hashes of 32 bits (see --bits)")
             content = hashes.unsigned(content, space.bits)
         payload = _bare(prefix)
-        if packed or entry.rank is not None:
-            payload = Payload(prefix, packed, entry.rank)
+        if packed or entry.rank is not None or history:
+            payload = Payload(prefix, packed, entry.rank, history=history)
         weight = record.size if packed or source.is_heavy else 0
         return make_item(
             settings, key, content, entry.meta, entry.added_at, payload, weight, origin

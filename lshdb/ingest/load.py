@@ -35,12 +35,14 @@ class Tally:
     read: int = 0
     kept: int = 0
     seen: int = 0
+    has_drops: bool = False  # whether a record was dropped, other than as a repeat of itself
     documents: int = 0  # the size of the store once the run is over
 
     def count(self, verdict: Verdict) -> None:
         self.read += 1
         self.kept += verdict.duplicate_of is None
         self.seen += verdict.seen
+        self.has_drops |= verdict.duplicate_of not in (None, verdict.key)
 
     def commit(self, done: int, total: int | None) -> None:
         self.committed = done

@@ -26,7 +26,8 @@ def merge_files(
 ) -> tuple[Merged, int]:
     """Merge the stores, and return the counts and the number of documents in the target.
 
-    A new target takes the settings of the first store in `paths`.
+    A new target takes the settings of the first store in `paths`. It has `keep_dropped` if any of
+    the stores has it, so that no saved record is left behind.
     """
     sources = [Source(str(path), partial(_open, same_name_as(target, path))) for path in paths]
     with sources[0].open() as first:
@@ -34,6 +35,7 @@ def merge_files(
     require_mergeable(settings, sources[1:])  # before the target file is created
     if settings.keep_content:
         settings = dataclasses.replace(settings, hash_scheme=HASH_SCHEME)
+    settings = dataclasses.replace(settings, keep_dropped=any(map(_saves_drops, sources)))
     location = validation.path(target)
     with closing(
         open_handle(location, RequestedSettings(), like=settings, timeout=timeout)
@@ -43,3 +45,8 @@ def merge_files(
 
 def _open(path: Path) -> AbstractContextManager[Handle]:
     return closing(handle_of(open_existing(path)))
+
+
+def _saves_drops(source: Source) -> bool:
+    with source.opened() as handle:
+        return handle.index().settings.keep_dropped

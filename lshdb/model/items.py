@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 from lshdb import scopes
 from lshdb.errors import InvalidType, InvalidValue
+from lshdb.model.history import History
 from lshdb.model.meta import decode_meta, encode_meta, is_a_name
 from lshdb.model.origins import PREFIXED, Origin, ReadItem
 from lshdb.model.settings import Settings
@@ -29,6 +30,7 @@ class Payload(NamedTuple):
     raw: object = None  # the record as it was read, if it may have to be written to an output
     rank: float | None = None  # its value in the column that chooses the copy to keep
     position: int = 0  # its position in the input, for when items are judged in another order
+    history: History | None = None
 
 
 NO_PAYLOAD = Payload()
@@ -49,6 +51,12 @@ class Item(NamedTuple):
 
     origin: Origin | None = None
     """Where its key came from, if a reader generated it."""
+
+    @property
+    def dropped_at(self) -> float | None:
+        """Return when a store dropped the record, or None if it is not a dropped record."""
+        history = self.payload.history
+        return history.dropped_at if history else None
 
     @property
     def id_prefix(self) -> str:
@@ -122,7 +130,8 @@ def read_items(settings: Settings, items: Any) -> Iterator[Item]:
         if type(item) is Item:
             yield item
         elif type(item) is ReadItem:
-            yield make_item(settings, *item, None, NO_PAYLOAD, 0, item.origin)
+            payload = Payload(history=item.history) if item.history else NO_PAYLOAD
+            yield make_item(settings, *item, None, payload, 0, item.origin)
         elif (type(item) is tuple or _is_row(item)) and 2 <= len(item) <= 3:
             yield make_item(settings, *item)
         else:

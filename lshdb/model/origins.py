@@ -9,6 +9,8 @@ import unicodedata
 from pathlib import PurePath
 from typing import Any, NamedTuple
 
+from lshdb.model.history import History
+
 
 class Origin(NamedTuple):
     """The input file, table or sheet for which one or more keys were generated."""
@@ -50,9 +52,13 @@ PREFIXED = "p"  # a prefix that holds the path, and a record's own id
 
 
 class ReadItem(tuple[Any, Any, Any]):
-    """A (key, content, meta) tuple from `lshdb.read` that knows the origin of its generated key."""
+    """A (key, content, meta) tuple from `lshdb.read` that knows more about its record."""
 
-    origin: Origin
+    origin: Origin | None
+    """Where its key came from, if the reader generated it."""
+
+    history: History | None
+    """What a store had decided about the record, if it comes from an export."""
 
     def __reduce__(self) -> tuple[Any, ...]:
         """Pickle the item as a plain tuple.

@@ -21,6 +21,7 @@ from lshdb.util import limits, validation
 from lshdb.util.messages import Message, Option
 
 _ESTIMATE_HASHES = 128  # the minimum without content, when scores are estimated from hashes
+_APART_FROM_BANDING = ("passages", "scope", "keep_dropped")
 
 log = logging.getLogger("lshdb")
 
@@ -38,6 +39,7 @@ class Settings:
     hash_scheme: int = HASH_SCHEME
     passages: int = 0
     scope: Scope = NO_SCOPE
+    keep_dropped: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "space", self.space.under(self.hash_scheme))
@@ -106,6 +108,7 @@ class Settings:
                     if rows.get("scope_fields")
                     else rows.get("scope", "")
                 ),
+                validation.flag("keep_dropped", rows.get("keep_dropped", False)),
             )
         except (KeyError, TypeError, ValueError) as error:
             raise BadStore(f"cannot read the store's settings: {error}") from error
@@ -154,6 +157,7 @@ class RequestedSettings:
     keep_content: bool | None = None
     passages: int | None = None
     scope: str | Iterable[str] | None = None
+    keep_dropped: bool | None = None
 
     def __post_init__(self) -> None:
         space_or_none(self.space)
@@ -173,6 +177,8 @@ class RequestedSettings:
             self.passages = validation.integer("passages", self.passages, 0, limits.PASSAGE)
         if self.scope is not None:
             self.scope = checked_scope(self.scope)
+        if self.keep_dropped is not None:
+            self.keep_dropped = validation.flag("keep_dropped", self.keep_dropped)
 
     def resolve(self) -> Settings:
         """Return the settings for a new store, with a default for whatever was not requested."""
@@ -181,7 +187,7 @@ class RequestedSettings:
         threshold = None if threshold is None else space.check_threshold(threshold)
         seed = 1 if self.seed is None else self.seed
         keep_content, passages = self.keep_content is not False, self.passages or 0
-        scope = checked_scope(self.scope or "")
+        scope, keep_dropped = checked_scope(self.scope or ""), bool(self.keep_dropped)
         if passages and not (isinstance(space, Text) and keep_content):
             raise InvalidValue(
                 Message(
@@ -191,13 +197,23 @@ class RequestedSettings:
                 )
             )
         if not keep_content:
-            _check_without_content(space)
+            _check_without_content(space, keep_dropped)
         if space.exact:
             if self.recall or self.bands or self.rows:
                 raise InvalidValue(
                     f"{space!r} is searched exactly, so it takes no recall, bands or rows"
                 )
-            return Settings(space, threshold, 1.0, 1, 1, seed, keep_content, scope=scope)
+            return Settings(
+                space,
+                threshold,
+                1.0,
+                1,
+                1,
+                seed,
+                keep_content,
+                scope=scope,
+                keep_dropped=keep_dropped,
+            )
         if threshold is None:
             raise InvalidValue(f"{space!r} needs a threshold: the largest distance that matches")
         if space.caveat:
@@ -215,6 +231,7 @@ class RequestedSettings:
             keep_content,
             passages=passages,
             scope=scope,
+            keep_dropped=keep_dropped,
         )
 
     def _banding(self, space: Space, threshold: float) -> tuple[int, int, float]:
@@ -246,8 +263,16 @@ class RequestedSettings:
                 )
 
 
-def _check_without_content(space: Space) -> None:
+def _check_without_content(space: Space, keep_dropped: bool) -> None:
     no_content = Option("keep_content", False)
+    if keep_dropped:
+        raise InvalidValue(
+            Message(
+                Option("keep_dropped", True),
+                " saves the content of dropped records, so it cannot go with ",
+                no_content,
+            )
+        )
     if space.has_kd_tree:
         raise InvalidValue(Message(f"{space!r} is searched exactly, so it takes no ", no_content))
     if space.match_numbers:
@@ -265,21 +290,18 @@ def completed(request: RequestedSettings, old: Settings) -> RequestedSettings:
     """Fill in a retune request from the `old` settings.
 
     Bands and rows follow from the other settings, so they are copied only if the request specifies
-    nothing but the passages or the scope.
+    nothing but settings on which they do not depend.
     """
-    passages = old.passages if request.passages is None else request.passages
-    scope = old.scope if request.scope is None else request.scope
-    if (
-        request == RequestedSettings(passages=request.passages, scope=request.scope)
-        and not old.space.exact
-    ):
+    asked = {name: getattr(request, name) for name in _APART_FROM_BANDING}
+    others = {name: getattr(old, name) if v is None else v for name, v in asked.items()}
+    if request == RequestedSettings(**asked) and not old.space.exact:
         assert old.threshold is not None
         recall = min(old.recall, old.recall_at(old.threshold)) or None
         return RequestedSettings(
-            old.space, old.threshold, recall, old.bands, old.rows, old.seed, None, passages, scope
+            old.space, old.threshold, recall, old.bands, old.rows, old.seed, **others
         )
     space = request.space or old.space
-    request = replace(request, space=space, passages=passages, scope=scope)
+    request = replace(request, space=space, **others)
     if request.seed is None:
         request.seed = old.seed
     if request.threshold is None and space.kind == old.space.kind:

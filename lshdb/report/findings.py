@@ -2,7 +2,7 @@
 
 import heapq
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from itertools import count, islice
 from typing import Any, NamedTuple
@@ -10,15 +10,16 @@ from typing import Any, NamedTuple
 from lshdb.diagnostics.stats import stats
 from lshdb.errors import InvalidValue, KeyNotFound
 from lshdb.explain import characters, differences
-from lshdb.explain.drops import Drop, Drops
+from lshdb.explain.drops import Drop, Drops, difference_of
 from lshdb.formats.writers.escaping import inert
 from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
 from lshdb.model.meta import decode_meta
 from lshdb.report import diff, near_misses
+from lshdb.report.review import Review
 from lshdb.report.score_ranges import Sample, Scale
-from lshdb.results import Key, Pair, Progress, Verdict
-from lshdb.search import clusters, documents, pairs
+from lshdb.results import Dropped, Key, Pair, Progress, Verdict
+from lshdb.search import clusters, documents, dropped, pairs
 from lshdb.spaces import Space
 from lshdb.storage.spill.temp_tables import DropsByOriginal
 from lshdb.storage.tables import verdicts
@@ -28,6 +29,7 @@ SHOWN = 100
 
 _CLUSTERS = 10
 _KEYS = 30
+_REVIEWED_PER_PAIR = 10  # a row of the review is far shorter than a pair of texts
 
 
 class Side(NamedTuple):
@@ -77,6 +79,7 @@ class Findings:
         below = Scale(self._space, _looser(self._space, threshold), threshold)
         self._misses: Sample[_Example] = Sample(below, missed)
         self._drops, self._waiting = DropsByOriginal(), Drops()
+        self.review = Review(handle, _REVIEWED_PER_PAIR * limit)
         self.read = self.dropped = self.pairs = self.clusters = self.clustered = 0
         self.is_of_a_run = of_a_run
 
@@ -85,28 +88,44 @@ class Findings:
         self.read += 1
         key, original, score, _ = verdict
         if original is not None and score is not None:
-            self._drop(Pair(original, key, score), item)
+            self._drop(
+                Pair(original, key, score),
+                lambda: (self._space.decode(item.content), decode_meta(item.meta)),
+            )
             self._waiting.note(self.handle, verdict, item)
             self._list(self._waiting.full_page())
 
     def _list(self, drops: list[Drop]) -> None:
         for drop in drops:
             self._drops.add(drop.duplicate_of, drop.key, inert(drop.difference))
+            self.review.offer(*drop[:3], partial(inert, drop.difference))
 
-    def _drop(self, pair: Pair, item: Item | None) -> None:
-        def compared(kept: Side, dropped: Side) -> _Example:
-            found = comparison(self._space, kept, dropped, pair.score)
+    def _note_recorded(self, drop: Dropped) -> None:
+        """Record one drop that the store has on record, with its content if that was saved."""
+
+        def difference() -> str | None:
+            found = difference_of(self.handle, drop)
+            return found and inert(found)
+
+        self._drop(Pair(drop.duplicate_of, drop.key, drop.score), lambda: (drop.content, drop.meta))
+        self._drops.add(drop.duplicate_of, drop.key)
+        self.review.offer(*drop[:3], difference)
+
+    def _drop(self, pair: Pair, content_and_meta: Callable[[], tuple[Any, Any]]) -> None:
+        def compared(kept: Side, copy: Side) -> _Example:
+            found = comparison(self._space, kept, copy, pair.score)
             return _Example(pair, found._replace(is_drop=True))
 
         def example() -> _Example:
-            if item is None:
+            content, meta = content_and_meta()
+            if content is None:
                 return compared(self._side(pair.a), Side(pair.b))
-            content, kept = self._space.decode(item.content), content_of(self.handle, pair.a)
-            dropped = Side(pair.b, diff.as_text(content), diff.brief(decode_meta(item.meta)))
+            kept = content_of(self.handle, pair.a)
+            copy = Side(pair.b, diff.as_text(content), diff.brief(meta))
             is_edited = kept is not None and not math.isclose(
                 self._space.score_contents(kept, content), pair.score, abs_tol=1e-9
             )
-            return compared(Side(pair.a) if is_edited else self._side(pair.a), dropped)
+            return compared(Side(pair.a) if is_edited else self._side(pair.a), copy)
 
         self.dropped += 1
         self.matches.add(pair.score, pair, example)
@@ -122,10 +141,9 @@ class Findings:
         self.all_pairs = next(found, None) is None
         groups = clusters.clusters(handle, index, index.threshold(None), "connected", progress)
         self.largest = self._largest(groups if self.pairs else [])
+        for drop in () if self.is_of_a_run else dropped.every_drop(handle, None, None):
+            self._note_recorded(drop)
         with handle.database.reading() as connection:
-            for drop in () if self.is_of_a_run else verdicts.every_drop(connection):
-                self._drop(Pair(*drop), None)
-                self._drops.add(*drop[:2])
             loosest = self._misses.scale.stops[0]
             for pair in near_misses.near_misses(connection, handle.index_in(connection), loosest):
                 self._misses.add(pair.score, pair, partial(_Example, pair))

@@ -2,7 +2,6 @@
 
 import base64
 import hashlib
-import shlex
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +15,9 @@ from lshdb.report.findings import MOST_PAIRS, Findings
 from lshdb.report.passages import Flagged, Sourced
 from lshdb.results import Key, Progress
 from lshdb.util import lazy
+from lshdb.util.shell import path_argument
+
+_SCRIPTS = ("slider.js", "review.js")
 
 
 def _key(key: Key) -> str:
@@ -53,13 +55,17 @@ def render(found: Findings, typed: str, progress: Progress | None = None) -> str
     """Return the report as HTML. `typed` is the store's path as the page's commands spell it."""
     found.gather(progress)
     settings, stops = found.handle.index().settings, found.matches.scale.stops
-    script = Path(__file__).with_name("slider.js").read_text("utf-8")
+    script = "\n".join(Path(__file__).with_name(name).read_text("utf-8") for name in _SCRIPTS)
+    has_a_file = typed != ":memory:"
     return _filled(
         "page.html",
         found.handle,
         found=found,
         stats=found.stats,
         scope=settings.scope,
+        keep_dropped=settings.keep_dropped,
+        store_argument=path_argument(typed),
+        undo=found.review.undo if has_a_file else lambda key, original: None,
         stops=stops,
         commands=[_command(settings, typed, stop) for stop in stops],
         is_distance=settings.space.is_distance,
@@ -78,8 +84,7 @@ def _command(settings: Settings, path: str, threshold: float) -> str:
         return str(error)
     if not settings.keep_content or path == ":memory:":
         return f"make the store anew with --threshold {_stop(threshold)}"
-    argument = shlex.quote(f"./{path}" if path.startswith("-") else path)
-    return inert(f"lshdb retune {argument} --threshold {_stop(threshold)}")
+    return inert(f"lshdb retune {path_argument(path)} --threshold {_stop(threshold)}")
 
 
 def _exact(score: float) -> str:

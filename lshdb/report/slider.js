@@ -5,7 +5,7 @@ const filter = document.getElementById("filter");
 const stops = [...document.querySelectorAll("#stops tbody tr")];
 const bars = [...document.querySelectorAll("#scores rect")];
 const pairs = [...document.querySelectorAll("#examples .pair")];
-const entries = [...document.querySelectorAll("#examples .pair, .entry")];
+const entries = [...document.querySelectorAll("#examples .pair, .entry, #review tbody tr")];
 const texts = new Map(entries.map((entry) => [entry, usersText(entry)]));
 const bandOf = (pair) => Number(pair.closest("section").dataset.band);
 

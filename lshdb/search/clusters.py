@@ -13,6 +13,7 @@ from lshdb.index.base import Index
 from lshdb.index.store_handle import Handle
 from lshdb.results import Key, Progress
 from lshdb.search import verify
+from lshdb.search.apart_pairs import ApartPairs
 from lshdb.search.candidates.hot_buckets import HotBucketJoin, SpilledBlocks
 from lshdb.search.candidates.sketch_join import SketchBlock, SketchBuilder, SketchJoin
 from lshdb.search.candidates.stored_probes import StoredProbes, in_two_steps, pages_of
@@ -20,14 +21,31 @@ from lshdb.search.candidates.within_batch import BatchMatcher
 from lshdb.spaces.features import EMPTY_DIGEST
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents
-from lshdb.util.ragged import Array, among, distinct, gathered
+from lshdb.util.ragged import Array, among, distinct, gathered, runs
 from lshdb.util.union_find import Components
 
 
 def exact_groups(handle: Handle) -> Iterator[list[Key]]:
     with handle.database.reading() as connection:
-        components = of_identical(connection)
-    yield from _named(handle, components)
+        components, apart = of_identical(connection), ApartPairs.of(connection)
+    yield from _named(handle, chain.from_iterable(_split(ids, apart) for ids in components))
+
+
+def _split(identical: Array, apart: ApartPairs) -> Iterator[Array]:
+    """Split identical documents into groups that hold no pair which is kept apart.
+
+    In the order added, each document joins the first group that has none of its partners.
+    """
+    while apart and len(waiting := identical[among(identical, apart.members)]) > 1:
+        left_over = waiting[:0]
+        while len(waiting):
+            first, waiting = waiting[0], waiting[1:]
+            allowed = apart.allows(np.full(len(waiting), first), waiting)
+            left_over, waiting = np.append(left_over, waiting[~allowed]), waiting[allowed]
+        left_over.sort()
+        yield identical[~among(identical, left_over)]
+        identical = left_over
+    yield identical
 
 
 def clusters(
@@ -40,9 +58,10 @@ def components_of(
     handle: Handle, index: Index, threshold: float, linkage: str, progress: Progress | None
 ) -> Components:
     with handle.reading(index) as connection:
-        components = of_identical(connection)
+        apart = ApartPairs.of(connection)
+        components = of_identical(connection, but=apart.members)
         method = _Connected if linkage == "connected" else _Stars
-        method(connection, index, threshold, components).run(progress)
+        method(connection, index, threshold, components, apart).run(progress)
     return components
 
 
@@ -56,10 +75,17 @@ def _named(handle: Handle, groups: Iterable[Array]) -> Iterator[list[Key]]:
         yield from (group for group in named if len(group) > 1)
 
 
-def of_identical(connection: Connection) -> Components:
-    """Return components in which the non-empty documents with equal digests are joined."""
+def of_identical(connection: Connection, but: Array | None = None) -> Components:
+    """Return components in which the non-empty documents with equal digests are joined.
+
+    The sorted ids in `but` are joined with nothing. Pass the documents that are kept apart from
+    some other document, because an identical copy cannot stand in for them.
+    """
     components = Components(documents.all_ids(connection))
     for ids, offsets in documents.identical(connection, but=EMPTY_DIGEST):
+        if but is not None and (left_out := among(ids, but)).any():
+            groups = np.arange(len(offsets) - 1).repeat(np.diff(offsets))
+            ids, offsets = ids[~left_out], runs(groups[~left_out])
         components.join(ids, ids[offsets[:-1]].repeat(np.diff(offsets)))
     return components
 
@@ -71,13 +97,18 @@ class _Linkage:
     """
 
     def __init__(
-        self, connection: Connection, index: Index, threshold: float, components: Components
+        self,
+        connection: Connection,
+        index: Index,
+        threshold: float,
+        components: Components,
+        apart: ApartPairs,
     ) -> None:
         self._connection, self._index, self._read = connection, index, verify.reader(connection)
-        self._threshold, self._components = threshold, components
+        self._threshold, self._components, self._apart = threshold, components, apart
         self._originals = components.ids[components.roots(components.ids) == components.ids]
         self._split = index.hot_and_cold(connection, threshold, self._originals)
-        self._hot_join = HotBucketJoin(self._read, index, threshold, self._split.hot)
+        self._hot_join = HotBucketJoin(self._read, index, threshold, self._split.hot, apart)
 
 
 class _Connected(_Linkage):
@@ -113,7 +144,9 @@ class _Stars(_Linkage):
             candidates = [self._through_the_index(probes, np.flatnonzero(~is_hot))]
             if sketched := (builder, probes.sketched(builder)) if builder else None:
                 candidates.append(self._among_sketches(*sketched, np.flatnonzero(is_hot)))
-            for block in gathered(chain(*candidates), verify.VERIFIED):
+            for rows, ids in gathered(chain(*candidates), verify.VERIFIED):
+                allowed = self._apart.allows(probes.ids[rows], ids)
+                block = rows[allowed], ids[allowed]
                 best.offer(verify.verify(self._read, self._index, probes, block, self._threshold))
             centres = self._place(probes, best, sketched)
             if sketched and len(centres):
@@ -143,8 +176,9 @@ class _Stars(_Linkage):
     ) -> Array:
         """Join each probe to its best centre, and return the rows that become new centres."""
         rows, ids = np.arange(len(probes)), probes.ids
+        wanted = (lambda i, j: self._apart.allows(ids[i], ids[j])) if self._apart else None
         in_batch = BatchMatcher(
-            self._index, rows, probes.signatures, probes, self._threshold, sketched
+            self._index, rows, probes.signatures, probes, self._threshold, sketched, wanted
         )
         cost = self._index.measure.cost
         for row in filter(in_batch.__contains__, rows.tolist()):

@@ -8,13 +8,15 @@ from lshdb.errors import SettingsMismatch
 from lshdb.index.base import Index
 from lshdb.index.store_handle import Handle
 from lshdb.model.settings import require_same_axes
-from lshdb.results import Pair, Progress
+from lshdb.results import Key, Pair, Progress
 from lshdb.search import scope_warnings
 from lshdb.search.candidates.stored_probes import StoredProbes
 from lshdb.search.store_matcher import StoreMatcher
+from lshdb.storage.connections import Connection
+from lshdb.storage.rows import HASHES, SignatureRow
 from lshdb.storage.spill.spill_dict import SpillDict
 from lshdb.storage.spill.temp_tables import RankedPairs
-from lshdb.storage.tables import documents
+from lshdb.storage.tables import documents, kept_apart
 from lshdb.util.messages import Message, Option
 from lshdb.util.ragged import distinct
 
@@ -80,7 +82,20 @@ def _pairs(
                 for row, blob in zip(page, blobs, strict=True)
             ]
         if probes := StoredProbes(index, page):
-            yield from _pairs_of(handle, matcher, probes)
+            partners = handle.read(index, _partners_of_shared, page)
+            for our_id, their_id, pair in _pairs_of(handle, matcher, probes):
+                if pair.a not in partners.get(pair.b, ()):
+                    yield our_id, their_id, pair
+
+
+def _partners_of_shared(connection: Connection, page: list[SignatureRow]) -> dict[Key, set[Key]]:
+    """Return the partners of the other store's documents that this store holds too.
+
+    The two stores may use the same key for unrelated documents, so the digests must be equal too.
+    """
+    partners = kept_apart.partners(connection, [row.key for row in page])
+    ours = {row.key: row.digest for row in documents.by_key(connection, HASHES, list(partners))}
+    return {row.key: partners[row.key] for row in page if ours.get(row.key) == row.digest}
 
 
 def _pairs_of(

@@ -1,6 +1,7 @@
 """What two documents must have in common to match, besides a score that meets the threshold.
 
-Every search asks this module, so a new condition is added to `conditions` and nowhere else.
+Every search asks this module, so a new condition is added to `conditions` and nowhere else. The
+conditions follow from the two documents. Whether a user keeps their keys apart is a separate test.
 """
 
 from collections.abc import Callable

@@ -15,6 +15,7 @@ from lshdb.index.base import HotAndCold, Index
 from lshdb.index.store_handle import Handle
 from lshdb.results import Pair, Progress
 from lshdb.search import clusters, match_rule, verify
+from lshdb.search.apart_pairs import ApartPairs
 from lshdb.search.candidates.hot_buckets import HotBucketJoin
 from lshdb.search.candidates.stored_probes import StoredProbes, in_two_steps, pages_of
 from lshdb.search.store_matcher import StoreMatcher
@@ -45,14 +46,14 @@ def matches(
     at a yield, so the caller may write between blocks.
     """
     with handle.reading(index) as connection:
-        split = index.hot_and_cold(connection, threshold, only)
+        split, apart = index.hot_and_cold(connection, threshold, only), ApartPairs.of(connection)
     read, (first, second) = partial(handle.pages_of, index), in_two_steps(progress, split)
-    yield from HotBucketJoin(read, index, threshold, split.hot).matches(first)
+    yield from HotBucketJoin(read, index, threshold, split.hot, apart).matches(first)
     for probes, (rows, ids) in _candidates(handle, index, threshold, split, second):
         if only is not None:
             rows, ids = rows[inside := among(ids, only)], ids[inside]
         a, b = np.minimum(ids, probes.ids[rows]), np.maximum(ids, probes.ids[rows])
-        yield verify.matches_among(read, index, a, b, threshold)
+        yield verify.matches_among(read, index, *apart.only_allowed(a, b), threshold)
 
 
 def matches_of(
@@ -60,10 +61,12 @@ def matches_of(
 ) -> Iterator[tuple[Array, Array, Array]]:
     """Yield blocks as `matches` does, of the pairs with a document among the sorted `ids`."""
     matcher, read = StoreMatcher(index, threshold), partial(handle.pages_of, index)
+    apart = handle.read(index, ApartPairs.of)
 
     def once(probes: StoredProbes, rows: Array, others: Array) -> Array:
         """Mask the pairs to keep. If both documents are in `ids`, only the newer reports it."""
-        mask: Array = (others < probes.ids[rows]) | ~among(others, ids)
+        own = probes.ids[rows]
+        mask: Array = ((others < own) | ~among(others, ids)) & apart.allows(own, others)
         return mask
 
     for probes in pages_of(read, index, ids, progress):
@@ -85,7 +88,7 @@ def weighed_pairs(
     documents. One more pair represents all the pairs within the group.
     """
     with handle.reading(index) as connection:
-        identical = clusters.of_identical(connection)
+        identical = clusters.of_identical(connection, but=ApartPairs.of(connection).members)
     ids = identical.ids
     sizes = np.bincount(identical.places(ids), minlength=len(ids))
     originals, sizes = ids[sizes > 0], sizes[sizes > 0]

@@ -2,7 +2,7 @@
 
 import logging
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import chain
 from typing import Any, NamedTuple, Self
 
@@ -10,7 +10,7 @@ import numpy as np
 
 from lshdb import distances
 from lshdb.choices import Rerank
-from lshdb.errors import InvalidValue, KeyNotFound
+from lshdb.errors import InvalidValue
 from lshdb.index.bands import BandIndex
 from lshdb.index.base import Index
 from lshdb.index.store_handle import Handle
@@ -19,13 +19,14 @@ from lshdb.model.where import Where, required_tag, tag_named
 from lshdb.results import Key, Match
 from lshdb.scopes import Tag
 from lshdb.search import match_rule
+from lshdb.search.dropped import not_stored
 from lshdb.search.operands import GivenOperands, Operands, StoredOperands
 from lshdb.spaces.base import Stored
 from lshdb.spaces.features import Features
 from lshdb.spaces.textual import Textual
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import META, NAMES, MetaRow
-from lshdb.storage.tables import documents
+from lshdb.storage.tables import documents, kept_apart
 from lshdb.util import paging, validation
 from lshdb.util.ragged import Array
 
@@ -43,6 +44,7 @@ class Probe(NamedTuple):
     features: Features
     tag: Tag
     own_id: int | None = None
+    partners: Collection[Key] = ()  # the keys from which the document is kept apart
 
     @property
     def empty(self) -> bool:
@@ -99,12 +101,21 @@ def probes_of(index: Index, stored: Sequence[Stored], tags: Sequence[Tag]) -> li
 def probe_of_key(connection: Connection, index: Index, key: Key) -> Probe:
     rows = list(documents.by_key(connection, index.values, [key]))
     if not rows:
-        raise KeyNotFound(key)
+        raise not_stored(connection, key)
     source, (tag,) = rows[0].value, index.tags_of(rows)
     features = index.read([source])
     if index.settings.keep_content:
         return probe_with(index, source, features, tag)._replace(own_id=rows[0].id)
     return Probe(source, index.unpack([source])[1], features, tag, rows[0].id)
+
+
+def similar_to(
+    connection: Connection, index: Index, key: Key, options: QueryOptions, exact: bool
+) -> list[Match]:
+    probe = probe_of_key(connection, index, key)
+    if partners := kept_apart.partners(connection, [key]):
+        probe = probe._replace(partners=partners[key])
+    return search(connection, index, probe, options, exact)
 
 
 def single_statement_query(
@@ -282,7 +293,8 @@ class TopMatches:
             chosen = chosen[self._allowed(GivenOperands(features.take(chosen), tags))]
         if limit is not None and not (where or rerank) and len(chosen) > limit:
             order = np.argsort(self._measure.cost(scores[chosen]), kind="stable")
-            chosen = chosen[order[: limit + 1]]  # one more, in case the probe itself is there
+            # Take more than the limit, in case the probe itself or its partners are among them.
+            chosen = chosen[order[: limit + 1 + len(self.probe.partners)]]
         self.take(zip([page[n] for n in chosen], scores[chosen].tolist(), strict=True))
 
     def offer_one(self, row: MetaRow, score: float) -> None:
@@ -294,7 +306,8 @@ class TopMatches:
         """Add stored rows that are known to match, applying `where` and `limit`."""
         limit, where = self._options.limit, self._options.where
         for row, score in matches:
-            if row.id != self.probe.own_id and (not where or where.holds(row.meta)):
+            is_other = row.id != self.probe.own_id and row.key not in self.probe.partners
+            if is_other and (not where or where.holds(row.meta)):
                 edits = self._edits(row.value) if self._edits else 0
                 cost = self._measure.cost(score)
                 self._found.append(_Ranked(edits, cost, row.id, row.key, score, row.meta))

@@ -52,6 +52,12 @@ def only(hits: Hits, mask: Array) -> Hits:
     return hits._replace(groups=hits.groups[mask], ids=hits.ids[mask])
 
 
+def pair_codes(rows: Array, ids: Array) -> Array:
+    """Pack each pair of a probe's row and a stored id into one integer. A row is below 2²⁰."""
+    codes: Array = ids << 20 | rows
+    return codes
+
+
 def candidate_blocks(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple[Array, Array]]:
     """Yield blocks of distinct (probe rows, stored ids), sorted by stored id.
 
@@ -65,8 +71,7 @@ def candidate_blocks(hits: Hits, wanted: Wanted | None = None) -> Iterator[tuple
     for block in blocks(np.add.reduceat(sizes, bounds[:-1]), _BLOCK):
         part = slice(bounds[block.start], bounds[block.stop])
         rows = hits.rows[spans(hits.offsets[groups[part]], sizes[part])]
-        # A batch has fewer than 2²⁰ rows, so a pair fits in one integer.
-        pairs = distinct(ids[part].repeat(sizes[part]) << 20 | rows)
+        pairs = distinct(pair_codes(rows, ids[part].repeat(sizes[part])))
         rows, stored = pairs & (1 << 20) - 1, pairs >> 20
         if wanted:
             mask = wanted(rows, stored)
@@ -114,6 +119,11 @@ def scores_of(
             found[part] = index.measure.paired(left, i[part], right, j[part])
         scores[places] = found[inverse]
     return scores
+
+
+def is_the_same(score: float, recorded: object) -> bool:
+    """Return whether a score equals the one on record, apart from rounding errors."""
+    return isinstance(recorded, float) and abs(score - recorded) <= 1e-9 * max(abs(score), 1)
 
 
 def matches_among(

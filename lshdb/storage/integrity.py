@@ -1,4 +1,4 @@
-"""Integrity checks in SQL alone: pages, schema, and rows left without a document."""
+"""Integrity checks in SQL alone: pages, schema, and rows that should have been deleted."""
 
 import sqlite3
 from collections.abc import Iterator
@@ -8,6 +8,7 @@ from lshdb.errors import BadStore
 from lshdb.storage import migration
 from lshdb.storage.connections import Connection
 from lshdb.storage.database import Database
+from lshdb.storage.older_formats import in_any_format
 from lshdb.storage.sqlite_errors import error_code
 
 _ORPHANS = {
@@ -16,6 +17,10 @@ _ORPHANS = {
         "duplicates WHERE duplicate_of NOT IN (SELECT key FROM documents)"
     ),
     "earlier versions of no document": "superseded WHERE key NOT IN (SELECT key FROM documents)",
+    "group ids of no document": "group_ids WHERE doc_id NOT IN (SELECT id FROM documents)",
+    "verdicts on pairs that are kept apart": """duplicates WHERE NOT stale AND EXISTS (
+        SELECT 1 FROM kept_apart WHERE a = min(key, duplicate_of) AND b = max(key, duplicate_of)
+    )""",
 }
 
 
@@ -65,7 +70,9 @@ def restore(connection: Connection, names: list[str]) -> None:
 
 def orphans(connection: Connection) -> dict[str, int]:
     return {
-        kind: connection.execute(f"SELECT count(*) FROM {rows}").fetchone()[0]
+        kind: connection.execute(
+            in_any_format(connection, f"SELECT count(*) FROM {rows}")
+        ).fetchone()[0]
         for kind, rows in _ORPHANS.items()
     }
 

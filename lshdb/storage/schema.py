@@ -5,13 +5,22 @@ from typing import Any
 from sqlalchemy import REAL, Column, Index, Integer, LargeBinary, MetaData, Table, Text
 from sqlalchemy.types import UserDefinedType
 
-VIEWS = ("buckets", "bucket_sizes", "candidate_pairs", "anchors", "unrefreshed")
+VIEWS = (
+    "buckets",
+    "bucket_sizes",
+    "candidate_pairs",
+    "anchors",
+    "unrefreshed",
+    "dropped",
+    "members",
+)
 TRIGGERS = (
     "buckets_insert",
     "buckets_delete",
     "buckets_update",
     "documents_delete",
     "documents_update",
+    "duplicates_delete",
 )
 SINCE_FORMAT = dict.fromkeys(
     (
@@ -21,7 +30,15 @@ SINCE_FORMAT = dict.fromkeys(
         *("refreshes", "unrefreshed", "documents_delete", "documents_update"),
     ),
     2,
-) | dict.fromkeys(("runs", "journal", "journal_by_document", "origins", "origins_by_stem"), 3)
+) | dict.fromkeys(
+    (
+        *("runs", "journal", "journal_by_document", "origins", "origins_by_stem"),
+        *("drop_times", "duplicates_delete", "dropped", "members", "group_ids"),
+        *("saved_records", "saved_records_by_key", "saved_records_by_age"),
+        *("kept_apart", "kept_apart_by_b", "awaited"),
+    ),
+    3,
+)
 """The format that added each object. An older store that cannot be written is read without it."""
 
 
@@ -207,5 +224,53 @@ origins = Table(
     Column("relative_path", Text),
     Column("typed_path", Text, nullable=False),
     Index("origins_by_stem", "stem"),
+    sqlite_with_rowid=False,
+)
+
+# The time is not a column of `duplicates`, because a released table gains no column.
+drop_times = Table(
+    "drop_times",
+    metadata,
+    Column("key", AsGiven, primary_key=True),
+    Column("fingerprint", Integer, primary_key=True),
+    Column("dropped_at", REAL, nullable=False),
+    sqlite_with_rowid=False,
+)
+
+saved_records = Table(
+    "saved_records",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("key", AsGiven, nullable=False),
+    Column("fingerprint", Integer, nullable=False),
+    Column("added_at", REAL, nullable=False),
+    Column("meta", Text),
+    Column("content", AsGiven, nullable=False),
+    Index("saved_records_by_key", "key", unique=True),
+    Index("saved_records_by_age", "added_at"),
+    sqlite_autoincrement=True,
+)
+
+group_ids = Table(
+    "group_ids",
+    metadata,
+    Column("doc_id", Integer, primary_key=True),
+    Column("group_id", Integer, nullable=False),
+)
+
+kept_apart = Table(
+    "kept_apart",
+    metadata,
+    Column("a", AsGiven, primary_key=True),
+    Column("b", AsGiven, primary_key=True),
+    Index("kept_apart_by_b", "b"),
+    sqlite_with_rowid=False,
+)
+
+awaited = Table(
+    "awaited",
+    metadata,
+    Column("key", AsGiven, primary_key=True),
+    Column("partner", AsGiven, primary_key=True),
     sqlite_with_rowid=False,
 )

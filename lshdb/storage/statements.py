@@ -49,6 +49,11 @@ def delete_in(
     select_in(connection, f"DELETE FROM {table} WHERE {column} IN ({{}})", values)
 
 
+def has_rows(connection: sqlite3.Connection, table: str, indexed: str = "key") -> bool:
+    """Return whether the table has rows. Skipping an empty table saves a seek for each key."""
+    return connection.execute(f"SELECT min({indexed}) FROM {table}").fetchone()[0] is not None
+
+
 def insert_flat(
     connection: sqlite3.Connection, head: str, row: str, values: list[Any], tail: str = ""
 ) -> None:

@@ -1,6 +1,6 @@
 """Cutting a stream of rows into pages of bounded size."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from sys import getsizeof
 from typing import Any, TypeVar
 
@@ -25,3 +25,11 @@ def in_pages(
             page, room = [], budget
     if page:
         yield page
+
+
+def by_cursor(page_after: Callable[[Tuple | None], list[Tuple]]) -> Iterator[list[Tuple]]:
+    """Yield pages until one is empty. `page_after` gets the last row so far, or None at first."""
+    last = None
+    while page := page_after(last):
+        yield page
+        last = page[-1]

@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from lshdb.write import (
         conflicts,
         dedupe,
+        drops,
         load,
         merge,
         rebuild,
@@ -22,6 +23,7 @@ else:
 __all__ = [
     "conflicts",
     "dedupe",
+    "drops",
     "load",
     "merge",
     "rebuild",

@@ -11,6 +11,7 @@ from lshdb.storage.tables import settings
 from lshdb.write import hash_ahead
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.document_rows import batch_limits, put
+from lshdb.write.drops.rejudge import rejudge
 from lshdb.write.hash_ahead import HashedItems
 from lshdb.write.pacing import Outcome, PacedWriter, Step
 
@@ -46,7 +47,9 @@ def add(
 
 def _put(batch: HashedItems, on_conflict: Conflicts, step: Step) -> Outcome:
     index, items, hashed, _ = batch.cut(step.rows).under(step.index)
-    return put(step.connection, index, items, hashed, on_conflict.refused, step.most_replaced)
+    outcome = put(step.connection, index, items, hashed, on_conflict.refused, step.most_replaced)
+    rejudge(step.connection, index)
+    return outcome
 
 
 def name_axes(handle: Handle, names: list[str]) -> None:

@@ -15,7 +15,7 @@ from lshdb.results import Key
 from lshdb.scopes import Tag, tag_behind
 from lshdb.spaces.base import Stored
 from lshdb.storage.connections import Connection
-from lshdb.storage.tables import documents
+from lshdb.storage.tables import documents, saved_records
 from lshdb.storage.tables.verdicts import Version
 from lshdb.util.messages import Either, Message, Option
 
@@ -85,7 +85,10 @@ class Differences(NamedTuple):
     """The id of each of the batch's keys that is already stored."""
 
     conflicts: dict[int, bool]
-    """The rows that differ from their key's previous value: True in content, False only in meta."""
+    """The rows that differ from their key's previous value: True in content, False only in meta.
+
+    If a key is not stored, the content of its saved record is its previous value.
+    """
 
 
 def compare(
@@ -102,6 +105,11 @@ def compare(
         found.stored[stored_row.key], row = stored_row.id, first[stored_row.key]
         theirs = fingerprint(stored_row.content, tag_behind(stored_row.digest))
         note(row, theirs == fingerprint(ours[row], items[row].tag), stored_row.meta)
+    if index.settings.keep_dropped:
+        unstored = [key for key in first if key not in found.stored]
+        for key, theirs in saved_records.fingerprints(connection, unstored).items():
+            if theirs != fingerprint(ours[first[key]], items[first[key]].tag):
+                found.conflicts[first[key]] = True
     if len(first) < len(items):
         latest: dict[Key, int] = {}
         for row, item in enumerate(items):

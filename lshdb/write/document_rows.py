@@ -12,7 +12,7 @@ from lshdb.index.base import HashedBatch, Index
 from lshdb.model.items import Item
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import SIGNATURES, FullRow
-from lshdb.storage.tables import documents, edits, journal, stamps
+from lshdb.storage.tables import documents, edits, groups, journal, stamps
 from lshdb.util import paging
 from lshdb.util.messages import REPAIR, Message
 from lshdb.write import conflicts, pacing, verdict_upkeep
@@ -23,6 +23,9 @@ _BATCH_ROWS = 1_200_000  # bucket rows
 _MANY_BANDS = 256  # with more bands than this, a row costs several times as much to write
 _BATCH_DOCUMENTS = 100_000
 _BATCH_BYTES = 64 << 20
+# The batches of dedupe are smaller, because their features stay in memory too.
+_DEDUPE_SHARE = 4
+_DEDUPE_BYTES = 12 << 20
 
 
 def batch_limits(index: Index) -> tuple[int, int]:
@@ -31,6 +34,12 @@ def batch_limits(index: Index) -> tuple[int, int]:
     rows = _BATCH_ROWS // -(-settings.bands // _MANY_BANDS)
     most = min(_BATCH_DOCUMENTS, rows // settings.bands, (16 << 20) // settings.hashes)
     return most, pacing.most_bytes(index, _BATCH_BYTES)
+
+
+def dedupe_batch_limits(index: Index) -> tuple[int, int]:
+    """Return the most documents and the most bytes that one dedupe batch may hold."""
+    most = max(batch_limits(index)[0] // _DEDUPE_SHARE, 1)
+    return most, pacing.most_bytes(index, _DEDUPE_BYTES)
 
 
 def unpacked(index: Index, rows: list[FullRow]) -> tuple[list[Item], HashedBatch]:
@@ -59,7 +68,8 @@ def put(
 ) -> Outcome:
     """Insert or replace documents.
 
-    As in a dict, a repeated key keeps its first position and its last value.
+    As in a dict, a repeated key keeps its first position and its last value. The caller must then
+    run `drops.rejudge` in the same transaction.
     """
     stored, differing = conflicts.compare(connection, index, items, hashed.digests)
     stop = len(items)
@@ -72,7 +82,7 @@ def put(
     if not latest:
         return Outcome(0, refused=refused)
     changed = [items[row].key for row, new_content in differing.items() if new_content]
-    verdict_upkeep.on_add(connection, list(latest), changed)
+    verdict_upkeep.on_add(connection, index.settings, list(latest), changed)
     overwritten = [doc_id for key, doc_id in stored.items() if key in latest]
     same = set(overwritten).difference(map(stored.get, changed))
     delete_for_replace(connection, index, overwritten, same)
@@ -138,6 +148,7 @@ def erase(connection: Connection, index: Index, ids: list[int]) -> None:
         edits.forget(connection, ids)
         stamps.forget(connection, ids)
         journal.forget(connection, ids)
+        groups.forget(connection, ids)
 
 
 def _delete(

@@ -29,7 +29,7 @@ from lshdb.spaces.jaccard import Jaccard
 from lshdb.storage import integrity
 from lshdb.storage.connections import Connection
 from lshdb.storage.spill.temp_tables import HeldBatches, IdGrades
-from lshdb.storage.tables import documents, settings
+from lshdb.storage.tables import documents, saved_records, settings
 from lshdb.util import paging
 from lshdb.util.messages import Either, Message, Option, counted
 from lshdb.util.ragged import Array
@@ -74,7 +74,7 @@ class IdReuseGuard:
     def __init__(
         self, handle: Handle, index: Index, conflicts: Conflicts, workers: int = 1
     ) -> None:
-        self._handle, self._index = handle, index
+        self._handle, self._index, self._saves_drops = handle, index, index.settings.keep_dropped
         if isinstance(index.space, Exact) and index.settings.keep_content:
             self._index = _text_index()  # an exact score cannot tell an edit from another text
         self._is_on, self._stops = conflicts.looks_for_reused_ids, conflicts.stops_at_reused_ids
@@ -251,7 +251,10 @@ class IdReuseGuard:
         return grades
 
     def _grades_in(self, connection: Connection, batch: list[Item]) -> list[int]:
-        """Grade each row against its id's content from earlier in this run, or else the store's."""
+        """Grade each row against its id's content from earlier in this run, or else the store's.
+
+        The store's content for an id is its document, or else its saved record.
+        """
         grades = [_FREE] * len(batch)
         compare = partial(self._compare, connection, batch, grades)
         first = {batch[row].key: row for row in reversed(range(len(batch)))}
@@ -269,6 +272,10 @@ class IdReuseGuard:
                 if row.id > last_old or not _is_read_again(row.value, batch[first[row.key]])
             )
         compare(((first[r.key], r.value) for r in stored), self._index.read)
+        if self._saves_drops:
+            keys = [key for key in keys if grades[first[key]] == _FREE]
+            saved = saved_records.by_key(connection, keys)
+            compare(((first[r.key], r.content) for r in saved), self._index.read)
         return grades
 
     def _repeats(self, batch: list[Item]) -> Iterator[tuple[int, Any]]:

@@ -26,6 +26,7 @@ from lshdb.write import add, dedupe
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe import run
 from lshdb.write.dedupe.resume import Journal
+from lshdb.write.drops.imports import DroppedItems, with_pairs_applied
 from lshdb.write.generated_keys import Identities
 from lshdb.write.id_reuse import IdReuseGuard
 
@@ -70,11 +71,16 @@ class Load:
             self.preview = lambda: _until_an_error(read_items(self.index.settings, heads()))
 
     def add(self, items: Iterable[Item]) -> int:
-        """Store every item, and return the number of items."""
-        batches = self._guarded(map(self._identities.settle, add.in_batches(self.index, items)))
-        return add.add(
-            self.handle, self.index, batches, self.conflicts, self.workers, self.progress
+        """Store every item but the dropped records of an export, and return the number of items."""
+        handle, index, report = self.handle, self.index, self.progress
+        batches = self._guarded(map(self._identities.settle, add.in_batches(index, items)))
+        dropped = DroppedItems()
+        documents = dropped.set_aside(with_pairs_applied(handle, batches))
+        added = add.add(handle, index, documents, self.conflicts, self.workers, report)
+        dropped.dedupe(
+            handle, index, self.conflicts, report and (lambda done, _: report(added + done, None))
         )
+        return added + dropped.count
 
     def dedupe(self, items: Iterable[Item], rank: "Rank | None") -> _Decided:
         """Dedupe the items, and yield (verdict, item) in input order."""
@@ -140,12 +146,14 @@ class Load:
         """
         sample = RunSample() if isinstance(self.index.space, Text | Records) else None
         how = self.conflicts, self.workers, self.progress, self.journal, sample
-        yield from run.dedupe(self.handle, self.index, batches, *how)
+        source = with_pairs_applied(self.handle, batches)
+        yield from run.dedupe(self.handle, self.index, source, *how)
         if sample:
             notices.log_notices(self.handle, sample)
 
     def _best_first(self, items: Iterable[Item], rank: "Rank") -> _Decided:
-        ranked = dedupe.keep.RankedItems(chain.from_iterable(self._batches(items)), rank)
+        source = with_pairs_applied(self.handle, self._batches(items))
+        ranked = dedupe.keep.RankedItems(chain.from_iterable(source), rank)
         batches = run.in_batches(self.index, ranked.best_first())
         if not (outdated := next(ranked.best_first(outdated=True), None)):
             batches = self._guarded(batches)

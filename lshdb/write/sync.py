@@ -2,12 +2,17 @@
 
 The whole stream is read and compared before anything is written, and what differs waits on disk.
 So a bad item changes nothing, and the caller can look at the plan first.
+
+Saved records are synced too, and have a plan of their own, because a key can have both a document
+and a saved edit. Only an export has items that are dropped records. So a saved record is usually
+either stored, because its key is among the items, or removed.
 """
 
 import logging
-import operator
 import time
 from collections.abc import Iterable, Iterator
+from itertools import chain
+from typing import Any
 
 from lshdb.errors import InvalidValue
 from lshdb.index.base import Index
@@ -16,17 +21,23 @@ from lshdb.model.items import Item, batches, contents_and_tags, with_key_in_mess
 from lshdb.model.meta import decode_meta
 from lshdb.model.where import Where, tag_named
 from lshdb.results import Key, Progress, Synced
+from lshdb.search import dropped
+from lshdb.storage.connections import Connection
 from lshdb.storage.rows import DATED, META, MetaRow
+from lshdb.storage.spill.spool import PickleSpool
 from lshdb.storage.spill.temp_tables import SyncPlanTable
-from lshdb.storage.tables import documents
+from lshdb.storage.tables import documents, saved_records
+from lshdb.storage.tables.kept_apart import KeyPair
 from lshdb.util import paging
 from lshdb.util.messages import Either, Message, Option, counted
 from lshdb.write import add, conflicts, remove, update_meta
+from lshdb.write.drops import imports
 from lshdb.write.generated_keys import SyncIdentities
 
 log = logging.getLogger("lshdb")
 
-_UNCHANGED, _ADD, _REPLACE, _UPDATE_META, _REMOVE = range(5)
+# `_DISCARD` deletes a saved edit whose key is among the items. It is not reported as a removal.
+_UNCHANGED, _ADD, _REPLACE, _UPDATE_META, _REMOVE, _DISCARD = range(6)
 _VERBS = {_ADD: "add", _REPLACE: "change", _UPDATE_META: "change", _REMOVE: "remove"}
 _FORCE = Either(python="max_removed=None", command="--force")
 
@@ -43,7 +54,8 @@ class Plan:
         progress: Progress | None,
     ) -> None:
         self._handle, self._index, self._where = handle, index, where
-        self._steps, self.progress = SyncPlanTable(), progress
+        self._steps, self._saved_steps, self.progress = SyncPlanTable(), SyncPlanTable(), progress
+        self._dropped_items, self._pairs = imports.DroppedItems(), PickleSpool[list[KeyPair]]()
         self._read = self._settled = 0
         self._actions = dict(_VERBS)
         self._identities = SyncIdentities(handle, index)
@@ -52,7 +64,8 @@ class Plan:
         for batch in batches(items, paging.PAGE_ROWS, paging.PAGE_BYTES):
             self._compare(self._identities.settle(batch))
         self._find_the_gone(last, began)
-        counts = self._steps.counts()
+        self._find_the_gone_saved_records(began)
+        counts = self._steps.counts() + self._saved_steps.counts()
         changed = counts[_REPLACE] + counts[_UPDATE_META]
         self.synced = Synced(counts[_ADD], changed, counts[_UNCHANGED], counts[_REMOVE])
         if repeats := self._read - sum(self.synced[:3]):
@@ -62,16 +75,25 @@ class Plan:
             )
 
     def _compare(self, batch: list[Item]) -> None:
-        index, items = self._index, list({item.key: item for item in batch}.values())
-        for item in items:
+        if pairs := list(imports.pairs_in(batch)):
+            self._pairs.add(pairs)
+        latest = {(item.key, imports.is_dropped(item)): item for item in batch}
+        for item in latest.values():
             if self._where and not self._where.holds(item.meta):
                 raise with_key_in_message(item.key, InvalidValue(self._why_outside(item)))
+        self._compare_documents([item for (_, gone), item in latest.items() if not gone])
+        if dropped_items := [item for (_, gone), item in latest.items() if gone]:
+            self._compare_dropped(dropped_items)
+        self._read += len(batch)
+        self._report(0)
+
+    def _compare_documents(self, items: list[Item]) -> None:
+        index = self._index
         digests = [] if index.settings.keep_content else index.digests(*contents_and_tags(items))
         with self._handle.reading(index) as connection:
             stored, differing = conflicts.compare(connection, index, items, digests)
-            changed = [items[row].key for row in differing] if self._where else []
-            changed_rows = list(documents.by_key(connection, META, changed))
-        self._refuse_outsiders(changed_rows)
+            overwritten = self._overwritten(connection, items, differing)
+        self._refuse_outsiders(overwritten)
         steps = [_UNCHANGED if item.key in stored else _ADD for item in items]
         for row, new_content in differing.items():
             steps[row] = _REPLACE if new_content else _UPDATE_META
@@ -79,9 +101,33 @@ class Plan:
             (step, key, None, None, None, None) if step == _UNCHANGED else (step, key, *rest[:4])
             for step, (key, *rest) in zip(steps, items, strict=True)
         )
-        self._read += len(batch)
         self._settled += steps.count(_UNCHANGED)
-        self._report(0)
+
+    def _compare_dropped(self, items: list[Item]) -> None:
+        with self._handle.reading(self._index) as connection:
+            saved = self._saved_fingerprints(connection, [item.key for item in items])
+            overwritten = self._overwritten(connection, items, range(len(items)))
+        self._refuse_outsiders(overwritten)
+        self._dropped_items.add(items)
+        for item in items:
+            same = saved.get(item.key) == conflicts.fingerprint(item.content, item.tag)
+            step = _UNCHANGED if same else _REPLACE if item.key in saved else _ADD
+            self._saved_steps.put([(step, item.key, None, None, None, None)])
+
+    def _saved_fingerprints(self, connection: Connection, keys: list[Key]) -> dict[Key, int]:
+        is_saving = self._index.settings.keep_dropped
+        return saved_records.fingerprints(connection, keys) if is_saving else {}
+
+    def _overwritten(
+        self, connection: Connection, items: list[Item], changed: Iterable[int]
+    ) -> list[MetaRow]:
+        """Return what the items would overwrite, if it must be tested against `where`."""
+        if not self._where:
+            return []
+        rows = list(documents.by_key(connection, META, [items[row].key for row in changed]))
+        if self._index.settings.keep_dropped:
+            rows += saved_records.dated_by_key(connection, [item.key for item in items])
+        return rows
 
     def _why_outside(self, item: Item) -> str:
         equal = self._where.equal if self._where else {}
@@ -108,15 +154,7 @@ class Plan:
         where, index = self._where, self._index
         retyped: set[Key] = set()
         for page in self._handle.pages(DATED, index, tag=tag_named(index.settings.scope, where)):
-            wanted, now = self._steps.among([row.key for row in page]), time.time()
-            gone = [
-                row
-                for row in page
-                if row.key not in wanted
-                and row.id <= last
-                and not began < row.value <= now
-                and (not where or where.holds(row.meta))
-            ]
+            gone = [row for row in self._unwanted(page, self._steps, began) if row.id <= last]
             retyped = retyped or self._steps.among([_as_other_type(row.key) for row in gone])
             self._steps.put((_REMOVE, row.key, row.id, row.meta, row.value, None) for row in gone)
         if retyped:
@@ -124,6 +162,27 @@ class Plan:
             log.warning(
                 "the key %r takes the place of %r, which is another key", key, _as_other_type(key)
             )
+
+    def _find_the_gone_saved_records(self, began: float) -> None:
+        for page in dropped.saved_pages(self._handle, self._index, saved_records.dated_page_after):
+            gone = self._unwanted(page, self._saved_steps, began)
+            # If the key has a step of its own, that step is the only one that is reported.
+            planned = self._steps.among([row.key for row in gone])
+            self._saved_steps.put(
+                (_DISCARD if row.key in planned else _REMOVE, row.key, row.id, *row[2:], None)
+                for row in gone
+            )
+
+    def _unwanted(self, page: list[MetaRow], steps: SyncPlanTable, began: float) -> list[MetaRow]:
+        """Return the `DATED` rows under `where` that have no step and are older than the sync."""
+        wanted, now = steps.among([row.key for row in page]), time.time()
+        return [
+            row
+            for row in page
+            if row.key not in wanted
+            and not began < row.value <= now
+            and (not self._where or self._where.holds(row.meta))
+        ]
 
     def _report(self, written: int, _: object = None) -> None:
         if self.progress:
@@ -160,7 +219,8 @@ class Plan:
 
     def steps(self) -> Iterator[tuple[str, Key]]:
         """Return the plan as (action, key) pairs. The action is "add", "change" or "remove"."""
-        return ((_VERBS[step], key) for step, key, *_ in self._steps.of(*self._actions))
+        rows = chain(self._steps.of(*self._actions), self._saved_steps.of(*self._actions))
+        return ((_VERBS[step], key) for step, key, *_ in rows)
 
     def rehearse(self) -> Synced:
         """Log the steps instead of taking them."""
@@ -173,17 +233,43 @@ class Plan:
         return (Item(*fields) for _, *fields in self._steps.of(*steps))
 
     def carry_out(self) -> Synced:
-        """Apply the plan. Removals come last, so that a renamed document is never missing."""
+        """Apply the plan.
+
+        Documents are removed after the additions, so that a renamed document is never missing.
+        Saved records are removed before them, so that an edit cannot bring one of them back.
+        """
         handle, index = self._handle, self._index
         self._identities.save()
+        removed = self._remove(self._saved_steps)
+        self._discard_saved_edits()
         source = add.in_batches(index, self._items(_ADD, _REPLACE))
         add.add(handle, index, source, conflicts.Conflicts(), 1, self._report)
         update_meta.replace_metas(handle, self._items(_UPDATE_META))
-        gone = self._steps.of(_REMOVE) if _REMOVE in self._actions else ()
-        rows = (MetaRow(doc_id, key, meta, at) for _, key, doc_id, meta, at, _ in gone)
-        removed = remove.remove_rows(handle, rows, operator.eq)
+        removed += self._remove(self._steps)
+        imports.keep_all_apart(handle, chain.from_iterable(self._pairs))
+        self._dropped_items.dedupe(handle, index, conflicts.Conflicts(), None)
         self._report(self._read)
         return self.synced._replace(removed=removed)
+
+    def _remove(self, steps: SyncPlanTable) -> int:
+        gone = steps.of(_REMOVE) if _REMOVE in self._actions else ()
+        return remove.remove_rows(self._handle, map(_dated_row, gone))
+
+    def _discard_saved_edits(self) -> None:
+        """Delete the saved edits of keys whose documents stay as they are or are removed.
+
+        The saved record of a key that is not stored is left for the addition of that key to delete,
+        so that the record is never missing.
+        """
+        actions = (_UNCHANGED, _UPDATE_META, *([_REMOVE] if _REMOVE in self._actions else []))
+        for page in paging.in_pages(map(_dated_row, self._saved_steps.of(_DISCARD))):
+            steps = self._steps.steps_of([row.key for row in page])
+            remove.remove_saved(self._handle, [row for row in page if steps[row.key] in actions])
+
+
+def _dated_row(planned: tuple[Any, ...]) -> MetaRow:
+    _, key, row_id, meta, added_at, _ = planned
+    return MetaRow(row_id, key, meta, added_at)
 
 
 def _as_other_type(key: Key) -> Key:

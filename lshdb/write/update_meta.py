@@ -7,18 +7,20 @@ from typing import Any
 import numpy as np
 
 from lshdb import scopes
-from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
+from lshdb.errors import InvalidType, InvalidValue
 from lshdb.index.base import Index
 from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item, with_key_in_message
 from lshdb.model.meta import decode_meta, encode_meta
 from lshdb.results import Key
 from lshdb.scopes import Tag
+from lshdb.search.dropped import not_stored
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import EVERYTHING, META, MetaRow
-from lshdb.storage.tables import documents
+from lshdb.storage.tables import documents, orphans, saved_records
 from lshdb.util import paging
 from lshdb.write import document_rows
+from lshdb.write.drops.rejudge import rejudge
 from lshdb.write.pacing import Outcome, PacedWriter, Step
 
 
@@ -26,7 +28,7 @@ def update_meta(handle: Handle, key: Key, given: Any) -> None:
     fields = decode_meta(encode_meta(given, "changes"))
     with handle.database.writing() as connection:
         if not (rows := list(documents.by_key(connection, META, [key]))):
-            raise KeyNotFound(key)
+            raise not_stored(connection, key)
         _merge(connection, handle.index_in(connection), rows[0], fields)
 
 
@@ -66,9 +68,17 @@ def _merge(connection: Connection, index: Index, row: MetaRow, fields: dict[str,
 
 
 def _move(connection: Connection, index: Index, doc_id: int, meta: str | None, tag: Tag) -> None:
-    """Move a document to another scope, and delete the verdicts that involve its key."""
+    """Move a document to another scope, and delete the verdicts that involve its key.
+
+    The move brings no new content, so a saved edit of the key is not discarded, but judged again.
+    """
     (row,) = documents.by_id(connection, EVERYTHING, [doc_id])
     row = row._replace(meta=meta, digest=scopes.with_tag(row.digest, tag))
     items, hashed = document_rows.unpacked(index, [row])
     hashed.signatures = index.in_scopes(hashed.signatures, np.array([tag]))
+    edits = list(saved_records.by_key(connection, [row.key]))
+    if edits:
+        orphans.add(connection, [row.key])
     document_rows.put(connection, index, items, hashed)
+    saved_records.put_back(connection, edits)
+    rejudge(connection, index)

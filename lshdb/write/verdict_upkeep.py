@@ -3,20 +3,26 @@
 A standing verdict is one that is still true: it names a stored document that still has the content
 that was matched. When that content is changed or removed, the verdict is deleted, and the dropped
 document is judged again if it is passed again.
+
+Under `keep_dropped`, the dropped record is also saved. When its verdict is deleted, the record
+becomes an orphan, and the caller must run `drops.rejudge` before the transaction ends.
 """
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from lshdb.index.base import Index
+from lshdb.model.items import Item
 from lshdb.model.settings import Settings
-from lshdb.results import Key
+from lshdb.results import Key, Verdict
 from lshdb.search import verify
 from lshdb.search.operands import Operands
 from lshdb.storage.connections import Connection
+from lshdb.storage.statements import has_rows
+from lshdb.storage.tables import documents, edits, kept_apart, orphans, saved_records
 from lshdb.storage.tables import verdicts as tables
 from lshdb.storage.tables.verdicts import Portable, Version
 
@@ -27,18 +33,48 @@ class Standing(NamedTuple):
 
 
 def on_change(connection: Connection, keys: Sequence[Key]) -> None:
-    """Delete the verdicts whose match is one of these changed or removed keys."""
+    """Delete the verdicts whose match is one of these keys, which are about to change or go."""
+    if keys and has_rows(connection, "saved_records"):
+        orphans.add_copies_of(connection, keys)
     tables.delete_naming(connection, keys)
 
 
-def on_add(connection: Connection, keys: Sequence[Key], changed: Sequence[Key]) -> None:
-    """Forget what dedupe knew about keys that `add` has written. `changed` have new content."""
-    tables.delete_about(connection, keys)
+def on_add(
+    connection: Connection, settings: Settings, keys: Sequence[Key], changed: Sequence[Key]
+) -> None:
+    """Forget what dedupe knew about keys that `add` is writing. `changed` get new content."""
     on_change(connection, changed)
+    if settings.keep_dropped:
+        saved_records.delete(connection, keys)
+    tables.delete_about(connection, keys)
+    kept_apart.stop_awaiting(connection, keys)
 
 
-def on_remove(connection: Connection, keys: Sequence[Key]) -> None:
-    on_add(connection, keys, keys)
+def on_remove(connection: Connection, stored: Sequence[Key], dropped: Sequence[Key]) -> None:
+    """Forget the documents and the dropped records that are being removed.
+
+    A key can name both a document and a dropped edit. If only one of them goes, the other stays.
+    """
+    if dropped:
+        # An interrupted run must not replay these verdicts, because their records are gone.
+        originals = {drop.original_id for drop in tables.on_record(connection, dropped)}
+        edits.note(connection, sorted(originals - {0}))
+        saved_records.delete(connection, dropped)
+        tables.delete_for(connection, dropped)
+    on_change(connection, stored)
+    tables.delete_about(connection, stored)
+
+
+def on_keep_apart(connection: Connection, one: Key, other: Key) -> list[tuple[Key, Key]]:
+    """Mark any verdict between the two keys as stale, and return those as (dropped, kept) keys."""
+    undone = [
+        (key, original)
+        for key, original in ((one, other), (other, one))
+        if tables.mark_stale_for(connection, key, original)
+    ]
+    if undone and has_rows(connection, "saved_records"):
+        orphans.add(connection, [key for key, _ in undone])
+    return undone
 
 
 def on_retune(connection: Connection, old: Settings, new: Settings) -> None:
@@ -46,6 +82,8 @@ def on_retune(connection: Connection, old: Settings, new: Settings) -> None:
 
     A stale verdict stays on record, but no longer stands.
     """
+    if new.keep_dropped:
+        orphans.add(connection)
     # Verdicts do not store the meta, so they cannot be sorted into new scopes. If they stayed,
     # removing a scope's documents would leave that scope's verdicts behind.
     if new.scope != old.scope:
@@ -59,15 +97,20 @@ def on_retune(connection: Connection, old: Settings, new: Settings) -> None:
 def on_merge(connection: Connection, settings: Settings, theirs: list[Portable]) -> None:
     """Adopt the verdicts of another store whose scores meet this store's threshold.
 
-    The verdicts are all that is left of the documents that the other store dropped.
+    Unless the other store saved them, the verdicts are all that is left of the records it dropped.
     """
     if (threshold := settings.threshold) is not None:
         tables.adopt(connection, (d for d in theirs if settings.space.meets(d.score, threshold)))
 
 
-def on_drop(connection: Connection, version: Version, original: Key, score: float) -> None:
+def on_drop(
+    connection: Connection, settings: Settings, item: Item, version: Version, match: Standing
+) -> None:
     """Record the verdict on a dropped item, whose key is neither stored nor on record."""
-    tables.insert(connection, [(*version, original, score)])
+    now = documents.now()
+    tables.insert(connection, [(*version, *match, now)])
+    if settings.keep_dropped:
+        saved_records.put(connection, [(*version, now, item.meta, item.content)])
 
 
 class BatchVerdicts:
@@ -77,13 +120,18 @@ class BatchVerdicts:
         self, connection: Connection, index: Index, versions: list[Version], batch: Operands
     ) -> None:
         keys = list({version.key: None for version in versions})
+        self._versions, self._saves = versions, index.settings.keep_dropped
+        self.saved = saved_records.fingerprints(connection, keys) if self._saves else {}
+        """The fingerprint of the saved record of each of the batch's keys that has one."""
         self._superseded: defaultdict[Key, set[Version]] = defaultdict(set)
         for version in tables.superseded(connection, keys):
             self._superseded[version.key].add(version)
         self._moved: list[Key] = []
         self._standing: dict[Version, Standing] = {}
         self._naming: defaultdict[Key, list[Version]] = defaultdict(list)
+        self._lapsed: dict[Version, Standing] = {}  # verdicts whose match this batch has replaced
         self._decided: set[Version] = set()
+        self._dropped: dict[Version, float | None] = {}  # with the time, if it is not now
         self._replaced: list[Version] = []
         drops = tables.on_record(connection, keys)
         self._on_record = {Version(drop.key, drop.fingerprint) for drop in drops}
@@ -112,7 +160,7 @@ class BatchVerdicts:
         ids = np.array([drop.original_id for _, drop in wanted], np.int64)
         scores = verify.scores_of(verify.reader(connection), index, batch, rows, ids).tolist()
         for (version, drop), score in zip(wanted, scores, strict=True):
-            if abs(score - drop.score) <= 1e-9 * max(abs(score), 1):
+            if verify.is_the_same(score, drop.score):
                 self._stand(version, drop.duplicate_of, drop.score)
 
     def _stand(self, version: Version, original: Key, score: float) -> None:
@@ -128,8 +176,9 @@ class BatchVerdicts:
     def was_kept_once(self, version: Version) -> bool:
         return version in self._superseded.get(version.key, ())
 
-    def drop(self, version: Version, original: Key, score: float) -> None:
+    def drop(self, version: Version, original: Key, score: float, at: float | None) -> None:
         self._decided.add(version)
+        self._dropped[version] = at
         self._stand(version, original, score)
 
     def keep(self, version: Version, instead_of: Version | None) -> None:
@@ -138,7 +187,7 @@ class BatchVerdicts:
             self._superseded[version.key].add(instead_of)
             self._replaced.append(instead_of)
             for dropped in self._naming.pop(version.key, ()):
-                del self._standing[dropped]
+                self._lapsed[dropped] = self._standing.pop(dropped)
 
     def forget_the_past(self, key: Key) -> None:
         """Forget the earlier versions of a key that has moved to another scope.
@@ -148,10 +197,53 @@ class BatchVerdicts:
         del self._superseded[key]
         self._moved.append(key)
 
-    def write(self, connection: Connection) -> None:
-        standing = self._standing
+    def write(self, connection: Connection, items: list[Item], decided: list[Verdict]) -> None:
+        """Write the verdicts on the leading items of the batch, before any document is written."""
+        times, earlier, no_longer_dropped = _with_times(self._dropped), set[Version](), []
+        if self._saves:
+            # A key has a saved record, and a verdict, only for the content that it was last given.
+            last_rows = {verdict.key: row for row, verdict in enumerate(decided)}
+            drops = {
+                self._versions[row]: items[row]
+                for key, row in last_rows.items()
+                if decided[row].duplicate_of not in (None, key)
+            }
+            self._save(connection, drops, times)
+            earlier = {v for v in (*self._on_record, *times) if v.key in last_rows} - drops.keys()
+            no_longer_dropped = list((last_rows.keys() & self.saved) - {v.key for v in drops})
         on_change(connection, [version.key for version in self._replaced])
+        saved_records.delete(connection, no_longer_dropped)
         tables.forget_superseded(connection, self._moved)
         tables.supersede(connection, filter(self.was_kept_once, self._replaced))
-        tables.delete(connection, self._on_record & self._decided)
-        tables.insert(connection, ((*v, *standing[v]) for v in standing if v in self._decided))
+        tables.delete(connection, self._on_record & (self._decided | earlier))
+        current = (version for version in times if version not in earlier)
+        tables.insert(connection, _rows(current, self._standing, times))
+
+    def _save(
+        self, connection: Connection, drops: dict[Version, Item], times: dict[Version, float]
+    ) -> None:
+        now = documents.now()
+        rows = (
+            (*version, item.added_at or times.get(version, now), item.meta, item.content)
+            for version, item in drops.items()
+            if self.saved.get(version.key) != version.fingerprint
+        )
+        saved_records.put(connection, rows)
+        # A verdict that has lapsed within the batch is written too, for `on_change` to find.
+        lapsed = (v for v in drops if v in times and v not in self._standing)
+        tables.insert(connection, _rows(lapsed, self._lapsed, times))
+
+
+def _rows(
+    versions: Iterable[Version], verdicts: dict[Version, Standing], times: dict[Version, float]
+) -> list[tuple[Key, int, Key, float, float]]:
+    return [(*v, *verdicts[v], times[v]) for v in versions if v in verdicts]
+
+
+def _with_times(drops: dict[Version, float | None]) -> dict[Version, float]:
+    """Fill in the missing times with consecutive microseconds, of which the last is now.
+
+    Sorting the drops of one transaction by time then gives the order in which they were judged.
+    """
+    first = round(documents.now() * 1e6) - len(drops) + 1
+    return {v: time or (first + n) / 1e6 for n, (v, time) in enumerate(drops.items())}

@@ -24,6 +24,7 @@ LAST_WINS = {
 VALUES = {
     "where": ["a=1", "b=2"],
     "older_than": ["1d", "2d"],
+    "since": ["1d", "2d"],
     "at_most": ["0.1:0.1", "0.2:0.1"],
     "at_least": ["0.8:0.9", "0.9:0.9"],
 }

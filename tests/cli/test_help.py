@@ -71,7 +71,7 @@ def test_the_guide_mentions_every_command(name):
 
 def test_help_lists_every_command_whole_and_every_option_once_by_task(cli):
     shown = cli("--help").stdout
-    listed = re.findall(r"^  (\w+) {2,}\S.*\w\.$", shown, re.M)
+    listed = re.findall(r"^  (\w[\w-]*) {2,}\S.*\w\.$", shown, re.M)
     assert (sorted(listed), listed[0]) == (sorted(main.commands), "dedupe")
     for name in ("dedupe", "add", "sync", "filter", "retune", "tune"):
         sections = cli(name, "--help").stdout.partition("Common options:")[2].split("\n\n")

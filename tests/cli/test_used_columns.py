@@ -11,7 +11,8 @@ def test_a_guessed_column_is_named_after_the_released_summary(cli):
     Path("feed.csv").write_text(FEED)
     assert cli("dedupe", "s.db", "feed.csv").stderr.splitlines() == [
         "Read 2 records: kept 1, dropped 1 duplicate; replaced 0 stored documents. "
-        "s.db holds 1 document. Compared the column 'content'; to choose others, give --text."
+        "s.db holds 1 document. Compared the column 'content'; to choose others, give --text.",
+        "To see what was dropped, run: lshdb dropped s.db",
     ]
 
 

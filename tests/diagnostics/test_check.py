@@ -147,7 +147,10 @@ def test_a_stale_index_is_mended(path):
         store.add_many(corpus(50))
     with closing(sqlite3.connect(path)) as client, client:
         client.execute("PRAGMA writable_schema = ON")
-        client.execute("UPDATE sqlite_master SET sql = replace(sql, '(added_at)', '(digest)')")
+        client.execute(
+            """UPDATE sqlite_master SET sql = replace(sql, '(added_at)', '(digest)')
+            WHERE name = 'documents_by_age'"""
+        )
     with lshdb.open(path) as store:
         mended(store, "SQLite reports")
 

@@ -31,7 +31,12 @@ def stats(path: Path, style: str | None) -> None:
       lshdb stats news.db --json
     """
     with open_existing(path) as store:
-        more = {"passages": settings_of(store).passages, "scope": store.scope}
+        settings = settings_of(store)
+        more = {
+            "passages": settings.passages,
+            "scope": store.scope,
+            "keep_dropped": settings.keep_dropped,
+        }
         show_fields(store.stats()._asdict() | {name: v for name, v in more.items() if v}, style)
 
 

@@ -1,6 +1,5 @@
 """The commands that fetch and remove documents."""
 
-import re
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any
@@ -9,6 +8,7 @@ import click
 
 from lshdb.cli import options
 from lshdb.cli.help import Plain
+from lshdb.cli.keys import find_key
 from lshdb.cli.terminal import cell, progress_bar, say, show, show_fields
 from lshdb.errors import InvalidValue, KeyNotFound
 from lshdb.formats import export_format
@@ -17,10 +17,8 @@ from lshdb.formats.writers.escaping import inert
 from lshdb.formats.writers.export import Export, format_for
 from lshdb.opening import open_existing
 from lshdb.results import Document
-from lshdb.store import handle_of
+from lshdb.store import Store, handle_of, settings_of
 from lshdb.util.messages import counted
-
-_UNITS = {"s": "seconds", "m": "minutes", "h": "hours", "d": "days", "w": "weeks"}
 
 
 @click.command(cls=Plain)
@@ -38,7 +36,7 @@ def get(path: Path, keys: tuple[str, ...], style: str | None) -> None:
       lshdb get news.db a1 a2 --json
     """
     with open_existing(path) as store:
-        rows = [export_format.row(store.get(options.find_key(store, key))) for key in keys]
+        rows = [export_format.row(store.get(find_key(store, key))) for key in keys]
     if style:
         show(Document._fields, rows, style)
         return
@@ -48,21 +46,12 @@ def get(path: Path, keys: tuple[str, ...], style: str | None) -> None:
         print(f"\n{inert(content, multiline=True) if isinstance(content, str) else cell(content)}")
 
 
-def _moment(text: str) -> datetime | timedelta:
-    try:
-        if age := re.fullmatch(r"(\d+(?:\.\d+)?)([smhdw])", text):
-            return timedelta(**{_UNITS[age[2]]: float(age[1])})
-        return datetime.fromisoformat(text)
-    except (OverflowError, ValueError):
-        raise click.BadParameter("give an age such as 30d, or a date such as 2026-01-31") from None
-
-
 @click.command(cls=Plain)
 @options.store
 @click.argument("keys", metavar="[KEY]...", nargs=-1)
 @options.once(
     "--older-than",
-    convert=_moment,
+    convert=options.moment,
     metavar="AGE",
     help="Remove the documents that were added longer ago than AGE, such as 45s, 90m, 12h, 30d or "
     "2w. You can also pass an ISO date or time, such as 2026-01-31.",
@@ -88,6 +77,9 @@ def remove(
     STORE is the path of an existing store. Each KEY is the key of a document to remove. Choose the
     documents in exactly one way: by keys, with --older-than, or with --where.
 
+    In a store with --keep-dropped, dropped records are removed too, by their own key, age or meta.
+    The remaining copies of a removed document are judged again, and the first is stored instead.
+
     \b
     Examples:
       lshdb remove news.db a1 a2
@@ -103,14 +95,22 @@ def remove(
             options.warn_of_numbers(store, where)
             removed = store.remove_where(where)
         else:
-            with store.transaction():
-                found = [options.find_key(store, key) for key in keys]
-                if not missing_ok and (missing := [key for key in found if key not in store]):
-                    error = KeyNotFound(missing[0])
-                    error.add_note("Nothing was removed; to ignore missing keys, give --missing-ok")
-                    raise error
-                removed = store.remove_many(found)
-    say(f"Removed {counted(removed, 'document')}.")
+            removed = _remove_keys(store, keys, missing_ok)
+        noun = "record" if settings_of(store).keep_dropped else "document"
+    say(f"Removed {counted(removed, noun)}.")
+
+
+def _remove_keys(store: Store, typed: tuple[str, ...], missing_ok: bool) -> int:
+    with store.transaction():
+        keys = list(dict.fromkeys(find_key(store, key) for key in typed))
+        unstored = [] if missing_ok else [key for key in keys if key not in store]
+        try:
+            for key in unstored:  # this fails unless the key is that of a dropped record
+                store.remove(key)
+        except KeyNotFound as error:
+            error.add_note("Nothing was removed; to ignore missing keys, give --missing-ok")
+            raise
+        return len(unstored) + store.remove_many(keys)
 
 
 @click.command(cls=Plain)
@@ -131,7 +131,10 @@ def export(path: Path, output: str, style: str | None) -> None:
     """Write every stored document as JSON Lines or CSV.
 
     The first record also holds the store's settings, so `lshdb add` can create a store with the
-    same documents and settings from the export. The verdicts of dedupe are not exported.
+    same documents and settings from the export. The pairs that are kept apart are exported too.
+
+    In a store with --keep-dropped, the dropped records follow the documents, and are marked in the
+    column dropped. Other verdicts of dedupe are not exported.
 
     STORE is the path of an existing store that keeps its content.
 
@@ -148,7 +151,8 @@ def export(path: Path, output: str, style: str | None) -> None:
     with open_existing(path) as store, progress_bar("Exporting") as progress:
         run = Export(handle_of(store), progress)
         if output == "-":
-            show(export_format.COLUMNS, run.rows(), style or "json")
+            show(run.columns, run.rows(), style or "json")
         else:
             run.write(output, {"csv": "csv", "json": "jsonl", None: usual}[style])
-    say(f"Exported {counted(run.count, 'document')}.")
+    also = f" and {counted(run.dropped, 'dropped record')}" if run.dropped else ""
+    say(f"Exported {counted(run.count, 'document')}{also}.")

@@ -10,6 +10,7 @@ import click
 
 from lshdb.cli import options
 from lshdb.cli.help import Plain
+from lshdb.cli.keys import find_key
 from lshdb.cli.terminal import cell, say, show, show_fields, warn
 from lshdb.errors import InvalidType, InvalidValue, KeyNotFound
 from lshdb.explain import keys
@@ -68,8 +69,8 @@ def explain(
     STORE is the path of an existing store.
 
     A and B are the two documents. Each is read as a key if the store has that key, and otherwise as
-    content. To be explicit, use one of the options below in place of A or B. A document that dedupe
-    dropped is not stored, so pass its text or its file.
+    content. To be explicit, use one of the options below in place of A or B. The key of a dropped
+    record works only in a store with --keep-dropped. Otherwise, pass its text or its file.
 
     \b
     Examples:
@@ -125,7 +126,7 @@ def _read(store: Store, path: Path, given: _Given, encoding: str | None) -> keys
 
 def _stored(store: Store, given: _Given) -> keys.Side | None:
     typed = given.value
-    forms = options.find_key(store, typed), unicodedata.normalize("NFC", typed), as_integer(typed)
+    forms = find_key(store, typed), unicodedata.normalize("NFC", typed), as_integer(typed)
     for key in forms:
         try:
             return keys.stored_side(handle_of(store), key)

@@ -19,6 +19,7 @@ from lshdb.ingest.load import add_files, dedupe_files
 from lshdb.results import Verdict
 from lshdb.util import limits
 from lshdb.util.messages import counted
+from lshdb.util.shell import path_argument
 
 _ingesting = options.together(
     options.store,
@@ -187,6 +188,8 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
             f"{outputs.feed.remarks()}. {path} holds {counted(tally.documents, 'document')}."
         )
     )
+    if tally.has_drops:
+        say(f"To see what was dropped, run: lshdb dropped {path_argument(str(path))}")
 
 
 @contextmanager

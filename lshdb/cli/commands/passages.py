@@ -8,6 +8,7 @@ import click
 
 from lshdb.cli import options
 from lshdb.cli.help import Plain
+from lshdb.cli.keys import find_key
 from lshdb.cli.terminal import cell, say, show
 from lshdb.formats.writers.atomic import refuse_clashes, require_writable, whole_file
 from lshdb.formats.writers.escaping import inert
@@ -93,7 +94,7 @@ def passages(
         length = terms["min_words"] or usual_length(settings_of(store))
         name: Key = file or "the text"
         if key is not None:
-            name = options.find_key(store, key)
+            name = find_key(store, key)
             asked, found = store.get(name).content, store.passages_of(name, **terms)
         else:
             asked = options.typed_or_read(text, file, encoding, path)

@@ -8,6 +8,7 @@ import click
 from lshdb.choices import Rerank
 from lshdb.cli import options
 from lshdb.cli.help import Plain
+from lshdb.cli.keys import find_key
 from lshdb.cli.terminal import say, show
 from lshdb.errors import InvalidType, InvalidValue
 from lshdb.formats.fields.to_content import from_typed
@@ -93,10 +94,10 @@ def query(
         terms = {"k": top, "where": terms["where"]}
     with open_existing(path) as store:
         if key is not None:
-            stored = options.find_key(store, key)
+            stored = find_key(store, key)
             matches = (store.similar_to if top is None else store.nearest_to)(stored, **terms)
         else:
-            is_a_key = content is not None and options.find_key(store, content) in store
+            is_a_key = content is not None and find_key(store, content) in store
             try:
                 typed = from_typed(
                     store.space, options.typed_or_read(content, file, encoding, path)

@@ -235,6 +235,10 @@ def boilerplate(path: Path, min_share: float, output: str | None, style: str | N
     "the option to require several equal fields, or pass an empty string to remove the scope. By "
     "default, the scope stays as it is."
 )
+@options.keep_dropped(
+    "Start to save the records that dedupe drops, or stop and delete the saved records for good. "
+    "By default, the setting stays as it is."
+)
 @options.timeout
 def retune(path: Path, timeout: float, **flags: Any) -> None:
     """Change a store's settings, and rebuild its index from the stored content.
@@ -265,14 +269,18 @@ def retune(path: Path, timeout: float, **flags: Any) -> None:
         ignore_common.require_text(flags, space)
         if common := ignore_common.from_flags(flags):
             space = common.for_retune(store, space or present)
-        names = "threshold", "recall", "bands", "rows", "seed", "passages", "scope"
+        names = "threshold", "recall", "bands", "rows", "seed", "passages", "scope", "keep_dropped"
         terms = {name: flags[name] for name in names}
+        before = len(store)
         store.retune(**terms, space=None if space == present else space, progress=progress)
         now, settings = store.stats(), settings_of(store)
     length = settings.passages
     indexed = f", and indexes passages of {counted(length, 'word')}" if length else ""
     indexed += f", within each {' and '.join(map(repr, settings.scope))}" if settings.scope else ""
+    saving = " It saves the records that it drops." if settings.keep_dropped else ""
+    if settings.keep_dropped and (stored := now.documents - before) > 0:
+        saving += f" It has stored {counted(stored, 'record')} that matched only before."
     say(
         f"{path} now has {now.space}, threshold {now.threshold} and "
-        f"{counted(now.bands, 'band')} of {counted(now.rows, 'row')}{indexed}."
+        f"{counted(now.bands, 'band')} of {counted(now.rows, 'row')}{indexed}.{saving}"
     )

@@ -18,8 +18,10 @@ from lshdb.formats.fields.dotted_paths import MISSING, Field, get, label
 from lshdb.formats.fields.to_content import is_wording, to_content, to_rank
 from lshdb.formats.fields.to_json import plain
 from lshdb.formats.readers.headers import RepeatedHeader
+from lshdb.model.history import History
 from lshdb.model.origins import Origin
 from lshdb.results import Key, Meta
+from lshdb.util.messages import Message, Option
 
 _LOOKAHEAD = 8_192  # records in which to look for a field that the first one lacks
 _LOOKAHEAD_BYTES = 1 << 24
@@ -35,6 +37,7 @@ class Entry(NamedTuple):
     added_at: float | None = None
     rank: float | None = None
     origin: Origin | None = None  # set if the key was generated
+    history: History | None = None  # set if an export holds decisions about the record
 
 
 def entries_of(source: Source) -> Iterator[Entry | BadRecord]:
@@ -138,12 +141,19 @@ class _Converter:
             record.fields, self._source.format == "csv"
         )
         fields = {**record.fields, "key": key, "meta": meta}
-        if self._source.options.id:
-            key = self._own_key(fields) or key
+        history = export_format.history_of(record.fields)
+        if self._source.options.id and (own := self._own_key(fields) or key) != key:
+            key, history = own, history and self._without_keys(history)
         meta = {**(meta or {}), **(self._meta_of(fields) or {})} if self._columns.meta else meta
-        return Entry(
-            key, to_content(self._columns.kind, [value], exact=True), meta, record, added_at, rank
-        )
+        content = to_content(self._columns.kind, [value], exact=True)
+        return Entry(key, content, meta, record, added_at, rank, history=history)
+
+    def _without_keys(self, history: History) -> History:
+        """Return the history of an exported record that gets another key than it had."""
+        if history.kept_apart:
+            cause = f"{self._source.name}: the pairs that it keeps apart are lost, because "
+            self._source.context.warn(Message(cause, Option("key"), " changes their keys"))
+        return History(history.dropped_at)
 
     def _own_key(self, fields: Mapping[str, Any]) -> Key | None:
         try:

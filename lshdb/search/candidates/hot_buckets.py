@@ -12,6 +12,7 @@ import numpy as np
 from lshdb.index.base import Index
 from lshdb.results import Progress
 from lshdb.search import verify
+from lshdb.search.apart_pairs import ApartPairs
 from lshdb.search.candidates.sketch_join import (
     SketchBlock,
     SketchBuilder,
@@ -61,7 +62,10 @@ class SpilledBlocks:
 class HotBucketJoin:
     """The self-join of the stored documents with the given `ids`, which must be sorted."""
 
-    def __init__(self, read: verify.PageReader, index: Index, threshold: float, ids: Array) -> None:
+    def __init__(
+        self, read: verify.PageReader, index: Index, threshold: float, ids: Array, apart: ApartPairs
+    ) -> None:
+        self._apart = apart
         self._read, self._index, self._threshold, self._ids = read, index, threshold, ids
 
     def builder(self) -> SketchBuilder:
@@ -101,6 +105,7 @@ class HotBucketJoin:
                 yield self._verified(a, b)
 
     def _verified(self, a: Array, b: Array) -> tuple[Array, Array, Array]:
+        a, b = self._apart.only_allowed(a, b)
         return verify.matches_among(self._read, self._index, a, b, self._threshold)
 
     def connect(self, components: Components, progress: Progress | None = None) -> None:

@@ -15,6 +15,7 @@ from lshdb.search.candidates.sketch_join import (
     SketchBlock,
     SketchBuilder,
     SketchJoin,
+    Wanted,
 )
 from lshdb.search.operands import Operands
 from lshdb.util.ragged import Array, firsts, runs
@@ -47,8 +48,13 @@ class BatchMatcher:
         batch: Operands,
         threshold: float,
         sketched: tuple[SketchBuilder, SketchBlock] | None = None,
+        wanted: Wanted | None = None,
     ) -> None:
-        """Find the rows that share a bucket. Pass their sketches as `sketched` if they exist."""
+        """Find the rows that share a bucket. Pass their sketches as `sketched` if they exist.
+
+        `wanted` takes pairs of rows, and returns a mask of those that may match.
+        """
+        self._wanted = wanted
         self._index, self._batch, self._threshold = index, batch, threshold
         self._features = batch.all_features()
         slots = index.slots(signatures, threshold)
@@ -129,6 +135,10 @@ class BatchMatcher:
             self._listed.update(zip(i[starts].tolist(), np.split(j, starts)[1:], strict=True))
 
     def _matches(self, place: int, others: Array) -> tuple[Array, Array]:
+        if len(others) and self._wanted:
+            others = others[
+                self._wanted(np.full(len(others), self._rows[place]), self._rows[others])
+            ]
         if len(others) and match_rule.conditions(self._index):
             own_rows = np.full(len(others), self._rows[place])
             others = others[

@@ -8,7 +8,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from lshdb.errors import KeyNotFound
 from lshdb.index.base import Index
 from lshdb.model.meta import decode_meta
 from lshdb.model.settings import Settings
@@ -16,6 +15,7 @@ from lshdb.model.where import Where, required_tag
 from lshdb.results import Key, Overlap, Span
 from lshdb.scopes import Tag
 from lshdb.search import match_rule
+from lshdb.search.dropped import not_stored
 from lshdb.search.passages.alignment import Stretch, aligned
 from lshdb.search.passages.shared_ngrams import NgramIds, NgramIndex
 from lshdb.spaces import Text
@@ -79,7 +79,7 @@ def of_stored(
     for row in list(documents.by_key(connection, CONTENTS, [key])):
         (tag,) = index.tags_of([row])
         return _overlaps(connection, index, index.as_text(row.value), tag, options, row.id)
-    raise KeyNotFound(key)
+    raise not_stored(connection, key)
 
 
 def of_text(

@@ -45,9 +45,13 @@ class SyncPlanTable(TempDatabase):
             insert_flat(connection, "INSERT INTO steps", "(?,?,?,?,?,?)", values, tail)
 
     def among(self, keys: Sequence[Key]) -> set[Key]:
+        return set(self.steps_of(keys))
+
+    def steps_of(self, keys: Sequence[Key]) -> dict[Key, int]:
         with self._use() as connection:
-            sql = "SELECT key FROM steps WHERE key IN ({})"
-            return set(chain.from_iterable(select_in(connection, sql, keys)))
+            return dict(
+                select_in(connection, "SELECT key, step FROM steps WHERE key IN ({})", keys)
+            )
 
     def counts(self) -> Counter[int]:
         with self._use() as connection:

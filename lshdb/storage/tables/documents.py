@@ -96,6 +96,10 @@ def keys_of(connection: Connection, ids: Sequence[int]) -> dict[int, Key]:
     return dict(select_in(connection, "SELECT id, key FROM documents WHERE id IN ({})", ids))
 
 
+def ids_of(connection: Connection, keys: Sequence[Key]) -> dict[Key, int]:
+    return dict(select_in(connection, "SELECT key, id FROM documents WHERE key IN ({})", keys))
+
+
 def keys_in_order(connection: Connection, ids: Array) -> list[Key]:
     keys = keys_of(connection, distinct(ids).tolist())
     return [keys[doc_id] for doc_id in ids.tolist()]
@@ -193,8 +197,8 @@ def insert(
     contents: Iterable[Any],
     added_at: Iterable[float | None],
 ) -> None:
-    now = _now()
-    added_at = [now if moment is None else moment for moment in added_at]
+    present = now()
+    added_at = [present if moment is None else moment for moment in added_at]
     values = interleave(ids, keys, digests, added_at, metas, contents, count=len(ids))
     insert_flat(connection, _INSERT, "(?,?,?,?,?,?)", values)
 
@@ -203,14 +207,14 @@ def append(
     connection: Connection, key: Key, digest: bytes, meta: str | None, content: Any, blob: bytes
 ) -> int:
     """Insert one new document with its signature, and return its id."""
-    row = key, digest, _now(), meta, content
+    row = key, digest, now(), meta, content
     doc_id = connection.execute(f"{_INSERT} VALUES (NULL,?,?,?,?,?)", row).lastrowid
     assert doc_id
     connection.execute("INSERT OR REPLACE INTO signatures VALUES (?,?)", (doc_id, blob))
     return doc_id
 
 
-def _now() -> float:
+def now() -> float:
     """Return the time in whole microseconds, so that converting it to a datetime loses nothing."""
     return datetime.now(UTC).timestamp()
 

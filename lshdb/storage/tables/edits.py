@@ -1,7 +1,7 @@
 """The `edits` table, and finding the documents that were written since a given moment.
 
 New documents are recognised by their ids, and replaced ones are listed in `edits`. It also lists
-documents whose row in `clusters` was deleted with another member, as they must be clustered again.
+documents whose matches must be looked at again for another reason, such as a deleted cluster.
 """
 
 from collections.abc import Sequence

@@ -9,7 +9,7 @@ from itertools import chain
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
 from lshdb.storage.statements import insert_flat, select_in
-from lshdb.storage.tables import settings
+from lshdb.storage.tables import edits, settings
 from lshdb.storage.tables.edits import Moment
 
 
@@ -61,6 +61,17 @@ def put_members(connection: Connection, rows: Iterable[tuple[Key, Key]]) -> None
 def rename_clusters(connection: Connection, rows: Iterable[tuple[Key, Key]]) -> None:
     """Rename clusters, from rows of (new name, old name)."""
     connection.executemany("UPDATE clusters SET cluster = ? WHERE cluster = ?", rows)
+
+
+def forget_match(connection: Connection, one: Key, other: Key) -> None:
+    """Delete the rows that rest on a match of two documents, as the triggers do for an edit."""
+    sql = "DELETE FROM pairs WHERE a = ? AND b = ?"
+    connection.executemany(sql, [(one, other), (other, one)])
+    shared = """cluster = (SELECT cluster FROM clusters WHERE key = ?)
+        AND cluster = (SELECT cluster FROM clusters WHERE key = ?)"""
+    sql = f"SELECT id FROM clusters CROSS JOIN documents USING (key) WHERE {shared}"
+    edits.note(connection, [doc_id for (doc_id,) in connection.execute(sql, (one, other))])
+    connection.execute(f"DELETE FROM clusters WHERE {shared}", (one, other))
 
 
 def clear(connection: Connection) -> None:

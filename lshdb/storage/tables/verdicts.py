@@ -1,12 +1,17 @@
-"""The tables `duplicates` and `superseded`. Only `write.verdict_upkeep` may change them."""
+"""The tables `duplicates`, `drop_times` and `superseded`.
 
-from collections.abc import Callable, Iterable, Sequence
+Only `write.verdict_upkeep` may change them. A trigger deletes a verdict's time with the verdict.
+"""
+
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import closing
+from itertools import chain
 from typing import NamedTuple
 
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
-from lshdb.storage.statements import delete_in, select_in
+from lshdb.storage.older_formats import in_any_format
+from lshdb.storage.statements import delete_in, has_rows, insert_flat, select_in
 from lshdb.util.paging import in_pages
 
 _PAGE_ROWS = 20_000
@@ -41,11 +46,21 @@ class Portable(NamedTuple):
     score: float
     original_digest: bytes
     own_digest: bytes | None
+    dropped_at: float | None
 
 
-def _any(connection: Connection, table: str) -> bool:
-    """Return whether the table has rows. Skipping an empty table saves a seek for each key."""
-    return connection.execute(f"SELECT min(key) FROM {table}").fetchone()[0] is not None
+class Dated(NamedTuple):
+    """A verdict with its time, which is None if the verdict is older than format 3."""
+
+    key: Key
+    fingerprint: int
+    duplicate_of: Key
+    score: float
+    dropped_at: float | None
+
+
+_DATED = """SELECT key, fingerprint, duplicate_of, score, dropped_at
+    FROM duplicates LEFT JOIN drop_times USING (key, fingerprint)"""
 
 
 def knows(connection: Connection, key: Key) -> bool:
@@ -53,6 +68,16 @@ def knows(connection: Connection, key: Key) -> bool:
     tables = "documents", "duplicates", "superseded"
     sql = " UNION ALL ".join(f"SELECT 1 FROM {table} WHERE key = ?" for table in tables)
     return bool(connection.execute(f"{sql} LIMIT 1", (key,) * len(tables)).fetchall())
+
+
+def is_new(connection: Connection, key: Key) -> bool:
+    """Return whether the store neither `knows` the key nor keeps it apart from another key."""
+    sql = """SELECT 1 FROM documents WHERE key = :key
+        UNION ALL SELECT 1 FROM duplicates WHERE key = :key
+        UNION ALL SELECT 1 FROM superseded WHERE key = :key
+        UNION ALL SELECT 1 FROM kept_apart WHERE a = :key
+        UNION ALL SELECT 1 FROM kept_apart WHERE b = :key LIMIT 1"""
+    return not connection.execute(sql, {"key": key}).fetchall()
 
 
 def has_version(connection: Connection, version: Version) -> bool:
@@ -63,7 +88,7 @@ def has_version(connection: Connection, version: Version) -> bool:
 
 
 def on_record(connection: Connection, keys: Sequence[Key]) -> list[Drop]:
-    if not _any(connection, "duplicates"):
+    if not has_rows(connection, "duplicates"):
         return []
     sql = """SELECT d.key, fingerprint, duplicate_of, score, coalesce(id, 0) FROM duplicates AS d
         LEFT JOIN documents AS original ON original.key = duplicate_of AND NOT stale
@@ -71,9 +96,23 @@ def on_record(connection: Connection, keys: Sequence[Key]) -> list[Drop]:
     return list(map(Drop._make, select_in(connection, sql, keys)))
 
 
+def latest(connection: Connection, key: Key) -> Dated | None:
+    """Return the key's latest verdict. A standing verdict is preferred to a stale verdict."""
+    sql = f"{_DATED} WHERE key = ? ORDER BY stale, dropped_at DESC, fingerprint LIMIT 1"
+    found = connection.execute(in_any_format(connection, sql), [key]).fetchall()
+    return Dated._make(found[0]) if found else None
+
+
+def oldest_first(connection: Connection, since: float | None) -> Iterator[Dated]:
+    """Read the verdicts that are not stale, or those of them that date from `since` or later."""
+    sql = f"""{_DATED} WHERE NOT stale AND (:since IS NULL OR dropped_at >= :since)
+        ORDER BY dropped_at, key"""
+    return map(Dated._make, connection.execute(in_any_format(connection, sql), {"since": since}))
+
+
 def superseded(connection: Connection, keys: Sequence[Key]) -> set[Version]:
     sql = "SELECT key, fingerprint FROM superseded WHERE key IN ({})"
-    rows = select_in(connection, sql, keys) if _any(connection, "superseded") else []
+    rows = select_in(connection, sql, keys) if has_rows(connection, "superseded") else []
     return set(map(Version._make, rows))
 
 
@@ -87,8 +126,13 @@ def edits_dropped_for(connection: Connection, originals: Sequence[Key]) -> list[
     return select_in(connection, sql, originals)
 
 
-def insert(connection: Connection, drops: Iterable[tuple[Key, int, Key, float]]) -> None:
-    connection.executemany("INSERT OR REPLACE INTO duplicates VALUES (?, ?, ?, ?, 0)", drops)
+def insert(connection: Connection, drops: Sequence[tuple[Key, int, Key, float, float]]) -> None:
+    """Record verdicts, from tuples with the fields of `Dated`."""
+    if drops:
+        verdicts = list(chain.from_iterable([drop[:4] for drop in drops]))
+        insert_flat(connection, "INSERT OR REPLACE INTO duplicates", "(?,?,?,?,0)", verdicts)
+        times = list(chain.from_iterable([(drop[0], drop[1], drop[4]) for drop in drops]))
+        insert_flat(connection, "INSERT OR REPLACE INTO drop_times", "(?,?,?)", times)
 
 
 def supersede(connection: Connection, versions: Iterable[Version]) -> None:
@@ -104,9 +148,18 @@ def delete(connection: Connection, versions: Iterable[tuple[Key, int]]) -> None:
 
 
 def delete_about(connection: Connection, keys: Sequence[Key]) -> None:
-    for table in ("duplicates", "superseded"):
-        if _any(connection, table):
-            delete_in(connection, table, "key", keys)
+    """Delete what is on record about these keys, except the verdicts on saved records."""
+    if has_rows(connection, "duplicates"):
+        sql = """DELETE FROM duplicates WHERE key IN ({})
+            AND NOT EXISTS (SELECT 1 FROM saved_records WHERE key = duplicates.key)"""
+        select_in(connection, sql, keys)
+    if has_rows(connection, "superseded"):
+        forget_superseded(connection, keys)
+
+
+def delete_for(connection: Connection, keys: Sequence[Key]) -> None:
+    """Delete the verdicts on these dropped keys."""
+    delete_in(connection, "duplicates", "key", keys)
 
 
 def delete_naming(connection: Connection, originals: Sequence[Key]) -> None:
@@ -127,35 +180,54 @@ def mark_stale(connection: Connection, lapsed: Callable[[float], bool]) -> None:
     connection.execute("UPDATE duplicates SET stale = 1 WHERE NOT stale AND lapsed(score)")
 
 
+def mark_stale_for(connection: Connection, key: Key, original: Key) -> bool:
+    """Mark the key's verdicts that name `original` as stale. Return whether there are any."""
+    sql = "UPDATE duplicates SET stale = 1 WHERE key = ? AND +duplicate_of = ?"
+    return connection.execute(sql, (key, original)).rowcount > 0
+
+
+def count_stale(connection: Connection) -> int:
+    """Count the keys that are not stored, and all of whose verdicts are stale."""
+    sql = """SELECT count(*) FROM (SELECT key FROM duplicates GROUP BY key HAVING min(stale))
+        WHERE key NOT IN (SELECT key FROM documents)"""
+    return int(connection.execute(sql).fetchone()[0])
+
+
 def any_for(connection: Connection, original: Key) -> bool:
     sql = "SELECT 1 FROM duplicates WHERE duplicate_of = ? LIMIT 1"
     return bool(connection.execute(sql, [original]).fetchall())
 
 
-def every_drop(connection: Connection) -> Iterable[tuple[Key, Key, float]]:
-    """Return (kept key, dropped key, score) for every verdict that is not stale."""
-    return connection.execute("SELECT duplicate_of, key, score FROM duplicates WHERE NOT stale")
-
-
 def page_after(connection: Connection, after: Portable | None) -> list[Portable]:
     sql = f"""SELECT d.key, fingerprint, duplicate_of, score, digest,
-            (SELECT digest FROM documents WHERE key = d.key)
+            (SELECT digest FROM documents WHERE key = d.key),
+            (SELECT dropped_at FROM drop_times WHERE key = d.key AND fingerprint = d.fingerprint)
         FROM duplicates AS d CROSS JOIN documents AS original ON original.key = duplicate_of
         WHERE NOT stale {"AND (d.key, fingerprint) > (?, ?)" if after else ""}
         ORDER BY d.key, fingerprint"""
     bounds = (after.key, after.fingerprint) if after else ()
-    with closing(connection.execute(sql, bounds)) as cursor:
+    with closing(connection.execute(in_any_format(connection, sql), bounds)) as cursor:
         return list(map(Portable._make, next(in_pages(cursor, _PAGE_ROWS), [])))
 
 
 def adopt(connection: Connection, drops: Iterable[Portable]) -> None:
     """Insert another store's verdicts, for those whose original has the same digest here.
 
-    A verdict is skipped if its own key names a different document in this store.
+    A verdict is skipped if its own key names a different document or a saved record in this store,
+    or if its two keys are kept apart.
     """
     sql = """INSERT INTO duplicates SELECT :key, :fingerprint, key, :score, 0 FROM documents
         WHERE key = :duplicate_of AND digest = :original_digest
             AND NOT EXISTS (SELECT 1 FROM documents WHERE key = :key AND digest IS NOT :own_digest)
+            AND NOT EXISTS (SELECT 1 FROM saved_records WHERE key = :key)
+            AND NOT EXISTS (
+                SELECT 1 FROM kept_apart
+                WHERE a = min(:key, :duplicate_of) AND b = max(:key, :duplicate_of)
+            )
         ON CONFLICT (key, fingerprint) DO UPDATE
         SET duplicate_of = excluded.duplicate_of, score = excluded.score, stale = 0 WHERE stale"""
-    connection.executemany(sql, (drop._asdict() for drop in drops))
+    rows = [drop._asdict() for drop in drops]
+    connection.executemany(sql, rows)
+    sql = """INSERT OR IGNORE INTO drop_times SELECT key, fingerprint, :dropped_at FROM duplicates
+        WHERE key = :key AND fingerprint = :fingerprint AND :dropped_at IS NOT NULL"""
+    connection.executemany(sql, rows)

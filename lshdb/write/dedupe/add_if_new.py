@@ -43,7 +43,7 @@ def add_if_new(
     with handle.database.writing() as connection:
         matches = None
         scope_warnings.check(connection, index.settings.scope, item)
-        if handle.index_in(connection) is index and not verdict_tables.knows(connection, item.key):
+        if handle.index_in(connection) is index and verdict_tables.is_new(connection, item.key):
             matches = _best(connection, index, probe)
         if matches:
             verdict = _drop(connection, index, item, digest, matches[0])
@@ -90,5 +90,6 @@ def _keep(connection: Connection, index: Index, item: Item, digest: bytes, probe
 
 def _drop(connection: Connection, index: Index, item: Item, digest: bytes, best: Match) -> Verdict:
     (version,) = conflicts.versions(index, [item], [digest])
-    verdict_upkeep.on_drop(connection, version, best.key, best.score)
+    match = verdict_upkeep.Standing(best.key, best.score)
+    verdict_upkeep.on_drop(connection, index.settings, item, version, match)
     return Verdict(item.key, best.key, best.score, False)

@@ -16,6 +16,7 @@ from lshdb.search import verify
 from lshdb.search.candidates.within_batch import BatchMatcher
 from lshdb.search.operands import Operands
 from lshdb.search.store_matcher import StoreMatcher
+from lshdb.search.verify import pair_codes
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents, edits
 from lshdb.util.ragged import Array, among, distinct
@@ -40,6 +41,7 @@ class _Search(NamedTuple):
     moment: edits.Moment
     rows: Array
     edited: Array
+    apart: Array
     found: verify.ScoredPairs
 
 
@@ -55,14 +57,16 @@ class Comparisons:
         self._last: _Search | None = None
 
     def with_stored(
-        self, connection: Connection, rows: Array, edited: Array, deadline: Deadline
+        self, connection: Connection, rows: Array, edited: Array, apart: Array, deadline: Deadline
     ) -> dict[int, list[StoredMatch]]:
         """Return each row's best stored match, and all its matches among the `edited` ids.
 
         The batch may still replace the edited documents, so none of them can count as the best.
-        `rows` and `edited` must be sorted.
+        `apart` holds the `pair_codes` of the pairs that must not match. All three arrays must be
+        sorted.
         """
-        known, written = self._changes_since_last(connection, rows, edited) or (_NOTHING, None)
+        changes = self._changes_since_last(connection, rows, edited, apart)
+        known, written = changes or (_NOTHING, None)
         if (
             written is None
             and deadline.is_running
@@ -75,6 +79,7 @@ class Comparisons:
             self.hashed.signatures,
             rows,
             among=written,
+            wanted=(lambda i, ids: ~among(pair_codes(i, ids), apart)) if len(apart) else None,
             check_deadline=deadline.check,
         )
         best, unsure = verify.BestPerProbe(self.index.measure, len(self.batch)), []
@@ -83,14 +88,14 @@ class Comparisons:
             best.offer(block.only(~replaceable))
             unsure.append(block.only(replaceable))
         found = verify.ScoredPairs(*map(np.concatenate, zip(best.found(), *unsure, strict=True)))
-        self._last = _Search(edits.now(connection), rows, edited, found)
+        self._last = _Search(edits.now(connection), rows, edited, apart, found)
         keys, matches = documents.keys_in_order(connection, found.ids), defaultdict(list)
         for key, row, doc_id, score in zip(keys, *(c.tolist() for c in found), strict=True):
             matches[row].append(StoredMatch(score, doc_id, key))
         return matches
 
     def _changes_since_last(
-        self, connection: Connection, rows: Array, edited: Array
+        self, connection: Connection, rows: Array, edited: Array, apart: Array
     ) -> tuple[verify.ScoredPairs, Array] | None:
         """Return the matches of the last search, and the ids that were written since then.
 
@@ -98,6 +103,8 @@ class Comparisons:
         """
         last = self._last
         if not (last and among(rows, last.rows).all() and among(edited, last.edited).all()):
+            return None
+        if not np.array_equal(apart, last.apart):
             return None
         most = _MOST_WRITTEN // max(self.index.settings.bands, 12)
         written = edits.since(connection, last.moment, most)

@@ -12,15 +12,18 @@ import numpy as np
 from lshdb.model.items import Item
 from lshdb.results import Key, Verdict
 from lshdb.scopes import Tag, tag_behind
+from lshdb.search import verify
 from lshdb.search.candidates.within_batch import BatchMatch
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import NAMES, ValueRow
+from lshdb.storage.rows import ValueRow
 from lshdb.storage.spill.spill_dict import SpillDict, name_of
-from lshdb.storage.tables import documents
+from lshdb.storage.tables import documents, kept_apart
 from lshdb.storage.tables.verdicts import Version
+from lshdb.util.ragged import Array
 from lshdb.write import conflicts, document_rows, verdict_upkeep
 from lshdb.write.conflicts import fingerprint
 from lshdb.write.dedupe.compare import Comparisons, StoredMatch
+from lshdb.write.drops import apart
 from lshdb.write.pacing import NO_DEADLINE, Deadline
 
 
@@ -64,16 +67,20 @@ class BatchDecider:
         self._items, self._compared, self._answered = items, compared, answered
         index = self._index = compared.index
         self._in_batch, self._deadline = compared.in_batch, deadline
-        keys = [item.key for item in items]
+        keys = list({item.key: None for item in items})
         self.versions = conflicts.versions(index, items, compared.hashed.digests[: len(items)])
-        stored = documents.by_key(connection, index.sources, list(dict.fromkeys(keys)))
+        stored = documents.by_key(connection, index.sources, keys)
         self._current = {row.key: _stored(row) for row in stored}
         self._verdicts = verdict_upkeep.BatchVerdicts(
             connection, index, self.versions, compared.batch
         )
+        self._partners = kept_apart.partners(connection, keys)
+        self._awaited = kept_apart.awaited(connection, list(self._partners))
+        self._restored: list[Key] = []
         self._known = self._rows_with_a_past()
         self._first_id = self._next_id = documents.last_id(connection) + 1
         self._stored_matches = self._match_with_stored(connection, deadline)
+        self._former_matches = self._match_with_former_originals(connection)
         self._in_batch.restart()
         self._repeats: dict[int, int] = {}
         self.edited_rows: set[int] = set()
@@ -99,7 +106,7 @@ class BatchDecider:
                     verdict = Verdict(key, key, self._index.space.best, bool(repeats[version_hash]))
                 else:
                     verdict = Verdict(key, None, None, True)
-            elif current and stop_at_edit:
+            elif stop_at_edit and (current or self._would_replace_a_saved_record(version)):
                 self.refused = True
                 break
             elif standing := self._verdicts.standing(version):
@@ -116,6 +123,9 @@ class BatchDecider:
         current = self._current.get(version.key)
         return current is not None and current.fingerprint == version.fingerprint
 
+    def _would_replace_a_saved_record(self, version: Version) -> bool:
+        return self._verdicts.saved.get(version.key, version.fingerprint) != version.fingerprint
+
     def _rows_with_a_past(self) -> list[int]:
         """Return the rows that are already stored with this content, or have a standing verdict."""
         keys = self._current.keys() | self._verdicts.keys_with_verdicts()
@@ -127,12 +137,17 @@ class BatchDecider:
 
     def _judge(self, row: int) -> Verdict:
         version = self.versions[row]
-        if (row in self._stored_matches or row in self._in_batch) and (
+        if version.key in self._awaited:
+            self._awaited.remove(version.key)
+            self._restored.append(version.key)
+        elif (row in self._stored_matches or row in self._in_batch) and (
             matches := self._matches(row)
         ):
             cost = self._index.space.cost
             best = min(matches, key=lambda match: (cost(match.score), match.id))
-            self._verdicts.drop(version, best.key, best.score)
+            if (former := self._former_matches.get(row)) and self._is_unchanged(former.key):
+                best = former
+            self._verdicts.drop(version, best.key, best.score, self._items[row].dropped_at)
             return Verdict(version.key, best.key, best.score, False)
         seen = self._verdicts.was_kept_once(version)
         self._keep(row)
@@ -144,11 +159,13 @@ class BatchDecider:
         found = [
             match
             for match in self._stored_matches.get(row, ())
-            if match.key != own and (match.key not in current or current[match.key].row is None)
+            if match.key != own and self._is_unchanged(match.key)
         ]
 
         def counts(match: BatchMatch) -> bool:
-            return items[match.row].key != own and current[items[match.row].key].row == match.row
+            key = items[match.row].key
+            is_allowed = key != own and key not in self._partners.get(own, ())
+            return is_allowed and current[key].row == match.row
 
         if row in self._in_batch and (best := self._in_batch.best(row)):
             in_batch = [best] if counts(best) else filter(counts, self._in_batch.all(row))
@@ -156,6 +173,10 @@ class BatchDecider:
                 StoredMatch(match.score, match.id, items[match.row].key) for match in in_batch
             ]
         return found
+
+    def _is_unchanged(self, key: Key) -> bool:
+        """Return whether the batch has so far left this stored document as it is."""
+        return key not in self._current or self._current[key].row is None
 
     def _keep(self, row: int) -> None:
         version = key, content = self.versions[row]
@@ -188,21 +209,59 @@ class BatchDecider:
         unsettled = self._compared.hashed.non_empty[: len(versions)].copy()
         unsettled[[row for row in self._known if self._is_settled(versions[row], edited)]] = False
         edited_ids = np.array(sorted(current[key].id for key in edited), np.int64)
-        return self._compared.with_stored(
-            connection, np.flatnonzero(unsettled), edited_ids, deadline
-        )
+        rows, apart = np.flatnonzero(unsettled), self._pairs_kept_apart(connection)
+        return self._compared.with_stored(connection, rows, edited_ids, apart, deadline)
+
+    def _pairs_kept_apart(self, connection: Connection) -> Array:
+        """Return the sorted `pair_codes` of each row with the stored partners of its key."""
+        partners = self._partners
+        ids = documents.ids_of(connection, list(set().union(*partners.values())))
+        pairs = [
+            (row, ids[partner])
+            for row, version in enumerate(self.versions if ids else ())
+            for partner in partners.get(version.key, ())
+            if partner in ids
+        ]
+        return np.sort(verify.pair_codes(*np.array(pairs, np.int64).reshape(-1, 2).T))
+
+    def _match_with_former_originals(self, connection: Connection) -> dict[int, StoredMatch]:
+        """Return the rows that still match the document for which another store dropped them.
+
+        They are dropped for the same document here, so that a merge or an import keeps the groups.
+        """
+        formers = {
+            row: original
+            for row in self._stored_matches
+            if (history := (item := self._items[row]).payload.history)
+            and (original := history.duplicate_of) not in (None, item.key)
+            and original not in self._partners.get(item.key, ())
+        }
+        ids = documents.ids_of(connection, list(set(formers.values())))
+        if not (rows := [row for row, original in formers.items() if original in ids]):
+            return {}
+        block = np.array(rows), np.array([ids[formers[row]] for row in rows])
+        index, read = self._index, verify.reader(connection)
+        found = verify.verify(read, index, self._compared.batch, block, index.threshold(None))
+        return {
+            row: StoredMatch(score, doc_id, formers[row])
+            for row, doc_id, score in zip(*(column.tolist() for column in found), strict=True)
+        }
 
     def document_ids(self, connection: Connection, decided: list[Verdict]) -> list[int]:
         """Return, for each verdict, the id of the item's own document or of the one it matches."""
         keys = [key if original is None else original for key, original, _, _ in decided]
         ids = {key: current.id for key, current in self._current.items()}
         others = list({key for key in keys if key not in ids})
-        ids |= {row.key: row.id for row in documents.by_key(connection, NAMES, others)}
+        ids |= documents.ids_of(connection, others)
         return [ids[key] for key in keys]
 
-    def write(self, connection: Connection) -> None:
-        """Write the kept items and the verdicts. The store must be unchanged since it was read."""
+    def write(self, connection: Connection, decided: list[Verdict]) -> None:
+        """Write the verdicts and the kept items. The store must be unchanged since it was read.
+
+        The caller must then run `drops.rejudge` in the same transaction.
+        """
         index, hashed = self._index, self._compared.hashed
+        self._verdicts.write(connection, self._items, decided)
         if rows := [current.row for current in self._current.values() if current.row is not None]:
             ids = [current.id for current in self._current.values() if current.row is not None]
             document_rows.delete_for_replace(
@@ -210,5 +269,7 @@ class BatchDecider:
             )
             items = [self._items[row] for row in rows]
             document_rows.insert(connection, index, ids, items, hashed.take(rows))
-        self._verdicts.write(connection)
+        for key in self._restored:
+            kept_apart.stop_awaiting(connection, [key])
+            apart.from_all_its_matches(connection, index, key)
         self._answered.update(self._repeats)

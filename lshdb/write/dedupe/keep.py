@@ -17,6 +17,7 @@ from lshdb.results import Verdict
 from lshdb.search.filter import Filter, verdict_on
 from lshdb.storage.spill.ranking_table import Ranks
 from lshdb.storage.spill.spool import PickleSpool
+from lshdb.storage.tables import kept_apart
 from lshdb.util import paging
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe import run
@@ -85,7 +86,7 @@ class RankedItems:
             )
 
     def judge_outdated(self, handle: Handle) -> None:
-        self._note(self._outdated_verdicts(handle))
+        self._note(_without_partners(handle, self._outdated_verdicts(handle)))
         self._ranks.spread_seen()
 
     def _outdated_verdicts(self, handle: Handle) -> Iterator[tuple[int, Verdict]]:
@@ -123,3 +124,15 @@ class RankedItems:
         items = chain.from_iterable(self._spooled)
         for item, (original, score, seen) in zip(items, self._ranks.decisions(), strict=True):
             yield Verdict(item.key, original, score, bool(seen)), item
+
+
+def _without_partners(
+    handle: Handle, decided: Iterator[tuple[int, Verdict]]
+) -> Iterator[tuple[int, Verdict]]:
+    """Undo the drops for a key that is kept apart, since outdated items are judged without keys."""
+    while page := list(islice(decided, paging.PAGE_ROWS)):
+        with handle.database.reading() as connection:
+            partners = kept_apart.partners(connection, [verdict.key for _, verdict in page])
+        for position, verdict in page:
+            is_apart = verdict.duplicate_of in partners.get(verdict.key, ())
+            yield position, Verdict(verdict.key, None, None, False) if is_apart else verdict

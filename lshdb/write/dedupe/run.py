@@ -13,28 +13,20 @@ from lshdb.results import Progress, Verdict
 from lshdb.search.operands import GivenOperands
 from lshdb.search.store_matcher import StoreMatcher
 from lshdb.storage.spill.spill_dict import SpillDict
-from lshdb.write import conflicts, document_rows, hash_ahead, pacing
+from lshdb.write import conflicts, document_rows, hash_ahead
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe.compare import Comparisons
 from lshdb.write.dedupe.decide import BatchDecider, hash_of
 from lshdb.write.dedupe.resume import Journal
+from lshdb.write.drops.rejudge import rejudge
 from lshdb.write.hash_ahead import HashedItems
 from lshdb.write.pacing import DeadlineExceeded, Outcome, PacedWriter, Step
 
-# Smaller than add's batches, because the features stay in memory too.
-_BATCH_BYTES = 12 << 20
-_BATCH_SHARE = 4
 _ROUND = 4  # with workers, this many batches are stored before their verdicts are yielded
 
 
-def batch_limits(index: Index) -> tuple[int, int]:
-    """Return the most documents and the most bytes that one dedupe batch may hold."""
-    most = max(document_rows.batch_limits(index)[0] // _BATCH_SHARE, 1)
-    return most, pacing.most_bytes(index, _BATCH_BYTES)
-
-
 def in_batches(index: Index, items: Iterable[Item]) -> Iterator[list[Item]]:
-    return batches(items, *batch_limits(index))
+    return batches(items, *document_rows.dedupe_batch_limits(index))
 
 
 def dedupe(
@@ -152,11 +144,12 @@ class _BatchWrite:
 
     def apply(self, step: Step) -> Outcome:
         decider, decided = self._decider, self.decided
-        decider.write(step.connection)
+        decider.write(step.connection, decided)
         if journal := self._run.journal:
             self.decided = final = journal.record(step.connection, decider, decided)
             changed = (row for row, verdict in enumerate(final) if verdict is not decided[row])
             self._run.answered.update(
                 {hash_of(decider.versions[n]): final[n].seen for n in changed}
             )
+        rejudge(step.connection, step.index)
         return Outcome(len(decided), decider.replaced, decider.replaced, decider.refused)

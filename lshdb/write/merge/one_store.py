@@ -3,26 +3,31 @@
 from collections import Counter, deque
 from collections.abc import Iterator
 from itertools import chain
+from typing import TypeVar
 
-from lshdb.errors import InvalidValue, SettingsMismatch
+from lshdb.errors import SettingsMismatch
 from lshdb.index.base import HashedBatch, Index
 from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
 from lshdb.model.settings import Settings, require_same_axes
 from lshdb.results import Key, Merged, Progress, Verdict
-from lshdb.search import scope_warnings
+from lshdb.search import dropped, scope_warnings
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import EVERYTHING, NAMES, FullRow
+from lshdb.storage.rows import EVERYTHING, META, NAMES, FullRow
 from lshdb.storage.spill.spill_dict import SpillDict, name_of
-from lshdb.storage.tables import documents
+from lshdb.storage.tables import documents, saved_records
 from lshdb.storage.tables import verdicts as verdict_tables
+from lshdb.storage.tables.saved_records import SavedRow
 from lshdb.util import paging
-from lshdb.util.messages import Message, Option
-from lshdb.write import add, conflicts, document_rows, verdict_upkeep
+from lshdb.write import add, conflicts, document_rows
 from lshdb.write.conflicts import Conflicts, KeyTaken
 from lshdb.write.dedupe import run as dedupe
+from lshdb.write.drops.rejudge import rejudge
 from lshdb.write.hash_ahead import HashedItems
+from lshdb.write.merge.decisions import Decisions, key_in_both
 from lshdb.write.pacing import Outcome, PacedWriter, Step
+
+_Row = TypeVar("_Row", FullRow, SavedRow)
 
 
 def require_same_hashes(ours: Settings, theirs: Settings) -> None:
@@ -52,7 +57,8 @@ def merge_again(handle: Handle, source: Handle, later: SpillDict) -> Merged:
     each key is judged.
     """
     merged = _Merge(handle, source, "replace", True, later).run(None)
-    for page in source.pages(NAMES):
+    saved = dropped.saved_pages(source, source.index(), saved_records.dated_page_after)
+    for page in chain(source.pages(META), saved):
         later.update({name_of(row.key): 1 for row in page})
     return merged
 
@@ -72,6 +78,7 @@ class _Merge:
         self._writer = PacedWriter(handle)
         self._edits = dedupe.Run(handle, Conflicts("replace"))
         self._additions = dedupe.Run(handle, Conflicts("error"))
+        self._decisions = Decisions(handle, source, on_conflict, self._wanted)
         require_same_hashes(self._index.settings, self._theirs.settings)
         require_same_axes("the other store", source.axes(), handle.axes())
         scope_warnings.compare(self._index.settings.scope, handle, source)
@@ -83,9 +90,11 @@ class _Merge:
             self.refuse_conflicts()
         if axes := self._source.axes():
             add.name_axes(self._handle, axes)
+        self._decisions.copy_pairs()
         early = self.replace_first() if self._deduping and self._on_conflict == "replace" else 0
         counts = self.add_all(progress)
-        self.adopt_verdicts()
+        self._decisions.copy_saved_records()
+        self._decisions.copy_verdicts()
         counts.update(replaced=early, skipped=-min(early, counts["skipped"]))
         return Merged(*(counts[outcome] for outcome in Merged._fields))
 
@@ -94,6 +103,7 @@ class _Merge:
         for page in self._source.pages(EVERYTHING, self._theirs):
             with self._handle.reading(self._index) as connection:
                 _Sorted(connection, self._index, page, self._on_conflict)
+        self._decisions.refuse_conflicts()
 
     def replace_first(self) -> int:
         """Apply the replacements before any addition, and return how many were stored.
@@ -161,25 +171,12 @@ class _Merge:
             counts += self._dedupe(list(rest))
         return counts
 
-    def adopt_verdicts(self) -> None:
-        last = None
-        while True:
-            with self._source.reading(self._theirs) as connection:
-                page = verdict_tables.page_after(connection, last)
-            if not page:
-                return
-            with self._handle.database.writing() as connection:
-                verdict_upkeep.on_merge(
-                    connection, self._handle.index_in(connection).settings, page
-                )
-            last = page[-1]
-
     def _batches(self, progress: Progress | None = None) -> Iterator[list[FullRow]]:
-        limits = (dedupe if self._deduping else document_rows).batch_limits(self._index)
+        limits = document_rows.dedupe_batch_limits if self._deduping else document_rows.batch_limits
         pages = self._source.pages(EVERYTHING, self._theirs, progress)
-        return paging.in_pages(chain.from_iterable(map(self._wanted, pages)), *limits)
+        return paging.in_pages(chain.from_iterable(map(self._wanted, pages)), *limits(self._index))
 
-    def _wanted(self, page: list[FullRow]) -> list[FullRow]:
+    def _wanted(self, page: list[_Row]) -> list[_Row]:
         if self._left_out is None:
             return page
         unwanted = self._left_out.get_many([name_of(row.key) for row in page])
@@ -220,17 +217,10 @@ class _Sorted:
         self._items, self._hashed = document_rows.unpacked(index, rows)
         stored, differing = conflicts.compare(connection, index, self._items, self._hashed.digests)
         if differing and on_conflict == "error":
-            raise InvalidValue(
-                Message(
-                    f"both stores have the key {self._items[min(differing)].key!r}, with different "
-                    "content or meta; give ",
-                    Option("on_conflict", "keep"),
-                    " or ",
-                    Option("on_conflict", "replace"),
-                )
-            )
+            raise key_in_both(self._items[min(differing)].key)
         taken = sorted(differing) if on_conflict == "replace" else []
-        self.new = [row for row, item in enumerate(self._items) if item.key not in stored]
+        unstored = (row for row, item in enumerate(self._items) if item.key not in stored)
+        self.new = [row for row in unstored if row not in differing]
         self.edited = [row for row in taken if differing[row]]
         # Dedupe compares only keys and content, so it would ignore a change to the meta alone.
         self.meta_changed = [row for row in taken if not differing[row]]
@@ -238,6 +228,7 @@ class _Sorted:
     def put(self, connection: Connection, rows: list[int]) -> None:
         if rows:
             document_rows.put(connection, self._index, *self._take(rows))
+            rejudge(connection, self._index)
 
     def deduped(self, run: dedupe.Run, rows: list[int]) -> Iterator[Verdict]:
         """Dedupe these rows, and yield each verdict once it is committed."""

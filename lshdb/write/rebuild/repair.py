@@ -10,8 +10,10 @@ from lshdb.index.store_handle import Handle
 from lshdb.results import Progress
 from lshdb.storage import integrity
 from lshdb.storage.connections import Connection
+from lshdb.storage.tables import orphans
 from lshdb.storage.tables import settings as settings_table
 from lshdb.write import verdict_upkeep
+from lshdb.write.drops.rejudge import rejudge
 from lshdb.write.rebuild.reindex import rebuild
 
 
@@ -37,8 +39,12 @@ def repair(handle: Handle, progress: Progress | None) -> list[str]:
 
 def _mend(connection: Connection, index: Index, audit: Audit, progress: Progress | None) -> None:
     verdict_upkeep.on_change(connection, audit.edited)
+    if index.settings.keep_dropped:
+        orphans.add(connection)
+        orphans.discard(connection, audit.unreadable_saved)
     integrity.delete_orphans(connection)
     rebuild(connection, index, progress, audit.unreadable)
+    rejudge(connection, index)
     if index.settings.keep_content:
         now = dataclasses.replace(index.settings, unicode_version=unicodedata.unidata_version)
         settings_table.write(connection, now.to_rows())
