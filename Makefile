@@ -24,7 +24,8 @@ test-newest:
 
 soak: $(VENV)/.has-test
 	$(BIN)/pytest -q -n auto --soak tests/storage/test_kills.py tests/storage/test_concurrency.py \
-		tests/system/test_stateful.py tests/storage/test_upgrades.py
+		tests/system/test_stateful.py tests/system/test_stateful_drops.py tests/storage/test_upgrades.py \
+		tests/drops/test_kills_with_saved_records.py
 
 bench: $(VENV)/.has-bench
 	$(BIN)/python -m benchmarks $(PARTS)

@@ -21,11 +21,11 @@ _ROOT = Path(__file__).parents[1]
 _ROUNDS = 16
 
 
-def trees(folder: Path) -> list[Path]:
-    """Copy the release and this checkout, and compile both to bytecode as an installer would."""
+def trees(folder: Path, commit: str = RELEASE) -> list[Path]:
+    """Copy a commit and this checkout, and compile both to bytecode as an installer would."""
     old, new, packed = folder / "old", folder / "new", folder / "old.tar"
     names = ["lshdb", "migrations"]
-    subprocess.run(["git", "archive", "-o", packed, RELEASE, *names], cwd=_ROOT, check=True)
+    subprocess.run(["git", "archive", "-o", packed, commit, *names], cwd=_ROOT, check=True)
     with tarfile.open(packed) as archive:
         archive.extractall(old, filter="data")
     for name in names:

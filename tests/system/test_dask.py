@@ -345,3 +345,18 @@ def test_dask_is_loaded_only_on_request_and_named_if_it_is_missing():
 def test_the_example():
     days = [ROOT / "examples" / f"{day}.jsonl" for day in ("monday", "tuesday")]
     assert "mon-1 mon-4 tue-1\n" in python(ROOT / "examples" / "sharded.py", "shards", *days).stdout
+
+
+@pytest.mark.parametrize("copies", [3, 12], ids=["cold", "hot"])
+def test_pairs_that_a_shard_keeps_apart_stay_apart(client, copies):
+    os.mkdir("shards")
+    with lshdb.open("whole.db") as whole:
+        for shard in range(2):
+            keys = [f"{shard}-{n}" for n in range(copies)]
+            with lshdb.open(f"shards/{shard}.db") as store:
+                store.add_many((key, f"{text(shard)} {n // 3}") for n, key in enumerate(keys))
+                for other in keys[1:]:
+                    store.keep_apart(keys[0], other)
+                whole.merge(store)
+        assert sorted(distributed.pairs("shards", client=client)) == sorted(whole.pairs()) != []
+        assert list(distributed.clusters("shards", client=client)) == list(whole.clusters())

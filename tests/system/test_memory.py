@@ -62,6 +62,20 @@ def test_bulky_meta_is_read_a_few_documents_at_a_time(bulky, name):
     Path("s.db").unlink(missing_ok=True)
 
 
+@pytest.mark.slow
+def test_bulky_saved_records_are_read_a_few_at_a_time():
+    code = """
+store = lshdb.open("s.db", keep_dropped=True, durability="normal")
+pad = "x" * 1_000_000 + "😀"
+store.dedupe((n, "the same few words", {"pad": pad}) for n in range(100))
+store.remove(0)
+assert sum(1 for _ in store.dropped()) == 98 and store.check() == []
+store.export("e.jsonl")
+assert lshdb.open("t.db", keep_dropped=True, durability="normal").merge(store).added == 1
+assert store.remove_where({"pad": lambda pad: True}) == 99"""
+    assert peak_megabytes(code) < 300
+
+
 def doubling(depth):
     return [doubling(depth - 1)] * 2 if depth else 0
 

@@ -237,13 +237,18 @@ class History(RuleBasedStateMachine):
             self.apart |= pairs_apart_in(other)
             before, ours = stored_in(self.store), dict(self.records)
             self.store.merge(other, on_conflict=policy, dedupe=dedupe)
+        held = stored_in(self.store) | dropped_in(self.store)
         self.give([item for item in batch if policy == "replace" or item[0] not in ours])
         for key, content, tenant in batch:
-            # A merge skips a document that is already stored, and leaves the key's dropped edit.
-            if key in before and self.is_same(before[key], (content, tenant)):
+            # A document that is already stored is skipped, and the key keeps its dropped edit. Only
+            # if the merge has stored that edit by then can the other store's document replace it.
+            is_skipped = key in before and self.is_same(before[key], (content, tenant))
+            if is_skipped and self.is_same(held[key], ours[key]):
                 self.records[key] = ours[key]
 
-    @rule(suffix=st.sampled_from([".jsonl", ".csv"]), command=st.sampled_from(["add", "sync", None]))
+    @rule(
+        suffix=st.sampled_from([".jsonl", ".csv"]), command=st.sampled_from(["add", "sync", None])
+    )
     def export_and_import(self, suffix, command):
         old, export = self.store, self.new_path(suffix)
         old.export(export)
@@ -298,7 +303,9 @@ class History(RuleBasedStateMachine):
     @invariant()
     def searches_obey_the_decisions(self):
         stored = stored_in(self.store)
-        scored = {(a, b): self.score(a, stored[a], b, stored[b]) for a, b in combinations(stored, 2)}
+        scored = {
+            (a, b): self.score(a, stored[a], b, stored[b]) for a, b in combinations(stored, 2)
+        }
         pairs = {pair: score for pair, score in scored.items() if score}
         assert {(a, b): score for a, b, score in self.store.pairs()} == pairs
         assert {(a, b) for a, b, _ in self.store.sql("SELECT * FROM pairs")} <= pairs.keys()
@@ -309,7 +316,9 @@ class History(RuleBasedStateMachine):
         for group in self.store.exact_groups():
             assert all(pairs[pair] == 1 for pair in combinations(group, 2))
         for key, record in stored.items():
-            assert {match.key for match in self.store.similar_to(key)} == {*self.matches(key, record)}
+            assert {match.key for match in self.store.similar_to(key)} == {
+                *self.matches(key, record)
+            }
 
     @invariant()
     def groups_are_stable_and_agree_with_sql(self):
