@@ -56,7 +56,6 @@ def explain(handle: Handle, a: Side, b: Side) -> Explanation:
     """Explain a pair. Scopes and pairs kept apart count only if both sides are named by keys."""
     index = handle.index()
     tags = (0, 0) if a.tag is None or b.tag is None else (a.tag, b.tag)
-    partners = {} if a.key is None else handle.read(index, kept_apart.partners, [a.key])
-    are_apart = any(b.key in keys for keys in partners.values())
+    are_apart = a.key is not None and b.key in handle.read(index, kept_apart.partners_of, a.key)
     encode = index.space.encode
     return pair.explain(index, encode(a.content), encode(b.content), tags, are_apart)

@@ -160,7 +160,7 @@ def is_known(handle: Handle, key: Key) -> bool:
     except InvalidValue:
         return False
     with handle.database.reading() as connection:
-        return verdicts.knows(connection, key) or bool(kept_apart.partners(connection, [key]))
+        return verdicts.knows(connection, key) or bool(kept_apart.partners_of(connection, key))
 
 
 def as_words(verdict: Dated) -> str:

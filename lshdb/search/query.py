@@ -113,8 +113,8 @@ def similar_to(
     connection: Connection, index: Index, key: Key, options: QueryOptions, exact: bool
 ) -> list[Match]:
     probe = probe_of_key(connection, index, key)
-    if partners := kept_apart.partners(connection, [key]):
-        probe = probe._replace(partners=partners[key])
+    if partners := kept_apart.partners_of(connection, key):
+        probe = probe._replace(partners=partners)
     return search(connection, index, probe, options, exact)
 
 

@@ -8,7 +8,7 @@ from lshdb.errors import BadStore
 from lshdb.storage import migration
 from lshdb.storage.connections import Connection
 from lshdb.storage.database import Database
-from lshdb.storage.older_formats import in_any_format
+from lshdb.storage.older_formats import select_in_any_format
 from lshdb.storage.sqlite_errors import error_code
 
 _ORPHANS = {
@@ -70,9 +70,7 @@ def restore(connection: Connection, names: list[str]) -> None:
 
 def orphans(connection: Connection) -> dict[str, int]:
     return {
-        kind: connection.execute(
-            in_any_format(connection, f"SELECT count(*) FROM {rows}")
-        ).fetchone()[0]
+        kind: select_in_any_format(connection, f"SELECT count(*) FROM {rows}").fetchone()[0]
         for kind, rows in _ORPHANS.items()
     }
 

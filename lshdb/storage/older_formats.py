@@ -1,5 +1,8 @@
 """Reading a store of format 1 or 2 that was opened read-only, and so has not been migrated."""
 
+import sqlite3
+from typing import Any
+
 from lshdb.storage.connections import Connection
 
 _EMPTY_TABLES = """WITH
@@ -11,7 +14,11 @@ _EMPTY_TABLES = """WITH
 """
 
 
-def in_any_format(connection: Connection, select: str) -> str:
-    """Return the SELECT, with empty stand-ins for the tables that an older store lacks."""
-    ((version,),) = connection.execute("PRAGMA user_version").fetchall()
-    return select if version >= 3 else _EMPTY_TABLES + select
+def select_in_any_format(connection: Connection, select: str, values: Any = ()) -> sqlite3.Cursor:
+    """Run a SELECT, with empty stand-ins for the tables that an older store lacks."""
+    try:
+        return connection.execute(select, values)
+    except sqlite3.OperationalError:
+        if connection.execute("PRAGMA user_version").fetchone()[0] >= 3:
+            raise
+    return connection.execute(_EMPTY_TABLES + select, values)

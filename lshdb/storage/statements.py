@@ -19,6 +19,11 @@ def _marks(count: int, group: str = "?") -> str:
     return ",".join([group] * count)
 
 
+@cache
+def _for_one_value(sql: str) -> str:
+    return sql.format("?")
+
+
 def run_in(
     connection: sqlite3.Connection, sql: str, values: Sequence[Any], *before: Any
 ) -> Iterator[sqlite3.Cursor]:
@@ -37,6 +42,8 @@ def run_in(
 def select_in(
     connection: sqlite3.Connection, sql: str, values: Sequence[Any], *before: Any
 ) -> list[Any]:
+    if len(values) == 1:  # as in every call about a single document
+        return connection.execute(_for_one_value(sql), (*before, values[0])).fetchall()
     rows: list[Any] = []
     for cursor in run_in(connection, sql, values, *before):
         rows += cursor.fetchall()

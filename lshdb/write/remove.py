@@ -62,7 +62,7 @@ def _present(step: Step, keys: list[Key]) -> _Chosen:
     """
     connection = step.connection
     stored = documents.ids_of(connection, keys)
-    others = kept_apart.partners(connection, keys).keys() - stored.keys()
+    others = set(kept_apart.partners(connection, [key for key in keys if key not in stored]))
     if step.index.settings.keep_dropped:
         others |= saved_records.fingerprints(connection, keys).keys()
         others |= {drop.key for drop in verdicts.on_record(connection, keys)}

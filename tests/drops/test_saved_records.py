@@ -102,15 +102,15 @@ def test_a_run_that_is_undone_takes_its_saved_records_with_it(cli, path):
 
 
 def test_a_retune_can_change_the_space_and_the_scope_of_saved_records(path):
-    with lshdb.open(path, lshdb.Bags(), keep_dropped=True) as store:
-        bag = {1: 0.5, 2: 3}
-        store.dedupe([("a", bag, {"t": 1}), ("b", bag, {"t": 2}), ("c", bag, {"t": 1}), ("d", bag)])
+    with lshdb.open(path, lshdb.Text(), keep_dropped=True) as store:
+        store.dedupe([("a", "Hi", {"t": 1}), ("b", "Hi", {"t": 2}), ("c", "Hi", {"t": 1})])
+        store.dedupe([("d", "Hi", None), ("e", "HI!", {"t": 1})])
         with pytest.raises(lshdb.InvalidValue, match="key 'd': its meta has no 't'"):
             store.retune(scope="t")
         store.remove("d")
-        store.retune(space=lshdb.Sets(), scope="t")
-        assert (list(store), store.check()) == (["a", "b"], [])
-        assert [(drop.key, drop.content) for drop in store.dropped()] == [("c", {1, 2})]
+        store.retune(space=lshdb.Exact(), scope="t")
+        assert (list(store), store.check()) == (["a", "b", "e"], [])
+        assert [(drop.key, drop.content) for drop in store.dropped()] == [("c", "Hi")]
 
 
 def test_a_retune_turns_saving_on_and_off(path, caplog):

@@ -8,7 +8,7 @@ from collections.abc import Iterable, Sequence
 
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
-from lshdb.storage.older_formats import in_any_format
+from lshdb.storage.older_formats import select_in_any_format
 from lshdb.storage.statements import delete_in
 
 
@@ -16,7 +16,7 @@ def id_of(connection: Connection, key: Key) -> int | None:
     """Return the id of a stored document's group, or None if the key is not stored."""
     sql = """SELECT coalesce(group_id, id) FROM documents LEFT JOIN group_ids ON doc_id = id
         WHERE key = ?"""
-    found = connection.execute(in_any_format(connection, sql), [key]).fetchall()
+    found = select_in_any_format(connection, sql, [key]).fetchall()
     return found[0][0] if found else None
 
 
@@ -29,7 +29,7 @@ def copies_of(connection: Connection, original: Key) -> list[Key]:
                 WHERE key = copy.key AND NOT stale ORDER BY dropped_at DESC, fingerprint LIMIT 1
             )
         ORDER BY dropped_at, key"""
-    return [key for (key,) in connection.execute(in_any_format(connection, sql), [original])]
+    return [key for (key,) in select_in_any_format(connection, sql, [original])]
 
 
 def put(connection: Connection, rows: Iterable[tuple[int, int]]) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
-from lshdb.storage.older_formats import in_any_format
+from lshdb.storage.older_formats import select_in_any_format
 from lshdb.storage.statements import delete_in, has_rows, select_in
 from lshdb.util.paging import PAGE_ROWS
 from lshdb.util.ragged import Array
@@ -24,14 +24,14 @@ _THE_PAIR = "a = min(:one, :other) AND b = max(:one, :other)"
 
 
 def exist(connection: Connection) -> bool:
-    sql = in_any_format(connection, "SELECT min(a) FROM kept_apart")
-    return connection.execute(sql).fetchone()[0] is not None
+    sql = "SELECT min(a) FROM kept_apart"
+    return select_in_any_format(connection, sql).fetchone()[0] is not None
 
 
 def partners(connection: Connection, keys: Sequence[Key]) -> dict[Key, set[Key]]:
     """Return the partners of each of these keys that has any."""
     found: defaultdict[Key, set[Key]] = defaultdict(set)
-    if exist(connection):
+    if keys and exist(connection):
         for own, other in ("ab", "ba"):
             sql = f"SELECT {own}, {other} FROM kept_apart WHERE {own} IN ({{}})"
             for key, partner in select_in(connection, sql, keys):
@@ -39,18 +39,25 @@ def partners(connection: Connection, keys: Sequence[Key]) -> dict[Key, set[Key]]
     return dict(found)
 
 
+def partners_of(connection: Connection, key: Key) -> set[Key]:
+    sql = (
+        "SELECT b FROM kept_apart WHERE a = :key UNION ALL SELECT a FROM kept_apart WHERE b = :key"
+    )
+    return {other for (other,) in select_in_any_format(connection, sql, {"key": key})}
+
+
 def stored_ids(connection: Connection) -> Array:
     """Return the ids of the pairs of which both keys are stored, with shape (2, pairs)."""
     sql = """SELECT one.id, other.id FROM kept_apart
         CROSS JOIN documents AS one ON one.key = a CROSS JOIN documents AS other ON other.key = b"""
-    rows = connection.execute(in_any_format(connection, sql))
+    rows = select_in_any_format(connection, sql)
     return np.fromiter(chain.from_iterable(rows), np.int64).reshape(-1, 2).T
 
 
 def page_after(connection: Connection, after: KeyPair | None) -> list[KeyPair]:
     sql = f"""SELECT a, b FROM kept_apart {"WHERE (a, b) > (?, ?)" if after else ""}
         ORDER BY a, b LIMIT {PAGE_ROWS}"""
-    return connection.execute(in_any_format(connection, sql), after or ()).fetchall()
+    return select_in_any_format(connection, sql, after or ()).fetchall()
 
 
 def without_content(connection: Connection) -> list[KeyPair]:
@@ -58,7 +65,7 @@ def without_content(connection: Connection) -> list[KeyPair]:
     sql = """SELECT a, b FROM kept_apart
         WHERE NOT EXISTS (SELECT 1 FROM documents WHERE key IN (a, b))
             AND NOT EXISTS (SELECT 1 FROM saved_records WHERE key IN (a, b))"""
-    return connection.execute(in_any_format(connection, sql)).fetchall()
+    return select_in_any_format(connection, sql).fetchall()
 
 
 def insert(connection: Connection, one: Key, other: Key) -> bool:
@@ -84,7 +91,8 @@ def forget(connection: Connection, keys: Sequence[Key]) -> None:
 
 def awaited(connection: Connection, keys: Sequence[Key]) -> set[Key]:
     sql = "SELECT key FROM awaited WHERE key IN ({})"
-    return set(chain.from_iterable(select_in(connection, sql, keys)))
+    rows = select_in(connection, sql, keys) if keys and has_rows(connection, "awaited") else []
+    return set(chain.from_iterable(rows))
 
 
 def count_awaited(connection: Connection) -> int:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
-from lshdb.storage.older_formats import in_any_format
+from lshdb.storage.older_formats import select_in_any_format
 from lshdb.storage.statements import delete_in, has_rows, insert_flat, select_in
 from lshdb.util.paging import in_pages
 
@@ -99,7 +99,7 @@ def on_record(connection: Connection, keys: Sequence[Key]) -> list[Drop]:
 def latest(connection: Connection, key: Key) -> Dated | None:
     """Return the key's latest verdict. A standing verdict is preferred to a stale verdict."""
     sql = f"{_DATED} WHERE key = ? ORDER BY stale, dropped_at DESC, fingerprint LIMIT 1"
-    found = connection.execute(in_any_format(connection, sql), [key]).fetchall()
+    found = select_in_any_format(connection, sql, [key]).fetchall()
     return Dated._make(found[0]) if found else None
 
 
@@ -107,7 +107,7 @@ def oldest_first(connection: Connection, since: float | None) -> Iterator[Dated]
     """Read the verdicts that are not stale, or those of them that date from `since` or later."""
     sql = f"""{_DATED} WHERE NOT stale AND (:since IS NULL OR dropped_at >= :since)
         ORDER BY dropped_at, key"""
-    return map(Dated._make, connection.execute(in_any_format(connection, sql), {"since": since}))
+    return map(Dated._make, select_in_any_format(connection, sql, {"since": since}))
 
 
 def superseded(connection: Connection, keys: Sequence[Key]) -> set[Version]:
@@ -206,7 +206,7 @@ def page_after(connection: Connection, after: Portable | None) -> list[Portable]
         WHERE NOT stale {"AND (d.key, fingerprint) > (?, ?)" if after else ""}
         ORDER BY d.key, fingerprint"""
     bounds = (after.key, after.fingerprint) if after else ()
-    with closing(connection.execute(in_any_format(connection, sql), bounds)) as cursor:
+    with closing(select_in_any_format(connection, sql, bounds)) as cursor:
         return list(map(Portable._make, next(in_pages(cursor, _PAGE_ROWS), [])))
 
 

@@ -74,10 +74,15 @@ class BatchDecider:
         self._verdicts = verdict_upkeep.BatchVerdicts(
             connection, index, self.versions, compared.batch
         )
-        self._partners = kept_apart.partners(connection, keys)
+        self._known = self._rows_with_a_past()
+        self._edited = {
+            v.key for v in self.versions if v.key in self._current and not self._holds(v)
+        }
+        self._unsettled = self._unsettled_rows()
+        judged = list({items[row].key: None for row in self._unsettled.tolist()})
+        self._partners = kept_apart.partners(connection, judged)
         self._awaited = kept_apart.awaited(connection, list(self._partners))
         self._restored: list[Key] = []
-        self._known = self._rows_with_a_past()
         self._first_id = self._next_id = documents.last_id(connection) + 1
         self._stored_matches = self._match_with_stored(connection, deadline)
         self._former_matches = self._match_with_former_originals(connection)
@@ -194,28 +199,33 @@ class BatchDecider:
         if row in self._in_batch:
             self._in_batch.keep(row, self._current[key].id)
 
-    def _is_settled(self, version: Version, edited: set[Key]) -> bool:
+    def _unsettled_rows(self) -> Array:
+        """Return the rows that may have to be judged, and so need their matches."""
+        unsettled = np.ones(len(self.versions), bool)
+        unsettled[[row for row in self._known if self._is_settled(self.versions[row])]] = False
+        return np.flatnonzero(unsettled)
+
+    def _is_settled(self, version: Version) -> bool:
         """Return whether the version has a verdict that nothing in this batch can overturn."""
         if self._holds(version):
-            return version.key not in edited
+            return version.key not in self._edited
         standing = self._verdicts.standing(version)
-        return standing is not None and standing.duplicate_of not in edited
+        return standing is not None and standing.duplicate_of not in self._edited
 
     def _match_with_stored(
         self, connection: Connection, deadline: Deadline
     ) -> dict[int, list[StoredMatch]]:
-        current, versions = self._current, self.versions
-        edited = {v.key for v in versions if v.key in current and not self._holds(v)}
-        unsettled = self._compared.hashed.non_empty[: len(versions)].copy()
-        unsettled[[row for row in self._known if self._is_settled(versions[row], edited)]] = False
-        edited_ids = np.array(sorted(current[key].id for key in edited), np.int64)
-        rows, apart = np.flatnonzero(unsettled), self._pairs_kept_apart(connection)
-        return self._compared.with_stored(connection, rows, edited_ids, apart, deadline)
+        rows = self._unsettled[self._compared.hashed.non_empty[self._unsettled]]
+        edited_ids = np.array(sorted(self._current[key].id for key in self._edited), np.int64)
+        forbidden = self._pairs_kept_apart(connection)
+        return self._compared.with_stored(connection, rows, edited_ids, forbidden, deadline)
 
     def _pairs_kept_apart(self, connection: Connection) -> Array:
         """Return the sorted `pair_codes` of each row with the stored partners of its key."""
-        partners = self._partners
-        ids = documents.ids_of(connection, list(set().union(*partners.values())))
+        partners, current = self._partners, self._current
+        keys = set().union(*partners.values())
+        ids = {key: current[key].id for key in keys if key in current}
+        ids |= documents.ids_of(connection, list(keys - ids.keys()))
         pairs = [
             (row, ids[partner])
             for row, version in enumerate(self.versions if ids else ())

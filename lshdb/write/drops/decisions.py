@@ -27,8 +27,7 @@ def restore(handle: Handle, key: Key) -> list[Key]:
             raise _nothing_to_restore(connection, index, key)
         _store(connection, index, saved[0])
         rejudge(connection, index)
-        partners = kept_apart.partners(connection, [key]).get(key, ())
-        ids = documents.ids_of(connection, list(partners))
+        ids = documents.ids_of(connection, list(kept_apart.partners_of(connection, key)))
         return sorted(ids, key=ids.__getitem__)
 
 
