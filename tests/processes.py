@@ -2,6 +2,8 @@
 
 import multiprocessing
 import os
+import random
+import time
 import traceback
 
 CONTEXT = multiprocessing.get_context("forkserver")
@@ -68,3 +70,16 @@ def together(*calls):
     """The results of (function, *arguments) calls, let go at the same moment."""
     barrier = CONTEXT.Barrier(len(calls))
     return [job.result() for job in [Job(_on_cue, barrier, *call) for call in calls]]
+
+
+def random_kills(begin, duration, count, seed):
+    """Yields `count` times, after a SIGKILL at a random moment of the job that `begin` starts."""
+    rng = random.Random(seed)
+    while count:
+        running = begin()
+        time.sleep(rng.uniform(0, duration))
+        if running.kill():
+            count -= 1
+            yield
+        else:
+            duration *= 0.9

@@ -27,6 +27,8 @@ def right(path: Path, posts: list[tuple[int, str, Post]]) -> None:
         store.update_meta(path, {"likes": 2})
         assert_type(store.remove_where(lambda meta: meta["likes"] > 1), int)
         assert_type(store.sync(lshdb.read(path), where=post), lshdb.Synced)
+        assert_type(next(store.dropped(since=0.0, where=post)), lshdb.Dropped)
+        assert_type(store.group(path).keys, list[str | int])
         assert_type(next(store.clusters(linkage="star")), list[str | int])
         assert_type(store.merge(store, on_conflict="keep").added, int)
         store.merge([store, store], dedupe=True)

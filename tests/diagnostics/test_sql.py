@@ -23,7 +23,7 @@ def filled(store):
 def test_the_manuals_queries_give_rows_in_lshdb_and_in_the_stock_shell(filled, path):
     if not shutil.which("sqlite3"):
         pytest.skip("the sqlite3 shell is not installed")
-    assert len(QUERIES) == 15
+    assert len(QUERIES) == 16
     for query in QUERIES:
         command = ["sqlite3", "-readonly", "-bail", path, query]
         lines = subprocess.run(command, capture_output=True, check=True).stdout.splitlines()

@@ -1,12 +1,11 @@
 """SIGKILL at random moments leaves every record stored, or dropped for a match."""
 
 import os
-import random
 import shutil
 import time
 
 import pytest
-from processes import Job
+from processes import Job, random_kills
 from support import edit, jaccard, shingles, text
 
 import lshdb
@@ -85,14 +84,7 @@ def test_a_kill_loses_no_record_and_a_rerun_finishes_the_job(name, soak, tmp_pat
 
     running, started = begin(), time.monotonic()
     running.result()
-    duration, rng, kills = time.monotonic() - started, random.Random(name), 0
-    while kills < (30 if soak else 2):
-        running = begin()
-        time.sleep(rng.uniform(0, duration))
-        if not running.kill():
-            duration *= 0.9
-            continue
-        kills += 1
+    for _ in random_kills(begin, time.monotonic() - started, 30 if soak else 2, name):
         found = records()
         for key in before.keys() | after.keys():
             assert found.get(key) in (before.get(key), after.get(key))

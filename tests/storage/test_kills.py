@@ -3,13 +3,12 @@
 import contextlib
 import json
 import os
-import random
 import shutil
 import time
 from pathlib import Path
 
 import pytest
-from processes import Job
+from processes import Job, random_kills
 from support import corpus, sql, write_jsonl
 
 import lshdb
@@ -128,14 +127,7 @@ def test_a_kill_loses_nothing_and_a_rerun_ends_as_an_unbroken_run(job, soak, tmp
     running, started = begin(), time.monotonic()
     running.result()
     duration, expected = time.monotonic() - started, outcome()
-    rng, kills = random.Random(job.__name__), 0
-    while kills < (40 if soak else 3):
-        running = begin()
-        time.sleep(rng.uniform(0, duration))
-        if not running.kill():
-            duration *= 0.9
-            continue
-        kills += 1
+    for _ in random_kills(begin, duration, 40 if soak else 3, job.__name__):
         threshold, passages = 0.6 if job is create else None, None if job is retune else 13
         with lshdb.open("s.db", threshold=threshold, passages=passages) as store:
             assert store.check() == []
