@@ -67,7 +67,8 @@ class Verdict(NamedTuple):
         score: The score of that match, or None if the item was kept.
         seen: Whether the store already knew this key with this content, because it was stored or
             its drop is still on record. It is always false from `Store.filter`. So an item is both
-            new and kept if `duplicate_of` is None and `seen` is false.
+            new and kept if `duplicate_of` is None and `seen` is false. A dropped record that has
+            since been restored or stored counts as new once more.
     """
 
     key: Key

@@ -503,7 +503,7 @@ class Store:
             max_removed = validation.fraction("max_removed", max_removed)
         index, wanted = self._handle.index(), Where.checked(where)
         source, progress = self._items(index, items), _with_total(progress, items)
-        plan = write.sync.Plan(self._handle, index, source, wanted, progress)
+        plan = write.sync.plan.Plan(self._handle, index, source, wanted, progress)
         skipped = items.skipped() if isinstance(items, ItemStream) else 0
         plan.guard_removals(max_removed, skipped, dry_run)
         return plan.rehearse() if dry_run else plan.carry_out()

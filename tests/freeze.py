@@ -44,12 +44,25 @@ def answers(store):
         ],
         "duplicates": store.sql("SELECT key, duplicate_of FROM duplicates ORDER BY key"),
     }
+    if store.sql("SELECT 1 FROM settings WHERE name = 'keep_dropped' AND value"):
+        found["dropped"] = [
+            (
+                *drop[:2],
+                round(drop.score, 9),
+                str(drop.dropped_at),
+                to_json_value(drop.content),
+                drop.meta,
+            )
+            for drop in store.dropped()
+        ]
+        found["groups"] = [store.group(key) for key in store]
+        found["kept_apart"] = store.sql("SELECT * FROM kept_apart")
     return json.loads(json.dumps(found))
 
 
 def contents(name):
     """The items that the store of this name was made from."""
-    name = name.removeprefix("scopes-of-")
+    name = name.removeprefix("scopes-of-").removeprefix("saved-")
     if name in MODELS:
         return MODELS[name].items(60)
     return [(n, edit(f"{_SCRIPTS} {n // 3} " * 3, n, n % 3)) for n in range(60)]
@@ -71,6 +84,10 @@ def _freeze(folder, name, space, **options):
             store.add_if_new(str(key), content, store.scope and _meta(key, store))
         store.refresh()
         store.remove(2)
+        if options.get("keep_dropped"):
+            first, second, *_ = store.dropped()
+            store.restore(first.key)
+            store.remove_many(store.group(second.key).keys[:1])
         store.compact()
         (folder / f"{name}.json").write_text(json.dumps(answers(store)) + "\n")
 
@@ -96,5 +113,7 @@ if __name__ == "__main__":
     _freeze(folder, "scopes", lshdb.Text(), scope="tenant", passages=8)
     _freeze(folder, "scopes-of-points", lshdb.Points(3), scope="tenant", threshold=0.2)
     _freeze(folder, "scopes-of-text", lshdb.Text(), scope=["tenant", "year"])
+    _freeze(folder, "saved-text", lshdb.Text(), keep_dropped=True)
+    _freeze(folder, "saved-cosine", lshdb.Cosine(20), threshold=0.95, keep_dropped=True)
     MODELS["sign-planes"] = MODELS["cosine"]
     _freeze(folder, "sign-planes", lshdb.Cosine(20, planes="sign"))

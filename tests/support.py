@@ -182,7 +182,7 @@ def to_format_2(path):
     """Leaves a store of plain texts as the release before format 3 would have written it."""
     for other in ("VIEW dropped", "VIEW members", "TRIGGER duplicates_delete"):
         sql(path, f"DROP {other}")
-    of_drops = "drop_times", "saved_records", "group_ids", "kept_apart", "awaited"
+    of_drops = "drop_times", "saved_records", "group_ids", "kept_apart", "awaited", "unreported"
     for table in ("runs", "journal", "origins", *of_drops):
         sql(path, f"DROP TABLE {table}")
     sql(path, "DELETE FROM settings WHERE name IN ('scope_fields', 'keep_dropped')")

@@ -15,6 +15,7 @@ from lshdb.diagnostics.run_sample import RunSample, with_kept_texts
 from lshdb.index.store_handle import Handle
 from lshdb.results import Key
 from lshdb.spaces import Records, Text
+from lshdb.storage.tables import kept_apart
 from lshdb.util.messages import Either, Message, counted
 
 log = logging.getLogger("lshdb")
@@ -53,7 +54,7 @@ def log_notices(handle: Handle, sample: RunSample) -> None:
 class _Notices:
     def __init__(self, handle: Handle, sample: RunSample) -> None:
         self._sample, self._is_in_a_file = sample, handle.database.path is not None
-        pairs = []
+        self._handle, pairs = handle, []
         with handle.database.reading() as connection:
             self._index = handle.index_in(connection)
             is_text = isinstance(self._index.space, Text | Records)  # a retune may change it
@@ -113,7 +114,11 @@ class _Notices:
         kept = self._sample.short.held
         if not (kept and (words := checks.usual_length_if_short(space, self._sample.kept.held))):
             return
-        if len(missed := checks.alike_as_records(space, kept)) >= checks.MANY:
+        alike = checks.alike_as_records(space, kept)
+        with self._handle.database.reading() as connection:
+            partners = kept_apart.partners(connection, [one.key for one, _ in alike])
+        missed = [pair for pair in alike if pair[1].key not in partners.get(pair[0].key, ())]
+        if len(missed) >= checks.MANY:
             one, other = missed[0]
             yield self._notice(
                 f"the records have only about {words} words, so word shingles miss copies with "

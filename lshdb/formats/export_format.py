@@ -53,6 +53,7 @@ def _cells(history: History) -> tuple[Any, Any]:
     if history.dropped_at is not None:
         when = datetime.fromtimestamp(history.dropped_at, UTC).isoformat()
         drop = {"duplicate_of": history.duplicate_of, "dropped_at": when}
+        drop |= {"is_edit": True} if history.is_edit else {}
     return drop, list(map(list, history.kept_apart)) or None
 
 
@@ -106,6 +107,7 @@ def history_of(fields: Mapping[str, Any]) -> History | None:
         if not drop:
             return History(kept_apart=pairs)
         original = None if drop["duplicate_of"] is None else check_key(drop["duplicate_of"])
-        return History(datetime.fromisoformat(drop["dropped_at"]).timestamp(), original, pairs)
+        when = datetime.fromisoformat(drop["dropped_at"]).timestamp()
+        return History(when, original, pairs, drop.get("is_edit") is True)
     except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
         raise InvalidValue(f"its dropped or kept_apart cannot be read: {error}") from None

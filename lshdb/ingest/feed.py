@@ -232,7 +232,7 @@ class Feed(InputPipeline):
                 self._textless += 1
             if self.unchanged and entry.record.stamp is not None:
                 self.unchanged.note(entry.record.stamp, item)
-            if self._repeated:
+            if self._repeated and not item.is_dropped_edit:
                 self._repeated.note(item)
             yield item
         self._name_axes(store)  # an export without documents also has column names

@@ -36,6 +36,7 @@ class Tally:
     kept: int = 0
     seen: int = 0
     has_drops: bool = False  # whether a record was dropped, other than as a repeat of itself
+    stored_later: int = 0  # dropped records that an edit in this run has caused to be stored
     documents: int = 0  # the size of the store once the run is over
 
     def count(self, verdict: Verdict) -> None:
@@ -135,7 +136,7 @@ def _loading(
             except IdsReused as error:
                 _undo_additions(error, start, tally, feed.is_live)
                 raise
-            tally.documents = len(store)
+            tally.documents, tally.stored_later = len(store), start.count_unreported()
     except (Error, OSError, KeyboardInterrupt) as error:
         if tally.committed or isinstance(error, BadRecord):
             replaced = f", which {tally.replaced}" if tally.conflicts.replaced else ""

@@ -11,7 +11,7 @@ from lshdb.storage.tables import documents
 from lshdb.store import Store, handle_of
 from lshdb.util.messages import Message
 from lshdb.write.file_cache import UnchangedFiles
-from lshdb.write.sync import Plan
+from lshdb.write.sync.plan import Plan
 
 
 class FileSync:

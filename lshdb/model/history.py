@@ -18,8 +18,11 @@ class History(NamedTuple):
     kept_apart: Sequence[tuple[Key, Key]] = ()
     """Pairs of keys that must be kept apart before the record is judged."""
 
+    is_edit: bool = False
+    """Whether the record is a dropped edit, so that the same input has a document with its key."""
+
     def with_prefix(self, prefix: str) -> "History":
         """Return the history for a record whose key, like all those of its file, gets a prefix."""
         original = None if self.duplicate_of is None else f"{prefix}{self.duplicate_of}"
         pairs = [(f"{prefix}{a}", f"{prefix}{b}") for a, b in self.kept_apart]
-        return History(self.dropped_at, original, pairs)
+        return self._replace(duplicate_of=original, kept_apart=pairs)

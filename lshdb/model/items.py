@@ -59,6 +59,12 @@ class Item(NamedTuple):
         return history.dropped_at if history else None
 
     @property
+    def is_dropped_edit(self) -> bool:
+        """Return whether the record repeats its key on purpose, which is then not a conflict."""
+        history = self.payload.history
+        return history.is_edit if history else False
+
+    @property
     def id_prefix(self) -> str:
         """Return the part of the key that comes before the record's own id.
 

@@ -21,7 +21,7 @@ from lshdb.util import limits, validation
 from lshdb.util.messages import Message, Option
 
 _ESTIMATE_HASHES = 128  # the minimum without content, when scores are estimated from hashes
-_APART_FROM_BANDING = ("passages", "scope", "keep_dropped")
+_INDEPENDENT_OF_BANDS = ("passages", "scope", "keep_dropped")
 
 log = logging.getLogger("lshdb")
 
@@ -292,7 +292,7 @@ def completed(request: RequestedSettings, old: Settings) -> RequestedSettings:
     Bands and rows follow from the other settings, so they are copied only if the request specifies
     nothing but settings on which they do not depend.
     """
-    asked = {name: getattr(request, name) for name in _APART_FROM_BANDING}
+    asked = {name: getattr(request, name) for name in _INDEPENDENT_OF_BANDS}
     others = {name: getattr(old, name) if v is None else v for name, v in asked.items()}
     if request == RequestedSettings(**asked) and not old.space.exact:
         assert old.threshold is not None

@@ -3,9 +3,10 @@
 The groups are computed in one snapshot, which is closed before the first group is yielded.
 """
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from functools import partial
-from itertools import chain, islice
+from itertools import chain, count, islice
 
 import numpy as np
 
@@ -20,32 +21,38 @@ from lshdb.search.candidates.stored_probes import StoredProbes, in_two_steps, pa
 from lshdb.search.candidates.within_batch import BatchMatcher
 from lshdb.spaces.features import EMPTY_DIGEST
 from lshdb.storage.connections import Connection
-from lshdb.storage.tables import documents
+from lshdb.storage.tables import documents, kept_apart
 from lshdb.util.ragged import Array, among, distinct, gathered, runs
 from lshdb.util.union_find import Components
 
 
 def exact_groups(handle: Handle) -> Iterator[list[Key]]:
     with handle.database.reading() as connection:
-        components, apart = of_identical(connection), ApartPairs.of(connection)
-    yield from _named(handle, chain.from_iterable(_split(ids, apart) for ids in components))
+        components, pairs = of_identical(connection), kept_apart.stored_ids(connection)
+    parts = _parts(pairs[:, components.roots(pairs[0]) == components.roots(pairs[1])])
+    groups = chain.from_iterable(_split(ids, parts) for ids in components) if parts else components
+    yield from _named(handle, groups)
 
 
-def _split(identical: Array, apart: ApartPairs) -> Iterator[Array]:
-    """Split identical documents into groups that hold no pair which is kept apart.
+def _parts(pairs: Array) -> dict[int, int]:
+    """Number the documents of these pairs so that the two of a pair never have the same number.
 
-    In the order added, each document joins the first group that has none of its partners.
+    This is a greedy colouring: in the order added, each takes the lowest number that is free.
     """
-    while apart and len(waiting := identical[among(identical, apart.members)]) > 1:
-        left_over = waiting[:0]
-        while len(waiting):
-            first, waiting = waiting[0], waiting[1:]
-            allowed = apart.allows(np.full(len(waiting), first), waiting)
-            left_over, waiting = np.append(left_over, waiting[~allowed]), waiting[allowed]
-        left_over.sort()
-        yield identical[~among(identical, left_over)]
-        identical = left_over
-    yield identical
+    older: defaultdict[int, list[int]] = defaultdict(list)
+    for first, second in np.sort(pairs, axis=0).T.tolist():
+        older[second].append(first)
+    parts: dict[int, int] = {}
+    for doc_id in sorted(older):
+        taken = {parts.get(partner, 0) for partner in older[doc_id]}
+        parts[doc_id] = next(part for part in count() if part not in taken)
+    return parts
+
+
+def _split(identical: Array, parts: dict[int, int]) -> list[Array]:
+    numbers = np.array([parts.get(doc_id, 0) for doc_id in identical.tolist()])
+    order = numbers.argsort(kind="stable")
+    return np.split(identical[order], runs(numbers[order])[1:-1])
 
 
 def clusters(

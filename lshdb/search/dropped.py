@@ -36,6 +36,18 @@ def saved_pages(
         yield from paging.by_cursor(partial(handle.read, index, page_after))
 
 
+def set_aside_saved(handle: Handle, index: Index) -> PickleSpool[list[SavedRow]]:
+    """Copy the saved records to a temporary file, for a call that goes on to read the documents.
+
+    In this order, a record that another writer stores meanwhile is read in one form or the other.
+    In the opposite order, the record would be missed.
+    """
+    pages: PickleSpool[list[SavedRow]] = PickleSpool()
+    for page in saved_pages(handle, index, saved_records.page_after):
+        pages.add(page)
+    return pages
+
+
 def history_of(saved: SavedRow) -> History:
     return History(saved.dropped_at or saved.added_at, saved.duplicate_of)
 
@@ -160,7 +172,7 @@ def is_known(handle: Handle, key: Key) -> bool:
     except InvalidValue:
         return False
     with handle.database.reading() as connection:
-        return verdicts.knows(connection, key) or bool(kept_apart.partners_of(connection, key))
+        return not verdicts.is_new(connection, key)
 
 
 def as_words(verdict: Dated) -> str:

@@ -4,7 +4,7 @@ import os
 import threading
 from pathlib import Path
 
-from lshdb.errors import BadStore
+from lshdb.errors import BadStore, StorageError
 from lshdb.storage.connections import Connection
 
 APPLICATION_ID = int.from_bytes(b"LSHD")
@@ -101,4 +101,9 @@ def _run_revisions(connection: Connection) -> None:
         try:
             command.upgrade(config, "head")
         except sqlalchemy.exc.DBAPIError as error:
+            if str(error.orig).endswith("already exists"):
+                raise StorageError(
+                    f"cannot upgrade the store's format, because its {error.orig} and lshdb now "
+                    "needs that name; rename yours with an SQLite client, and try again"
+                ) from None
             raise error.orig or error from None

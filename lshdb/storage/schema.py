@@ -35,7 +35,7 @@ SINCE_FORMAT = dict.fromkeys(
         *("runs", "journal", "journal_by_document", "origins", "origins_by_stem"),
         *("drop_times", "duplicates_delete", "dropped", "members", "group_ids"),
         *("saved_records", "saved_records_by_key", "saved_records_by_age"),
-        *("kept_apart", "kept_apart_by_b", "awaited"),
+        *("kept_apart", "kept_apart_by_b", "awaited", "unreported"),
     ),
     3,
 )
@@ -271,6 +271,9 @@ awaited = Table(
     "awaited",
     metadata,
     Column("key", AsGiven, primary_key=True),
+    Column("fingerprint", Integer, primary_key=True),
     Column("partner", AsGiven, primary_key=True),
     sqlite_with_rowid=False,
 )
+
+unreported = Table("unreported", metadata, Column("doc_id", Integer, primary_key=True))

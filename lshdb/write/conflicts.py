@@ -16,6 +16,7 @@ from lshdb.scopes import Tag, tag_behind
 from lshdb.spaces.base import Stored
 from lshdb.storage.connections import Connection
 from lshdb.storage.tables import documents, saved_records
+from lshdb.storage.tables.saved_records import SavedRow
 from lshdb.storage.tables.verdicts import Version
 from lshdb.util.messages import Either, Message, Option
 
@@ -47,10 +48,11 @@ class KeyTaken(InvalidValue):
     """The error for a key that is stored with other content, when the call may not replace it."""
 
 
-def refusal(key: Key) -> KeyTaken:
+def refusal(key: Key, is_stored: bool) -> KeyTaken:
+    held = "is stored already" if is_stored else "is that of a dropped record"
     return KeyTaken(
         Message(
-            f"the key {key!r} is stored already, with another content or meta; ",
+            f"the key {key!r} {held}, with another content or meta; ",
             OWN_KEY,
             ", or give ",
             Option("on_conflict", "replace"),
@@ -87,7 +89,7 @@ class Differences(NamedTuple):
     conflicts: dict[int, bool]
     """The rows that differ from their key's previous value: True in content, False only in meta.
 
-    If a key is not stored, the content of its saved record is its previous value.
+    If a key is not stored, its previous value is its saved record, and any difference is True.
     """
 
 
@@ -97,7 +99,7 @@ def compare(
     ours, found = sources(index, items, digests), Differences({}, {})
 
     def note(row: int, same_content: bool, meta: Any) -> None:
-        if not (same_content and _same_meta(items[row].meta, meta)):
+        if not (same_content and same_meta(items[row].meta, meta)):
             found.conflicts[row] = not same_content
 
     first = {items[row].key: row for row in reversed(range(len(items)))}
@@ -107,9 +109,9 @@ def compare(
         note(row, theirs == fingerprint(ours[row], items[row].tag), stored_row.meta)
     if index.settings.keep_dropped:
         unstored = [key for key in first if key not in found.stored]
-        for key, theirs in saved_records.fingerprints(connection, unstored).items():
-            if theirs != fingerprint(ours[first[key]], items[first[key]].tag):
-                found.conflicts[first[key]] = True
+        for saved in saved_records.by_key(connection, unstored):
+            if not is_saved_as(items[first[saved.key]], saved):
+                found.conflicts[first[saved.key]] = True
     if len(first) < len(items):
         latest: dict[Key, int] = {}
         for row, item in enumerate(items):
@@ -120,7 +122,13 @@ def compare(
     return found
 
 
-def _same_meta(new: str | None, old: str | bytes | None) -> bool:
+def is_saved_as(item: Item, saved: SavedRow) -> bool:
+    """Return whether the item has the content, the scope and the meta of a saved record."""
+    is_same = saved.fingerprint == fingerprint(item.content, item.tag)
+    return is_same and same_meta(item.meta, saved.meta)
+
+
+def same_meta(new: str | None, old: str | bytes | None) -> bool:
     if new is None or old is None:
         return new is old
     try:

@@ -12,7 +12,7 @@ from lshdb.index.base import HashedBatch, Index
 from lshdb.model.items import Item
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import SIGNATURES, FullRow
-from lshdb.storage.tables import documents, edits, groups, journal, stamps
+from lshdb.storage.tables import documents, edits, groups, journal, stamps, unreported
 from lshdb.util import paging
 from lshdb.util.messages import REPAIR, Message
 from lshdb.write import conflicts, pacing, verdict_upkeep
@@ -163,4 +163,6 @@ def _delete(
             texts = [(row.value or b"").decode(errors="replace") for row in page]
             page_ids = [row.id for row in page]
             passages.delete(connection, index.winnower, page_ids, texts, index.tags_of(page))
+    if index.settings.keep_dropped:
+        unreported.forget(connection, ids)
     documents.delete(connection, ids)

@@ -246,6 +246,8 @@ class IdReuseGuard:
         self._handle.database.require_writable()
         with self._handle.database.reading() as connection, integrity.any_text(connection):
             grades = self._grades_in(connection, batch)
+        if _UNRELATED in grades:
+            grades = [_FREE if i.is_dropped_edit else g for i, g in zip(batch, grades, strict=True)]
         if self._unrelated_key is None and _UNRELATED in grades:
             self._unrelated_key = batch[grades.index(_UNRELATED)].key
         return grades

@@ -26,7 +26,7 @@ from lshdb.write import add, dedupe
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe import run
 from lshdb.write.dedupe.resume import Journal
-from lshdb.write.drops.imports import DroppedItems, with_pairs_applied
+from lshdb.write.drops.imports import DroppedItems, dedupe_dropped, with_pairs_applied
 from lshdb.write.generated_keys import Identities
 from lshdb.write.id_reuse import IdReuseGuard
 
@@ -77,9 +77,9 @@ class Load:
         dropped = DroppedItems()
         documents = dropped.set_aside(with_pairs_applied(handle, batches))
         added = add.add(handle, index, documents, self.conflicts, self.workers, report)
-        dropped.dedupe(
-            handle, index, self.conflicts, report and (lambda done, _: report(added + done, None))
-        )
+        if dropped.count:
+            progress = report and (lambda done, _: report(added + done, None))
+            dedupe_dropped(handle, index, dropped, self.conflicts, progress)
         return added + dropped.count
 
     def dedupe(self, items: Iterable[Item], rank: "Rank | None") -> _Decided:

@@ -112,7 +112,9 @@ class PacedWriter:
             yield (outcome := self._commit(keys, rows, apply, decide))
             start += outcome.done
             if outcome.refused:
-                raise conflicts.refusal(keys[start])
+                with self._handle.database.reading() as connection:
+                    is_stored = bool(documents.ids_of(connection, [keys[start]]))
+                raise conflicts.refusal(keys[start], is_stored)
 
     def write_all(self, keys: Sequence[Key], apply: Callable[[Step], Outcome]) -> int:
         """Run `write` to the end, and return the number of documents that changed."""

@@ -3,7 +3,7 @@
 from lshdb.index.store_handle import Handle
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import NAMES
-from lshdb.storage.tables import documents, saved_records
+from lshdb.storage.tables import documents, saved_records, unreported
 from lshdb.util import paging
 from lshdb.write import verdict_upkeep
 from lshdb.write.document_rows import erase
@@ -25,6 +25,11 @@ class UndoPoint:
 
     def _count_saved(self, connection: Connection) -> int:
         return saved_records.count_up_to(connection, self._last_saved)
+
+    def count_unreported(self) -> int:
+        """Count the saved records that were stored since this point, and are in no verdict yet."""
+        with self._handle.database.reading() as connection:
+            return unreported.count_after(connection, self._last_id)
 
     def undo(self) -> bool:
         """Remove the documents and saved records that were added since this point, and return True.

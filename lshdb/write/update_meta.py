@@ -17,7 +17,7 @@ from lshdb.scopes import Tag
 from lshdb.search.dropped import not_stored
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import EVERYTHING, META, MetaRow
-from lshdb.storage.tables import documents, orphans, saved_records
+from lshdb.storage.tables import documents, rejudge_queue, saved_records
 from lshdb.util import paging
 from lshdb.write import document_rows
 from lshdb.write.drops.rejudge import rejudge
@@ -78,7 +78,7 @@ def _move(connection: Connection, index: Index, doc_id: int, meta: str | None, t
     hashed.signatures = index.in_scopes(hashed.signatures, np.array([tag]))
     edits = list(saved_records.by_key(connection, [row.key]))
     if edits:
-        orphans.add(connection, [row.key])
+        rejudge_queue.add(connection, [row.key])
     document_rows.put(connection, index, items, hashed)
     saved_records.put_back(connection, edits)
     rejudge(connection, index)

@@ -5,7 +5,7 @@ that was matched. When that content is changed or removed, the verdict is delete
 document is judged again if it is passed again.
 
 Under `keep_dropped`, the dropped record is also saved. When its verdict is deleted, the record
-becomes an orphan, and the caller must run `drops.rejudge` before the transaction ends.
+is queued, and the caller must run `drops.rejudge` before the transaction ends.
 """
 
 from collections import defaultdict
@@ -22,7 +22,7 @@ from lshdb.search import verify
 from lshdb.search.operands import Operands
 from lshdb.storage.connections import Connection
 from lshdb.storage.statements import has_rows
-from lshdb.storage.tables import documents, edits, kept_apart, orphans, saved_records
+from lshdb.storage.tables import documents, edits, kept_apart, rejudge_queue, saved_records
 from lshdb.storage.tables import verdicts as tables
 from lshdb.storage.tables.verdicts import Portable, Version
 
@@ -35,7 +35,7 @@ class Standing(NamedTuple):
 def on_change(connection: Connection, keys: Sequence[Key]) -> None:
     """Delete the verdicts whose match is one of these keys, which are about to change or go."""
     if keys and has_rows(connection, "saved_records"):
-        orphans.add_copies_of(connection, keys)
+        rejudge_queue.add_copies_of(connection, keys)
     tables.delete_naming(connection, keys)
 
 
@@ -73,7 +73,7 @@ def on_keep_apart(connection: Connection, one: Key, other: Key) -> list[tuple[Ke
         if tables.mark_stale_for(connection, key, original)
     ]
     if undone and has_rows(connection, "saved_records"):
-        orphans.add(connection, [key for key, _ in undone])
+        rejudge_queue.add(connection, [key for key, _ in undone])
     return undone
 
 
@@ -83,11 +83,12 @@ def on_retune(connection: Connection, old: Settings, new: Settings) -> None:
     A stale verdict stays on record, but no longer stands.
     """
     if new.keep_dropped:
-        orphans.add(connection)
+        rejudge_queue.add(connection)
     # Verdicts do not store the meta, so they cannot be sorted into new scopes. If they stayed,
     # removing a scope's documents would leave that scope's verdicts behind.
     if new.scope != old.scope:
         tables.clear(connection)
+        kept_apart.await_nothing(connection)
     elif new.space != old.space:
         tables.mark_stale(connection, lambda score: True)
     elif (threshold := new.threshold) is not None:
@@ -223,8 +224,13 @@ class BatchVerdicts:
         self, connection: Connection, drops: dict[Version, Item], times: dict[Version, float]
     ) -> None:
         now = documents.now()
+
+        def arrival(version: Version, item: Item) -> float:
+            """Return the time that the item would have had as a document."""
+            return item.added_at or (now if item.dropped_at else times.get(version, now))
+
         rows = (
-            (*version, item.added_at or times.get(version, now), item.meta, item.content)
+            (*version, arrival(version, item), item.meta, item.content)
             for version, item in drops.items()
             if self.saved.get(version.key) != version.fingerprint
         )

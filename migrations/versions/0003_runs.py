@@ -90,9 +90,11 @@ def _create_drop_tables() -> None:
     op.create_table(
         "awaited",
         sa.Column("key", AsGiven, primary_key=True),
+        sa.Column("fingerprint", sa.Integer, primary_key=True),
         sa.Column("partner", AsGiven, primary_key=True),
         sqlite_with_rowid=False,
     )
+    op.create_table("unreported", sa.Column("doc_id", sa.Integer, primary_key=True))
 
 
 def _create_drop_views() -> None:

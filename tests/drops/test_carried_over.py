@@ -1,6 +1,7 @@
 """Saved records and pairs that are kept apart travel with merges and exports."""
 
 import json
+import time
 from pathlib import Path
 
 import pytest
@@ -125,3 +126,100 @@ def test_a_saved_record_on_either_side_can_be_in_conflict(key, is_stored):
         target.merge(source, on_conflict="replace")
         assert content() == {key: content for key, content, _ in ITEMS}[key]
         assert target.check() == []
+
+
+@pytest.mark.parametrize("change", [("restore", "c"), ("remove", "=a")], ids=lambda c: c[0])
+@pytest.mark.parametrize("call", ["export", "merge"])
+def test_a_record_that_another_writer_stores_meanwhile_is_not_missed(call, change):
+    waiting = [change]
+
+    def interfere(*_):
+        while waiting:
+            with lshdb.open("source.db") as other:
+                name, key = waiting.pop()
+                other.keep_apart(7, "7")
+                getattr(other, name)(key)
+
+    with lshdb.open("new.db", keep_dropped=True) as target, lshdb.open("source.db") as source:
+        if call == "export":
+            source.export("e.jsonl", progress=interfere)
+            target.add_many(lshdb.read("e.jsonl"))
+        else:
+            target.merge(source, progress=interfere)
+        assert {"7", "c"} <= {*target, *(drop.key for drop in target.dropped() if drop.content)}
+
+
+def test_syncing_an_older_export_leaves_a_restored_record_and_its_decisions(cli):
+    cli("export", "source.db", "-o", "e.jsonl")
+    cli("restore", "source.db", "c")
+    before = state("source.db")
+    assert "Added 0, changed 0, removed 0" in cli("sync", "source.db", "e.jsonl").stderr
+    assert state("source.db") == before
+
+
+@pytest.mark.parametrize("original", ["=a", "z"], ids=["edited", "removed"])
+def test_after_a_sync_no_old_content_of_a_saved_record_is_left(original):
+    items = {original: text(3), "c": text(3)}
+    with lshdb.open(":memory:", keep_dropped=True) as other, lshdb.open("source.db") as store:
+        other.dedupe(items)
+        other.export("e.jsonl")
+        store.remove(7)
+        store.sync(lshdb.read("e.jsonl"))
+        assert {r.key: r.content for r in [*store.documents(), *store.dropped()]} == items
+
+
+def test_syncing_an_export_into_a_store_that_saves_nothing_settles(cli):
+    cli("export", "source.db", "-o", "e.jsonl")
+    cli("sync", "new.db", "e.jsonl", "--no-keep-dropped")
+    assert "Added 0, changed 0, removed 0" in cli("sync", "new.db", "e.jsonl").stderr
+
+
+TAKING = {
+    "merge": lambda store, other, how: store.merge(other, on_conflict=how),
+    "merge with dedupe": lambda store, other, how: store.merge(other, on_conflict=how, dedupe=True),
+    "add": lambda store, _, how: store.add_many(lshdb.read("e.jsonl"), on_conflict=how),
+    "sync": lambda store, *_: store.sync(lshdb.read("e.jsonl")),
+}
+
+
+@pytest.mark.parametrize("load", ["dedupe", "add_many"])
+@pytest.mark.parametrize("name", TAKING)
+def test_the_meta_of_a_saved_record_is_guarded_and_replaced_as_a_documents_is(name, load):
+    with (
+        lshdb.open(":memory:", keep_dropped=True) as store,
+        lshdb.open(":memory:", keep_dropped=True) as other,
+    ):
+        store.dedupe([("a", STORY), ("b", STORY, {"t": 1})])
+        getattr(other, load)([("a", STORY), ("b", STORY, {"t": 2})])
+        other.export("e.jsonl")
+        if name != "sync":
+            with pytest.raises(lshdb.InvalidValue, match="'b'"):
+                TAKING[name](store, other, "error")
+            assert [drop.meta for drop in store.dropped()] == [{"t": 1}]
+        TAKING[name](store, other, "replace")
+        assert (store.remove_where({"t": 2}), list(store), list(store.dropped())) == (1, ["a"], [])
+
+
+@pytest.mark.parametrize("command", ["add", "add --on-conflict error", "dedupe"])
+def test_dropped_edits_in_an_export_are_not_taken_for_reused_ids(cli, command):
+    with lshdb.open("edits.db", keep_dropped=True) as store:
+        store.add_many({"a": STORY} | {n: text(f"own {n}") for n in range(20)})
+        store.dedupe(dict.fromkeys(range(20), STORY))
+        store.export("e.jsonl")
+    assert "warning" not in cli(*command.split(), "new.db", "e.jsonl").stderr
+    assert state("new.db") == state("edits.db")
+
+
+def test_a_merge_that_keeps_different_records_does_not_take_the_decisions_on_their_keys():
+    with lshdb.open("new.db", keep_dropped=True) as target, lshdb.open("source.db") as source:
+        target.dedupe({"=a": text(3), 7: text(3)})
+        target.merge(source, on_conflict="keep")
+        assert target.group(7).keys == ["=a", 7]
+
+
+def test_read_gives_documents_and_dropped_records_the_same_new_age():
+    with lshdb.open("source.db") as source, lshdb.open("new.db", keep_dropped=True) as store:
+        source.export("e.jsonl")
+        moment = time.time()
+        store.add_many(lshdb.read("e.jsonl"))
+        assert store.remove_older_than(moment) == 0

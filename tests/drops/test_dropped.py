@@ -159,3 +159,12 @@ def test_the_views_work_in_the_plain_shell(path):
         members = shell(f"SELECT key, kept FROM members WHERE group_id = {group_id}")
         assert sorted(members, key=repr) == [("7", 0), ("z", 1), (7, 0)]
         assert shell("SELECT * FROM kept_apart") == [("b", "z")]
+
+
+def test_a_table_of_the_users_that_is_in_the_way_of_the_migration_is_named():
+    shutil.copy(FROZEN / "format-2/text.db", "s.db")
+    sql("s.db", "CREATE TABLE members (name)")
+    with pytest.raises(lshdb.StorageError, match=r"table members already exists.*rename yours"):
+        lshdb.open("s.db")
+    sql("s.db", "ALTER TABLE members RENAME TO my_members")
+    assert lshdb.open("s.db").check() == []

@@ -221,3 +221,21 @@ def test_a_decision_that_cannot_be_carried_out_says_why_and_changes_nothing(stor
         with pytest.raises(lshdb.InvalidType):
             call("a", 1.5)
     assert (store.sql("SELECT * FROM kept_apart"), store.group("b").keys) == ([], ["a", "b"])
+
+
+@pytest.mark.parametrize("is_stored", [False, True])
+def test_only_the_content_that_was_dropped_is_awaited(store, is_stored):
+    store.dedupe([("a", STORY), ("b", STORY), ("z", text(2)), *[("b", text(3))] * is_stored])
+    store.keep_apart("a", "b")
+    assert store.add_if_new("b", text(2)).duplicate_of == "z"
+    assert store.sql("SELECT * FROM kept_apart") == [("a", "b")]
+
+
+def test_no_notice_takes_restored_records_for_missed_copies(path, caplog):
+    items = {n: text(n // 2, 12) for n in range(400)}
+    with lshdb.open(path, keep_dropped=True) as store, store.transaction():
+        store.dedupe(items)
+        for drop in store.dropped():
+            store.restore(drop.key)
+        store.dedupe(items)
+    assert "look like copies" not in caplog.text

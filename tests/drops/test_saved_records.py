@@ -5,7 +5,7 @@ from datetime import timedelta
 from pathlib import Path
 
 import pytest
-from support import edit, sql, text, write_jsonl
+from support import edit, json_lines, sql, text, write_jsonl
 
 import lshdb
 
@@ -29,6 +29,9 @@ LEAVING = {
     "remove_where": lambda store: store.remove_where({"of": "a"}),
     "add": lambda store: store.add("a", text(3)),
     "add_if_new": lambda store: store.add_if_new("a", text(3)),
+    "sync": lambda store: (
+        store.sync((k, FAMILY[k], {"of": k}) for k in "cx") and store.dedupe({"b": FAMILY["b"]})
+    ),
     "a rerun with the edit": lambda store: store.dedupe(
         (key, text(3) if key == "a" else content, {"of": key}) for key, content in FAMILY.items()
     ),
@@ -41,10 +44,27 @@ def test_the_oldest_copy_takes_the_place_and_the_group_id_of_a_document_that_lea
     LEAVING[name](store)
     assert store.group("b") == (group_id, ["c", "b"])
     assert store.get("c")[1:3] == (FAMILY["c"], {"of": "c"})
-    assert store.get("c").added_at == oldest.dropped_at or name == "a rerun with the edit"
+    assert store.get("c").added_at == oldest.dropped_at or name in ("sync", "a rerun with the edit")
     assert len({store.group(key).id for key in store}) == len(store)
     store.remove("c")
     assert store.group("b") == (group_id, ["b"])
+
+
+@pytest.mark.parametrize(
+    "change", ["remove a", "restore b", "retune --threshold 1", "dedupe edit.jsonl"]
+)
+def test_a_record_that_was_stored_later_is_new_to_exactly_one_run(cli, path, change):
+    def new_in(*keys):
+        write_jsonl("in.jsonl", [{"id": key, "text": FAMILY[key]} for key in keys])
+        cli("dedupe", path, "in.jsonl", "--keep-dropped", "--only-new", "-o", "new.jsonl")
+        return [record["id"] for record in json_lines(Path("new.jsonl").read_text())]
+
+    assert new_in("a", "b") == ["a"]
+    write_jsonl("edit.jsonl", [{"id": "a", "text": OTHER}])
+    command, *arguments = change.split()
+    said = cli(command, path, *arguments).stderr
+    assert ("1 record that had been dropped" in said) == (command == "dedupe")
+    assert (new_in("b"), new_in("b")) == (["b"], [])
 
 
 def test_a_document_keeps_its_group_id_if_it_keeps_a_copy_or_is_unchanged(store):
@@ -84,10 +104,10 @@ def test_an_older_content_of_a_key_never_replaces_a_newer_one(store):
 @pytest.mark.parametrize("policy", ["error", "check"])
 def test_a_saved_record_is_guarded_against_a_reused_key_as_a_document_is(store, call, policy):
     before = list(store.dropped())
-    with pytest.raises(lshdb.InvalidValue, match="'b'"):
+    with pytest.raises(lshdb.InvalidValue, match=r"'b' is (that of a dropped record|taken)"):
         getattr(store, call)("b", text(3), on_conflict=policy)
     assert list(store.dropped()) == before
-    getattr(store, call)("b", FAMILY["b"], on_conflict=policy)
+    getattr(store, call)("b", FAMILY["b"], {"of": "b"}, on_conflict=policy)
 
 
 def test_a_run_that_is_undone_takes_its_saved_records_with_it(cli, path):

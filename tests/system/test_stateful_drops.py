@@ -10,7 +10,7 @@ from pathlib import Path
 
 import pytest
 from click.testing import CliRunner
-from hypothesis import settings
+from hypothesis import Phase, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import (
     RuleBasedStateMachine,
@@ -25,7 +25,8 @@ import lshdb
 from lshdb.cli import main
 
 SURE = {"bands": 24, "rows": 1}  # misses one match in 10⁷
-SEEDED = {"deadline": None, "derandomize": True, "database": None}
+# Shrinking a failing history of this machine would take many minutes.
+SEEDED = {"deadline": None, "derandomize": True, "database": None, "phases": [Phase.generate]}
 
 keys = st.sampled_from([0, 1, 2, 3, 4, "0", "a"])
 contents = st.builds(lambda more: more | {8, 9}, st.frozensets(st.integers(0, 3))) | st.just(
@@ -234,8 +235,17 @@ class History(RuleBasedStateMachine):
             other.dedupe(given(batch))
             if drops := list(other.dropped()):
                 other.restore(drops[0].key)
-            self.apart |= pairs_apart_in(other)
             before, ours = stored_in(self.store), dict(self.records)
+            differing = {
+                key
+                for key, *record in batch
+                if key in ours
+                and not any(
+                    self.is_same(tuple(record), r) for r in (ours[key], before.get(key, ours[key]))
+                )
+            }
+            theirs = pairs_apart_in(other)
+            self.apart |= {pair for pair in theirs if policy == "replace" or not pair & differing}
             self.store.merge(other, on_conflict=policy, dedupe=dedupe)
         held = stored_in(self.store) | dropped_in(self.store)
         self.give([item for item in batch if policy == "replace" or item[0] not in ours])

@@ -119,7 +119,8 @@ def add(path: Path, inputs: tuple[str, ...], style: str | None, **flags: Any) ->
     "--only-new",
     is_flag=True,
     help="Leave out of all outputs the records that an earlier, finished run has already seen. "
-    "A dropped record counts as new again if a retune or a removal has outdated its verdict.",
+    "A dropped record counts as new again if it was restored, or if a retune, an edit or a removal "
+    "has outdated its verdict.",
 )
 @options.file(
     "--duplicates",
@@ -188,6 +189,12 @@ def dedupe(path: Path, inputs: tuple[str, ...], only_new: bool, **flags: Any) ->
             f"{outputs.feed.remarks()}. {path} holds {counted(tally.documents, 'document')}."
         )
     )
+    if tally.stored_later:
+        say(
+            f"After edits of kept documents, the store now holds "
+            f"{counted(tally.stored_later, 'record')} that had been dropped. To get them into an "
+            "output, dedupe their input again."
+        )
     if tally.has_drops:
         say(f"To see what was dropped, run: lshdb dropped {path_argument(str(path))}")
 

@@ -279,7 +279,9 @@ def retune(path: Path, timeout: float, **flags: Any) -> None:
     indexed += f", within each {' and '.join(map(repr, settings.scope))}" if settings.scope else ""
     saving = " It saves the records that it drops." if settings.keep_dropped else ""
     if settings.keep_dropped and (stored := now.documents - before) > 0:
-        saving += f" It has stored {counted(stored, 'record')} that matched only before."
+        saving += (
+            f" It has stored {counted(stored, 'dropped record')} for which it has no match now."
+        )
     say(
         f"{path} now has {now.space}, threshold {now.threshold} and "
         f"{counted(now.bands, 'band')} of {counted(now.rows, 'row')}{indexed}.{saving}"

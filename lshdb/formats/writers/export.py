@@ -12,7 +12,8 @@ from lshdb.model.history import History
 from lshdb.results import Document, Progress
 from lshdb.search import documents, dropped
 from lshdb.storage.rows import EVERYTHING
-from lshdb.storage.tables import kept_apart, saved_records
+from lshdb.storage.tables import kept_apart
+from lshdb.storage.tables.documents import ids_of
 
 
 def format_for(name: str) -> str:
@@ -65,9 +66,17 @@ class Export:
 
     def _pages(self) -> Iterator[list[tuple[Document, History]]]:
         handle, index, stored = self._handle, self._index, History()
+        saved_pages = dropped.set_aside_saved(handle, index)
         for page in handle.pages(EVERYTHING, index, self._progress):
             self.count += len(page)
             yield [(documents.as_document(index, row), stored) for row in page]
-        for saved in dropped.saved_pages(handle, index, saved_records.page_after):
+        for saved in saved_pages:
+            edited = handle.read(index, ids_of, [row.key for row in saved])
             self.dropped += len(saved)
-            yield [(documents.as_document(index, row), dropped.history_of(row)) for row in saved]
+            yield [
+                (
+                    documents.as_document(index, row),
+                    dropped.history_of(row)._replace(is_edit=row.key in edited),
+                )
+                for row in saved
+            ]

@@ -45,13 +45,15 @@ class SyncPlanTable(TempDatabase):
             insert_flat(connection, "INSERT INTO steps", "(?,?,?,?,?,?)", values, tail)
 
     def among(self, keys: Sequence[Key]) -> set[Key]:
-        return set(self.steps_of(keys))
-
-    def steps_of(self, keys: Sequence[Key]) -> dict[Key, int]:
         with self._use() as connection:
-            return dict(
-                select_in(connection, "SELECT key, step FROM steps WHERE key IN ({})", keys)
-            )
+            sql = "SELECT key FROM steps WHERE key IN ({})"
+            return set(chain.from_iterable(select_in(connection, sql, keys)))
+
+    def of_keys(self, keys: Sequence[Key], *steps: int) -> list[tuple[Any, ...]]:
+        """Return the rows of these keys that have one of these steps."""
+        sql = f"SELECT * FROM steps WHERE step IN ({','.join('?' * len(steps))}) AND key IN ({{}})"
+        with self._use() as connection:
+            return select_in(connection, sql, keys, *steps)
 
     def counts(self) -> Counter[int]:
         with self._use() as connection:

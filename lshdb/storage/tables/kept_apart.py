@@ -1,12 +1,12 @@
 """The tables `kept_apart` and `awaited`.
 
 `kept_apart` has one row for each pair of keys that must not match, with the lower key as `a`. Each
-key of a pair is the other's partner. `awaited` lists the keys that are stored when they next
+key of a pair is the other's partner. `awaited` lists the records that are restored when they next
 arrive, because they were dropped for their partner and their content was not saved.
 """
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from itertools import chain
 
 import numpy as np
@@ -15,6 +15,7 @@ from lshdb.results import Key
 from lshdb.storage.connections import Connection
 from lshdb.storage.older_formats import select_in_any_format
 from lshdb.storage.statements import delete_in, has_rows, select_in
+from lshdb.storage.tables.verdicts import Version
 from lshdb.util.paging import PAGE_ROWS
 from lshdb.util.ragged import Array
 
@@ -89,21 +90,27 @@ def forget(connection: Connection, keys: Sequence[Key]) -> None:
             delete(connection, key, other)
 
 
-def awaited(connection: Connection, keys: Sequence[Key]) -> set[Key]:
-    sql = "SELECT key FROM awaited WHERE key IN ({})"
+def awaited(connection: Connection, keys: Sequence[Key]) -> set[Version]:
+    sql = "SELECT key, fingerprint FROM awaited WHERE key IN ({})"
     rows = select_in(connection, sql, keys) if keys and has_rows(connection, "awaited") else []
-    return set(chain.from_iterable(rows))
+    return set(map(Version._make, rows))
 
 
 def count_awaited(connection: Connection) -> int:
     return int(connection.execute("SELECT count(DISTINCT key) FROM awaited").fetchone()[0])
 
 
-def start_awaiting(connection: Connection, rows: Iterable[KeyPair]) -> None:
-    """Await keys, from rows of (key, the partner that it was dropped for)."""
-    connection.executemany("INSERT OR IGNORE INTO awaited VALUES (?, ?)", rows)
+def start_awaiting(connection: Connection, key: Key, partner: Key) -> None:
+    """Await the contents of a key that were dropped for this partner."""
+    sql = """INSERT OR IGNORE INTO awaited SELECT key, fingerprint, duplicate_of FROM duplicates
+        WHERE key = ? AND +duplicate_of = ?"""
+    connection.execute(sql, (key, partner))
 
 
 def stop_awaiting(connection: Connection, keys: Sequence[Key]) -> None:
     if has_rows(connection, "awaited"):
         delete_in(connection, "awaited", "key", keys)
+
+
+def await_nothing(connection: Connection) -> None:
+    connection.execute("DELETE FROM awaited")

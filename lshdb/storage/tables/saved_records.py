@@ -114,6 +114,11 @@ def update_contents(connection: Connection, values: Iterable[tuple[Any, int]]) -
     connection.executemany("UPDATE saved_records SET content = ? WHERE id = ?", values)
 
 
+def update_metas(connection: Connection, values: Iterable[tuple[str | None, int]]) -> None:
+    """Set the meta of some records, from pairs of (meta, id)."""
+    connection.executemany("UPDATE saved_records SET meta = ? WHERE id = ?", values)
+
+
 def delete(connection: Connection, keys: Sequence[Key]) -> None:
     delete_in(connection, "saved_records", "key", keys)
 

@@ -77,7 +77,7 @@ def is_new(connection: Connection, key: Key) -> bool:
         UNION ALL SELECT 1 FROM superseded WHERE key = :key
         UNION ALL SELECT 1 FROM kept_apart WHERE a = :key
         UNION ALL SELECT 1 FROM kept_apart WHERE b = :key LIMIT 1"""
-    return not connection.execute(sql, {"key": key}).fetchall()
+    return not select_in_any_format(connection, sql, {"key": key}).fetchall()
 
 
 def has_version(connection: Connection, version: Version) -> bool:

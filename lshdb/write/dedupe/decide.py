@@ -17,7 +17,7 @@ from lshdb.search.candidates.within_batch import BatchMatch
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import ValueRow
 from lshdb.storage.spill.spill_dict import SpillDict, name_of
-from lshdb.storage.tables import documents, kept_apart
+from lshdb.storage.tables import documents, kept_apart, unreported
 from lshdb.storage.tables.verdicts import Version
 from lshdb.util.ragged import Array
 from lshdb.write import conflicts, document_rows, verdict_upkeep
@@ -83,6 +83,13 @@ class BatchDecider:
         self._partners = kept_apart.partners(connection, judged)
         self._awaited = kept_apart.awaited(connection, list(self._partners))
         self._restored: list[Key] = []
+        ids = (
+            [current.id for current in self._current.values()]
+            if index.settings.keep_dropped
+            else []
+        )
+        self._unreported = unreported.among(connection, ids) if ids else set()
+        self._reported: list[int] = []
         self._first_id = self._next_id = documents.last_id(connection) + 1
         self._stored_matches = self._match_with_stored(connection, deadline)
         self._former_matches = self._match_with_former_originals(connection)
@@ -109,9 +116,12 @@ class BatchDecider:
             if current and current.fingerprint == version.fingerprint:
                 if version_hash in repeats:
                     verdict = Verdict(key, key, self._index.space.best, bool(repeats[version_hash]))
+                elif current.id in self._unreported:
+                    verdict = Verdict(key, None, None, False)
+                    self._reported.append(current.id)
                 else:
                     verdict = Verdict(key, None, None, True)
-            elif stop_at_edit and (current or self._would_replace_a_saved_record(version)):
+            elif stop_at_edit and self._is_in_conflict(row):
                 self.refused = True
                 break
             elif standing := self._verdicts.standing(version):
@@ -128,8 +138,11 @@ class BatchDecider:
         current = self._current.get(version.key)
         return current is not None and current.fingerprint == version.fingerprint
 
-    def _would_replace_a_saved_record(self, version: Version) -> bool:
-        return self._verdicts.saved.get(version.key, version.fingerprint) != version.fingerprint
+    def _is_in_conflict(self, row: int) -> bool:
+        """Return whether a row that is not stored as it is would replace a document or a record."""
+        key, content = self.versions[row]
+        is_taken = key in self._current or self._verdicts.saved.get(key, content) != content
+        return is_taken and not self._items[row].is_dropped_edit
 
     def _rows_with_a_past(self) -> list[int]:
         """Return the rows that are already stored with this content, or have a standing verdict."""
@@ -142,8 +155,8 @@ class BatchDecider:
 
     def _judge(self, row: int) -> Verdict:
         version = self.versions[row]
-        if version.key in self._awaited:
-            self._awaited.remove(version.key)
+        if version in self._awaited:
+            self._awaited.remove(version)
             self._restored.append(version.key)
         elif (row in self._stored_matches or row in self._in_batch) and (
             matches := self._matches(row)
@@ -279,6 +292,7 @@ class BatchDecider:
             )
             items = [self._items[row] for row in rows]
             document_rows.insert(connection, index, ids, items, hashed.take(rows))
+        unreported.forget(connection, self._reported)
         for key in self._restored:
             kept_apart.stop_awaiting(connection, [key])
             apart.from_all_its_matches(connection, index, key)

@@ -8,7 +8,7 @@ from lshdb.results import Key
 from lshdb.scopes import tag_in
 from lshdb.search import dropped
 from lshdb.storage.connections import Connection
-from lshdb.storage.tables import documents, kept_apart, saved_records, verdicts
+from lshdb.storage.tables import documents, kept_apart, saved_records, unreported, verdicts
 from lshdb.storage.tables.saved_records import SavedRow
 from lshdb.util.messages import Call, Either, Message, Option
 from lshdb.util.shell import key_arguments
@@ -39,7 +39,7 @@ def keep_apart(handle: Handle, one: Key, other: Key) -> None:
             if saved := list(saved_records.by_key(connection, [key])):
                 _store(connection, index, saved[0])
             else:
-                kept_apart.start_awaiting(connection, [(key, original)])
+                kept_apart.start_awaiting(connection, key, original)
         rejudge(connection, index)
 
 
@@ -61,6 +61,7 @@ def _store(connection: Connection, index: Index, saved: SavedRow) -> None:
     tag = tag_in(index.settings.scope, saved.meta)
     item = Item(saved.key, saved.content, saved.meta, tag, saved.added_at)
     document_rows.put(connection, index, [item], index.hash_stored([item.content], [tag]))
+    unreported.add(connection, [saved.key])
     if saved.duplicate_of is not None:  # after a retune, the index alone may miss this match
         apart.begin(connection, saved.key, saved.duplicate_of)
     apart.from_all_its_matches(connection, index, saved.key)
@@ -78,12 +79,13 @@ def _nothing_to_restore(connection: Connection, index: Index, key: Key) -> Excep
         python=f"call keep_apart({original!r}, {key!r})",
         command=f"run `lshdb keep-apart STORE {key_arguments([original, key])}`",
     )
+    can_start_saving = index.settings.keep_content and not index.settings.keep_dropped
     for_the_future = ". To save what is dropped from now on, use ", Call("retune", _KEEP_DROPPED)
     return InvalidValue(
         Message(
             f"{key!r} {dropped.as_words(verdict)}, and its content was not saved. To get it back, ",
             decision,
             ", and then dedupe the record again",
-            *(() if index.settings.keep_dropped else for_the_future),
+            *(for_the_future if can_start_saving else ()),
         )
     )

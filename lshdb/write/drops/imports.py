@@ -9,9 +9,11 @@ from lshdb.index.store_handle import Handle
 from lshdb.model.items import Item
 from lshdb.results import Progress
 from lshdb.storage.spill.spool import PickleSpool
+from lshdb.storage.tables import saved_records
 from lshdb.storage.tables.kept_apart import KeyPair
 from lshdb.util import paging
 from lshdb.util.messages import Call, Message, Option, counted
+from lshdb.write import conflicts
 from lshdb.write.conflicts import Conflicts
 from lshdb.write.dedupe import run
 from lshdb.write.drops import apart
@@ -73,16 +75,45 @@ class DroppedItems:
                 yield batch
             del batch  # free it before the next batch is read
 
-    def dedupe(
-        self, handle: Handle, index: Index, conflicts: Conflicts, progress: Progress | None
-    ) -> None:
-        if not self.count:
-            return
-        source = run.in_batches(index, chain.from_iterable(self._batches))
-        verdicts = run.dedupe(handle, index, source, conflicts, 1, progress)
-        dropped = sum(verdict.duplicate_of is not None for verdict in verdicts)
-        if dropped and not index.settings.keep_dropped:
-            warn_of_unsaved(dropped, "the export")
+    def __iter__(self) -> Iterator[Item]:
+        return chain.from_iterable(self._batches)
+
+
+def dedupe_dropped(
+    handle: Handle,
+    index: Index,
+    items: Iterable[Item],
+    on_conflict: Conflicts,
+    progress: Progress | None = None,
+) -> None:
+    """Dedupe the dropped records of another store. As in `add`, a record brings its meta along."""
+
+    def with_metas(batch: list[Item]) -> list[Item]:
+        replace_saved_metas(handle, batch, on_conflict)
+        return batch
+
+    source = map(with_metas, run.in_batches(index, items))
+    verdicts = run.dedupe(handle, index, source, on_conflict, 1, progress)
+    dropped = sum(verdict.duplicate_of is not None for verdict in verdicts)
+    if dropped and not index.settings.keep_dropped:
+        warn_of_unsaved(dropped, "the export")
+
+
+def replace_saved_metas(handle: Handle, items: list[Item], on_conflict: Conflicts) -> None:
+    """Replace the meta of the records that are already saved with these items' contents."""
+    if not (items and handle.last_index().settings.keep_dropped):
+        return
+    by_key = {item.key: item for item in items}
+    with handle.database.writing() as connection:
+        changed = []
+        for saved in saved_records.by_key(connection, list(by_key)):
+            item = by_key[saved.key]
+            is_same = saved.fingerprint == conflicts.fingerprint(item.content, item.tag)
+            if is_same and not conflicts.same_meta(item.meta, saved.meta):
+                if on_conflict.refused:
+                    raise conflicts.refusal(item.key, is_stored=False)
+                changed.append((item.meta, saved.id))
+        saved_records.update_metas(connection, changed)
 
 
 def warn_of_unsaved(count: int, source: str) -> None:

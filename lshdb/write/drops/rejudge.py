@@ -16,44 +16,44 @@ from lshdb.search.operands import GivenOperands
 from lshdb.search.store_matcher import StoreMatcher
 from lshdb.storage.connections import Connection
 from lshdb.storage.spill.spill_dict import SpillDict
-from lshdb.storage.tables import groups, orphans
-from lshdb.storage.tables.orphans import Orphan
+from lshdb.storage.tables import groups, rejudge_queue, unreported
+from lshdb.storage.tables.rejudge_queue import Queued
 from lshdb.write import document_rows
 from lshdb.write.dedupe.compare import Comparisons
 from lshdb.write.dedupe.decide import BatchDecider
 
 
 def rejudge(connection: Connection, index: Index) -> None:
-    """Dedupe the orphans of this transaction, oldest first, and pass on the ids of their groups."""
-    if not (index.settings.keep_dropped and orphans.exist(connection)):
+    """Dedupe the queued records, oldest first, and pass on the ids of their groups."""
+    if not (index.settings.keep_dropped and rejudge_queue.exist(connection)):
         return
     matcher = StoreMatcher(index, index.threshold(None))
     for page in _waiting(connection, index):
-        _dedupe(connection, matcher, [_item(index, orphan) for orphan in page])
+        _dedupe(connection, matcher, [_item(index, queued) for queued in page])
     _pass_on_group_ids(connection)
-    orphans.clear(connection)
+    rejudge_queue.clear(connection)
 
 
-def _waiting(connection: Connection, index: Index) -> Iterator[list[Orphan]]:
-    """Yield pages of orphans until none is left.
+def _waiting(connection: Connection, index: Index) -> Iterator[list[Queued]]:
+    """Yield pages of queued records until none is left.
 
-    One pass may not be enough. An orphan can be an edit of a stored key, and if the edit is now
-    stored, the copies of the key's old content become orphans too.
+    One pass may not be enough. A record can be an edit of a stored key, and if the edit is now
+    stored, the copies of the key's old content are queued too.
     """
     after, limits = 0, document_rows.dedupe_batch_limits(index)
-    while (page := orphans.take(connection, after, *limits)) or after:
+    while (page := rejudge_queue.take(connection, after, *limits)) or after:
         if page:
             yield page
         after = page[-1].id if page else 0
 
 
-def _item(index: Index, orphan: Orphan) -> Item:
+def _item(index: Index, queued: Queued) -> Item:
     try:
-        tag = scopes.required_tag(index.settings.scope, orphan.meta)
+        tag = scopes.required_tag(index.settings.scope, queued.meta)
     except InvalidValue as error:  # a retune has named a field that the record lacks
-        raise with_key_in_message(orphan.key, error) from None
-    payload = Payload(history=History(orphan.dropped_at))
-    return Item(orphan.key, orphan.content, orphan.meta, tag, orphan.added_at, payload)
+        raise with_key_in_message(queued.key, error) from None
+    payload = Payload(history=History(queued.dropped_at))
+    return Item(queued.key, queued.content, queued.meta, tag, queued.added_at, payload)
 
 
 def _dedupe(connection: Connection, matcher: StoreMatcher, items: list[Item]) -> None:
@@ -61,7 +61,8 @@ def _dedupe(connection: Connection, matcher: StoreMatcher, items: list[Item]) ->
     hashed, features = matcher.index.hash_stored_with_features(contents, tags)
     compared = Comparisons(matcher, hashed, GivenOperands(features, tags))
     decider = BatchDecider(connection, items, compared, SpillDict())
-    decider.write(connection, decider.decide())
+    decider.write(connection, decided := decider.decide())
+    unreported.add(connection, [verdict.key for verdict in decided if verdict.duplicate_of is None])
 
 
 def _pass_on_group_ids(connection: Connection) -> None:
@@ -72,7 +73,7 @@ def _pass_on_group_ids(connection: Connection) -> None:
     have had.
     """
     rows = []
-    for succession in orphans.successions(connection):
+    for succession in rejudge_queue.successions(connection):
         if not succession.has_copies:
             rows.append((succession.heir_id, succession.group_id))
             if succession.is_stored:

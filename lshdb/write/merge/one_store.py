@@ -22,6 +22,7 @@ from lshdb.util import paging
 from lshdb.write import add, conflicts, document_rows
 from lshdb.write.conflicts import Conflicts, KeyTaken
 from lshdb.write.dedupe import run as dedupe
+from lshdb.write.drops import imports
 from lshdb.write.drops.rejudge import rejudge
 from lshdb.write.hash_ahead import HashedItems
 from lshdb.write.merge.decisions import Decisions, key_in_both
@@ -78,12 +79,12 @@ class _Merge:
         self._writer = PacedWriter(handle)
         self._edits = dedupe.Run(handle, Conflicts("replace"))
         self._additions = dedupe.Run(handle, Conflicts("error"))
-        self._decisions = Decisions(handle, source, on_conflict, self._wanted)
         require_same_hashes(self._index.settings, self._theirs.settings)
         require_same_axes("the other store", source.axes(), handle.axes())
         scope_warnings.compare(self._index.settings.scope, handle, source)
         if deduping:
             self._index.threshold(None)
+        self._decisions = Decisions(handle, source, on_conflict, self._wanted)
 
     def run(self, progress: Progress | None) -> Merged:
         if self._on_conflict == "error":
@@ -160,6 +161,7 @@ class _Merge:
         counts = Counter(replaced=len(batch.meta_changed))
         counts["skipped"] = len(rows) - len(batch.new) - len(batch.edited) - len(batch.meta_changed)
         self._add([rows[row] for row in batch.meta_changed], only_meta=True)
+        imports.replace_saved_metas(self._handle, batch.items(batch.edited), Conflicts())
         for verdict in batch.deduped(self._edits, batch.edited):
             counts["replaced" if verdict.duplicate_of is None else "duplicates"] += 1
         rest = deque(rows[row] for row in batch.new)
@@ -240,8 +242,11 @@ class _Sorted:
             run.commit(HashedItems(index, items, hashed, index.read(values)))
         )
 
+    def items(self, rows: list[int]) -> list[Item]:
+        return [self._items[row] for row in rows]
+
     def _take(self, rows: list[int]) -> tuple[list[Item], HashedBatch]:
-        return [self._items[row] for row in rows], self._hashed.take(rows)
+        return self.items(rows), self._hashed.take(rows)
 
 
 def _hashed_again(index: Index, rows: list[FullRow]) -> list[FullRow]:

@@ -10,7 +10,7 @@ from lshdb.index.store_handle import Handle
 from lshdb.results import Progress
 from lshdb.storage import integrity
 from lshdb.storage.connections import Connection
-from lshdb.storage.tables import orphans
+from lshdb.storage.tables import rejudge_queue
 from lshdb.storage.tables import settings as settings_table
 from lshdb.write import verdict_upkeep
 from lshdb.write.drops.rejudge import rejudge
@@ -40,8 +40,8 @@ def repair(handle: Handle, progress: Progress | None) -> list[str]:
 def _mend(connection: Connection, index: Index, audit: Audit, progress: Progress | None) -> None:
     verdict_upkeep.on_change(connection, audit.edited)
     if index.settings.keep_dropped:
-        orphans.add(connection)
-        orphans.discard(connection, audit.unreadable_saved)
+        rejudge_queue.add(connection)
+        rejudge_queue.discard(connection, audit.unreadable_saved)
     integrity.delete_orphans(connection)
     rebuild(connection, index, progress, audit.unreadable)
     rejudge(connection, index)

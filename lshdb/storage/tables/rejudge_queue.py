@@ -1,7 +1,7 @@
-"""The temporary table `orphans`: the saved records that this transaction must judge again.
+"""The temporary table of the saved records that this transaction must judge again.
 
-A saved record is an orphan from the moment at which its verdict stops being true. The table belongs
-to the connection and not to the file, and it is empty again before the transaction commits.
+A saved record is queued when its verdict stops being true. The table belongs to the connection and
+not to the file, and it is empty again before the transaction commits.
 """
 
 from collections.abc import Sequence
@@ -15,13 +15,13 @@ from lshdb.util.paging import in_pages
 
 # `id` is the id of the saved record. `doc_id` and `group_id` name the document that it was dropped
 # for and that document's group. They are NULL if the record cannot inherit the group's id.
-_CREATE = """CREATE TEMP TABLE IF NOT EXISTS orphans (
+_CREATE = """CREATE TEMP TABLE IF NOT EXISTS lshdb_queue (
     id INTEGER PRIMARY KEY, key, dropped_at, doc_id, group_id, is_judged DEFAULT 0)"""
-_INSERT = "INSERT INTO orphans (id, key, dropped_at, doc_id, group_id)"
+_INSERT = "INSERT INTO lshdb_queue (id, key, dropped_at, doc_id, group_id)"
 _AGAIN = "ON CONFLICT (id) DO UPDATE SET is_judged = 0"
 
 
-class Orphan(NamedTuple):
+class Queued(NamedTuple):
     id: int
     key: Key
     content: Any
@@ -73,18 +73,18 @@ def add(connection: Connection, keys: Sequence[Key] | None = None) -> None:
 
 def exist(connection: Connection) -> bool:
     connection.execute(_CREATE)
-    return has_rows(connection, "orphans", "id")
+    return has_rows(connection, "lshdb_queue", "id")
 
 
-def take(connection: Connection, after: int, most: int, budget: int) -> list[Orphan]:
-    """Return the oldest waiting orphans whose ids are above `after`, and mark them as judged."""
+def take(connection: Connection, after: int, most: int, budget: int) -> list[Queued]:
+    """Return the oldest waiting records whose ids are above `after`, and mark them as judged."""
     sql = """SELECT id, saved.key, content, meta, added_at, coalesce(dropped_at, added_at)
-        FROM orphans CROSS JOIN saved_records AS saved USING (id)
+        FROM lshdb_queue CROSS JOIN saved_records AS saved USING (id)
         WHERE id > ? AND NOT is_judged ORDER BY id"""
     with closing(connection.execute(sql, [after])) as cursor:
-        page = list(map(Orphan._make, next(in_pages(cursor, most, budget), [])))
+        page = list(map(Queued._make, next(in_pages(cursor, most, budget), [])))
     if page:
-        sql = "UPDATE orphans SET is_judged = 1 WHERE id > ? AND id <= ?"
+        sql = "UPDATE lshdb_queue SET is_judged = 1 WHERE id > ? AND id <= ?"
         connection.execute(sql, (after, page[-1].id))
     return page
 
@@ -93,17 +93,17 @@ def successions(connection: Connection) -> list[Succession]:
     """Return a row for each document of which a former copy is now stored."""
     sql = """SELECT doc_id, group_id, min(heir.id), max(former.id IS NOT NULL),
             max(EXISTS (
-                SELECT 1 FROM duplicates WHERE key = orphans.key AND +duplicate_of = former.key
+                SELECT 1 FROM duplicates WHERE key = lshdb_queue.key AND +duplicate_of = former.key
             ))
-        FROM orphans LEFT JOIN documents AS heir USING (key)
+        FROM lshdb_queue LEFT JOIN documents AS heir USING (key)
         LEFT JOIN documents AS former ON former.id = doc_id
         WHERE doc_id IS NOT NULL GROUP BY doc_id HAVING min(heir.id) IS NOT NULL"""
     return list(map(Succession._make, connection.execute(sql)))
 
 
 def discard(connection: Connection, ids: Sequence[int]) -> None:
-    delete_in(connection, "orphans", "id", ids)
+    delete_in(connection, "lshdb_queue", "id", ids)
 
 
 def clear(connection: Connection) -> None:
-    connection.execute("DELETE FROM orphans")
+    connection.execute("DELETE FROM lshdb_queue")
