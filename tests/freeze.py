@@ -113,7 +113,7 @@ if __name__ == "__main__":
     _freeze(folder, "scopes", lshdb.Text(), scope="tenant", passages=8)
     _freeze(folder, "scopes-of-points", lshdb.Points(3), scope="tenant", threshold=0.2)
     _freeze(folder, "scopes-of-text", lshdb.Text(), scope=["tenant", "year"])
-    _freeze(folder, "saved-text", lshdb.Text(), keep_dropped=True)
+    _freeze(folder, "saved-text", lshdb.Text(), threshold=0.6, keep_dropped=True)
     _freeze(folder, "saved-cosine", lshdb.Cosine(20), threshold=0.95, keep_dropped=True)
     MODELS["sign-planes"] = MODELS["cosine"]
     _freeze(folder, "sign-planes", lshdb.Cosine(20, planes="sign"))

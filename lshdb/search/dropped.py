@@ -15,7 +15,7 @@ from lshdb.model.meta import decode_meta
 from lshdb.model.where import Where
 from lshdb.results import Dropped, Group, Key
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import META, MetaRow
+from lshdb.storage.rows import EVERYTHING, META, FullRow, MetaRow
 from lshdb.storage.spill.spool import PickleSpool
 from lshdb.storage.tables import documents, groups, kept_apart, saved_records, verdicts
 from lshdb.storage.tables.saved_records import SavedRow
@@ -36,16 +36,27 @@ def saved_pages(
         yield from paging.by_cursor(partial(handle.read, index, page_after))
 
 
-def set_aside_saved(handle: Handle, index: Index) -> PickleSpool[list[SavedRow]]:
-    """Copy the saved records to a temporary file, for a call that goes on to read the documents.
+class SavedKeys:
+    """The keys of the saved records, for a call that copies a store while others may write to it.
 
-    In this order, a record that another writer stores meanwhile is read in one form or the other.
-    In the opposite order, the record would be missed.
+    Create it before reading the documents, and read its `records` afterwards. A record that another
+    writer stores in between would otherwise be missed by both passes.
     """
-    pages: PickleSpool[list[SavedRow]] = PickleSpool()
-    for page in saved_pages(handle, index, saved_records.page_after):
-        pages.add(page)
-    return pages
+
+    def __init__(self, handle: Handle, index: Index) -> None:
+        self._handle, self._index = handle, index
+        self._pages: PickleSpool[list[Key]] = PickleSpool()
+        for page in saved_pages(handle, index, saved_records.page_after):
+            self._pages.add([row.key for row in page])
+
+    def records(self) -> Iterator[tuple[list[SavedRow], list[FullRow]]]:
+        """Yield pages of what the keys hold now: saved records, and documents in their place."""
+        for keys in self._pages:
+            with self._handle.reading(self._index) as connection:
+                saved = sorted(saved_records.by_key(connection, keys))
+                others = list(set(keys).difference(row.key for row in saved))
+                stored = sorted(documents.by_key(connection, EVERYTHING, others))
+            yield saved, stored
 
 
 def history_of(saved: SavedRow) -> History:

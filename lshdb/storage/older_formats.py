@@ -10,6 +10,7 @@ _EMPTY_TABLES = """WITH
     saved_records (id, key, fingerprint, added_at, meta, content)
         AS (SELECT 0, 0, 0, 0, 0, 0 WHERE 0),
     group_ids (doc_id, group_id) AS (SELECT 0, 0 WHERE 0),
+    unreported (doc_id) AS (SELECT 0 WHERE 0),
     kept_apart (a, b) AS (SELECT 0, 0 WHERE 0)
 """
 

@@ -149,6 +149,7 @@ def erase(connection: Connection, index: Index, ids: list[int]) -> None:
         stamps.forget(connection, ids)
         journal.forget(connection, ids)
         groups.forget(connection, ids)
+        unreported.forget(connection, ids)
 
 
 def _delete(
@@ -163,6 +164,4 @@ def _delete(
             texts = [(row.value or b"").decode(errors="replace") for row in page]
             page_ids = [row.id for row in page]
             passages.delete(connection, index.winnower, page_ids, texts, index.tags_of(page))
-    if index.settings.keep_dropped:
-        unreported.forget(connection, ids)
     documents.delete(connection, ids)

@@ -223,3 +223,32 @@ def test_read_gives_documents_and_dropped_records_the_same_new_age():
         moment = time.time()
         store.add_many(lshdb.read("e.jsonl"))
         assert store.remove_older_than(moment) == 0
+
+
+@pytest.mark.parametrize("call", ["export", "merge"])
+def test_a_copy_made_beside_a_writer_has_its_latest_contents_and_decisions(call):
+    def interfere(*_):
+        if "c" not in source:
+            source.restore("c")
+            source.add("x", text(4))
+            source.remove(7)
+
+    with lshdb.open("new.db", keep_dropped=True) as target, lshdb.open("source.db") as source:
+        source.add_if_new("x", ITEMS[1][1])  # a dropped edit, which the writer then supersedes
+        if call == "export":
+            source.export("e.jsonl", progress=interfere)
+            target.add_many(lshdb.read("e.jsonl"))
+        else:
+            target.merge(source, on_conflict="replace", progress=interfere)
+        target.remove_many([7])
+        assert (target.get("x").content, target.similar_to("c")) == (text(4), [])
+
+
+def test_a_synced_record_is_not_dropped_for_a_document_that_the_sync_removes(path):
+    with lshdb.open("source.db") as source:
+        source.remove(7)
+        source.export("e.jsonl")
+    with lshdb.open(path, threshold=1.0) as store:
+        store.add("z", ITEMS[3][1])
+        store.sync(lshdb.read("e.jsonl"))
+        assert list(store) == ["=a", "x", "7", "c"]

@@ -67,6 +67,15 @@ def test_a_record_that_was_stored_later_is_new_to_exactly_one_run(cli, path, cha
     assert (new_in("b"), new_in("b")) == (["b"], [])
 
 
+def test_only_a_verdict_ends_the_newness_of_a_restored_record(store):
+    store.export("older.jsonl")
+    store.restore("b")
+    store.add("b", FAMILY["b"], {"more": 1})
+    store.add_many(lshdb.read("older.jsonl"))
+    store.retune(keep_dropped=False)
+    assert [store.add_if_new("b", FAMILY["b"]).seen for _ in range(2)] == [False, True]
+
+
 def test_a_document_keeps_its_group_id_if_it_keeps_a_copy_or_is_unchanged(store):
     group_id, times = store.group("a").id, [drop.dropped_at for drop in store.dropped()]
     store.add("a", FAMILY["b"])

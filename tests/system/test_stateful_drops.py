@@ -322,7 +322,9 @@ class History(RuleBasedStateMachine):
         assert list(self.store.clusters()) == components(stored, pairs)
         stars = list(self.store.clusters(linkage="star"))
         assert all((centre, key) in pairs for centre, *rest in stars for key in rest)
-        assert len(set(stored.values())) < len(stored) or stars == plain_stars(stored, pairs)
+        # Identical documents stay with their oldest copy, even if a later centre suits them better.
+        if len({content for content, _ in stored.values()}) == len(stored):
+            assert stars == plain_stars(stored, pairs)
         for group in self.store.exact_groups():
             assert all(pairs[pair] == 1 for pair in combinations(group, 2))
         for key, record in stored.items():

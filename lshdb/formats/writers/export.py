@@ -66,11 +66,13 @@ class Export:
 
     def _pages(self) -> Iterator[list[tuple[Document, History]]]:
         handle, index, stored = self._handle, self._index, History()
-        saved_pages = dropped.set_aside_saved(handle, index)
+        saved_keys = dropped.SavedKeys(handle, index)
         for page in handle.pages(EVERYTHING, index, self._progress):
             self.count += len(page)
             yield [(documents.as_document(index, row), stored) for row in page]
-        for saved in saved_pages:
+        for saved, stored_since in saved_keys.records():
+            self.count += len(stored_since)
+            yield [(documents.as_document(index, row), stored) for row in stored_since]
             edited = handle.read(index, ids_of, [row.key for row in saved])
             self.dropped += len(saved)
             yield [

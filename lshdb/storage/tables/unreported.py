@@ -9,7 +9,8 @@ from itertools import chain
 
 from lshdb.results import Key
 from lshdb.storage.connections import Connection
-from lshdb.storage.statements import delete_in, has_rows, select_in
+from lshdb.storage.older_formats import select_in_any_format
+from lshdb.storage.statements import delete_in, select_in
 
 
 def add(connection: Connection, keys: Sequence[Key]) -> None:
@@ -18,7 +19,7 @@ def add(connection: Connection, keys: Sequence[Key]) -> None:
 
 
 def among(connection: Connection, ids: Sequence[int]) -> set[int]:
-    if not has_rows(connection, "unreported", "doc_id"):
+    if select_in_any_format(connection, "SELECT min(doc_id) FROM unreported").fetchone()[0] is None:
         return set()
     sql = "SELECT doc_id FROM unreported WHERE doc_id IN ({})"
     return set(chain.from_iterable(select_in(connection, sql, ids)))
@@ -31,7 +32,3 @@ def count_after(connection: Connection, doc_id: int) -> int:
 
 def forget(connection: Connection, ids: Sequence[int]) -> None:
     delete_in(connection, "unreported", "doc_id", ids)
-
-
-def clear(connection: Connection) -> None:
-    connection.execute("DELETE FROM unreported")

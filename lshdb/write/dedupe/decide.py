@@ -83,11 +83,7 @@ class BatchDecider:
         self._partners = kept_apart.partners(connection, judged)
         self._awaited = kept_apart.awaited(connection, list(self._partners))
         self._restored: list[Key] = []
-        ids = (
-            [current.id for current in self._current.values()]
-            if index.settings.keep_dropped
-            else []
-        )
+        ids = [current.id for current in self._current.values()]
         self._unreported = unreported.among(connection, ids) if ids else set()
         self._reported: list[int] = []
         self._first_id = self._next_id = documents.last_id(connection) + 1
@@ -116,7 +112,7 @@ class BatchDecider:
             if current and current.fingerprint == version.fingerprint:
                 if version_hash in repeats:
                     verdict = Verdict(key, key, self._index.space.best, bool(repeats[version_hash]))
-                elif current.id in self._unreported:
+                elif current.id in self._unreported and self._items[row].dropped_at is None:
                     verdict = Verdict(key, None, None, False)
                     self._reported.append(current.id)
                 else:
@@ -141,8 +137,8 @@ class BatchDecider:
     def _is_in_conflict(self, row: int) -> bool:
         """Return whether a row that is not stored as it is would replace a document or a record."""
         key, content = self.versions[row]
-        is_taken = key in self._current or self._verdicts.saved.get(key, content) != content
-        return is_taken and not self._items[row].is_dropped_edit
+        replaces_a_document = key in self._current and not self._items[row].is_dropped_edit
+        return replaces_a_document or self._verdicts.saved.get(key, content) != content
 
     def _rows_with_a_past(self) -> list[int]:
         """Return the rows that are already stored with this content, or have a standing verdict."""
@@ -205,6 +201,7 @@ class BatchDecider:
             if old.tag != tag:
                 self._verdicts.forget_the_past(key)
             self.edited_rows.add(row)
+            self._reported += [old.id] * (old.id in self._unreported)
         else:
             self._current[key] = _Current(self._next_id, content, tag, row)
             self._verdicts.keep(version, instead_of=None)

@@ -1,6 +1,6 @@
 """Merging what a store has decided: its pairs kept apart, its saved records and its verdicts."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
 
@@ -12,6 +12,7 @@ from lshdb.results import Key
 from lshdb.scopes import tag_behind, tag_in
 from lshdb.search import dropped
 from lshdb.storage.connections import Connection
+from lshdb.storage.rows import FullRow
 from lshdb.storage.tables import documents, kept_apart, saved_records, verdicts
 from lshdb.storage.tables.kept_apart import KeyPair
 from lshdb.storage.tables.saved_records import SavedRow
@@ -50,12 +51,12 @@ class Decisions:
         self._handle, self._index = handle, handle.index()
         self._source, self._theirs = source, source.index()
         self._on_conflict, self._wanted = on_conflict, wanted
-        self._saved = dropped.set_aside_saved(source, self._theirs)
+        self._saved_keys = dropped.SavedKeys(source, self._theirs)
 
     def refuse_conflicts(self) -> None:
         """Raise if the key of one of the source's saved records has another value here."""
         if self._index.settings.keep_dropped:
-            for page in self._saved:
+            for page in self._saved():
                 self._new_items(page)
 
     def copy_pairs(self) -> None:
@@ -68,9 +69,9 @@ class Decisions:
     def copy_saved_records(self) -> None:
         """Dedupe the saved records into the store, where most of them are dropped again."""
         if self._index.settings.keep_dropped:
-            items = chain.from_iterable(map(self._new_items, self._saved))
+            items = chain.from_iterable(map(self._new_items, self._saved()))
             imports.dedupe_dropped(self._handle, self._index, items, Conflicts())
-        elif count := sum(len(self._wanted(page)) for page in self._saved):
+        elif count := sum(map(len, self._saved())):
             imports.warn_of_unsaved(count, str(self._source.database.path or "the other store"))
 
     def copy_verdicts(self) -> None:
@@ -78,6 +79,13 @@ class Decisions:
             with self._handle.database.writing() as connection:
                 settings = self._handle.index_in(connection).settings
                 verdict_upkeep.on_merge(connection, settings, page)
+
+    def stored_since(self) -> Iterator[list[FullRow]]:
+        """Yield the documents that were saved records when the merge began."""
+        return (stored for _, stored in self._saved_keys.records() if stored)
+
+    def _saved(self) -> Iterator[list[SavedRow]]:
+        return (self._wanted(saved) for saved, _ in self._saved_keys.records())
 
     def _about_the_same_records(self, pairs: list[KeyPair]) -> list[KeyPair]:
         """Leave out the pairs with a key under which this store keeps a different record."""
@@ -92,7 +100,7 @@ class Decisions:
 
         If the record is an edit, the source's own document with the same key is not a conflict.
         """
-        items = {row.key: self._item(row) for row in self._wanted(page)}
+        items = {row.key: self._item(row) for row in page}
         theirs = self._source.read(self._theirs, _stored_contents, self._theirs, list(items))
         with self._handle.reading(self._index) as connection:
             ours = _contents(connection, self._index, list(items))

@@ -95,6 +95,7 @@ class _Merge:
         early = self.replace_first() if self._deduping and self._on_conflict == "replace" else 0
         counts = self.add_all(progress)
         self._decisions.copy_saved_records()
+        counts += self.add_stored_since()
         self._decisions.copy_verdicts()
         counts.update(replaced=early, skipped=-min(early, counts["skipped"]))
         return Merged(*(counts[outcome] for outcome in Merged._fields))
@@ -136,6 +137,15 @@ class _Merge:
         for rows in self._batches(progress):
             counts += self._dedupe(rows) if self._deduping else self._add(rows)
             del rows  # free them before the next batch is read
+        return counts
+
+    def add_stored_since(self) -> Counter[str]:
+        """Merge the saved records that another writer has stored in the source meanwhile."""
+        counts: Counter[str] = Counter()
+        for place, rows in enumerate(map(self._wanted, self._decisions.stored_since())):
+            if place == 0:
+                self._decisions.copy_pairs()  # restoring a record also keeps pairs apart
+            counts += self._dedupe(rows) if self._deduping else self._add(rows)
         return counts
 
     def _add(self, rows: list[FullRow], only_meta: bool = False) -> Counter[str]:

@@ -14,7 +14,7 @@ from lshdb.results import Key, Progress
 from lshdb.scopes import NO_SCOPE
 from lshdb.storage.connections import Connection
 from lshdb.storage.rows import CONTENTS
-from lshdb.storage.tables import documents, saved_records, unreported
+from lshdb.storage.tables import documents, saved_records
 from lshdb.storage.tables import settings as settings_table
 from lshdb.util.messages import Message, Option, counted
 from lshdb.write import verdict_upkeep
@@ -37,10 +37,7 @@ def retune(handle: Handle, request: RequestedSettings, progress: Progress | None
                 )
             )
         new = make_index(completed(request, old.settings).resolve())
-        discarded = 0
-        if not new.settings.keep_dropped:
-            discarded = saved_records.clear(connection)
-            unreported.clear(connection)
+        discarded = 0 if new.settings.keep_dropped else saved_records.clear(connection)
         if new.space != old.space:
             _restate(connection, old, new)
         verdict_upkeep.on_retune(connection, old.settings, new.settings)

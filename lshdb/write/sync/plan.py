@@ -189,17 +189,17 @@ class Plan:
         return (Item(*fields) for _, *fields in self._steps.of(*steps))
 
     def carry_out(self) -> Synced:
-        """Apply the plan. Removals come last, so that a renamed document is never missing."""
+        """Apply the plan. Additions precede removals, so a renamed document is never missing."""
         handle, index, removes = self._handle, self._index, REMOVE in self._actions
         self._identities.save()
         removed = self._saved.before_additions(removes)
         source = add.in_batches(index, self._items(ADD, REPLACE))
         add.add(handle, index, source, conflicts.Conflicts(), 1, self._report)
         update_meta.replace_metas(handle, self._items(UPDATE_META))
-        imports.keep_all_apart(handle, chain.from_iterable(self._pairs))
-        self._saved.after_additions()
         if removes:
             removed += remove.remove_rows(handle, map(dated_row, self._steps.of(REMOVE)))
+        imports.keep_all_apart(handle, chain.from_iterable(self._pairs))
+        self._saved.after_removals()
         self._report(self._read)
         return self.synced._replace(removed=removed)
 

@@ -115,10 +115,10 @@ class SavedRecordPlan:
     def _discarded(self) -> Iterator[list[MetaRow]]:
         return paging.in_pages(map(dated_row, self.steps.of(DISCARD)))
 
-    def after_additions(self) -> None:
-        """Dedupe the dropped records of the input.
+    def after_removals(self) -> None:
+        """Dedupe the dropped records of the input, against the documents that stay.
 
-        They are sorted again, because an edit may have stored the old content of one of their keys.
+        They are sorted again, because the sync may have stored the old content of one of the keys.
         """
         handle, index = self._handle, self._index
 
