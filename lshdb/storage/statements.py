@@ -2,7 +2,7 @@
 
 import sqlite3
 from collections.abc import Iterable, Iterator, Sequence
-from functools import cache
+from functools import cache, lru_cache
 from itertools import chain, islice
 from typing import Any
 
@@ -19,9 +19,9 @@ def _marks(count: int, group: str = "?") -> str:
     return ",".join([group] * count)
 
 
-@cache
-def _for_one_value(sql: str) -> str:
-    return sql.format("?")
+@lru_cache(256)
+def _with_marks(sql: str, count: int) -> str:
+    return sql.format(_marks(count))
 
 
 def run_in(
@@ -31,19 +31,20 @@ def run_in(
 
     Yields one cursor for each chunk. `before` has the values of the earlier variables.
     """
+    if len(values) == 1:  # as in every call about a single document
+        yield connection.execute(_with_marks(sql, 1), (*before, values[0]))
+        return
     for start in range(0, len(values), VARIABLES):
         chunk = values[start : start + VARIABLES]
         # Pad to a power of two or a full chunk, or SQLite would compile a statement per length.
         count = min(1 << (len(chunk) - 1).bit_length(), VARIABLES)
         padding = [chunk[-1]] * (count - len(chunk))
-        yield connection.execute(sql.format(_marks(count)), [*before, *chunk, *padding])
+        yield connection.execute(_with_marks(sql, count), [*before, *chunk, *padding])
 
 
 def select_in(
     connection: sqlite3.Connection, sql: str, values: Sequence[Any], *before: Any
 ) -> list[Any]:
-    if len(values) == 1:  # as in every call about a single document
-        return connection.execute(_for_one_value(sql), (*before, values[0])).fetchall()
     rows: list[Any] = []
     for cursor in run_in(connection, sql, values, *before):
         rows += cursor.fetchall()

@@ -71,7 +71,7 @@ class Load:
             self.preview = lambda: _until_an_error(read_items(self.index.settings, heads()))
 
     def add(self, items: Iterable[Item]) -> int:
-        """Store every item but the dropped records of an export, and return the number of items."""
+        """Store the items, and return their number. An export's dropped records are deduped."""
         handle, index, report = self.handle, self.index, self.progress
         batches = self._guarded(map(self._identities.settle, add.in_batches(index, items)))
         dropped = DroppedItems()

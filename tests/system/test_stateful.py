@@ -2,7 +2,7 @@
 
 import copy
 import tempfile
-from collections import defaultdict
+from collections import Counter, defaultdict
 from itertools import combinations
 from pathlib import Path
 
@@ -45,6 +45,7 @@ class History(RuleBasedStateMachine):
         self.path = Path(self.folder.name, "s.db")
         self.store = fresh(self.path)
         self.documents = {}
+        self.apart = set()
         self.sent = defaultdict(set)  # every content that a key has come with
 
     def teardown(self):
@@ -54,6 +55,7 @@ class History(RuleBasedStateMachine):
 
     def matches(self, content, but=None):
         scored = [(k, jaccard(content, c)) for k, c in self.documents.items() if k != but]
+        scored = [(key, score) for key, score in scored if {key, but} not in self.apart]
         return sorted([p for p in scored if p[1] >= self.store.threshold], key=lambda p: -p[1])
 
     def send(self, batch):
@@ -70,6 +72,20 @@ class History(RuleBasedStateMachine):
     def remove(self, doomed):
         assert self.store.remove_many(doomed) == len(self.documents.keys() & doomed)
         self.documents = {k: c for k, c in self.documents.items() if k not in doomed}
+        self.apart = {pair for pair in self.apart if pair.isdisjoint(doomed)}
+
+    @rule(a=keys, b=keys, are_apart=st.booleans())
+    def decide(self, a, b, are_apart):
+        """Undoing a drop has a model of its own, in test_stateful_drops.py."""
+        drops = map(set, self.store.sql("SELECT key, duplicate_of FROM duplicates"))
+        if len(pair := frozenset(self.documents.keys() & {a, b})) < 2 or pair in drops:
+            return
+        if are_apart:
+            self.store.keep_apart(a, b)
+            self.apart = self.apart | {pair}
+        else:
+            assert self.store.allow_match(a, b) == (pair in self.apart)
+            self.apart = self.apart - {pair}
 
     @rule(batch=items)
     def dedupe(self, batch):
@@ -112,7 +128,7 @@ class History(RuleBasedStateMachine):
 
     @rule(batch=items, more=items, doomed=st.lists(keys, max_size=3), commit=st.booleans())
     def transact(self, batch, more, doomed, commit):
-        before = copy.copy(self.documents), standing(self.store)
+        before = copy.copy(self.documents), standing(self.store), self.apart
         try:
             with self.store.transaction():
                 self.add(batch)
@@ -122,7 +138,7 @@ class History(RuleBasedStateMachine):
                 if not commit:
                     raise Rollback
         except Rollback:
-            self.documents = before[0]
+            self.documents, _, self.apart = before
             assert standing(self.store) == before[1]
 
     @rule()
@@ -139,7 +155,9 @@ class History(RuleBasedStateMachine):
         documents = self.documents
         assert list(held(self.store).items()) == list(documents.items())
         scored = {
-            (a, b): jaccard(documents[a], documents[b]) for a, b in combinations(documents, 2)
+            (a, b): jaccard(documents[a], documents[b])
+            for a, b in combinations(documents, 2)
+            if {a, b} not in self.apart
         }
         pairs = {pair: score for pair, score in scored.items() if score >= self.store.threshold}
         assert {(a, b): score for a, b, score in self.store.pairs()} == pairs
@@ -147,7 +165,9 @@ class History(RuleBasedStateMachine):
 
     @invariant()
     def every_standing_verdict_is_true_now(self):
+        assert Counter(drop[:3] for drop in self.store.dropped()) == Counter(standing(self.store))
         for key, original, score in standing(self.store):
+            assert key in self.store.group(key).keys
             dropped = self.sent[key] - {self.documents.get(key)}
             assert any((original, score) in self.matches(content, but=key) for content in dropped)
 

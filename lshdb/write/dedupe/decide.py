@@ -113,6 +113,7 @@ class BatchDecider:
                 if version_hash in repeats:
                     verdict = Verdict(key, key, self._index.space.best, bool(repeats[version_hash]))
                 elif current.id in self._unreported and self._items[row].dropped_at is None:
+                    # It was stored after it had been reported as dropped, so it is new once more.
                     verdict = Verdict(key, None, None, False)
                     self._reported.append(current.id)
                 else:
@@ -151,7 +152,7 @@ class BatchDecider:
 
     def _judge(self, row: int) -> Verdict:
         version = self.versions[row]
-        if version in self._awaited:
+        if version in self._awaited:  # the user has undone its drop, so it is kept in any case
             self._awaited.remove(version)
             self._restored.append(version.key)
         elif (row in self._stored_matches or row in self._in_batch) and (
@@ -201,7 +202,8 @@ class BatchDecider:
             if old.tag != tag:
                 self._verdicts.forget_the_past(key)
             self.edited_rows.add(row)
-            self._reported += [old.id] * (old.id in self._unreported)
+            if old.id in self._unreported:
+                self._reported.append(old.id)
         else:
             self._current[key] = _Current(self._next_id, content, tag, row)
             self._verdicts.keep(version, instead_of=None)
