@@ -13,7 +13,7 @@ from lshdb.model.settings import Settings, require_same_axes
 from lshdb.results import Key, Merged, Progress, Verdict
 from lshdb.search import dropped, scope_warnings
 from lshdb.storage.connections import Connection
-from lshdb.storage.rows import EVERYTHING, META, NAMES, FullRow
+from lshdb.storage.rows import EVERYTHING, NAMES, FullRow
 from lshdb.storage.spill.spill_dict import SpillDict, name_of
 from lshdb.storage.tables import documents, saved_records
 from lshdb.storage.tables import verdicts as verdict_tables
@@ -59,8 +59,9 @@ def merge_again(handle: Handle, source: Handle, later: SpillDict) -> Merged:
     """
     merged = _Merge(handle, source, "replace", True, later).run(None)
     saved = dropped.saved_pages(source, source.index(), saved_records.dated_page_after)
-    for page in chain(source.pages(META), saved):
-        later.update({name_of(row.key): 1 for row in page})
+    for pages in (source.pages(NAMES), saved):
+        for page in pages:
+            later.update({name_of(row.key): 1 for row in page})
     return merged
 
 
